@@ -7,8 +7,8 @@ import numpy as np
 from kramersmoyal import km
 
 from benchmarks.row import Row
-from tests.engine.monitors.tower.site import DAY_WINDOWS, Run, Site
-from tests.methods.langevin.processes import ornstein_uhlenbeck
+from harness.stochastic_processes import ornstein_uhlenbeck
+from harness.tower_site import DAY_WINDOWS, Run, Site
 from turbinewatch.methods import langevin
 
 _MONTH_S = 30 * 86_400

@@ -8,7 +8,7 @@ from prometheus_client import generate_latest
 from prometheus_client.parser import text_string_to_metric_families
 
 from benchmarks.row import Row
-from tests.rig.instrumented import every_indicator, store_turbine
+from harness.instrumented import every_indicator, store_turbine
 from turbinewatch.config import Config
 from turbinewatch.service.metrics import exposition
 from turbinewatch.store.database import Database

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from benchmarks.row import Row
 from benchmarks.service import fleet
-from tests.rig.processes import Service, run_command
+from harness.processes import Service, run_command
 from turbinewatch.offline.model_folder import save_models
 
 RUNS = 5

@@ -9,7 +9,7 @@ from pathlib import Path
 import polars as pl
 import pytest
 
-from tests.rig.processes import COMMAND, Service, run_command
+from harness.processes import COMMAND, Service, run_command
 from turbinewatch import config
 from turbinewatch.config.table import ConfigTable
 from turbinewatch.data import Batch, Rows

@@ -12,10 +12,10 @@ from pathlib import Path
 
 from redis.crc import key_slot
 
-from tests.rig import trial
-from tests.rig.processes import Service, wait_for
-from tests.rig.receiver import Receiver
-from tests.rig.servers import VALKEY, Cluster
+from harness import trial
+from harness.processes import Service, wait_for
+from harness.receiver import Receiver
+from harness.servers import VALKEY, Cluster
 
 TAKEOVER_S = 15
 

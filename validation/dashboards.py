@@ -17,9 +17,9 @@ from pathlib import Path
 import httpx
 import yaml
 
-from tests.rig.monitoring import prometheus, promtool
-from tests.rig.processes import COMMAND, Service, wait_for
-from tests.rig.receiver import Receiver
+from harness.monitoring import prometheus, promtool
+from harness.processes import COMMAND, Service, wait_for
+from harness.receiver import Receiver
 from turbinewatch.client import Client
 from turbinewatch.service.demo.scenario import Scenario, start_for
 from turbinewatch.times import WINDOW

@@ -13,7 +13,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from tests.rig.processes import COMMAND, Service
+from harness.processes import COMMAND, Service
 from turbinewatch.config import Config
 from turbinewatch.data import Batch
 from turbinewatch.offline.model_folder import load_checked_models

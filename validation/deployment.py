@@ -18,7 +18,7 @@ from pathlib import Path
 
 import yaml
 
-from tests.rig.processes import Service
+from harness.processes import Service
 from turbinewatch.config import Config
 from turbinewatch.simulate import Farm
 from turbinewatch.times import DAY, WINDOW, format_time

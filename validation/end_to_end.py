@@ -12,8 +12,8 @@ from pathlib import Path
 
 from standardwebhooks import Webhook
 
-from tests.rig.processes import Service, run_command, wait_for
-from tests.rig.receiver import SECRET, Receiver
+from harness.processes import Service, run_command, wait_for
+from harness.receiver import SECRET, Receiver
 
 SPLIT = "2017-01-01"
 TOWER_START = "2020-04-09T22:00:00Z"

@@ -9,7 +9,7 @@ import tempfile
 from collections import Counter
 from pathlib import Path
 
-from tests.rig.faults import KILLS, run_with_faults
+from harness.faults import KILLS, run_with_faults
 
 # Each round is a fresh service and the whole scenario, so that data flows between all faults.
 KILLS_A_ROUND = 25

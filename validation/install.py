@@ -10,7 +10,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests.rig.processes import Service, wait_for
+from harness.processes import Service, wait_for
 
 ROOT = Path(__file__).parents[1]
 

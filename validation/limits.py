@@ -17,8 +17,8 @@ from pathlib import Path
 import httpx
 import psutil
 
-from tests.rig import scenario, trial
-from tests.rig.processes import Service, wait_for
+from harness import scenario, trial
+from harness.processes import Service, wait_for
 from turbinewatch.client import Client
 from turbinewatch.store import embedded
 from turbinewatch.store.connection import Connection

@@ -13,7 +13,7 @@ import numpy as np
 import polars as pl
 from scipy.signal import resample_poly
 
-from tests.methods.modal.towers import Tower
+from harness.modal_towers import Tower
 from turbinewatch.config import Settings
 from turbinewatch.engine.events import Conditions, Trace, Window
 from turbinewatch.engine.monitors.modal import ModalMonitor

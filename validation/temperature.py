@@ -18,7 +18,7 @@ from turbinewatch.engine.monitors.quality import QualityMonitor
 from turbinewatch.engine.monitors.temperature import TemperatureMonitor
 from turbinewatch.engine.past import Past, Training
 from turbinewatch.modelfile import Model
-from turbinewatch.offline.evaluate import RampPlan, inject_ramps, run_baseline, score, summarise
+from turbinewatch.offline.evaluate import RampPlan, inject_ramps, run_reference, score, summarise
 from turbinewatch.offline.fit import collect_pasts, train
 from turbinewatch.offline.run import run_fleet
 from turbinewatch.simulate.farm import Farm
@@ -99,7 +99,7 @@ def edp_models(data: Path) -> list[Model]:
 def edp_2017(data: Path, models: Sequence[Model], logged=True, config=DEFAULTS, monitors=OURS):
     farm, log = edp(data)
     repairs = repairs_from(log if logged else ())
-    return run_baseline(batches(farm, Y2017, Y2018), config, models, repairs, monitors)
+    return run_reference(batches(farm, Y2017, Y2018), config, models, repairs, monitors)
 
 
 def with_log(data: Path) -> Figures:
@@ -139,7 +139,7 @@ def la_haute_borne(data: Path) -> Figures:
     farm = read_farm(data, "la_haute_borne")
     split = parse_time("2017-05-01T00:00:00Z")
     models = fit(farm, Y2013, split)
-    run = run_baseline(batches(farm, split, Y2019), DEFAULTS, models, {}, OURS)
+    run = run_reference(batches(farm, split, Y2019), DEFAULTS, models, {}, OURS)
     yield from judge("La Haute Borne", run, (), (4.2, 0.05, 0.75, 0.88), detail=True)
 
 
@@ -183,7 +183,7 @@ def simulated(_: Path) -> Figures:
     for days, limits in ((366, (1.3, 0.06, 0.95, 1.0)), (60, (0.3, 0.01, 0.38, 0.9))):
         models = fit(farm, Y2017 - days * DAY, Y2017)
         for name, config in (("with peers", DEFAULTS), ("alone", apart)):
-            run = run_baseline(batches(farm, Y2017, Y2018), config, models, {}, OURS)
+            run = run_reference(batches(farm, Y2017, Y2018), config, models, {}, OURS)
             yield from judge(f"Simulated, {days} days, {name}", run, (), limits, trials=30)
 
 

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from tests.engine.monitors.tower.site import DAY_WINDOWS, Run, window_of
-from tests.methods.langevin.processes import euler, ornstein_uhlenbeck, tower
+from harness.stochastic_processes import euler, ornstein_uhlenbeck, tower
+from harness.tower_site import DAY_WINDOWS, Run, window_of
 from turbinewatch.methods import langevin
 from validation import tower_alerts
 

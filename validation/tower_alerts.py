@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from tests.engine.monitors.tower.site import DAY_WINDOWS, Run, Site, window_of
+from harness.tower_site import DAY_WINDOWS, Run, Site, window_of
 from turbinewatch.simulate import Farm, Fault, TowerDesign
 from turbinewatch.times import HOUR, WINDOW
 

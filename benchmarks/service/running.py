@@ -10,7 +10,7 @@ from pathlib import Path
 import psutil
 
 from benchmarks.service import fleet, traffic
-from tests.rig.processes import Service
+from harness.processes import Service
 from turbinewatch.store import embedded, shards
 from turbinewatch.store.connection import Connection
 from turbinewatch.store.database import Database

@@ -5,8 +5,8 @@ import sys
 import polars as pl
 import pytest
 
-from tests.rig.processes import run_command
-from tests.rig.scenario import FARM, START, TRAINED_FROM
+from harness.processes import run_command
+from harness.scenario import FARM, START, TRAINED_FROM
 from turbinewatch.times import DAY, format_time
 
 TOML = (

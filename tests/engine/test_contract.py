@@ -8,8 +8,8 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from tests.rig import scenario
-from tests.rig.scenario import CONFIG, END, START, assert_same_tables, tables_of
+from harness import scenario
+from harness.scenario import CONFIG, END, START, assert_same_tables, tables_of
 from turbinewatch.config import Config
 from turbinewatch.data import Batch, Frame, Repair
 from turbinewatch.engine.monitors import MONITORS

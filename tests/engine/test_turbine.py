@@ -48,7 +48,7 @@ def test_a_preview_shows_a_waiting_window_and_changes_nothing():
     engine = Turbine("T", Config().defaults, monitors=[Brittle])
     engine.ingest(Batch("T", [Frame(T0, 1, ("acc_top",), np.ones((1, 3700), np.float32))]))
     saved = engine.save()
-    assert engine.sequencer.waits_for_strangers
+    assert engine.sequencer.waits_for_unseen_sources
     assert [(p.name, p.times.tolist()) for p in engine.preview()] == [
         ("joined", [T0 + number * WINDOW]) for number in range(6)
     ]

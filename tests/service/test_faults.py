@@ -1,4 +1,4 @@
-from tests.rig.faults import run_with_faults
+from harness.faults import run_with_faults
 
 
 def test_nothing_is_lost_or_doubled_through_kills_a_freeze_and_a_dead_receiver(tmp_path):

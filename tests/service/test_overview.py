@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.rig.inline import Inline
+from harness.inline import Inline
 from turbinewatch.config import Config
 from turbinewatch.data import Batch, Frame, Rows
 from turbinewatch.engine.intake.counts import Counts

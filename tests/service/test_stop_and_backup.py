@@ -1,9 +1,9 @@
 import pytest
 
-from tests.rig import trial
-from tests.rig.processes import Service, run_command
-from tests.rig.receiver import Receiver
-from tests.rig.servers import RedisServer
+from harness import trial
+from harness.processes import Service, run_command
+from harness.receiver import Receiver
+from harness.servers import RedisServer
 from turbinewatch.errors import InputError
 from turbinewatch.store import backup, shards
 from turbinewatch.store.connection import Connection

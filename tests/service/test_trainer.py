@@ -2,8 +2,8 @@ import tomllib
 
 import pytest
 
-from tests.rig.inline import Inline
-from tests.rig.scenario import START
+from harness.inline import Inline
+from harness.scenario import START
 from turbinewatch.config import Config
 from turbinewatch.data import Batch
 from turbinewatch.service import overview
@@ -11,7 +11,7 @@ from turbinewatch.service.trainer.loop import Trainer
 from turbinewatch.service.trainer.pasts import read_past
 from turbinewatch.simulate import Farm, Fault
 from turbinewatch.store import fits
-from turbinewatch.store.models import Shelf
+from turbinewatch.store.models import ModelStore
 from turbinewatch.times import DAY
 
 TARGET = "gearbox_bearing_temp"
@@ -39,8 +39,8 @@ class Site(Inline):
         self.settle()
 
     def model(self, turbine):
-        shelf = Shelf(self.database, turbine)
-        return shelf.versions.get(shelf.active().get(MODEL))
+        model_store = ModelStore(self.database, turbine)
+        return model_store.versions.get(model_store.active().get(MODEL))
 
     def page(self, turbine):
         return overview.of_turbine(self.database, CONFIG, turbine).document()
@@ -75,7 +75,7 @@ def test_a_provisional_model_is_replaced_as_data_grows_unless_an_operator_chose_
     for turbine in "AB":
         site.live_through(turbine, 0, 100)
     before = site.model("A"), site.model("B")
-    assert Shelf(site.database, "B").activate([before[1].version])
+    assert ModelStore(site.database, "B").activate([before[1].version])
     for turbine in "AB":
         site.live_through(turbine, 100, 160)
     assert site.alerts() == []

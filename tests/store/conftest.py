@@ -2,7 +2,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from tests.rig.servers import Cluster, RedisServer, system_program
+from harness.servers import Cluster, RedisServer, system_program
 from turbinewatch.store.connection import Connection
 from turbinewatch.store.database import Database
 from turbinewatch.store.embedded import embedded_server

@@ -1,13 +1,13 @@
 import pytest
 
-from tests.rig.processes import free_port
-from tests.rig.servers import RedisServer, self_signed, system_program
+from harness.processes import free_port
+from harness.servers import RedisServer, self_signed, system_program
 from turbinewatch.errors import InputError
 from turbinewatch.store import keys, shards, stream
 from turbinewatch.store.connection import Connection, StoreUnavailableError
 from turbinewatch.store.database import Database
 from turbinewatch.store.embedded import DirectoryInUseError, embedded_server
-from turbinewatch.store.stream import Parcel
+from turbinewatch.store.stream import PackedBatch
 
 
 def test_a_password_and_tls_come_from_the_url_and_stay_out_of_errors(tmp_path):
@@ -27,10 +27,10 @@ def test_a_password_and_tls_come_from_the_url_and_stay_out_of_errors(tmp_path):
 def test_a_full_redis_refuses_data_and_still_commits(tmp_path):
     with RedisServer(tmp_path) as server:
         database = Database(Connection(server.url), 1)
-        stream.append_data(database, [Parcel("T", b"x" * 100, False)], 10**9)
+        stream.append_data(database, [PackedBatch("T", b"x" * 100, False)], 10**9)
         server.client.config_set("maxmemory", 1)
         with pytest.raises(StoreUnavailableError, match="maxmemory"):
-            stream.append_data(database, [Parcel("T", b"y", False)], 10**9)
+            stream.append_data(database, [PackedBatch("T", b"y", False)], 10**9)
         lease, changes = shards.acquire(database, 0, "a", 1000), shards.Changes(database.shards[0])
         [[entry]] = stream.read(database, {0: (stream.START, 9)})
         changes.advance(entry.id, entry.total_bytes)
@@ -41,7 +41,7 @@ def test_a_write_that_too_few_replicas_hold_is_not_acknowledged(tmp_path):
     with RedisServer(tmp_path) as server:
         database = Database(Connection(server.url, wait_for_replicas=1), 1)
         with pytest.raises(StoreUnavailableError, match="only 0 of 1 replicas"):
-            stream.append_data(database, [Parcel("T", b"x", False)], 10**9)
+            stream.append_data(database, [PackedBatch("T", b"x", False)], 10**9)
 
 
 def test_the_number_of_shards_is_fixed_and_a_later_format_is_refused(database):

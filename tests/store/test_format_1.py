@@ -10,13 +10,13 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from tests.rig import scenario
-from tests.rig.inline import Inline
+from harness import scenario
+from harness.inline import Inline
 from turbinewatch.config import load_config
 from turbinewatch.offline.model_folder import load_checked_models
 from turbinewatch.store import alerts, backup, outbox, turbines
 from turbinewatch.store.history import History
-from turbinewatch.store.models import Shelf
+from turbinewatch.store.models import ModelStore
 from turbinewatch.times import HOUR, MINUTE
 
 FOLDER = Path(__file__).with_name("format-1")
@@ -35,7 +35,7 @@ def test_a_store_and_models_of_format_1_open_whole_and_go_on(redis, url):
         table = history.read(series)
         np.testing.assert_equal((len(table), table.values[0, 0]), (length, np.float32(first)))
     files = {m.name: m.version for m in load_checked_models(FOLDER / "models", CONFIG)}
-    assert (Shelf(database, "T01").active(), len(files)) == (files, 6)
+    assert (ModelStore(database, "T01").active(), len(files)) == (files, 6)
     assert len(outbox.due(database, "standard-1", service.now())) == len(contents["alerts"])
     assert [stored.acknowledged_by for stored in alerts.newest_first(database)].count(
         "operator"

@@ -13,7 +13,7 @@ from turbinewatch.errors import ModelError
 from turbinewatch.modelfile import Model
 from turbinewatch.store import alerts, history, messages, shards, stream
 from turbinewatch.store.history import History
-from turbinewatch.store.models import Shelf
+from turbinewatch.store.models import ModelStore
 from turbinewatch.times import DAY, HOUR
 
 
@@ -63,17 +63,17 @@ def test_alerts_come_newest_first_over_all_shards_and_pages(database, monkeypatc
 
 def test_each_choice_of_model_goes_down_the_stream_and_can_be_undone(database):
     first = Model.of("T", "m", (0, DAY), {}, 1)
-    shelf = Shelf(database, "T")
+    model_store = ModelStore(database, "T")
     versions = [
-        shelf.add(m, "upload", "now").version for m in (first, replace(first, parameters=2))
+        model_store.add(m, "upload", "now").version for m in (first, replace(first, parameters=2))
     ]
-    assert [shelf.activate([version]) for version in versions] == [True, True]
-    assert Shelf(database, "T").roll_back("m")
-    assert not shelf.activate(versions[1:]), "it has not seen the rollback"
+    assert [model_store.activate([version]) for version in versions] == [True, True]
+    assert ModelStore(database, "T").roll_back("m")
+    assert not model_store.activate(versions[1:]), "it has not seen the rollback"
     [page] = stream.read(database, {database.shard_number("T"): (stream.START, 9)})
     assert [messages.decode(entry.payload).versions["m"] for entry in page] == [
         *versions,
         versions[0],
     ]
     with pytest.raises(ModelError, match="no earlier"):
-        shelf.roll_back("m")
+        model_store.roll_back("m")

@@ -1,12 +1,12 @@
 from turbinewatch.store import shards, stream
 from turbinewatch.store.shards import Changes
-from turbinewatch.store.stream import START, EntryId, Parcel
+from turbinewatch.store.stream import START, EntryId, PackedBatch
 
 LONG_MS = 60_000
 
 
 def append(database, *payloads, turbine="T01", bound=10**9):
-    return stream.append_data(database, [Parcel(turbine, p, True) for p in payloads], bound)
+    return stream.append_data(database, [PackedBatch(turbine, p, True) for p in payloads], bound)
 
 
 def entries(database, turbine="T01"):

@@ -14,7 +14,7 @@ from turbinewatch.errors import InputError
 from turbinewatch.times import DAY, parse_duration
 
 if TYPE_CHECKING:
-    from turbinewatch.offline.evaluate import Baseline
+    from turbinewatch.offline.evaluate import ReferenceRun
 
 _LARGEST_RAMP_K = 100
 
@@ -72,7 +72,7 @@ def evaluate(
     else:
         trained, data = load_models(models), open_files(files, config, turbine, start, since, until)
         with progress_bar("Replaying") as show:
-            run = scoring.run_baseline(data.batches(show), data.config, trained, repairs_from(log))
+            run = scoring.run_reference(data.batches(show), data.config, trained, repairs_from(log))
         replayed = run.replayed
         _warn_if_in_sample(run)
         for name in sorted(replayed.periods.keys() - {model.turbine for model in trained}):
@@ -112,7 +112,7 @@ def _horizon(text: str) -> int:
     return horizon
 
 
-def _warn_if_in_sample(run: "Baseline") -> None:
+def _warn_if_in_sample(run: "ReferenceRun") -> None:
     for model in run.models:
         periods = run.replayed.periods.get(model.turbine)
         first, last = model.span

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from turbinewatch.alerting.alert import SEVERITY_RANK, Alert
 from turbinewatch.data import Table
-from turbinewatch.offline.figures import SECTIONS, Source, draw_alert, draw_section, sections_of
 from turbinewatch.offline.page import Section, TextTable, write_page
 from turbinewatch.offline.replay import Replay, Replayed
+from turbinewatch.plots import SECTIONS, Source, draw_alert, draw_section, sections_of
 from turbinewatch.times import to_datetime
 
 # A turbine's figures take about a megabyte, and a browser must still open the file.

@@ -70,7 +70,7 @@ def _serve_http(plan: Plan, config: Config) -> None:
 
 def _work(plan: Plan, config: Config, name: str) -> None:
     from turbinewatch.engine.monitors import MONITORS
-    from turbinewatch.service.notifier.courier import Courier
+    from turbinewatch.service.notifier.dispatcher import Dispatcher
     from turbinewatch.service.notifier.receiver import Receiver
     from turbinewatch.service.worker.loop import Worker
 
@@ -84,11 +84,11 @@ def _work(plan: Plan, config: Config, name: str) -> None:
     stopping = threading.Event()
     signal.signal(signal.SIGTERM, lambda *_: stopping.set())
     worker_done = threading.Event()
-    couriers = [
-        Courier(name, Receiver(receiver, config, plan.base_url), config, database)
+    dispatchers = [
+        Dispatcher(name, Receiver(receiver, config, plan.base_url), config, database)
         for receiver in config.webhooks
     ]
-    threads = [threading.Thread(target=c.run, args=[worker_done], daemon=True) for c in couriers]
+    threads = [threading.Thread(target=c.run, args=[worker_done], daemon=True) for c in dispatchers]
     for thread in threads:
         thread.start()
     Worker(name, config, database).run(stopping, DRAIN_S)

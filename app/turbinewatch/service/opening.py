@@ -8,7 +8,7 @@ from turbinewatch.config import Config
 from turbinewatch.modelfile import Model
 from turbinewatch.offline.model_folder import load_models
 from turbinewatch.store.database import Database
-from turbinewatch.store.models import Shelf
+from turbinewatch.store.models import ModelStore
 from turbinewatch.times import format_time
 
 
@@ -22,15 +22,15 @@ def open_store(url: str, config: Config, models_dir: Path | None = None) -> Data
     for model in load_models(models_dir) if models_dir else ():
         by_turbine[model.turbine].append(model)
     for turbine, models in by_turbine.items():
-        _install(Shelf(database, turbine), models)
+        _install(ModelStore(database, turbine), models)
     return database
 
 
-def _install(shelf: Shelf, models: list[Model]) -> None:
+def _install(model_store: ModelStore, models: list[Model]) -> None:
     """A file takes effect once, so that a restart does not undo a later refit or rollback."""
-    fresh = [model for model in models if not shelf.was_offered(model.version)]
+    fresh = [model for model in models if not model_store.was_offered(model.version)]
     if fresh:
-        versions = [shelf.add(model, "file", now_text()).version for model in fresh]
-        while not shelf.activate(versions):
+        versions = [model_store.add(model, "file", now_text()).version for model in fresh]
+        while not model_store.activate(versions):
             pass
-        shelf.offer(versions)
+        model_store.offer(versions)

@@ -52,7 +52,7 @@ class Choice:
     automatic: bool
 
 
-class Shelf:
+class ModelStore:
     """One turbine's models, as they were when this was made."""
 
     def __init__(self, database: Database, turbine: str) -> None:

@@ -76,7 +76,7 @@ class Entry:
     payload: bytes
 
 
-class Parcel(NamedTuple):
+class PackedBatch(NamedTuple):
     """One turbine's packed batch, ready to append."""
 
     turbine: str
@@ -96,10 +96,10 @@ def register(database: Database, turbines: Collection[str], most: int) -> bool:
     return bool(database.redis.call(*script(_REGISTER, [keys.TURBINES], most, *turbines)))
 
 
-def append_data(database: Database, parcels: Sequence[Parcel], backlog_bytes: int) -> set[int]:
-    """Store parcels durably, in order. Returns the shards that refused for their backlog."""
+def append_data(database: Database, packed: Sequence[PackedBatch], backlog_bytes: int) -> set[int]:
+    """Store packed durably, in order. Returns the shards that refused for their backlog."""
     by_shard: dict[int, list[str | bytes | int]] = {}
-    for turbine, payload, has_rows in parcels:
+    for turbine, payload, has_rows in packed:
         by_shard.setdefault(database.shard_number(turbine), []).extend(
             (turbine, payload, int(has_rows))
         )

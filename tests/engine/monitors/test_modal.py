@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.methods.modal.towers import Tower
+from harness.modal_towers import Tower
 from turbinewatch.config import Settings
 from turbinewatch.engine.events import Conditions, Trace, Window
 from turbinewatch.engine.monitors.modal import ModalMonitor

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.methods.langevin.processes import euler, ornstein_uhlenbeck, tower
+from harness.stochastic_processes import euler, ornstein_uhlenbeck, tower
 from turbinewatch.methods import langevin
 
 

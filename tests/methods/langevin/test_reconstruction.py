@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.methods.langevin.processes import ornstein_uhlenbeck
+from harness.stochastic_processes import ornstein_uhlenbeck
 from turbinewatch.errors import InputError
 from turbinewatch.methods import langevin
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from tests.methods.langevin.processes import ornstein_uhlenbeck, tower
+from harness.stochastic_processes import ornstein_uhlenbeck, tower
 from turbinewatch.methods import langevin
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.random import default_rng
 
-from tests.methods.modal.towers import Tower
+from harness.modal_towers import Tower
 from turbinewatch.errors import InputError
 from turbinewatch.methods.modal import identify_modes, label_pair, propose_bands
 

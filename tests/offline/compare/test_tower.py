@@ -3,7 +3,7 @@ import polars as pl
 import pytest
 from typer.testing import CliRunner
 
-from tests.methods.langevin.processes import ornstein_uhlenbeck
+from harness.stochastic_processes import ornstein_uhlenbeck
 from turbinewatch.cli.main import app
 from turbinewatch.errors import InputError
 

@@ -5,7 +5,7 @@ from turbinewatch.alerting.alert import Finding
 from turbinewatch.config import Config
 from turbinewatch.data import Batch, Rows
 from turbinewatch.engine.monitor import Monitor
-from turbinewatch.offline.evaluate import RampPlan, inject_ramps, run_baseline, summarise
+from turbinewatch.offline.evaluate import RampPlan, inject_ramps, run_reference, summarise
 from turbinewatch.packing import pack, unpack
 from turbinewatch.sources.logbook import LogEntry
 from turbinewatch.times import DAY, HOUR
@@ -49,7 +49,7 @@ def baseline(hot_days=(), days=50):
         for turbine in "ABCDE":
             value = weather[day] + (3 if turbine == "A" and day in hot_days else 0)
             batches.append(Batch(turbine, rows=[Rows(times, {SIGNAL: np.full(24, value)})]))
-    return run_baseline(batches, Config(), [], monitors=[AbovePeers])
+    return run_reference(batches, Config(), [], monitors=[AbovePeers])
 
 
 def test_each_ramp_is_caught_on_the_day_that_it_passes_the_threshold():

@@ -1,7 +1,7 @@
 from turbinewatch.config import Config
 from turbinewatch.engine.monitors.quality import QualityMonitor
 from turbinewatch.engine.monitors.temperature import TemperatureMonitor
-from turbinewatch.offline.evaluate import RampPlan, inject_ramps, run_baseline
+from turbinewatch.offline.evaluate import RampPlan, inject_ramps, run_reference
 from turbinewatch.offline.fit import collect_pasts, train
 from turbinewatch.simulate import Farm, Fault
 from turbinewatch.times import DAY
@@ -16,7 +16,7 @@ def test_a_ramp_is_caught_when_a_run_of_the_whole_faulty_fleet_would_catch_it():
     models = list(train(pasts, config, MONITORS))
 
     def replay(*faults):
-        return run_baseline(Farm(faults=faults).batches(START, START + 32 * DAY), config, models)
+        return run_reference(Farm(faults=faults).batches(START, START + 32 * DAY), config, models)
 
     plan = RampPlan((8.0,), rise=15 * DAY, within=25 * DAY, most_trials=1)
     [trial] = inject_ramps(replay(), plan=plan)

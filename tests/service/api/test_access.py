@@ -6,8 +6,8 @@ import ssl
 import httpx
 import pytest
 
-from tests.rig.processes import Service, run_command, wait_for
-from tests.rig.servers import RedisServer, self_signed
+from harness.processes import Service, run_command, wait_for
+from harness.servers import RedisServer, self_signed
 
 ADMIN, READ, NORTH = (f"{name}-0123456789abcdef" for name in ("admin", "read", "north"))
 PASSWORD = "redis-0123456789"

@@ -9,9 +9,9 @@ import pytest
 from influxdb_client import InfluxDBClient, Point
 from influxdb_client.client.write_api import SYNCHRONOUS
 
-from tests.rig import scenario, trial
-from tests.rig.processes import Service, run_command, wait_for
-from tests.rig.scenario import FARM, START
+from harness import scenario, trial
+from harness.processes import Service, run_command, wait_for
+from harness.scenario import FARM, START
 from turbinewatch.data import Batch
 from turbinewatch.offline.model_folder import save_models
 from turbinewatch.times import DAY, SECOND, format_time

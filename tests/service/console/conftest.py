@@ -2,8 +2,8 @@ import json
 
 import pytest
 
-from tests.rig.browser import chromium, watched_page
-from tests.rig.processes import Service, wait_for
+from harness.browser import chromium, watched_page
+from harness.processes import Service, wait_for
 from tests.service.console.farm import ADMIN, MARKUP, ODD, READ, START, UNTIL
 from turbinewatch.client import Client
 from turbinewatch.data import Batch, Rows

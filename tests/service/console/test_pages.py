@@ -3,7 +3,7 @@ from pathlib import Path
 
 from playwright.sync_api import expect
 
-from tests.rig.processes import wait_for
+from harness.processes import wait_for
 from tests.service.console.farm import ADMIN, MARKUP, ODD, READ, alert_of
 
 

@@ -1,6 +1,6 @@
 from playwright.sync_api import expect
 
-from tests.rig.browser import watched_page
+from harness.browser import watched_page
 from tests.service.console.farm import MARKUP, START
 from turbinewatch.config import Config
 from turbinewatch.data import Batch

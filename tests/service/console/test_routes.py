@@ -72,5 +72,5 @@ def test_bad_requests_name_their_cause(service):
 def test_the_api_loads_no_heavy_library():
     check = "import sys, turbinewatch.service.api.app; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", check], capture_output=True, text=True).stdout
-    assert "turbinewatch.offline.figures" in loaded.split()
+    assert "turbinewatch.plots" in loaded.split()
     assert not {"numba", "polars", "plotly", "scipy"} & set(loaded.split())

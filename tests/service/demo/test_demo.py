@@ -3,7 +3,7 @@ import time
 
 import numpy as np
 
-from tests.rig.processes import COMMAND, Service, wait_for
+from harness.processes import COMMAND, Service, wait_for
 from turbinewatch.config import Config
 from turbinewatch.offline.model_folder import load_checked_models
 from turbinewatch.service.demo.scenario import TURBINES, Scenario, fleet_tables, start_for

@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.rig.instrumented import every_indicator, store_turbine
-from tests.rig.monitoring import promtool
+from harness.instrumented import every_indicator, store_turbine
+from harness.monitoring import promtool
 from tests.service.notifier.desk import Desk
 from turbinewatch.service.latency import observe
 from turbinewatch.service.metrics import exposition

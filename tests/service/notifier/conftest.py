@@ -1,7 +1,7 @@
 import pytest
 import redis
 
-from tests.rig.receiver import Receiver
+from harness.receiver import Receiver
 from tests.service.notifier.desk import Desk
 from turbinewatch.store.embedded import embedded_server
 

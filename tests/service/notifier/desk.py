@@ -5,7 +5,7 @@ import time
 from turbinewatch.alerting.alert import Finding
 from turbinewatch.alerting.lifecycle import AlertBook
 from turbinewatch.config import Config
-from turbinewatch.service.notifier.courier import Courier
+from turbinewatch.service.notifier.dispatcher import Dispatcher
 from turbinewatch.service.notifier.receiver import Receiver
 from turbinewatch.service.notifier.routing import announce
 from turbinewatch.store import alerts, shards
@@ -22,11 +22,11 @@ class Desk:
         self.database = Database.open(url, self.config)
         self.now = float(int(time.time()))
         self._books, self._live = {}, []
-        self.couriers = [self.courier(name) for name in self.config.webhooks]
+        self.dispatchers = [self.dispatcher(name) for name in self.config.webhooks]
 
-    def courier(self, name, owner="first"):
+    def dispatcher(self, name, owner="first"):
         receiver = Receiver(name, self.config, CONSOLE)
-        return Courier(owner, receiver, self.config, self.database, lambda: self.now)
+        return Dispatcher(owner, receiver, self.config, self.database, lambda: self.now)
 
     def report(self, turbine, severity="warning", *, kind="temperature", summary="Hot", age_s=0):
         """Fires the turbine's alert of this kind, or escalates or updates the open one."""
@@ -45,8 +45,8 @@ class Desk:
 
     def deliver(self, after_s=0):
         self.now += after_s
-        for courier in self.couriers:
-            courier.deliver()
+        for dispatcher in self.dispatchers:
+            dispatcher.deliver()
 
     def _announce(self, transition):
         number = self.database.shard_number(transition.alert.turbine)

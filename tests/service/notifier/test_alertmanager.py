@@ -4,7 +4,7 @@ from datetime import datetime
 
 import pytest
 
-from tests.rig.monitoring import alertmanager
+from harness.monitoring import alertmanager
 from tests.service.notifier.desk import CONSOLE
 from turbinewatch.store import outbox
 

@@ -2,8 +2,8 @@ import pytest
 from standardwebhooks import Webhook
 from typer.testing import CliRunner
 
-from tests.rig.processes import Service, wait_for
-from tests.rig.receiver import SECRET
+from harness.processes import Service, wait_for
+from harness.receiver import SECRET
 from turbinewatch.cli.webhooks import app
 from turbinewatch.errors import InputError
 from turbinewatch.times import SECOND, format_time

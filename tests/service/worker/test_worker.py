@@ -4,18 +4,18 @@ import time
 
 import numpy as np
 
-from tests.rig import scenario, trial
-from tests.rig.inline import Inline
-from tests.rig.scenario import CONFIG, FARM, START
+from harness import scenario, trial
+from harness.inline import Inline
+from harness.scenario import CONFIG, FARM, START
 from turbinewatch.config import Config
 from turbinewatch.data import Batch, Frame
 from turbinewatch.engine.series import INDICATOR, SCADA
+from turbinewatch.service.worker.loaded_turbine import LoadedTurbine
 from turbinewatch.service.worker.loop import Worker
-from turbinewatch.service.worker.resident import Resident
 from turbinewatch.store import messages, shards, stream, turbines
 from turbinewatch.store.history import History
-from turbinewatch.store.models import Shelf
-from turbinewatch.store.stream import Parcel
+from turbinewatch.store.models import ModelStore
+from turbinewatch.store.stream import PackedBatch
 from turbinewatch.times import DAY, MINUTE, SECOND, WINDOW
 
 
@@ -88,7 +88,7 @@ def test_two_workers_share_the_shards(store_url):
 def test_a_bad_entry_or_state_is_set_aside_and_stalls_nothing(store_url):
     service = Inline(store_url, Config({"service": {"shards": 1}}))
     service.database.redis.call("HSET", service.database.shards[0].states, "T02", b"not a state")
-    stream.append_data(service.database, [Parcel("T01", b"not an entry", False)], 10**9)
+    stream.append_data(service.database, [PackedBatch("T01", b"not an entry", False)], 10**9)
     service.send(rows("T01", 0, 1), rows("T02", 0, 1))
     service.settle()
     service.restart()
@@ -115,11 +115,11 @@ def test_a_model_that_no_longer_fits_is_set_aside_and_named(store_url, tmp_path)
 
 def test_a_restart_does_not_undo_a_choice_made_after_the_folder_was_loaded(store_url, tmp_path):
     folder = trial.models_folder(tmp_path)
-    shelf = Shelf(Inline(store_url, CONFIG, folder).database, "T01")
+    model_store = ModelStore(Inline(store_url, CONFIG, folder).database, "T01")
     other = next(m for m in scenario.models() if m.turbine == "T02")
-    shelf.activate([shelf.add(other, "upload", "now").version])
+    model_store.activate([model_store.add(other, "upload", "now").version])
     assert (
-        Shelf(Inline(store_url, CONFIG, folder).database, "T01").active()[other.name]
+        ModelStore(Inline(store_url, CONFIG, folder).database, "T01").active()[other.name]
         == other.version
     )
 
@@ -198,15 +198,15 @@ def test_losing_a_state_closes_its_alerts_and_keeps_its_models(store_url, tmp_pa
 
 def test_an_entry_that_outlasts_the_lease_is_not_taken_over(store_url, monkeypatch):
     service = Inline(store_url, Config({"service": {"lease": "1s", "shards": 1}}))
-    stopping, thefts, apply = threading.Event(), [], Resident.apply
+    stopping, thefts, apply = threading.Event(), [], LoadedTurbine.apply
 
-    def slowly(resident, entry):
+    def slowly(turbine, entry):
         time.sleep(1.5)
         thefts.append(shards.acquire(service.database, 0, "thief", 1000))
         stopping.set()
-        apply(resident, entry)
+        apply(turbine, entry)
 
-    monkeypatch.setattr(Resident, "apply", slowly)
+    monkeypatch.setattr(LoadedTurbine, "apply", slowly)
     service.send(rows("T03", 0, 1))
     try:
         service.worker.run(stopping, drain_s=1)

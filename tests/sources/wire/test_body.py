@@ -291,7 +291,10 @@ def test_a_gzip_bomb_is_stopped_early():
 
 
 @pytest.mark.parametrize(
-    "body", [b"", b"{}", gzip.compress(b"{}")[:-3], gzip.compress(b"{}") + b"junk"]
+    "body",
+    [b"", b"{}", gzip.compress(b"{}")[:-3], gzip.compress(b"{}") + b"junk"],
+    # Named, because gzip's bytes hold the time and parallel workers must collect the same ids.
+    ids=["empty", "not gzip", "cut short", "junk after it"],
 )
 def test_damaged_gzip_is_refused(body):
     with pytest.raises(InputError, match="gzip"):

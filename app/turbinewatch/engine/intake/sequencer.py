@@ -95,7 +95,7 @@ class Sequencer:
         return None if slot < 0 else (slot + 1) // SLOTS_PER_DAY - 1
 
     @property
-    def waits_for_strangers(self) -> bool:
+    def waits_for_unseen_sources(self) -> bool:
         """Whether a finished window is held up, this early, by data that may never come."""
         if not self._is_young:
             return False

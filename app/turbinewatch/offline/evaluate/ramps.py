@@ -7,8 +7,8 @@ from itertools import groupby
 import numpy as np
 
 from turbinewatch.data import Rows
-from turbinewatch.offline.evaluate.baseline import Baseline
 from turbinewatch.offline.evaluate.failures import HORIZON, is_healthy
+from turbinewatch.offline.evaluate.reference_run import ReferenceRun
 from turbinewatch.offline.evaluate.replayed import Episode
 from turbinewatch.offline.evaluate.rerun import Rerun
 from turbinewatch.sources.logbook import LogEntry
@@ -66,7 +66,7 @@ class _Place:
 
 
 def inject_ramps(
-    baseline: Baseline,
+    baseline: ReferenceRun,
     entries: Sequence[LogEntry] = (),
     plan: RampPlan | None = None,
     horizon: int = HORIZON,
@@ -101,7 +101,7 @@ def summarise(trials: Sequence[Trial]) -> list[Sensitivity]:
 
 
 def _places(
-    baseline: Baseline, entries: Sequence[LogEntry], plan: RampPlan, horizon: int
+    baseline: ReferenceRun, entries: Sequence[LogEntry], plan: RampPlan, horizon: int
 ) -> Iterator[_Place]:
     for turbine, rows in baseline.rows.items():
         settings = baseline.config.settings(turbine)
@@ -120,7 +120,7 @@ def _places(
 
 
 def _trials(
-    baseline: Baseline, turbine: str, places: list[_Place], plan: RampPlan
+    baseline: ReferenceRun, turbine: str, places: list[_Place], plan: RampPlan
 ) -> Iterator[Trial]:
     rows, rerun = baseline.rows[turbine], Rerun(baseline, turbine)
     undisturbed, done = rerun.engine(), 0
@@ -137,7 +137,7 @@ def _trials(
 
 
 def _trial(
-    baseline: Baseline,
+    baseline: ReferenceRun,
     rerun: Rerun,
     saved: bytes,
     rows: Rows,

@@ -10,7 +10,7 @@ from turbinewatch.data import Batch, Rows
 from turbinewatch.engine.monitors import MONITORS
 from turbinewatch.engine.peers import make_reference
 from turbinewatch.engine.turbine import Turbine
-from turbinewatch.offline.evaluate.baseline import Baseline, raise_failures
+from turbinewatch.offline.evaluate.reference_run import ReferenceRun, raise_failures
 from turbinewatch.times import DAY
 
 # Few enough that little is run after a ramp is caught, enough to spread the cost of a call.
@@ -20,7 +20,7 @@ _DAYS_AT_ONCE = 3
 class Rerun:
     """Only the monitors that bear on temperature alerts take part."""
 
-    def __init__(self, baseline: Baseline, turbine: str) -> None:
+    def __init__(self, baseline: ReferenceRun, turbine: str) -> None:
         config = baseline.config
         self._turbine, self._baseline = turbine, baseline
         self._settings = config.settings(turbine)

@@ -15,7 +15,7 @@ from turbinewatch.service.api.replies import Json
 from turbinewatch.service.latency import observe
 from turbinewatch.sources.wire import body_schema, inflate, parse_json, parse_lines, parse_msgpack
 from turbinewatch.store import messages
-from turbinewatch.store.stream import Parcel
+from turbinewatch.store.stream import PackedBatch
 
 PATHS = frozenset({"/v1/ingest", "/write", "/api/v2/write", "/query"})
 # A larger body is read off the event loop, so that it holds up nobody else.
@@ -47,9 +47,11 @@ async def _accept(request: Request, parse: _Parser) -> tuple[int, int, list[str]
     for batch in batches:
         if not grant.covers(batch.turbine):
             raise HTTPException(403, f"this token may not send data for {batch.turbine!r}")
-    parcels = [Parcel(b.turbine, messages.encode(messages.Data(b)), bool(b.rows)) for b in batches]
-    if parcels:
-        await request.app.state.writer.store(parcels)
+    packed = [
+        PackedBatch(b.turbine, messages.encode(messages.Data(b)), bool(b.rows)) for b in batches
+    ]
+    if packed:
+        await request.app.state.writer.store(packed)
     observe(backend.counts, "ingest", time.perf_counter() - began)
     samples = sum(frame.samples.size for batch in batches for frame in batch.frames)
     return samples, sum(len(rows) for batch in batches for rows in batch.rows), complaints

@@ -13,7 +13,7 @@ from turbinewatch.service.api.backend import AnyTurbine, Backend, KnownTurbine, 
 from turbinewatch.service.api.replies import Body, Json, time_parameter
 from turbinewatch.service.opening import now_text
 from turbinewatch.store import fits, models
-from turbinewatch.store.models import Shelf
+from turbinewatch.store.models import ModelStore
 
 router = APIRouter(prefix="/v1/turbines/{turbine}", tags=["Models"])
 _MODEL_FILE = {"requestBody": {"content": {"application/json": {"schema": {"type": "object"}}}}}
@@ -30,9 +30,9 @@ class RefitBody(Body):
     include_alerts: Annotated[bool, Field(description="Learn from time under alerts too.")] = False
 
 
-def _listing(shelf: Shelf) -> list[dict[str, Any]]:
-    active = set(shelf.active().values())
-    in_order = sorted(shelf.versions.values(), key=lambda about: (about.name, about.added_at))
+def _listing(model_store: ModelStore) -> list[dict[str, Any]]:
+    active = set(model_store.active().values())
+    in_order = sorted(model_store.versions.values(), key=lambda about: (about.name, about.added_at))
     return [asdict(about) | {"active": about.version in active} for about in in_order]
 
 
@@ -50,16 +50,16 @@ def _stored(service: Backend, turbine: str, version: str) -> bytes:
     return document
 
 
-def _chosen(shelf: Shelf, *, succeeded: bool, status: int = 200) -> Json:
+def _chosen(model_store: ModelStore, *, succeeded: bool, status: int = 200) -> Json:
     if not succeeded:
         raise HTTPException(409, "the model in use has just changed; look, and try again")
-    return Json(_listing(shelf), status)
+    return Json(_listing(model_store), status)
 
 
 @router.get("/models")
 def list_models(service: Service, turbine: AnyTurbine) -> Json:
     """Every version, with its training span and scores."""
-    return Json(_listing(Shelf(service.database, turbine)))
+    return Json(_listing(ModelStore(service.database, turbine)))
 
 
 @router.post("/models", status_code=201, openapi_extra=_MODEL_FILE)
@@ -73,9 +73,11 @@ async def upload_model(
         if model.turbine != turbine:
             raise ModelError(f"this model is of {model.turbine[:70]!r}, not of {turbine!r}")
         _check(service, model)
-        shelf = Shelf(service.database, turbine)
-        version = shelf.add(model, "upload", now_text()).version
-        return _chosen(shelf, succeeded=not activate or shelf.activate([version]), status=201)
+        model_store = ModelStore(service.database, turbine)
+        version = model_store.add(model, "upload", now_text()).version
+        return _chosen(
+            model_store, succeeded=not activate or model_store.activate([version]), status=201
+        )
 
     return await run_in_threadpool(upload, await request.body())
 
@@ -89,16 +91,16 @@ def download_model(service: Service, turbine: AnyTurbine, version: str) -> Respo
 def activate_model(service: Service, turbine: AnyTurbine, version: str) -> Json:
     """Use this version for all data accepted from now on."""
     _check(service, Model.from_json(_stored(service, turbine, version)))
-    shelf = Shelf(service.database, turbine)
-    return _chosen(shelf, succeeded=shelf.activate([version]))
+    model_store = ModelStore(service.database, turbine)
+    return _chosen(model_store, succeeded=model_store.activate([version]))
 
 
 @router.post("/rollback")
 def roll_back(service: Service, turbine: AnyTurbine, body: RollbackBody) -> Json:
     """Go back to the version of this model that was in use before."""
-    shelf = Shelf(service.database, turbine)
-    _check(service, Model.from_json(_stored(service, turbine, shelf.previous(body.name))))
-    return _chosen(shelf, succeeded=shelf.roll_back(body.name))
+    model_store = ModelStore(service.database, turbine)
+    _check(service, Model.from_json(_stored(service, turbine, model_store.previous(body.name))))
+    return _chosen(model_store, succeeded=model_store.roll_back(body.name))
 
 
 @router.post("/refit", status_code=202)

@@ -9,7 +9,7 @@ from fastapi import HTTPException
 from turbinewatch.service.api.backend import Backend
 from turbinewatch.store import stream
 from turbinewatch.store.connection import StoreUnavailableError
-from turbinewatch.store.stream import Parcel
+from turbinewatch.store.stream import PackedBatch
 
 # Writes that have all failed for this long are an outage, until one works or none is tried.
 _OUTAGE_AFTER_S = 2.0
@@ -20,7 +20,7 @@ class Writer:
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
         self._thread = ThreadPoolExecutor(1, "writer")
-        self._waiting: list[tuple[list[Parcel], asyncio.Future[None]]] = []
+        self._waiting: list[tuple[list[PackedBatch], asyncio.Future[None]]] = []
         self._task: asyncio.Task[None] | None = None
         self._registered: set[str] = set()
         self._refusals: tuple[float, float] | None = None
@@ -33,13 +33,13 @@ class Writer:
         first, last = self._refusals
         return last - first < _OUTAGE_AFTER_S or time.monotonic() - last > _OUTAGE_FORGOTTEN_S
 
-    async def store(self, parcels: list[Parcel]) -> None:
+    async def store(self, packed: list[PackedBatch]) -> None:
         """Returns once all are durable."""
         if self._backend.refusal:
             raise StoreUnavailableError(self._backend.refusal)
         loop = asyncio.get_running_loop()
         stored: asyncio.Future[None] = loop.create_future()
-        self._waiting.append((parcels, stored))
+        self._waiting.append((packed, stored))
         if self._task is None or self._task.done():
             self._task = loop.create_task(self._drain())
         await stored
@@ -48,7 +48,7 @@ class Writer:
         loop = asyncio.get_running_loop()
         while self._waiting:
             waiting, self._waiting = self._waiting, []
-            requests = [parcels for parcels, _ in waiting]
+            requests = [packed for packed, _ in waiting]
             outcomes: list[Exception | None]
             try:
                 outcomes = await loop.run_in_executor(self._thread, self._write, requests)
@@ -67,20 +67,20 @@ class Writer:
                 else:
                     stored.set_result(None)
 
-    def _write(self, requests: list[list[Parcel]]) -> list[Exception | None]:
+    def _write(self, requests: list[list[PackedBatch]]) -> list[Exception | None]:
         database, limits = self._backend.database, self._backend.config.limits
-        outcomes = [self._register(parcels) for parcels in requests]
+        outcomes = [self._register(packed) for packed in requests]
         admitted = [p for ps, bad in zip(requests, outcomes, strict=True) if not bad for p in ps]
         full = stream.append_data(database, admitted, limits.backlog_bytes)
-        for index, parcels in enumerate(requests if full else ()):
+        for index, packed in enumerate(requests if full else ()):
             if not outcomes[index] and any(
-                database.shard_number(p.turbine) in full for p in parcels
+                database.shard_number(p.turbine) in full for p in packed
             ):
                 outcomes[index] = StoreUnavailableError("the backlog is at its limit")
         return outcomes
 
-    def _register(self, parcels: list[Parcel]) -> Exception | None:
-        new = {parcel.turbine for parcel in parcels} - self._registered
+    def _register(self, packed: list[PackedBatch]) -> Exception | None:
+        new = {batch.turbine for batch in packed} - self._registered
         most = self._backend.config.limits.turbines
         if new and not stream.register(self._backend.database, new, most):
             cause = f"turbine {min(new)!r} would be more than the {most} of limits.turbines"

@@ -8,7 +8,7 @@ from typing import Annotated
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 
 from turbinewatch.engine.series import INDICATOR, SCADA
-from turbinewatch.offline.figures import SECTIONS, Source, draw_alert, draw_section, sections_of
+from turbinewatch.plots import SECTIONS, Source, draw_alert, draw_section, sections_of
 from turbinewatch.service.api.alerts import Known
 from turbinewatch.service.api.backend import Backend, KnownTurbine, Service
 from turbinewatch.service.api.replies import time_parameter

@@ -10,7 +10,7 @@ from turbinewatch.service.trainer.pasts import read_past
 from turbinewatch.store import alerts, turbines
 from turbinewatch.store.database import Database
 from turbinewatch.store.fits import FitRequest
-from turbinewatch.store.models import Origin, Shelf
+from turbinewatch.store.models import ModelStore, Origin
 
 _MOST_PEERS = 5
 
@@ -23,13 +23,17 @@ def fit_turbine(
     replaceable: set[str],
 ) -> tuple[dict[str, str], list[Shortfall]]:
     """Returns the new versions by name. With no request, only fills gaps and `replaceable`."""
-    settings, shelf = config.settings(turbine), Shelf(database, turbine)
+    settings, model_store = config.settings(turbine), ModelStore(database, turbine)
     settled: set[str] = set()
     kinds = MONITORS
     if request is None:
-        settled = set(shelf.choices) - (set() if _is_alerting(database, turbine) else replaceable)
+        settled = set(model_store.choices) - (
+            set() if _is_alerting(database, turbine) else replaceable
+        )
         kinds = [
-            kind for kind in MONITORS if _has_room(database, turbine, kind.name, shelf, settled)
+            kind
+            for kind in MONITORS
+            if _has_room(database, turbine, kind.name, model_store, settled)
         ]
     if not kinds:
         return {}, []
@@ -41,18 +45,18 @@ def fit_turbine(
     training = Training(settings, [own], peers, automatic=request is None)
     outcomes = [outcome for outcome in train_group(training, kinds) if outcome.name not in settled]
     if request is None and _is_alerting(database, turbine):
-        outcomes = [outcome for outcome in outcomes if outcome.name not in shelf.choices]
+        outcomes = [outcome for outcome in outcomes if outcome.name not in model_store.choices]
     origin: Origin = "automatic" if request is None else "refit"
     versions = {}
     for model in outcomes:
         if isinstance(model, Model):
             check_model(model, settings)
-            versions[model.name] = shelf.add(model, origin, now_text()).version
+            versions[model.name] = model_store.add(model, origin, now_text()).version
     if request is None:
         # If an operator chose a model meanwhile, theirs stands.
-        shelf.activate(list(versions.values()), automatic=True)
+        model_store.activate(list(versions.values()), automatic=True)
     elif request.activate:
-        while not shelf.activate(list(versions.values())):
+        while not model_store.activate(list(versions.values())):
             pass
     return versions, [outcome for outcome in outcomes if isinstance(outcome, Shortfall)]
 
@@ -64,11 +68,11 @@ def _is_alerting(database: Database, turbine: str) -> bool:
 
 
 def _has_room(
-    database: Database, turbine: str, monitor: str, shelf: Shelf, settled: set[str]
+    database: Database, turbine: str, monitor: str, model_store: ModelStore, settled: set[str]
 ) -> bool:
     """Whether the monitor lacks a model, or has one that may be replaced."""
     statuses = turbines.summary(database, turbine).statuses.get(monitor, [])
-    own = {name for name in shelf.choices if name.partition(".")[0] == monitor}
+    own = {name for name in model_store.choices if name.partition(".")[0] == monitor}
     return not own or bool(own - settled) or any(s.state == "learning" for s in statuses)
 
 

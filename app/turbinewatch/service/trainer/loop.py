@@ -13,7 +13,7 @@ from turbinewatch.service.trainer import schedule
 from turbinewatch.store import fits, presence, turbines
 from turbinewatch.store.connection import StoreUnavailableError
 from turbinewatch.store.database import Database
-from turbinewatch.store.models import Shelf
+from turbinewatch.store.models import ModelStore
 from turbinewatch.times import HOUR
 
 log = logging.getLogger(__name__)
@@ -84,7 +84,7 @@ class Trainer:
 
             span = progress.first, progress.head
             try:
-                replaceable = schedule.replaceable(Shelf(database, turbine), progress)
+                replaceable = schedule.replaceable(ModelStore(database, turbine), progress)
                 versions, lacking = fit_turbine(
                     database, self._config, turbine, request, replaceable
                 )

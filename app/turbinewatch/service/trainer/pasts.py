@@ -45,7 +45,7 @@ def read_past(database: Database, turbine: str, settings: Settings, request: Fit
     history = History(database, turbine)
     signals = history.names(SCADA)
     rows = rows_of({s: history.read(SCADA + s, request.since, request.until) for s in signals})
-    active = list(models.Shelf(database, turbine).active().values())
+    active = list(models.ModelStore(database, turbine).active().values())
     in_use = [Model.from_json(d) for d in models.documents(database, turbine, active) if d]
     return Past(
         turbine,

@@ -1,7 +1,7 @@
 """When a turbine is fitted without being asked."""
 
 from turbinewatch.store.fits import FitReport
-from turbinewatch.store.models import Shelf
+from turbinewatch.store.models import ModelStore
 from turbinewatch.store.turbines import Progress
 from turbinewatch.times import DAY, parse_time
 
@@ -19,11 +19,11 @@ def has_new_data(progress: Progress, last: FitReport | None) -> bool:
     return gained >= max(DAY, min(span // 20, 14 * DAY))
 
 
-def replaceable(shelf: Shelf, progress: Progress) -> set[str]:
+def replaceable(model_store: ModelStore, progress: Progress) -> set[str]:
     """Provisional models of the service's own that more data would now improve."""
     names = set()
-    for name, choice in shelf.choices.items():
-        about = shelf.versions[choice.versions[-1]]
+    for name, choice in model_store.choices.items():
+        about = model_store.versions[choice.versions[-1]]
         seen = parse_time(about.trained_until) - parse_time(about.trained_from)
         span = progress.head - progress.first
         outgrown = span >= min(seen * 3 // 2, _YEAR) or about.borrowed_from is not None

@@ -11,7 +11,7 @@ from contextlib import suppress
 from functools import partial
 
 from turbinewatch.config import Config
-from turbinewatch.service.worker.referee import Referee
+from turbinewatch.service.worker.peer_references import PeerReferencePublisher
 from turbinewatch.service.worker.shard import OwnedShard
 from turbinewatch.service.worker.upkeep import Pruner, mark_silent
 from turbinewatch.store import presence, shards, stream
@@ -27,7 +27,7 @@ _IDLE_TURN_S = 0.1
 # Past the first, others may take the worker's shards. Past the second, it ends.
 _LONGEST_TURN_S, _HUNG_AFTER_S = 120, 600
 _UPKEEP_EVERY_S = 1.0
-_REFER_EVERY_S = 0.25
+_REFERENCES_EVERY_S = 0.25
 # Gives a new turbine's other channels time to arrive before its windows are previewed.
 _PREVIEW_AFTER_S = 0.3
 
@@ -42,14 +42,14 @@ class Worker:
         self._database = database
         self._clock = clock
         self._lease_ms = config.service.lease // 1_000_000
-        self._referee = Referee(config, database)
+        self._references = PeerReferencePublisher(config, database)
         self._pruner = Pruner(database, config.service.retention)
         self._chores: list[Callable[[], None]] = []
         # Leases to give up as soon as Redis answers, so that nobody waits for them to run out.
         self._abandoned: list[shards.Lease] = []
         self._ingest_up_s = 0.0
         self._turn_began = math.inf
-        self._next_beat = self._next_upkeep = self._next_referral = 0.0
+        self._next_beat = self._next_upkeep = self._next_references = 0.0
 
     def run(self, stopping: threading.Event, drain_s: float) -> None:
         """Until told to stop; then work off the backlog for up to `drain_s`, and save."""
@@ -107,10 +107,10 @@ class Worker:
         self._commit(list(self.owned))
         if now >= self._next_upkeep and not self._chores:
             self._plan_upkeep(now)
-        if now >= self._next_referral and any(shard.awaiting for shard in self.owned.values()):
+        if now >= self._next_references and any(shard.awaiting for shard in self.owned.values()):
             began = time.monotonic()
-            self._referee.refer(self._recovered(), now, self._ingest_up_s)
-            self._next_referral = now + max(_REFER_EVERY_S, 4 * (time.monotonic() - began))
+            self._references.publish(self._recovered(), now, self._ingest_up_s)
+            self._next_references = now + max(_REFERENCES_EVERY_S, 4 * (time.monotonic() - began))
         return took or worked or bool(self._chores)
 
     def release(self, numbers: list[int]) -> None:
@@ -191,9 +191,9 @@ class Worker:
         if self._chores:
             return self._chores.pop()
         for shard in self._recovered() if idle else ():
-            for resident in shard.previews:
-                if now - resident.checkpoint.arrived_ms / 1000 > _PREVIEW_AFTER_S:
-                    return partial(shard.preview, resident)
+            for turbine in shard.previews:
+                if now - turbine.checkpoint.arrived_ms / 1000 > _PREVIEW_AFTER_S:
+                    return partial(shard.preview, turbine)
         return None
 
     def _plan_upkeep(self, now: float) -> None:
@@ -205,7 +205,7 @@ class Worker:
                 partial(shard.save_if_overdue, each, self._clock)
                 for each in shard.overdue_saves(now)
             ]
-            self._chores += self._pruner.plan(shard.residents.values())
+            self._chores += self._pruner.plan(shard.turbines.values())
 
     def _commit(self, numbers: list[int]) -> None:
         now = self._clock()
@@ -223,6 +223,6 @@ class Worker:
 
     def _drop(self, number: int) -> OwnedShard:
         shard = self.owned.pop(number)
-        self._referee.forget(shard.residents)
+        self._references.forget(shard.turbines)
         self._chores = []
         return shard

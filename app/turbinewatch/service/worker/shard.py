@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from turbinewatch.config import Config
 from turbinewatch.service.latency import observe
-from turbinewatch.service.worker.resident import Resident
+from turbinewatch.service.worker.loaded_turbine import LoadedTurbine
 from turbinewatch.store import turbines
 from turbinewatch.store.database import Database
 from turbinewatch.store.shards import Changes, Lease
@@ -21,25 +21,25 @@ class OwnedShard:
     def __init__(self, lease: Lease, config: Config, database: Database, now: float) -> None:
         self.lease = lease
         self.owned_since = now
-        self.residents: dict[str, Resident] = {}
+        self.turbines: dict[str, LoadedTurbine] = {}
         self.cursor = START
         self.page_size = 4
         self.is_caught_up = False
         # Turbines with work for their quick monitors, and for any, with when it arrived.
-        self.reacting: dict[Resident, float] = {}
-        self.deferred: dict[Resident, float] = {}
-        self.previews: set[Resident] = set()
+        self.reacting: dict[LoadedTurbine, float] = {}
+        self.deferred: dict[LoadedTurbine, float] = {}
+        self.previews: set[LoadedTurbine] = set()
         # Turbines with days that await a reference, and those of them that it is due to soon.
-        self.awaiting: dict[Resident, bool] = {}
+        self.awaiting: dict[LoadedTurbine, bool] = {}
         self._config = config
         self._database = database
         self._unloaded = turbines.checkpoints(database, lease.shard)
         self.is_loaded = False
-        self._changed: dict[Resident, None] = {}
+        self._changed: dict[LoadedTurbine, None] = {}
         self._changes = Changes(database.shards[lease.shard])
         self._can_trim = True
         self._total_bytes = 0
-        self._pinned_at: dict[Resident, int] = {}
+        self._pinned_at: dict[LoadedTurbine, int] = {}
         self._arrivals: list[float] = []
         self._counts: Counter[str] = Counter()
         self._published: tuple[EntryId, int] | None = None
@@ -55,21 +55,23 @@ class OwnedShard:
         if name is None:
             self.is_loaded = True
         else:
-            self.residents[name] = resident = Resident(name, self._config, self._database, stored)
-            self._track(resident, self.owned_since)
+            self.turbines[name] = turbine = LoadedTurbine(
+                name, self._config, self._database, stored
+            )
+            self._track(turbine, self.owned_since)
 
     def take(self, entry: Entry) -> None:
-        resident = self.residents.get(entry.turbine)
-        if resident is None:
-            resident = Resident(entry.turbine, self._config, self._database, None)
-            self.residents[entry.turbine] = resident
-        resident.apply(entry)
-        if resident.first_unsaved == entry.id:
-            self._pinned_at[resident] = entry.total_bytes
+        turbine = self.turbines.get(entry.turbine)
+        if turbine is None:
+            turbine = LoadedTurbine(entry.turbine, self._config, self._database, None)
+            self.turbines[entry.turbine] = turbine
+        turbine.apply(entry)
+        if turbine.first_unsaved == entry.id:
+            self._pinned_at[turbine] = entry.total_bytes
         self.cursor, self._total_bytes = entry.id, entry.total_bytes
         if entry.id > self.lease.position:
             self._arrivals.append(entry.id.arrived_ms / 1000)
-        self._track(resident, entry.id.arrived_ms / 1000)
+        self._track(turbine, entry.id.arrived_ms / 1000)
 
     def fit_page(self, page: list[Entry], taken: int) -> None:
         """Size the next read by bytes, and to what there is time for."""
@@ -79,57 +81,57 @@ class OwnedShard:
             most = 2 * taken if taken < len(page) else 2 * self.page_size
             self.page_size = max(2, min(int(_PAGE_BYTES / mean_bytes), most, _MOST_ENTRIES))
 
-    def react(self, resident: Resident, now: float) -> None:
-        resident.engine.react()
-        resident.note_work()
-        observe(self._counts, "indicator", now - self.reacting.pop(resident))
-        self._changed[resident] = None
-        if not resident.engine.waiting_windows:
-            self.work(resident, now)
+    def react(self, turbine: LoadedTurbine, now: float) -> None:
+        turbine.engine.react()
+        turbine.note_work()
+        observe(self._counts, "indicator", now - self.reacting.pop(turbine))
+        self._changed[turbine] = None
+        if not turbine.engine.waiting_windows:
+            self.work(turbine, now)
 
-    def work(self, resident: Resident, now: float) -> None:
-        waited_s = now - self.deferred.pop(resident)
-        if resident.engine.waiting_windows:
+    def work(self, turbine: LoadedTurbine, now: float) -> None:
+        waited_s = now - self.deferred.pop(turbine)
+        if turbine.engine.waiting_windows:
             observe(self._counts, "analysis", waited_s)
-        resident.engine.work()
-        resident.note_work()
-        self._changed[resident] = None
+        turbine.engine.work()
+        turbine.note_work()
+        self._changed[turbine] = None
         # Its window has just been given up, so this is when its state is smallest.
-        if resident.save_is_due(now):
-            self.save(resident, now)
+        if turbine.save_is_due(now):
+            self.save(turbine, now)
 
-    def preview(self, resident: Resident) -> None:
-        self.previews.discard(resident)
-        resident.preview()
-        self._changed[resident] = None
+    def preview(self, turbine: LoadedTurbine) -> None:
+        self.previews.discard(turbine)
+        turbine.preview()
+        self._changed[turbine] = None
 
-    def overdue_saves(self, now: float) -> list[Resident]:
-        return [resident for resident in self._pinned_at if self._is_overdue(resident, now)]
+    def overdue_saves(self, now: float) -> list[LoadedTurbine]:
+        return [turbine for turbine in self._pinned_at if self._is_overdue(turbine, now)]
 
-    def save_if_overdue(self, resident: Resident, clock: Callable[[], float]) -> None:
+    def save_if_overdue(self, turbine: LoadedTurbine, clock: Callable[[], float]) -> None:
         """By the time its turn comes, a turbine that was idle may be sending again."""
-        if resident in self._pinned_at and self._is_overdue(resident, clock()):
-            self.save(resident, clock())
+        if turbine in self._pinned_at and self._is_overdue(turbine, clock()):
+            self.save(turbine, clock())
 
-    def _is_overdue(self, resident: Resident, now: float) -> bool:
-        retained = self._total_bytes - self._pinned_at[resident]
-        return retained > _RETAINED_BYTES * (1 + len(self.residents)) or resident.save_is_due(now)
+    def _is_overdue(self, turbine: LoadedTurbine, now: float) -> bool:
+        retained = self._total_bytes - self._pinned_at[turbine]
+        return retained > _RETAINED_BYTES * (1 + len(self.turbines)) or turbine.save_is_due(now)
 
-    def save(self, resident: Resident, now: float) -> None:
+    def save(self, turbine: LoadedTurbine, now: float) -> None:
         """It is stored with the next commit."""
-        if self.is_recovered and resident.first_unsaved:
-            self._publish(resident, now, save=True)
+        if self.is_recovered and turbine.first_unsaved:
+            self._publish(turbine, now, save=True)
 
     def save_all(self, now: float) -> None:
-        for resident in list(self._pinned_at):
-            self.save(resident, now)
+        for turbine in list(self._pinned_at):
+            self.save(turbine, now)
 
     def changes(self, now: float) -> Changes | None:
         """All that is to be committed. The shard must be dropped if the commit fails."""
         if not self.is_recovered:
             return None
-        for resident in list(self._changed):
-            self._publish(resident, now, save=False)
+        for turbine in list(self._changed):
+            self._publish(turbine, now, save=False)
         changes, self._changes = self._changes, Changes(self._changes.keys)
         unfinished = len(self.deferred) + len(self.previews) + sum(self.awaiting.values())
         if not changes.steps and self._published == (self.cursor, unfinished):
@@ -139,37 +141,37 @@ class OwnedShard:
         changes.set_unfinished(unfinished)
         if self._can_trim:
             self._can_trim = False
-            pins = (resident.first_unsaved for resident in self._pinned_at)
+            pins = (turbine.first_unsaved for turbine in self._pinned_at)
             after_cursor = EntryId(self.cursor.arrived_ms, self.cursor.number + 1)
             changes.trim(min(filter(None, pins), default=after_cursor))
         self._published = self.cursor, unfinished
         self._write_counts(changes, now)
         return changes
 
-    def _track(self, resident: Resident, arrived: float) -> None:
-        self._changed[resident] = None
-        if resident.engine.must_react:
-            self.reacting.setdefault(resident, arrived)
-        if resident.engine.has_work:
-            self.deferred.setdefault(resident, arrived)
+    def _track(self, turbine: LoadedTurbine, arrived: float) -> None:
+        self._changed[turbine] = None
+        if turbine.engine.must_react:
+            self.reacting.setdefault(turbine, arrived)
+        if turbine.engine.has_work:
+            self.deferred.setdefault(turbine, arrived)
 
-    def _publish(self, resident: Resident, now: float, *, save: bool) -> None:
-        self._changed.pop(resident, None)
-        resident.publish(self._changes, now, save=save)
-        if resident.first_unsaved is None and self._pinned_at.pop(resident, None) is not None:
+    def _publish(self, turbine: LoadedTurbine, now: float, *, save: bool) -> None:
+        self._changed.pop(turbine, None)
+        turbine.publish(self._changes, now, save=save)
+        if turbine.first_unsaved is None and self._pinned_at.pop(turbine, None) is not None:
             self._can_trim = True
-        if not resident.engine.must_react:
-            self.reacting.pop(resident, None)
-        if not resident.engine.has_work:
-            self.deferred.pop(resident, None)
-        if resident.wants_preview:
-            self.previews.add(resident)
+        if not turbine.engine.must_react:
+            self.reacting.pop(turbine, None)
+        if not turbine.engine.has_work:
+            self.deferred.pop(turbine, None)
+        if turbine.wants_preview:
+            self.previews.add(turbine)
         else:
-            self.previews.discard(resident)
-        if resident.engine.awaited_days:
-            self.awaiting.setdefault(resident, True)
+            self.previews.discard(turbine)
+        if turbine.engine.awaited_days:
+            self.awaiting.setdefault(turbine, True)
         else:
-            self.awaiting.pop(resident, None)
+            self.awaiting.pop(turbine, None)
 
     def _write_counts(self, changes: Changes, now: float) -> None:
         for arrived in self._arrivals:

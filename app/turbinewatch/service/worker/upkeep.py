@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
-from turbinewatch.service.worker.resident import Resident
+from turbinewatch.service.worker.loaded_turbine import LoadedTurbine
 from turbinewatch.service.worker.shard import OwnedShard
 from turbinewatch.store import alerts, messages, stream
 from turbinewatch.store.database import Database
@@ -18,13 +18,13 @@ def mark_silent(
     markers: dict[str, messages.Message] = {}
     for shard in shards:
         listening_s = min(ingest_up_s, now - shard.owned_since) if shard.is_caught_up else 0.0
-        for name, resident in shard.residents.items():
+        for name, turbine in shard.turbines.items():
             since_ms, limit = (
-                resident.checkpoint.arrived_ms,
-                resident.engine.settings.timing.silence,
+                turbine.checkpoint.arrived_ms,
+                turbine.engine.settings.timing.silence,
             )
             quiet_s = min(listening_s, now - since_ms / 1000)
-            if since_ms and quiet_s * SECOND >= limit and not resident.engine.is_silent:
+            if since_ms and quiet_s * SECOND >= limit and not turbine.engine.is_silent:
                 markers[name] = messages.Quiet(since_ms, limit)
     stream.append_control(database, markers)
 
@@ -37,12 +37,12 @@ class Pruner:
         self._retention = retention
         self._pruned_until: dict[str, int] = {}
 
-    def plan(self, residents: Iterable[Resident]) -> Iterator[Callable[[], None]]:
+    def plan(self, turbines: Iterable[LoadedTurbine]) -> Iterator[Callable[[], None]]:
         """Call it just after a commit, when all that is to be forgotten has been written."""
-        for resident in residents:
-            horizon = (resident.engine.sequencer.head - self._retention) // DAY * DAY
-            if horizon > self._pruned_until.get(resident.name, resident.checkpoint.first):
-                yield partial(self._prune, resident.name, horizon)
+        for turbine in turbines:
+            horizon = (turbine.engine.sequencer.head - self._retention) // DAY * DAY
+            if horizon > self._pruned_until.get(turbine.name, turbine.checkpoint.first):
+                yield partial(self._prune, turbine.name, horizon)
 
     def _prune(self, turbine: str, horizon: int) -> None:
         History(self._database, turbine).forget(horizon)

@@ -17,7 +17,7 @@ from tests.engine.monitors.temperature.bench import (
 )
 from turbinewatch.data import Repair, Rows
 from turbinewatch.engine.monitors.temperature import TemperatureMonitor
-from turbinewatch.engine.monitors.temperature.calibration import Baseline, Scatter, thresholds
+from turbinewatch.engine.monitors.temperature.calibration import HardwareOffset, Scatter, thresholds
 from turbinewatch.engine.past import Exclusion, Past, Shortfall
 from turbinewatch.errors import ModelError
 from turbinewatch.modelfile import Model
@@ -123,7 +123,7 @@ def test_a_target_and_component_of_the_users_own_work_with_few_inputs():
 def test_the_budget_is_kept_on_independent_days():
     budget = settings(false_alerts_per_year=0.5, min_excess_c=0.01).temperature
     scatter = Scatter(1.0, 1.0, (0.0, 0.0, 0.0), 0.0, 0.0, 10_000)
-    limits = thresholds(scatter, Baseline(0.0, 0.0, 10_000, 1.0), budget, targets=1)
+    limits = thresholds(scatter, HardwareOffset(0.0, 0.0, 10_000, 1.0), budget, targets=1)
     days = np.random.default_rng(0).normal(size=360 * 1000)
     passed = sum(
         (days.reshape(-1, n).mean(1) > limit).sum()

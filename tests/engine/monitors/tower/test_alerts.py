@@ -4,9 +4,9 @@ from functools import cache
 import numpy as np
 import pytest
 
-from tests.engine.monitors.tower.site import DAY_WINDOWS as DAY
-from tests.engine.monitors.tower.site import SCADA, Run, Site, window_of
-from tests.methods.langevin.processes import ornstein_uhlenbeck
+from harness.stochastic_processes import ornstein_uhlenbeck
+from harness.tower_site import DAY_WINDOWS as DAY
+from harness.tower_site import SCADA, Run, Site, window_of
 from turbinewatch.data import Repair
 from turbinewatch.engine.past import Exclusion
 from turbinewatch.errors import ModelError

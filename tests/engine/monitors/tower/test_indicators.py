@@ -3,8 +3,8 @@ import json
 import numpy as np
 import pytest
 
-from tests.engine.monitors.tower.site import DAY_WINDOWS, Run, Site, window_of
-from tests.methods.langevin.processes import ornstein_uhlenbeck, tower
+from harness.stochastic_processes import ornstein_uhlenbeck, tower
+from harness.tower_site import DAY_WINDOWS, Run, Site, window_of
 from turbinewatch.config import Config
 from turbinewatch.errors import InputError
 

@@ -28,7 +28,7 @@ _LIMITS = attrgetter(
 
 
 @dataclass(frozen=True, eq=False, slots=True)
-class Baseline:
+class ParameterBaseline:
     """One parameter."""
 
     indicator: str
@@ -69,7 +69,7 @@ class Judgement:
 class Panel:
     """Parameters that are judged together: the frequencies, or the shapes."""
 
-    baselines: list[Baseline]
+    baselines: list[ParameterBaseline]
     in_degrees: bool
     # For slow variation that training was too short to show.
     allowance_percent: float

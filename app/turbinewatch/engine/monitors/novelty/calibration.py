@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from turbinewatch.data import Floats, Times
-from turbinewatch.engine.monitors.novelty.baseline import Baseline, Panel
+from turbinewatch.engine.monitors.novelty.baseline import Panel, ParameterBaseline
 from turbinewatch.engine.monitors.novelty.drift import drift_limits
 from turbinewatch.engine.monitors.novelty.envelope import Envelope
 from turbinewatch.engine.monitors.novelty.observations import Series
@@ -35,7 +35,7 @@ _MOST_THRESHOLD_SHARE = 0.97
 
 @dataclass(frozen=True)
 class _Fit:
-    baseline: Baseline
+    baseline: ParameterBaseline
     values: Floats
     stds: Floats
     fitted: Prediction
@@ -97,7 +97,7 @@ class Calibration:
         )
         stds = fitted.std[sound]
         rough_variance = _ROUGH_STDS**2 * float(np.median(fitted.noise_variance[sound]))
-        baseline = Baseline(
+        baseline = ParameterBaseline(
             indicator,
             [process, *without_levels],
             spread=max(float(np.sqrt(np.nanmean(squares))), 1.0),

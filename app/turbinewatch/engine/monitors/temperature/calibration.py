@@ -79,7 +79,7 @@ class Scatter:
 
 
 @dataclass(frozen=True)
-class Baseline:
+class HardwareOffset:
     """What fits a predictor to the hardware that is there now."""
 
     offset: float
@@ -89,20 +89,20 @@ class Baseline:
     widening: float
 
     @staticmethod
-    def of(expected: Floats, residual: Floats, scatter: Scatter) -> "Baseline":
+    def of(expected: Floats, residual: Floats, scatter: Scatter) -> "HardwareOffset":
         """From each day's expectation and excess."""
         centred = expected - expected.mean()
         gain = float(np.clip(centred @ residual / (centred @ centred + _GAIN_RIDGE), -0.3, 0.3))
         left = residual - gain * expected
         offset = float(window_mean(left, _day_std(left)))
-        return Baseline(offset, gain, len(left), max(_day_std(left) / scatter.day_std, 1.0))
+        return HardwareOffset(offset, gain, len(left), max(_day_std(left) / scatter.day_std, 1.0))
 
     def apply(self, expected: Floats) -> Floats:
         return expected * (1 + self.gain) + self.offset
 
 
 def thresholds(
-    scatter: Scatter, baseline: Baseline, config: Temperature, targets: int
+    scatter: Scatter, baseline: HardwareOffset, config: Temperature, targets: int
 ) -> list[float]:
     """One for each of `WINDOWS`. Targets get equal parts of the budget."""
     unseen = max(1 - scatter.days / _LONG_RECORD_DAYS, 0.0)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from turbinewatch.engine.monitors.temperature.calibration import Baseline, Scatter
+from turbinewatch.engine.monitors.temperature.calibration import HardwareOffset, Scatter
 from turbinewatch.engine.monitors.temperature.operation import Operation
 from turbinewatch.engine.monitors.temperature.predictor import Predictor
 from turbinewatch.errors import ModelError
@@ -19,7 +19,7 @@ class Parameters:
     predictor: Predictor
     scatter: Scatter
     # None if there were too few days of the present hardware: the monitor then learns it.
-    baseline: Baseline | None
+    baseline: HardwareOffset | None
     # Repairs up to this time are accounted for.
     normal_since: int
     # Warming that this model takes for normal though no repair explains it, in kelvin: what

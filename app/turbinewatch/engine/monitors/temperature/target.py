@@ -11,7 +11,7 @@ from turbinewatch.data import Floats, Rows, Samples, Times
 from turbinewatch.engine.monitors.temperature.calibration import (
     DAY_QUANTILE,
     SURGE_SLOTS,
-    Baseline,
+    HardwareOffset,
     surge_threshold,
     thresholds,
 )
@@ -46,7 +46,7 @@ class Memory:
     repaired_at: int = 0
     # While there is no baseline: expectation and residual of each day so far.
     lessons: list[tuple[float, float]] = field(default_factory=list)
-    learned: Baseline | None = None
+    learned: HardwareOffset | None = None
     # The present run of rows above the surge threshold, and how many verdicts it has had.
     surge_since: int = 0
     surge_last: int = 0
@@ -67,7 +67,7 @@ class Target:
         self._is_borrowed = model.borrowed_from is not None
 
     @property
-    def baseline(self) -> Baseline | None:
+    def baseline(self) -> HardwareOffset | None:
         is_outdated = self.memory.repaired_at > self.parameters.normal_since
         return (None if is_outdated else self.parameters.baseline) or self.memory.learned
 
@@ -80,7 +80,7 @@ class Target:
         is_other = self._is_borrowed or baseline is self.memory.learned
         return self._trained_surge * (baseline.widening if is_other else 1.0)
 
-    def thresholds(self, baseline: Baseline) -> list[float]:
+    def thresholds(self, baseline: HardwareOffset) -> list[float]:
         return thresholds(self.parameters.scatter, baseline, self._config, self._targets)
 
     def adopt_model(self, time: int) -> Rebased | None:
@@ -157,7 +157,7 @@ class Target:
         if len(memory.lessons) < BASELINE_DAYS:
             return None
         expectations, excesses = np.array(memory.lessons).T
-        memory.learned = Baseline.of(expectations, excesses, self.parameters.scatter)
+        memory.learned = HardwareOffset.of(expectations, excesses, self.parameters.scatter)
         memory.lessons = []
         rise = float(np.median(excesses))
         is_notable = rise > self.thresholds(memory.learned)[-1] and not self._is_borrowed

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from turbinewatch.data import Floats
-from turbinewatch.engine.monitors.temperature.calibration import Baseline, Scatter
+from turbinewatch.engine.monitors.temperature.calibration import HardwareOffset, Scatter
 from turbinewatch.engine.monitors.temperature.eras import level_eras
 from turbinewatch.engine.monitors.temperature.inputs import DRIVERS, source_matrix
 from turbinewatch.engine.monitors.temperature.operation import Operation
@@ -101,7 +101,7 @@ class _Job:
         expected = sample.daily_level(sample.measured - residual)
         daily = scatter.daily_excess(sample, residual)
         if normal.all() or normal.sum() >= BASELINE_DAYS:
-            baseline = Baseline.of(expected[normal], daily[normal], scatter)
+            baseline = HardwareOffset.of(expected[normal], daily[normal], scatter)
         since = max(repaired, eras.normal_from * DAY)
         parameters = Parameters(operation, predictor, scatter, baseline, since)
         parameters = self._account_for_rise(parameters, sample, eras.unexplained_rise)
@@ -133,7 +133,7 @@ class _Job:
         baseline, error = None, None
         if len(sample.days) >= BASELINE_DAYS:
             daily = lent.scatter.daily_excess(sample, sample.measured - expected)
-            baseline = Baseline.of(sample.daily_level(expected), daily, lent.scatter)
+            baseline = HardwareOffset.of(sample.daily_level(expected), daily, lent.scatter)
             error = _rms(sample.daily_level(sample.measured - baseline.apply(expected)))
         parameters = Parameters(lent.operation, lent.predictor, lent.scatter, baseline, repaired)
         scores = {"daily_rmse": error, "days": len(sample.days)}

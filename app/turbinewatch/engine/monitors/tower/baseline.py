@@ -34,7 +34,7 @@ _LEAST_DAY_WINDOWS = 36
 
 
 @dataclass(frozen=True, eq=False)
-class Baseline:
+class StiffnessBaseline:
     """All but `centre` and `unit` are in units: a figure is `centre + unit * value`."""
 
     centre: float
@@ -127,7 +127,7 @@ def fit_baseline(
     unit: float,
     prior_wander: float,
     mode_hz: float,
-) -> Baseline:
+) -> StiffnessBaseline:
     """From windows that all have a value. `mode_hz` is 0 where there is no resonance."""
     centre, usual_variance = median(values), median(own_variances)
     temperatures = figures.ambient_temp[np.isfinite(figures.ambient_temp)]
@@ -146,7 +146,7 @@ def fit_baseline(
         excess = _unexplained(days, terms, residuals, weights, scatter**2 * variances, covariance)
         total = _PRIOR_DAYS * prior_wander**2 + max(sum(excess), 0.0)
         wander = math.sqrt(total / (_PRIOR_DAYS + len(excess)))
-    return Baseline(
+    return StiffnessBaseline(
         centre, unit, coefficients, covariance, scatter, usual_variance, wander, usual_temp, mode_hz
     )
 

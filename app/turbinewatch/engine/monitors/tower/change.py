@@ -7,7 +7,7 @@ import numpy as np
 
 from turbinewatch.alerting.alert import Finding
 from turbinewatch.data import Floats, Times
-from turbinewatch.engine.monitors.tower.baseline import Baseline, terms_of
+from turbinewatch.engine.monitors.tower.baseline import StiffnessBaseline, terms_of
 from turbinewatch.engine.monitors.tower.figures import Figures
 from turbinewatch.engine.monitors.tower.recent import Recent, robust_weights
 from turbinewatch.engine.monitors.tower.trained import Trained
@@ -109,7 +109,7 @@ class _Windows:
 
     def __init__(
         self,
-        baseline: Baseline,
+        baseline: StiffnessBaseline,
         times: Times,
         figures: Figures,
         values: Floats,

@@ -7,7 +7,7 @@ import numpy as np
 
 from turbinewatch.config.tower import Tower
 from turbinewatch.data import Floats, Samples, Table, Times
-from turbinewatch.engine.monitors.tower.baseline import Baseline, fit_baseline
+from turbinewatch.engine.monitors.tower.baseline import StiffnessBaseline, fit_baseline
 from turbinewatch.engine.monitors.tower.figures import FIGURES_SERIES, SAMPLES_SERIES, Figures
 from turbinewatch.engine.monitors.tower.mode import SAME_PEAK
 from turbinewatch.engine.monitors.tower.recent import MAD_TO_STD, median
@@ -41,8 +41,8 @@ class Trained:
     fast: bool
     until: int
     all_seasons: bool
-    resonance: Baseline | None
-    k: Baseline | None
+    resonance: StiffnessBaseline | None
+    k: StiffnessBaseline | None
     vibration: Envelope
     reconstruction: langevin.LangevinModel | None
     narx: Network | None
@@ -115,7 +115,7 @@ def _healthy(past: Past, series: str, width: int) -> Table:
     return Table(table.times[kept], table.values[kept])
 
 
-def _fit_resonance(times: Times, figures: Figures, tower: Tower) -> Baseline | None:
+def _fit_resonance(times: Times, figures: Figures, tower: Tower) -> StiffnessBaseline | None:
     logs = figures.log_stiffness
     if np.isnan(logs).all():
         return None
@@ -141,7 +141,9 @@ def _fit_resonance(times: Times, figures: Figures, tower: Tower) -> Baseline | N
     )
 
 
-def _fit_k(times: Times, figures: Figures, resonance: Baseline | None) -> Baseline | None:
+def _fit_k(
+    times: Times, figures: Figures, resonance: StiffnessBaseline | None
+) -> StiffnessBaseline | None:
     known = np.isfinite(figures.k)
     if known.sum() < max(_LEAST_WINDOWS, _LEAST_IDENTIFIED * len(times)):
         return None

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 import httpx
 import pytest
 
-from tests.rig.processes import free_port, wait_for
+from harness.processes import free_port, wait_for
 
 
 def program(name, package):

@@ -3,7 +3,7 @@ import pytest
 
 from turbinewatch.alerting.alert import Alert
 from turbinewatch.data import Repair, Table
-from turbinewatch.offline.figures import Source, draw_alert, draw_section, sections_of
+from turbinewatch.plots import Source, draw_alert, draw_section, sections_of
 from turbinewatch.times import DAY, WINDOW, format_time
 
 TIMES = np.arange(0, 100 * DAY, WINDOW)

@@ -7,11 +7,11 @@ import numpy as np
 
 from turbinewatch.data import STAMP_SLACK, Floats, Table
 from turbinewatch.engine.series import INDICATOR, SCADA
-from turbinewatch.offline.figures import style
-from turbinewatch.offline.figures.captions import word_for
-from turbinewatch.offline.figures.source import Source
-from turbinewatch.offline.figures.style import Figure
-from turbinewatch.offline.figures.thinning import evenly
+from turbinewatch.plots import style
+from turbinewatch.plots.captions import word_for
+from turbinewatch.plots.source import Source
+from turbinewatch.plots.style import Figure
+from turbinewatch.plots.thinning import evenly
 from turbinewatch.times import WINDOW
 
 _HARMONICS = (1, 3, 6, 9, 12)

@@ -5,9 +5,9 @@ import random
 import signal
 import time
 
-from tests.rig import trial
-from tests.rig.processes import Service, wait_for
-from tests.rig.receiver import Receiver
+from harness import trial
+from harness.processes import Service, wait_for
+from harness.receiver import Receiver
 
 LEASE_S = 2
 KILLS = ("api", "worker", "valkey", "service")

@@ -4,7 +4,7 @@ A figure is Plotly's plain form, `data` and `layout`, with a `key`, a `title`, a
 for the page to set around it. Only NumPy is needed, so the API's process stays light.
 """
 
-from turbinewatch.offline.figures.catalogue import SECTIONS, draw_alert, draw_section, sections_of
-from turbinewatch.offline.figures.source import Source
+from turbinewatch.plots.catalogue import SECTIONS, draw_alert, draw_section, sections_of
+from turbinewatch.plots.source import Source
 
 __all__ = ["SECTIONS", "Source", "draw_alert", "draw_section", "sections_of"]

@@ -35,7 +35,7 @@ _MOST_UNSAVED_S = 660.0
 _MOST_WAITING_WINDOWS, _MOST_WAITING_EVENTS = 1, 8
 
 
-class Resident:
+class LoadedTurbine:
     def __init__(self, name: str, config: Config, database: Database, stored: bytes | None) -> None:
         self.name = name
         self._config = config
@@ -62,7 +62,7 @@ class Resident:
         except Exception as error:
             self._put_aside("saved state", error, stored or b"")
             self.checkpoint.engine = b""
-            self.checkpoint.models = models.Shelf(database, name).active()
+            self.checkpoint.models = models.ModelStore(database, name).active()
             self.engine = self._start_engine()
             firing = alerts.newest_first(database, name, "firing")
             self.engine.abandon([(stored.alert, stored.updated) for stored in firing])
@@ -91,7 +91,10 @@ class Resident:
 
     @property
     def wants_preview(self) -> bool:
-        return self.engine.sequencer.waits_for_strangers and self._previewed != self._windows_seen()
+        return (
+            self.engine.sequencer.waits_for_unseen_sources
+            and self._previewed != self._windows_seen()
+        )
 
     def preview(self) -> None:
         """Show a new turbine's first windows now, though their joins are still awaited."""
@@ -124,7 +127,7 @@ class Resident:
             self._save(changes, now)
         if self.checkpoint.arrived_ms:
             turbines.write_progress(changes, self.name, self._progress())
-        if self._preview and not self.engine.sequencer.waits_for_strangers:
+        if self._preview and not self.engine.sequencer.waits_for_unseen_sources:
             self._preview, self._summary_is_stale = {}, True
         self._note_new_names()
         if save or self._summary_is_stale or results.points or results.rows or results.failures:

@@ -8,10 +8,10 @@ from itertools import groupby
 
 from turbinewatch.alerting.alert import Alert
 from turbinewatch.engine.series import SCADA
-from turbinewatch.offline.figures import in_time, marks, relations
-from turbinewatch.offline.figures.captions import caption_of, rank_of
-from turbinewatch.offline.figures.source import Source
-from turbinewatch.offline.figures.style import Figure
+from turbinewatch.plots import in_time, marks, relations
+from turbinewatch.plots.captions import caption_of, rank_of
+from turbinewatch.plots.source import Source
+from turbinewatch.plots.style import Figure
 from turbinewatch.times import DAY, parse_time
 
 SECTIONS = {

@@ -4,9 +4,9 @@ from typing import Any
 
 from turbinewatch.alerting.alert import Alert
 from turbinewatch.engine.series import SCADA
-from turbinewatch.offline.figures import style
-from turbinewatch.offline.figures.source import Source
-from turbinewatch.offline.figures.style import Figure
+from turbinewatch.plots import style
+from turbinewatch.plots.source import Source
+from turbinewatch.plots.style import Figure
 from turbinewatch.times import parse_time
 
 _SHADES = {"critical": "217,45,32", "warning": "232,154,12", "info": "47,126,216"}

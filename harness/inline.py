@@ -6,7 +6,7 @@ from turbinewatch.service.opening import open_store
 from turbinewatch.service.worker.loop import Worker
 from turbinewatch.store import keys, messages, presence, shards, stream, turbines
 from turbinewatch.store.alerts import newest_first
-from turbinewatch.store.stream import Parcel
+from turbinewatch.store.stream import PackedBatch
 
 
 class Inline:
@@ -26,10 +26,10 @@ class Inline:
         self.worker = Worker("inline", self.config, self.database, self.now)
 
     def send(self, *batches):
-        parcels = [
-            Parcel(b.turbine, messages.encode(messages.Data(b)), bool(b.rows)) for b in batches
+        packed = [
+            PackedBatch(b.turbine, messages.encode(messages.Data(b)), bool(b.rows)) for b in batches
         ]
-        assert stream.append_data(self.database, parcels, 10**12) == set()
+        assert stream.append_data(self.database, packed, 10**12) == set()
 
     def settle(self, wait_s=0.0):
         """Let time pass, and turn the worker until it has nothing to do."""

@@ -2,9 +2,9 @@ import time
 
 import pytest
 
-from tests.rig import scenario, trial
-from tests.rig.inline import Inline
-from tests.rig.scenario import CONFIG, FARM, START
+from harness import scenario, trial
+from harness.inline import Inline
+from harness.scenario import CONFIG, FARM, START
 from turbinewatch.data import Batch
 from turbinewatch.offline.replay import replay
 from turbinewatch.times import DAY, SECOND
@@ -25,7 +25,7 @@ def service(store_url, tmp_path):
 
 def awaited(service, turbine):
     shard = service.worker.owned[service.database.shard_number(turbine)]
-    return shard.residents[turbine].engine.awaited_days
+    return shard.turbines[turbine].engine.awaited_days
 
 
 def test_turbines_sent_one_after_another_get_the_alerts_of_a_replay(service):

@@ -30,7 +30,7 @@ class _Peer:
     has_unprocessed_rows: bool
 
 
-class Referee:
+class PeerReferencePublisher:
     """A peer with accepted rows is always waited for, so a slow worker changes no result."""
 
     def __init__(self, config: Config, database: Database) -> None:
@@ -45,15 +45,15 @@ class Referee:
             self._sent.pop(name, None)
             self._waiting_since.pop(name, None)
 
-    def refer(self, shards: Iterable[OwnedShard], now: float, ingest_up_s: float) -> None:
+    def publish(self, shards: Iterable[OwnedShard], now: float, ingest_up_s: float) -> None:
         groups = self._peers()
         made: dict[tuple[str, int], Reference] = {}
         outgoing: dict[str, messages.Message] = {}
         for shard in shards:
             undisturbed_s = min(ingest_up_s, now - shard.owned_since)
-            for resident in shard.awaiting:
-                name, group = resident.name, self._config.group_of(resident.name)
-                days = [d for d in resident.engine.awaited_days if d > self._sent.get(name, -1)]
+            for turbine in shard.awaiting:
+                name, group = turbine.name, self._config.group_of(turbine.name)
+                days = [d for d in turbine.engine.awaited_days if d > self._sent.get(name, -1)]
                 waited_s = now - self._waiting_since.setdefault(name, now)
                 ready = []
                 for day in days[:_DAYS_AT_ONCE]:
@@ -68,7 +68,7 @@ class Referee:
                 if not days or (ready and waited_s < _MOST_WAIT_S):
                     del self._waiting_since[name]
                 # Waiting for tonight's peers is no backlog.
-                shard.awaiting[resident] = bool(ready) or not days or not _is_live(days[0], now)
+                shard.awaiting[turbine] = bool(ready) or not days or not _is_live(days[0], now)
         stream.append_control(self._database, outgoing)
 
     def _make(self, group: str, day: int) -> Reference:

@@ -5,11 +5,11 @@ import numpy as np
 from turbinewatch.data import Floats, Table, Times
 from turbinewatch.engine.output import INDICATOR_FIELDS
 from turbinewatch.engine.series import INDICATOR, SCADA
-from turbinewatch.offline.figures import style
-from turbinewatch.offline.figures.captions import caption_of
-from turbinewatch.offline.figures.source import Source
-from turbinewatch.offline.figures.style import Figure, Trace
-from turbinewatch.offline.figures.thinning import MOST_POINTS, thin
+from turbinewatch.plots import style
+from turbinewatch.plots.captions import caption_of
+from turbinewatch.plots.source import Source
+from turbinewatch.plots.style import Figure, Trace
+from turbinewatch.plots.thinning import MOST_POINTS, thin
 from turbinewatch.signals import SIGNALS, label
 from turbinewatch.times import DAY, HOUR, WINDOW
 

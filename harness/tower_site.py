@@ -6,7 +6,7 @@ The frequency falls by 1 % from calm to storm and moves ±0.25 % with the season
 
 import numpy as np
 
-from tests.methods.langevin.processes import ornstein_uhlenbeck, tower
+from harness.stochastic_processes import ornstein_uhlenbeck, tower
 from turbinewatch.config import Config
 from turbinewatch.data import Rows, Table
 from turbinewatch.engine.events import Conditions, Trace, Window

@@ -22,7 +22,7 @@ Shares = dict[str, dict[int, dict[str, float]]]
 
 
 @dataclass(frozen=True)
-class Baseline:
+class ReferenceRun:
     config: Config
     models: Sequence[Model]
     repairs: Mapping[str, Sequence[Repair]]
@@ -33,13 +33,13 @@ class Baseline:
     shares: Shares
 
 
-def run_baseline(
+def run_reference(
     batches: Iterable[Batch],
     config: Config,
     models: Sequence[Model],
     repairs: Mapping[str, Sequence[Repair]] | None = None,
     monitors: Sequence[type[Monitor]] | None = None,
-) -> Baseline:
+) -> ReferenceRun:
     blocks: defaultdict[str, list[Rows]] = defaultdict(list)
     slots: defaultdict[str, set[int]] = defaultdict(set)
     indicators: defaultdict[str, set[str]] = defaultdict(set)
@@ -64,7 +64,7 @@ def run_baseline(
     episodes = [episode for episode in episodes_of(transitions) if episode.turbine in periods]
     in_order = {turbine: _in_order(blocks[turbine]) for turbine in turbines}
     replayed = Replayed(episodes, periods, watched)
-    return Baseline(config, models, repairs or {}, monitors, replayed, in_order, shares)
+    return ReferenceRun(config, models, repairs or {}, monitors, replayed, in_order, shares)
 
 
 def raise_failures(turbine: str, results: Results) -> None:

@@ -10,9 +10,9 @@ import msgspec
 import numpy as np
 from standardwebhooks import Webhook
 
-from tests.rig import scenario
-from tests.rig.processes import wait_for
-from tests.rig.receiver import SECRET
+from harness import scenario
+from harness.processes import wait_for
+from harness.receiver import SECRET
 from turbinewatch.data import Batch, Frame
 from turbinewatch.engine.output import INDICATOR_FIELDS
 from turbinewatch.offline.model_folder import save_models

@@ -28,7 +28,7 @@ _FAILURES_KEPT_S, _MOST_FAILURES = 30 * 86_400, 10_000
 _SLACK_GAP_S = 1.0
 
 
-class Courier:
+class Dispatcher:
     def __init__(
         self,
         owner: str,

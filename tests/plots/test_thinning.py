@@ -1,7 +1,7 @@
 import numpy as np
 
-from turbinewatch.offline.figures import style
-from turbinewatch.offline.figures.thinning import MOST_POINTS, thin
+from turbinewatch.plots import style
+from turbinewatch.plots.thinning import MOST_POINTS, thin
 from turbinewatch.times import WINDOW
 
 YEAR = np.arange(52_560) * WINDOW

@@ -6,11 +6,11 @@ from email.utils import formatdate
 import pytest
 from standardwebhooks import Webhook, WebhookVerificationError
 
-from tests.rig.processes import wait_for
-from tests.rig.receiver import SECRET, Receiver
+from harness.processes import wait_for
+from harness.receiver import SECRET, Receiver
 from tests.service.notifier.desk import CONSOLE, DAY_S, told
 from turbinewatch.service.metrics import exposition
-from turbinewatch.service.notifier import courier, receiver
+from turbinewatch.service.notifier import dispatcher, receiver
 from turbinewatch.store import outbox
 
 
@@ -178,7 +178,7 @@ def test_after_three_days_messages_are_kept_aside_and_can_be_sent_again_in_order
 
 
 def test_failures_are_forgotten_by_number_and_by_age(open_desk, hook, monkeypatch):
-    monkeypatch.setattr(courier, "_MOST_FAILURES", 2)
+    monkeypatch.setattr(dispatcher, "_MOST_FAILURES", 2)
     desk = open_desk({"url": hook.url})
     hook.answer = answering(410)
     for turbine in ("T01", "T02", "T03"):
@@ -196,14 +196,14 @@ def test_failures_are_forgotten_by_number_and_by_age(open_desk, hook, monkeypatc
 
 def test_only_one_process_serves_a_receiver_and_it_hands_over_when_it_stops(open_desk, hook):
     desk = open_desk({"url": hook.url})
-    other, stopping = desk.courier("standard-1", owner="second"), threading.Event()
+    other, stopping = desk.dispatcher("standard-1", owner="second"), threading.Event()
     desk.deliver()
     desk.report("T01")
     other.deliver()
     assert hook.attempts == []
 
     stopping.set()
-    desk.couriers[0].run(stopping)
+    desk.dispatchers[0].run(stopping)
     desk.report("T02")
     other.deliver()
     assert told(hook.attempts) == ["T01 firing", "T02 firing"]
@@ -222,7 +222,7 @@ def test_a_hanging_and_a_dead_receiver_delay_no_other(open_desk, hook, monkeypat
     with Receiver(hang) as hanging, Receiver() as dead:
         dead.stop()
         desk = open_desk({"url": hanging.url}, {"url": dead.url}, {"url": hook.url})
-        threads = [threading.Thread(target=each.run, args=[stopping]) for each in desk.couriers]
+        threads = [threading.Thread(target=each.run, args=[stopping]) for each in desk.dispatchers]
         for thread in threads:
             thread.start()
         try:

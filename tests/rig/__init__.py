@@ -1,1 +1,0 @@
-"""Real parts for tests, validation and benchmarks: services, Redis servers and receivers."""
