@@ -12,8 +12,9 @@ from functools import partial
 
 from turbinewatch.config import Config
 from turbinewatch.service.worker.peer_references import PeerReferencePublisher
+from turbinewatch.service.worker.retention import Pruner
 from turbinewatch.service.worker.shard import OwnedShard
-from turbinewatch.service.worker.upkeep import Pruner, mark_silent
+from turbinewatch.service.worker.upkeep import mark_silent
 from turbinewatch.store import presence, shards, stream
 from turbinewatch.store.connection import StoreUnavailableError
 from turbinewatch.store.database import Database
