@@ -6,7 +6,7 @@ import pytest
 
 from tests.sources.files.reading import START, batches
 from turbinewatch.errors import InputError
-from turbinewatch.sources.files import delimited
+from turbinewatch.sources.files import delimited, fileset
 from turbinewatch.times import SECOND, WINDOW
 
 
@@ -84,6 +84,21 @@ def test_shuffled_and_overlapping_files_read_as_one_sorted_file(tmp_path, monkey
     found = frames(*paths)
     assert outline(found) == [(0, 2, 1200), (600, 2, 1200), (1200, 2, 600)]
     np.testing.assert_array_equal(np.concatenate([frame.samples[0] for frame in found]), index)
+
+
+@pytest.mark.parametrize(
+    ("since_s", "until_s"), [(1800, None), (None, 1200), (1500, 2100), (4000, None), (None, -60)]
+)
+def test_a_span_is_cut_from_frames_that_have_spilled_to_disk(
+    tmp_path, monkeypatch, since_s, until_s
+):
+    monkeypatch.setattr(fileset, "_SPILL_BYTES", 1000)
+    seconds = np.arange(14_400) / 4
+    span = {"since": since_s, "until": until_s}
+    span = {key: START + at * SECOND for key, at in span.items() if at is not None}
+    found = batches(save(tmp_path, seconds, acc_top=seconds), start=START, **span)
+    samples = [sample for batch in found for frame in batch.frames for sample in frame.samples[0]]
+    assert samples == [at for at in seconds if (since_s or 0) <= at < (until_s or 3600)]
 
 
 def test_stamps_coarser_than_the_samples_are_refused(tmp_path):

@@ -37,11 +37,11 @@ class Spool:
         return run
 
     def read(self, runs: list[Run], since: int, until: int) -> tuple[Times, Floats]:
-        """The runs' rows in a span of time, one run after another."""
+        """The runs' rows in a span of time, one run after another. The span may be empty."""
         parts = [
             self._read(run, since, until)
             for run in runs
-            if run.last >= since and run.marks[0] < until
+            if max(since, run.marks[0]) < min(until, run.last + 1)
         ] or [np.empty(0, runs[0].record)]
         records = parts[0] if len(parts) == 1 else np.concatenate(parts)
         return records["time"].copy(), records["values"]
