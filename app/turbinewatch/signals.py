@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 
 from turbinewatch.errors import InputError
 
@@ -13,10 +14,11 @@ class Signal:
     unit: str
     # Readings outside this range are dropouts or sensor faults, never the turbine.
     possible: tuple[float, float]
-    # Set for drive-train temperatures: the part that an alert on it names.
+    # Set for a component's temperatures: the part that an alert on it names.
     component: str | None = None
 
 
+# The common signals. `find_signal` knows these and every other temperature of a component.
 SIGNALS = {
     "power": Signal("Power", "kW", (-1_000, 30_000)),
     "wind_speed": Signal("Wind speed", "m/s", (0, 80)),
@@ -34,6 +36,12 @@ SIGNALS = {
     "gearbox_oil_temp": Signal("Gearbox oil", "°C", (-45, 150), "gearbox"),
     "main_bearing_temp": Signal("Main bearing", "°C", (-45, 150), "main_bearing"),
 }
+DRIVE_TRAIN = ("gearbox", "generator", "main_bearing")
+COMPONENTS = (*DRIVE_TRAIN, "transformer", "converter", "hydraulic")
+_TEMPERATURE_NAME = re.compile(
+    rf"(?P<component>{'|'.join(COMPONENTS)})(?P<part>(?:_[a-z0-9]+)*?)(?:_(?P<n>[0-9]+))?_temp"
+)
+_TEMPERATURE_RANGE = (-45.0, 200.0)
 ANGLES = frozenset({"nacelle_position", "wind_direction"})
 ACCELERATION_UNIT = "m/s²"
 _GRAVITY = 9.80665
@@ -79,5 +87,39 @@ def conversion(unit: str, canonical_unit: str | None) -> tuple[float, float]:
     raise InputError(f"unit {unit!r} does not convert to {canonical_unit}; use one of {known}")
 
 
-def label(signal: str) -> str:
-    return SIGNALS[signal].label if signal in SIGNALS else signal
+@lru_cache(maxsize=4096)
+def find_signal(name: str) -> Signal | None:
+    """A common signal, or a temperature named `<component>[_<part>][_<n>]_temp`.
+
+    >>> find_signal("converter_rotor_2_temp").label
+    'Converter rotor 2'
+    """
+    if name in SIGNALS:
+        return SIGNALS[name]
+    if not (match := _TEMPERATURE_NAME.fullmatch(name)):
+        return None
+    first = SIGNALS.get(sibling_family(name))
+    words = first.label if first else (match["component"] + match["part"]).replace("_", " ")
+    return Signal(
+        f"{words.capitalize()} {match['n'] or ''}".strip(),
+        "°C",
+        first.possible if first else _TEMPERATURE_RANGE,
+        match["component"],
+    )
+
+
+def component_of(name: str) -> str | None:
+    """The component whose temperature this is; None for any other signal."""
+    signal = find_signal(name)
+    return signal.component if signal else None
+
+
+def sibling_family(name: str) -> str:
+    """The name without its number. Siblings, such as a transformer's phases, share it."""
+    match = _TEMPERATURE_NAME.fullmatch(name)
+    return f"{match['component']}{match['part']}_temp" if match else name
+
+
+def label(name: str) -> str:
+    signal = find_signal(name)
+    return signal.label if signal else name

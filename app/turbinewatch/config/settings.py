@@ -14,7 +14,7 @@ from turbinewatch.config.temperature import Temperature
 from turbinewatch.config.timing import Timing
 from turbinewatch.config.tower import Tower
 from turbinewatch.errors import InputError
-from turbinewatch.signals import ACCELERATION_UNIT, SIGNALS, conversion
+from turbinewatch.signals import ACCELERATION_UNIT, SIGNALS, conversion, find_signal
 
 
 class Reading(NamedTuple):
@@ -60,10 +60,15 @@ class Settings(ConfigTable):
             found[source.column] = self._reading(name, source.unit or units.get(name))
         return found
 
+    def reading(self, name: str) -> Reading | None:
+        """What a column or field of this name means. A canonical name needs no mapping."""
+        return self.readings.get(name) or (Reading(name) if find_signal(name) else None)
+
     def canonical_unit(self, signal: str) -> str | None:
         if signal in self.tower_channels:
             return ACCELERATION_UNIT
-        return SIGNALS[signal].unit if signal in SIGNALS else None
+        known = find_signal(signal)
+        return known.unit if known else None
 
     def _reading(self, signal: str, unit: str | None) -> Reading:
         if unit is None:
@@ -75,7 +80,8 @@ class Settings(ConfigTable):
 
     @model_validator(mode="after")
     def _check_mapping(self) -> Self:
-        in_use = {*SIGNALS, *self.tower_channels, *(self.temperature.targets or ())}
+        in_use = {*filter(find_signal, self.signals), *self.tower_channels}
+        in_use |= {*(self.temperature.targets or ())}
         in_use |= {*self.novelty.inputs, *self.novelty.signals}
         for name, source in self.signals.items():
             # Users may add names of their own, but one this close would never be watched.

@@ -1,11 +1,12 @@
 """`[temperature]`: the drive-train temperature models and their alerts."""
 
+from collections.abc import Iterable
 from typing import Self
 
 from pydantic import Field, model_validator
 
 from turbinewatch.config.table import ConfigTable, Duration, Name
-from turbinewatch.signals import SIGNALS
+from turbinewatch.signals import SIGNALS, component_of, find_signal
 from turbinewatch.times import DAY
 
 
@@ -23,10 +24,10 @@ class Temperature(ConfigTable):
 
     @model_validator(mode="after")
     def _check_targets(self) -> Self:
-        for target in self.components.keys() - set(self.watched):
+        for target in self.components.keys() - set(self.targets_among(self.components)):
             raise ValueError(f"components names {target!r}, which is not among the targets")
         for target in self.watched:
-            if target in SIGNALS and SIGNALS[target].unit != "°C":
+            if (signal := find_signal(target)) and signal.unit != "°C":
                 raise ValueError(f"the target {target!r} is not a temperature")
         return self
 
@@ -35,6 +36,10 @@ class Temperature(ConfigTable):
         known = (name for name, signal in SIGNALS.items() if signal.component)
         return tuple(dict.fromkeys(known if self.targets is None else self.targets))
 
+    def targets_among(self, signals: Iterable[str]) -> list[str]:
+        """Those of these signals that are to be watched, in order of name."""
+        is_target = component_of if self.targets is None else self.targets.__contains__
+        return sorted(filter(is_target, set(signals)))
+
     def component(self, target: str) -> str:
-        known = SIGNALS[target].component if target in SIGNALS else None
-        return self.components.get(target) or known or target
+        return self.components.get(target) or component_of(target) or target

@@ -10,7 +10,7 @@ from turbinewatch.plots.captions import caption_of
 from turbinewatch.plots.source import Source
 from turbinewatch.plots.style import Figure, Trace
 from turbinewatch.plots.thinning import MOST_POINTS, thin
-from turbinewatch.signals import SIGNALS, label
+from turbinewatch.signals import SIGNALS, find_signal, label
 from turbinewatch.times import DAY, HOUR, WINDOW
 
 _THRESHOLD_DASHES = {1: "dot", 2: "dashdot", 3: "dash"}
@@ -74,7 +74,7 @@ def signal(source: Source, name: str) -> Figure:
         values = table.values[:, 0].astype(np.float64)
         stretches = thin(table.times, values)
         data = [style.line("Reading", table.times, values, stretches, style.MEASURED, width=1.1)]
-    unit = SIGNALS[name].unit if name in SIGNALS else ""
+    unit = known.unit if (known := find_signal(name)) else ""
     return style.figure(SCADA + name, label(name), "As the turbine reported it.", data, unit)
 
 

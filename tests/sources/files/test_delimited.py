@@ -131,3 +131,10 @@ def test_a_damaged_file_is_read_or_refused_and_never_crashes(tmp_path):
         except InputError:
             refused += 1
     assert 0 < refused < 150
+
+
+def test_any_temperature_of_a_component_is_read_by_its_name_and_converted(tmp_path):
+    header = "turbine,time,Transformer 2 temp (°F),converter_coolant_temp,hub_temp"
+    path = write(tmp_path, f"{header}\nT01,2024-03-14T00:00:00Z,212,35,20\n")
+    values = {"transformer_2_temp": 100, "converter_coolant_temp": 35}
+    assert records(path) == {"T01": [("2024-03-14T00:00:00Z", values)]}

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from turbinewatch.config import Settings
 from turbinewatch.config.settings import Reading
 from turbinewatch.errors import InputError
-from turbinewatch.signals import SIGNALS, conversion
+from turbinewatch.signals import conversion, find_signal
 from turbinewatch.sources.files.labels import dimension, fold, split_unit, tidy
 from turbinewatch.sources.files.layout import Layout, find_column, suggest
 from turbinewatch.sources.files.sheet import Column, Sheet
@@ -24,16 +24,17 @@ class Mapped:
     def limits(self) -> tuple[float, float] | None:
         """What the signal can be, in the column's unit."""
         signal, scale, offset = self.reading
-        if signal not in SIGNALS:
+        if not (known := find_signal(signal)):
             return None
-        low, high = SIGNALS[signal].possible
+        low, high = known.possible
         return (low - offset) / scale, (high - offset) / scale
 
 
 def map_columns(sheet: Sheet, layout: Layout, settings: Settings) -> list[Mapped]:
     """For each signal, the column whose name fits best. One under `[signals]` comes first."""
     by_spelling = defaultdict(list)
-    for name in settings.readings:
+    readings = {name: Reading(name) for name in _canonical_names(sheet)} | settings.readings
+    for name in readings:
         by_spelling[fold(split_unit(name)[0])].append(name)
         by_spelling[fold(name)].append(name)
     listed = {source.column for source in settings.signals.values()}
@@ -43,7 +44,7 @@ def map_columns(sheet: Sheet, layout: Layout, settings: Settings) -> list[Mapped
         fits = [(name not in listed, fit, name) for name in names if (fit := _fit(column, name))]
         if fits:
             *rank, name = min(fits)
-            claims[settings.readings[name].signal].append((rank, column, name))
+            claims[readings[name].signal].append((rank, column, name))
     mapped = []
     for signal, claimed in claims.items():
         (rank, column, name), *others = sorted(claimed, key=lambda claim: claim[0])
@@ -55,6 +56,14 @@ def map_columns(sheet: Sheet, layout: Layout, settings: Settings) -> list[Mapped
             )
         mapped.append(_convert(sheet, column, name, settings))
     return mapped
+
+
+def _canonical_names(sheet: Sheet) -> Iterator[str]:
+    """The canonical names that columns spell, as "Transformer 2 temp (°F)" does."""
+    for column in sheet.columns:
+        name = "_".join(split_unit(column.name)[0].casefold().split())
+        if find_signal(name):
+            yield name
 
 
 def _fit(column: Column, name: str) -> int | None:
@@ -77,7 +86,7 @@ def _fit(column: Column, name: str) -> int | None:
 
 def _convert(sheet: Sheet, column: Column, name: str, settings: Settings) -> Mapped:
     """The configuration's unit if it gives one, else the file's."""
-    reading = settings.readings[name]
+    reading = settings.reading(name) or Reading(name)
     signal, source = reading.signal, settings.signals.get(reading.signal)
     sensor_unit = next((s.unit for s in settings.tower.sensors if s.channel == signal), None)
     given = (source.unit if source else None) or sensor_unit

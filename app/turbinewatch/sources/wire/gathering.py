@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from turbinewatch.config import Config, Settings
 from turbinewatch.data import Floats, Frame, Times
 from turbinewatch.errors import InputError
-from turbinewatch.signals import SIGNALS
+from turbinewatch.signals import SIGNALS, component_of
 from turbinewatch.sources.wire.collector import (
     LOWEST_RATE_HZ,
     Collector,
@@ -146,9 +146,8 @@ def _frames_and_rows(
         slow = _SLOW_SIGNALS.union(settings.novelty.signals, settings.temperature.targets or ())
         for series in lone:
             time = int(series.times[0])
-            is_row = time in in_rows or (
-                time not in in_frames and not slow.isdisjoint(series.signals)
-            )
+            is_slow = any(signal in slow or component_of(signal) for signal in series.signals)
+            is_row = time in in_rows or (time not in in_frames and is_slow)
             (
                 rows if is_row and settings.tower_channels.isdisjoint(series.signals) else frames
             ).append(series)
