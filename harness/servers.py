@@ -2,7 +2,10 @@
 
 import os
 import shutil
+import socket
 import subprocess
+import threading
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -84,15 +87,58 @@ class RedisServer:
             return False
 
 
+class Forwarder:
+    """A fixed address, as a DNS name or a Kubernetes Service is. Open connections stay put."""
+
+    def __init__(self, server):
+        self.server = server
+        self._listener = socket.create_server(("127.0.0.1", 0))
+        self.url = f"redis://127.0.0.1:{self._listener.getsockname()[1]}"
+
+    def __enter__(self):
+        threading.Thread(target=self._accept, daemon=True).start()
+        return self
+
+    def __exit__(self, *_):
+        with suppress(OSError):
+            self._listener.shutdown(socket.SHUT_RDWR)
+        self._listener.close()
+
+    def _accept(self):
+        with suppress(OSError):
+            while True:
+                client, _ = self._listener.accept()
+                threading.Thread(target=self._forward, args=[client], daemon=True).start()
+
+    def _forward(self, client):
+        address = "127.0.0.1", self.server.port
+        with suppress(OSError), client, socket.create_connection(address) as server:
+            threading.Thread(target=self._copy, args=[server, client], daemon=True).start()
+            self._copy(client, server)
+
+    @staticmethod
+    def _copy(source, target):
+        target.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        with suppress(OSError):
+            while chunk := source.recv(65536):
+                target.sendall(chunk)
+        with suppress(OSError):
+            target.shutdown(socket.SHUT_RDWR)
+
+
 class Cluster:
     """Three primaries, each with `replicas` replicas."""
 
     def __init__(self, folder, program=VALKEY, replicas=0):
-        self._bus_ports = [free_port() for _ in range(3 + 3 * replicas)]
+        self._folder, self._program = Path(folder), program
+        self._place(3 + 3 * replicas)
+
+    def _place(self, count):
+        self._bus_ports = [free_port() for _ in range(count)]
         self.nodes = [
             RedisServer(
-                Path(folder) / str(index),
-                program,
+                self._folder / str(index),
+                self._program,
                 cluster_enabled="yes",
                 cluster_port=port,
                 cluster_node_timeout=2000,
@@ -135,6 +181,15 @@ class Cluster:
         for node in (target, source, *self.primaries()):
             node.cluster("SETSLOT", slot, "NODE", target_id)
 
+    def move_every_node(self):
+        """All stop, and come back with their data at other addresses."""
+        self.__exit__()
+        self._place(len(self.nodes))
+        for node in self.nodes:
+            node.start()
+        self._meet()
+        wait_for(self.is_whole, "the cluster to form again")
+
     def is_whole(self):
         links = (
             node.client.info("replication").get("master_link_status", "up") for node in self.nodes
@@ -148,11 +203,15 @@ class Cluster:
             node.cluster("SET-CONFIG-EPOCH", index + 1)
             if index < 3:
                 node.cluster("ADDSLOTSRANGE", index * SLOTS // 3, (index + 1) * SLOTS // 3 - 1)
-        for index, node in enumerate(self.nodes):
-            for other, bus_port in list(zip(self.nodes, self._bus_ports, strict=True))[:index]:
-                node.cluster("MEET", "127.0.0.1", other.port, bus_port)
+        self._meet()
         for index, node in enumerate(self.nodes[3:]):
             primary = self.nodes[index % 3].cluster("MYID")
             wait_for(lambda n=node, p=primary: p in str(n.cluster("NODES")), "nodes to meet")
             node.cluster("REPLICATE", primary)
         wait_for(self.is_whole, "the cluster to form")
+
+    def _meet(self):
+        for node in self.nodes:
+            for other, bus_port in zip(self.nodes, self._bus_ports, strict=True):
+                if other is not node:
+                    node.cluster("MEET", "127.0.0.1", other.port, bus_port)

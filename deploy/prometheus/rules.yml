@@ -48,6 +48,20 @@ groups:
         annotations:
           summary: Gateways are told to wait. The disk, Redis or the backlog is full.
 
+      - alert: TurbinewatchRedisRefusing
+        expr: max by (reason) (turbinewatch_redis_refusing) > 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "Redis answers, but refuses data: {{ $labels.reason }}. See /readyz."
+
+      - alert: TurbinewatchRedisFilling
+        expr: max(turbinewatch_redis_fullness_ratio) > 0.85
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: Redis is near its maxmemory. Raise that before data is refused.
+
       - alert: TurbinewatchRejectingRequests
         expr: max by (code) (rate(turbinewatch_ingest_requests_total{code=~"4.."}[15m])) > 0
         for: 30m

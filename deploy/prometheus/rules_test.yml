@@ -94,6 +94,26 @@ tests:
         exp_samples:
           - {labels: '{alertname="TurbinewatchRefusingData"}', value: 1}
 
+  - name: a failover passes, and then Redis fills up
+    interval: 1m
+    input_series:
+      - {series: 'up{job="turbinewatch"}', values: 1x500}
+      - {series: 'turbinewatch_redis_refusing{instance="a",reason="read_only"}', values: 0 1 0x60}
+      - {series: 'turbinewatch_redis_refusing{instance="a",reason="full"}', values: 0x30 1x30}
+      - {series: 'turbinewatch_redis_refusing{instance="b",reason="full"}', values: 0x30 1x30}
+      - {series: 'turbinewatch_redis_fullness_ratio{instance="a"}', values: 0.8x10 0.9x19 1x30}
+    promql_expr_test:
+      - {eval_time: 3m, expr: *firing, exp_samples: []}
+      - eval_time: 25m
+        expr: *firing
+        exp_samples:
+          - {labels: '{alertname="TurbinewatchRedisFilling"}', value: 1}
+      - eval_time: 35m
+        expr: *firing
+        exp_samples:
+          - {labels: '{alertname="TurbinewatchRedisFilling"}', value: 1}
+          - {labels: '{alertname="TurbinewatchRedisRefusing"}', value: 1}
+
   - name: a gateway has the wrong token
     interval: 1m
     input_series:

@@ -140,7 +140,7 @@ def _prepare_store(url: str, config: Config, *, is_private: bool) -> None:
             _warn_if_lossy(database)
         database.redis.close()
     except StoreUnavailableError as error:
-        log.warning("Redis does not answer yet, and is waited for: %s", error)
+        log.warning("waiting for Redis: %s", error)
 
 
 def _warn_if_lossy(database: Database) -> None:

@@ -8,6 +8,12 @@ from turbinewatch.config import Config
 from turbinewatch.errors import InputError
 from turbinewatch.store import keys
 from turbinewatch.store.connection import Command, Connection, script
+from turbinewatch.store.faults import (
+    WRITE_FAULTS,
+    Fault,
+    StoreUnavailableError,
+    UnusableServerError,
+)
 
 FORMAT = 1
 
@@ -18,12 +24,22 @@ end
 return redis.call('HMGET', KEYS[1], 'format', 'shards', 'restoring')
 """
 
+# With no flags it counts as a write, so the server refuses it whenever it would refuse data.
+_TRY_WRITE = """#!lua
+return 1
+"""
+
 
 class Database:
     def __init__(self, redis: Connection, shards: int) -> None:
         """`shards` is used only if the store is new."""
         self.redis = redis
-        found, count, restoring = redis.call(*script(_OPEN, [keys.STORE], FORMAT, shards))
+        try:
+            found, count, restoring = redis.call(*script(_OPEN, [keys.STORE], FORMAT, shards))
+        except StoreUnavailableError as error:
+            if error.fault is Fault.DENIED:
+                raise UnusableServerError(str(error), error.fault) from None
+            raise
         if int(found) != FORMAT:
             raise InputError(f"the store has format {int(found)}, and this release reads {FORMAT}")
         if restoring:
@@ -39,6 +55,17 @@ class Database:
 
     def shard_of(self, turbine: str) -> keys.ShardKeys:
         return self.shards[self.shard_number(turbine)]
+
+    def write_fault(self) -> Fault | None:
+        """Why a primary that answers would refuse data now, if one would. Nothing is written."""
+        shards = self.shards if self.redis.is_cluster else self.shards[:1]
+        try:
+            self.redis.run([script(_TRY_WRITE, [shard.stream]) for shard in shards])
+        except StoreUnavailableError as error:
+            if error.fault not in WRITE_FAULTS:
+                raise
+            return error.fault
+        return None
 
     def on_every_shard(self, command: Callable[[keys.ShardKeys], Command]) -> list[Any]:
         return self.redis.run([command(shard) for shard in self.shards])

@@ -6,7 +6,7 @@ import ssl
 import httpx
 import pytest
 
-from harness.processes import Service, run_command, wait_for
+from harness.processes import Service, free_port, run_command, wait_for
 from harness.servers import RedisServer, self_signed
 
 ADMIN, READ, NORTH = (f"{name}-0123456789abcdef" for name in ("admin", "read", "north"))
@@ -115,6 +115,34 @@ def test_without_redis_the_service_is_alive_not_ready_and_then_recovers(service,
     redis.start()
     assert (statuses, refused.status_code, PASSWORD in refused.text) == ([200, 503], 503, False)
     wait_for(lambda: send(service, NORTH, "N1").status_code == 202, "ingest to work again")
+
+
+@pytest.mark.parametrize(
+    ("reason", "words", "cause", "cure"),
+    [
+        ("full", "is full", "CONFIG SET maxmemory 1", "CONFIG SET maxmemory 0"),
+        ("read_only", "read-only", "REPLICAOF 127.0.0.1 {unused}", "REPLICAOF NO ONE"),
+    ],
+)
+def test_a_redis_that_refuses_data_shows_in_readiness_and_metrics(
+    service, redis, reason, words, cause, cure
+):
+    def metric(series):
+        text = service.http.get("/metrics", headers=bearer(READ)).text
+        return float(text.partition(f"\nturbinewatch_{series} ")[2].split()[0])
+
+    refusals, refusing = 'ingest_requests_total{code="503"}', f'redis_refusing{{reason="{reason}"}}'
+    before = metric(refusals)
+    redis.client.execute_command(*cause.format(unused=free_port()).split())
+    try:
+        for answer in (service.http.get("/readyz"), send(service, NORTH, "N1")):
+            assert (answer.status_code, words in answer.text) == (503, True), answer.text
+        assert metric(refusing) == 1
+        wait_for(lambda: metric(refusals) > before, "the refusal to be counted", 20)
+    finally:
+        redis.client.execute_command(*cure.split())
+    assert send(service, NORTH, "N1").status_code == 202
+    assert (service.is_ready(), metric(refusing)) == (True, 0)
 
 
 @pytest.mark.parametrize(

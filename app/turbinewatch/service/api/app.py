@@ -5,7 +5,7 @@ import logging
 import time
 from collections import Counter
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from functools import lru_cache
 from typing import Any
 
@@ -84,10 +84,10 @@ async def _answer_error(_: Request, error: Exception) -> Response:
 
 def _public_cause(error: StoreUnavailableError) -> str:
     """Redis's own words name hosts and paths, so they go to the log instead."""
-    if error.__cause__ is None:
+    if error.fault is None:
         return str(error)
     _log_once(str(error), int(time.monotonic() // 60))
-    return "Redis is full" if "maxmemory" in str(error) else "Redis is unavailable"
+    return error.fault.value
 
 
 @lru_cache(maxsize=16)
@@ -115,10 +115,8 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     async def beat() -> None:
         counts = backend.counts.copy()
         backend.counts.clear()
-        try:
+        with suppress(StoreUnavailableError, OSError):
             await asyncio.to_thread(backend.beat, counts, accepting=app.state.writer.is_accepting)
-        except (StoreUnavailableError, OSError):
-            backend.counts.update(counts)
 
     async def keep_beating() -> None:
         while not stopping.is_set():

@@ -3,6 +3,7 @@
 import logging
 import shutil
 import threading
+import time
 from collections import Counter
 from pathlib import Path
 from typing import Annotated
@@ -18,8 +19,10 @@ from turbinewatch.service.plan import Plan
 from turbinewatch.store import presence, turbines
 from turbinewatch.store.connection import StoreUnavailableError
 from turbinewatch.store.database import Database
+from turbinewatch.store.faults import WRITE_FAULTS, Fault, UnusableServerError
 
 log = logging.getLogger(__name__)
+_FAULT_REMEMBERED_S = 5.0
 
 
 class Backend:
@@ -32,6 +35,10 @@ class Backend:
         self.counts: Counter[str] = Counter()
         self._database: Database | None = None
         self._opening = threading.Lock()
+        self._last_write: tuple[Fault | None, float] = None, 0.0
+        # Counts that Redis has not taken yet.
+        self._unpublished: Counter[str] = Counter()
+        self._publishing = threading.Lock()
 
     @property
     def database(self) -> Database:
@@ -42,21 +49,43 @@ class Backend:
                 folder = Path(plan.models_dir) if plan.models_dir else None
                 try:
                     self._database = open_store(plan.redis_url, self.config, folder)
+                except UnusableServerError as error:
+                    raise StoreUnavailableError(str(error), error.fault) from error
                 except InputError as error:
-                    raise StoreUnavailableError(str(error)) from error
+                    raise StoreUnavailableError(str(error), Fault.UNREADABLE) from error
             return self._database
+
+    def note_write(self, fault: Fault | None) -> None:
+        self._last_write = fault, time.monotonic()
+
+    def write_fault(self) -> Fault | None:
+        """Why Redis refuses data now, if it does."""
+        fault, when = self._last_write
+        # A trial write can pass where data does not: data needs room, and waits for the replicas.
+        is_recent = fault in WRITE_FAULTS and time.monotonic() - when < _FAULT_REMEMBERED_S
+        return self.database.write_fault() or (fault if is_recent else None)
+
+    def shared_counts(self) -> Counter[str]:
+        """All replicas' counts, with those of this process that Redis has refused so far."""
+        with self._publishing:
+            stored = presence.counts(self.database)
+            return Counter({name: round(n) for name, n in stored.items()}) + self._unpublished
 
     def beat(self, counts: Counter[str], *, accepting: bool) -> None:
         """Once a second: check the disk, publish counters, and show that ingest is up."""
+        with self._publishing:
+            self._unpublished.update(counts)
         if self.plan.data_dir:
             free = shutil.disk_usage(self.plan.data_dir).free
             full = free < self.config.limits.free_disk_bytes
             if full and not self.refusal:
                 log.error("the data directory's disk is nearly full; refusing data")
             self.refusal = "the disk is nearly full" if full else None
+        with self._publishing:
+            presence.add_counts(self.database, self._unpublished)
+            self._unpublished.clear()
         if accepting and not self.refusal and self.plan.role != "worker":
             presence.api_beat(self.database)
-        presence.add_counts(self.database, counts)
 
 
 async def _backend(request: Request) -> Backend:

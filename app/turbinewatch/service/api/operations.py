@@ -6,10 +6,12 @@ from fastapi import APIRouter, Response
 from fastapi.responses import PlainTextResponse
 
 from turbinewatch import __version__
-from turbinewatch.service.api.backend import Service
+from turbinewatch.service.api.backend import Backend, Service
 from turbinewatch.service.api.replies import Body, Json, problem
 from turbinewatch.service.metrics import exposition
+from turbinewatch.service.metrics.own import IngestState
 from turbinewatch.store import outbox, presence, shards, turbines
+from turbinewatch.store.faults import Fault
 from turbinewatch.times import SECOND, format_time
 
 health = APIRouter(tags=["Service"])
@@ -28,12 +30,21 @@ async def alive() -> Json:
 
 @health.get("/readyz")
 def ready(service: Service) -> Json:
-    """Redis answers and, unless this is an API replica, a worker has compiled its kernels."""
-    plan, workers = service.plan, presence.workers(service.database)
-    cause = service.refusal
-    if plan.role != "api" and not any(name.startswith(plan.instance) for name in workers):
-        cause = "the workers are starting"
+    """Redis takes data and, unless this is an API replica, a worker is at work."""
+    cause = _why_not_ready(service)
     return problem(503, cause, {"Retry-After": "1"}) if cause else Json({"status": "ready"})
+
+
+def _why_not_ready(service: Backend) -> str | None:
+    plan, fault = service.plan, service.write_fault()
+    # A full Redis still takes the workers' commits, which are what makes room in it.
+    if fault and (plan.role, fault) != ("worker", Fault.FULL):
+        return fault.value
+    if plan.role == "api":
+        return None
+    if not any(name.startswith(plan.instance) for name in presence.workers(service.database)):
+        return "the workers are starting"
+    return service.refusal
 
 
 @router.get("/v1/about")
@@ -51,7 +62,8 @@ def status(service: Service) -> Json:
 
 @router.get("/metrics", response_class=PlainTextResponse)
 def metrics(service: Service) -> Response:
-    text = exposition(service.database, service.config)
+    ingest = IngestState(service.shared_counts(), service.write_fault())
+    text = exposition(service.database, service.config, ingest)
     return Response(text, media_type="text/plain; version=0.0.4; charset=utf-8")
 
 

@@ -54,6 +54,7 @@ class Writer:
                 outcomes = await loop.run_in_executor(self._thread, self._write, requests)
             except Exception as error:
                 outcomes = [error] * len(waiting)
+            self._backend.note_write(getattr(outcomes[0], "fault", None))
             if all(isinstance(outcome, StoreUnavailableError) for outcome in outcomes):
                 now = time.monotonic()
                 self._refusals = (self._refusals or (now,))[0], now

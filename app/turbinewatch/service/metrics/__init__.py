@@ -3,10 +3,10 @@
 from turbinewatch.config import Config
 from turbinewatch.service import overview
 from turbinewatch.service.metrics.fleet import fleet_text
-from turbinewatch.service.metrics.own import service_text
+from turbinewatch.service.metrics.own import IngestState, service_text
 from turbinewatch.store.database import Database
 
 
-def exposition(database: Database, config: Config) -> bytes:
+def exposition(database: Database, config: Config, ingest: IngestState | None = None) -> bytes:
     fleet = overview.of_fleet(database, config)
-    return service_text(database, config, len(fleet)) + fleet_text(fleet).encode()
+    return service_text(database, config, len(fleet), ingest) + fleet_text(fleet).encode()

@@ -1,8 +1,9 @@
 """The service's metrics of itself."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import accumulate
+from typing import NamedTuple
 
 from prometheus_client import generate_latest
 from prometheus_client.core import (
@@ -19,6 +20,7 @@ from turbinewatch.config import Config
 from turbinewatch.service.latency import BOUNDS_S
 from turbinewatch.store import outbox, presence, shards
 from turbinewatch.store.database import Database
+from turbinewatch.store.faults import WRITE_FAULTS, Fault
 
 _HISTOGRAMS = {
     "ingest": "Time to read, check and store a request.",
@@ -28,8 +30,18 @@ _HISTOGRAMS = {
 }
 
 
+class IngestState(NamedTuple):
+    """What an API process knows better than Redis does, while Redis refuses its writes."""
+
+    counts: Mapping[str, float]
+    fault: Fault | None
+
+
 class _Own(Collector):
-    def __init__(self, database: Database, config: Config, turbines: int) -> None:
+    def __init__(
+        self, database: Database, config: Config, turbines: int, ingest: IngestState
+    ) -> None:
+        self._ingest = ingest
         self._database = database
         self._config = config
         self._turbines = turbines
@@ -37,7 +49,7 @@ class _Own(Collector):
     def collect(self) -> Iterator[Metric]:
         database, survey = self._database, shards.survey(self._database)
         counts: Counter[str] = Counter()
-        for stored in (presence.counts(database), *(shard.counters for shard in survey)):
+        for stored in (self._ingest.counts, *(shard.counters for shard in survey)):
             counts.update({name: round(value) for name, value in stored.items()})
         build = GaugeMetricFamily("turbinewatch_build_info", "The release.", labels=["version"])
         build.add_metric([__version__], 1)
@@ -63,6 +75,7 @@ class _Own(Collector):
             ),
         ):
             yield GaugeMetricFamily(f"turbinewatch_{name}", description, value)
+        yield from self._redis()
         yield from self._counters(counts)
         yield from self._deliveries(counts)
         for name, description in _HISTOGRAMS.items():
@@ -72,6 +85,25 @@ class _Own(Collector):
                 description,
                 buckets=list(zip(map(floatToGoString, BOUNDS_S), totals, strict=True)),
                 sum_value=counts[f"{name}|microseconds"] / 1e6,
+            )
+
+    def _redis(self) -> Iterator[Metric]:
+        refusing = GaugeMetricFamily(
+            "turbinewatch_redis_refusing", "1 while Redis refuses data.", labels=["reason"]
+        )
+        for fault in WRITE_FAULTS:
+            refusing.add_metric([fault.name.lower()], fault is self._ingest.fault)
+        yield refusing
+        if memory := self._database.redis.memory():
+            yield GaugeMetricFamily(
+                "turbinewatch_redis_memory_bytes",
+                "Memory in use on all primaries.",
+                sum(used for used, _ in memory),
+            )
+            yield GaugeMetricFamily(
+                "turbinewatch_redis_fullness_ratio",
+                "The fullest primary's memory as a share of its maxmemory; 0 if it has none.",
+                max(used / most if most else 0.0 for used, most in memory),
             )
 
     @staticmethod
@@ -107,5 +139,8 @@ class _Own(Collector):
         yield waiting
 
 
-def service_text(database: Database, config: Config, turbines: int) -> bytes:
-    return generate_latest(_Own(database, config, turbines))
+def service_text(
+    database: Database, config: Config, turbines: int, ingest: IngestState | None = None
+) -> bytes:
+    ingest = ingest or IngestState(presence.counts(database), database.write_fault())
+    return generate_latest(_Own(database, config, turbines, ingest))
