@@ -17,6 +17,14 @@ Times = NDArray[np.int64]
 STAMP_SLACK = 5 * SECOND
 
 
+def first_present(alternatives: Floats) -> Floats:
+    """For each column, the first value from the top that is not missing."""
+    chosen: Floats = alternatives[
+        np.isnan(alternatives).argmin(axis=0), np.arange(alternatives.shape[1])
+    ]
+    return chosen
+
+
 @dataclass(slots=True)
 class Frame:
     """Evenly spaced samples: `samples[i]` is `channels[i]`, and NaN is a missing value.

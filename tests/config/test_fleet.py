@@ -32,6 +32,13 @@ def load(tmp_path, text, encoding="utf-8"):
         ("[timing]\nsilence = 5", "timing.silence: write a duration as text"),
         ("[[webhooks]]\nurl = 'http://h'\ngroups = ['south']", "the group 'south'"),
         ("[source", "line 1"),
+        ("[signals]\npower\u00a0= 'P'", "line 2, column 6): that is a no-break space (U+00A0)"),
+        ("[signals]\r\n\u200bpower = 'P'", "zero width space (U+200B); it is invisible"),
+        ("[signals]\npower = \u201cP\u201d", "type a straight quote"),
+        ("[signals]\npower = { column = [] }", "signals.power.column: "),
+        ("[signals]\npower = ['P', 'Q']\nwind_speed = 'Q'", "'Q' is mapped to both"),
+        ("[turbines.A]\naliases = ['b']\n[turbines.B]", "'B' is a name of both A and B"),
+        ("[turbines.'a/b']", "turbines: 'a/b' is not a turbine name"),
     ],
 )
 def test_a_mistake_is_named_with_its_place(tmp_path, text, message):

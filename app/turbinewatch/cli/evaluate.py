@@ -56,7 +56,7 @@ def evaluate(
 
     plan = scoring.RampPlan(_sizes(ramps), most_trials=trials)
     ahead, fleet = _horizon(horizon), load_config(config)
-    log = [entry for path in failures or () for entry in read_logbook(path, fleet.defaults)]
+    log = [entry for path in failures or () for entry in read_logbook(path, fleet.defaults, fleet)]
     tried = []
     if len(files) == 1 and (files[0] / "alerts.json").is_file():
         if models or since or until:

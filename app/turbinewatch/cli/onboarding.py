@@ -66,7 +66,7 @@ def inspect(
         with progress_bar("Reading") as show:
             found = inspect_files(data, show)
     except IsLogbook:
-        found = inspect_logs(files, fleet.defaults)
+        found = inspect_logs(files, fleet)
     else:
         found["warnings"] += guess.warnings() if guess else []
         for warning in found["warnings"][len(data.remarks) :] if as_json else ():

@@ -88,7 +88,9 @@ def open_files(
 def read_repairs(logs: list[Path] | None, config: "Config") -> dict[str, list["Repair"]]:
     from turbinewatch.sources.logbook import read_logbook, repairs_from
 
-    return repairs_from(e for path in logs or () for e in read_logbook(path, config.defaults))
+    return repairs_from(
+        e for path in logs or () for e in read_logbook(path, config.defaults, config)
+    )
 
 
 def require_data(turbines: Sized, since: str | None, until: str | None) -> None:

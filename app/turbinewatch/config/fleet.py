@@ -1,6 +1,8 @@
 """The whole of fleet.toml, with each group's overrides applied."""
 
+import re
 import tomllib
+import unicodedata
 from collections.abc import Mapping
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -12,6 +14,7 @@ from turbinewatch.config.service import Limits, Service
 from turbinewatch.config.settings import Settings
 from turbinewatch.config.table import Name
 from turbinewatch.config.tokens import Token
+from turbinewatch.config.turbines import Turbine, alias_key, index_aliases
 from turbinewatch.config.webhooks import Webhook
 from turbinewatch.errors import InputError
 
@@ -29,6 +32,7 @@ class _Document(Settings):
     limits: Limits = Limits()
     webhooks: tuple[Webhook, ...] = ()
     tokens: tuple[Token, ...] = ()
+    turbines: dict[Name, Turbine] = Field(default_factory=dict)
     groups: dict[Name, dict[str, Any]] = Field(default_factory=dict)
 
 
@@ -43,11 +47,16 @@ class Config:
         self.service = document.service
         self.limits = document.limits
         self.tokens = document.tokens
+        self.aliases = index_aliases(document.turbines)
         self._groups = {
             name: _validate(_Group, _override(shared, group), f"groups.{name}")
             for name, group in document.groups.items()
         }
         self.webhooks = self._name_webhooks(document.webhooks)
+
+    def turbine_name(self, written: str) -> str:
+        """The turbine that data or a log means by this name, which may be an alias."""
+        return self.aliases.get(alias_key(written), written) if self.aliases else written
 
     def group_of(self, turbine: str) -> str:
         """The first group with a pattern that matches."""
@@ -86,13 +95,37 @@ def load_config(path: Path | None) -> Config:
     try:
         raw = path.read_bytes()
         encoding = "utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-        return Config(tomllib.loads(raw.decode(encoding)))
+        return Config(_parse(raw.decode(encoding)))
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
     except UnicodeDecodeError:
         raise InputError(f"{path}: not UTF-8 text; save it as UTF-8") from None
-    except (tomllib.TOMLDecodeError, InputError) as error:
+    except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{error}{_name_look_alike(text, str(error))}") from None
+
+
+def _name_look_alike(text: str, error: str) -> str:
+    """Text pasted from a page or a mail has spaces and quotes that only look like TOML's."""
+    place = re.search(r"line (\d+), column (\d+)", error)
+    if not place:
+        return ""
+    found = text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 :][:1]
+    if found.isascii():
+        return ""
+    kind = unicodedata.category(found)
+    remedies = {"Zs": "type a plain space", "Cf": "it is invisible; type the line again"}
+    remedies |= dict.fromkeys(("Pi", "Pf", "Ps"), 'type a straight quote (")')
+    remedy = remedies.get(kind, "outside quotes, TOML takes only ASCII")
+    return (
+        f": that is a {unicodedata.name(found, 'character').lower()} (U+{ord(found):04X}); {remedy}"
+    )
 
 
 def _override(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

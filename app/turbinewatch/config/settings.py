@@ -57,7 +57,8 @@ class Settings(ConfigTable):
             for name in unmapped
         }
         for name, source in self.signals.items():
-            found[source.column] = self._reading(name, source.unit or units.get(name))
+            reading = self._reading(name, source.unit or units.get(name))
+            found |= dict.fromkeys(source.column, reading)
         return found
 
     def reading(self, name: str) -> Reading | None:
@@ -88,8 +89,8 @@ class Settings(ConfigTable):
             for meant in () if name in in_use else get_close_matches(name, SIGNALS, 1, 0.9):
                 if meant not in self.signals:
                     raise ValueError(f"signals: nothing uses {name!r}; did you mean {meant!r}?")
-            other = self.readings[source.column].signal
-            if other != name:
-                raise ValueError(f"column {source.column!r} is mapped to both {name} and {other}")
+            for column in source.column:
+                if (other := self.readings[column].signal) != name:
+                    raise ValueError(f"column {column!r} is mapped to both {name} and {other}")
         _ = self.readings
         return self

@@ -2,10 +2,10 @@
 
 import re
 from datetime import timedelta, timezone, tzinfo
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo
 
-from pydantic import field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from turbinewatch.config.table import ConfigTable, Duration
 
@@ -55,10 +55,18 @@ class Source(ConfigTable):
 
 
 class SignalSource(ConfigTable):
-    column: str
+    # The names that the signal goes by.
+    column: Annotated[tuple[str, ...], Field(min_length=1)]
     unit: str | None = None
 
     @model_validator(mode="before")
     @classmethod
     def _accept_bare_name(cls, given: Any) -> Any:
-        return {"column": given} if isinstance(given, str) else given
+        return {"column": given} if isinstance(given, str | list) else given
+
+    @field_validator("column", mode="before")
+    @classmethod
+    def _accept_one_name(cls, given: Any) -> Any:
+        if not isinstance(given, str | list | tuple):
+            raise ValueError('give a name in quotes, or a list such as ["GbxOil", "T_sump"]')
+        return [given] if isinstance(given, str) else given

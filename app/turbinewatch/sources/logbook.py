@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from turbinewatch.config import Settings
+from turbinewatch.config import Config, Settings
 from turbinewatch.data import Repair
 from turbinewatch.sources.files.clock import Clock, DateOrders
 from turbinewatch.sources.files.decoding import CODE_PAGES
@@ -37,15 +37,19 @@ class LogEntry:
     remarks: str
 
 
-def read_logbook(path: Path, settings: Settings) -> list[LogEntry]:
-    """The entries of a table with turbine, time and component columns, in time order."""
+def read_logbook(path: Path, settings: Settings, config: Config | None = None) -> list[LogEntry]:
+    """The entries of a table with turbine, time and component columns, in time order.
+
+    `config` gives the turbines' aliases.
+    """
+    names = TurbineNames(config or Config(), lambda _: None)
     known = {*TURBINE_NAMES, *_COMPONENT_NAMES, *_REMARK_NAMES}
     entries: list[LogEntry] = []
     faults, logs = [], 0
     for file in find_files([path]):
         for sheet in open_sheets(file, known, settings.source.encoding):
             try:
-                entries += _entries(sheet, settings)
+                entries += _entries(sheet, settings, names)
                 logs += 1
             except NotData as fault:
                 faults.append(fault)
@@ -62,7 +66,7 @@ def repairs_from(entries: Iterable[LogEntry]) -> dict[str, list[Repair]]:
     return dict(repairs)
 
 
-def _entries(sheet: Sheet, settings: Settings) -> Iterator[LogEntry]:
+def _entries(sheet: Sheet, settings: Settings, names: TurbineNames) -> Iterator[LogEntry]:
     source = settings.source
     component = find_column(sheet, _COMPONENT_NAMES)
     remarks = next((c for c in sheet.columns if letters(c.name) in _REMARK_NAMES), None)
@@ -79,7 +83,6 @@ def _entries(sheet: Sheet, settings: Settings) -> Iterator[LogEntry]:
             "%s: not UTF-8; if its text looks wrong, set encoding under [source]", sheet.name
         )
     clock = Clock(sheet, layout, source, None, DateOrders([(sheet, layout)]))
-    names = TurbineNames(lambda _: None)
     columns = [sheet.columns[0], *layout.columns, component, remarks or component]
     for chunk, _ in sheet.chunks(columns):
         chunk = data_rows(sheet, layout, chunk, columns)

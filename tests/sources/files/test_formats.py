@@ -7,6 +7,7 @@ from datetime import datetime
 
 import numpy as np
 import polars as pl
+import pyarrow.parquet
 import pytest
 import xlsxwriter
 from nptdms import ChannelObject, TdmsWriter
@@ -52,6 +53,11 @@ CONTENTS = {
     "b.parquet": parquet(
         TABLE.with_columns(pl.col("time").dt.epoch("ms"), pl.col("turbine").cast(pl.Categorical))
     ),
+    "bytes.parquet": parquet(
+        TABLE.with_columns(pl.col("turbine").cast(pl.Binary), raw=b"\xff\0", list=[1, 2])
+    ),
+    "turbine=T01/year=2024/part-0.parquet": parquet(TABLE.drop("turbine")),
+    "Turbine_ID=T%301/0.csv": TABLE.drop("turbine").write_csv(),
     "a.XLSX": BOOK,
     "misnamed.xlsx": CLEAN,
 }
@@ -66,6 +72,14 @@ def test_each_container_reads_as_the_clean_file(tmp_path, name):
 def test_a_file_cut_short_is_refused(tmp_path, name):
     with pytest.raises(InputError, match=name):
         records(write(tmp_path, CONTENTS[name][:-30], name))
+
+
+@pytest.mark.parametrize("zone", ["+05:30", "-03:00", "Asia/Kathmandu"])
+def test_parquet_times_may_carry_any_offset(tmp_path, zone):
+    table = TABLE.to_arrow()
+    times = table["time"].cast(pyarrow.timestamp("us", zone))
+    pyarrow.parquet.write_table(table.set_column(1, "time", times), tmp_path / "a.parquet")
+    assert records(tmp_path / "a.parquet") == EXPECTED
 
 
 def test_a_folder_passes_over_what_is_not_data_but_a_named_file_must_be(tmp_path):

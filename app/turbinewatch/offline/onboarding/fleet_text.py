@@ -16,7 +16,7 @@ _COMMENT_AT = 44
 
 
 def fleet_text(draft: Draft) -> str:
-    sections = [_preface, _source, _signals, _tower, _novelty]
+    sections = [_preface, _source, _signals, _tower, _novelty, _turbines]
     blocks = ("\n".join(section(draft)) for section in sections)
     return "\n\n".join(filter(None, blocks)) + "\n"
 
@@ -113,6 +113,12 @@ def _tower(draft: Draft) -> Iterator[str]:
 def _novelty(draft: Draft) -> Iterator[str]:
     if table := draft.guess.tables().get("novelty"):
         yield _line("[novelty]", _check("these are taken to be natural frequencies"))
+        yield from (f"{key} = {_value(value)}" for key, value in table.items())
+
+
+def _turbines(draft: Draft) -> Iterator[str]:
+    for name, table in draft.guess.turbines.items():
+        yield f"[turbines.{_key(name)}]"
         yield from (f"{key} = {_value(value)}" for key, value in table.items())
 
 

@@ -42,10 +42,12 @@ class Guess:
     frequencies: list[str]
     # About keys of `source`.
     doubts: dict[str, str]
+    turbines: dict[str, Any]
 
     def tables(self) -> dict[str, Any]:
         signals = {name: {"column": c.column, "unit": c.unit} for name, c in self.signals.items()}
         tables: dict[str, Any] = {"source": self.source, "signals": signals}
+        tables["turbines"] = self.turbines
         if self.sensors:
             sensors = [sensor.model_dump(exclude_none=True) for sensor in self.sensors]
             tables["tower"] = {"top": choose_top(self.sensors), "sensors": sensors}
@@ -70,12 +72,15 @@ class Guess:
 
 
 def guess_config(paths: Sequence[Path], given: Config, turbine: str | None) -> Guess:
-    """`given` settles what the files leave open: its `[source]` is kept."""
+    """`given` settles what the files leave open: its `[source]` and `[turbines]` are kept."""
     source = dict(given.tables.get("source", {}))
-    plans = plan_files(paths, Config({"source": source}), turbine, lambda _: None, False)
+    turbines = given.tables.get("turbines", {})
+    plans = plan_files(
+        paths, Config({"source": source, "turbines": turbines}), turbine, lambda _: None, False
+    )
     columns = {plan.sheet: _candidates(plan) for plan in plans}
     every = list({fold(c.name): c for found in columns.values() for c in found}.values())
-    guess = Guess(plans, source, {}, guess_sensors(every), [], {})
+    guess = Guess(plans, source, {}, guess_sensors(every), [], {}, turbines)
     _choose_signals(guess, every)
     _choose_frequencies(guess, every)
     used = {fold(split_unit(name)[0]) for name in _used_columns(guess)}

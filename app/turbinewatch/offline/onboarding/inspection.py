@@ -6,7 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from turbinewatch.config import Settings
+from turbinewatch.config import Config, Settings
 from turbinewatch.errors import InputError
 from turbinewatch.offline.onboarding.findings import readiness, suspicions
 from turbinewatch.offline.onboarding.survey import Survey, Values, survey_batches
@@ -33,8 +33,8 @@ def inspect_files(files: FileSet, progress: Callable[[float], None]) -> dict[str
     return {"turbines": turbines, "files": described, "warnings": files.remarks + suspect}
 
 
-def inspect_logs(paths: Sequence[Path], settings: Settings) -> dict[str, Any]:
-    entries = [entry for path in paths for entry in read_logbook(path, settings)]
+def inspect_logs(paths: Sequence[Path], config: Config) -> dict[str, Any]:
+    entries = [entry for path in paths for entry in read_logbook(path, config.defaults, config)]
     log = [asdict(entry) | {"time": format_time(entry.time)} for entry in entries]
     return {"turbines": {}, "files": [], "warnings": [], "log": log}
 

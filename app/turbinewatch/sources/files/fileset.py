@@ -74,7 +74,7 @@ class FileSet:
 
     def _spool(self, spool: Spool, progress: Callable[[float], None]) -> list[Stream]:
         orders = DateOrders([(plan.sheet, plan.layout) for plan in self.plans])
-        names = TurbineNames(self._remark)
+        names = TurbineNames(self.config, self._remark)
         reader = Reader(self.config, self._turbine, self._start, spool, orders, names, self._remark)
         total, done = sum(plan.sheet.file.size for plan in self.plans), 0
         streams: list[Stream] = []

@@ -1,5 +1,6 @@
 """Opening a file by what it holds, whatever it is called."""
 
+import os
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -36,6 +37,8 @@ def _scan_parquet(file: DataFile) -> Iterator[pl.LazyFrame]:
         source: str | bytes = file.name
         if not Path(file.name).is_file() or not hasattr(content, "raw"):
             source = content.read()
+    # Polars otherwise refuses a zone such as +05:30. Parquet holds times in UTC whatever the zone.
+    os.environ.setdefault("POLARS_IGNORE_TIMEZONE_PARSE_ERROR", "1")
     try:
         yield pl.scan_parquet(source, glob=False, hive_partitioning=False)
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
@@ -63,8 +66,20 @@ def _open_parquet(file: DataFile) -> Sheet:
 
 def _select(scan: pl.LazyFrame, columns: Sequence[Column], above: int = 0) -> pl.LazyFrame:
     chosen = scan.select(pl.nth(int(key)).alias(key) for key in keys(columns))
-    labels = pl.selectors.categorical() | pl.selectors.enum() | pl.selectors.binary()
-    return chosen.with_columns(labels.cast(pl.String)).with_row_index(ROW, above + 1)
+    return chosen.with_columns(
+        (pl.selectors.categorical() | pl.selectors.enum()).cast(pl.String),
+        pl.selectors.binary().map_batches(_as_text, pl.String, is_elementwise=True),
+        pl.selectors.datetime(time_zone="*").dt.convert_time_zone("UTC"),
+    ).with_row_index(ROW, above + 1)
+
+
+def _as_text(cells: pl.Series) -> pl.Series:
+    """Older writers store text as plain bytes. Other bytes matter only in a column that is used."""
+    try:
+        return cells.cast(pl.String)
+    except pl.exceptions.PolarsError:
+        texts = [None if cell is None else cell.decode(errors="replace") for cell in cells]
+        return pl.Series(texts, dtype=pl.String)
 
 
 def _open_workbook(file: DataFile, known: Collection[str]) -> list[Sheet]:

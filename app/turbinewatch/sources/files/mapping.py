@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from turbinewatch.config import Settings
 from turbinewatch.config.settings import Reading
@@ -31,31 +32,51 @@ class Mapped:
 
 
 def map_columns(sheet: Sheet, layout: Layout, settings: Settings) -> list[Mapped]:
-    """For each signal, the column whose name fits best. One under `[signals]` comes first."""
+    """For each signal, the column whose name fits best. Those under `[signals]` come first.
+
+    A signal with several names there has a column for each that the sheet has, in their order.
+    """
     by_spelling = defaultdict(list)
     readings = {name: Reading(name) for name in _canonical_names(sheet)} | settings.readings
     for name in readings:
         by_spelling[fold(split_unit(name)[0])].append(name)
         by_spelling[fold(name)].append(name)
-    listed = {source.column for source in settings.signals.values()}
+    listed = {name for source in settings.signals.values() for name in source.column}
     claims = defaultdict(list)
     for column in (column for column in sheet.columns if column not in layout.columns):
         names = {*by_spelling[fold(column.name)], *by_spelling[fold(split_unit(column.name)[0])]}
         fits = [(name not in listed, fit, name) for name in names if (fit := _fit(column, name))]
         if fits:
-            *rank, name = min(fits)
-            claims[readings[name].signal].append((rank, column, name))
+            _, fit, name = min(fits)
+            claims[readings[name].signal].append(_Claim(fit, column, name))
     mapped = []
     for signal, claimed in claims.items():
-        (rank, column, name), *others = sorted(claimed, key=lambda claim: claim[0])
-        if others and others[0][0] == rank:
-            raise InputError(
-                f"{sheet.name}: both {column.name!r} and {others[0][1].name!r} (columns "
-                f"{column.index + 1} and {others[0][1].index + 1}) could be {signal}; "
-                "rename one, or name the right one under [signals]"
-            )
-        mapped.append(_convert(sheet, column, name, settings))
+        source = settings.signals.get(signal)
+        by_name = (
+            [[c for c in claimed if c.name == name] for name in source.column] if source else []
+        )
+        for rivals in list(filter(None, by_name)) or [claimed]:
+            best = _best(sheet, signal, rivals)
+            mapped.append(_convert(sheet, best.column, best.name, settings))
     return mapped
+
+
+class _Claim(NamedTuple):
+    fit: int
+    column: Column
+    name: str
+
+
+def _best(sheet: Sheet, signal: str, rivals: list[_Claim]) -> _Claim:
+    best, *others = sorted(rivals, key=lambda claim: claim.fit)
+    if others and others[0].fit == best.fit:
+        one, other = best.column, others[0].column
+        raise InputError(
+            f"{sheet.name}: both {one.name!r} and {other.name!r} (columns {one.index + 1} and "
+            f"{other.index + 1}) could be {signal}; rename one, or name the right one under "
+            "[signals]"
+        )
+    return best
 
 
 def _canonical_names(sheet: Sheet) -> Iterator[str]:
@@ -90,7 +111,7 @@ def _convert(sheet: Sheet, column: Column, name: str, settings: Settings) -> Map
     signal, source = reading.signal, settings.signals.get(reading.signal)
     sensor_unit = next((s.unit for s in settings.tower.sensors if s.channel == signal), None)
     given = (source.unit if source else None) or sensor_unit
-    if given and (source is None or source.column == name):
+    if given and (source is None or name in source.column):
         return Mapped(column, reading, given)
     canonical = settings.canonical_unit(signal)
     if signal in (settings.temperature.targets or ()):
@@ -115,20 +136,23 @@ def check_all_found(settings: Settings, sheets: Sequence[Sheet], found: set[str]
     One configuration serves SCADA exports and tower records, which are often read apart.
     """
     has_tower = bool(found & settings.tower_channels)
-    listed = [source.column for source in settings.signals.values()]
-    unrelated = len(listed) > 1 and not any(find_column(sheet, listed) for sheet in sheets)
+    listed = [name for source in settings.signals.values() for name in source.column]
+    unrelated = len(settings.signals) > 1 and not any(
+        find_column(sheet, listed) for sheet in sheets
+    )
     for signal, source in settings.signals.items():
         if signal in found:
             continue
-        nearest = suggest(source.column, sheets)
+        nearest = next(filter(None, (suggest(name, sheets) for name in source.column)), None)
+        names = " or ".join(map(repr, source.column))
         apart = unrelated or (signal in settings.tower_channels) != has_tower
         if nearest is None and found and apart:
-            yield f"no file has the column {source.column!r}, so there is no {signal}"
+            yield f"no file has the column {names}, so there is no {signal}"
             continue
         others = " here or in any other file" if len(sheets) > 1 else ""
         hint = f"did you mean {nearest!r}?" if nearest else f"it has {sheets[0].list_columns()}"
         raise InputError(
-            f"{sheets[0].name}: no column {source.column!r}{others}, though [signals] maps it to "
+            f"{sheets[0].name}: no column {names}{others}, though [signals] maps it to "
             f"{signal}; {hint}"
         )
     if has_tower and settings.tower.sensors:

@@ -6,12 +6,13 @@ from pathlib import Path
 from turbinewatch.config import Config
 from turbinewatch.errors import InputError
 from turbinewatch.sources.files.formats import open_sheets
-from turbinewatch.sources.files.labels import fold
+from turbinewatch.sources.files.labels import fold, letters
 from turbinewatch.sources.files.layout import TURBINE_NAMES, find_column, find_layout, suggest
 from turbinewatch.sources.files.mapping import check_all_found, map_columns
 from turbinewatch.sources.files.paths import find_files
 from turbinewatch.sources.files.reader import Plan
 from turbinewatch.sources.files.sheet import IsLogbook, NotData, Sheet
+from turbinewatch.sources.files.turbines import turbine_of_partition
 
 
 def plan_files(
@@ -24,6 +25,7 @@ def plan_files(
     """With `needs_signals` off, a sheet in which no column is a signal has a plan too."""
     known = {fold(name) for settings in config.all_settings for name in settings.readings}
     known |= {*TURBINE_NAMES, *map(fold, _named(config, "time_column"))}
+    turbine_columns = {*TURBINE_NAMES, *map(letters, _named(config, "turbine_column"))}
     plans: list[Plan] = []
     passed_over: list[NotData] = []
     for file in find_files(paths):
@@ -33,6 +35,8 @@ def plan_files(
         except NotData as fault:
             sheets, faults = [], [fault]
         for sheet in sheets:
+            if partition := turbine_of_partition(file.name, turbine_columns):
+                sheet.notes.setdefault("turbine", partition)
             try:
                 own.append(_plan(sheet, config, needs_signals))
             except NotData as fault:

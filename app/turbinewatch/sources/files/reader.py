@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from turbinewatch.config import Config, Settings
 from turbinewatch.config.source import find_zone
+from turbinewatch.data import first_present
 from turbinewatch.errors import InputError
 from turbinewatch.sources.files.clock import Clock, DateOrders
 from turbinewatch.sources.files.labels import fold
@@ -118,11 +119,17 @@ class _Group:
                 f"{self.plan.sheet.name}: no column is a signal of {chunk[_TURBINE][0]}; "
                 "map them under [signals], or add the turbine to the group that does"
             )
-        values = np.empty((len(chunk), len(mapped)))
-        for index, one in enumerate(mapped):
+        by_signal = defaultdict(list)
+        for one in mapped:
             numbers = self.numbers.read(chunk, one.column)
             numbers = self.numbers.without_sentinels(numbers, one.limits)
-            values[:, index] = numbers * one.reading.scale + one.reading.offset
+            by_signal[one.reading.signal].append(numbers * one.reading.scale + one.reading.offset)
+        values = np.column_stack(
+            [
+                own[0] if len(own) == 1 else first_present(np.array(own))
+                for own in by_signal.values()
+            ]
+        )
         block = Stamped(chunk[ROW].to_numpy(), stamps["time"].to_numpy(), values)
         zoned = stamps["zoned"].to_numpy()
         zone = "" if zoned.all() else f", in {self.clock.zone or 'UTC (assumed)'}"
@@ -168,7 +175,7 @@ class _Group:
         if turbine not in self.streams:
             sheet, mapped = self.plan.sheet, self.plan.mapped_for(self.settings)
             named = self.plan.layout.turbine or self.reader.turbine or "turbine" in sheet.notes
-            signals = tuple(one.reading.signal for one in mapped)
+            signals = tuple(dict.fromkeys(one.reading.signal for one in mapped))
             self.streams[turbine] = Stream(
                 sheet.name, turbine, signals, self._end_stamped, not named
             )

@@ -1,14 +1,16 @@
 """Whose rows these are: from a column, a comment, an option or the file's name."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import PurePath
+from urllib.parse import unquote
 
 import polars as pl
 
+from turbinewatch.config import Config
 from turbinewatch.errors import InputError
 from turbinewatch.names import check_turbine_name
-from turbinewatch.sources.files.labels import tidy
+from turbinewatch.sources.files.labels import letters, tidy
 from turbinewatch.sources.files.sheet import Column, Sheet
 
 _DATE = (
@@ -17,10 +19,10 @@ _DATE = (
 
 
 class TurbineNames:
-    """Gives names that differ only in letter case the spelling that was met first."""
+    """Resolves aliases. Names that differ only in letter case get the spelling first met."""
 
-    def __init__(self, remark: Callable[[str], None]) -> None:
-        self._remark = remark
+    def __init__(self, config: Config, remark: Callable[[str], None]) -> None:
+        self._config, self._remark = config, remark
         self._spellings: dict[str, str] = {}
 
     def of_rows(self, sheet: Sheet, chunk: pl.DataFrame, column: Column) -> pl.Series:
@@ -44,9 +46,9 @@ class TurbineNames:
             raise InputError(f"{'--turbine' if given else sheet.name}: {error}") from None
         own = has_siblings and sheet.format == "xlsx" and not re.match(r"Sheet\d", sheet.part or "")
         candidates = {
-            "after its sheet": _from_title(sheet.part or "") if own else "",
-            "after its file": _from_title(sheet.file.stem),
-            "after its folder": _from_title(PurePath(sheet.file.name).parent.name),
+            "after its sheet": self._from_title(sheet.part or "") if own else "",
+            "after its file": self._from_title(sheet.file.stem),
+            "after its folder": self._from_title(PurePath(sheet.file.name).parent.name),
             "by default": "turbine",
         }
         origin = next(origin for origin, title in candidates.items() if title)
@@ -58,12 +60,24 @@ class TurbineNames:
         return name
 
     def _spell(self, name: str) -> str:
+        name = self._config.turbine_name(name)
         spelling = self._spellings.setdefault(name.casefold(), check_turbine_name(name))
         if spelling != name:
             self._remark(f"{name} is taken to be the turbine {spelling}")
         return spelling
 
+    def _from_title(self, title: str) -> str:
+        """`T01_2024-03` and `T01_2024-04` are the same turbine."""
+        undated = self._config.turbine_name(re.sub(_DATE, "", tidy(title)).strip("_.- "))
+        if undated in self._config.aliases.values():
+            return undated
+        return re.sub(r"[^\w.-]+", "_", undated)[:64].strip("_.-")
 
-def _from_title(title: str) -> str:
-    """`T01_2024-03` and `T01_2024-04` are the same turbine."""
-    return re.sub(r"[^\w.-]+", "_", re.sub(_DATE, "", tidy(title)))[:64].strip("_.-")
+
+def turbine_of_partition(path: str, column_names: Collection[str]) -> str | None:
+    """The turbine in a folder's name, as in `turbine=T01/`. `column_names` holds `letters`."""
+    for folder in reversed(PurePath(path).parent.parts):
+        key, _, value = folder.partition("=")
+        if value and letters(unquote(key)) in column_names:
+            return tidy(unquote(value))
+    return None

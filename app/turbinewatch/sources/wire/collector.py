@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from turbinewatch.config import Config
 from turbinewatch.config.settings import Reading
-from turbinewatch.data import Batch, Floats, Frame, Rows
+from turbinewatch.data import Batch, Floats, Frame, Rows, first_present
 from turbinewatch.errors import InputError
 from turbinewatch.names import check_signal_name, check_turbine_name
 from turbinewatch.times import SECOND, describe_duration, format_time
@@ -43,6 +43,8 @@ class Layout:
     signals: tuple[str, ...]
     # Columns of scales and offsets; None if all are in canonical units already.
     conversion: tuple[Floats, Floats] | None
+    # Set if a signal was sent under several of its names: for each signal, which fields it is in.
+    merged: tuple[tuple[int, ...], ...] = ()
 
     def convert(self, values: NDArray[Any]) -> NDArray[Any]:
         if self.conversion is None:
@@ -50,6 +52,8 @@ class Layout:
         scales, offsets = self.conversion
         with np.errstate(over="ignore", invalid="ignore"):
             converted: Floats = values * scales + offsets
+        if self.merged:
+            return np.array([first_present(converted[list(rows)]) for rows in self.merged])
         return converted
 
 
@@ -58,13 +62,17 @@ def _layout(fields: tuple[str, ...], known: tuple[Reading | None, ...]) -> Layou
     readings = [r or Reading(check_signal_name(f)) for f, r in zip(fields, known, strict=True)]
     sent_as: dict[str, str] = {}
     for field, reading in zip(fields, readings, strict=True):
-        if reading.signal in sent_as:
+        if reading.signal in sent_as and reading.signal in (field, sent_as[reading.signal]):
             raise InputError(f"{sent_as[reading.signal]!r} and {field!r} are both {reading.signal}")
-        sent_as[reading.signal] = field
-    if all((reading.scale, reading.offset) == (1, 0) for reading in readings):
+        sent_as.setdefault(reading.signal, field)
+    merged = tuple(
+        tuple(index for index, reading in enumerate(readings) if reading.signal == signal)
+        for signal in (sent_as if len(sent_as) < len(fields) else ())
+    )
+    if not merged and all((reading.scale, reading.offset) == (1, 0) for reading in readings):
         return Layout(fields, tuple(sent_as), None)
-    scales = np.array([[reading.scale] for reading in readings])
-    return Layout(fields, tuple(sent_as), (scales, np.array([[r.offset] for r in readings])))
+    conversion = np.array([[r.scale] for r in readings]), np.array([[r.offset] for r in readings])
+    return Layout(tuple(sent_as.values()), tuple(sent_as), conversion, merged)
 
 
 class Collector:
@@ -112,6 +120,7 @@ class Collector:
         values: NDArray[Any],
     ) -> None:
         """`values` is fields by samples, and has been reserved."""
+        turbine = self._config.turbine_name(turbine)
         frames = self.batch(turbine).frames
         self.check_rate(rate_hz)
         last = start + round((values.shape[1] - 1) * SECOND / rate_hz)
@@ -122,19 +131,20 @@ class Collector:
             samples = layout.convert(values).astype(np.float32, copy=False)
         if np.isinf(samples).any():
             channel, index = np.argwhere(np.isinf(samples))[0]
-            raise ItemError(f"channels.{fields[channel]}[{index}]", OUT_OF_RANGE)
+            raise ItemError(f"channels.{layout.fields[channel]}[{index}]", OUT_OF_RANGE)
         frames.append(Frame(start, rate_hz, layout.signals, samples))
 
     def add_row(
         self, turbine: str, time: int, fields: tuple[str, ...], values: list[float]
     ) -> None:
+        turbine = self._config.turbine_name(turbine)
         self.batch(turbine)
         if time > self.latest:
             raise ItemError("time", self.too_far_ahead(time))
         layout = self._item_layout(turbine, fields, "values")
         if layout.conversion:
             values = layout.convert(np.array(values)[:, None])[:, 0].tolist()
-        for field, value in zip(fields, values, strict=True):
+        for field, value in zip(layout.fields, values, strict=True):
             if abs(value) > LARGEST_VALUE:
                 raise ItemError(f"values.{field}", OUT_OF_RANGE)
         self.reserve(len(values))

@@ -93,7 +93,7 @@ def _stream(head: bytes, config: Config, collector: Collector) -> Stream:
         except ValueError:
             raise InputError(f"rate_hz: {tags['rate_hz'][:20]!r} is not a number") from None
         collector.check_rate(rate_hz)
-    return Stream(check_turbine_name(turbine), measurement, rate_hz)
+    return Stream(check_turbine_name(config.turbine_name(turbine)), measurement, rate_hz)
 
 
 def _times(lines: Lines, unit: int, now: int) -> Times:
