@@ -130,20 +130,22 @@ class Gateway(threading.Thread):
         return answer.status_code == 202
 
 
-def assert_nothing_lost(service, receiver=None):
+def assert_nothing_lost(service, receiver=None, apart=()):
+    """`apart` names turbines that are not the scenario's."""
     service.drain(300)
     tables, transitions = expected()
     sent = [batch for request in requests() for batch in request]
-    for turbine in service.get("/v1/turbines"):
+    fleet = [turbine for turbine in service.get("/v1/turbines") if turbine["turbine"] not in apart]
+    for turbine in fleet:
         own = [batch for batch in sent if batch.turbine == turbine["turbine"]]
         values = sum(frame.samples.size for batch in own for frame in batch.frames)
         rows = sum(len(rows) for batch in own for rows in batch.rows)
         assert (turbine["values"], turbine["rows"], turbine["late"]) == (values, rows, 0)
         _assert_same_indicators(service, turbine, tables[turbine["turbine"]])
-    assert len(service.get("/v1/turbines")) == len(tables)
-    assert service.get("/v1/set-aside") == []
+    assert len(fleet) == len(tables)
+    assert [item for item in service.get("/v1/set-aside") if item["turbine"] not in apart] == []
     final = {t.alert.id: msgspec.json.decode(msgspec.json.encode(t.alert)) for t in transitions}
-    assert {alert["id"]: alert for alert in service.alerts()} == final
+    assert {a["id"]: a for a in service.alerts() if a["turbine"] not in apart} == final
     if receiver:
         _assert_delivered(receiver, [t for t in transitions if t.change != "updated"])
 

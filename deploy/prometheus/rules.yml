@@ -24,6 +24,13 @@ groups:
         annotations:
           summary: "{{ $value }} shards have no worker, so their turbines are not watched."
 
+      - alert: TurbinewatchShardsStalled
+        expr: max(turbinewatch_shards_stalled) > 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $value }} shards make no progress. See /readyz and the workers' log."
+
       - alert: TurbinewatchBacklogFilling
         expr: max(turbinewatch_backlog_fullness_ratio) > 0.5
         for: 10m
@@ -79,7 +86,7 @@ groups:
         expr: max(increase(turbinewatch_set_aside_total[1h])) > 0
         labels: {severity: warning}
         annotations:
-          summary: Something made a monitor fail and was set aside. See /v1/set-aside.
+          summary: Something made a monitor fail or a worker die. See /v1/set-aside.
 
       # A message is tried at least every 72 minutes. One that is silenced waits, and is not tried.
       - alert: TurbinewatchReceiverFailing

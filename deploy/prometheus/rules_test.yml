@@ -43,6 +43,19 @@ tests:
         exp_samples:
           - {labels: '{alertname="TurbinewatchShardsUnowned"}', value: 1}
 
+  - name: a fatal entry is soon set aside, and later a shard stays stuck
+    interval: 1m
+    input_series:
+      - {series: 'up{job="turbinewatch"}', values: 1x500}
+      - {series: 'turbinewatch_shards_stalled{instance="a"}', values: 0 1 0 0 1x10}
+      - {series: 'turbinewatch_shards_stalled{instance="b"}', values: 0 1 0 0 1x10}
+    promql_expr_test:
+      - {eval_time: 4m, expr: *firing, exp_samples: []}
+      - eval_time: 7m
+        expr: *firing
+        exp_samples:
+          - {labels: '{alertname="TurbinewatchShardsStalled"}', value: 1}
+
   - name: two replicas' backlogs are one
     interval: 1m
     input_series:

@@ -91,3 +91,34 @@ def test_the_limit_on_turbines_refuses_a_request_whole(database):
     assert not stream.register(database, ["C", "D"], most=3)
     assert stream.register(database, ["A", "D"], most=3)
     assert stream.register(database, ["A"], most=1)
+
+
+def test_a_worker_that_was_started_again_need_not_wait_for_its_own_lease(database):
+    shards.acquire(database, 1, "worker-1/old", LONG_MS)
+    assert shards.acquire(database, 1, "worker-10/new", LONG_MS) is None
+    assert shards.acquire(database, 1, "worker-1/new", LONG_MS)
+
+
+def test_a_shard_is_stalled_once_entries_have_waited_a_minute_with_none_taken(database):
+    number = database.shard_number("T01")
+    lease, key = shards.acquire(database, number, "one", LONG_MS), database.shards[number].shard
+
+    def is_stalled_after(seconds):
+        database.redis.call("HINCRBY", key, "waiting_since_ms", -1000 * seconds)
+        return shards.survey(database)[number].is_stalled
+
+    def commit(entry):
+        changes = Changes(database.shards[number])
+        changes.advance(entry.id, entry.total_bytes)
+        assert shards.commit(database, [(lease, changes)]) == [True]
+
+    append(database, b"a")
+    commit(entries(database)[0])
+    assert not is_stalled_after(3600)
+    append(database, b"b")
+    assert not is_stalled_after(30)
+    append(database, b"c")
+    commit(entries(database)[0])
+    assert is_stalled_after(31)
+    commit(entries(database)[1])
+    assert not is_stalled_after(0)

@@ -18,7 +18,7 @@ from turbinewatch.store.stream import EntryId
 _MAGIC = b"turbinewatch backup\n"
 _LEASE_MS = 30_000
 _PAGE = 64
-_LEASE_FIELDS = {b"token", b"expires", b"commit"}
+_LEASE_FIELDS = {b"token", b"expires", b"commit", b"signed_on", b"mark"}
 
 
 class _Piece(msgspec.Struct, array_like=True):

@@ -15,10 +15,14 @@ local time = redis.call('TIME')
 local now = time[1] * 1000 + math.floor(time[2] / 1000)
 """
 
+# A token may start with `<worker>/`. The supervisor starts a worker again only once the last of
+# that name has ended, so the new one need not wait for the old one's lease to run out.
 _ACQUIRE = f"""#!lua flags=allow-oom
 {NOW}
-local held = redis.call('HMGET', KEYS[1], 'expires', 'position')
-if ARGV[3] == '0' and tonumber(held[1] or 0) > now then return false end
+local held = redis.call('HMGET', KEYS[1], 'expires', 'position', 'token')
+local worker = string.match(ARGV[1], '^.*/')
+local is_own = worker and worker == string.match(held[3] or '', '^.*/')
+if ARGV[3] == '0' and tonumber(held[1] or 0) > now and not is_own then return false end
 redis.call('HSET', KEYS[1], 'token', ARGV[1], 'expires', now + ARGV[2])
 return held[2] or '0-0'
 """
@@ -26,14 +30,15 @@ return held[2] or '0-0'
 _RENEW = f"""#!lua flags=allow-oom
 {NOW}
 if redis.call('HGET', KEYS[1], 'token') ~= ARGV[1] then return 0 end
-redis.call('HSET', KEYS[1], 'expires', ARGV[2] == '0' and 0 or now + ARGV[2])
+redis.call('HSET', KEYS[1], 'expires', ARGV[2] == '0' and 0 or now + ARGV[2], 'renewed_ms', now)
 return 1
 """
 
 # The count of commits catches what the token cannot: a commit sent twice, and one that a
 # failover has lost. A full Redis must still commit, because that is what trims the stream.
-_COMMIT = """#!lua flags=allow-oom
-local held = redis.call('HMGET', KEYS[1], 'token', 'commit')
+_COMMIT = f"""#!lua flags=allow-oom
+{NOW}
+local held = redis.call('HMGET', KEYS[1], 'token', 'commit', 'processed')
 if held[1] ~= ARGV[1] then return 0 end
 if ARGV[2] ~= '0' and held[2] ~= ARGV[1] .. ARGV[2] then return 0 end
 if ARGV[2] == '0' and held[2] == ARGV[1] .. '1' then return 0 end
@@ -48,6 +53,9 @@ while i <= #ARGV do
   end
   i = last + 1
 end
+if redis.call('HGET', KEYS[1], 'processed') ~= held[3] then
+  redis.call('HSET', KEYS[1], 'waiting_since_ms', now)
+end
 return 1
 """
 
@@ -56,6 +64,8 @@ _SURVEY = f"""#!lua flags=no-writes
 return {{now, redis.call('HGETALL', KEYS[1])}}
 """
 _COUNTER = "count:"
+_STALLED_AFTER_S = 60
+_STALLED_AFTER_DEATHS = 3
 
 
 @dataclass
@@ -101,6 +111,14 @@ class ShardSurvey:
     backlog: int
     backlog_bytes: int
     counters: dict[str, float]
+    # For how long it has had entries to take in, and has taken none.
+    waiting_s: float
+    # Workers that have died in a row before they had caught up with it.
+    deaths: int
+
+    @property
+    def is_stalled(self) -> bool:
+        return self.waiting_s > _STALLED_AFTER_S or self.deaths >= _STALLED_AFTER_DEATHS
 
 
 def acquire(
@@ -146,16 +164,21 @@ def survey(database: Database) -> list[ShardSurvey]:
     for now, flat in database.on_every_shard(lambda shard: script(_SURVEY, [shard.shard])):
         fields = {name.decode(): value for name, value in zip(flat[::2], flat[1::2], strict=True)}
         number = defaultdict(int, {name: int(v) for name, v in fields.items() if v.isdigit()})
+        waiting = max(0, number["appended"] - number["processed"])
+        # A store of the first release has only the time of its newest entry.
+        since_ms = number["waiting_since_ms"] or number["last_ms"]
         surveys.append(
             ShardSurvey(
                 number["expires"] > now,
-                max(0, number["appended"] - number["processed"]) + number["unfinished"],
+                waiting + number["unfinished"],
                 max(0, number["appended_bytes"] - number["processed_bytes"]),
                 {
                     name.removeprefix(_COUNTER): float(value)
                     for name, value in fields.items()
                     if name.startswith(_COUNTER)
                 },
+                max(0, now - since_ms) / 1000 if waiting else 0.0,
+                number["deaths"],
             )
         )
     return surveys

@@ -15,9 +15,11 @@ local function append(stream, shard, turbine, payload)
   local number = redis.call('HINCRBY', shard, 'appended', 1)
   local bytes = redis.call('HINCRBY', shard, 'appended_bytes', #payload)
   local time = redis.call('TIME')
-  local ms = math.max(time[1] * 1000 + math.floor(time[2] / 1000),
-                      redis.call('HGET', shard, 'last_ms') or 0)
+  local now = time[1] * 1000 + math.floor(time[2] / 1000)
+  local before = redis.call('HMGET', shard, 'last_ms', 'processed')
+  local ms = math.max(now, before[1] or 0)
   redis.call('HSET', shard, 'last_ms', ms)
+  if number - (before[2] or 0) == 1 then redis.call('HSET', shard, 'waiting_since_ms', now) end
   redis.call('XADD', stream, string.format('%d-%d', ms, number), 'turbine', turbine,
              'bytes', string.format('%d', bytes), 'payload', payload)
   return string.format('%d %d', ms, number)

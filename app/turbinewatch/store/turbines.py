@@ -114,6 +114,11 @@ def checkpoints(database: Database, shard: int) -> Iterator[tuple[str, bytes]]:
         yield name.decode(), database.redis.call("HGET", key, name)
 
 
+def checkpoint(database: Database, turbine: str) -> bytes | None:
+    stored: bytes | None = database.redis.call("HGET", database.shard_of(turbine).states, turbine)
+    return stored
+
+
 def all_progress(database: Database) -> dict[str, Progress]:
     stored = database.gather(lambda shard: shard.progress)
     return {name: unpack(stored[name], Progress) for name in sorted(stored)}

@@ -30,7 +30,7 @@ async def alive() -> Json:
 
 @health.get("/readyz")
 def ready(service: Service) -> Json:
-    """Redis takes data and, unless this is an API replica, a worker is at work."""
+    """Redis takes data and, except on an API replica, a worker is up and no shard is stalled."""
     cause = _why_not_ready(service)
     return problem(503, cause, {"Retry-After": "1"}) if cause else Json({"status": "ready"})
 
@@ -40,8 +40,11 @@ def _why_not_ready(service: Backend) -> str | None:
     # A full Redis still takes the workers' commits, which are what makes room in it.
     if fault and (plan.role, fault) != ("worker", Fault.FULL):
         return fault.value
+    # An API replica can still store a stalled shard's data, and serves all the other shards.
     if plan.role == "api":
         return None
+    if stalled := [n for n, s in enumerate(shards.survey(service.database)) if s.is_stalled]:
+        return f"no progress on shard {', '.join(map(str, stalled))}"
     if not any(name.startswith(plan.instance) for name in presence.workers(service.database)):
         return "the workers are starting"
     return service.refusal
@@ -103,7 +106,7 @@ def retry_deliveries(service: Service, body: RedeliverBody | None = None) -> Jso
 
 @router.get("/v1/set-aside")
 def set_aside(service: Service) -> Json:
-    """The latest entries, models and states that made a monitor fail."""
+    """The latest entries, models and states that made a monitor fail or a worker die."""
     fields = ("turbine", "entry", "monitor", "what", "error")
     items = turbines.set_aside(service.database)
     return Json([{name: getattr(item, name) for name in fields} for item in items])

@@ -59,6 +59,12 @@ class _Own(Collector):
             ("workers", "Live worker processes.", len(presence.workers(database))),
             ("shards", "Shards of the store.", len(survey)),
             ("shards_unowned", "Shards that no worker holds.", sum(not s.leased for s in survey)),
+            ("shards_stalled", "Shards that make no progress.", sum(s.is_stalled for s in survey)),
+            (
+                "shard_wait_seconds",
+                "The longest time that a shard has had entries to take in, and has taken none.",
+                max(s.waiting_s for s in survey),
+            ),
             ("backlog_entries", "Stored and not yet processed.", sum(s.backlog for s in survey)),
             ("backlog_bytes", "Size of those entries.", sum(s.backlog_bytes for s in survey)),
             (
@@ -108,7 +114,7 @@ class _Own(Collector):
 
     @staticmethod
     def _counters(counts: Counter[str]) -> Iterator[Metric]:
-        description = "Entries, models and states that made a monitor fail."
+        description = "Entries, models and states that made a monitor fail or a worker die."
         yield CounterMetricFamily("turbinewatch_set_aside", description, counts["set_aside"])
         description = "Requests that bring data, by HTTP status."
         requests = CounterMetricFamily("turbinewatch_ingest_requests", description, labels=["code"])

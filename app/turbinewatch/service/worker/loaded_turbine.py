@@ -36,7 +36,15 @@ _MOST_WAITING_WINDOWS, _MOST_WAITING_EVENTS = 1, 8
 
 
 class LoadedTurbine:
-    def __init__(self, name: str, config: Config, database: Database, stored: bytes | None) -> None:
+    def __init__(
+        self,
+        name: str,
+        config: Config,
+        database: Database,
+        stored: bytes | None,
+        fault: Exception | None = None,
+    ) -> None:
+        """With a `fault`, the stored state is known to be bad, and is set aside untried."""
         self.name = name
         self._config = config
         self._database = database
@@ -56,6 +64,8 @@ class LoadedTurbine:
         self.checkpoint = Checkpoint()
         try:
             self.checkpoint = unpack(stored, Checkpoint) if stored else Checkpoint()
+            if fault:
+                raise fault
             self.engine = self._start_engine()
         except StoreUnavailableError:
             raise
@@ -88,6 +98,13 @@ class LoadedTurbine:
             raise
         except Exception as error:
             self._put_aside("an entry", error, entry.payload)
+
+    def skip(self, entry: Entry, fault: Exception) -> None:
+        """Set aside, untried, an entry that is known to be bad."""
+        if entry.id > self.checkpoint.position:
+            self.checkpoint.position = entry.id
+            self.first_unsaved = self.first_unsaved or entry.id
+            self._put_aside("an entry", fault, entry.payload)
 
     @property
     def wants_preview(self) -> bool:

@@ -15,7 +15,7 @@ from turbinewatch.service.worker.peer_references import PeerReferencePublisher
 from turbinewatch.service.worker.retention import Pruner
 from turbinewatch.service.worker.shard import OwnedShard
 from turbinewatch.service.worker.upkeep import mark_silent
-from turbinewatch.store import presence, shards, stream
+from turbinewatch.store import crashes, presence, shards, stream
 from turbinewatch.store.connection import StoreUnavailableError
 from turbinewatch.store.database import Database
 
@@ -73,6 +73,8 @@ class Worker:
                 stopping.wait((_TURN_S if busy else _IDLE_TURN_S) - (time.monotonic() - began))
         deadline = time.monotonic() + drain_s
         try:
+            if not was_away:
+                self.release([number for number, s in self.owned.items() if s.guard.has_suspect])
             while not was_away and self.turn() and time.monotonic() < deadline:
                 pass
             self.release(list(self.owned))
@@ -103,9 +105,16 @@ class Worker:
         if now >= self._next_beat:
             self._keep_leases()
             self._next_beat = now + min(1.0, self._lease_ms / 4000)
+        for shard in self.owned.values():
+            if shard.guard.has_suspect:
+                shard.guard.try_suspect()
+                return True
         took = self._load() | self._take_entries()
         worked = self._do_slow_work(idle=not took)
         self._commit(list(self.owned))
+        for shard in self.owned.values():
+            if shard.guard.is_on:
+                shard.check_survival(self._clock())
         if now >= self._next_upkeep and not self._chores:
             self._plan_upkeep(now)
         if now >= self._next_references and any(shard.awaiting for shard in self.owned.values()):
@@ -119,32 +128,35 @@ class Worker:
         for number in numbers:
             self.owned[number].save_all(self._clock())
             self._commit([number])
-        leases = [self._drop(number).lease for number in numbers if number in self.owned]
-        shards.renew(self._database, leases, 0)
+        self._abandoned += [self._drop(number).lease for number in numbers if number in self.owned]
+        self._give_up_abandoned()
 
     def drop_all(self) -> None:
         """Memory may be ahead of what was stored, so it is read again from Redis."""
         self._abandoned += [self._drop(number).lease for number in list(self.owned)]
         self._next_beat = 0.0
 
+    def _give_up_abandoned(self) -> None:
+        crashes.sign_off(self._database, self._abandoned)
+        shards.renew(self._database, self._abandoned, 0)
+        self._abandoned = []
+
     def _keep_leases(self) -> None:
         database = self._database
-        shards.renew(database, self._abandoned, 0)
-        self._abandoned = []
         workers, ingest_up_ms = presence.worker_beat(database, self._name, self._lease_ms)
         self._ingest_up_s = ingest_up_ms / 1000
         leases = [shard.lease for shard in self.owned.values()]
         renewed = shards.renew(database, leases, self._lease_ms)
         lost = [lease.shard for lease, held in zip(leases, renewed, strict=True) if not held]
-        for number in lost:
-            self._drop(number)
+        self._abandoned += [self._drop(number).lease for number in lost]
         if lost:
             log.info("handed over shards %s to a backup or another worker; no data is lost", lost)
         mine = range(workers.index(self._name), len(database.shards), len(workers))
         self.release([number for number in self.owned if number not in mine])
         for number in set(mine) - set(self.owned):
-            if taken := shards.acquire(database, number, secrets.token_hex(8), self._lease_ms):
-                self.owned[number] = OwnedShard(taken, self._config, database, self._clock())
+            token = f"{self._name}/{secrets.token_hex(8)}"
+            if taken := shards.acquire(database, number, token, self._lease_ms):
+                self.owned[number] = OwnedShard(taken, self._config, database, self._clock)
 
     def _load(self) -> bool:
         deadline = time.monotonic() + _ENTRIES_SLICE_S

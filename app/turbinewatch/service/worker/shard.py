@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from turbinewatch.config import Config
 from turbinewatch.service.latency import observe
+from turbinewatch.service.worker.crash_guard import CrashGuard
 from turbinewatch.service.worker.loaded_turbine import LoadedTurbine
 from turbinewatch.store import turbines
 from turbinewatch.store.database import Database
@@ -15,12 +16,17 @@ _PAGE_BYTES = 2 * 1024 * 1024
 _MOST_ENTRIES = 512
 # An idle turbine's unsaved entry keeps all later ones in the stream, up to this much a turbine.
 _RETAINED_BYTES = 4 * 1024 * 1024
+# Previews run only when a worker is idle, so the crash guard does not wait long for them.
+_GUARD_PREVIEWS_S = 10.0
 
 
 class OwnedShard:
-    def __init__(self, lease: Lease, config: Config, database: Database, now: float) -> None:
+    def __init__(
+        self, lease: Lease, config: Config, database: Database, clock: Callable[[], float]
+    ) -> None:
         self.lease = lease
-        self.owned_since = now
+        self.owned_since = clock()
+        self.guard = CrashGuard(lease, config, database, clock)
         self.turbines: dict[str, LoadedTurbine] = {}
         self.cursor = START
         self.page_size = 4
@@ -31,8 +37,6 @@ class OwnedShard:
         self.previews: set[LoadedTurbine] = set()
         # Turbines with days that await a reference, and those of them that it is due to soon.
         self.awaiting: dict[LoadedTurbine, bool] = {}
-        self._config = config
-        self._database = database
         self._unloaded = turbines.checkpoints(database, lease.shard)
         self.is_loaded = False
         self._changed: dict[LoadedTurbine, None] = {}
@@ -43,6 +47,9 @@ class OwnedShard:
         self._arrivals: list[float] = []
         self._counts: Counter[str] = Counter()
         self._published: tuple[EntryId, int] | None = None
+        # When it got past the entries that a dead worker had, and whose work on them is left.
+        self._passed_at: float | None = None
+        self._unproven: set[LoadedTurbine] = set()
 
     @property
     def is_recovered(self) -> bool:
@@ -55,17 +62,14 @@ class OwnedShard:
         if name is None:
             self.is_loaded = True
         else:
-            self.turbines[name] = turbine = LoadedTurbine(
-                name, self._config, self._database, stored
-            )
+            self.turbines[name] = turbine = self.guard.load(name, stored)
             self._track(turbine, self.owned_since)
 
     def take(self, entry: Entry) -> None:
         turbine = self.turbines.get(entry.turbine)
         if turbine is None:
-            turbine = LoadedTurbine(entry.turbine, self._config, self._database, None)
-            self.turbines[entry.turbine] = turbine
-        turbine.apply(entry)
+            self.turbines[entry.turbine] = turbine = self.guard.load(entry.turbine, None)
+        self.guard.apply(turbine, entry)
         if turbine.first_unsaved == entry.id:
             self._pinned_at[turbine] = entry.total_bytes
         self.cursor, self._total_bytes = entry.id, entry.total_bytes
@@ -82,7 +86,8 @@ class OwnedShard:
             self.page_size = max(2, min(int(_PAGE_BYTES / mean_bytes), most, _MOST_ENTRIES))
 
     def react(self, turbine: LoadedTurbine, now: float) -> None:
-        turbine.engine.react()
+        with self.guard.working_on(turbine):
+            turbine.engine.react()
         turbine.note_work()
         observe(self._counts, "indicator", now - self.reacting.pop(turbine))
         self._changed[turbine] = None
@@ -93,7 +98,8 @@ class OwnedShard:
         waited_s = now - self.deferred.pop(turbine)
         if turbine.engine.waiting_windows:
             observe(self._counts, "analysis", waited_s)
-        turbine.engine.work()
+        with self.guard.working_on(turbine):
+            turbine.engine.work()
         turbine.note_work()
         self._changed[turbine] = None
         # Its window has just been given up, so this is when its state is smallest.
@@ -102,7 +108,8 @@ class OwnedShard:
 
     def preview(self, turbine: LoadedTurbine) -> None:
         self.previews.discard(turbine)
-        turbine.preview()
+        with self.guard.working_on(turbine):
+            turbine.preview()
         self._changed[turbine] = None
 
     def overdue_saves(self, now: float) -> list[LoadedTurbine]:
@@ -148,6 +155,19 @@ class OwnedShard:
         self._write_counts(changes, now)
         return changes
 
+    def check_survival(self, now: float) -> None:
+        """After a commit: stand the guard down once all that a dead worker had in hand is done."""
+        if self._passed_at is None:
+            # A worker is never more than one page ahead of its last commit.
+            is_past = self.cursor.number >= self.lease.position.number + _MOST_ENTRIES
+            if not (self.is_recovered and (self.is_caught_up or is_past)):
+                return
+            self._passed_at, self._unproven = now, set(self.turbines.values())
+        previews = self.previews if now - self._passed_at < _GUARD_PREVIEWS_S else ()
+        self._unproven &= {*self.deferred, *self.overdue_saves(now), *previews}
+        if not self._unproven:
+            self.guard.stand_down()
+
     def _track(self, turbine: LoadedTurbine, arrived: float) -> None:
         self._changed[turbine] = None
         if turbine.engine.must_react:
@@ -157,7 +177,8 @@ class OwnedShard:
 
     def _publish(self, turbine: LoadedTurbine, now: float, *, save: bool) -> None:
         self._changed.pop(turbine, None)
-        turbine.publish(self._changes, now, save=save)
+        with self.guard.working_on(turbine):
+            turbine.publish(self._changes, now, save=save)
         if turbine.first_unsaved is None and self._pinned_at.pop(turbine, None) is not None:
             self._can_trim = True
         if not turbine.engine.must_react:
