@@ -7,14 +7,17 @@ services:
     build: .
     environment:
       TURBINEWATCH_REDIS: redis://redis:6379
+      TURBINEWATCH_ARCHIVE: ${TURBINEWATCH_ARCHIVE:-/var/lib/turbinewatch/archive}
       TURBINEWATCH_CONFIG: /etc/turbinewatch/fleet.toml
       TURBINEWATCH_ADMIN_TOKEN: ${TURBINEWATCH_ADMIN_TOKEN:?set it in .env}
       TURBINEWATCH_INGEST_TOKEN: ${TURBINEWATCH_INGEST_TOKEN:?set it in .env}
       TURBINEWATCH_READ_TOKEN: ${TURBINEWATCH_READ_TOKEN:?set it in .env}
     env_file:
       - {path: webhooks.env, required: false}
+      - {path: s3.env, required: false}
     volumes:
       - ${FLEET_TOML:-./deploy/fleet.toml}:/etc/turbinewatch/fleet.toml:ro
+      - archive:/var/lib/turbinewatch
     ports:
       - ${LISTEN_ON:-127.0.0.1}:8000:8000
     networks: [default, store]
@@ -85,6 +88,7 @@ networks:
   store: {internal: true}
 
 volumes:
+  archive: {}
   redis: {}
   prometheus: {}
   grafana: {}

@@ -1,16 +1,16 @@
-"""What goes wrong with a service that has its embedded Redis."""
+"""What goes wrong with a service that has its embedded Redis, while it scores and archives."""
 
 import os
 import random
 import signal
 import time
 
-from harness import trial
+from harness import trial, years_of_rows
 from harness.processes import Service, wait_for
 from harness.receiver import Receiver
 
 LEASE_S = 2
-KILLS = ("api", "worker", "valkey", "service")
+KILLS = ("api", "worker", "valkey", "service", "archiving")
 
 
 def kill(service, what, rng):
@@ -32,17 +32,38 @@ def freeze_a_worker(service, rng, gateway, share):
         os.kill(worker, signal.SIGCONT)
 
 
-def run_with_faults(folder, faults, seed, report=lambda *_: None):
+def kill_while_archiving(service, rng, files, backfill, share):
+    """Just as a file is replaced, when its rows are still in Redis too."""
+    wait_for(lambda: _is_processing(service), "processing to resume")
+    victims = {job: service.children(job) for job in ("worker", "valkey")}
+    with years_of_rows.until_a_write(files):
+        backfill.allowed = share
+    for pid in victims[rng.choice(sorted(victims))]:
+        os.kill(pid, signal.SIGKILL)
+
+
+def run_with_faults(folder, faults, seed, report=lambda *_: None, s3=None):
     rng = random.Random(seed)
     with Receiver() as receiver:
-        config = trial.configuration(receiver, lease=f'"{LEASE_S}s"')
+        config = trial.configuration(receiver, lease=f'"{LEASE_S}s"', **years_of_rows.SETTINGS)
+        config += years_of_rows.TOML
         flags = "--models", trial.models_folder(folder), "--workers", 2
-        with Service(folder, *flags, config=config, env=trial.ENV) as service:
+        flags += ("--archive", s3.url) if s3 else ()
+        env = trial.ENV | (s3.env if s3 else {})
+        with Service(folder, *flags, config=config, env=env) as service:
+            files = s3.files if s3 else service.data_dir / "archive"
+            backfill = trial.Gateway(service.url, source=years_of_rows.requests)
+            backfill.allowed = 0.0
+            backfill.start()
             gateway = trial.Gateway(service.url)
             gateway.allowed, gateway.pause_s = 0.0, 0.02
             gateway.start()
             for number, fault in enumerate(faults, start=1):
                 share = number / (len(faults) + 1)
+                if fault == "archiving":
+                    kill_while_archiving(service, rng, files, backfill, share)
+                    continue
+                backfill.allowed = share
                 if fault == "freeze":
                     freeze_a_worker(service, rng, gateway, share)
                     continue
@@ -60,8 +81,11 @@ def run_with_faults(folder, faults, seed, report=lambda *_: None):
                     wait_for(lambda: _is_processing(service), "processing to resume")
                 report(number, fault)
             gateway.finish()
+            backfill.finish()
             wait_for(service.is_ready, "the service to be ready")
-            trial.assert_nothing_lost(service, receiver)
+            trial.assert_nothing_lost(service, receiver, apart=[years_of_rows.TURBINE])
+            years_of_rows.assert_each_row_once(service, files)
+            assert service.get("/v1/set-aside") == []
             assert "Traceback" not in service.log
             return len(receiver.delivered)
 

@@ -4,15 +4,17 @@ import time
 
 from turbinewatch.service.opening import open_store
 from turbinewatch.service.worker.loop import Worker
-from turbinewatch.store import keys, messages, presence, shards, stream, turbines
+from turbinewatch.service.worker.retention import Sweeper
+from turbinewatch.store import archive_link, keys, messages, presence, shards, stream, turbines
 from turbinewatch.store.alerts import newest_first
 from turbinewatch.store.stream import PackedBatch
 
 
 class Inline:
-    def __init__(self, url, config, models_dir=None):
+    def __init__(self, url, config, models_dir=None, archive=None):
         self.config = config
         self.database = open_store(url, config, models_dir)
+        archive_link.attach(self.database, archive and str(archive))
         self.ahead_s = 0.0
         self.ingest_is_up = True
         self.restart()
@@ -24,6 +26,7 @@ class Inline:
         """As after a kill: whatever was not committed is gone."""
         shards.expire_all(self.database)
         self.worker = Worker("inline", self.config, self.database, self.now)
+        self.sweeper = Sweeper(self.config, self.database, self.worker.leases, self.now)
 
     def send(self, *batches):
         packed = [
@@ -42,6 +45,7 @@ class Inline:
                 self.database.redis.call("HINCRBY", keys.API, "since", -int(self.ahead_s * 1000))
             self.ahead_s += 1.01 if idle_turns else 0
             idle_turns = 0 if self.worker.turn() else idle_turns + 1
+        self.sweeper.turn()
 
     @property
     def backlog(self):

@@ -89,10 +89,11 @@ def expected():
 class Gateway(threading.Thread):
     """Posts each request until it gets a 202, to the given services in turn."""
 
-    def __init__(self, *urls, first=0.0):
+    def __init__(self, *urls, first=0.0, source=requests):
         super().__init__(daemon=True)
         self.urls = urls
-        self.sent = int(first * len(requests()))
+        self.requests = source()
+        self.sent = int(first * len(self.requests))
         # Requests are held back past this share of them, so that data lasts for every fault.
         self.allowed = 1.0
         self.pause_s = 0.0
@@ -100,8 +101,8 @@ class Gateway(threading.Thread):
 
     def run(self):
         with httpx.Client(timeout=20, trust_env=False) as http:
-            for request in requests()[self.sent :]:
-                while self.sent >= self.allowed * len(requests()):
+            for request in self.requests[self.sent :]:
+                while self.sent >= self.allowed * len(self.requests):
                     time.sleep(0.01)
                 body, attempt = as_body(request), self.sent
                 while not self._post(http, self.urls[attempt % len(self.urls)], body):
@@ -113,12 +114,12 @@ class Gateway(threading.Thread):
     def advance_to(self, share):
         """Returns while the last of these requests are still on their way."""
         self.allowed = share
-        wait_for(lambda: self.sent >= share * len(requests()) - 1, "the gateway to get on", 180)
+        wait_for(lambda: self.sent >= share * len(self.requests) - 1, "the gateway to get on", 180)
 
     def finish(self):
         self.allowed, self.pause_s = 1.0, 0.0
         self.join(300)
-        assert (self.sent, self.problem) == (len(requests()), None)
+        assert (self.sent, self.problem) == (len(self.requests), None)
 
     def _post(self, http, url, body):
         try:

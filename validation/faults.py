@@ -1,15 +1,17 @@
 """Kills the service's processes at random under load, and checks that nothing was lost.
 
-python -m validation.faults [--kills 200] [--seed 0]
+python -m validation.faults [--kills 200] [--seed 0] [--s3]
 """
 
 import argparse
 import random
 import tempfile
 from collections import Counter
+from contextlib import ExitStack
 from pathlib import Path
 
 from harness.faults import KILLS, run_with_faults
+from harness.s3 import S3Server
 
 # Each round is a fresh service and the whole scenario, so that data flows between all faults.
 KILLS_A_ROUND = 25
@@ -19,6 +21,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--kills", type=int, default=200)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--s3", action="store_true", help="archive on S3, not in a folder")
     options = parser.parse_args()
     rng = random.Random(options.seed)
     done: Counter[str] = Counter()
@@ -26,8 +29,10 @@ def main() -> None:
         faults = rng.choices(KILLS, k=min(KILLS_A_ROUND, options.kills - first))
         faults += ["freeze", "freeze", "receiver", "receiver"]
         rng.shuffle(faults)
-        with tempfile.TemporaryDirectory() as folder:
-            deliveries = run_with_faults(Path(folder), faults, rng.randrange(2**32))
+        with ExitStack() as stack:
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+            s3 = stack.enter_context(S3Server(folder / "s3")) if options.s3 else None
+            deliveries = run_with_faults(folder, faults, rng.randrange(2**32), s3=s3)
         done.update(faults)
         print(f"equal to replay, {deliveries} deliveries; faults so far: {dict(done)}", flush=True)
 

@@ -31,7 +31,8 @@ spec:
           env:
             - {name: TURBINEWATCH_CONFIG, value: /etc/turbinewatch/fleet.toml}
           envFrom:
-            # TURBINEWATCH_REDIS (any node of a cluster), the tokens and the webhooks' secrets.
+            # TURBINEWATCH_REDIS (any node of a cluster), TURBINEWATCH_ARCHIVE with its AWS_
+            # variables, the tokens and the webhooks' secrets.
             - secretRef: {name: turbinewatch}
           ports:
             - {name: http, containerPort: 8000}

@@ -88,6 +88,15 @@ groups:
         annotations:
           summary: Something made a monitor fail or a worker die. See /v1/set-aside.
 
+      - alert: TurbinewatchArchiveBlocked
+        expr: max(turbinewatch_archive_blocked_turbines) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            The archive cannot be written for {{ $value }} turbines, so Redis keeps their history
+            and grows. The workers' log gives the cause.
+
       # A message is tried at least every 72 minutes. One that is silenced waits, and is not tried.
       - alert: TurbinewatchReceiverFailing
         expr: |

@@ -173,6 +173,20 @@ tests:
           - {labels: '{alertname="TurbinewatchMonitorFailed"}', value: 1}
       - {eval_time: 80m, expr: *firing, exp_samples: []}
 
+  - name: the archive is away for a moment, and later for an hour
+    interval: 1m
+    input_series:
+      - {series: 'up{job="turbinewatch"}', values: 1x500}
+      - {series: 'turbinewatch_archive_blocked_turbines{instance="a"}', values: 3x5 0x20 3x60 0x20}
+      - {series: 'turbinewatch_archive_blocked_turbines{instance="b"}', values: 3x5 0x20 3x60 0x20}
+    promql_expr_test:
+      - {eval_time: 5m, expr: *firing, exp_samples: []}
+      - eval_time: 50m
+        expr: *firing
+        exp_samples:
+          - {labels: '{alertname="TurbinewatchArchiveBlocked"}', value: 1}
+      - {eval_time: 100m, expr: *firing, exp_samples: []}
+
   - name: a silenced message waits, and later the receiver fails
     interval: 1m
     input_series:

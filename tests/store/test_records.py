@@ -37,8 +37,6 @@ def test_history_is_read_in_order_and_a_time_written_again_takes_its_later_value
     assert ((stored.times - 100 * DAY) // HOUR).tolist() == [1, 23, 24, 50]
     assert stored.values[:, 1].tolist() == [3, 1, 2, 1]
     assert len(History(database, "T").read("a|b", stored.times[1], stored.times[3])) == 2
-    History(database, "T").forget(101 * DAY)
-    assert History(database, "T").read("a|b").values[:, 0].tolist() == [2, 1]
 
 
 def test_alerts_come_newest_first_over_all_shards_and_pages(database, monkeypatch):

@@ -55,6 +55,14 @@ Redis = Annotated[
     str | None,
     typer.Option(metavar="URL", envvar="TURBINEWATCH_REDIS", help="Use this Redis or cluster."),
 ]
+Archive = Annotated[
+    str | None,
+    typer.Option(
+        metavar="DIR|s3://BUCKET/PREFIX",
+        envvar="TURBINEWATCH_ARCHIVE",
+        help="Where old history is kept. With the embedded Redis, by default in --data-dir.",
+    ),
+]
 
 
 def time_option(flag: str, text: str | None) -> int | None:

@@ -22,6 +22,7 @@ def serve(
     data_dir: options.DataDir = options.DEFAULT_DATA_DIR,
     models: options.Models = None,
     redis: options.Redis = None,
+    archive: options.Archive = None,
     role: Annotated[
         Literal["all", "api", "worker"],
         typer.Option(metavar="all|api|worker", help="Replicas may take one role each."),
@@ -45,6 +46,6 @@ def serve(
     if port is None and role != "worker":
         port = 8000
     chosen = service.ServeOptions(
-        host, port, data_dir, role, models, redis, workers, tls_cert, tls_key
+        host, port, data_dir, role, models, redis, workers, tls_cert, tls_key, archive=archive
     )
     raise typer.Exit(service.serve(load_config(config), chosen))

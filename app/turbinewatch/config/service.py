@@ -14,6 +14,7 @@ class Service(ConfigTable):
     # Where operators reach the console: notifications link to it.
     public_url: Annotated[str, Field(pattern=r"^https?://[^\s]+$")] | None = None
     retention: Duration = 400 * DAY
+    archive_after: Duration = 14 * DAY
     auto_fit: bool = True
     # Read when the store is first used, and fixed from then on.
     shards: Annotated[int, Field(ge=1, le=1024)] = 16

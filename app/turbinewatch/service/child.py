@@ -14,7 +14,7 @@ import msgspec
 
 from turbinewatch.config import Config
 from turbinewatch.errors import InputError
-from turbinewatch.service.opening import open_store
+from turbinewatch.service.opening import open_planned_store
 from turbinewatch.service.plan import Plan
 from turbinewatch.store.connection import StoreUnavailableError
 from turbinewatch.store.database import Database
@@ -43,7 +43,7 @@ def _connect(plan: Plan, config: Config) -> Database:
     folder = Path(plan.models_dir) if plan.models_dir and plan.role == "worker" else None
     while True:
         try:
-            return open_store(plan.redis_url, config, folder)
+            return open_planned_store(plan, config, folder)
         except StoreUnavailableError:
             time.sleep(0.5)
 
@@ -73,6 +73,7 @@ def _work(plan: Plan, config: Config, name: str) -> None:
     from turbinewatch.service.notifier.dispatcher import Dispatcher
     from turbinewatch.service.notifier.receiver import Receiver
     from turbinewatch.service.worker.loop import Worker
+    from turbinewatch.service.worker.retention import Sweeper
 
     for kind in MONITORS:
         kind.warm_up()
@@ -91,7 +92,10 @@ def _work(plan: Plan, config: Config, name: str) -> None:
     threads = [threading.Thread(target=c.run, args=[worker_done], daemon=True) for c in dispatchers]
     for thread in threads:
         thread.start()
-    Worker(name, config, database).run(stopping, DRAIN_S)
+    worker = Worker(name, config, database)
+    sweeper = Sweeper(config, database, worker.leases)
+    threading.Thread(target=sweeper.run, args=[stopping], daemon=True).start()
+    worker.run(stopping, DRAIN_S)
     worker_done.set()
     deadline = time.monotonic() + _LAST_DELIVERIES_S
     for thread in threads:

@@ -1,4 +1,4 @@
-"""Opening the store for a process of the service, with the models folder in use."""
+"""Opening the store for a process of the service, with its archive and models folder in use."""
 
 import time
 from collections import defaultdict
@@ -7,6 +7,8 @@ from pathlib import Path
 from turbinewatch.config import Config
 from turbinewatch.modelfile import Model
 from turbinewatch.offline.model_folder import load_models
+from turbinewatch.service.plan import Plan
+from turbinewatch.store import archive_link
 from turbinewatch.store.database import Database
 from turbinewatch.store.models import ModelStore
 from turbinewatch.times import format_time
@@ -14,6 +16,12 @@ from turbinewatch.times import format_time
 
 def now_text() -> str:
     return format_time(time.time_ns() // 10**9 * 10**9)
+
+
+def open_planned_store(plan: Plan, config: Config, models_dir: Path | None) -> Database:
+    database = open_store(plan.redis_url, config, models_dir)
+    archive_link.attach(database, plan.archive, Path(plan.data_dir) if plan.data_dir else None)
+    return database
 
 
 def open_store(url: str, config: Config, models_dir: Path | None = None) -> Database:

@@ -22,3 +22,5 @@ class Plan:
     certificate: str | None = None
     key: str | None = None
     demo: bool = False
+    # As --archive gave it.
+    archive: str | None = None

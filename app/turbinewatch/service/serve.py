@@ -8,6 +8,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
+from turbinewatch.archive.location import open_storage
 from turbinewatch.config import Config
 from turbinewatch.errors import InputError
 from turbinewatch.offline.model_folder import load_checked_models
@@ -16,13 +17,16 @@ from turbinewatch.service.child import configure_logging
 from turbinewatch.service.notifier.receiver import Receiver
 from turbinewatch.service.plan import Plan, Role
 from turbinewatch.service.supervisor import Supervisor, usable_cores
-from turbinewatch.store import presence, shards
+from turbinewatch.store import archive_link, presence, shards
 from turbinewatch.store.connection import StoreUnavailableError
 from turbinewatch.store.database import Database
 from turbinewatch.store.embedded import embedded_server
+from turbinewatch.times import DAY, describe_duration
 
 log = logging.getLogger(__name__)
 _MOST_WORKERS, _MOST_APIS = 8, 4
+# Of a turbine with SCADA alone, and of one with ten tower channels too.
+_HISTORY_MB_A_DAY = 0.048, 0.23
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,7 @@ class ServeOptions:
     certificate: Path | None = None
     key: Path | None = None
     demo: bool = False
+    archive: str | None = None
 
 
 def serve(config: Config, options: ServeOptions) -> int:
@@ -59,8 +64,9 @@ def serve(config: Config, options: ServeOptions) -> int:
             _text(options.certificate),
             _text(options.key),
             options.demo,
+            open_storage(options.archive).location if options.archive else None,
         )
-        _prepare_store(plan.redis_url, config, is_private=embedded is not None)
+        _prepare_store(plan, config, is_private=embedded is not None)
         supervisor = Supervisor(plan, embedded)
         stack.callback(supervisor.stop)
         workers, apis = _process_counts(options)
@@ -129,18 +135,33 @@ def _base_url(options: ServeOptions, listener: socket.socket | None) -> str:
     return f"{scheme}://[{host}]:{port}" if ":" in host else f"{scheme}://{host}:{port}"
 
 
-def _prepare_store(url: str, config: Config, *, is_private: bool) -> None:
+def _prepare_store(plan: Plan, config: Config, *, is_private: bool) -> None:
     try:
-        database = Database.open(url, config)
+        database = Database.open(plan.redis_url, config)
         if is_private:
             # Holding the directory's lock proves that the last run's processes are gone.
             presence.forget_processes(database)
             shards.expire_all(database)
         else:
             _warn_if_lossy(database)
+        _describe_archive(plan, config, database)
         database.redis.close()
     except StoreUnavailableError as error:
         log.warning("waiting for Redis: %s", error)
+
+
+def _describe_archive(plan: Plan, config: Config, database: Database) -> None:
+    archive_link.attach(database, plan.archive, Path(plan.data_dir) if plan.data_dir else None)
+    if database.archive:
+        age = describe_duration(config.service.archive_after)
+        log.info("history older than %s goes to the archive at %s", age, database.archive.location)
+    else:
+        days = config.service.retention / DAY
+        log.warning(
+            "there is no --archive, so all history stays in Redis's memory: at this retention, "
+            "about %.0f MB for each turbine, or %.0f MB with tower channels",
+            *(days * megabytes for megabytes in _HISTORY_MB_A_DAY),
+        )
 
 
 def _warn_if_lossy(database: Database) -> None:

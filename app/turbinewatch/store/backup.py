@@ -1,4 +1,4 @@
-"""A store as one file, independent of the server's version and of how it is clustered."""
+"""A store and its archive as one file, whatever the server's version and clustering."""
 
 import gzip
 import secrets
@@ -9,8 +9,9 @@ from typing import Any, Literal
 
 import msgspec
 
+from turbinewatch.archive.location import open_storage
 from turbinewatch.errors import InputError
-from turbinewatch.store import keys, shards
+from turbinewatch.store import archive_backup, archive_index, archive_link, keys, shards
 from turbinewatch.store.connection import Command, Connection, StoreUnavailableError
 from turbinewatch.store.database import FORMAT, Database
 from turbinewatch.store.stream import EntryId
@@ -22,23 +23,34 @@ _LEASE_FIELDS = {b"token", b"expires", b"commit", b"signed_on", b"mark"}
 
 
 class _Piece(msgspec.Struct, array_like=True):
-    """Part of one key. A file is the magic line, then pieces behind their lengths, then `end`."""
+    """Part of one key. A file is the magic line, then pieces behind their lengths, then `end`.
 
-    kind: Literal["hash", "set", "zset", "list", "stream", "expiry", "end"]
+    The archive follows the keys: a `file` for each of its files, or else `archive` with its id.
+    """
+
+    kind: Literal["hash", "set", "zset", "list", "stream", "expiry", "file", "archive", "end"]
     key: str
     items: list[Any]
 
 
-def back_up(redis: Connection, path: Path) -> None:
+def back_up(
+    redis: Connection,
+    path: Path,
+    archive: str | None = None,
+    data_dir: Path | None = None,
+    *,
+    with_archive: bool = True,
+) -> None:
     """Safe while the service runs: each shard's worker pauses while that shard is copied."""
     if not redis.call("EXISTS", keys.STORE):
         raise InputError("this Redis holds no turbinewatch data")
     database = Database(redis, shards=0)
+    archive_link.attach(database, archive, data_dir)
     unfinished = path.with_name(path.name + ".part")
     try:
         with gzip.open(unfinished, "wb", compresslevel=1) as file:
             file.write(_MAGIC)
-            for piece in _pieces(database):
+            for piece in _pieces(database, with_archive=with_archive):
                 packed = msgspec.msgpack.encode(piece)
                 file.write(len(packed).to_bytes(8, "little") + packed)
         unfinished.replace(path)
@@ -48,24 +60,41 @@ def back_up(redis: Connection, path: Path) -> None:
         unfinished.unlink(missing_ok=True)
 
 
-def restore(redis: Connection, path: Path) -> None:
+def restore(
+    redis: Connection, path: Path, archive: str | None = None, data_dir: Path | None = None
+) -> None:
     """Into an empty store only. The file is checked whole before anything is written."""
     header = next(_read(path))
     if int(dict(header.items)[b"format"]) != FORMAT:
         raise InputError(f"{path} is of a later format than this release reads")
-    for _ in _read(path):
-        pass
+    default = archive_link.default_archive(data_dir)
+    storage = open_storage(archive) if archive else default
+    has_archive = False
+    for piece in _read(path):
+        has_archive |= piece.kind in ("file", "archive")
+        if piece.kind == "archive" and not (storage and archive_link.read_id(storage) == piece.key):
+            raise InputError(
+                f"{path} was made without its archive; give that archive, or a copy, with --archive"
+            )
     present = redis.keys(keys.PREFIX + "*")
     if present and not redis.call("HGET", keys.STORE, "restoring"):
         raise InputError("the store is not empty; restore into a new directory or database")
     redis.run([("DEL", key) for key in present if key != keys.STORE])
     redis.call("HSET", keys.STORE, "format", FORMAT, "shards", 0, "restoring", 1)
+    redis.run(list(_commands(header)))
+    database = Database(redis, shards=0, for_restore=True)
+    database.default_archive = default
     for piece in _read(path):
-        redis.run(list(_commands(piece)))
+        if piece.kind == "file":
+            archive_backup.restore_file(database, storage, piece.key, *piece.items)
+        else:
+            redis.run(list(_commands(piece)))
+    if storage and has_archive:
+        archive_index.reindex(database, storage)
     redis.call("HDEL", keys.STORE, "restoring")
 
 
-def _pieces(database: Database) -> Iterator[_Piece]:
+def _pieces(database: Database, *, with_archive: bool) -> Iterator[_Piece]:
     redis = database.redis
     yield from _copy(redis, keys.STORE)
     for number, shard in enumerate(database.shards):
@@ -80,6 +109,11 @@ def _pieces(database: Database) -> Iterator[_Piece]:
             shards.renew(database, [lease], 0)
     for key in (keys.TURBINES, keys.COUNTERS, keys.DISABLED):
         yield from _copy(redis, key)
+    if (archive_id := archive_link.linked_id(database)) and with_archive:
+        for name, content in archive_backup.files(database):
+            yield _Piece("file", name, [content])
+    elif archive_id:
+        yield _Piece("archive", archive_id, [])
     yield _Piece("end", "", [])
 
 
@@ -96,10 +130,10 @@ def _shard_pieces(redis: Connection, shard: keys.ShardKeys) -> Iterator[_Piece]:
         if len(entries) < len(page):
             break
         after = page[-1][0]
+    copied = shard.row_arrivals, shard.shard, shard.stream
+    rebuilt = shard.due(""), shard.catalog(""), shard.oldest_written
     for key in redis.keys(shard.prefix + "*"):
-        if key not in (shard.row_arrivals, shard.shard, shard.stream) and not key.startswith(
-            shard.due("")
-        ):
+        if key not in copied and not key.startswith(rebuilt):
             yield from _copy(redis, key)
 
 

@@ -4,6 +4,7 @@ import zlib
 from collections.abc import Callable
 from typing import Any
 
+from turbinewatch.archive.storage import Storage
 from turbinewatch.config import Config
 from turbinewatch.errors import InputError
 from turbinewatch.store import keys
@@ -31,9 +32,12 @@ return 1
 
 
 class Database:
-    def __init__(self, redis: Connection, shards: int) -> None:
+    def __init__(self, redis: Connection, shards: int, *, for_restore: bool = False) -> None:
         """`shards` is used only if the store is new."""
         self.redis = redis
+        # Set by `archive_link.attach`: the archive in use, and the data directory's own.
+        self.archive: Storage | None = None
+        self.default_archive: Storage | None = None
         try:
             found, count, restoring = redis.call(*script(_OPEN, [keys.STORE], FORMAT, shards))
         except StoreUnavailableError as error:
@@ -42,7 +46,7 @@ class Database:
             raise
         if int(found) != FORMAT:
             raise InputError(f"the store has format {int(found)}, and this release reads {FORMAT}")
-        if restoring:
+        if restoring and not for_restore:
             raise InputError("a restore into this store did not finish; run it again")
         self.shards = [keys.ShardKeys(number) for number in range(int(count))]
 

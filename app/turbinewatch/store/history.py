@@ -1,20 +1,26 @@
-"""A turbine's series, stored by day. Writing a time again is harmless: the later row wins."""
+"""A turbine's series: recent days in Redis, older ones in the archive, read as one.
+
+Writing a time again is harmless. The later row wins, so Redis wins over the archive.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from turbinewatch.data import Table
 from turbinewatch.engine.series import merge
+from turbinewatch.store import archive_link, catalog
 from turbinewatch.store.database import Database
 from turbinewatch.store.shards import Changes
 from turbinewatch.times import DAY
 
 _MILLISECOND = 1_000_000
-_FIELDS_AT_ONCE = 500
+_FILES_AT_ONCE = 6
+_LAST_TIME = int(np.iinfo(np.int64).max)
 
 
 @cache
@@ -22,68 +28,144 @@ def _row_type(width: int) -> np.dtype[Any]:
     return np.dtype([("ms_of_day", "<u4"), ("values", "<f4", (width,))])
 
 
-def write(changes: Changes, turbine: str, pieces: Iterable[tuple[str, Table]]) -> None:
-    tails: defaultdict[str, list[bytes]] = defaultdict(list)
+class Block(NamedTuple):
+    """A day of one series in Redis: a field of the turbine's hash, to which rows are appended."""
+
+    day: int
+    width: int
+    series: str
+
+    @staticmethod
+    def parse(field: bytes) -> "Block":
+        day, width, series = field.decode().split("|", 2)
+        return Block(int(day), int(width), series)
+
+    @property
+    def field(self) -> str:
+        return f"{self.day}|{self.width}|{self.series}"
+
+    def unpack(self, packed: bytes) -> Table:
+        """In the order of writing."""
+        rows = np.frombuffer(packed, _row_type(self.width))
+        times = self.day * DAY + rows["ms_of_day"].astype(np.int64) * _MILLISECOND
+        return Table(times, rows["values"])
+
+
+def pack_blocks(pieces: Iterable[tuple[str, Table]]) -> dict[Block, bytes]:
+    tails: defaultdict[Block, list[bytes]] = defaultdict(list)
     for series, table in pieces:
         width = table.values.shape[1]
         if len(table) == 1:
             # Live data comes a row at a time, and array arithmetic would be most of its cost.
             day, rest = divmod(int(table.times[0]), DAY)
             stamp = (rest // _MILLISECOND).to_bytes(4, "little")
-            tails[f"{day}|{width}|{series}"].append(stamp + table.values.astype("<f4").tobytes())
+            tails[Block(day, width, series)].append(stamp + table.values.astype("<f4").tobytes())
             continue
         days, rests = np.divmod(table.times, DAY)
         rows = np.empty(len(table), _row_type(width))
         rows["ms_of_day"], rows["values"] = rests // _MILLISECOND, table.values
         for day in set(days.tolist()):
-            tails[f"{day}|{width}|{series}"].append(rows[days == day].tobytes())
-    key = changes.keys.history(turbine)
-    for field, parts in tails.items():
-        changes.append_to_field(key, field, b"".join(parts))
+            tails[Block(day, width, series)].append(rows[days == day].tobytes())
+    return {block: b"".join(parts) for block, parts in tails.items()}
+
+
+def write(changes: Changes, turbine: str, pieces: Iterable[tuple[str, Table]]) -> None:
+    if blocks := pack_blocks(pieces):
+        key = changes.keys.history(turbine)
+        for block, tail in blocks.items():
+            changes.append_to_field(key, block.field, tail)
+        changes.add("ZADD", changes.keys.oldest_written, "LT", min(blocks).day, turbine)
 
 
 class History:
-    """Reads one turbine's history, as it was indexed when this was made."""
+    """Reads one turbine's history. Days may move to the archive meanwhile, and none is missed."""
 
     def __init__(self, database: Database, turbine: str) -> None:
-        self._redis = database.redis
+        self._database, self._turbine = database, turbine
         self._key = database.shard_of(turbine).history(turbine)
-        self._blocks: defaultdict[str, list[tuple[int, int]]] = defaultdict(list)
-        for field in self._redis.call("HKEYS", self._key):
-            day, width, series = field.decode().split("|", 2)
-            self._blocks[series].append((int(day), int(width)))
+        self._catalog_key = database.shard_of(turbine).catalog(turbine)
+        # The archive's files that were read last, with the entry of each at the time.
+        self._files: dict[catalog.Span, tuple[catalog.Entry, dict[tuple[str, int], Table]]] = {}
+        self._index()
 
     def names(self, prefix: str) -> list[str]:
         """The series of one kind, without the prefix."""
-        return sorted(s.removeprefix(prefix) for s in self._blocks if s.startswith(prefix))
+        every = {*self._blocks, *(name for entry in self._catalog.values() for name in entry.days)}
+        return sorted(series.removeprefix(prefix) for series in every if series.startswith(prefix))
 
     def days(self, series: str) -> list[int]:
-        return sorted({day for day, _ in self._blocks.get(series, ())})
+        days = {block.day for block in self._blocks.get(series, ())}
+        for (_, month), entry in self._catalog.items():
+            days.update(entry.days_of(series, month) if series in entry.days else ())
+        return sorted(days)
 
     def read(self, series: str, since: int | None = None, until: int | None = None) -> Table:
-        first = since or 0
-        last = np.iinfo(np.int64).max if until is None else until
-        blocks = [
-            b for b in sorted(self._blocks.get(series, ())) if first // DAY <= b[0] <= last // DAY
+        first, end = since or 0, _LAST_TIME if until is None else until
+        while (pieces := self._pieces(series, range(first // DAY, (end - 1) // DAY + 1))) is None:
+            self._index()
+        inside = [
+            Table(piece.times[kept], piece.values[kept])
+            for piece in pieces
+            if (kept := (piece.times >= first) & (piece.times < end)).any()
         ]
-        if not blocks:
-            return Table.empty()
-        stored = self._redis.call("HMGET", self._key, *(f"{d}|{w}|{series}" for d, w in blocks))
-        pieces = []
-        for (day, width), packed in zip(blocks, stored, strict=True):
-            rows = np.frombuffer(packed or b"", _row_type(width))
-            times = day * DAY + rows["ms_of_day"].astype(np.int64) * _MILLISECOND
-            pieces.append(Table(times, rows["values"]))
-        table = merge(pieces)
-        inside = (table.times >= first) & (table.times < last)
-        return Table(table.times[inside], table.values[inside])
+        # Of a series whose width has changed, only what has the newest width is of use.
+        _, width = max(((p.times.max() // DAY, p.values.shape[1]) for p in inside), default=(0, 0))
+        return merge([piece for piece in inside if piece.values.shape[1] == width])
 
-    def forget(self, before: int) -> None:
-        old = [
-            f"{day}|{width}|{series}"
-            for series, blocks in self._blocks.items()
-            for day, width in blocks
-            if day < before // DAY
-        ]
-        starts = range(0, len(old), _FIELDS_AT_ONCE)
-        self._redis.run([("HDEL", self._key, *old[i : i + _FIELDS_AT_ONCE]) for i in starts])
+    def _index(self) -> None:
+        stored, fields = self._database.redis.run(
+            [("HGETALL", self._catalog_key), ("HKEYS", self._key)]
+        )
+        self._revision = stored.get(catalog.REVISION.encode())
+        self._catalog = catalog.decode(stored)
+        self._blocks: dict[str, list[Block]] = {}
+        for block in sorted(map(Block.parse, fields)):
+            self._blocks.setdefault(block.series, []).append(block)
+        # A day that moved between the two commands would be in neither answer.
+        if self._has_changed():
+            self._index()
+
+    def _has_changed(self) -> bool:
+        revision = self._database.redis.call("HGET", self._catalog_key, catalog.REVISION)
+        return bool(revision != self._revision)
+
+    def _pieces(self, series: str, days: range) -> list[Table] | None:
+        """In the order of writing, or None if the index is out of date."""
+        blocks = [block for block in self._blocks.get(series, ()) if block.day in days]
+        recent = []
+        if blocks:
+            stored = self._database.redis.call("HMGET", self._key, *(b.field for b in blocks))
+            if self._has_changed():
+                return None
+            recent = [b.unpack(packed or b"") for b, packed in zip(blocks, stored, strict=True)]
+        try:
+            return [*self._archived(series, days), *recent]
+        except catalog.IncompleteFileError:
+            # Retention may have trimmed it since the catalog was read.
+            if self._has_changed():
+                return None
+            raise
+
+    def _archived(self, series: str, days: range) -> list[Table]:
+        wanted = {
+            span: entry
+            for span, entry in self._catalog.items()
+            if series in entry.days and any(d in days for d in entry.days_of(series, span[1]))
+        }
+        if not wanted:
+            return []
+        # Other series of the same days are usually read next. Earlier months are not.
+        table, earliest = next(iter(wanted))
+        self._files = {s: f for s, f in self._files.items() if s[0] != table or s[1] >= earliest}
+        unread = [s for s in wanted if s not in self._files or self._files[s][0] != wanted[s]]
+        if unread:
+            storage = archive_link.required_archive(self._database)
+
+            def fetch(span: catalog.Span) -> None:
+                file = catalog.open_file(storage, self._turbine, span, wanted[span])
+                self._files[span] = wanted[span], file.series
+
+            with ThreadPoolExecutor(_FILES_AT_ONCE) as pool:
+                list(pool.map(fetch, unread))
+        found = (self._files[span][1] for span in wanted)
+        return [piece for each in found for (name, _), piece in each.items() if name == series]

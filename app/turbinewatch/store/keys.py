@@ -6,6 +6,7 @@ STORE = "tw:{meta}:store"  # hash: format, shards
 TURBINES = "tw:{meta}:turbines"  # set of names
 COUNTERS = "tw:{meta}:counters"  # hash: the API's and the notifier's metrics
 DISABLED = "tw:{meta}:disabled"  # hash: receiver -> digest of the URL that answered 410
+ARCHIVE = "tw:{meta}:archive"  # hash: id, location; absent until rows have been archived
 # What follows describes running processes, and is not backed up.
 RUNNING = "tw:{meta}:running:"
 WORKERS = RUNNING + "workers"  # sorted set: worker -> when it counts as gone
@@ -30,6 +31,8 @@ class ShardKeys:
         self.repairs = prefix + "repairs"
         self.fits = prefix + "fits"
         self.fit_requests = prefix + "fit-requests"
+        # Sorted set: turbine -> the oldest day written to its history since its last sweep.
+        self.oldest_written = prefix + "oldest-written"
         # Hashes by alert id, and sorted sets of `<started>|<id>`.
         self.alerts = prefix + "alerts"
         self.alert_notes = prefix + "alert-notes"
@@ -44,6 +47,10 @@ class ShardKeys:
     def history(self, turbine: str) -> str:
         """A hash: `<day>|<width>|<series>` -> packed rows."""
         return f"{self.prefix}history:{turbine}"
+
+    def catalog(self, turbine: str) -> str:
+        """A hash: `<table>/<month>` -> what that file of the archive holds, and `revision`."""
+        return f"{self.prefix}catalog:{turbine}"
 
     def models(self, turbine: str) -> str:
         """A hash: `file:<version>`, `about:<version>` and `active:<model name>`."""

@@ -124,6 +124,11 @@ def all_progress(database: Database) -> dict[str, Progress]:
     return {name: unpack(stored[name], Progress) for name in sorted(stored)}
 
 
+def shard_progress(database: Database, shard: int) -> dict[str, Progress]:
+    stored = database.redis.call("HGETALL", database.shards[shard].progress)
+    return {name.decode(): unpack(packed, Progress) for name, packed in stored.items()}
+
+
 def all_summaries(database: Database) -> dict[str, Summary]:
     stored = database.gather(lambda shard: shard.summaries)
     return {name: unpack(packed, Summary) for name, packed in stored.items()}

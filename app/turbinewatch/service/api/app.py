@@ -16,6 +16,7 @@ from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from turbinewatch import __version__
+from turbinewatch.archive.storage import ArchiveError
 from turbinewatch.config import Config
 from turbinewatch.errors import InputError
 from turbinewatch.service import console
@@ -53,6 +54,7 @@ def create_app(plan: Plan, config: Config) -> ASGIApp:
         RequestValidationError,
         InputError,
         StoreUnavailableError,
+        ArchiveError,
         ClientDisconnect,
     ):
         app.add_exception_handler(kind, _answer_error)
@@ -79,6 +81,9 @@ async def _answer_error(_: Request, error: Exception) -> Response:
             return problem(422, str(error))
         case StoreUnavailableError():
             return unavailable(_public_cause(error))
+        case ArchiveError():
+            _log_once(str(error), int(time.monotonic() // 60))
+            return unavailable("the archive cannot be read; the service's log says why")
     return problem(400, "the request was cut off")
 
 

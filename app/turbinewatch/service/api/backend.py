@@ -14,7 +14,7 @@ from turbinewatch.config import Config
 from turbinewatch.errors import InputError
 from turbinewatch.names import check_turbine_name
 from turbinewatch.service.access import Tokens
-from turbinewatch.service.opening import open_store
+from turbinewatch.service.opening import open_planned_store
 from turbinewatch.service.plan import Plan
 from turbinewatch.store import presence, turbines
 from turbinewatch.store.connection import StoreUnavailableError
@@ -48,7 +48,7 @@ class Backend:
                 plan = self.plan
                 folder = Path(plan.models_dir) if plan.models_dir else None
                 try:
-                    self._database = open_store(plan.redis_url, self.config, folder)
+                    self._database = open_planned_store(plan, self.config, folder)
                 except UnusableServerError as error:
                     raise StoreUnavailableError(str(error), error.fault) from error
                 except InputError as error:

@@ -5,6 +5,7 @@ import io
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
+from itertools import chain, islice
 from typing import Annotated, Any
 
 import numpy as np
@@ -118,9 +119,13 @@ def read_history(
 def download_history(turbine: KnownTurbine, selected: Selected) -> StreamingResponse:
     """All of it, in the columns of `indicators.csv`. A signal is named `scada.<signal>`."""
 
+    # Read before the answer starts, so that an archive which is away gives a 503.
+    blocks = selected.blocks()
+    first = list(islice(blocks, 1))
+
     def text() -> Iterator[str]:
         yield ",".join(COLUMNS) + "\n"
-        for block in selected.blocks():
+        for block in chain(first, blocks):
             lines = io.StringIO()
             writer = csv.writer(lines, lineterminator="\n")
             for time, series, values in _records(block):

@@ -18,7 +18,7 @@ from prometheus_client.utils import floatToGoString
 from turbinewatch import __version__
 from turbinewatch.config import Config
 from turbinewatch.service.latency import BOUNDS_S
-from turbinewatch.store import outbox, presence, shards
+from turbinewatch.store import archiving, outbox, presence, shards
 from turbinewatch.store.database import Database
 from turbinewatch.store.faults import WRITE_FAULTS, Fault
 
@@ -75,6 +75,11 @@ class _Own(Collector):
                 / self._config.limits.backlog_bytes,
             ),
             (
+                "archive_blocked_turbines",
+                "Turbines whose old history stays in Redis because the archive cannot be written.",
+                archiving.blocked_turbines(database),
+            ),
+            (
                 "deliveries_abandoned",
                 "Failed, and kept for a retry.",
                 outbox.count_failures(database),
@@ -116,6 +121,12 @@ class _Own(Collector):
     def _counters(counts: Counter[str]) -> Iterator[Metric]:
         description = "Entries, models and states that made a monitor fail or a worker die."
         yield CounterMetricFamily("turbinewatch_set_aside", description, counts["set_aside"])
+        description = "Files of the archive that were written or rewritten."
+        written = counts[archiving.WRITES]
+        yield CounterMetricFamily("turbinewatch_archive_writes", description, written)
+        description = "Failed attempts to bring a turbine's archive up to date."
+        failures = counts[archiving.FAILURES]
+        yield CounterMetricFamily("turbinewatch_archive_failures", description, failures)
         description = "Requests that bring data, by HTTP status."
         requests = CounterMetricFamily("turbinewatch_ingest_requests", description, labels=["code"])
         seen = {name.partition("|")[2] for name in counts if name.startswith("requests|")}

@@ -12,7 +12,6 @@ from functools import partial
 
 from turbinewatch.config import Config
 from turbinewatch.service.worker.peer_references import PeerReferencePublisher
-from turbinewatch.service.worker.retention import Pruner
 from turbinewatch.service.worker.shard import OwnedShard
 from turbinewatch.service.worker.upkeep import mark_silent
 from turbinewatch.store import crashes, presence, shards, stream
@@ -44,7 +43,6 @@ class Worker:
         self._clock = clock
         self._lease_ms = config.service.lease // 1_000_000
         self._references = PeerReferencePublisher(config, database)
-        self._pruner = Pruner(database, config.service.retention)
         self._chores: list[Callable[[], None]] = []
         # Leases to give up as soon as Redis answers, so that nobody waits for them to run out.
         self._abandoned: list[shards.Lease] = []
@@ -82,6 +80,10 @@ class Worker:
         except StoreUnavailableError as error:
             log.warning("stopping without Redis; the next start reads the streams again: %s", error)
 
+    def leases(self) -> list[shards.Lease]:
+        """Safe to call from another thread."""
+        return [shard.lease for shard in list(self.owned.values())]
+
     def turn(self) -> bool:
         """Returns whether there was anything to do."""
         self._turn_began = time.monotonic()
@@ -96,8 +98,7 @@ class Worker:
             time.sleep(self._lease_ms / 4000)
             if self._lease_ms / 4000 < time.monotonic() - self._turn_began < _LONGEST_TURN_S:
                 with suppress(StoreUnavailableError):
-                    leases = [shard.lease for shard in list(self.owned.values())]
-                    shards.renew(self._database, leases, self._lease_ms)
+                    shards.renew(self._database, self.leases(), self._lease_ms)
                     presence.worker_beat(self._database, self._name, self._lease_ms)
 
     def _turn(self) -> bool:
@@ -218,7 +219,6 @@ class Worker:
                 partial(shard.save_if_overdue, each, self._clock)
                 for each in shard.overdue_saves(now)
             ]
-            self._chores += self._pruner.plan(shard.turbines.values())
 
     def _commit(self, numbers: list[int]) -> None:
         now = self._clock()

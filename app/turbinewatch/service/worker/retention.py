@@ -1,31 +1,141 @@
-"""Forgets history and resolved alerts that are older than the retention."""
+"""Decides when each turbine's old history is archived, and when it is forgotten.
 
-from collections.abc import Callable, Iterable, Iterator
-from functools import partial
+It runs in a thread beside the worker's loop, so that a slow archive delays no scoring.
+"""
 
-from turbinewatch.service.worker.loaded_turbine import LoadedTurbine
-from turbinewatch.store import alerts
+import logging
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from turbinewatch.archive.storage import ArchiveError, Storage
+from turbinewatch.config import Config
+from turbinewatch.store import alerts, archive_link, archiving, presence, turbines
+from turbinewatch.store.connection import StoreUnavailableError
 from turbinewatch.store.database import Database
-from turbinewatch.store.history import History
+from turbinewatch.store.shards import Lease
 from turbinewatch.times import DAY
 
+log = logging.getLogger(__name__)
+_POLL_S = 2.0
+_RETRY_S = 10.0
+_BETWEEN_WARNINGS_S = 300.0
 
-class Pruner:
-    """Retention counts back from each turbine's newest data, once for each day of it."""
 
-    def __init__(self, database: Database, retention: int) -> None:
+class Horizons(NamedTuple):
+    """Days, counted from 1970. What lies before the first is forgotten; before the second, it
+    leaves Redis."""
+
+    kept_from: int
+    in_redis_from: int
+
+
+@dataclass
+class _ShardRecord:
+    """What has been done under one lease. A new lease sweeps every turbine once, which finishes
+    whatever a crash interrupted, and moves a store that has never had an archive."""
+
+    swept: dict[str, Horizons] = field(default_factory=dict)
+    # Turbines whose last sweep failed, and when to try again.
+    blocked: dict[str, float] = field(default_factory=dict)
+    reported: int | None = None
+
+
+class Sweeper:
+    def __init__(
+        self,
+        config: Config,
+        database: Database,
+        leases: Callable[[], list[Lease]],
+        clock: Callable[[], float] = time.time,
+    ) -> None:
+        self._settings = config.service
         self._database = database
-        self._retention = retention
-        self._pruned_until: dict[str, int] = {}
+        self._leases = leases
+        self._clock = clock
+        self._records: dict[str, _ShardRecord] = {}
+        self._archive_is_checked = False
+        self._next_warning = 0.0
 
-    def plan(self, turbines: Iterable[LoadedTurbine]) -> Iterator[Callable[[], None]]:
-        """Call it just after a commit, when all that is to be forgotten has been written."""
-        for turbine in turbines:
-            horizon = (turbine.engine.sequencer.head - self._retention) // DAY * DAY
-            if horizon > self._pruned_until.get(turbine.name, turbine.checkpoint.first):
-                yield partial(self._prune, turbine.name, horizon)
+    def run(self, stopping: threading.Event) -> None:
+        """Nothing is left half done that the next owner does not finish, so nobody waits for it."""
+        while not stopping.wait(_POLL_S):
+            try:
+                self.turn()
+            except StoreUnavailableError:
+                # The worker's loop reports it.
+                continue
+            except Exception as error:
+                self._warn("retention has failed, and is tried again", error)
 
-    def _prune(self, turbine: str, horizon: int) -> None:
-        History(self._database, turbine).forget(horizon)
-        alerts.forget_resolved(self._database, turbine, horizon)
-        self._pruned_until[turbine] = horizon
+    def turn(self) -> None:
+        leases, storage = self._leases(), archive_link.archive_of(self._database)
+        self._records = {
+            lease.token: self._records.get(lease.token) or _ShardRecord() for lease in leases
+        }
+        for lease in leases:
+            try:
+                self._sweep_shard(lease, self._records[lease.token], storage)
+            except archiving.LeaseLostError:
+                continue
+
+    def _horizons(self, progress: turbines.Progress, *, has_archive: bool) -> Horizons:
+        # The only place where retention and archiving read the turbine's clock.
+        watermark = progress.head
+        kept_from = (watermark - self._settings.retention) // DAY
+        archived_before = (watermark - self._settings.archive_after) // DAY
+        return Horizons(kept_from, max(kept_from, archived_before) if has_archive else kept_from)
+
+    def _sweep_shard(self, lease: Lease, record: _ShardRecord, storage: Storage | None) -> None:
+        written = archiving.oldest_written(self._database, lease.shard)
+        progresses = turbines.shard_progress(self._database, lease.shard)
+        record.blocked = {name: at for name, at in record.blocked.items() if name in progresses}
+        for turbine, progress in progresses.items():
+            horizons = self._horizons(progress, has_archive=storage is not None)
+            has_late_rows = turbine in written and written[turbine] < horizons.in_redis_from
+            is_due = has_late_rows or horizons != record.swept.get(turbine)
+            if not is_due or self._clock() < record.blocked.get(turbine, 0):
+                continue
+            record.swept.pop(turbine, None)
+            try:
+                self._sweep(lease, turbine, horizons, storage)
+            except (StoreUnavailableError, archiving.LeaseLostError):
+                raise
+            except Exception as error:
+                self._warn(f"{turbine}: old history stays in Redis until it can be archived", error)
+                presence.add_counts(self._database, {archiving.FAILURES: 1})
+                record.blocked[turbine] = self._clock() + _RETRY_S
+                # At once, since a dead archive makes a pass over the shard slow.
+                self._report(lease, record)
+            else:
+                record.swept[turbine] = horizons
+                record.blocked.pop(turbine, None)
+        self._report(lease, record)
+
+    def _sweep(
+        self, lease: Lease, turbine: str, horizons: Horizons, storage: Storage | None
+    ) -> None:
+        database = self._database
+        archiving.require_lease(database, lease)
+        if storage and not self._archive_is_checked:
+            # A wrong place or key should show now, and not when the first day is old enough.
+            archive_link.check(database, storage)
+            self._archive_is_checked = True
+        history = archiving.HistorySweep(database, lease, turbine)
+        if storage:
+            history.archive(storage, range(*horizons))
+        history.forget(horizons.kept_from)
+        alerts.forget_resolved(database, turbine, horizons.kept_from * DAY)
+
+    def _report(self, lease: Lease, record: _ShardRecord) -> None:
+        if record.reported != len(record.blocked):
+            archiving.note_blocked(self._database, lease.shard, len(record.blocked))
+            record.reported = len(record.blocked)
+
+    def _warn(self, what: str, error: Exception) -> None:
+        if self._clock() >= self._next_warning:
+            self._next_warning = self._clock() + _BETWEEN_WARNINGS_S
+            is_expected = isinstance(error, ArchiveError)
+            log.warning("%s: %s", what, error, exc_info=None if is_expected else error)

@@ -9,6 +9,7 @@ from tempfile import SpooledTemporaryFile
 from turbinewatch.config import Config
 from turbinewatch.data import Batch
 from turbinewatch.errors import InputError
+from turbinewatch.sources.files.archived import read_archived
 from turbinewatch.sources.files.clock import DateOrders
 from turbinewatch.sources.files.mapping import check_all_found
 from turbinewatch.sources.files.merge import Merger, Repeats
@@ -81,6 +82,10 @@ class FileSet:
         empty, checked = [], set()
         for plan in self.plans:
             size = plan.sheet.file.size
+            if plan.is_archived:
+                streams, done = streams + read_archived(plan, spool), done + size
+                progress(done / total)
+                continue
             found = reader.read(plan, lambda share: progress((done + share * size) / total))  # noqa: B023
             streams, done = streams + found, done + size
             if not found:
@@ -98,7 +103,8 @@ class FileSet:
     def _check_mapping(self, turbine: str) -> None:
         settings = self.config.settings(turbine)
         found = {one.reading.signal for plan in self.plans for one in plan.mapped_for(settings)}
-        for remark in check_all_found(settings, [plan.sheet for plan in self.plans], found):
+        exports = [plan.sheet for plan in self.plans if not plan.is_archived]
+        for remark in check_all_found(settings, exports, found):
             self._remark(remark)
 
     def _remark(self, text: str) -> None:

@@ -8,11 +8,14 @@ import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
+from io import BytesIO
 from pathlib import Path, PurePath
 from typing import IO, cast
 from zipfile import BadZipFile, ZipFile
 
+from turbinewatch.archive.layout import SCADA_TABLE
+from turbinewatch.archive.location import open_storage
 from turbinewatch.errors import InputError
 
 _TABLES = {".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".parquet", ".pq", ".tdms"}
@@ -61,12 +64,38 @@ def find_files(paths: Sequence[Path]) -> list[DataFile]:
     """Each file once, in the order given; a folder's or a glob's in the order of their names."""
     files: dict[Path, list[DataFile]] = {}
     for given in paths:
+        # As a path, `s3://` has lost one of its slashes.
+        if Path(given).parts[:1] == ("s3:",):
+            files[given] = _archive_on_s3("s3://" + "/".join(Path(given).parts[1:]))
+            continue
         for path, found in _expand(Path(given)):
             if not path.is_file():
                 raise InputError(f"{path}: not a regular file; save the data to one first")
             file = DataFile(str(path), path.stat().st_size, found, partial(_open_path, path))
             files.setdefault(path.resolve(), _unpack(file))
     return [file for members in files.values() for file in members]
+
+
+def _archive_on_s3(location: str) -> list[DataFile]:
+    """The SCADA files of the service's archive, or those in one of its folders."""
+    storage = open_storage(location)
+    sizes = storage.sizes(SCADA_TABLE) or storage.sizes("")
+
+    # A file is opened several times in a row to see what it holds.
+    @lru_cache(maxsize=1)
+    def content(name: str) -> bytes:
+        if (stored := storage.read(name)) is None:
+            raise InputError(f"{location}/{name}: no such file")
+        return stored.content
+
+    files = [
+        DataFile(f"{location}/{name}", size, True, partial(lambda n: BytesIO(content(n)), name))
+        for name, size in sizes.items()
+        if name.endswith(".parquet")
+    ]
+    if not files:
+        raise InputError(f"{location}: holds no Parquet file")
+    return files
 
 
 def _open_path(path: Path) -> IO[bytes]:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from turbinewatch.config import Config
 from turbinewatch.errors import InputError
+from turbinewatch.sources.files.archived import archive_table, plan_archived
 from turbinewatch.sources.files.formats import open_sheets
 from turbinewatch.sources.files.labels import fold, letters
 from turbinewatch.sources.files.layout import TURBINE_NAMES, find_column, find_layout, suggest
@@ -13,6 +14,8 @@ from turbinewatch.sources.files.paths import find_files
 from turbinewatch.sources.files.reader import Plan
 from turbinewatch.sources.files.sheet import IsLogbook, NotData, Sheet
 from turbinewatch.sources.files.turbines import turbine_of_partition
+
+_NOTHING = "these files of the archive hold no SCADA; give its scada folder"
 
 
 def plan_files(
@@ -29,6 +32,9 @@ def plan_files(
     plans: list[Plan] = []
     passed_over: list[NotData] = []
     for file in find_files(paths):
+        if table := archive_table(file):
+            plans += plan_archived(file, table, config)
+            continue
         own, faults = [], []
         try:
             sheets = open_sheets(file, known, config.defaults.source.encoding)
@@ -48,10 +54,15 @@ def plan_files(
         plans += own
         passed_over += faults
     if not plans:
-        raise passed_over[0] if passed_over else InputError("no file was given")
+        raise (
+            passed_over[0]
+            if passed_over
+            else InputError(_NOTHING if paths else "no file was given")
+        )
     for skipped in passed_over:
         remark(f"passed over {skipped}")
-    _check_named_columns(plans, config, turbine)
+    if exports := [plan for plan in plans if not plan.is_archived]:
+        _check_named_columns(exports, config, turbine)
     return plans
 
 

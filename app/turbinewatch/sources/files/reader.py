@@ -45,6 +45,8 @@ class Plan:
     times: str = ""
     date_order: str | None = None
     assumes_utc: bool = False
+    # It is a file of the service's archive, to which `[source]` and `[signals]` do not apply.
+    is_archived: bool = False
 
     def mapped_for(self, settings: Settings) -> list[Mapped]:
         return next(mapped for own, mapped in self.mapped if own is settings)

@@ -1,0 +1,1 @@
+"""Old history as Parquet files, in a folder or on S3."""

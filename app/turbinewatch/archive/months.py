@@ -1,0 +1,70 @@
+"""Reads and rewrites the file that holds a month of one turbine's table."""
+
+import time
+from collections.abc import Iterable
+
+from turbinewatch.archive import layout, tables
+from turbinewatch.archive.storage import ConflictError, Storage
+from turbinewatch.archive.tables import Series
+from turbinewatch.data import Table
+from turbinewatch.engine.series import SCADA, merge
+
+# Beyond this many in the fleet, a signal is a column only in its own turbine's files.
+_MOST_SHARED_COLUMNS = 1000
+_ATTEMPTS = 5
+
+
+class MonthFile:
+    """The file as it was when this was made. Saving fails if it has changed since."""
+
+    def __init__(self, storage: Storage, table: str, turbine: str, month: str) -> None:
+        self._storage, self._table, self._turbine = storage, table, turbine
+        self._name = layout.file_name(table, turbine, month)
+        self.place = f"{storage.location}/{self._name}"
+        self._stored = storage.read(self._name)
+        self.exists = self._stored is not None
+        self.series: Series = {}
+        if self._stored:
+            _, self.series = tables.decode(table, self._stored.content, self.place)
+
+    def add(self, later: Series) -> None:
+        """Where both have a value for a time, the later one wins."""
+        for key, table in later.items():
+            self.series[key] = merge([self.series[key], table] if key in self.series else [table])
+
+    def forget(self, before: int) -> None:
+        self.series = {
+            key: Table(table.times[kept], table.values[kept])
+            for key, table in self.series.items()
+            if (kept := table.times >= before).any()
+        }
+
+    def encode(self) -> bytes:
+        signals: list[str] = []
+        if self._table == layout.SCADA_TABLE:
+            own = (name.removeprefix(SCADA) for name, _ in self.series)
+            signals = _share_columns(self._storage, own)
+        return tables.encode(self._table, self._turbine, self.series, signals)
+
+    def save(self, content: bytes) -> None:
+        """Apart from `encode`, so that the caller can check its right to write in between."""
+        self._storage.write(self._name, content, self._stored)
+
+
+def _share_columns(storage: Storage, own: Iterable[str]) -> list[str]:
+    """Add a turbine's signals to the fleet's, and return those. Every worker writes this file."""
+    wanted, name, attempt = sorted(own), layout.SCADA_COLUMNS, 0
+    while True:
+        stored = storage.read(name)
+        known = (
+            tables.decode_signals(stored.content, f"{storage.location}/{name}") if stored else []
+        )
+        signals = list(dict.fromkeys([*known, *wanted]))[:_MOST_SHARED_COLUMNS]
+        try:
+            if signals != known:
+                storage.write(name, tables.encode_signals(signals), stored)
+            return signals
+        except ConflictError:
+            if (attempt := attempt + 1) == _ATTEMPTS:
+                raise
+            time.sleep(0.05 * attempt)

@@ -1,0 +1,65 @@
+"""The service's own archive as data files.
+
+Its names, units and times are canonical already. `[source]` and `[signals]` describe the user's
+exports, so applying them here would convert a value, or shift a stamp, a second time.
+"""
+
+import numpy as np
+import polars as pl
+
+from turbinewatch.archive import layout, parquet, tables
+from turbinewatch.archive.storage import ArchiveError
+from turbinewatch.config import Config
+from turbinewatch.config.settings import Reading
+from turbinewatch.engine.series import SCADA, rows_of
+from turbinewatch.errors import InputError
+from turbinewatch.names import check_turbine_name
+from turbinewatch.sources.files.formats import open_sheets
+from turbinewatch.sources.files.layout import find_layout
+from turbinewatch.sources.files.mapping import Mapped
+from turbinewatch.sources.files.paths import DataFile
+from turbinewatch.sources.files.reader import Plan
+from turbinewatch.sources.files.spool import Spool
+from turbinewatch.sources.files.streams import Stream
+
+
+def archive_table(file: DataFile) -> str | None:
+    """The table of an archive that the file belongs to, if any, wherever it has been copied."""
+    if not file.name.endswith(".parquet"):
+        return None
+    with file.open() as (content, _):
+        try:
+            return pl.read_parquet_metadata(content).get(parquet.TABLE_KEY)
+        except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError):
+            # The reader of any Parquet file says what is wrong with it.
+            return None
+
+
+def plan_archived(file: DataFile, table: str, config: Config) -> list[Plan]:
+    """No plan for a file without SCADA rows: the other tables hold results, not measurements."""
+    if table != layout.SCADA_TABLE:
+        return []
+    [sheet] = open_sheets(file, (), None)
+    if sheet.sample.is_empty():
+        return []
+    keys = find_layout(sheet, ["time"], ["turbine"])
+    signals = [column for column in sheet.columns if column not in keys.columns]
+    mapped = [Mapped(column, Reading(tables.signal_of(column.name)), None) for column in signals]
+    every = [(settings, mapped) for settings in config.all_settings]
+    return [Plan(sheet, keys, every, times="the archive's, in UTC", is_archived=True)]
+
+
+def read_archived(plan: Plan, spool: Spool) -> list[Stream]:
+    file = plan.sheet.file
+    with file.open() as (content, _):
+        try:
+            turbine, series = tables.decode(layout.SCADA_TABLE, content.read(), file.name)
+        except ArchiveError as error:
+            raise InputError(str(error)) from None
+    rows = rows_of({name.removeprefix(SCADA): table for (name, _), table in series.items()})
+    if not len(rows):
+        return []
+    name, signals = check_turbine_name(turbine), tuple(rows.columns)
+    stream = Stream(file.name, name, signals, end_stamped=False, name_guessed=False)
+    stream.add(spool, rows.times, np.column_stack(list(rows.columns.values())))
+    return [stream]

@@ -1,0 +1,66 @@
+"""The archive's part of a backup and of a restore."""
+
+from collections.abc import Iterator
+
+from turbinewatch.archive import layout, tables
+from turbinewatch.archive.months import MonthFile
+from turbinewatch.archive.storage import ArchiveError, Storage
+from turbinewatch.store import archive_index, archive_link, catalog, history
+from turbinewatch.store.connection import script
+from turbinewatch.store.database import Database
+
+_PREPEND = """
+for i = 1, #ARGV, 2 do
+  redis.call('HSET', KEYS[1], ARGV[i], ARGV[i + 1] .. (redis.call('HGET', KEYS[1], ARGV[i]) or ''))
+end
+"""
+
+
+def files(database: Database) -> Iterator[tuple[str, bytes]]:
+    """Call it after Redis has been copied: a day that has moved since is then in both copies."""
+    storage = archive_link.required_archive(database)
+    archive_link.verify(database, storage)
+    listed, copied = _listed(database), set()
+    for name, content in archive_index.month_files(storage):
+        if (span := layout.parse_file_name(name)) and span[0] in layout.HISTORY_TABLES:
+            # A damaged file must be heard of now, and not on the day of the restore.
+            tables.decode(span[0], content, f"{storage.location}/{name}")
+        copied.add(name)
+        yield name, content
+    # Retention may delete a file meanwhile, but it takes it off the list first.
+    for name in sorted((listed - copied) & _listed(database)):
+        raise ArchiveError(
+            f"{storage.location}/{name}: the file is missing; put it back, or run "
+            "`turbinewatch reindex`"
+        )
+
+
+def restore_file(database: Database, storage: Storage | None, name: str, content: bytes) -> None:
+    """With no archive, its rows go back into Redis. Rows that are there already are later."""
+    span = layout.parse_file_name(name)
+    if span is None:
+        raise ArchiveError(f"{name!r} in the backup is no file of an archive")
+    table, month = span
+    turbine, series = tables.decode(table, content, f"{name} in the backup")
+    if storage is None:
+        blocks = history.pack_blocks((each, rows) for (each, _), rows in series.items())
+        flat = [part for block, rows in blocks.items() for part in (block.field, rows)]
+        database.redis.call(*script(_PREPEND, [database.shard_of(turbine).history(turbine)], *flat))
+        return
+    file = MonthFile(storage, table, turbine, month)
+    present, file.series = file.series, series
+    file.add(present)
+    file.save(file.encode())
+
+
+def _listed(database: Database) -> set[str]:
+    names = set()
+    for shard in database.shards:
+        for key in database.redis.keys(shard.catalog("*")):
+            turbine = key.removeprefix(shard.catalog(""))
+            for (table, month), entry in catalog.decode(
+                database.redis.call("HGETALL", key)
+            ).items():
+                if entry.days:
+                    names.add(layout.file_name(table, turbine, month))
+    return names

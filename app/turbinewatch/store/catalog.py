@@ -1,0 +1,87 @@
+"""Which days of which series each of a turbine's archived files holds.
+
+It is kept in Redis, so that a request for recent history never touches the archive, and so that
+a file which has gone missing is an error and not a gap.
+"""
+
+import secrets
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from turbinewatch.archive import layout
+from turbinewatch.archive.storage import ArchiveError, Storage
+from turbinewatch.data import Table
+from turbinewatch.packing import pack, unpack
+from turbinewatch.times import DAY
+
+if TYPE_CHECKING:
+    from turbinewatch.archive.months import MonthFile
+
+# The field that changes whenever any other does.
+REVISION = "revision"
+# A table and a month.
+Span = tuple[str, str]
+
+
+class IncompleteFileError(ArchiveError):
+    """A file lacks days that the catalog lists."""
+
+
+@dataclass(frozen=True)
+class Entry:
+    # Series -> a bit for each day of the month that it has values on, the first day lowest.
+    days: dict[str, int]
+    # New for each writing of the file, since a correction leaves the days as they were.
+    revision: str = field(default_factory=lambda: secrets.token_hex(6))
+    # The file may still hold expired days that are no longer listed.
+    is_untrimmed: bool = False
+
+    @staticmethod
+    def of(month: str, series: Mapping[tuple[str, int], Table]) -> "Entry":
+        days: defaultdict[str, int] = defaultdict(int)
+        first = layout.first_day_of(month)
+        for (name, _), table in series.items():
+            days[name] |= int(np.bitwise_or.reduce(1 << (table.times // DAY - first)))
+        return Entry(dict(days))
+
+    def days_of(self, series: str, month: str) -> list[int]:
+        bits, first = self.days.get(series, 0), layout.first_day_of(month)
+        return [first + offset for offset in range(bits.bit_length()) if bits >> offset & 1]
+
+
+def field_of(span: Span) -> str:
+    return "/".join(span)
+
+
+def encode(span: Span, entry: Entry) -> tuple[str, bytes]:
+    return field_of(span), pack(entry)
+
+
+def decode(stored: Mapping[bytes, bytes]) -> dict[Span, Entry]:
+    """From the whole hash, oldest first within each table."""
+    parts = {name: name.decode().partition("/") for name in sorted(stored)}
+    return {
+        (table, month): unpack(stored[name], Entry)
+        for name, (table, _, month) in parts.items()
+        if month
+    }
+
+
+def open_file(storage: Storage, turbine: str, span: Span, entry: Entry | None) -> "MonthFile":
+    """The file, which must hold at least what its entry lists."""
+    # Polars takes a while to load, and much of the service never needs it.
+    from turbinewatch.archive.months import MonthFile
+
+    table, month = span
+    file = MonthFile(storage, table, turbine, month)
+    found = Entry.of(month, file.series).days
+    if entry and any(bits & ~found.get(series, 0) for series, bits in entry.days.items()):
+        fault = "lacks rows that were archived" if file.exists else "is missing"
+        raise IncompleteFileError(
+            f"{file.place}: the file {fault}; put it back, or run `turbinewatch reindex`"
+        )
+    return file
