@@ -3,8 +3,8 @@
 import random
 import time
 
+from turbinewatch.alerting.states import Status
 from turbinewatch.engine.intake.counts import Counts
-from turbinewatch.engine.monitor import Status
 from turbinewatch.store import shards, turbines
 from turbinewatch.store.turbines import Progress, Summary
 
@@ -39,7 +39,10 @@ def store_turbine(database, name, head, indicators, *, silent=False):
     changes = shards.Changes(database.shards[number])
     progress = Progress(Counts(3_000_000, 144), 0, head, now_ms, None, silent)
     turbines.write_progress(changes, name, progress)
-    watched = [Status(c, "watching") for c in ("gearbox", "generator", "main_bearing", "tower")]
+    watched = [
+        Status(c, "watching", scored_at=head)
+        for c in ("gearbox", "generator", "main_bearing", "tower")
+    ]
     skipped = {"modal": {"no_resonance": 3}, "narx": {"missing_input": 9, "broken_lag": 4}}
     turbines.write_summary(changes, name, Summary(indicators, {"all": watched}, skipped))
     lease = shards.acquire(database, number, f"{name}{now_ms}", 1000, force=True)

@@ -6,12 +6,12 @@ The frequency falls by 1 % from calm to storm and moves ±0.25 % with the season
 
 import numpy as np
 
+from harness.monitored import Monitored
 from harness.stochastic_processes import ornstein_uhlenbeck, tower
 from turbinewatch.config import Config
 from turbinewatch.data import Rows, Table
 from turbinewatch.engine.events import Conditions, Trace, Window
 from turbinewatch.engine.monitors.tower import TowerMonitor
-from turbinewatch.engine.output import Output
 from turbinewatch.engine.past import Past, Training
 from turbinewatch.times import WINDOW
 
@@ -61,36 +61,26 @@ def window_of(number, samples, rate_hz, means=None, wind_1hz=None):
     return Window(start, {"acc_top": trace}), Conditions(start, means or {}, wind_1hz)
 
 
-class Run:
-    """A monitor and all that it has put out."""
+class Run(Monitored):
+    """The tower monitor and all that it has put out."""
 
     def __init__(self, model=None, **tower_table):
-        self.settings = Config({"tower": tower_table}).defaults
-        self.models = {"tower": model} if model else {}
-        self.monitor = TowerMonitor(self.settings, self.models, None)
-        self.out = Output.detached("T", "tower")
+        super().__init__(TowerMonitor, Config({"tower": tower_table}).defaults, [model])
 
     def feed(self, windows):
         for window, conditions in windows:
-            self.monitor.on_window(window, self.out)
-            self.monitor.on_conditions(conditions, self.out)
+            self.frames(window).frames(conditions)
         return self
-
-    def restart(self):
-        self.monitor = TowerMonitor(self.settings, self.models, self.monitor.save())
 
     def fields(self, name):
         """Rows of value, std, expected, lower, upper."""
-        rows = [p.fields[0] for p in self.out.results.points if p.name == name]
+        rows = [p.fields[0] for p in self.results.points if p.name == name]
         return np.array(rows).reshape(-1, 5)
-
-    def changes(self, change="firing"):
-        return [t for t in self.out.results.transitions if t.change == change]
 
     def train(self, automatic=False, **history):
         records = {}
-        for series in {record.series for record in self.out.results.records}:
-            kept = [record for record in self.out.results.records if record.series == series]
+        for series in {record.series for record in self.results.records}:
+            kept = [record for record in self.results.records if record.series == series]
             times, values = zip(*((record.time, record.values) for record in kept), strict=True)
             records[series] = Table(np.array(times), np.array(values))
         past = Past("T", Rows.empty(), records, **history)

@@ -10,7 +10,9 @@ import polars as pl
 import pytest
 
 from harness.processes import COMMAND, Service, run_command
+from harness.rule_table import table_row
 from turbinewatch import config
+from turbinewatch.alerting.rules import RULES
 from turbinewatch.config.table import ConfigTable
 from turbinewatch.data import Batch, Rows
 from turbinewatch.engine.turbine import Turbine
@@ -82,9 +84,16 @@ def test_the_example_monitor_alerts():
     names = {}
     exec(blocks("docs/architecture.md", "python")[0], names)
     engine = Turbine("T", config.Settings(), monitors=[names["OverspeedMonitor"]])
-    engine.ingest(Batch("T", rows=[Rows.from_records([(DAY, {"rotor_speed": 25.0})])]))
+    rows = Rows.from_records([(DAY + n * WINDOW, {"rotor_speed": 25.0}) for n in range(3)])
+    engine.ingest(Batch("T", rows=[rows]))
     engine.flush()
-    assert [alert.summary for alert in engine.firing] == ["Overspeed"]
+    engine.work()
+    (alert,) = engine.firing
+    assert alert.summary == "Rotor speed is at 25 rpm, against a threshold of 20 rpm"
+
+
+def test_the_table_of_rules_is_that_of_the_code():
+    assert "\n".join(map(table_row, RULES.values())) in PAGES["docs/rules.md"]
 
 
 @pytest.mark.parametrize("page", sorted(PAGES))

@@ -11,14 +11,18 @@ from pathlib import Path
 import numpy as np
 
 from turbinewatch.alerting.alert import Transition
-from turbinewatch.config import Config
+from turbinewatch.alerting.incidents import Incidents
+from turbinewatch.alerting.layer import AlertingLayer, AlertingState
+from turbinewatch.config import Config, Settings
 from turbinewatch.data import Batch, Rows
 from turbinewatch.engine.monitors.modal import ModalMonitor
 from turbinewatch.engine.monitors.novelty import NoveltyMonitor
-from turbinewatch.engine.monitors.novelty.training import learn
+from turbinewatch.engine.monitors.novelty.baseline import Normal
+from turbinewatch.engine.monitors.novelty.training import MODES, learn
 from turbinewatch.engine.monitors.novelty.watch import Watch, WatchState
 from turbinewatch.engine.output import Output
 from turbinewatch.methods.gp import fit_gp
+from turbinewatch.modelfile import Model
 from turbinewatch.offline.fit import collect_pasts, train
 from turbinewatch.offline.run import run_fleet
 from turbinewatch.simulate import Farm, Fault
@@ -81,13 +85,13 @@ def years(_: Path, quick: bool) -> Findings:
     turbines, healthy_days = (1, 730) if quick else (6, 4 * 365)
     false, skipped, found = 0, 0, {}
     for seed in range(FIRST_SEED, FIRST_SEED + turbines):
-        normal = _normal(seed, 0, 365)
-        out = _watch(normal, seed, 365, healthy_days)
+        model = _model(seed, 0, 365)
+        out = _watch(model, seed, 365, healthy_days)
         false += len(_fired(out.results.transitions))
         skipped += out.skipped.total()
         for day in (365 + 91 * season for season in range(4)):
             for name, fault in _faults(day, drop=0.003, loss=0.05, levels=range(1, 6)).items():
-                found.setdefault(name, []).append(_outcome(normal, seed, fault, 7))
+                found.setdefault(name, []).append(_outcome(model, seed, fault, 7))
     total = turbines * healthy_days / 365
     share = skipped / (total * 365 * 144)
     yield (
@@ -104,12 +108,12 @@ def days(_: Path, quick: bool) -> Findings:
         false, skipped, found = 0, 0, {}
         for number, seed in enumerate(seeds):
             day = 45 * number + trained
-            normal = _normal(seed, day - trained, day)
-            out = _watch(normal, seed, day, healthy)
+            model = _model(seed, day - trained, day)
+            out = _watch(model, seed, day, healthy)
             false += len(_fired(out.results.transitions))
             skipped += out.skipped.total()
             for name, fault in _faults(day, drop, loss=0.1, levels=(3, 5)).items():
-                found.setdefault(name, []).append(_outcome(normal, seed, fault, 2))
+                found.setdefault(name, []).append(_outcome(model, seed, fault, 2))
         total = healthy * len(seeds)
         share = skipped / (144 * total)
         yield (
@@ -154,23 +158,29 @@ def _faults(day: int, drop: float, loss: float, levels) -> dict[str, Fault]:
     }
 
 
-def _normal(seed: int, first_day: int, last_day: int):
+def _model(seed: int, first_day: int, last_day: int) -> tuple[Settings, Model]:
     identified = identify(Farm(1, seed=seed), first_day, last_day, seed)
-    return learn(identified.observations(), identified.settings).normal
+    normal = learn(identified.observations(), identified.settings).normal
+    return identified.settings, Model.of("T01", MODES, (START, START + DAY), {}, normal)
 
 
-def _watch(normal, seed: int, day: int, length: int, faults=()) -> Output:
-    out, watch = Output.detached(), Watch("modes", "novelty.frequency", normal, 144, WatchState())
-    farm = Farm(1, seed=seed, faults=faults)
+def _watch(model, seed: int, day: int, length: int, faults=()) -> Output:
+    """A year at a time, which is far quicker than the monitor's window at a time."""
+    settings, model = model
+    subjects = NoveltyMonitor(settings, {MODES: model}, None).subjects
+    layer = AlertingLayer(AlertingState(Incidents("T01")), settings.timing, subjects)
+    watch = Watch(MODES, "novelty.frequency", model.read(Normal), 144, WatchState())
+    out, farm = Output.detached(), Farm(1, seed=seed, faults=faults)
     for first in range(day, day + length, 365):
         last = min(first + 365, day + length)
         watch.observe(identify(farm, first, last, seed).observations(), {}, out)
+    out.results.transitions += layer.decide(out.reports)
     return out
 
 
-def _outcome(normal, seed: int, fault: Fault, length: int) -> tuple[float, bool]:
+def _outcome(model, seed: int, fault: Fault, length: int) -> tuple[float, bool]:
     """The days until the right alert, and whether there was a wrong one."""
-    out = _watch(normal, seed, (fault.start - START) // DAY, length, [fault])
+    out = _watch(model, seed, (fault.start - START) // DAY, length, [fault])
     fired = _fired(out.results.transitions)
     return _delay_days(fired, fault), any(not _is_right(each, fault) for each in fired)
 

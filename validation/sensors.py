@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
+from harness.monitored import Monitored
 from turbinewatch.config import Config, Settings
 from turbinewatch.data import Rows
 from turbinewatch.engine.monitors.quality import QualityMonitor
-from turbinewatch.engine.output import Output
 from turbinewatch.sources.files import FileSet
 from turbinewatch.times import DAY, format_time
 
@@ -50,9 +50,9 @@ def read_farm(folder: Path, farm: str) -> dict[str, Rows]:
     return {turbine: Rows.concatenate(rows) for turbine, rows in sorted(blocks.items())}
 
 
-def screen(rows: Rows) -> tuple[Rows, Output]:
-    out = Output.detached()
-    return QualityMonitor(Settings(), {}, None).screen(rows, out), out
+def screen(rows: Rows) -> tuple[Rows, Monitored]:
+    run = Monitored(QualityMonitor, Settings())
+    return run.screen(rows), run
 
 
 def as_measured(turbines: dict[str, Rows]) -> Iterator[tuple[str, bool]]:

@@ -30,8 +30,8 @@ class Tally:
         run = Run(Run().feed(next(windows) for _ in range(trained)).train())
         for _ in range(healthy):
             run.feed(next(windows) for _ in range(DAY_WINDOWS))
-            run.out.results.points.clear()
-            run.out.results.records.clear()
+            run.results.points.clear()
+            run.results.records.clear()
         false = run.changes()
         self.false.update(change.alert.kind for change in false)
         self.days += healthy

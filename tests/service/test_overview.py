@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from harness.inline import Inline
+from turbinewatch.alerting.states import Status
 from turbinewatch.config import Config
 from turbinewatch.data import Batch, Frame, Rows
 from turbinewatch.engine.intake.counts import Counts
-from turbinewatch.engine.monitor import Status
 from turbinewatch.service.overview import Overview, of_turbine
 from turbinewatch.store.turbines import Progress, Summary
 from turbinewatch.times import DAY, HOUR, SECOND

@@ -13,11 +13,16 @@ import numpy as np
 from harness import scenario
 from harness.inline import Inline
 from turbinewatch.config import load_config
+from turbinewatch.engine.events import Reference
+from turbinewatch.engine.turbine import Turbine
 from turbinewatch.offline.model_folder import load_checked_models
+from turbinewatch.packing import unpack
+from turbinewatch.simulate import Farm
 from turbinewatch.store import alerts, backup, outbox, turbines
 from turbinewatch.store.history import History
 from turbinewatch.store.models import ModelStore
-from turbinewatch.times import HOUR, MINUTE
+from turbinewatch.store.turbines import Checkpoint
+from turbinewatch.times import DAY, HOUR, MINUTE
 
 FOLDER = Path(__file__).with_name("format-1")
 CONFIG = load_config(FOLDER / "fleet.toml")
@@ -29,7 +34,11 @@ def test_a_store_and_models_of_format_1_open_whole_and_go_on(redis, url):
     backup.restore(redis, FOLDER / "store.backup")
     service = Inline(url, CONFIG)
     database, history = service.database, History(service.database, "T01")
-    assert json.loads(msgspec.json.encode(service.alerts())) == contents["alerts"]
+    opened = json.loads(msgspec.json.encode(service.alerts()))
+    for alert, stored in zip(opened, contents["alerts"], strict=True):
+        said = {name: stored[name] for name in ("severity", "summary", "evidence")}
+        fired = {"time": stored["started_at"], "event": "fired", **said}
+        assert alert == stored | {"resolution": None, "timeline": [fired]}
     assert history.names("") == list(contents["history"])
     for series, (length, first) in contents["history"].items():
         table = history.read(series)
@@ -51,3 +60,28 @@ def test_a_store_and_models_of_format_1_open_whole_and_go_on(redis, url):
     assert len(History(database, "T01").read("indicator:langevin.k")) == windows
     assert {alert.id for alert in service.alerts(status="firing")} == firing != set()
     assert turbines.set_aside(database) == []
+
+
+def test_open_alerts_of_format_1_go_on_until_they_are_measured_to_be_gone(redis, url):
+    backup.restore(redis, FOLDER / "store.backup")
+    service = Inline(url, CONFIG)
+    before = {alert.kind: alert for alert in service.alerts()}
+    service.settle()
+    [(_, stored)] = turbines.checkpoints(service.database, service.database.shard_number("T01"))
+    models = load_checked_models(FOLDER / "models", CONFIG)
+    engine = Turbine("T01", CONFIG.defaults, models, unpack(stored, Checkpoint).engine)
+    healthy = Farm(1, seed=1, tower=scenario.FARM.tower)
+    for batch in healthy.batches(ENDS, ENDS + 16 * DAY, step=DAY):
+        engine.ingest(batch)
+        engine.work()
+        for day in engine.awaited_days:
+            engine.reference(Reference(day, {}))
+    engine.work()
+    ended = {t.alert.kind: t.alert for t in engine.collect().transitions if t.change == "resolved"}
+    for kind in ("temperature", "sensor"):
+        assert (ended[kind].id, ended[kind].resolution) == (before[kind].id, "recovered")
+        assert ended[kind].timeline[0] == before[kind].timeline[0]
+    # No frames came, so nothing has shown that the tower is well.
+    still = {alert.kind: alert.id for alert in engine.firing}
+    assert still.keys() == {"stiffness", "novelty", "coverage"}
+    assert (still["stiffness"], still["novelty"]) == (before["stiffness"].id, before["novelty"].id)

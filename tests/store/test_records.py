@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from turbinewatch.alerting.alert import Finding
-from turbinewatch.alerting.lifecycle import AlertBook
+from harness.alert_book import AlertBook
+from turbinewatch.alerting.alert import Entry
+from turbinewatch.alerting.findings import Finding
 from turbinewatch.data import Table
 from turbinewatch.errors import ModelError
 from turbinewatch.modelfile import Model
@@ -42,7 +43,7 @@ def test_history_is_read_in_order_and_a_time_written_again_takes_its_later_value
 def test_alerts_come_newest_first_over_all_shards_and_pages(database, monkeypatch):
     monkeypatch.setattr(alerts, "_PAGE", 3)
     for day in range(12):
-        book = AlertBook(f"T{day % 5}", "m")
+        book = AlertBook(f"T{day % 5}")
         changes = [book.report("k", day * DAY, Finding("sensor", "tower", "info", str(day)))]
         changes += [book.resolve("k", day * DAY, "mended")] * (day % 2)
         for change in changes:
@@ -75,3 +76,21 @@ def test_each_choice_of_model_goes_down_the_stream_and_can_be_undone(database):
     ]
     with pytest.raises(ModelError, match="no earlier"):
         model_store.roll_back("m")
+
+
+def test_peoples_entries_keep_their_places_among_the_workers(database):
+    book, timelines = AlertBook("T01"), []
+
+    def store(transition):
+        commit(database, "T01", lambda changes: alerts.write(changes, transition, live=False))
+        for text in ("one", 'two\n"</b>'):
+            entry = Entry("2030-01-01T00:00:00Z", "comment", "info", text, {"by": "Ops"})
+            alerts.add_entry(database, transition.alert, entry)
+        timelines.append(alerts.find(database, transition.alert.id).record.timeline)
+
+    for severity in ("info", "critical"):
+        store(book.report("k", DAY, Finding("sensor", "tower", severity, "stuck")))
+    store(book.resolve("k", DAY, "mended"))
+    assert [entry.event for entry in timelines[-1][::3]] == ["fired", "escalated", "resolved"]
+    assert timelines[:2] == [timelines[-1][:3], timelines[-1][:6]]
+    assert timelines[-1][-1].summary == 'two\n"</b>'

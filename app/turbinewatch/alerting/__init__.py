@@ -1,1 +1,1 @@
-"""Persistence rules and the alert life cycle. Internal."""
+"""Turns the monitors' scores into component states and alerts. Internal."""

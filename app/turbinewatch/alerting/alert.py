@@ -1,32 +1,58 @@
-"""An alert, and the changes in its life."""
+"""An alert, its timeline, and the changes that are announced."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from turbinewatch.config.webhooks import Kind, Severity
 
 SEVERITY_RANK: dict[str, int] = {"info": 0, "warning": 1, "critical": 2}
-# An update refreshes the summary and evidence, and notifies nobody.
+# These say that a component cannot be seen, and nothing about its health.
+BLINDNESS_KINDS: tuple[Kind, ...] = ("coverage", "silence")
+# An update is stored and notifies nobody: new words or figures, an easing or a return.
 Change = Literal["firing", "escalated", "resolved", "updated"]
+Event = Literal[
+    "fired",
+    "escalated",
+    "eased",
+    "returned",
+    "resolved",
+    "acknowledged",
+    "silenced",
+    "comment",
+    "closed",
+]
+Resolution = Literal["recovered", "repaired", "closed", "unwatched"]
+
+# The reasons that alerts of format 1 give for their end, where it was not a recovery.
+_FORMAT_1_RESOLUTIONS: dict[str, Resolution] = {
+    "repaired": "repaired",
+    "the tower was repaired": "repaired",
+    "no longer measured": "unwatched",
+    "no longer watched": "unwatched",
+    "its model is no longer in use": "unwatched",
+    "its monitor had to start afresh": "unwatched",
+    # The fault was still there, and went on under another alert.
+    "slight and steady": "closed",
+    "a warning took its place": "closed",
+}
 
 
 @dataclass(frozen=True)
-class Finding:
-    """What a monitor holds to be wrong at present.
+class Entry:
+    """One event in an alert's life, with what the alert said at that moment."""
 
-    `evidence` is plain JSON. The console reads three keys of it: `indicators` (the names to
-    plot), `since` (the onset, RFC 3339) and `check` (what to look at, in plain words).
-    """
-
-    kind: Kind
-    component: str
+    time: str
+    event: Event
     severity: Severity
     summary: str
-    evidence: dict[str, Any] = field(default_factory=dict)
+    evidence: dict[str, Any]
 
 
 @dataclass(frozen=True)
 class Alert:
+    """`evidence` is plain JSON. Every kind has `since` (the onset, RFC 3339) and `check` (what
+    to look at, in plain words), and most have `indicators` (the names to plot)."""
+
     id: str
     turbine: str
     kind: Kind
@@ -37,6 +63,23 @@ class Alert:
     resolved_at: str | None
     summary: str
     evidence: dict[str, Any]
+    resolution: Resolution | None = None
+    timeline: list[Entry] = field(default_factory=list)
+
+    def with_entry(self, time: str, event: Event) -> "Alert":
+        entry = Entry(time, event, self.severity, self.summary, self.evidence)
+        return replace(self, timeline=[*self.timeline, entry])
+
+    def with_timeline(self) -> "Alert":
+        """Format 1 kept no timeline, so its alerts get one made from their last words."""
+        if self.timeline:
+            return self
+        alert = self.with_entry(self.started_at, "fired")
+        if self.resolved_at is None:
+            return alert
+        reason = self.evidence.get("resolved_because", "")
+        resolution = _FORMAT_1_RESOLUTIONS.get(reason, "recovered")
+        return replace(alert, resolution=resolution).with_entry(self.resolved_at, "resolved")
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,9 @@ import typer
 
 from turbinewatch.cli import options
 from turbinewatch.cli.progress import progress_bar
-from turbinewatch.times import format_time
 
 if TYPE_CHECKING:
-    from turbinewatch.alerting.alert import Alert, Transition
+    from turbinewatch.alerting.alert import Alert
     from turbinewatch.offline.replay import Replayed
 
 _NO_MODELS = (
@@ -46,7 +45,7 @@ def replay(
     replaying.write_results(replayed, out)
     write_report(replayed, out / "report.html")
     for alert in reversed(replayed.alerts):
-        print(as_told(alert, replayed.told[alert.id]))
+        print(as_told(alert))
     count = len(replayed.alerts)
     print(f"{count} alert{'' if count == 1 else 's'}; see {out / 'report.html'}")
     if models is None:
@@ -57,12 +56,14 @@ def replay(
         raise typer.Exit(1)
 
 
-def as_told(alert: "Alert", told: list["Transition"]) -> str:
+def as_told(alert: "Alert") -> str:
     """An alert in the words that it fired with, and what became of it."""
-    fired = told[0].alert
-    later = [f"escalated to {t.alert.severity} {format_time(t.time)}" for t in told[1:]]
-    later += [f"resolved {alert.resolved_at}"] if alert.resolved_at else []
-    line = f"{fired.started_at} {fired.turbine} {fired.severity}: {fired.summary}"
+    fired = alert.timeline[0]
+    later = [
+        f"escalated to {e.severity} {e.time}" for e in alert.timeline if e.event == "escalated"
+    ]
+    later += [f"resolved {alert.resolved_at} as {alert.resolution}"] if alert.resolved_at else []
+    line = f"{fired.time} {alert.turbine} {fired.severity}: {fired.summary}"
     return f"{line} ({', '.join(later)})" if later else line
 
 

@@ -1,7 +1,7 @@
 """`[timing]`: how long data is waited for."""
 
 from turbinewatch.config.table import ConfigTable, Duration
-from turbinewatch.times import HOUR, MINUTE
+from turbinewatch.times import DAY, HOUR, MINUTE
 
 
 class Timing(ConfigTable):
@@ -9,5 +9,6 @@ class Timing(ConfigTable):
     frame_reorder: Duration = 10 * MINUTE
     scada_reorder: Duration = HOUR
     join_wait: Duration = 30 * MINUTE
+    unwatched: Duration = DAY
     # On the wall clock.
     silence: Duration = 90 * MINUTE

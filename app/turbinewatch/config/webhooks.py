@@ -6,7 +6,7 @@ from pydantic import Field, SecretStr, model_validator
 
 from turbinewatch.config.table import ConfigTable
 
-Kind = Literal["temperature", "stiffness", "vibration", "novelty", "sensor", "silence"]
+Kind = Literal["temperature", "stiffness", "vibration", "novelty", "sensor", "silence", "coverage"]
 Severity = Literal["info", "warning", "critical"]
 
 

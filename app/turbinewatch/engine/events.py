@@ -2,8 +2,12 @@
 
 from dataclasses import dataclass, field
 
+from turbinewatch.alerting.scores import STOPPED, Obstacle
 from turbinewatch.data import Floats, Samples
 from turbinewatch.times import WINDOW
+
+# At or below any of these, a turbine is parked or idling.
+_IDLE_UP_TO = {"rotor_speed": 3.0, "power": 0.0, "wind_speed": 4.0}
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,10 +59,16 @@ class Conditions:
     wind_1hz: Samples | None = None
     # Filled in by the modal monitor for those registered after it.
     modes: list[IdentifiedMode] = field(default_factory=list)
+    why_no_modes: Obstacle | None = None
 
     @property
     def end(self) -> int:
         return self.start + WINDOW
+
+    def explain(self, obstacle: Obstacle) -> Obstacle:
+        """A tower that nothing excites shows little, so a stop or a calm explains any obstacle."""
+        is_idle = any(self.means[s] <= most for s, most in _IDLE_UP_TO.items() if s in self.means)
+        return STOPPED if is_idle else obstacle
 
 
 @dataclass(frozen=True, slots=True)

@@ -2,9 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar
 
+from turbinewatch.alerting.scores import Subject
 from turbinewatch.config import Settings
 from turbinewatch.data import Repair, Rows
 from turbinewatch.engine.events import Conditions, Reference, Window
@@ -13,17 +13,11 @@ from turbinewatch.engine.past import Shortfall, Training
 from turbinewatch.modelfile import Model
 
 
-@dataclass(frozen=True)
-class Status:
-    """Whether a monitor can judge a component now and, if not, why."""
-
-    component: str
-    state: Literal["watching", "learning", "unknown", "stale"]
-    reason: str = ""
-
-
 class Monitor(ABC):
     """Watches one turbine. No I/O, no clock, no unseeded randomness, and bounded state.
+
+    It measures, and decides nothing: it gives scores for its subjects, and says of each row or
+    window whether it was judged. The alerting layer turns those into states and alerts.
 
     Results must not depend on how rows are split into blocks, on a save and restore between
     any two calls, or on how long `on_conditions` and `on_reference` take to follow.
@@ -32,6 +26,8 @@ class Monitor(ABC):
     name: ClassVar[str]
     # A slow monitor runs when the worker has time, so that it delays nothing else.
     slow: ClassVar[bool] = False
+    # False for one that works on conditions alone. Its repairs then keep in step with those.
+    reads_samples: ClassVar[bool] = True
     # The frame channels that make up its windows.
     channels: tuple[str, ...] = ()
 
@@ -69,8 +65,8 @@ class Monitor(ABC):
     def on_repair(self, repair: Repair, out: Output) -> None:
         """Comes before the first data after the repair, or as soon as it is recorded."""
 
-    def status(self) -> list[Status]:
-        """One for each component that it has seen data for. Called often, so it is cheap."""
+    def subjects(self) -> list[Subject]:
+        """All that it can judge under its settings. Called often, so it is cheap."""
         return []
 
     def details(self) -> dict[str, Any]:

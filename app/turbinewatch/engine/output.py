@@ -2,15 +2,17 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from turbinewatch.alerting.alert import Alert, Finding, Transition
-from turbinewatch.alerting.lifecycle import AlertBook
+from turbinewatch.alerting.alert import Transition
+from turbinewatch.alerting.coverage import BRIDGED
+from turbinewatch.alerting.scores import Obstacle, Period, Report, Score
 from turbinewatch.data import Floats, Rows, Samples, Times
+from turbinewatch.times import WINDOW
 
 INDICATOR_FIELDS = ("value", "std", "expected", "lower", "upper")
 
@@ -58,14 +60,15 @@ class Results:
 class Output:
     """One monitor's way to publish. `Output.detached()` serves training and tests."""
 
-    def __init__(self, results: Results, book: AlertBook, skipped: Counter[str]) -> None:
+    def __init__(self, results: Results, skipped: Counter[str]) -> None:
         self.results = results
-        self.book = book
         self.skipped = skipped
+        # For the alerting layer.
+        self.reports: list[Report] = []
 
     @staticmethod
-    def detached(turbine: str = "", monitor: str = "") -> "Output":
-        return Output(Results(), AlertBook(turbine, monitor), Counter())
+    def detached() -> "Output":
+        return Output(Results(), Counter())
 
     def indicator(
         self,
@@ -117,18 +120,24 @@ class Output:
         finite = {name: float(value) for name, value in values.items() if math.isfinite(value)}
         self.results.shares.setdefault(day, {}).update(finite)
 
-    def alert(self, key: str, time: int, finding: Finding) -> None:
-        """Fire the alert under `key`, or bring the open one up to date."""
-        self._keep(self.book.report(key, int(time), finding))
+    def score(self, score: Score) -> None:
+        """Give the subject's rules a measurement. Each measure's scores come in time order."""
+        self.reports.append(score)
 
-    def resolve(self, key: str, time: int, reason: str = "back to normal") -> None:
-        self._keep(self.book.resolve(key, int(time), reason))
+    def judged(self, subject: str, start: int, obstacle: Obstacle | None = None) -> None:
+        """Say that the ten minutes from `start` were judged or, with an obstacle, why not."""
+        self.reports.append(Period(subject, start, start + WINDOW, obstacle))
 
-    @property
-    def firing(self) -> Mapping[str, Alert]:
-        """This monitor's open alerts by key."""
-        return self.book.firing
-
-    def _keep(self, transition: Transition | None) -> None:
-        if transition:
-            self.results.transitions.append(transition)
+    def judged_rows(
+        self, subject: str, rows: Rows, obstacles: Sequence[tuple[Obstacle, NDArray[np.bool_]]] = ()
+    ) -> None:
+        """As `judged`, for each row. A row meets the first obstacle whose mask holds for it."""
+        starts, met = rows.slots * WINDOW, np.full(len(rows), -1)
+        for index in reversed(range(len(obstacles))):
+            met[obstacles[index][1]] = index
+        breaks = (met[1:] != met[:-1]) | (starts[1:] - starts[:-1] > WINDOW + BRIDGED)
+        firsts = [0, *(np.flatnonzero(breaks) + 1).tolist()]
+        for first, after in zip(firsts, [*firsts[1:], len(rows)], strict=True):
+            obstacle = obstacles[met[first]][0] if met[first] >= 0 else None
+            start, end = int(starts[first]), int(starts[after - 1]) + WINDOW
+            self.reports.append(Period(subject, start, end, obstacle))

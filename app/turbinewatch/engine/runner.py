@@ -9,12 +9,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from turbinewatch.alerting.lifecycle import AlertBook
+from turbinewatch.alerting.scores import Obstacle, Period, Repaired, Report, Subject
 from turbinewatch.config import Settings
 from turbinewatch.data import Repair, Rows
 from turbinewatch.engine.events import Conditions, Reference, Window
 from turbinewatch.engine.intake.sequencer import DayEnd, ForChannels
-from turbinewatch.engine.monitor import Monitor, Status
+from turbinewatch.engine.monitor import Monitor
 from turbinewatch.engine.output import Failure, Output, Results
 from turbinewatch.modelfile import Model
 from turbinewatch.packing import to_plain
@@ -23,11 +23,11 @@ from turbinewatch.times import WINDOW
 log = logging.getLogger(__name__)
 T = TypeVar("T")
 MonitorEvent = Rows | DayEnd | ForChannels | Reference | Repair
+_FAILED = Obstacle("its monitor failed; see /v1/set-aside")
 
 
 @dataclass(slots=True)
 class RunnerState:
-    book: AlertBook
     saved: bytes | None = None
     skipped: dict[str, int] = field(default_factory=dict)
     failures: int = 0
@@ -50,7 +50,7 @@ class Runner:
         self.name = kind.name
         self.state = state
         state.skipped = skipped = Counter(state.skipped)
-        self.out = Output(results, state.book, skipped)
+        self.out = Output(results, skipped)
         # Models that this monitor cannot use, with the reason.
         self.refused: dict[str, str] = {}
         self.monitor = self._start(kind, settings, models)
@@ -60,8 +60,30 @@ class Runner:
         saved = self._guard("saving", self.monitor.save)
         return replace(self.state, saved=saved, skipped=dict(self.state.skipped))
 
-    def status(self) -> list[Status]:
-        return self._guard("status", self.monitor.status) or []
+    def subjects(self) -> list[Subject]:
+        """One whose model was refused is still expected, so that its loss is noticed."""
+        return [
+            replace(subject, version="refused", unready=None)
+            if subject.model in self.refused
+            else subject
+            for subject in self._guard("listing its subjects", self.monitor.subjects) or ()
+        ]
+
+    def take_reports(self) -> list[Report]:
+        reports, self.out.reports = self.out.reports, []
+        if not (self.refused and reports):
+            return reports
+        refusals = {
+            subject.name: Obstacle(self.refused[subject.model])
+            for subject in self.subjects()
+            if subject.model in self.refused
+        }
+        return [
+            report._replace(obstacle=refusals[report.subject])
+            if isinstance(report, Period) and report.subject in refusals
+            else report
+            for report in reports
+        ]
 
     def details(self) -> dict[str, Any]:
         return self._guard("details", lambda: to_plain(self.monitor.details())) or {}
@@ -79,11 +101,11 @@ class Runner:
                 pass
             case ForChannels(_, Window() as window):
                 state.has_windows = True
-                state.head = window.end
-                self._apply_repairs(window.end - 1)
-                self._guard("a window", lambda: monitor.on_window(window, out))
+                if monitor.reads_samples:
+                    self._advance(window.end - 1, window.end)
+                    self._guard("a window", lambda: monitor.on_window(window, out))
             case ForChannels(_, Conditions() as conditions):
-                self._guard("conditions", lambda: monitor.on_conditions(conditions, out))
+                self._conditions(conditions)
             case DayEnd(day):
                 self._day_end(day)
             case Reference(day) if state.shared_days[:1] == [day]:
@@ -91,7 +113,7 @@ class Runner:
                 self._guard("a reference", lambda: monitor.on_reference(event, out))
             case Repair():
                 state.repairs = sorted([*state.repairs, event], key=lambda repair: repair.time)
-                self._apply_repairs(state.head)
+                self.apply_repairs(state.head)
 
     def _rows(self, rows: Rows) -> None:
         # Repairs keep in step with windows where there are any, since rows may run far ahead.
@@ -101,9 +123,25 @@ class Runner:
             if first < last:
                 part = rows.take(slice(first, last)) if cuts else rows
                 if in_step:
-                    self._apply_repairs(int(part.times[0]))
-                    self.state.head = int(part.times[-1]) + WINDOW
+                    self._advance(int(part.times[0]), int(part.times[-1]) + WINDOW)
+                failures = self.state.failures
                 self._guard("rows", partial(self.monitor.on_rows, part, self.out))
+                for subject in self.subjects() if self.state.failures > failures else ():
+                    if not subject.channels:
+                        self.out.judged_rows(subject.name, part, [(_FAILED, part.times > 0)])
+
+    def _conditions(self, conditions: Conditions) -> None:
+        if not self.monitor.reads_samples:
+            self._advance(conditions.end - 1, conditions.end)
+        failures = self.state.failures
+        self._guard("conditions", lambda: self.monitor.on_conditions(conditions, self.out))
+        for subject in self.subjects() if self.state.failures > failures else ():
+            if subject.channels:
+                self.out.judged(subject.name, conditions.start, _FAILED)
+
+    def _advance(self, repairs_until: int, head: int) -> None:
+        self.apply_repairs(repairs_until)
+        self.state.head = head
 
     def _day_end(self, day: int) -> None:
         shares = self.out.results.shares
@@ -114,11 +152,17 @@ class Runner:
         if others is not None:
             shares[day] = others | shares.get(day, {})
 
-    def _apply_repairs(self, time: int) -> None:
+    def apply_repairs(self, until: int) -> None:
         state = self.state
-        while state.repairs and state.repairs[0].time <= time:
+        while state.repairs and state.repairs[0].time <= until:
             repair = state.repairs.pop(0)
             self._guard("a repair", partial(self.monitor.on_repair, repair, self.out))
+            time = max(repair.time, state.head)
+            self.out.reports += [
+                Repaired(time, subject.name, repair.time, subject.unready is not None)
+                for subject in self.subjects()
+                if subject.component == repair.component
+            ]
 
     def _start(
         self, kind: type[Monitor], settings: Settings, models: Mapping[str, Model]

@@ -6,10 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from turbinewatch.alerting.alert import Alert, Finding
-from turbinewatch.alerting.lifecycle import AlertBook
+from turbinewatch.alerting.alert import Alert
+from turbinewatch.alerting.findings import Ended
+from turbinewatch.alerting.incidents import Incidents, resolved
+from turbinewatch.alerting.layer import AlertingLayer, AlertingState
+from turbinewatch.alerting.scores import Report, Subject
+from turbinewatch.alerting.sources import Arrivals
+from turbinewatch.alerting.states import Status
 from turbinewatch.config import Settings
 from turbinewatch.data import Batch, Repair, Rows
+from turbinewatch.engine import format_1
+from turbinewatch.engine.arrivals import note_rows, note_window, sound_rows
 from turbinewatch.engine.events import Reference, Window
 from turbinewatch.engine.intake.sequencer import (
     Event,
@@ -24,16 +31,30 @@ from turbinewatch.engine.output import Points, Results
 from turbinewatch.engine.runner import MonitorEvent, Runner, RunnerState
 from turbinewatch.modelfile import Model
 from turbinewatch.packing import pack, unpack
-from turbinewatch.times import WINDOW, describe_duration, format_time
+from turbinewatch.times import DAY, HOUR, WINDOW
 
-STATE_FORMAT = 1
-_SILENCE = "silence"
+STATE_FORMAT = 2
+
+
+@dataclass(slots=True)
+class _Header:
+    format: int
+
+
+@dataclass(slots=True)
+class _BatchEnd:
+    """Where the alerting layer decides, on all that the monitors made of one batch."""
+
+    arrivals: Arrivals
+    # The quick monitors' reports, and by kind of alert the first midnight that awaits the peers.
+    reports: list[Report] = field(default_factory=list)
+    awaited: dict[str | None, int] = field(default_factory=dict)
 
 
 @dataclass(slots=True)
 class _State:
     format: int
-    watchdog: AlertBook
+    alerting: AlertingState
     sequencer: SequencerState = field(default_factory=SequencerState)
     runners: dict[str, RunnerState] = field(default_factory=dict)
     # For each indicator, its newest time and fields.
@@ -41,7 +62,7 @@ class _State:
 
 
 class Turbine:
-    """Feed it with `ingest`, let slow monitors `work`, and `collect` what came of it.
+    """Feed it with `ingest`, let slow monitors and alerting `work`, and `collect` what came of it.
 
     A busy worker splits `ingest` into `accept`, which is cheap, and `react`. When these are
     called changes only when results appear, never what they are.
@@ -58,61 +79,70 @@ class Turbine:
         self.name = name
         self.settings = settings
         self._kinds = MONITORS if monitors is None else monitors
-        self._state = _State(STATE_FORMAT, AlertBook(name, _SILENCE))
+        self._state = _State(STATE_FORMAT, AlertingState(Incidents(name)))
         if saved:
+            found = unpack(saved, _Header).format
+            if found not in (1, STATE_FORMAT):
+                raise ValueError(f"state of format {found} is not {STATE_FORMAT}")
+            saved = format_1.upgrade(saved, name, settings) if found == 1 else saved
             self._state = unpack(saved, _State)
-            if self._state.format != STATE_FORMAT:
-                raise ValueError(f"state of format {self._state.format} is not {STATE_FORMAT}")
+        self._alerting = AlertingLayer(self._state.alerting, settings.timing, self.subjects)
         self._results = Results()
-        self._accepted: list[Event | Repair | Reference] = []
-        self._deferred: list[MonitorEvent] = []
+        self._accepted: list[Event | Repair | Reference | _BatchEnd] = []
+        self._deferred: list[MonitorEvent | _BatchEnd] = []
         self._start_monitors(list(models))
 
     def ingest(self, batch: Batch) -> None:
         self.accept(batch)
         self.react()
 
-    def accept(self, batch: Batch) -> None:
-        """Count the data and put it in order."""
-        self._accepted += self.sequencer.take(batch)
-        if self._state.watchdog.firing:
-            ended = self._state.watchdog.resolve(_SILENCE, self.sequencer.head, "data came again")
-            self._results.transitions += filter(None, [ended])
+    def accept(self, batch: Batch) -> bool:
+        """Count the data and put it in order. Returns whether any was newer than all before it."""
+        before = self.sequencer.source_heads
+        self._queue(self.sequencer.take(batch))
+        is_new = self.sequencer.source_heads != before
+        if is_new and self.is_silent:
+            self._results.transitions += self._alerting.end_silence(self.sequencer.head)
+        return is_new
 
     def flush(self) -> None:
         """Settle all that is waiting for more data."""
-        self._accepted += self.sequencer.flush()
+        self._queue(self.sequencer.flush())
         self.react()
 
-    def fall_silent(self, quiet_for: int) -> None:
-        """Nothing has come for this long: settle what waits, and say so."""
+    def fall_silent(self, quiet_for: int, *, is_repeating: bool = False) -> None:
+        """Nothing new has come for this long: settle what waits, and say so."""
         self.flush()
-        head = self.sequencer.head
-        finding = Finding(
-            "silence",
-            "gateway",
-            "warning",
-            f"No data has arrived for {describe_duration(quiet_for)}",
-            {"since": format_time(head), "check": "The gateway, its link and its token."},
+        self._results.transitions += self._alerting.fall_silent(
+            self.sequencer.head, quiet_for, is_repeating=is_repeating
         )
-        if not self.is_silent:
-            fired = self._state.watchdog.report(_SILENCE, head + quiet_for, finding)
-            self._results.transitions += filter(None, [fired])
 
     def abandon(self, alerts: Iterable[tuple[Alert, int]]) -> None:
         """Close, each at its time, the alerts of a state that was lost. Nothing else could."""
-        for alert, time in alerts:
-            book = AlertBook(self.name, "", {alert.id: alert})
-            closed = book.resolve(alert.id, time, "its monitor had to start afresh")
-            self._results.transitions += filter(None, [closed])
+        ended = Ended("unwatched", "its monitor had to start afresh")
+        self._results.transitions += [resolved(alert, time, ended) for alert, time in alerts]
 
     def repair(self, repair: Repair) -> None:
-        self._accepted.append(repair)
+        """It takes effect when the data reaches its time, as a maintenance log's repairs do."""
+        self._queue([repair])
         self.react()
+
+    def repair_now(self, repair: Repair) -> None:
+        """A person has just recorded it, and expects to see the effect before more data comes."""
+        self.repair(repair)
+        self.work()
+        head = self.sequencer.head
+        # Data trails the clock. A repair that is further ahead belongs to a backfill.
+        if repair.time <= head + DAY:
+            for runner in self.runners:
+                runner.apply_repairs(repair.time)
+            self._accepted.append(_BatchEnd(Arrivals()))
+            self.work()
+        self._results.transitions += self._alerting.repair_now(repair, head)
 
     def reference(self, reference: Reference) -> None:
         """One that is not the next awaited is ignored, so a repeat is harmless."""
-        self._accepted.append(reference)
+        self._queue([reference])
         self.react()
 
     def use(self, models: Iterable[Model]) -> None:
@@ -124,22 +154,37 @@ class Turbine:
     def react(self) -> None:
         """Run all but the slow monitors on what was accepted."""
         accepted, self._accepted = self._accepted, []
+        arrivals = Arrivals()
         for event in accepted:
-            if isinstance(event, Unscored):
+            if isinstance(event, _BatchEnd):
+                self._end_batch(replace(arrivals, frames=event.arrivals.frames))
+                arrivals = Arrivals()
+            elif isinstance(event, Unscored):
                 self._results.rows.append(event.rows)
             elif isinstance(event, Rows):
                 self._results.rows.append(event)
-                self._deliver(self.screen(event))
+                screened = self.screen(event)
+                sound = sound_rows(screened)
+                note_rows(arrivals, screened, sound)
+                if len(sound):
+                    self._deliver(sound)
             else:
+                if isinstance(event, ForChannels) and isinstance(event.event, Window):
+                    note_window(arrivals, event.channels, event.event)
                 self._deliver(event)
 
     def work(self) -> None:
-        """Run every monitor on all that waits."""
+        """Run every monitor on all that waits, and decide on their scores."""
         self.react()
         deferred, self._deferred = self._deferred, []
         for event in deferred:
-            for runner in self._slow:
-                runner.handle(event)
+            if isinstance(event, _BatchEnd):
+                reports = event.reports + [r for slow in self._slow for r in slow.take_reports()]
+                decided = self._alerting.decide(reports, event.arrivals, event.awaited)
+                self._results.transitions += decided
+            else:
+                for runner in self._slow:
+                    runner.handle(event)
 
     def collect(self) -> Results:
         results, self._results = self._results, Results()
@@ -174,14 +219,19 @@ class Turbine:
     def latest(self) -> dict[str, tuple[int, list[float]]]:
         return self._state.latest
 
+    def subjects(self) -> list[Subject]:
+        return [subject for runner in self.runners for subject in runner.subjects()]
+
+    def statuses(self) -> list[Status]:
+        return self._alerting.statuses(self.sequencer.head)
+
     @property
     def firing(self) -> list[Alert]:
-        books = [self._state.watchdog, *(runner.state.book for runner in self.runners)]
-        return [alert for book in books for alert in book.firing.values()]
+        return self._alerting.firing
 
     @property
     def is_silent(self) -> bool:
-        return bool(self._state.watchdog.firing)
+        return self._alerting.is_silent
 
     @property
     def has_transitions(self) -> bool:
@@ -194,7 +244,7 @@ class Turbine:
 
     @property
     def waiting_events(self) -> int:
-        return len(self._accepted) + len(self._deferred)
+        return sum(not isinstance(e, _BatchEnd) for e in (*self._accepted, *self._deferred))
 
     @property
     def has_work(self) -> bool:
@@ -225,7 +275,7 @@ class Turbine:
                 kind,
                 self.settings,
                 {model.name: model for model in models if model.monitor == kind.name},
-                self._state.runners.pop(kind.name, RunnerState(AlertBook(self.name, kind.name))),
+                self._state.runners.pop(kind.name, RunnerState()),
                 self._results,
             )
             for kind in self._kinds
@@ -235,6 +285,26 @@ class Turbine:
         channel_sets = [runner.monitor.channels for runner in self.runners]
         self._slow_channels = {runner.monitor.channels for runner in self._slow}
         self.sequencer = Sequencer(self.settings, channel_sets, self._state.sequencer)
+        self._results.transitions += self._alerting.start(self.sequencer.head)
+
+    def _queue(self, events: Iterable[Event | Repair | Reference]) -> None:
+        count, state = len(self._accepted), self._state.sequencer
+        self._accepted += events
+        # Frames that no monitor reads make no event, but still show that the turbine is sending.
+        has_frames = state.framed and state.framed_until - state.framed[0][0] >= HOUR
+        if len(self._accepted) > count or has_frames:
+            self._accepted.append(_BatchEnd(Arrivals(frames=state.framed)))
+            state.framed = []
+
+    def _end_batch(self, arrivals: Arrivals) -> None:
+        end = _BatchEnd(arrivals)
+        for runner in self._fast:
+            end.reports += runner.take_reports()
+            if runner.state.shared_days:
+                midnight = (runner.state.shared_days[0] + 1) * DAY
+                for kind in {rule.kind for subject in runner.subjects() for rule in subject.rules}:
+                    end.awaited[kind] = min(midnight, end.awaited.get(kind, midnight))
+        self._deferred.append(end)
 
     def screen(self, rows: Rows) -> Rows:
         """Rows of one day, in order, with what cannot be trusted made NaN."""

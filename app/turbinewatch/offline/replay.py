@@ -9,7 +9,7 @@ from typing import BinaryIO
 import msgspec
 import polars as pl
 
-from turbinewatch.alerting.alert import Alert, Transition
+from turbinewatch.alerting.alert import Alert
 from turbinewatch.config import Config
 from turbinewatch.data import Batch, Repair, Table
 from turbinewatch.engine.output import INDICATOR_FIELDS, Failure
@@ -38,8 +38,6 @@ class Replay:
     turbines: dict[str, Replayed]
     # Newest first.
     alerts: list[Alert]
-    # By alert id, what the operator would have been told: its firing, then each escalation.
-    told: dict[str, list[Transition]]
 
 
 @dataclass
@@ -69,15 +67,12 @@ def replay(
     gathered: defaultdict[str, _Gathered] = defaultdict(_Gathered)
     failures: defaultdict[str, list[Failure]] = defaultdict(list)
     alerts: dict[str, Alert] = {}
-    told: dict[str, list[Transition]] = {}
     for turbine, results in run:
         for series, table in series_of(results):
             if not series.startswith(RECORD):
                 gathered[turbine].add(series, table)
         for transition in results.transitions:
             alerts[transition.alert.id] = transition.alert
-            if transition.change in ("firing", "escalated"):
-                told.setdefault(transition.alert.id, []).append(transition)
         failures[turbine] += results.failures
     return Replay(
         {
@@ -87,7 +82,6 @@ def replay(
             for name in sorted(run.engines)
         },
         sorted(alerts.values(), key=lambda a: (parse_time(a.started_at), a.id), reverse=True),
-        told,
     )
 
 

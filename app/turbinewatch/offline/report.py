@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from turbinewatch.alerting.alert import SEVERITY_RANK, Alert
+from turbinewatch.alerting.states import component_states
 from turbinewatch.data import Table
 from turbinewatch.offline.page import Section, TextTable, write_page
 from turbinewatch.offline.replay import Replay, Replayed
@@ -87,12 +88,10 @@ def _fleet(replayed: Replay, sources: dict[str, Source], names: list[str]) -> Se
 
 def _states(replayed: Replayed) -> str:
     """What was fully watched, and what the rest lacked."""
-    lacks: dict[str, list[str]] = {}
-    for status in (status for runner in replayed.engine.runners for status in runner.status()):
-        reasons = lacks.setdefault(status.component.replace("_", " ").capitalize(), [])
-        if status.state != "watching":
-            reasons.append(status.reason)
-    parts = [f"{part}: {'; '.join(lacks[part]) or 'watched'}." for part in sorted(lacks)]
+    parts = [
+        f"{name.replace('_', ' ').capitalize()}: {'; '.join(found['reasons']) or 'watched'}."
+        for name, found in component_states(replayed.engine.statuses(), ()).items()
+    ]
     return " ".join(parts) or "None of its signals is watched."
 
 

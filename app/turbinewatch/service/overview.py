@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from turbinewatch.alerting.alert import Alert
+from turbinewatch.alerting.states import STATES, Status, component_states
 from turbinewatch.config import Config
 from turbinewatch.engine.past import Shortfall
 from turbinewatch.service.trainer.schedule import FIRST_ATTEMPT_AFTER
@@ -15,9 +16,6 @@ from turbinewatch.store.database import Database
 from turbinewatch.store.fits import FitReport
 from turbinewatch.store.turbines import Progress, Summary
 from turbinewatch.times import describe_duration, format_time
-
-# Worst first. One monitor that can judge a component is enough for it to be `ok`.
-STATES = ("critical", "warning", "info", "stale", "ok", "learning", "unknown")
 
 
 @dataclass(frozen=True)
@@ -31,26 +29,12 @@ class Overview:
     auto_fit: bool
 
     @property
+    def statuses(self) -> list[Status]:
+        return [status for own in self.summary.statuses.values() for status in own]
+
+    @property
     def components(self) -> dict[str, dict[str, Any]]:
-        states: defaultdict[str, list[str]] = defaultdict(list)
-        reasons: defaultdict[str, list[str]] = defaultdict(list)
-        for alert in self.firing:
-            states[alert.component].append(alert.severity)
-            reasons[alert.component].append(alert.summary)
-        for statuses in self.summary.statuses.values():
-            for status in statuses:
-                state = "ok" if status.state == "watching" else status.state
-                # What was fine when the data stopped may not be now.
-                silent = self.progress.silent and state == "ok"
-                states[status.component].append("unknown" if silent else state)
-                reasons[status.component].append("no data is arriving" if silent else status.reason)
-        return {
-            component: {
-                "state": min(states[component], key=STATES.index),
-                "reasons": list(filter(None, dict.fromkeys(reasons[component]))),
-            }
-            for component in sorted(states)
-        }
+        return component_states(self.statuses, self.firing)
 
     def document(self) -> dict[str, Any]:
         progress, summary, components = self.progress, self.summary, self.components

@@ -3,19 +3,41 @@
 import heapq
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import islice
 
 import msgspec
 
-from turbinewatch.alerting.alert import Alert, Transition
+from turbinewatch.alerting.alert import Alert, Entry, Transition
+from turbinewatch.store.connection import script
 from turbinewatch.store.database import Database
 from turbinewatch.store.keys import ShardKeys
 from turbinewatch.store.shards import Changes
 from turbinewatch.times import parse_time
 
 NOTES = ("acknowledged_at", "acknowledged_by", "silenced_until")
+_ENTRIES = "entries"
+_FIELDS = (*NOTES, _ENTRIES)
 _PAGE = 500
+
+# The entry's place is fixed in the same step that stores it, so that no entry ever moves. An alert
+# of format 1 has no stored timeline, and its entries are those of `Alert.with_timeline`.
+_ADD_ENTRY = """#!lua
+local document = redis.call('HGET', KEYS[1], ARGV[1])
+if not document then return 0 end
+local alert = cjson.decode(document).alert
+local after = alert.timeline and #alert.timeline or (alert.status == 'firing' and 1 or 2)
+local line = '{"after":' .. after .. ',"entry":' .. ARGV[3] .. '}\\n'
+redis.call('HSET', KEYS[2], ARGV[2], (redis.call('HGET', KEYS[2], ARGV[2]) or '') .. line)
+return 1
+"""
+
+
+@dataclass(frozen=True)
+class PersonsEntry:
+    # How many entries the worker had written by then.
+    after: int
+    entry: Entry
 
 
 @dataclass
@@ -28,6 +50,16 @@ class StoredAlert:
     acknowledged_at: str | None = None
     acknowledged_by: str | None = None
     silenced_until: str | None = None
+    # Kept apart from `alert`, which the worker writes whole.
+    entries: list[PersonsEntry] = field(default_factory=list)
+
+    @property
+    def record(self) -> Alert:
+        """The alert with people's entries in its timeline, in the order in which all were made."""
+        timeline = list(self.alert.timeline)
+        for earlier, added in enumerate(self.entries):
+            timeline.insert(added.after + earlier, added.entry)
+        return replace(self.alert, timeline=timeline)
 
     @property
     def cursor(self) -> str:
@@ -96,6 +128,13 @@ def annotate(database: Database, alert: Alert, **notes: str | None) -> None:
     )
 
 
+def add_entry(database: Database, alert: Alert, entry: Entry) -> None:
+    """Add what a person did to the timeline."""
+    shard = database.shard_of(alert.turbine)
+    arguments = alert.id, f"{alert.id}|{_ENTRIES}", msgspec.json.encode(entry)
+    database.redis.call(*script(_ADD_ENTRY, [shard.alerts, shard.alert_notes], *arguments))
+
+
 def forget_resolved(database: Database, turbine: str, before: int) -> None:
     shard = database.shard_of(turbine)
     for stored in newest_first(database, turbine, "resolved", f"{max(0, before):020d}"):
@@ -104,7 +143,7 @@ def forget_resolved(database: Database, turbine: str, before: int) -> None:
             database.redis.run(
                 [
                     ("ZREM", shard.alert_order, stored.cursor),
-                    ("HDEL", shard.alert_notes, *(f"{alert_id}|{name}" for name in NOTES)),
+                    ("HDEL", shard.alert_notes, *(f"{alert_id}|{name}" for name in _FIELDS)),
                     ("HDEL", shard.alerts, alert_id),
                     ("ZREM", shard.alerts_of(turbine), stored.cursor),
                 ]
@@ -118,7 +157,7 @@ def _load(database: Database, located: Sequence[tuple[str, ShardKeys]]) -> list[
     documents = database.redis.run([("HMGET", s.alerts, *ids) for s, ids in by_shard.items()])
     notes = database.redis.run(
         [
-            ("HMGET", shard.alert_notes, *(f"{i}|{name}" for i in ids for name in NOTES))
+            ("HMGET", shard.alert_notes, *(f"{i}|{name}" for i in ids for name in _FIELDS))
             for shard, ids in by_shard.items()
         ]
     )
@@ -127,7 +166,10 @@ def _load(database: Database, located: Sequence[tuple[str, ShardKeys]]) -> list[
         for index, document in enumerate(own):
             if document:
                 stored = msgspec.json.decode(document, type=StoredAlert)
-                for name, text in zip(NOTES, texts[index * len(NOTES) :], strict=False):
+                *noted, entries = texts[index * len(_FIELDS) : (index + 1) * len(_FIELDS)]
+                for name, text in zip(NOTES, noted, strict=True):
                     setattr(stored, name, text and text.decode())
+                stored.alert = stored.alert.with_timeline()
+                stored.entries = msgspec.json.Decoder(PersonsEntry).decode_lines(entries or b"")
                 found[ids[index], shard] = stored
     return [found[place] for place in located if place in found]

@@ -27,7 +27,7 @@ class Activated(msgspec.Struct, tag=True):
 
 
 class Quiet(msgspec.Struct, tag=True):
-    """The watchdog's marker. It is void if data has come since the arrival that it names."""
+    """The watchdog's marker. It is void if new data has come since the arrival that it names."""
 
     since_ms: int
     duration: int

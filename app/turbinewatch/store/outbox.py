@@ -92,6 +92,11 @@ def due(database: Database, receiver: str, now: float) -> list[Pending]:
     return [_oldest(queue) for queue in queues if queue]
 
 
+def all_waiting(database: Database, receiver: str) -> list[Pending]:
+    """The oldest message of every alert that has any, due or not."""
+    return [_oldest(queue) for queue in database.gather(lambda s: s.outbox(receiver)).values()]
+
+
 def next_of(database: Database, receiver: str, alerts: Sequence[Alert]) -> list[Transition | None]:
     """For each alert, the first change that the receiver has not heard of."""
     queues = database.redis.run(

@@ -6,9 +6,9 @@ from typing import Any
 
 import msgspec
 
+from turbinewatch.alerting.states import Status
 from turbinewatch.data import Repair
 from turbinewatch.engine.intake.counts import Counts
-from turbinewatch.engine.monitor import Status
 from turbinewatch.packing import pack, unpack
 from turbinewatch.store.database import Database
 from turbinewatch.store.shards import Changes
@@ -33,6 +33,13 @@ class Checkpoint:
     # When data last came, on the wall clock, and the data time of the first.
     arrived_ms: int = 0
     first: int = 0
+    # When data last came that was newer than all before it. Format 1 lacks it.
+    advanced_ms: int = 0
+
+    @property
+    def alive_ms(self) -> int:
+        """The gateway's last sign of life. A repeated row, or one from a reset clock, is none."""
+        return self.advanced_ms or self.arrived_ms
 
 
 @dataclass

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from tests.engine.spy import T0, Watched
 from turbinewatch.data import Batch, Repair, Rows
-from turbinewatch.engine.intake.coverage import Stamps
+from turbinewatch.spans import Stamps
 from turbinewatch.times import MINUTE
 
 

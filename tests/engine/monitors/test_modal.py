@@ -112,11 +112,8 @@ def test_skips_are_counted_by_reason():
     assert run(monitor(), window(), rotor_speed=6.85)[0].skipped == {"harmonic_covers_mode": 1}
 
 
-def test_status_turns_unknown_after_an_hour_without_modes_and_says_why():
-    modal, states = monitor(), []
-    run(modal, window())
-    for number in range(1, 7):
-        run(modal, window(number, replace(TOWER, amplitudes=(0, 0))))
-        states.append([status.state for status in modal.status()])
-    assert states == [[]] * 5 + [["unknown"]]
-    assert modal.status()[0].reason == "no mode in band B1: it shows no clear peak"
+def test_a_window_without_modes_says_why_to_the_monitors_after_it():
+    modal, out, conditions = monitor(), Output.detached(), Conditions(0, {})
+    modal.on_window(window(0, replace(TOWER, amplitudes=(0, 0))), out)
+    modal.on_conditions(conditions, out)
+    assert conditions.why_no_modes == ("no mode in band B1, as it shows no clear peak", False)

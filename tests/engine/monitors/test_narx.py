@@ -4,11 +4,11 @@ from functools import cache
 import numpy as np
 import pytest
 
+from harness.monitored import Monitored
 from tests.engine.monitors.plain_scada import BEARING, START, healthy
 from turbinewatch.config import Config
 from turbinewatch.data import Repair, Rows
 from turbinewatch.engine.monitors.narx import NarxMonitor
-from turbinewatch.engine.output import Output
 from turbinewatch.engine.past import Exclusion, Past, Training
 from turbinewatch.errors import ModelError
 from turbinewatch.modelfile import Model
@@ -33,14 +33,15 @@ def models(model="narx", resolution="10min"):
 
 
 def run(rows, size=144, restart=False, **narx):
-    chosen, out = settings(**narx), Output.detached()
-    trained = models(chosen.narx.model, chosen.narx.resolution)
-    monitor = NarxMonitor(chosen, trained, None)
+    chosen = settings(**narx)
+    result = Monitored(
+        NarxMonitor, chosen, models(chosen.narx.model, chosen.narx.resolution).values()
+    )
     for first in range(0, len(rows), size):
-        monitor.on_rows(rows.take(slice(first, first + size)), out)
+        result.handle(rows.take(slice(first, first + size)))
         if restart:
-            monitor = NarxMonitor(chosen, trained, monitor.save())
-    return monitor, out
+            result.restart()
+    return result
 
 
 def series(out):
@@ -58,7 +59,7 @@ def hot(days, first, last):
 
 
 def test_by_default_it_exports_the_recommended_case_and_never_alerts():
-    _, out = run(hot(30, 10, 30))
+    out = run(hot(30, 10, 30))
     found = series(out)
     levels = [f"threshold_{level}" for level in (1, 2, 3)]
     assert set(found) == {"residual", "rmse.sliding_week", *levels}
@@ -77,14 +78,14 @@ def test_negative_power_gaps_and_missing_values_enter_no_lag():
     rows.columns["power"][20] = -5
     rows.columns[BEARING][40] = np.nan
     rows.columns["wind_speed"][80] = np.nan
-    _, out = run(rows.take(np.arange(144) != 60))
+    out = run(rows.take(np.arange(144) != 60))
     unscored = np.flatnonzero(~np.isin(rows.times, list(series(out)["residual"])))
     assert unscored.tolist() == [0, 1, 20, 21, 22, 40, 41, 42, 60, 61, 62, 80]
     assert out.skipped == {"negative_power": 1, "missing_input": 1, "broken_lag": 8}
 
 
 def test_the_papers_rule_fires_when_a_window_closes_above_and_resolves_below():
-    _, out = run(hot(12, 4, 8), alerts=True, model="fsrc", windows=["sliding_day"])
+    out = run(hot(12, 4, 8), alerts=True, model="fsrc", windows=["sliding_day"])
     changes = [(t.change, t.time) for t in out.results.transitions if t.change != "updated"]
     assert changes == [("firing", START + 5 * DAY), ("resolved", START + 9 * DAY)]
     alert = out.results.transitions[0].alert
@@ -93,14 +94,12 @@ def test_the_papers_rule_fires_when_a_window_closes_above_and_resolves_below():
 
 def test_a_repair_or_switching_the_rule_off_closes_its_alert():
     rows = hot(6, 2, 6)
-    monitor, out = run(rows.take(slice(-1)), alerts=True, windows=["moving_day"])
-    saved, book = monitor.save(), replace(out.book, firing=dict(out.firing))
-    assert list(out.firing) == ["gearbox"]
-    monitor.on_repair(Repair(int(rows.times[-1]), "gearbox"), out)
-    assert not out.firing
-    out.book = book
-    NarxMonitor(settings(), models(), saved).on_rows(rows.take(slice(-1, None)), out)
-    assert not out.firing
+    repaired, switched = (run(rows, alerts=True, windows=["moving_day"]) for _ in range(2))
+    assert repaired.firing["temperature"].component == "gearbox"
+    repaired.handle(Repair(int(rows.times[-1]), "gearbox"))
+    switched.settings = settings()
+    ends = [each.changes("resolved")[0].alert for each in (repaired, switched.restart())]
+    assert [alert.resolution for alert in ends] == ["repaired", "unwatched"]
 
 
 @pytest.mark.parametrize("model", ["narx", "fsrc"])
@@ -110,8 +109,8 @@ def test_blocks_and_restarts_change_nothing_in_any_variant(model, resolution):
     rows = rows.take(np.random.default_rng(0).random(len(rows)) > 0.1)
     windows = ["moving_day", "sliding_day", "moving_week"]
     narx = {"model": model, "resolution": resolution, "windows": windows, "alerts": True}
-    _, expected = run(rows, **narx)
-    _, found = run(rows, size=2, restart=True, **narx)
+    expected = run(rows, **narx)
+    found = run(rows, size=2, restart=True, **narx)
     assert series(found) == series(expected)
     assert found.results.transitions == expected.results.transitions != []
     assert min(np.diff(list(series(found)["rmse.moving_day"]))) == HOUR

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from turbinewatch.alerting.alert import Finding
-from turbinewatch.engine.output import Output
+from harness.alert_book import AlertBook
+from turbinewatch.alerting.findings import Finding
 from turbinewatch.offline.evaluate import Replayed, score
 from turbinewatch.offline.evaluate.replayed import STILL_OPEN, Episode, episodes_of
 from turbinewatch.sources.logbook import LogEntry
@@ -79,8 +79,15 @@ def test_days_without_data_count_for_nothing():
 
 
 def test_an_alert_counts_from_when_it_became_a_warning():
-    out = Output.detached("A")
-    for key, day, severity in [("x", 1, "info"), ("y", 2, "info"), ("x", 3, "warning")]:
-        out.alert(key, day * DAY, Finding("temperature", "gearbox", severity, ""))
-    out.resolve("x", 9 * DAY)
-    assert episodes_of(out.results.transitions) == [warning(3, 9)]
+    book = AlertBook("A")
+    transitions = [
+        book.report(component, day * DAY, Finding(kind, component, severity, ""))
+        for kind, component, day, severity in [
+            ("temperature", "gearbox", 1, "info"),
+            ("temperature", "generator", 2, "info"),
+            ("coverage", "tower", 2, "warning"),
+            ("temperature", "gearbox", 3, "warning"),
+        ]
+    ]
+    transitions.append(book.resolve("gearbox", 9 * DAY, "mended"))
+    assert episodes_of(transitions) == [warning(3, 9)]

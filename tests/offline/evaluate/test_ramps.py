@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from turbinewatch.alerting.alert import Finding
+from turbinewatch.alerting.rules import Level, Rule
+from turbinewatch.alerting.scores import Score, Subject
 from turbinewatch.config import Config
 from turbinewatch.data import Batch, Rows
 from turbinewatch.engine.monitor import Monitor
@@ -12,6 +13,18 @@ from turbinewatch.times import DAY, HOUR
 
 START, SIGNAL = 20_000 * DAY, "gearbox_oil_temp"
 PLAN = RampPlan(sizes_k=(0.5, 2.0, 4.0), rise=10 * DAY, within=20 * DAY, every=20 * DAY)
+ONE_DAY = Rule(
+    "one_day",
+    "temperature",
+    "excess",
+    "K",
+    DAY,
+    "mean",
+    0,
+    {"warning": Level(0, 1)},
+    Level(0, 1),
+    0,
+)
 
 
 class AbovePeers(Monitor):
@@ -34,10 +47,11 @@ class AbovePeers(Monitor):
 
     def on_reference(self, reference, out):
         own, time = np.mean(self.days.pop(reference.day)), (reference.day + 1) * DAY
-        if own - np.mean(reference.peers(SIGNAL, own)) > 1:
-            out.alert("hot", time, Finding("temperature", "gearbox", "warning", "hot"))
-        else:
-            out.resolve("hot", time)
+        excess = own - np.mean(reference.peers(SIGNAL, own))
+        out.score(Score(time, DAY, "temperature.oil", "excess", float(excess)))
+
+    def subjects(self):
+        return [Subject("temperature.oil", "gearbox", "Oil", (ONE_DAY,))]
 
 
 def baseline(hot_days=(), days=50):

@@ -151,12 +151,18 @@ def test_an_alert_is_listed_noted_and_closed_by_a_repair(service, hot):
     )
     assert "silenced_until" in service.http.post(f"{path}/silence", json={"duration": "2h"}).json()
     service.http.delete(f"{path}/silence")
-    assert service.http.delete(f"{path}/acknowledge").json() == alert
+    undone = service.http.delete(f"{path}/acknowledge").json()
+    *own, acknowledged, silenced, lifted, withdrawn = undone["timeline"]
+    assert undone | {"timeline": own} == alert
+    assert (acknowledged["event"], silenced["event"]) == ("acknowledged", "silenced")
+    assert ("lifted" in lifted["summary"], "withdrawn" in withdrawn["summary"]) == (True, True)
     mistaken = run_command("repair", "T02", "generatr", "--url", service.url)
     assert (mistaken.returncode, "it has gearbox, generator" in mistaken.stderr) == (2, True)
     command(service, "repair", "T02", "generator", "--note", "new fan")
     service.drain()
-    assert service.get(path)["status"] == "resolved"
+    repaired = service.get(path)
+    assert (repaired["resolution"], repaired["timeline"][:-1]) == ("repaired", undone["timeline"])
+    assert service.get("/v1/turbines/T02")["components"]["generator"]["state"] == "learning"
     assert service.get("/v1/turbines/T02/repairs")[0]["note"] == "new fan"
 
 

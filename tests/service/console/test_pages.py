@@ -97,7 +97,7 @@ def test_an_alert_explains_itself_and_can_be_acknowledged_and_silenced(page, ser
     expect(page.get_by_text(alert["evidence"]["check"])).to_be_visible()
     expect(plot(page, "Generator bearing: excess")).to_contain_text("onset")
     press(page, "Acknowledge")
-    expect(page.get_by_text("by admin")).to_be_visible()
+    expect(page.get_by_text("Acknowledged by admin")).to_be_visible()
     press(page, "Silence for")
     expect(page.get_by_text("Silenced until")).to_be_visible()
     assert {"acknowledged_at", "silenced_until"} <= alert_of(service, "T07").keys()

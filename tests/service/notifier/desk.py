@@ -2,8 +2,8 @@
 
 import time
 
-from turbinewatch.alerting.alert import Finding
-from turbinewatch.alerting.lifecycle import AlertBook
+from harness.alert_book import AlertBook
+from turbinewatch.alerting.findings import Finding
 from turbinewatch.config import Config
 from turbinewatch.service.notifier.dispatcher import Dispatcher
 from turbinewatch.service.notifier.receiver import Receiver
@@ -28,16 +28,25 @@ class Desk:
         receiver = Receiver(name, self.config, CONSOLE)
         return Dispatcher(owner, receiver, self.config, self.database, lambda: self.now)
 
-    def report(self, turbine, severity="warning", *, kind="temperature", summary="Hot", age_s=0):
+    def report(
+        self,
+        turbine,
+        severity="warning",
+        *,
+        kind="temperature",
+        component="main_bearing",
+        summary="Hot",
+        age_s=0,
+    ):
         """Fires the turbine's alert of this kind, or escalates or updates the open one."""
-        book = self._books.setdefault(turbine, AlertBook(turbine, "test"))
+        book = self._books.setdefault(turbine, AlertBook(turbine))
         evidence = {"since": "2025-03-01T00:00:00Z", "check": "The oil."}
-        finding = Finding(kind, "main_bearing", severity, summary, evidence)
+        finding = Finding(kind, component, severity, summary, evidence)
         return self._announce(book.report(kind, int(self.now - age_s) * SECOND, finding))
 
-    def resolve(self, turbine, *, age_s=0):
+    def resolve(self, turbine, *, kind="temperature", age_s=0):
         at = int(self.now - age_s) * SECOND
-        return self._announce(self._books[turbine].resolve("temperature", at, "back to normal"))
+        return self._announce(self._books[turbine].resolve(kind, at, "back to normal"))
 
     def silence(self, alert, seconds):
         until = format_time(int(self.now + seconds) * SECOND) if seconds else None

@@ -1,6 +1,7 @@
 import logging
 import threading
 import time
+from dataclasses import asdict
 from email.utils import formatdate
 
 import pytest
@@ -32,7 +33,7 @@ def test_every_attempt_is_signed_and_keeps_its_id(open_desk, hook, monkeypatch):
     assert len({attempt.headers["webhook-id"] for attempt in hook.attempts}) == 1
     for attempt in hook.attempts:
         body = Webhook(SECRET).verify(attempt.body, attempt.headers)
-        assert body["data"] == vars(alert)
+        assert body["data"] == asdict(alert)
         assert body["url"] == f"{CONSOLE}/#/alerts/{alert.id}"
         assert body["timestamp"] == alert.started_at
         assert "historical" not in body

@@ -1,18 +1,21 @@
 import faulthandler
 import threading
 import time
+import tomllib
 
 import numpy as np
+import pytest
 
 from harness import scenario, trial
 from harness.inline import Inline
 from harness.scenario import CONFIG, FARM, START
 from turbinewatch.config import Config
-from turbinewatch.data import Batch, Frame
+from turbinewatch.data import Batch, Frame, Rows
 from turbinewatch.engine.series import INDICATOR, SCADA
+from turbinewatch.service import overview
 from turbinewatch.service.worker.loaded_turbine import LoadedTurbine
 from turbinewatch.service.worker.loop import Worker
-from turbinewatch.store import messages, shards, stream, turbines
+from turbinewatch.store import messages, outbox, shards, stream, turbines
 from turbinewatch.store.history import History
 from turbinewatch.store.models import ModelStore
 from turbinewatch.store.stream import PackedBatch
@@ -152,6 +155,40 @@ def test_a_quiet_turbine_raises_one_silence_alert_that_its_data_ends(store_url):
     service.send(rows("T03", 1, 2))
     service.settle()
     assert [alert.status for alert in service.alerts()] == ["resolved"]
+
+
+@pytest.mark.parametrize("first_day", [0, -9000], ids=["last row again", "reset clock"])
+def test_a_gateway_that_sends_nothing_new_is_silent(store_url, tmp_path, first_day):
+    config = Config(tomllib.loads(scenario.TOML) | {"timing": {"silence": "30s"}})
+    service = Inline(store_url, config, trial.models_folder(tmp_path))
+    service.send(rows("T03", 0, 1))
+    service.settle()
+    old = rows("T03", 0, 1).rows[0]
+    for number in range(4):
+        time.sleep(0.002)
+        row = old.take(slice(number, number + 1) if first_day else slice(-1, None))
+        service.send(Batch("T03", rows=[Rows(row.times + first_day * DAY, row.columns)]))
+        service.settle(wait_s=10)
+    (alert,) = service.alerts()
+    assert (alert.kind, alert.status) == ("silence", "firing")
+    assert "repeated or old" in alert.summary
+    gearbox = overview.of_turbine(service.database, config, "T03").components["gearbox"]
+    assert (gearbox["state"], gearbox["watched"]) == ("unknown", False)
+
+
+def test_an_alert_of_old_data_pages_once_the_present_shows_it_still_open(store_url, tmp_path):
+    slack = {"name": "chat", "format": "slack", "url": "http://127.0.0.1:9/"}
+    config = Config(tomllib.loads(scenario.TOML) | {"webhooks": [slack]})
+    service = Inline(store_url, config, trial.models_folder(tmp_path))
+    today = (time.time_ns() - START) // DAY
+    for first, last, paged in ((today - 9, today - 4, []), (today - 4, today, ["coverage"])):
+        batch = rows("T03", first, last)
+        del batch.rows[0].columns["gearbox_bearing_temp"], batch.rows[0].columns["generator_temp"]
+        service.send(batch)
+        service.settle(wait_s=15)
+        waiting = outbox.all_waiting(service.database, "chat")
+        assert len(service.alerts(status="firing")) == 2
+        assert [each.notification.transition.alert.kind for each in waiting] == 2 * paged
 
 
 def test_the_services_own_outage_raises_no_silence_alert(store_url):

@@ -95,7 +95,7 @@ def test_batches_step_through_days_with_rows_before_frames(tmp_path):
     files, shares = FileSet(paths, Config(), "A", START - WINDOW), []
     for _ in range(2):
         found = [(b.turbine, len(b.rows), len(b.frames)) for b in files.batches(shares.append)]
-        assert found == [("A", 1, 0), ("B", 1, 0), ("A", 0, 1)] * 2
+        assert found == [("B", 1, 0), ("A", 1, 0), ("A", 0, 1)] * 2
         assert shares == sorted(shares)
         assert shares.pop() == 1
         shares.clear()

@@ -10,8 +10,8 @@ import numpy as np
 from turbinewatch.data import Samples
 from turbinewatch.engine.events import Trace
 from turbinewatch.engine.intake.counts import Counts
-from turbinewatch.engine.intake.coverage import Spans
 from turbinewatch.engine.intake.segments import EARLY, Segment, assemble, jitter_allowed
+from turbinewatch.spans import Spans
 from turbinewatch.times import SECOND, WINDOW
 
 # Stamps rounded to milliseconds are still on the grid.

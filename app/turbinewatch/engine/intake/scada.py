@@ -6,8 +6,8 @@ from itertools import groupby, pairwise
 
 from turbinewatch.data import STAMP_SLACK, Rows
 from turbinewatch.engine.intake.counts import Counts
-from turbinewatch.engine.intake.coverage import Stamps
 from turbinewatch.signals import ANGLES
+from turbinewatch.spans import Stamps
 from turbinewatch.times import DAY, WINDOW
 
 Values = dict[str, float]

@@ -13,7 +13,7 @@ from turbinewatch.engine.intake.context import Context
 from turbinewatch.engine.intake.counts import Counts
 from turbinewatch.engine.intake.scada import SLOTS_PER_DAY, RowOrder
 from turbinewatch.signals import SIGNALS
-from turbinewatch.times import WINDOW
+from turbinewatch.times import SECOND, WINDOW
 
 _MOST_CHANNELS = 256
 _OPERATING_SIGNALS = frozenset(name for name, signal in SIGNALS.items() if not signal.component)
@@ -63,6 +63,9 @@ class SequencerState:
     gatherings: list[_Gathering] = field(default_factory=list)
     first_frame: int = 0
     open_day: int | None = None
+    # The windows that frames have newly reached, on any channel, until the engine takes them.
+    framed: list[tuple[int, int]] = field(default_factory=list)
+    framed_until: int = 0
 
 
 class Sequencer:
@@ -87,6 +90,11 @@ class Sequencer:
         """The end of the newest data; 0 before any."""
         newest = self.state.rows.newest
         return max(self.frames_head, newest and newest + WINDOW)
+
+    @property
+    def source_heads(self) -> tuple[int, int]:
+        """Of SCADA and of frames. A gateway is alive only while one of them moves."""
+        return self.state.rows.newest, self.frames_head
 
     @property
     def completed_day(self) -> int | None:
@@ -152,6 +160,13 @@ class Sequencer:
             else:
                 channel.add(frame.start, frame.rate_hz, samples, state.counts, name in self._kept)
                 touched[name] = channel
+                self._note_windows(frame.start, round((count - 1) * SECOND / channel.rate_hz))
+
+    def _note_windows(self, first_sample: int, length: int) -> None:
+        state, end = self.state, ((first_sample + length) // WINDOW + 1) * WINDOW
+        if end > state.framed_until:
+            state.framed.append((max(first_sample // WINDOW * WINDOW, state.framed_until), end))
+            state.framed_until = end
 
     def _distribute(self, name: str, closed: Iterable[tuple[int, Trace]]) -> None:
         for start, trace in closed:

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from turbinewatch.alerting.scores import Obstacle
 from turbinewatch.config import Settings
 from turbinewatch.engine.events import Conditions, IdentifiedMode, Window
-from turbinewatch.engine.monitor import Monitor, Status
+from turbinewatch.engine.monitor import Monitor
 from turbinewatch.engine.output import Output
 from turbinewatch.methods.modal import Identification, identify_modes, label_pair
 from turbinewatch.methods.modal.band import BandSpectrum
@@ -17,8 +18,6 @@ from turbinewatch.methods.modal.spectrum import spectrum_of
 from turbinewatch.modelfile import Model
 from turbinewatch.packing import pack, unpack
 
-# A band is unknown once this many windows in a row have given no mode.
-_PATIENCE = 6
 _EXPLANATIONS = {
     "incomplete": "too much of the acceleration is missing or frozen",
     "rate_too_low": "the sensors are sampled too slowly for it",
@@ -39,18 +38,10 @@ class _Waiting:
 
 
 @dataclass
-class _Failing:
-    windows: int
-    reason: str
-
-
-@dataclass
 class _State:
     # The channels and bands that the rest was made with.
     layout: str = ""
     waiting: list[_Waiting] = field(default_factory=list)
-    # For each band that has had a window: None while it gives modes.
-    failing: dict[str, _Failing | None] = field(default_factory=dict)
 
 
 class ModalMonitor(Monitor):
@@ -92,18 +83,14 @@ class ModalMonitor(Monitor):
         for waiting in due:
             band = waiting.spectrum
             found = band.identify(rotor_rpm) if band else Identification(reason="incomplete")
-            self._note(waiting.band, found, out)
+            if found.reason:
+                out.skip(found.reason)
+                reason = f"no mode in band {waiting.band}, as {_EXPLANATIONS[found.reason]}"
+                # In light wind a rotor may hold the same speed for days.
+                is_normal = found.reason == "harmonic_covers_mode"
+                conditions.why_no_modes = conditions.why_no_modes or Obstacle(reason, is_normal)
             if band and found.modes:
                 self._publish(waiting.band, band.count, found, conditions, out)
-
-    def _note(self, band: str, found: Identification, out: Output) -> None:
-        if found.reason:
-            out.skip(found.reason)
-        # A band that has never given a mode has earned no patience.
-        before = self._state.failing.get(band, _Failing(_PATIENCE, ""))
-        windows = min(before.windows + 1, _PATIENCE) if before else 1
-        failed = found.reason and not found.modes
-        self._state.failing[band] = _Failing(windows, str(found.reason)) if failed else None
 
     def _publish(
         self, band: str, count: int, found: Identification, conditions: Conditions, out: Output
@@ -133,16 +120,6 @@ class ModalMonitor(Monitor):
                     mode.shape_covariance,
                 )
             )
-
-    def status(self) -> list[Status]:
-        bands = self._state.failing
-        lost = [
-            f"no mode in band {band}: {_EXPLANATIONS[failing.reason]}"
-            for band, failing in bands.items()
-            if failing and failing.windows >= _PATIENCE
-        ]
-        # Never `watching`: it identifies modes, and other monitors judge them.
-        return [Status("tower", "unknown", "; ".join(lost))] if lost else []
 
     @classmethod
     def warm_up(cls) -> None:

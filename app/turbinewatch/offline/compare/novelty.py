@@ -11,6 +11,9 @@ from functools import partial
 
 import numpy as np
 
+from turbinewatch.alerting.rules import FREQUENCY_NOVELTY, SHAPE_NOVELTY
+from turbinewatch.alerting.scores import Score
+from turbinewatch.alerting.window import RuleWindow
 from turbinewatch.config import Settings
 from turbinewatch.data import Floats, Times
 from turbinewatch.engine.monitors.novelty.baseline import Judgement, Panel
@@ -21,7 +24,7 @@ from turbinewatch.engine.monitors.novelty.training import learn
 from turbinewatch.errors import InputError
 from turbinewatch.methods.gp import Scores
 from turbinewatch.methods.novelty import moving_average
-from turbinewatch.times import DAY
+from turbinewatch.times import DAY, HOUR, WINDOW
 
 # A quantile of the metric under the threshold means that this share of the time is flagged.
 QUANTILES = (0.25, 0.5, 0.75, 0.9)
@@ -133,9 +136,13 @@ class _Trial:
     def _alerts(self, change: float) -> bool:
         judgement, tracker = self._judge(change), Tracker.resume(None, self.panel, self.window)
         judged = np.flatnonzero(np.isfinite(judgement.changes).any(axis=1))
+        rule, window = SHAPE_NOVELTY if self.panel.in_degrees else FREQUENCY_NOVELTY, RuleWindow("")
+        spans = np.minimum(np.diff(self.times, prepend=self.times[0] - WINDOW), HOUR)
         for row in judged[self.times[judged] < self.times[judged[0]] + ALERT_WITHIN]:
-            tracker.step(int(self.times[row]), judgement, row, self.panel)
-            if tracker.alarmed:
+            time = int(self.times[row])
+            tracker.step(time, judgement, row, self.panel)
+            window.add(Score(time, int(spans[row]), "", rule.measure, tracker.least_novelty), rule)
+            if window.severity:
                 return True
         return False
 

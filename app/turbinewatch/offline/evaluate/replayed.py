@@ -1,7 +1,7 @@
 """What scoring needs of a replay: when it warned, when it had data, and what it watched."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import msgspec
@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from turbinewatch.alerting.alert import Alert, Transition
+from turbinewatch.alerting.alert import BLINDNESS_KINDS, Alert, Transition
 from turbinewatch.config import Config, Settings
 from turbinewatch.data import Times
 from turbinewatch.errors import InputError
@@ -30,11 +30,6 @@ class Episode:
     end: int
     summary: str
 
-    @staticmethod
-    def of(alert: Alert, start: int) -> "Episode":
-        end = parse_time(alert.resolved_at) if alert.resolved_at else STILL_OPEN
-        return Episode(alert.turbine, alert.component, alert.kind, start, end, alert.summary)
-
 
 @dataclass(frozen=True)
 class Replayed:
@@ -45,15 +40,21 @@ class Replayed:
 
 
 def episodes_of(transitions: Iterable[Transition]) -> list[Episode]:
-    """Each with the summary that it had when it first became a warning."""
-    found: dict[str, Episode] = {}
-    for transition in transitions:
-        alert = transition.alert
-        if alert.severity != "info":
-            episode = found.setdefault(alert.id, Episode.of(alert, transition.time))
-            if transition.change == "resolved":
-                found[alert.id] = replace(episode, end=transition.time)
-    return sorted(found.values(), key=lambda episode: episode.start)
+    return _episodes({t.alert.id: t.alert for t in transitions}.values())
+
+
+def _episodes(alerts: Iterable[Alert]) -> list[Episode]:
+    """From when each became a warning of a fault, with the summary that it had then."""
+    found = []
+    for alert in alerts:
+        warned = next((e for e in alert.with_timeline().timeline if e.severity != "info"), None)
+        if warned and alert.kind not in BLINDNESS_KINDS:
+            end = parse_time(alert.resolved_at) if alert.resolved_at else STILL_OPEN
+            start = parse_time(warned.time)
+            found.append(
+                Episode(alert.turbine, alert.component, alert.kind, start, end, warned.summary)
+            )
+    return sorted(found, key=lambda episode: episode.start)
 
 
 def in_alert(episodes: Iterable[Episode], times: Times) -> NDArray[np.bool_]:
@@ -75,11 +76,11 @@ def watched_components(indicators: Iterable[str], settings: Settings) -> set[str
 
 
 def read_replay(folder: Path, config: Config) -> Replayed:
-    """From the files that `replay` wrote, which do not say when an `info` alert got worse."""
+    """From the files that `replay` wrote."""
     path = folder / "alerts.json"
     try:
         alerts = msgspec.json.decode(path.read_bytes(), type=list[Alert])
-        episodes = [Episode.of(a, parse_time(a.started_at)) for a in alerts if a.severity != "info"]
+        episodes = _episodes(alerts)
         path = folder / "indicators.csv"
         time = pl.col("time").unique().str.to_datetime(time_zone="UTC").dt.epoch("ns")
         seen = (
@@ -98,4 +99,4 @@ def read_replay(folder: Path, config: Config) -> Replayed:
     for turbine, times, indicators in seen.sort("turbine").iter_rows():
         periods[turbine] = np.unique(np.array(times, np.int64) // WINDOW * WINDOW)
         watched[turbine] = watched_components(indicators, config.settings(turbine))
-    return Replayed(sorted(episodes, key=lambda episode: episode.start), periods, watched)
+    return Replayed(episodes, periods, watched)

@@ -48,9 +48,11 @@ class Rerun:
             engine.ingest(Batch(self._turbine, rows=[rows.take(slice(first, last))]))
             if flush and last == len(rows):
                 engine.flush()
+            engine.work()
             results = engine.collect()
             for day, share in sorted(results.shares.items()):
                 engine.reference(make_reference(day, [*self._peers_on(day), share]))
+            engine.work()
             for part in (results, engine.collect()):
                 raise_failures(self._turbine, part)
                 yield from part.transitions

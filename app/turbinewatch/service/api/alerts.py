@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 from fastapi import APIRouter, Depends, HTTPException, Query, Request
 from pydantic import Field
 
+from turbinewatch.alerting.alert import Entry, Event
 from turbinewatch.errors import InputError
 from turbinewatch.service.api.backend import Service
 from turbinewatch.service.api.replies import Body, Json, next_page
@@ -41,12 +42,27 @@ Known = Annotated[StoredAlert, Depends(_find)]
 def _document(stored: StoredAlert) -> dict[str, Any]:
     """An alert that nobody has touched is exactly as in `alerts.json`."""
     notes = {name: getattr(stored, name) for name in NOTES if getattr(stored, name)}
-    return asdict(stored.alert) | notes
+    return asdict(stored.record) | notes
 
 
-def _annotate(service: Service, stored: StoredAlert, **notes: str | None) -> Json:
-    alerts.annotate(service.database, stored.alert, **notes)
-    return Json(_document(_find(service, stored.alert.id)))
+def _person(request: Request) -> str:
+    return str(request.scope["grant"].name)
+
+
+Person = Annotated[str, Depends(_person)]
+
+
+def _act(
+    service: Service, stored: StoredAlert, by: str, event: Event, did: str, **notes: str | None
+) -> Json:
+    """Set the notes, and say in the timeline who did. Doing the same again adds nothing."""
+    alert = stored.alert
+    if any(getattr(stored, name) != text for name, text in notes.items()):
+        alerts.annotate(service.database, alert, **notes)
+        evidence = {"by": by} | {name: text for name, text in notes.items() if text}
+        entry = Entry(now_text(), event, alert.severity, f"{did} by {by}", evidence)
+        alerts.add_entry(service.database, alert, entry)
+    return Json(_document(_find(service, alert.id)))
 
 
 @router.get("")
@@ -72,28 +88,29 @@ def show_alert(stored: Known) -> Json:
 
 @router.post("/{alert_id}/acknowledge")
 def acknowledge(
-    service: Service, request: Request, stored: Known, body: AcknowledgeBody | None = None
+    service: Service, person: Person, stored: Known, body: AcknowledgeBody | None = None
 ) -> Json:
     """Note that somebody is dealing with it. An escalation still notifies."""
-    by = (body and body.by) or request.scope["grant"].name
-    return _annotate(service, stored, acknowledged_at=now_text(), acknowledged_by=by)
+    notes = {"acknowledged_at": now_text(), "acknowledged_by": (body and body.by) or person}
+    return _act(service, stored, person, "acknowledged", "Acknowledged", **notes)
 
 
 @router.delete("/{alert_id}/acknowledge")
-def withdraw_acknowledgement(service: Service, stored: Known) -> Json:
-    return _annotate(service, stored, acknowledged_at=None, acknowledged_by=None)
+def withdraw_acknowledgement(service: Service, person: Person, stored: Known) -> Json:
+    did = "Acknowledgement withdrawn"
+    return _act(service, stored, person, "comment", did, acknowledged_at=None, acknowledged_by=None)
 
 
 @router.post("/{alert_id}/silence")
-def silence(service: Service, stored: Known, body: SilenceBody) -> Json:
+def silence(service: Service, person: Person, stored: Known, body: SilenceBody) -> Json:
     """Hold its notifications back until the time is up or it resolves."""
     duration = parse_duration(body.duration)
     if not 0 < duration <= _LONGEST_SILENCE:
         raise InputError("duration: a silence lasts up to a year")
-    until = (time.time_ns() + duration) // SECOND * SECOND
-    return _annotate(service, stored, silenced_until=format_time(until))
+    until = format_time((time.time_ns() + duration) // SECOND * SECOND)
+    return _act(service, stored, person, "silenced", f"Muted until {until}", silenced_until=until)
 
 
 @router.delete("/{alert_id}/silence")
-def lift_silence(service: Service, stored: Known) -> Json:
-    return _annotate(service, stored, silenced_until=None)
+def lift_silence(service: Service, person: Person, stored: Known) -> Json:
+    return _act(service, stored, person, "comment", "Mute lifted", silenced_until=None)

@@ -6,13 +6,12 @@ from typing import Any
 from fastapi import APIRouter, Request, Response
 
 from turbinewatch.alerting.alert import SEVERITY_RANK
+from turbinewatch.alerting.states import STATES
 from turbinewatch.service import overview
 from turbinewatch.service.api.backend import Service
 from turbinewatch.service.console.replies import compressed
 
 router = APIRouter(prefix="/console")
-# What cannot be judged deserves a look before what is known to be well.
-_WORST_FIRST = ("critical", "warning", "info", "stale", "unknown", "learning", "ok")
 _FIELDS = ("turbine", "group", "state", "components", "data_until", "last_arrival_s")
 
 
@@ -38,8 +37,8 @@ def _row(turbine: overview.Overview) -> dict[str, Any]:
 def _urgency(row: dict[str, Any]) -> tuple[list[int], list[str]]:
     """By its worst component, then its next worst; among equals, T2 comes before T10."""
     states = [component["state"] for component in row["components"].values()] or [row["state"]]
-    ranks = sorted(_WORST_FIRST.index(state) for state in states if state != "ok")
+    ranks = sorted(STATES.index(state) for state in states if state != "ok")
     name = [
         part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", row["turbine"])
     ]
-    return [*ranks, _WORST_FIRST.index("ok")], name
+    return [*ranks, STATES.index("ok")], name

@@ -19,6 +19,11 @@ _INDICATOR_LAG = Family(
 )
 _RESIDUAL = Family("temperature_residual_celsius", "Measured minus expected temperature.")
 _STATE = Family("component_state", "1 for the state that a component is in.")
+_WATCHED = Family("component_watched", "1 while every signal of a component is being judged.")
+_SCORE_AGE = Family(
+    "component_unwatched_seconds",
+    "Data time since the signal of a component that has waited longest was last judged.",
+)
 _FIRING = Family("alerts_firing", "Open alerts.")
 _ALERT = Family("alert_info", "1 for each kind, component and severity of open alert.")
 _SKIPPED = Family("skipped_total", "Rows and windows that were not scored, by reason.", "counter")
@@ -84,9 +89,19 @@ def _add_indicators(lines: _Lines, turbine: str, each: Overview) -> None:
 
 
 def _add_states(lines: _Lines, turbine: str, each: Overview) -> None:
+    scored_at: dict[str, int] = {}
+    for status in each.statuses:
+        if status.scored_at:
+            oldest = scored_at.get(status.component, status.scored_at)
+            scored_at[status.component] = min(oldest, status.scored_at)
     for component, found in each.components.items():
-        state = label("state", found["state"])
-        lines[_STATE].append(f"{turbine},{label('component', component)},{state}}} 1")
+        labels = f"{turbine},{label('component', component)}"
+        lines[_STATE].append(f"{labels},{label('state', found['state'])}}} 1")
+        if found["watched"] is not None:
+            lines[_WATCHED].append(f"{labels}}} {found['watched']:d}")
+        if component in scored_at:
+            age_s = max(0, each.progress.head - scored_at[component]) // SECOND
+            lines[_SCORE_AGE].append(f"{labels}}} {age_s}")
     by_severity: Counter[str] = Counter(alert.severity for alert in each.firing)
     for severity in SEVERITY_RANK:
         lines[_FIRING].append(f'{turbine},severity="{severity}"}} {by_severity[severity]}')

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from turbinewatch.config import Config
+from turbinewatch.service.notifier.grouping import group_key, group_wait_s
 from turbinewatch.service.notifier.receiver import Receiver, Refusal
 from turbinewatch.service.notifier.routing import matches, takes_historical
 from turbinewatch.store import alerts, outbox, presence
@@ -73,7 +74,9 @@ class Dispatcher:
                 self._remind()
                 if self._clock() < self._paused_until or not self._hold(_LOCK_MS):
                     return
-                self._attempt(pending)
+                if self._attempt(pending) > 1:
+                    # Others of this batch may have gone with it.
+                    break
 
     def _due(self) -> list[outbox.Pending]:
         now = self._clock()
@@ -86,32 +89,52 @@ class Dispatcher:
     def _hold(self, duration_ms: int) -> bool:
         return presence.hold(self._database, f"webhook:{self._name}", self._owner, duration_ms)
 
-    def _attempt(self, pending: outbox.Pending) -> None:
+    def _attempt(self, pending: outbox.Pending) -> int:
+        """Returns how many notifications the message stood for."""
         database, note = self._database, pending.notification
         if (silent_until := self._silenced_until(note)) > self._clock():
             # Looked at again each minute, since a silence can be lifted.
             outbox.postpone(database, pending, min(silent_until, self._clock() + 60))
-            return
+            return 0
+        group = [pending]
+        if key := group_key(note, self._receiver.webhook, self._config):
+            if (ready_at := note.queued_at + group_wait_s(note, self._config)) > self._clock():
+                outbox.postpone(database, pending, ready_at)
+                return 0
+            group += self._others_with(key, pending)
         if self._is_disabled():
-            self._give_up(pending, "the receiver answered HTTP 410 and is disabled")
-            return
-        refusal = self._receiver.send(note)
-        trying_since = max(note.queued_at, silent_until)
+            self._give_up(group, "the receiver answered HTTP 410 and is disabled")
+        else:
+            self._send(group, max(note.queued_at, silent_until))
+        return len(group)
+
+    def _others_with(self, key: object, first: outbox.Pending) -> list[outbox.Pending]:
+        return [
+            other
+            for other in outbox.all_waiting(self._database, self._name)
+            if other != first
+            and group_key(other.notification, self._receiver.webhook, self._config) == key
+            and self._silenced_until(other.notification) <= self._clock()
+        ]
+
+    def _send(self, group: list[outbox.Pending], trying_since: float) -> None:
+        refusal = self._receiver.send(*(pending.notification for pending in group))
         if refusal is None:
-            outbox.finish(database, pending)
+            for pending in group:
+                outbox.finish(self._database, pending)
             self._away_since = self._logged_reason = None
             self._count("delivered")
             if self._receiver.webhook.format == "slack":
                 self._paused_until = self._clock() + _SLACK_GAP_S
         elif refusal.gone:
-            outbox.disable(database, self._name, self._receiver.url_digest)
-            self._give_up(pending, refusal.reason)
+            outbox.disable(self._database, self._name, self._receiver.url_digest)
+            self._give_up(group, refusal.reason)
         elif (self._clock() - trying_since) * SECOND > self._config.service.retry_for:
-            self._give_up(pending, refusal.reason)
+            self._give_up(group, refusal.reason)
         else:
-            self._retry_later(pending, refusal, trying_since)
+            self._retry_later(group, refusal, trying_since)
 
-    def _retry_later(self, pending: outbox.Pending, refusal: Refusal, since: float) -> None:
+    def _retry_later(self, group: list[outbox.Pending], refusal: Refusal, since: float) -> None:
         now, most_s = self._clock(), _MOST_RETRY_S
         if refusal.general:
             self._away_since = self._away_since or now
@@ -122,7 +145,8 @@ class Dispatcher:
         wait_s = min(max((now - since) / 4, _LEAST_RETRY_S), most_s)
         asked_s = min(refusal.retry_after_s, DAY / SECOND)
         until = now + max(asked_s, wait_s * random.uniform(0.8, 1.2))
-        outbox.postpone(self._database, pending, until)
+        for pending in group:
+            outbox.postpone(self._database, pending, until)
         if refusal.general:
             self._paused_until = until
         self._note_retry(refusal)
@@ -133,10 +157,11 @@ class Dispatcher:
             self._logged_reason = refusal.reason
         self._count("retried")
 
-    def _give_up(self, pending: outbox.Pending, reason: str) -> None:
+    def _give_up(self, group: list[outbox.Pending], reason: str) -> None:
         log.warning("webhook %s: gave up on a message: %s", self._name, reason)
-        failure = outbox.Failed(pending.notification, reason, self._clock())
-        outbox.finish(self._database, pending, failure)
+        for pending in group:
+            failure = outbox.Failed(pending.notification, reason, self._clock())
+            outbox.finish(self._database, pending, failure)
         self._count("failed")
 
     def _is_disabled(self) -> bool:

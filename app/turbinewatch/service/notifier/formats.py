@@ -2,6 +2,8 @@
 
 import html
 import re
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from turbinewatch.alerting.alert import Alert
@@ -12,7 +14,24 @@ from turbinewatch.times import SECOND, format_time, parse_time
 _SLACK_HEADER, _SLACK_SECTION = 150, 3000
 # Four such lines stay under Teams' 28 KB, even at six bytes a character.
 _TEAMS_TEXT = 1000
-_TEAMS_COLOURS = {"critical": "Attention", "warning": "Warning", "info": "Accent"}
+_TEAMS_COLOURS = {
+    "critical": "Attention",
+    "warning": "Warning",
+    "info": "Accent",
+    "resolved": "Good",
+}
+_MOST_TURBINES_NAMED = 50
+
+
+@dataclass(frozen=True)
+class ChatMessage:
+    headline: str
+    # The first is the summary.
+    lines: list[str]
+    link: str
+    link_text: str
+    # A severity, or `resolved`.
+    state: str
 
 
 def link_to(alert: Alert, base_url: str) -> str:
@@ -30,32 +49,52 @@ def standard(note: Notification, link: str) -> dict[str, Any]:
     return body | {"historical": True} if note.historical else body
 
 
-def slack(note: Notification, link: str) -> dict[str, Any]:
-    alert, headline = note.transition.alert, _headline(note)
-    # Plain text blocks are not parsed, so nothing in a name can mention or link.
-    details = "\n".join(_lines(alert))
-    anchor = f"<{_for_slack(link, _SLACK_SECTION - 20)}|Open the alert>"
+def chat_message(note: Notification, link: str) -> ChatMessage:
+    alert = note.transition.alert
+    headline = (
+        f"{_opening(note)}: {alert.turbine} {alert.component.replace('_', ' ')}, {alert.kind}"
+    )
+    return ChatMessage(headline, _lines(alert), link, "Open the alert", _state(alert))
+
+
+def group_message(notes: Sequence[Notification], base_url: str, config: Config) -> ChatMessage:
+    """For the same change on several turbines of one group."""
+    alert = notes[0].transition.alert
+    names = sorted({note.transition.alert.turbine for note in notes})
+    listed = ", ".join(names[:_MOST_TURBINES_NAMED])
+    if len(names) > _MOST_TURBINES_NAMED:
+        listed += f" and {len(names) - _MOST_TURBINES_NAMED} more"
+    group = config.group_of(alert.turbine)
+    headline = f"{_opening(notes[0])}: {len(names)} turbines of the group {group}, {alert.kind}"
+    summary, *facts = _lines(alert)
+    lines = [f"{listed}: {summary}", *(fact for fact in facts if fact.startswith(("Check", "Why")))]
+    link = f"{base_url.rstrip('/')}/#/alerts"
+    return ChatMessage(headline, lines, link, "Open the alerts", _state(alert))
+
+
+def slack(message: ChatMessage) -> dict[str, Any]:
+    anchor = f"<{_for_slack(message.link, _SLACK_SECTION - 20)}|{message.link_text}>"
     return {
-        "text": _for_slack(f"{headline}: {alert.summary}", _SLACK_SECTION),
+        "text": _for_slack(f"{message.headline}: {message.lines[0]}", _SLACK_SECTION),
         "mrkdwn": False,
+        # Plain text blocks are not parsed, so nothing in a name can mention or link.
         "blocks": [
-            {"type": "header", "text": _plain(headline, _SLACK_HEADER)},
-            {"type": "section", "text": _plain(details, _SLACK_SECTION)},
+            {"type": "header", "text": _plain(message.headline, _SLACK_HEADER)},
+            {"type": "section", "text": _plain("\n".join(message.lines), _SLACK_SECTION)},
             {"type": "section", "text": {"type": "mrkdwn", "text": anchor}},
         ],
     }
 
 
-def teams(note: Notification, link: str) -> dict[str, Any]:
-    alert = note.transition.alert
-    colour = "Good" if alert.status == "resolved" else _TEAMS_COLOURS[alert.severity]
-    headline = _text_run(_headline(note), weight="Bolder", size="Medium", color=colour)
+def teams(message: ChatMessage) -> dict[str, Any]:
+    colour = _TEAMS_COLOURS[message.state]
+    headline = _text_run(message.headline, weight="Bolder", size="Medium", color=colour)
     card = {
         "$schema": "http://adaptivecards.io/schemas/adaptive-card.json",
         "type": "AdaptiveCard",
         "version": "1.4",
-        "body": [headline, *map(_text_run, _lines(alert))],
-        "actions": [{"type": "Action.OpenUrl", "title": "Open the alert", "url": link}],
+        "body": [headline, *map(_text_run, message.lines)],
+        "actions": [{"type": "Action.OpenUrl", "title": message.link_text, "url": message.link}],
     }
     attachment = {"contentType": "application/vnd.microsoft.card.adaptive", "content": card}
     return {"type": "message", "attachments": [attachment]}
@@ -94,13 +133,16 @@ def alertmanager_alert(
     return posted | {"endsAt": format_time(just_past)} if ended else posted
 
 
-def _headline(note: Notification) -> str:
+def _state(alert: Alert) -> str:
+    return "resolved" if alert.status == "resolved" else alert.severity
+
+
+def _opening(note: Notification) -> str:
     transition, alert = note.transition, note.transition.alert
     state = {"resolved": "Resolved", "escalated": f"Now {alert.severity}"}.get(
         transition.change, alert.severity.title()
     )
-    past = "From old data. " if note.historical else ""
-    return f"{past}{state}: {alert.turbine} {alert.component.replace('_', ' ')}, {alert.kind}"
+    return f"From old data. {state}" if note.historical else state
 
 
 def _facts(alert: Alert) -> list[tuple[str, str]]:

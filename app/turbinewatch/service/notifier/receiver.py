@@ -62,13 +62,17 @@ class Receiver:
                 raise InputError(f"{purpose}: its secret holds characters that HTTP cannot carry")
             self._headers["authorization"] = f"Bearer {secret}"
 
-    def send(self, note: Notification) -> Refusal | None:
+    def send(self, note: Notification, *others: Notification) -> Refusal | None:
+        """`others` share its message, which only the chat formats allow."""
         link = formats.link_to(note.transition.alert, self._base_url)
+        message = formats.chat_message(note, link)
+        if others:
+            message = formats.group_message([note, *others], self._base_url, self._config)
         match self.webhook.format:
             case "slack":
-                return self._post(formats.slack(note, link))
+                return self._post(formats.slack(message))
             case "teams":
-                return self._post(formats.teams(note, link))
+                return self._post(formats.teams(message))
             case "alertmanager":
                 return self._post(formats.alertmanager(note, link, self._config, time.time()))
             case "standard":

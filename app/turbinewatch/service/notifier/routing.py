@@ -10,6 +10,10 @@ from turbinewatch.store.shards import Changes
 from turbinewatch.times import DAY, SECOND
 
 
+def is_historical(data_time: int, now: float) -> bool:
+    return now * SECOND - data_time > DAY
+
+
 def takes_historical(webhook: Webhook) -> bool:
     return webhook.format == "standard" if webhook.historical is None else webhook.historical
 
@@ -27,7 +31,8 @@ def announce(
 ) -> None:
     """Store a transition and queue its notifications. Keeps `live_alerts` up to date."""
     alert = transition.alert
-    historical = now * SECOND - transition.time > DAY
+    # The wall clock raises silence, so it is news however old the turbine's data is.
+    historical = alert.kind != "silence" and is_historical(transition.time, now)
     was_live = alert.id in live_alerts
     if transition.change == "resolved":
         live_alerts[:] = [other for other in live_alerts if other != alert.id]

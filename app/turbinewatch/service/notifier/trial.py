@@ -22,4 +22,5 @@ def trial_notification(receiver: str) -> Notification:
         summary="This is a test message from turbinewatch. Nothing is wrong.",
         evidence={"test": True},
     )
+    alert = alert.with_entry(alert.started_at, "fired")
     return Notification(receiver, Transition("firing", now * SECOND, alert), False, now)

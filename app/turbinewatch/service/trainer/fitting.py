@@ -1,5 +1,6 @@
 """One turbine's fit. Importing this loads the numerical code."""
 
+from turbinewatch.alerting.alert import BLINDNESS_KINDS
 from turbinewatch.config import Config
 from turbinewatch.engine.monitors import MONITORS
 from turbinewatch.engine.past import Shortfall, Training
@@ -64,7 +65,7 @@ def fit_turbine(
 def _is_alerting(database: Database, turbine: str) -> bool:
     """If so, a new model could take the fault for normal, and end its alert."""
     open_alerts = alerts.newest_first(database, turbine, "firing")
-    return any(stored.alert.kind != "silence" for stored in open_alerts)
+    return any(stored.alert.kind not in BLINDNESS_KINDS for stored in open_alerts)
 
 
 def _has_room(

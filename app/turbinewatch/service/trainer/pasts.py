@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from turbinewatch.alerting.alert import BLINDNESS_KINDS
 from turbinewatch.config import Settings
 from turbinewatch.data import Table
 from turbinewatch.engine.past import Exclusion, Past
@@ -60,6 +61,9 @@ def read_past(database: Database, turbine: str, settings: Settings, request: Fit
 def _exclusions(database: Database, turbine: str) -> Iterator[Exclusion]:
     for stored in alerts.newest_first(database, turbine):
         alert = stored.alert
+        if alert.kind in BLINDNESS_KINDS:
+            # Conditions that a model could not judge are just what the next one should learn.
+            continue
         # A fault begins before its alert does.
         onsets = (alert.started_at, alert.evidence.get("since") or alert.started_at)
         end = parse_time(alert.resolved_at) if alert.resolved_at else _FOR_EVER

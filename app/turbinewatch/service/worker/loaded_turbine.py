@@ -7,8 +7,10 @@ the same commit.
 """
 
 import logging
+from collections import defaultdict
 from dataclasses import replace
 
+from turbinewatch.alerting.alert import Alert, Transition
 from turbinewatch.config import Config
 from turbinewatch.data import Batch
 from turbinewatch.engine.intake.unused import unused_names
@@ -18,14 +20,14 @@ from turbinewatch.engine.turbine import Turbine
 from turbinewatch.errors import ModelError
 from turbinewatch.modelfile import Model
 from turbinewatch.packing import unpack
-from turbinewatch.service.notifier.routing import announce
+from turbinewatch.service.notifier.routing import announce, is_historical
 from turbinewatch.store import alerts, history, messages, models, turbines
 from turbinewatch.store.connection import StoreUnavailableError
 from turbinewatch.store.database import Database
 from turbinewatch.store.shards import Changes
 from turbinewatch.store.stream import Entry, EntryId
 from turbinewatch.store.turbines import Checkpoint, Progress, SetAside, Summary
-from turbinewatch.times import HOUR, WINDOW
+from turbinewatch.times import DAY, HOUR, WINDOW
 
 log = logging.getLogger(__name__)
 _LEAST_BETWEEN_SAVES_S = 1.0
@@ -135,7 +137,7 @@ class LoadedTurbine:
         )
 
     def publish(self, changes: Changes, now: float, *, save: bool = False) -> None:
-        save = save or self._must_save or self.engine.has_transitions
+        save = save or self._must_save or self.engine.has_transitions or bool(self._untold(now))
         if save:
             self.engine.work()
         results = self.engine.collect()
@@ -159,11 +161,11 @@ class LoadedTurbine:
         engine, checkpoint = self.engine, self.checkpoint
         match message:
             case messages.Data(batch):
-                checkpoint.arrived_ms = arrived_ms
+                alive_ms, checkpoint.arrived_ms = checkpoint.alive_ms, arrived_ms
                 checkpoint.first = min(
                     filter(None, (checkpoint.first, _start_of(batch))), default=0
                 )
-                engine.accept(batch)
+                checkpoint.advanced_ms = arrived_ms if engine.accept(batch) else alive_ms
                 return
             case messages.Referred(references):
                 for reference in references:
@@ -172,12 +174,12 @@ class LoadedTurbine:
                 return
             case messages.Repaired(repair) if repair not in checkpoint.repairs:
                 checkpoint.repairs.append(repair)
-                engine.repair(repair)
+                engine.repair_now(repair)
             case messages.Activated(versions) if not versions.items() <= checkpoint.models.items():
                 checkpoint.models |= versions
                 engine.use(self._load_models())
-            case messages.Quiet(since_ms, duration) if since_ms == checkpoint.arrived_ms:
-                engine.fall_silent(duration)
+            case messages.Quiet(since_ms, duration) if since_ms == checkpoint.alive_ms:
+                engine.fall_silent(duration, is_repeating=checkpoint.arrived_ms > since_ms)
             case messages.Flushed():
                 engine.flush()
         self._must_save = True
@@ -188,6 +190,9 @@ class LoadedTurbine:
             turbines.write_share(changes, self.name, day, share)
         for transition in results.transitions:
             announce(changes, self._config, transition, self.checkpoint.live_alerts, now)
+        for alert in self._untold(now):
+            still_open = Transition("updated", self.engine.sequencer.head, alert)
+            announce(changes, self._config, still_open, self.checkpoint.live_alerts, now)
         position = str(self.checkpoint.position)
         # One of each kind says enough; the rest are counted in the summary.
         for failure in {(f.monitor, f.what): f for f in results.failures}.values():
@@ -197,6 +202,17 @@ class LoadedTurbine:
             log.warning("%s: %s set aside %s: %s", self.name, item.monitor, item.what, item.error)
             turbines.write_set_aside(changes, item)
         self._set_aside = []
+
+    def _untold(self, now: float) -> list[Alert]:
+        """Alerts that fired in old data and have proved to be still open in the present."""
+        engine = self.engine
+        untold = [alert for alert in engine.firing if alert.id not in self.checkpoint.live_alerts]
+        if not untold or engine.has_work:
+            return []
+        judged_until = min(
+            [engine.sequencer.head, *((day + 1) * DAY for day in engine.awaited_days)]
+        )
+        return [] if is_historical(judged_until, now) else untold
 
     def _save(self, changes: Changes, now: float) -> None:
         state = self.engine.save()
@@ -235,10 +251,12 @@ class LoadedTurbine:
             self._unused = unused_names(state, self.engine.settings)
 
     def _summary(self) -> Summary:
-        runners = self.engine.runners
+        runners, statuses = self.engine.runners, defaultdict(list)
+        for status in self.engine.statuses():
+            statuses[status.subject.partition(".")[0]].append(status)
         return Summary(
             self.engine.latest | self._preview,
-            {runner.name: runner.status() for runner in runners},
+            dict(statuses),
             {runner.name: dict(runner.state.skipped) for runner in runners},
             {runner.name: runner.state.failures for runner in runners},
             self._unreadable_models | {k: v for r in runners for k, v in r.refused.items()},

@@ -16,10 +16,7 @@ def mark_silent(
     for shard in shards:
         listening_s = min(ingest_up_s, now - shard.owned_since) if shard.is_caught_up else 0.0
         for name, turbine in shard.turbines.items():
-            since_ms, limit = (
-                turbine.checkpoint.arrived_ms,
-                turbine.engine.settings.timing.silence,
-            )
+            since_ms, limit = turbine.checkpoint.alive_ms, turbine.engine.settings.timing.silence
             quiet_s = min(listening_s, now - since_ms / 1000)
             if since_ms and quiet_s * SECOND >= limit and not turbine.engine.is_silent:
                 markers[name] = messages.Quiet(since_ms, limit)

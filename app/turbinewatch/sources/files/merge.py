@@ -11,7 +11,7 @@ from turbinewatch.errors import InputError
 from turbinewatch.sources.files.sampling import cut_frames
 from turbinewatch.sources.files.spool import Run, Spool
 from turbinewatch.sources.files.streams import Lane
-from turbinewatch.times import DAY, SECOND, WINDOW
+from turbinewatch.times import DAY, HOUR, SECOND, WINDOW
 
 _Parts = dict[Lane, list[Run]]
 
@@ -40,17 +40,25 @@ class Merger:
         days = sorted(d for d in self._days if self._since // DAY <= d <= self._until // DAY)
         for done, day in enumerate(days):
             fast: dict[str, _Parts] = defaultdict(dict)
+            hours: dict[int, list[Batch]] = defaultdict(list)
             for turbine, parts in sorted(self._days[day].items()):
                 slow: _Parts = {}
                 for lane, runs in parts.items():
                     (fast[turbine] if lane.holds_frames else slow)[lane] = runs
-                if slow and len(rows := self._rows(slow, day * DAY)):
-                    yield Batch(turbine, rows=[rows])
+                rows = self._rows(slow, day * DAY) if slow else Rows.empty()
+                # Rows that ran a day ahead of their frames would look like a loss of the frames.
+                starts = rows.times // HOUR * HOUR * (turbine in fast)
+                for start in np.unique(starts).tolist():
+                    hours[start].append(Batch(turbine, rows=[rows.take(starts == start)]))
             for window in _windows(day * DAY, fast):
+                for start in sorted(start for start in hours if start <= window):
+                    yield from hours.pop(start)
                 for turbine, parts in fast.items():
                     if frames := list(self._frames(parts, window)):
                         yield Batch(turbine, frames=frames)
                 progress((done + window % DAY / DAY) / len(days))
+            for start in sorted(hours):
+                yield from hours[start]
             progress((done + 1) / len(days))
 
     def _rows(self, parts: _Parts, start: int) -> Rows:

@@ -5,9 +5,9 @@ from functools import cache
 
 import numpy as np
 
+from harness.monitored import Monitored
 from turbinewatch.data import Rows, Table
 from turbinewatch.engine.monitors.novelty import NoveltyMonitor
-from turbinewatch.engine.output import Output
 from turbinewatch.engine.past import Past, Training
 from turbinewatch.engine.series import merge
 from turbinewatch.modelfile import Model
@@ -35,7 +35,7 @@ def fault(kind, size, **options):
 
 def past_of(settings, conditions, **options):
     pieces = defaultdict(list)
-    for record in Run(settings).feed(conditions).out.results.records:
+    for record in Run(settings).feed(conditions).results.records:
         pieces[record.series].append(Table(np.array([record.time]), record.values[None, :]))
     return Past("T01", Rows.empty(), {name: merge(p) for name, p in pieces.items()}, **options)
 
@@ -51,25 +51,16 @@ def trained():
     return settings, train(settings, past_of(settings, conditions))
 
 
-class Run:
+class Run(Monitored):
     def __init__(self, settings, *models):
-        self.settings, self.models = settings, {model.name: model for model in models}
-        self.monitor = NoveltyMonitor(settings, self.models, None)
-        self.out = Output.detached("T01", "novelty")
+        super().__init__(NoveltyMonitor, settings, models)
 
     def feed(self, conditions):
         for each in conditions:
-            self.monitor.on_conditions(each, self.out)
+            self.frames(each)
         return self
-
-    def restart(self):
-        self.monitor = NoveltyMonitor(self.settings, self.models, self.monitor.save())
-        return self
-
-    def changes(self, change="firing"):
-        return [each for each in self.out.results.transitions if each.change == change]
 
     def indicator(self, name):
         """Columns of value, std, expected, lower and upper."""
-        found = [points.fields for points in self.out.results.points if points.name == name]
+        found = [points.fields for points in self.results.points if points.name == name]
         return np.vstack([np.empty((0, 5)), *found]).T

@@ -33,7 +33,7 @@ def test_health_is_quiet_and_lies_in_its_bands():
     for name in ("novelty.frequency", "novelty.shape"):
         value, _, _, lower, _ = run.indicator(name)
         assert value.mean() > lower[-1] > 0.6
-    assert run.monitor.status()[0].state == "watching"
+    assert run.state()["state"] == "ok"
 
 
 def test_a_drop_alerts_after_six_hours_says_its_size_and_resolves_once_gone():
@@ -51,7 +51,7 @@ def test_a_drop_alerts_after_six_hours_says_its_size_and_resolves_once_gone():
 
 
 def test_a_growing_drop_escalates():
-    run = Run(*trained()).feed(later(1.5, fault("frequency", 0.04, ramp=36 * HOUR)))
+    run = Run(*trained()).feed(later(2, fault("frequency", 0.04, ramp=36 * HOUR)))
     assert [each.alert.severity for each in run.changes()] == ["warning"]
     assert [each.alert.severity for each in run.changes("escalated")] == ["critical"]
 
@@ -88,7 +88,7 @@ def test_restarts_and_a_refit_keep_the_evidence():
     whole, broken = Run(*trained()).feed(conditions), Run(*trained())
     for first in range(0, len(conditions), 7):
         broken.feed(conditions[first : first + 7]).restart()
-    assert broken.out.results.transitions == whole.out.results.transitions != []
+    assert broken.results.transitions == whole.results.transitions != []
     assert np.array_equal(*(run.indicator("novelty.shape")[0] for run in (whole, broken)))
 
 
@@ -115,9 +115,9 @@ def with_modes(conditions, change):
 )
 def test_what_cannot_be_judged_is_skipped_with_its_reason(spoil, reason, words):
     run = Run(*trained()).feed(map(spoil, later(0.5, fault("frequency", 0.05))))
-    (status,) = run.monitor.status()
-    assert (run.out.skipped, run.changes(), status.state) == ({reason: 72}, [], "unknown")
-    assert words in status.reason
+    state = run.state()
+    assert (run.skipped, run.changes(), state["state"]) == ({reason: 72}, [], "unknown")
+    assert words in state["reasons"][0]
 
 
 def test_a_lost_channel_stops_the_shapes_but_not_the_frequencies():
@@ -126,22 +126,23 @@ def test_a_lost_channel_stops_the_shapes_but_not_the_frequencies():
 
     conditions = [with_modes(c, without_first) for c in later(0.5, fault("frequency", 0.02))]
     run = Run(*trained()).feed(conditions)
-    assert run.out.skipped == {"shape_unusable": 72}
+    assert run.skipped == {"shape_unusable": 72}
     assert [each.alert.kind for each in run.changes()] == ["novelty"]
-    assert "shapes are not judged" in run.monitor.status()[0].reason
+    assert run.state()["state"] == "unknown"
+    assert run.state()["reasons"][0].startswith("The tower's mode shape is not judged")
 
 
 def test_a_repair_closes_alerts_after_the_windows_before_it_and_retires_the_model():
     conditions = later(1, fault("frequency", 0.02))
     run = Run(*trained()).feed(conditions[:72])
-    run.monitor.on_repair(Repair(conditions[72].start, "gearbox"), run.out)
-    run.monitor.on_window(Window(conditions[72].start, {}), run.out)
-    run.monitor.on_repair(Repair(conditions[73].start, "tower"), run.out)
-    assert run.out.firing
+    run.handle(Repair(conditions[72].start, "gearbox"))
+    run.frames(Window(conditions[72].start, {}))
+    run.handle(Repair(conditions[73].start, "tower"))
+    assert run.firing
     run.restart().feed(conditions[72:])
-    assert not run.out.firing
-    assert run.out.skipped == {"no_model": 71}
-    assert run.monitor.status()[0].state == "stale"
+    assert not run.firing
+    assert run.skipped == {"no_model": 71}
+    assert run.state()["state"] == "stale"
 
 
 def test_an_alert_is_closed_when_its_model_is_withdrawn():

@@ -39,7 +39,7 @@ def model():
 def watch(rows, block=24, with_model=None):
     run = Run(SETTINGS, with_model or model())
     for first in range(0, len(rows), block):
-        run.monitor.on_rows(rows.take(slice(first, first + block)), run.out)
+        run.handle(rows.take(slice(first, first + block)))
     return run
 
 
@@ -60,7 +60,7 @@ def test_health_is_quiet_and_a_drop_alerts_whatever_the_blocks():
     (fired,) = one.changes()
     assert fired.time < START + 41 * DAY
     assert fired.alert.evidence["indicators"] == ["novelty.signal.f1", "novelty.frequency"]
-    assert one.out.results.transitions == many.out.results.transitions
+    assert one.results.transitions == many.results.transitions
     assert np.array_equal(*(r.indicator("novelty.signal.f1") for r in (one, many)), equal_nan=True)
 
 

@@ -83,7 +83,7 @@ class Run:
 
     @property
     def state(self):
-        return self.engine.runners[0].status()[0]
+        return self.engine.statuses()[0]
 
 
 def run(rows, models=None, *, config=None, peers=lambda day: [], repairs=(), late_days=0):
@@ -93,6 +93,7 @@ def run(rows, models=None, *, config=None, peers=lambda day: [], repairs=(), lat
     result, owed = Run(engine), []
 
     def collect():
+        engine.work()
         results = engine.collect()
         assert not results.failures
         result.transitions += results.transitions

@@ -36,10 +36,10 @@ def test_a_slow_rise_is_not_followed_and_stays_one_alert():
 
 
 def test_an_alert_dates_the_onset_escalates_and_ends_with_the_fault():
-    result = run(heated(heated(rows(0, 70), 2.5, 20, end=55), 5, 40, ramp=5, end=55))
+    result = run(heated(heated(rows(0, 100), 2.5, 20, end=55), 5, 40, ramp=5, end=55))
     assert result.changes == [FIRED, ("escalated", "critical"), ("resolved", "critical")]
     assert abs(parse_time(result.first("firing").alert.evidence["since"]) - at(20)) <= DAY
-    assert 55 < result.day_of("resolved") <= 59
+    assert 55 + 14 < result.day_of("resolved") <= 55 + 28
 
 
 def test_two_hot_signals_of_one_component_make_one_alert():
@@ -107,7 +107,7 @@ def test_a_lost_input_widens_the_band_and_faults_are_still_found(lost):
 def test_air_far_outside_training_is_unknown_and_not_a_fault():
     furnace = heated(heated(rows(0, 10), 70, 0, signal="ambient_temp"), 70, 0)
     result = run(furnace)
-    assert result.changes == []
+    assert [alert.kind for alert in result.engine.firing] == ["coverage"]
     assert result.state.state == "unknown"
 
 
@@ -130,4 +130,4 @@ def test_a_warning_does_not_outlive_its_signal():
     hot = heated(rows(0, 90), 4, 0)
     lost = np.where(hot.times < at(15), hot.columns[BEARING], np.nan)
     result = run(Rows(hot.times, hot.columns | {BEARING: lost}))
-    assert result.first("resolved").alert.evidence["resolved_because"] == "no longer measured"
+    assert result.first("resolved").alert.resolution == "unwatched"

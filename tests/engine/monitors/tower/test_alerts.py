@@ -34,11 +34,11 @@ def days(first, last, rate_hz=4.0, signals=SCADA, **fault):
 def test_a_loss_alerts_with_its_size_and_onset_and_resolves_once_gone():
     run = Run(model()).feed(days(2, 3))
     assert not run.changes()
-    assert run.monitor.status()[0].state == "watching"
+    assert run.state()["state"] == "ok"
     assert np.median(run.fields("langevin.residual")[:, 0]) == pytest.approx(1, abs=0.3)
     assert len(run.fields("tower.narx_residual")) == DAY
     (fired,) = run.feed(days(3, 4, loss=0.04)).changes()
-    alert = run.out.firing["stiffness"]
+    alert = run.firing["stiffness"]
     assert (alert.kind, alert.component, alert.severity) == ("stiffness", "tower", "warning")
     assert alert.evidence["change_percent"] == pytest.approx(-4, abs=0.8)
     assert f"{-alert.evidence['change_percent']} % below" in alert.summary
@@ -49,7 +49,7 @@ def test_a_loss_alerts_with_its_size_and_onset_and_resolves_once_gone():
 
 def test_a_loss_beyond_the_fitted_range_is_still_followed():
     run = Run(model()).feed(days(2, 2.2)).feed(days(2.2, 3.2, loss=0.35))
-    alert = run.out.firing["stiffness"]
+    alert = run.firing["stiffness"]
     assert alert.severity == "critical"
     assert alert.evidence["change_percent"] == pytest.approx(-35, abs=3)
 
@@ -57,7 +57,7 @@ def test_a_loss_beyond_the_fitted_range_is_still_followed():
 def test_a_loss_alerts_with_no_wind_at_all():
     run = Run(model(4.0, ())).feed(days(2, 3, signals=()))
     assert not run.changes()
-    assert run.out.skipped["no_wind"] == DAY
+    assert run.skipped["no_wind"] == DAY
     assert len(run.feed(days(3, 4, signals=(), loss=0.04)).changes()) == 1
 
 
@@ -85,7 +85,7 @@ def test_k_is_judged_against_its_own_wind():
 
 
 def test_more_motion_is_vibration_and_never_stiffness():
-    run = Run(model()).feed(days(2, 2.5)).feed(days(2.5, 3, gain=4.0)).feed(days(3, 3.3))
+    run = Run(model()).feed(days(2, 2.5)).feed(days(2.5, 3, gain=4.0)).feed(days(3, 3.7))
     (fired,) = run.changes()
     assert fired.alert.kind == "vibration"
     assert fired.time <= 2.5 * DAY * WINDOW + 2 * HOUR
@@ -105,17 +105,17 @@ def test_one_violent_window_alerts_but_spikes_do_not():
 def test_a_repair_closes_the_alert_and_the_baseline_starts_again():
     run = Run(model()).feed(days(2, 2.5, loss=0.08))
     repair = Repair(int(2.5 * DAY) * WINDOW, "tower")
-    run.monitor.on_repair(replace(repair, component="gearbox"), run.out)
-    assert list(run.out.firing) == ["stiffness"]
-    run.monitor.on_repair(repair, run.out)
+    run.handle(replace(repair, component="gearbox"))
+    assert list(run.firing) == ["stiffness"]
+    run.handle(repair)
     run.restart()
-    assert not run.feed(days(2.5, 3, loss=0.08)).out.firing
-    assert run.monitor.status()[0].state == "learning"
+    assert not run.feed(days(2.5, 3, loss=0.08)).firing
+    assert run.state()["state"] == "learning"
     run.models = {"tower": run.train(repairs=[repair])}
     assert run.models["tower"].span[0] == repair.time
     run.restart()
-    assert not run.feed(days(3, 3.5, loss=0.08)).out.firing
-    assert run.monitor.status()[0].state == "watching"
+    assert not run.feed(days(3, 3.5, loss=0.08)).firing
+    assert run.state()["state"] == "ok"
 
 
 def test_time_under_an_alert_is_not_learned():
@@ -136,7 +136,7 @@ def test_short_training_widens_the_threshold_and_only_automatic_training_waits()
 def test_a_baseline_from_another_rate_is_not_used():
     run = Run(model(1.0)).feed(days(2, 2.3, loss=0.1))
     assert not run.changes()
-    assert run.monitor.status()[0].state == "stale"
+    assert run.state()["state"] == "stale"
 
 
 def test_a_model_that_does_not_match_is_refused():

@@ -22,12 +22,12 @@ def test_the_first_window_gives_k_and_stiffness_before_any_wind(rate_hz, filled)
     samples = tower(np.random.default_rng(0), rate_hz=rate_hz, rpm=14)
     samples[: round((1 - filled) * len(samples))] = np.nan
     run = Run()
-    run.monitor.on_window(window_of(5, samples, rate_hz)[0], run.out)
+    run.frames(window_of(5, samples, rate_hz)[0])
     ((value, std, *_),) = run.fields("langevin.stiffness")
     assert abs(value - STIFFNESS) < 3 * std < 0.08 * STIFFNESS
     assert run.fields("langevin.k")[0, 1] > 0
     assert run.fields("langevin.first_order")[0, 0] == 0
-    assert {int(points.times[0]) for points in run.out.results.points} == {3000 * 10**9}
+    assert {int(points.times[0]) for points in run.results.points} == {3000 * 10**9}
 
 
 def test_k_sharpens_as_the_window_fills_and_forgets_what_is_older():
@@ -81,12 +81,12 @@ def test_flags_spikes_and_lost_samples_leave_the_values_alone():
 def test_a_dead_sensor_gives_no_number(reading):
     random = np.random.default_rng(0)
     run = Run().feed(window_of(n, tower(random), 5.0) for n in range(3))
-    before = len(run.out.results.points), len(run.out.results.records)
+    before = len(run.results.points), len(run.results.records)
     dead = 1e-4 * random.normal(size=3000) if reading == "hiss" else np.full(3000, reading)
     run.feed([window_of(3, dead, 5.0)])
-    assert (len(run.out.results.points), len(run.out.results.records)) == before
-    assert run.out.skipped["no_signal"] == 1
-    assert run.monitor.status()[0].state == "unknown"
+    assert (len(run.results.points), len(run.results.records)) == before
+    assert run.skipped["no_signal"] == 1
+    assert run.state()["state"] == "unknown"
 
 
 def test_the_first_band_names_the_mode():
@@ -115,13 +115,12 @@ def test_restarts_and_late_conditions_change_nothing_and_state_stays_small():
     model = Run().feed(windows[:DAY_WINDOWS]).train()
     steady, broken = Run(model).feed(windows[DAY_WINDOWS:]), Run(model)
     for first in range(DAY_WINDOWS, len(windows), 4):
-        for half, handle in enumerate(("on_window", "on_conditions")):
+        for half in (0, 1):
             for events in windows[first : first + 4]:
-                getattr(broken.monitor, handle)(events[half], broken.out)
-                broken.restart()
-    for name in {points.name for points in steady.out.results.points}:
+                broken.frames(events[half]).restart()
+    for name in {points.name for points in steady.results.points}:
         np.testing.assert_array_equal(broken.fields(name), steady.fields(name))
-    assert broken.out.results.transitions == steady.out.results.transitions != []
+    assert broken.results.transitions == steady.results.transitions != []
     assert len(broken.monitor.save()) < 60_000
 
 

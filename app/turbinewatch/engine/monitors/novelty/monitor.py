@@ -1,20 +1,22 @@
 """The monitor: one watch over the identified modes, and one over frequencies sent as SCADA."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from turbinewatch.alerting import rules
+from turbinewatch.alerting.scores import NO_BASELINE, STOPPED, Obstacle, Subject, Unready
 from turbinewatch.config import Settings
 from turbinewatch.data import Repair, Rows
-from turbinewatch.engine.events import Conditions, Window
-from turbinewatch.engine.monitor import Monitor, Status
+from turbinewatch.engine.events import Conditions
+from turbinewatch.engine.monitor import Monitor
 from turbinewatch.engine.monitors.novelty import observations
 from turbinewatch.engine.monitors.novelty.baseline import Normal
 from turbinewatch.engine.monitors.novelty.drift import HORIZONS, Drift
 from turbinewatch.engine.monitors.novelty.observations import Observations
 from turbinewatch.engine.monitors.novelty.training import MODES, SIGNALS, train_models
-from turbinewatch.engine.monitors.novelty.watch import SENSOR, Watch, WatchState
+from turbinewatch.engine.monitors.novelty.watch import SHAPES, Watch, WatchState
 from turbinewatch.engine.output import Output
 from turbinewatch.engine.past import Shortfall, Training
 from turbinewatch.errors import InputError, ModelError
@@ -23,11 +25,10 @@ from turbinewatch.methods.novelty import healthy_probability
 from turbinewatch.methods.s2mac import s2mac_angle, s2mac_std
 from turbinewatch.modelfile import Model
 from turbinewatch.packing import pack, unpack
-from turbinewatch.times import HOUR, WINDOW
 
-# A source is unknown once nothing of it could be judged for this long.
-_PATIENCE = 2 * HOUR
-_NO_SHAPES = "mode shapes are not judged: a sensor is missing, or they are too uncertain"
+_NO_MODES = Obstacle("no mode was identified")
+_NOT_SENT = Obstacle("it has no sound reading")
+_RULES = (rules.FREQUENCY_NOVELTY, rules.FREQUENCY_DROP)
 
 
 @dataclass(slots=True)
@@ -35,15 +36,14 @@ class _State:
     # By model name.
     watches: dict[str, WatchState] = field(default_factory=dict)
     repaired_at: int = 0
-    # The newest window whose conditions are still to come.
-    awaited: int | None = None
-    # A repair's time, and the window before it whose conditions it waits for.
+    # Only in format 1: the time of a repair that was still to be applied, and a window's start.
     repair_due: tuple[int, int] | None = None
 
 
 class NoveltyMonitor(Monitor):
     name = "novelty"
     slow = True
+    reads_samples = False
 
     def __init__(self, settings: Settings, models: Mapping[str, Model], saved: bytes | None):
         self.channels = settings.tower.modal_channels if settings.tower.modes else ()
@@ -56,52 +56,76 @@ class NoveltyMonitor(Monitor):
             for name, model in models.items()
             if configured.get(name)
         }
+        self._versions = {name: model.version for name, model in models.items()}
         self._start_watches()
+        if self._state.repair_due:
+            self._start_afresh(self._state.repair_due[0])
 
     def save(self) -> bytes:
         return pack(self._state)
 
     def on_rows(self, rows: Rows, out: Output) -> None:
-        if out.firing:
-            self._close_unwatched(int(rows.times[0]), out)
-        if signals := self._settings.novelty.signals:
-            self._observe(SIGNALS, observations.of_signals(rows, signals).observed(), {}, out)
-
-    def on_window(self, window: Window, out: Output) -> None:
-        self._state.awaited = window.start
+        signals = self._settings.novelty.signals
+        if not signals:
+            return
+        seen = observations.of_signals(rows, signals).observed()
+        met = [obstacle for obstacle, _ in self._observe(SIGNALS, seen, {}, out)]
+        obstacles = [
+            (obstacle, np.isin(rows.times, seen.times[[each == obstacle for each in met]]))
+            for obstacle in dict.fromkeys(filter(None, met))
+        ]
+        is_sent = {signal: np.isfinite(rows.column(signal)) for signal in signals}
+        is_stopped = rows.column("power") <= 0
+        watch = self._watches.get(SIGNALS)
+        known = {b.indicator for b in watch.normal.frequencies.baselines} if watch else set()
+        for name, sent in {
+            SIGNALS: np.logical_or.reduce(list(is_sent.values())),
+            **{_indicator(s): sent for s, sent in is_sent.items() if _indicator(s) in known},
+        }.items():
+            unsent = [(STOPPED, ~sent & is_stopped), (_NOT_SENT, ~sent)]
+            out.judged_rows(name, rows, [*unsent, *obstacles])
 
     def on_conditions(self, conditions: Conditions, out: Output) -> None:
-        state = self._state
-        if out.firing:
-            self._close_unwatched(conditions.end, out)
+        met: tuple[Obstacle | None, ...] = (conditions.why_no_modes or _NO_MODES,) * 2
         if conditions.modes:
             seen = observations.of_window(conditions, self._settings.novelty.inputs)
             observations.record(seen, self._settings, out)
-            self._observe(MODES, seen, self._angle_stds(conditions), out)
-        if state.awaited is not None and conditions.start >= state.awaited:
-            state.awaited = None
-        if state.repair_due and conditions.start >= state.repair_due[1]:
-            self._start_afresh(state.repair_due[0], out)
+            (met,) = self._observe(MODES, seen, self._angle_stds(conditions), out)
+        has_shapes = MODES in self._normals and self._normals[MODES][1].shapes
+        for name, obstacle in zip([MODES, SHAPES] if has_shapes else [MODES], met, strict=False):
+            out.judged(name, conditions.start, obstacle and conditions.explain(obstacle))
 
     def on_repair(self, repair: Repair, out: Output) -> None:
-        if repair.component != "tower":
-            return
-        if self._state.awaited is None:
-            self._start_afresh(repair.time, out)
-        else:
-            self._state.repair_due = repair.time, self._state.awaited
+        if repair.component == "tower":
+            self._start_afresh(repair.time)
 
-    def status(self) -> list[Status]:
-        seen = {name: state for name, state in self._state.watches.items() if state.seen_at}
-        watched = [state for name, state in seen.items() if name in self._watches]
-        if any(state.seen_at - state.judged_at <= _PATIENCE for state in watched):
-            shapeless = any(state.shapeless * WINDOW > _PATIENCE for state in watched)
-            return [Status("tower", "watching", _NO_SHAPES if shapeless else "")]
-        if watched:
-            return [Status("tower", "unknown", watched[0].obstacle)]
-        if seen.keys() & self._normals.keys():
-            return [Status("tower", "stale", "the model of the modes is from before the repair")]
-        return [Status("tower", "learning", "no model of the modes yet")] if seen else []
+    def subjects(self) -> list[Subject]:
+        found = []
+        if self.channels:
+            found.append(self._subject(MODES, MODES, "The tower's modal frequency", _RULES))
+            normal = self._normals[MODES][1] if MODES in self._normals else None
+            if normal and normal.reference:
+                blame = (rules.SENSOR_LEVEL,) if normal.reference.levels else ()
+                own = (rules.SHAPE_NOVELTY, *blame)
+                found.append(self._subject(SHAPES, MODES, "The tower's mode shape", own))
+        if signals := self._settings.novelty.signals:
+            found.append(self._subject(SIGNALS, SIGNALS, "The tower's frequency", _RULES))
+            baselines = self._normals[SIGNALS][1].frequencies.baselines if found[-1].rules else []
+            found += [
+                self._subject(_indicator(signal), SIGNALS, signal, ())
+                for signal in signals
+                if any(baseline.indicator == _indicator(signal) for baseline in baselines)
+            ]
+        return found
+
+    def _subject(self, name: str, model: str, label: str, own: tuple[rules.Rule, ...]) -> Subject:
+        channels, unready = self.channels if model == MODES else (), None
+        if model not in self._normals:
+            own, unready = (), Unready("learning", "no model of the modes yet")
+        elif model not in self._watches:
+            unready = Unready("stale", "the model of the modes is from before the repair")
+        version = self._versions.get(model, "")
+        return Subject(name, "tower", label, own, channels, model, version, unready)
 
     @classmethod
     def train(cls, training: Training) -> Iterator[Model | Shortfall]:
@@ -128,14 +152,12 @@ class NoveltyMonitor(Monitor):
 
     def _observe(
         self, name: str, seen: Observations, stds: Mapping[str, float], out: Output
-    ) -> None:
-        if not len(seen.rows):
-            return
-        self._state.watches.setdefault(name, WatchState()).seen_at = int(seen.times[-1])
-        if watch := self._watches.get(name):
-            watch.observe(seen, stds, out)
-        else:
-            out.skip("no_model", len(seen.rows))
+    ) -> Sequence[tuple[Obstacle | None, Obstacle | None]]:
+        watch = self._watches.get(name)
+        if watch and len(seen.rows):
+            return watch.observe(seen, stds, out)
+        out.skip("no_model", len(seen.rows))
+        return [(NO_BASELINE, NO_BASELINE)] * len(seen.rows)
 
     def _angle_stds(self, conditions: Conditions) -> dict[str, float]:
         watch = self._watches.get(MODES)
@@ -146,20 +168,13 @@ class NoveltyMonitor(Monitor):
             if reference and mode.band in reference.planes
         }
 
-    def _start_afresh(self, time: int, out: Output) -> None:
-        state = self._state
-        for key in list(out.firing):
-            out.resolve(key, time, "the tower was repaired")
-        state.repaired_at, state.repair_due = max(state.repaired_at, time), None
-        state.watches = {name: WatchState(seen_at=s.seen_at) for name, s in state.watches.items()}
+    def _start_afresh(self, time: int) -> None:
+        self._state = _State(repaired_at=max(self._state.repaired_at, time))
         self._start_watches()
 
-    def _close_unwatched(self, time: int, out: Output) -> None:
-        watched = set(self._watches)
-        if MODES in watched and self._watches[MODES].normal.shapes:
-            watched.add(SENSOR)
-        for key in sorted(out.firing.keys() - watched):
-            out.resolve(key, time, "its model is no longer in use")
+
+def _indicator(signal: str) -> str:
+    return f"novelty.signal.{signal}"
 
 
 def _read(model: Model, settings: Settings) -> Normal:

@@ -1,4 +1,4 @@
-"""One panel over time: its averaged metric, its drift, and how long either has been abnormal."""
+"""One panel over time: its averaged metric, its drift, and how abnormal either is."""
 
 import math
 from dataclasses import dataclass
@@ -8,15 +8,10 @@ import numpy as np
 from turbinewatch.data import Samples
 from turbinewatch.engine.monitors.novelty.baseline import Judgement, Panel
 from turbinewatch.engine.monitors.novelty.drift import Drift
-from turbinewatch.times import HOUR, WINDOW
 
-PERSISTENCE = 6 * HOUR
-_RECOVERY = 12 * HOUR
-# One observation speaks for no longer than this, so a gap proves nothing.
-_LONGEST_STEP = HOUR
-# Health passes the metric's threshold by construction, so an alarm takes this share of it.
-_ALARM_SHARE, _RECOVERED_SHARE = 0.6, 0.8
-_RECOVERED_DRIFT = 0.6
+# Health passes the metric's threshold by construction, so novelty is 1 at this share of it,
+# and falls by 0.2 for each tenth above that.
+_ABNORMAL_SHARE, _NOVELTY_PER_SHARE = 0.6, 2.0
 
 
 @dataclass(slots=True)
@@ -28,12 +23,9 @@ class Tracker:
     count: int = 0
     metric: float = 1.0
     threshold: float = 0.0
-    # Whether it is abnormal now, since when, and for how long on balance.
-    abnormal: bool = False
-    since: int = 0
-    abnormal_for: int = 0
-    normal_for: int = 0
-    counted_at: int = 0
+    # Past 1 is abnormal. The two differ by what is not being observed now.
+    least_novelty: float = 0.0
+    most_novelty: float = 0.0
 
     @staticmethod
     def resume(before: "Tracker | None", panel: Panel, window: int) -> "Tracker":
@@ -42,14 +34,6 @@ class Tracker:
         drift = Drift.at_rest(len(indicators), panel.variants)
         fresh = Tracker(indicators, drift, np.zeros(window, np.float32))
         return before if before and _layout(before) == _layout(fresh) else fresh
-
-    @property
-    def alarmed(self) -> bool:
-        return self.abnormal and self.abnormal_for >= PERSISTENCE
-
-    @property
-    def recovered(self) -> bool:
-        return self.normal_for >= _RECOVERY
 
     def step(self, time: int, judgement: Judgement, row: int, panel: Panel) -> bool:
         """Take in one judged row. Returns whether it counted towards the metric."""
@@ -62,22 +46,12 @@ class Tracker:
             self.metric = float(np.add.reduce(self.recent, dtype=np.float64)) / filled
             self.threshold = panel.threshold_over(filled)
         peak, observed = self.drift.update(time, judgement.deviations[row], judgement.changes[row])
-        low = self.count >= len(self.recent) and self.metric < _ALARM_SHARE * self.threshold
-        self.abnormal = observed >= 1 or (low and counted)
-        # While the parameter that is abnormal goes unobserved, time counts neither way.
-        if self.abnormal or not (peak >= 1 or low):
-            calm = peak < _RECOVERED_DRIFT and self.metric >= _RECOVERED_SHARE * self.threshold
-            self._count_time(time, calm)
+        share = self.metric / self.threshold if self.threshold else math.inf
+        by_metric = 1 + (_ABNORMAL_SHARE - share) * _NOVELTY_PER_SHARE
+        is_full = self.count >= len(self.recent)
+        self.least_novelty = max(observed, by_metric if is_full and counted else 0.0)
+        self.most_novelty = max(peak, by_metric if is_full else min(by_metric, 0.99))
         return counted
-
-    def _count_time(self, time: int, calm: bool) -> None:
-        step = min(time - self.counted_at, _LONGEST_STEP) if self.counted_at else WINDOW
-        self.counted_at = time
-        if not self.abnormal_for:
-            self.since = time
-        balance = self.abnormal_for + (step if self.abnormal else -step)
-        self.abnormal_for = min(max(balance, 0), _RECOVERY)
-        self.normal_for = min(self.normal_for + step, _RECOVERY) if calm else 0
 
 
 def _layout(tracker: Tracker) -> tuple[object, ...]:

@@ -1,35 +1,31 @@
-"""Judges one source's observations with its model: indicators, skips and alerts."""
+"""Compares one source's observations with its model: indicators, skips and scores."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 
-from turbinewatch.alerting.alert import Finding
+from turbinewatch.alerting.scores import Obstacle, Score
 from turbinewatch.data import Floats, Times
-from turbinewatch.engine.monitors.novelty import findings
+from turbinewatch.engine.monitors.novelty import evidence
 from turbinewatch.engine.monitors.novelty.baseline import Judgement, Normal, Panel
 from turbinewatch.engine.monitors.novelty.observations import Observations, Series
-from turbinewatch.engine.monitors.novelty.tracker import PERSISTENCE, Tracker
+from turbinewatch.engine.monitors.novelty.tracker import Tracker
 from turbinewatch.engine.output import Output
 from turbinewatch.signals import label
 from turbinewatch.times import HOUR, WINDOW
 
-SENSOR = "sensor"
+SHAPES = "novelty.shapes"
+_NO_SHAPES = Obstacle("a sensor is missing, or the shapes are too uncertain")
 
 
 @dataclass(slots=True)
 class WatchState:
     frequencies: Tracker | None = None
     shapes: Tracker | None = None
-    # When each open alert was last brought up to date.
-    reported_at: dict[str, int] = field(default_factory=dict)
-    # The newest observation, the newest that was judged, and why later ones were not.
-    seen_at: int = 0
     judged_at: int = 0
-    obstacle: str = ""
-    # How many periods in a row were judged without their shapes.
-    shapeless: int = 0
 
 
 class _Pass:
@@ -68,7 +64,7 @@ class _Pass:
 
 
 class Watch:
-    """`key` names its structural alert, and `metric` its frequencies' indicator."""
+    """`key` names its frequencies as a subject, and `metric` its frequencies' indicator."""
 
     def __init__(self, key: str, metric: str, normal: Normal, window: int, state: WatchState):
         self.normal = normal
@@ -80,8 +76,13 @@ class Watch:
         )
         state.frequencies, state.shapes = self._frequencies, self._shapes
 
-    def observe(self, seen: Observations, stds: Mapping[str, float], out: Output) -> None:
-        """`stds` replace the series' own in the indicators that they name."""
+    def observe(
+        self, seen: Observations, stds: Mapping[str, float], out: Output
+    ) -> list[tuple[Obstacle | None, Obstacle | None]]:
+        """For each row, what kept its frequencies and its shapes from being scored.
+
+        `stds` replace the series' own in the indicators that they name.
+        """
         normal = self.normal
         inputs = seen.inputs(normal.envelope.names)
         strangeness = normal.envelope.strangeness(inputs)
@@ -93,20 +94,27 @@ class Watch:
             judgement = normal.shapes.judge(angles, inputs, strangeness)
             shapes = _Pass("novelty.shape", normal.shapes, self._shapes, judgement)
 
+        obstacles: list[tuple[Obstacle | None, Obstacle | None]] = []
         for row, time in enumerate(seen.times.tolist()):
             if not frequencies.step(row, time):
-                self._skip(inputs[row], out)
+                obstacle = self._skip(inputs[row], out)
+                obstacles.append((obstacle, obstacle))
                 continue
-            shapeless = shapes is not None and not shapes.step(row, time)
-            out.skip("shape_unusable", shapeless)
-            self._state.shapeless = self._state.shapeless + 1 if shapeless else 0
+            # One observation speaks for no longer than an hour, so a gap proves nothing.
+            span = min(time - self._state.judged_at, HOUR) if self._state.judged_at else WINDOW
             self._state.judged_at = time
-            self._decide(time + WINDOW, out)
+            self._score_frequencies(time + WINDOW, span, out)
+            has_shapes = shapes is not None and shapes.step(row, time)
+            if has_shapes and self._shapes:
+                self._score_shapes(self._shapes, time + WINDOW, span, out)
+            out.skip("shape_unusable", shapes is not None and not has_shapes)
+            obstacles.append((None, None if has_shapes else _NO_SHAPES))
         frequencies.publish(seen.times, seen.frequencies, stds, out)
         if shapes:
             shapes.publish(seen.times, angles, stds, out)
+        return obstacles
 
-    def _skip(self, inputs: Floats, out: Output) -> None:
+    def _skip(self, inputs: Floats, out: Output) -> Obstacle:
         envelope = self.normal.envelope
         excess = dict(zip(envelope.names, envelope.excess(inputs), strict=True))
         if missing := [label(name) for name, beyond in excess.items() if np.isnan(beyond)]:
@@ -116,32 +124,43 @@ class Watch:
         else:
             reason, obstacle = "no_baseline", "the model knows none of these modes by their labels"
         out.skip(reason)
-        self._state.obstacle = obstacle
+        return Obstacle(obstacle)
 
-    def _decide(self, time: int, out: Output) -> None:
-        frequencies, shapes, levels = self._frequencies, self._shapes, self._levels
-        structural = frequencies.alarmed
-        if shapes and shapes.alarmed:
-            if level := findings.suspect_level(shapes, frequencies, levels):
-                shapes.abnormal_for = PERSISTENCE
-                if self._is_due(SENSOR, time, out):
-                    finding = findings.sensor(time, level, frequencies, shapes, levels)
-                    self._report(SENSOR, time, finding, out)
-            else:
-                # Where a level could yet be blamed, the evidence gets as long again to settle.
-                structural |= not levels or shapes.abnormal_for >= 2 * PERSISTENCE
-        if structural and self._is_due(self._key, time, out):
-            finding = findings.structural(time, self._metric, frequencies, shapes, levels)
-            self._report(self._key, time, finding, out)
-        if out.firing:
-            if shapes and shapes.recovered:
-                out.resolve(SENSOR, time)
-            if frequencies.recovered and (not shapes or not shapes.count or shapes.recovered):
-                out.resolve(self._key, time)
+    def _score_frequencies(self, time: int, span: int, out: Output) -> None:
+        tracker = self._frequencies
+        low, high = tracker.least_novelty, tracker.most_novelty
+        # While the parameter that is abnormal goes unobserved, time counts neither way.
+        if low < 1 <= high:
+            return
+        facts = self._facts(tracker)
+        changes = evidence.changes_of(tracker) if facts else []
+        drop = max((-change.size for change in changes), default=0.0)
+        out.score(_between(low, high, Score(time, span, self._key, "novelty", 0, facts=facts)))
+        out.score(Score(time, span, self._key, "drop", drop, facts=facts))
 
-    def _is_due(self, key: str, time: int, out: Output) -> bool:
-        return key not in out.firing or time - self._state.reported_at.get(key, 0) >= HOUR
+    def _score_shapes(self, tracker: Tracker, time: int, span: int, out: Output) -> None:
+        """A change is put down to one level of sensors, or else to the structure.
 
-    def _report(self, key: str, time: int, finding: Finding, out: Output) -> None:
-        self._state.reported_at[key] = time
-        out.alert(key, time, finding)
+        The other explanation is not ruled out, so its score can neither raise nor clear.
+        """
+        low, high = tracker.least_novelty, tracker.most_novelty
+        if low < 1 <= high:
+            return
+        facts = self._facts(tracker)
+        level = facts and evidence.suspect_level(tracker, self._frequencies, self._levels)
+        structure = Score(time, span, SHAPES, "novelty", 0, facts=None if level else facts)
+        out.score(_between(0.0 if level else low, high, structure))
+        blame = (
+            facts | {"level": level.name, "channels": level.channels} if facts and level else None
+        )
+        sensor = Score(time, span, SHAPES, "novelty_of_one_level", 0, facts=blame)
+        out.score(_between(low if level else 0.0, high, sensor))
+
+    def _facts(self, lead: Tracker) -> dict[str, Any] | None:
+        if lead.least_novelty < 1:
+            return None
+        return evidence.facts_of(self._metric, self._frequencies, self._shapes, self._levels, lead)
+
+
+def _between(low: float, high: float, score: Score) -> Score:
+    return replace(score, value=(low + high) / 2, uncertainty=(high - low) / 2)

@@ -1,32 +1,60 @@
-"""Runs the screen on a turbine's rows, and keeps its `sensor` alerts."""
+"""Runs the screen on a turbine's rows, and scores each sensor by its bad readings."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from turbinewatch.alerting.rules import BAD_READINGS
+from turbinewatch.alerting.scores import Obstacle, Score, Subject
 from turbinewatch.config import Settings
 from turbinewatch.data import Floats, Rows
 from turbinewatch.engine.monitor import Monitor
 from turbinewatch.engine.monitors.quality import memory, screen
 from turbinewatch.engine.monitors.quality.rules import rules_for
-from turbinewatch.engine.monitors.quality.screen import DEAD_LINK, MISSING, SOUND
-from turbinewatch.engine.monitors.quality.trouble import CAUSES, Trouble
+from turbinewatch.engine.monitors.quality.screen import (
+    DEAD_LINK,
+    FROZEN,
+    IMPOSSIBLE,
+    JUMP,
+    MISSING,
+    SOUND,
+)
 from turbinewatch.engine.output import Output
 from turbinewatch.modelfile import Model
 from turbinewatch.packing import pack, unpack
 from turbinewatch.signals import SIGNALS, label
+from turbinewatch.times import HOUR, WINDOW
 
 # No signal can have this name.
 _LINK = ""
+_CAUSES = {
+    IMPOSSIBLE: "impossible_value",
+    JUMP: "sudden_jump",
+    FROZEN: "frozen_value",
+    DEAD_LINK: "dead_link",
+}
+_ABSENT = Obstacle("it has no reading")
+
+
+@dataclass
+class _Fault:
+    """The latest bad reading of a sensor, or of the link."""
+
+    verdict: int
+    reading: str
+    # The end of the last row that the sensor was scored for.
+    scored_at: int = 0
 
 
 @dataclass
 class _Saved:
     sensors: dict[str, bytes]
     turbine: bytes
-    troubles: dict[str, Trouble]
+    # Only a sensor that has ever read wrongly is scored: a sound one has nothing to count.
+    troubles: dict[str, _Fault] = field(default_factory=dict)
 
 
 class QualityMonitor(Monitor):
@@ -37,14 +65,14 @@ class QualityMonitor(Monitor):
         self._rules = rules_for(settings.temperature.watched)
         self._sensors = memory.new_sensors(len(self._rules.signals))
         self._turbine = memory.new_turbine()
-        self._troubles: dict[str, Trouble] = {}
+        self._faults: dict[str, _Fault] = {}
         if saved is not None:
             self._restore(unpack(saved, _Saved))
 
     def save(self) -> bytes:
         seen = np.flatnonzero(self._sensors["slot"])
         sensors = {self._rules.signals[at]: self._sensors[at].tobytes() for at in seen}
-        return pack(_Saved(sensors, self._turbine.tobytes(), self._troubles))
+        return pack(_Saved(sensors, self._turbine.tobytes(), self._faults))
 
     def screen(self, rows: Rows, out: Output) -> Rows:
         signals = self._rules.signals
@@ -56,18 +84,31 @@ class QualityMonitor(Monitor):
         noted = screen.screen_rows(
             self._rules.table, self._sensors, self._turbine, rows.slots, values, verdicts, blame
         )
-        if noted or self._troubles:
-            self._keep_alerts(rows, values, verdicts, blame, out)
+        if len(rows) and (noted or self._faults):
+            self._score(rows, values, verdicts, blame, out)
         if not noted:
             return rows
-        for verdict, cause in CAUSES.items():
+        for verdict, cause in _CAUSES.items():
             out.skip(cause, int(np.count_nonzero(verdicts == verdict)))
         dropped = verdicts > SOUND
         cleaned = {
             signals[at]: np.where(dropped[:, at], np.nan, values[:, at])
             for at in np.flatnonzero(dropped.any(axis=0))
         }
+        is_dead = verdicts.max(axis=1) == DEAD_LINK
+        if is_dead.any():
+            # A dead link repeats the signals that the screen does not know, too.
+            kept = rows.columns | cleaned
+            cleaned = {name: np.where(is_dead, np.nan, column) for name, column in kept.items()}
         return Rows(rows.times, rows.columns | cleaned)
+
+    def subjects(self) -> list[Subject]:
+        return [
+            Subject(
+                _subject(key), self._component(key), label(key), (BAD_READINGS,), essential=False
+            )
+            for key in self._faults
+        ]
 
     @classmethod
     def warm_up(cls) -> None:
@@ -78,9 +119,10 @@ class QualityMonitor(Monitor):
         for at, signal in enumerate(self._rules.signals):
             if signal in saved.sensors:
                 self._sensors[at] = np.frombuffer(saved.sensors[signal], memory.SENSOR)[0]
-        self._troubles = saved.troubles
+        watched = {_LINK, *self._rules.signals}
+        self._faults = {key: fault for key, fault in saved.troubles.items() if key in watched}
 
-    def _keep_alerts(
+    def _score(
         self,
         rows: Rows,
         values: Floats,
@@ -88,46 +130,59 @@ class QualityMonitor(Monitor):
         blame: NDArray[np.int32],
         out: Output,
     ) -> None:
-        if not len(rows):
-            return
-        signals = self._rules.signals
-        for signal in sorted(self._troubles.keys() - {_LINK, *signals}):
-            del self._troubles[signal]
-            out.resolve(signal, rows.times[0], "no longer watched")
-        involved = ((verdicts > SOUND) | (blame > 0)).sum(axis=0).tolist()
-        watched = [at for at, name in enumerate(signals) if involved[at] or name in self._troubles]
-        worst = verdicts.max(axis=1).tolist()
-        for i, time in enumerate(rows.times.tolist()):
-            if worst[i] == DEAD_LINK:
-                self._note(_LINK, time, DEAD_LINK, 1, 0.0, out)
-            elif worst[i] != MISSING:
-                self._note(_LINK, time, SOUND, 0, 0.0, out)
-                for at in watched:
-                    verdict, blamed = verdicts.item(i, at), blame.item(i, at)
-                    self._note(signals[at], time, verdict, blamed, values.item(i, at), out)
+        is_dead = verdicts.max(axis=1) == DEAD_LINK
+        if is_dead.any() or _LINK in self._faults:
+            link = np.where(is_dead, DEAD_LINK, np.minimum(verdicts.max(axis=1), SOUND))
+            self._score_sensor(_LINK, rows, link, is_dead, np.zeros(len(rows)), out)
+        # While the link is dead, nothing is known of any one sensor.
+        verdicts = np.where(is_dead[:, None], MISSING, verdicts)
+        is_involved = verdicts.max(axis=0) > SOUND
+        for at, signal in enumerate(self._rules.signals):
+            if is_involved[at] or signal in self._faults:
+                self._score_sensor(signal, rows, verdicts[:, at], blame[:, at], values[:, at], out)
 
-    def _note(
-        self, key: str, time: int, verdict: int, blamed: int, value: float, out: Output
+    def _score_sensor(
+        self,
+        key: str,
+        rows: Rows,
+        verdicts: NDArray[Any],
+        blame: NDArray[Any],
+        values: Floats,
+        out: Output,
     ) -> None:
-        trouble = self._troubles.get(key)
-        if verdict > SOUND:
-            trouble = trouble or self._troubles.setdefault(key, Trouble(last=time))
-            unit = SIGNALS[key].unit if key in SIGNALS else "°C"
-            trouble.verdict, trouble.reading = verdict, f"{round(float(value), 1):zg} {unit}"
-        if trouble is None or verdict == MISSING:
-            return
-        if blamed:
-            trouble.blame(time, blamed)
-            if trouble.report_due(time, blamed):
-                trouble.reported = time
-                finding = trouble.finding(key or None, label(key), self._component(key))
-                out.alert(key, time, finding)
-        elif verdict == SOUND and trouble.bad:
-            if trouble.recovers(time):
-                out.resolve(key, time, "readings are sound again")
-        elif verdict == SOUND and (not trouble.reported or trouble.forgotten(time)):
-            del self._troubles[key]
+        name, fault = _subject(key), self._faults.get(key)
+        known = slice(0 if fault else int(np.argmax(verdicts > SOUND)), None)
+        out.judged_rows(name, Rows(rows.times[known], {}), [(_ABSENT, verdicts[known] == MISSING)])
+        ends = (rows.slots + 1) * WINDOW
+        for end, verdict, blamed, value in zip(
+            ends.tolist(), verdicts.tolist(), blame.tolist(), values.tolist(), strict=True
+        ):
+            if verdict > SOUND:
+                unit = SIGNALS[key].unit if key in SIGNALS else "°C"
+                reading = f"{round(value, 1):zg} {unit}"
+                self._faults[key] = fault = _Fault(
+                    verdict, reading, fault.scored_at if fault else 0
+                )
+            if fault is None or verdict == MISSING:
+                continue
+            # Sound readings are scored by the hour, since there are so many.
+            if blamed or (verdict == SOUND and end - fault.scored_at >= HOUR):
+                facts = {
+                    "signal": key or None,
+                    "cause": _CAUSES[fault.verdict],
+                    "reading": fault.reading if key else None,
+                    "since": end - blamed * WINDOW,
+                }
+                span = min(end - fault.scored_at, HOUR) if fault.scored_at else WINDOW
+                measure, fault.scored_at = BAD_READINGS.measure, end
+                out.score(
+                    Score(end, span, name, measure, float(blamed), facts=facts if blamed else None)
+                )
 
     def _component(self, key: str) -> str:
         """The part that the sensor sits on. One that sits on none is named after its signal."""
         return "gateway" if key == _LINK else self._settings.temperature.component(key)
+
+
+def _subject(key: str) -> str:
+    return f"quality.{key}"

@@ -20,6 +20,8 @@ _MODEST_RISE = 40.0
 _BENEFIT_OF_DOUBT = 6
 _LINK_REPEATS = 6
 _LINK_REPEATS_WITHOUT_WIND = 72
+# Power, wind and two speeds may all rest at zero for a day. With a fifth signal, one would move.
+_SIGNALS_OF_A_CALM, _LINK_REPEATS_IN_A_CALM = 5, 144
 
 
 @kernel
@@ -63,6 +65,8 @@ def _link_is_dead(turbine: Any, sensors: Any, row: Floats) -> bool:
         return True
     if row[WIND_AT] > 1 and sensors[WIND_AT]["run"] <= 2 * _LINK_REPEATS:
         return bool(turbine["repeats"] >= _LINK_REPEATS)
+    if present >= _SIGNALS_OF_A_CALM and turbine["repeats"] >= _LINK_REPEATS_IN_A_CALM:
+        return True
     return bool(row[POWER_AT] > 0 and turbine["repeats"] >= _LINK_REPEATS_WITHOUT_WIND)
 
 

@@ -1,14 +1,17 @@
-"""Scores every target at once, and leaves the verdicts to the judge."""
+"""Scores every target at once: each row as it comes, and each day once the peers have it too."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from turbinewatch.alerting import rules
+from turbinewatch.alerting.scores import NO_BASELINE, Subject, Unready
 from turbinewatch.config import Settings
 from turbinewatch.data import Repair, Rows
 from turbinewatch.engine.events import Reference
-from turbinewatch.engine.monitor import Monitor, Status
+from turbinewatch.engine.monitor import Monitor
+from turbinewatch.engine.monitors.temperature.days import Day, score_day
 from turbinewatch.engine.monitors.temperature.inputs import (
     DRIVERS,
     FEATURE_COUNT,
@@ -16,8 +19,6 @@ from turbinewatch.engine.monitors.temperature.inputs import (
     Smoother,
     source_matrix,
 )
-from turbinewatch.engine.monitors.temperature.judge import Docket, Judge
-from turbinewatch.engine.monitors.temperature.observations import Day, Reading, Rebased, Repaired
 from turbinewatch.engine.monitors.temperature.parameters import BASELINE_DAYS, PREFIX
 from turbinewatch.engine.monitors.temperature.predictor import Predictor, Variant
 from turbinewatch.engine.monitors.temperature.target import Memory, Target
@@ -29,26 +30,20 @@ from turbinewatch.methods.network import Network
 from turbinewatch.modelfile import Model
 from turbinewatch.packing import pack, unpack
 from turbinewatch.signals import label
-from turbinewatch.times import DAY, WINDOW
 
-# A component's state is that of its first target in this order.
-_STATES = ("stale", "watching", "learning", "unknown")
-_OBSTACLES = {
-    "missing_target": "has no sound reading",
-    "missing_input": "cannot be judged without power, speed or wind",
-    "too_few_inputs": "cannot be judged: too many of its inputs are missing",
-    "unseen_conditions": "cannot be judged in conditions so far from its training",
-}
+_RULES = (rules.WARM, rules.HOT, rules.WARM_WITH_PEERS, rules.WARMER_BASELINE, rules.BELOW_MODEL)
+# Past this the oldest day is scored without its peers, which bounds the state.
+_MOST_WAITING_DAYS = 4000
 
 
 @dataclass
 class _State:
     # For each target that has had a value, with a model or not.
     memories: dict[str, Memory] = field(default_factory=dict)
-    docket: Docket = field(default_factory=Docket)
+    # The days that await the peers' figures.
+    days: list[Day] = field(default_factory=list)
     # The latest repair of each component.
     repairs: dict[str, int] = field(default_factory=dict)
-    head: int = 0
 
 
 class TemperatureMonitor(Monitor):
@@ -58,7 +53,6 @@ class TemperatureMonitor(Monitor):
         self._config = config = settings.temperature
         self._watched = config.watched
         self._state = state = unpack(saved, _State) if saved else _State()
-        self._judge = Judge(config, state.docket)
         for name in models.keys() - {PREFIX + signal for signal in self._watched}:
             raise ModelError(f"model {name} is for none of the targets under [temperature]")
         self._targets = {
@@ -74,72 +68,50 @@ class TemperatureMonitor(Monitor):
         return pack(self._state)
 
     def on_rows(self, rows: Rows, out: Output) -> None:
-        self._state.head = int(rows.times[-1]) + WINDOW
+        sources = source_matrix(rows) if self._targets else np.empty(0)
         for signal in self._watched:
-            is_new = signal in rows.columns and signal not in self._state.memories
-            if is_new and np.isfinite(rows.columns[signal]).any():
-                self._state.memories[signal] = Memory()
-        if not self._targets:
-            return
-        sources, surges = source_matrix(rows), []
-        for target in self._targets.values():
-            if rebased := target.adopt_model(int(rows.times[0])):
-                self._judge.submit(rebased, out)
-            surges += target.score(rows, sources, out)
-        for surge in sorted(surges, key=lambda surge: surge.time):
-            self._judge.submit(surge, out)
+            if target := self._targets.get(signal):
+                target.score(rows, sources, out)
+            elif signal in rows.columns and np.isfinite(rows.columns[signal]).any():
+                self._state.memories.setdefault(signal, Memory())
+                out.judged_rows(PREFIX + signal, rows, [(NO_BASELINE, rows.times > 0)])
 
     def on_day_end(self, day: int, out: Output) -> None:
-        readings = {}
-        for signal, target in self._targets.items():
-            match target.end_day(day):
-                case Reading() as reading:
-                    readings[signal] = reading
-                case Rebased() as rebased:
-                    self._judge.submit(rebased, out)
+        days = self._state.days
+        readings = {s: r for s, target in self._targets.items() if (r := target.end_day(day, out))}
         if readings:
             out.share(day, {PREFIX + signal: r.excess for signal, r in readings.items()})
-        self._judge.submit(Day(day, readings), out)
+            days.append(Day(day, readings))
+        if len(days) > _MOST_WAITING_DAYS:
+            self.on_reference(Reference(days[0].day, {}), out)
 
     def on_reference(self, reference: Reference, out: Output) -> None:
-        self._judge.proceed(reference, out)
+        days = self._state.days
+        while days and days[0].day <= reference.day:
+            day = days.pop(0)
+            score_day(day, reference if day.day == reference.day else Reference(day.day, {}), out)
 
     def on_repair(self, repair: Repair, out: Output) -> None:
-        state = self._state
-        signals = [s for s in self._watched if self._config.component(s) == repair.component]
-        if signals:
-            state.repairs[repair.component] = max(
-                repair.time, state.repairs.get(repair.component, 0)
-            )
-        renewed = [
-            s for s in signals if s in self._targets and self._targets[s].repair(repair.time)
-        ]
-        if renewed:
-            self._judge.submit(Repaired(max(repair.time, state.head), renewed), out)
+        repairs, component = self._state.repairs, repair.component
+        if any(self._config.component(signal) == component for signal in self._watched):
+            repairs[component] = max(repair.time, repairs.get(component, 0))
+        for target in self._targets.values():
+            if target.component == component:
+                target.repair(repair.time)
 
-    def status(self) -> list[Status]:
-        found = [self._status_of(s) for s in self._watched if s in self._state.memories]
-        found.sort(key=lambda status: _STATES.index(status.state), reverse=True)
-        by_component = {status.component: status for status in found}
-        return [by_component[component] for component in sorted(by_component)]
+    def subjects(self) -> list[Subject]:
+        return [self._subject(signal) for signal in self._watched]
 
-    def _status_of(self, signal: str) -> Status:
-        component, target = self._config.component(signal), self._targets.get(signal)
+    def _subject(self, signal: str) -> Subject:
+        name, target, unready = PREFIX + signal, self._targets.get(signal), None
         if target is None:
-            return Status(component, "learning", f"{label(signal)} has no model yet")
-        memory, track = target.memory, self._state.docket.tracks.get(signal)
-        if target.baseline is None:
-            left = BASELINE_DAYS - len(memory.lessons)
-            return Status(
-                component, "learning", f"A new baseline needs {left} more days of production"
-            )
-        if track and track.stale_by:
-            reason = f"runs {track.stale_by:.1f} °C below its model: record the repair, or refit"
-            return Status(component, "stale", f"{label(signal)} {reason}")
-        if memory.obstacle and self._state.head - memory.last_scored > DAY:
-            reason = _OBSTACLES.get(memory.obstacle, "is judged only in normal production")
-            return Status(component, "unknown", f"{label(signal)} {reason}")
-        return Status(component, "watching")
+            unready = Unready("learning", f"{label(signal)} has no model yet")
+        elif target.baseline is None:
+            left = BASELINE_DAYS - len(target.memory.lessons)
+            unready = Unready("learning", f"A new baseline needs {left} more days of production")
+        own, version = (_RULES, target.memory.version) if target else ((), "")
+        component = self._config.component(signal)
+        return Subject(name, component, label(signal), own, (), name, version, unready)
 
     @classmethod
     def train(cls, training: Training) -> Iterator[Model | Shortfall]:

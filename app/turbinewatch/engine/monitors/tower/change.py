@@ -1,77 +1,89 @@
-"""The `stiffness` alert: a lasting departure from the baseline."""
+"""How far the last day and the last hours have departed from the tower's baseline."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from turbinewatch.alerting.alert import Finding
+from turbinewatch.alerting import rules
+from turbinewatch.alerting.scores import Score
 from turbinewatch.data import Floats, Times
 from turbinewatch.engine.monitors.tower.baseline import StiffnessBaseline, terms_of
 from turbinewatch.engine.monitors.tower.figures import Figures
 from turbinewatch.engine.monitors.tower.recent import Recent, robust_weights
 from turbinewatch.engine.monitors.tower.trained import Trained
 from turbinewatch.engine.output import Output
-from turbinewatch.times import DAY, HOUR, WINDOW, format_time
+from turbinewatch.times import DAY, HOUR, WINDOW
 
-KEY = "stiffness"
 HORIZON = DAY
-# A day's mean must be this many deviations out, or the last few hours' many more.
-_DAY_STDS, _SHORT_STDS = 3.5, 6.0
 _SHORT = 4 * HOUR
 _LEAST_DAY_WINDOWS, _LEAST_SHORT_WINDOWS = 48, 9
-# In the baseline's units: 1 % for stiffness.
-_LEAST_THRESHOLD = 1.0
-_CRITICAL_LOSS = 5.0
+# The error of a mean of fewer windows than a day needs is itself uncertain.
+_FEW_WINDOWS_WIDENING = 12 / 7
+# In the baseline's units. It keeps a very steady figure from leading on a trifling change.
+_LEAST_STD = 0.3
+_STIFFNESS = "tower.stiffness_change"
 # What a season that training has not seen may add, reached this long after training.
 _UNSEEN_SEASON, _SEASON = 0.25, 90 * DAY
 # Uncertainty of the baseline does not average out, so it costs a window this much more weight.
 _LASTING = 20.0
 # However new the conditions, they are not thought to move true stiffness by more than this.
 _MOST_STIFFNESS_DOUBT = 0.75
-_HOURS_TO_FIRE, _HOURS_TO_RESOLVE = 3, 6
+
+
+class Mean(NamedTuple):
+    """In the baseline's units: 1 % for stiffness."""
+
+    value: float
+    std: float
 
 
 @dataclass(frozen=True)
 class Departure:
-    """In the baseline's units. `size` is the mean since `since`, the likeliest onset."""
-
-    mean: float
-    threshold: float
-    # The largest share of a threshold that is reached, over the day or the last hours.
-    reached: float
+    daily: Mean
+    recent: Mean | None
+    # The likeliest onset, and the mean since then.
     since: int
     size: float
 
 
 @dataclass
-class ChangeWatch:
+class HourlyScorer:
     checked_hour: int = -1
-    hours_beyond: int = 0
-    hours_back: int = 0
-    since: int = 0
-    # Whether the last check had enough windows to judge.
+    # Whether the last hour had enough windows to score.
     judged: bool = False
 
-    def check(self, start: int, recent: Recent, trained: Trained, out: Output) -> None:
-        """Judge once in each hour."""
-        if start // HOUR == self.checked_hour:
-            return
-        self.checked_hour = start // HOUR
-        departures = _departures(start, recent, trained, out)
-        self.judged = bool(departures)
-        if not departures:
-            self.hours_beyond = 0
-            return
-        name, worst = max(departures.items(), key=lambda item: item[1].reached)
-        self.hours_beyond = self.hours_beyond + 1 if worst.reached > 1 else 0
-        self.hours_back = self.hours_back + 1 if worst.reached < 0.5 else 0
-        if self.hours_beyond >= _HOURS_TO_FIRE:
-            if KEY not in out.firing:
-                self.since = worst.since
-            out.alert(KEY, start + WINDOW, _finding(name, worst, self.since))
-        elif self.hours_back >= _HOURS_TO_RESOLVE:
-            out.resolve(KEY, start + WINDOW)
+    def score(
+        self, subject: str, start: int, recent: Recent, trained: Trained, out: Output
+    ) -> bool:
+        """Score once in each hour. Returns whether this hour was scored."""
+        if start // HOUR != self.checked_hour:
+            self.checked_hour = start // HOUR
+            departures = _departures(start, recent, trained, out)
+            self.judged = bool(departures)
+            for score in _scores(subject, start + WINDOW, departures):
+                out.score(score)
+        return self.judged
+
+
+def _scores(subject: str, time: int, departures: dict[str, Departure]) -> Iterator[Score]:
+    for span in ("daily", "recent"):
+        means = {name: mean for name, d in departures.items() if (mean := getattr(d, span))}
+        if not means:
+            continue
+        name = max(means, key=lambda n: abs(means[n].value) / max(means[n].std, _LEAST_STD))
+        (value, std), departure = means[name], departures[name]
+        facts: dict[str, Any] = {"since": departure.since}
+        if name == _STIFFNESS:
+            facts["indicators"] = [name, "langevin.stiffness"]
+            facts["change_percent"] = round(_per_cent(departure.size), 1)
+            yield Score(time, HOUR, subject, f"{span}_change", _per_cent(value), std, facts=facts)
+        else:
+            # At 1 Hz the direction of a change means nothing.
+            facts["indicators"] = [name, "langevin.k"]
+            yield Score(time, HOUR, subject, f"{span}_departure", abs(value), std, facts=facts)
 
 
 def _departures(start: int, recent: Recent, trained: Trained, out: Output) -> dict[str, Departure]:
@@ -79,7 +91,7 @@ def _departures(start: int, recent: Recent, trained: Trained, out: Output) -> di
     figures = Figures.of(recent.rows)
     unseen = _UNSEEN_SEASON * min(max(start - trained.until, 0) / _SEASON, 1.0)
     unseen *= not trained.all_seasons
-    resonance = "tower.stiffness_change" if trained.fast else "tower.resonance_change"
+    resonance = _STIFFNESS if trained.fast else "tower.resonance_change"
     found = {}
     for name, baseline, values, variances in (
         (resonance, trained.resonance, figures.log_stiffness, figures.log_stiffness_variance),
@@ -88,20 +100,26 @@ def _departures(start: int, recent: Recent, trained: Trained, out: Output) -> di
         usable = np.isfinite(values) & (figures.fast == trained.fast)
         if baseline is None or usable.sum() < _LEAST_SHORT_WINDOWS:
             continue
-        # Stiffness rarely grows through damage, so a rise has to be twice as large.
-        stiffness = name == "tower.stiffness_change"
-        rise, most_doubt = (2.0, _MOST_STIFFNESS_DOUBT) if stiffness else (1.0, math.inf)
+        most_doubt = _MOST_STIFFNESS_DOUBT if name == _STIFFNESS else math.inf
         windows = _Windows(
             baseline, recent.times[usable], Figures.of(recent.rows[usable]), values[usable],
             variances[usable], unseen, most_doubt,
         )  # fmt: skip
-        found[name] = departure = windows.departure(start, rise)
-        mean, lower, upper = (
-            value * baseline.unit if name == "tower.k_change" else _per_cent(value)
-            for value in (departure.mean, -departure.threshold, rise * departure.threshold)
-        )
-        out.indicator(name, start, mean, expected=0.0, lower=lower, upper=upper)
+        found[name] = windows.departure(start)
+        _publish(name, start, found[name].daily, baseline.unit, out)
     return found
+
+
+def _publish(name: str, start: int, daily: Mean, unit: float, out: Output) -> None:
+    """With the thresholds that the rules will hold it to."""
+    if name == _STIFFNESS:
+        loss, gain = (r.threshold(daily.std) for r in (rules.STIFFNESS_LOSS, rules.STIFFNESS_GAIN))
+        fields = _per_cent(daily.value), -loss, gain
+    else:
+        reach = rules.DYNAMICS_CHANGE.threshold(daily.std)
+        scale = (lambda units: units * unit) if name == "tower.k_change" else _per_cent
+        fields = scale(daily.value), scale(-reach), scale(reach)
+    out.indicator(name, start, fields[0], expected=0.0, lower=fields[1], upper=fields[2])
 
 
 class _Windows:
@@ -125,23 +143,16 @@ class _Windows:
         self._slow_variance = baseline.wander**2 + unseen_std**2
         self._most_doubt = most_doubt_std**2
 
-    def departure(self, start: int, rise: float) -> Departure:
-        count = len(self._times)
-        mean, std = self._mean(0)
-        stds = _DAY_STDS if count >= _LEAST_DAY_WINDOWS else _SHORT_STDS
-        threshold = max(stds * std, _LEAST_THRESHOLD)
-        reached = max(-mean, mean / rise) / threshold
+    def departure(self, start: int) -> Departure:
+        count, daily = len(self._times), self._mean(0)
+        if count < _LEAST_DAY_WINDOWS:
+            daily = Mean(daily.value, _FEW_WINDOWS_WIDENING * daily.std)
         first = int(self._times.searchsorted(start + WINDOW - _SHORT))
-        if count - first >= _LEAST_SHORT_WINDOWS:
-            short, short_std = self._mean(first)
-            limit = max(_SHORT_STDS * short_std, 2 * _LEAST_THRESHOLD)
-            reached = max(reached, max(-short, short / rise) / limit)
-        if reached <= 1:
-            return Departure(mean, threshold, reached, start, mean)
+        recent = self._mean(first) if count - first >= _LEAST_SHORT_WINDOWS else None
         onset = self._onset()
-        return Departure(mean, threshold, reached, int(self._times[onset]), self._mean(onset)[0])
+        return Departure(daily, recent, int(self._times[onset]), self._mean(onset).value)
 
-    def _mean(self, first: int) -> tuple[float, float]:
+    def _mean(self, first: int) -> Mean:
         """The mean residual from window `first` on, and its error."""
         weights = np.zeros(len(self._times))
         shares, _ = robust_weights(self._residuals[first:], self._variances[first:])
@@ -152,7 +163,7 @@ class _Windows:
         doubt = min(float(terms @ self._baseline.covariance @ terms), self._most_doubt)
         variance = weights**2 @ scatter + doubt
         variance += self._slow_variance + self._baseline.blind_variance(self._figures, weights)
-        return mean, math.sqrt(variance)
+        return Mean(mean, math.sqrt(variance))
 
     def _onset(self) -> int:
         """Where a step away from the baseline fits best."""
@@ -164,29 +175,3 @@ class _Windows:
 
 def _per_cent(units: float) -> float:
     return 100 * math.expm1(units / 100)
-
-
-def _finding(name: str, departure: Departure, since: int) -> Finding:
-    evidence: dict[str, object] = {"since": format_time(since)}
-    if name != "tower.stiffness_change":
-        evidence["indicators"] = [name, "langevin.k"]
-        evidence["check"] = (
-            "The accelerometer, the controller's settings and the rotor's balance, then the tower"
-            " and its foundation. This signal cannot tell whether stiffness was lost."
-        )
-        summary = "The tower's dynamics have changed from its baseline"
-        return Finding("stiffness", "tower", "warning", summary, evidence)
-    change = round(_per_cent(departure.size), 1)
-    evidence |= {
-        "indicators": [name, "langevin.stiffness"],
-        "change_percent": change,
-        "threshold_percent": round(-_per_cent(-departure.threshold), 1),
-    }
-    side = "above" if change > 0 else "below"
-    summary = f"Tower stiffness is {abs(change):.1f} % {side} its baseline for this wind"
-    if change > 0:
-        evidence["check"] = "Frozen ground, or work on the tower: if so, record it as a repair."
-        return Finding("stiffness", "tower", "info", summary, evidence)
-    evidence["check"] = "Flange bolts, welds, grout, the foundation and scour; ice or added mass."
-    critical = -change >= _CRITICAL_LOSS and departure.reached > 1.5
-    return Finding("stiffness", "tower", "critical" if critical else "warning", summary, evidence)

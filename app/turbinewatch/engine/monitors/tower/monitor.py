@@ -7,18 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from turbinewatch.alerting.scores import NO_BASELINE, Obstacle, Subject, Unready
 from turbinewatch.config import Settings
 from turbinewatch.data import Floats, Repair, Samples
 from turbinewatch.engine.events import Conditions, Trace, Window
-from turbinewatch.engine.monitor import Monitor, Status
-from turbinewatch.engine.monitors.tower import curves, figures
+from turbinewatch.engine.monitor import Monitor
+from turbinewatch.engine.monitors.tower import curves, figures, subjects
 from turbinewatch.engine.monitors.tower.accelerometer import Accelerometer, Motion
-from turbinewatch.engine.monitors.tower.change import HORIZON, ChangeWatch
+from turbinewatch.engine.monitors.tower.change import HORIZON, HourlyScorer
 from turbinewatch.engine.monitors.tower.mode import ModeTracker
 from turbinewatch.engine.monitors.tower.recent import Recent
 from turbinewatch.engine.monitors.tower.trailing import TrailingMoments, bins_for
 from turbinewatch.engine.monitors.tower.trained import COMPONENT, NAME, Trained, train_tower
-from turbinewatch.engine.monitors.tower.vibration import VibrationWatch
+from turbinewatch.engine.monitors.tower.vibration import Vibration
 from turbinewatch.engine.output import Output
 from turbinewatch.engine.past import Shortfall, Training
 from turbinewatch.methods import langevin
@@ -31,6 +32,10 @@ from turbinewatch.times import HOUR, WINDOW_S
 # The trailing window is forgotten in this many steps: coarser by wind, to keep the state small.
 _BLOCKS, _WIND_BLOCKS = 12, 3
 _LEAST_SCORED_SAMPLES = 30
+_DEAD = Obstacle("the accelerometer is dead or frozen")
+_OTHER_RATE = Obstacle("the baseline was fitted at another sample rate")
+_NO_WIND = Obstacle("the wind speed of its windows is unknown")
+_TOO_FEW = Obstacle("too few recent windows show the tower's dynamics")
 
 
 @dataclass
@@ -50,9 +55,8 @@ class _Waiting:
 class _State:
     channel: str
     repaired: int = 0
-    # Of the last window: whether it was faster than 1 Hz, and whether the sensor was alive.
+    # Of the last window: whether it was faster than 1 Hz.
     fast: bool | None = None
-    alive: bool | None = None
     # The hour and the first-order flag when coefficients were last exported.
     exported: tuple[int, bool] = (-1, False)
     sensor: Accelerometer = field(default_factory=Accelerometer)
@@ -61,8 +65,7 @@ class _State:
     mode: ModeTracker = field(default_factory=ModeTracker)
     waiting: list[_Waiting] = field(default_factory=list)
     recent: Recent = field(default_factory=Recent)
-    change: ChangeWatch = field(default_factory=ChangeWatch)
-    vibration: VibrationWatch = field(default_factory=VibrationWatch)
+    change: HourlyScorer = field(default_factory=HourlyScorer)
 
 
 class TowerMonitor(Monitor):
@@ -79,6 +82,7 @@ class TowerMonitor(Monitor):
         model = models.get(NAME)
         self._model = Trained.read(model, tower) if model else None
         self._trained_from = model.span[0] if model else 0
+        self._version = model.version if model else ""
 
     def save(self) -> bytes:
         return pack(self._state)
@@ -93,7 +97,6 @@ class TowerMonitor(Monitor):
     def on_window(self, window: Window, out: Output) -> None:
         state, trace = self._state, window.traces.get(self._tower.top)
         motion = state.sensor.read(trace, self._flag) if trace else None
-        state.alive = motion is not None
         if motion is None:
             out.skip("no_signal")
             return
@@ -149,6 +152,7 @@ class TowerMonitor(Monitor):
         window = next((waiting for waiting in state.waiting if waiting.start == start), None)
         state.waiting = [waiting for waiting in state.waiting if waiting.start > start]
         if window is None:
+            self._skip(start, conditions.explain(_DEAD), out)
             return
         wind_ms, wind = figures.wind_of(conditions, WINDOW_S)
         stopped, *others = figures.operation_of(conditions)
@@ -165,40 +169,39 @@ class TowerMonitor(Monitor):
         state.recent.add(start, row, HORIZON)
         if trained is None:
             out.indicator("tower.vibration", start, rms)
+            is_current = self._model and self._trained_from >= state.repaired
+            self._skip(start, _OTHER_RATE if is_current else NO_BASELINE, out)
             return
         whole = clean if window.whole is None else window.whole.astype(np.float64)
         _score_rivals(start, whole, wind, trained, out)
-        state.vibration.check(
-            start, rms, window.clean_rms, wind_ms, bool(stopped), trained.vibration, out
-        )
-        state.change.check(start, state.recent, trained, out)
+        name = subjects.vibration_name(self._tower)
+        vibration = Vibration(start, rms, window.clean_rms, wind_ms, bool(stopped))
+        is_judged = vibration.score(name, trained.vibration, out)
+        if trained.vibration.has_limits:
+            out.judged(name, start, None if is_judged else conditions.explain(_NO_WIND))
+        name = subjects.dynamics_name(self._tower)
+        is_judged = state.change.score(name, start, state.recent, trained, out)
+        out.judged(name, start, None if is_judged else conditions.explain(_TOO_FEW))
+
+    def _skip(self, start: int, obstacle: Obstacle, out: Output) -> None:
+        for subject in self.subjects():
+            out.judged(subject.name, start, obstacle)
 
     def on_repair(self, repair: Repair, out: Output) -> None:
-        if repair.component != COMPONENT:
-            return
-        for key in list(out.firing):
-            out.resolve(key, repair.time, "repaired")
-        old = self._state
-        repaired = max(old.repaired, repair.time)
-        self._state = _State(old.channel, repaired, old.fast, old.alive, waiting=old.waiting)
+        if repair.component == COMPONENT:
+            old = self._state
+            repaired = max(old.repaired, repair.time)
+            self._state = _State(old.channel, repaired, old.fast, waiting=old.waiting)
 
-    def status(self) -> list[Status]:
-        state, model = self._state, self._model
-        if state.alive is None:
-            return []
-        if not state.alive:
-            return [Status(COMPONENT, "unknown", "the accelerometer is dead or frozen")]
+    def subjects(self) -> list[Subject]:
+        state, model, unready = self._state, self._model, None
         if model is None:
-            return [Status(COMPONENT, "learning", "no baseline has been fitted yet")]
-        if self._trained_from < state.repaired:
-            return [Status(COMPONENT, "learning", "a new baseline is needed after the repair")]
-        if model.fast != state.fast:
-            return [Status(COMPONENT, "stale", "the baseline was fitted at another sample rate")]
-        if not state.change.judged:
-            return [
-                Status(COMPONENT, "unknown", "too few recent windows show the tower's dynamics")
-            ]
-        return [Status(COMPONENT, "watching")]
+            unready = Unready("learning", "no baseline has been fitted yet")
+        elif self._trained_from < state.repaired:
+            unready = Unready("learning", "a new baseline is needed after the repair")
+        elif state.fast not in (None, model.fast):
+            unready = Unready("stale", _OTHER_RATE.reason)
+        return subjects.subjects_of(self._tower, model, self._version, unready)
 
     def details(self) -> dict[str, Any]:
         state = self._state

@@ -1,11 +1,11 @@
-"""The `vibration` alert: more motion than the wind explains."""
+"""How much motion the wind explains, and each window's motion against that."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
-from turbinewatch.alerting.alert import Finding
+from turbinewatch.alerting.scores import Score
 from turbinewatch.data import Floats
 from turbinewatch.engine.monitors.tower.baseline import (
     WIND_KNOTS_MS,
@@ -15,9 +15,8 @@ from turbinewatch.engine.monitors.tower.baseline import (
 )
 from turbinewatch.engine.monitors.tower.recent import median
 from turbinewatch.engine.output import Output
-from turbinewatch.times import DAY, HOUR, WINDOW, format_time
+from turbinewatch.times import DAY, WINDOW
 
-KEY = "vibration"
 # In ln rms: the prior for the step between wind knots and for the scatter, and the least margin.
 _WIND_STEP, _PRIOR_SCATTER, _LEAST_MARGIN = 0.2, 0.2, math.log(1.75)
 # The prior for the power of wind speed that vibration grows with.
@@ -30,9 +29,7 @@ _SHARED_VARIANCE = 0.15
 # With no wind to go by, it takes a week to know the loudest that is normal.
 _LEAST_WINDOWS_WITHOUT_WIND = 1000
 _ABOVE_LOUDEST = 3.0
-# Of the last hour's six.
-_WINDOWS_TO_FIRE = 4
-_WINDOWS_TO_RESOLVE = 18
+_LEAST_WINDOWS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +51,10 @@ class Envelope:
         if not np.isfinite(self.expected + self.upper).all():
             raise ValueError("the vibration limits are not all numbers")
 
+    @property
+    def has_limits(self) -> bool:
+        return bool(len(self.upper) or self.ceiling_rms)
+
     def at(self, wind_ms: float, stopped: bool) -> tuple[float, float]:
         """The expected rms and its limit, NaN where unknown."""
         if math.isnan(wind_ms) or not len(self.upper):
@@ -71,7 +72,7 @@ def fit_envelope(rms: Floats, wind_ms: Floats, stopped: Floats) -> Envelope:
     loudest = float(np.quantile(rms, 0.998, method="lower"))
     ceiling = _ABOVE_LOUDEST * loudest if len(rms) >= _LEAST_WINDOWS_WITHOUT_WIND else None
     running, parked = (np.isfinite(wind_ms) & (stopped == state) for state in (0, 1))
-    if running.sum() < _WINDOWS_TO_FIRE:
+    if running.sum() < _LEAST_WINDOWS:
         return Envelope(np.empty(0), np.empty(0), 1.0, loudest, ceiling)
     expected, upper = _fit_levels(np.log(rms[running]), wind_ms[running])
     excess = rms[parked] / np.exp(np.interp(wind_ms[parked], WIND_KNOTS_MS, upper))
@@ -98,63 +99,35 @@ def _fit_levels(logs: Floats, wind_ms: Floats) -> tuple[Floats, Floats]:
     return levels, np.maximum(levels + margin, np.quantile(logs, 0.25))
 
 
-@dataclass
-class VibrationWatch:
-    # The starts of the last hour's windows that were over the limit.
-    loud: list[int] = field(default_factory=list)
-    quiet: int = 0
-    since: int = 0
-    reported: int = 0
+@dataclass(frozen=True)
+class Vibration:
+    """One window's motion, with and without its outliers, and what the turbine was doing."""
 
-    def check(
-        self,
-        start: int,
-        rms: float,
-        clean_rms: float,
-        wind_ms: float,
-        stopped: bool,
-        envelope: Envelope,
-        out: Output,
-    ) -> None:
-        expected, upper = envelope.at(wind_ms, stopped)
-        out.indicator("tower.vibration", start, rms, expected=expected, upper=upper)
+    start: int
+    rms: float
+    clean_rms: float
+    wind_ms: float
+    stopped: bool
+
+    def score(self, subject: str, envelope: Envelope, out: Output) -> bool:
+        """Returns whether there was a limit to judge it by."""
+        rms, end = self.rms, self.start + WINDOW
+        expected, upper = envelope.at(self.wind_ms, self.stopped)
+        out.indicator("tower.vibration", self.start, rms, expected=expected, upper=upper)
         if math.isnan(upper):
             out.skip("no_wind")
-            return
-        self.loud = [time for time in self.loud if start - time < HOUR]
-        # Spikes are the sensor's, so they count towards the indicator but raise no alert.
-        if min(rms, 2 * clean_rms) <= upper:
-            self.quiet += not rms * rms > expected * upper
-            if self.quiet >= _WINDOWS_TO_RESOLVE:
-                out.resolve(KEY, start + WINDOW)
-            return
-        self.loud, self.quiet = [*self.loud, start], 0
-        violent = clean_rms > 2 * max(upper, envelope.loudest_rms)
-        if KEY not in out.firing:
-            if not violent and len(self.loud) < _WINDOWS_TO_FIRE:
-                return
-            self.since = self.loud[0]
-        elif start - self.reported < HOUR:
-            return
-        self.reported = start
-        critical = violent and len(self.loud) >= _WINDOWS_TO_FIRE
-        out.alert(KEY, start + WINDOW, self._finding(rms, expected, wind_ms, envelope, critical))
-
-    def _finding(
-        self, rms: float, expected: float, wind_ms: float, envelope: Envelope, critical: bool
-    ) -> Finding:
-        if math.isnan(expected):
-            measure = f"{rms / envelope.loudest_rms:.1f} times the most seen in training"
-        else:
-            measure = f"{rms / expected:.1f} times what a wind of {wind_ms:.0f} m/s explains"
-        evidence = {
+            return False
+        has_wind = not math.isnan(expected)
+        facts = {
             "indicators": ["tower.vibration", "langevin.residual"],
-            "since": format_time(self.since),
-            "check": "Rotor imbalance, ice, pitch and yaw faults and the tower damper; also the"
-            " anemometer and the accelerometer's gain.",
             "rms": float(f"{rms:.3g}"),
+            "times_normal": round(rms / (expected if has_wind else envelope.loudest_rms), 2),
+            "wind_speed": round(self.wind_ms, 1) if has_wind else None,
         }
-        summary = f"Tower vibration is {measure}"
-        return Finding(
-            "vibration", "tower", "critical" if critical else "warning", summary, evidence
-        )
+        for measure, value in (
+            # Spikes are the sensor's, so they count towards the indicator but raise no alert.
+            ("over_limit", min(rms, 2 * self.clean_rms) / upper),
+            ("over_loudest", self.clean_rms / max(upper, envelope.loudest_rms)),
+        ):
+            out.score(Score(end, WINDOW, subject, measure, value, facts=facts))
+        return True

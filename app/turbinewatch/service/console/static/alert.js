@@ -1,14 +1,15 @@
 // One alert: what is wrong, since when, what shows it, and what to do.
 import { get, path, request } from "./api.js";
 import { h, show } from "./dom.js";
-import { alertBadge, facts, isSilenced, turbineLink } from "./parts.js";
+import { alertBadge, facts, isSilenced, table, turbineLink } from "./parts.js";
 import { freshness, loadPlotly, plotGrid } from "./plots.js";
 import { askForRepair } from "./repair.js";
 import { moment, sentence, spoken } from "./words.js";
 
 const SILENCES = { "4h": "4 hours", "24h": "1 day", "7d": "1 week", "30d": "30 days" };
 // These have a place of their own on the page.
-const PLACED = ["indicators", "since", "check"];
+const PLACED = ["indicators", "since", "check", "previous_alert", "peak", "resolved_because"];
+const ENDINGS = { recovered: "measured to be normal again", repaired: "repaired", closed: "closed", unwatched: "no longer watched" };
 const UNITS = { c: "°C", percent: "%", deg: "degrees" };
 
 export function alertPage(element, id, refresh) {
@@ -45,8 +46,8 @@ export function alertPage(element, id, refresh) {
         ? h("button", { onclick: () => act("DELETE", "silence") }, "Lift the silence")
         : h("form.joined", { onsubmit: silence },
           h("button", "Silence for"), h("select", { name: "duration", "aria-label": "Length of the silence" }, lengths)),
-      // A sensor's alert ends by itself, and a repair would cost the component its baseline.
-      !["sensor", "silence"].includes(alert.kind) && h("button", { onclick: repair }, "Record a repair"));
+      // These alerts end by themselves, and a repair would cost the component its baseline.
+      !["sensor", "silence", "coverage"].includes(alert.kind) && h("button", { onclick: repair }, "Record a repair"));
   }
 
   async function drawPlots() {
@@ -68,29 +69,42 @@ export function alertPage(element, id, refresh) {
             h("p", alert.evidence.check ?? "The plots below."),
             alert.status === "firing" && actions(alert),
             h("p.outcome", { role: "status", class: outcome.isRefusal && "error" }, outcome.words)),
-          h("section.card", h("h3", "When"), timeline(alert, turbine))));
+          h("section.card", h("h3", "When"), dates(alert, turbine))));
       await whenStale([alert.status, alert.severity], turbine.data_until, drawPlots);
       const figures = evidence(alert.evidence).filter(([, value]) => value);
-      show(bottom, figures.length > 0 && h("section.card.evidence", h("h3", "Evidence"), facts(figures)));
+      show(bottom,
+        h("section.card.timeline", h("h3", "Timeline"), timeline(alert)),
+        figures.length > 0 && h("section.card.evidence", h("h3", "Evidence"), facts(figures)));
     },
   };
 }
 
-function timeline(alert, turbine) {
+function dates(alert, turbine) {
   const onset = alert.evidence.since ?? alert.started_at;
+  const { peak, previous_alert: previous } = alert.evidence;
   return facts([
     ["Since", moment(onset)],
     ["Fired", moment(alert.started_at)],
-    ["Resolved", alert.resolved_at && moment(alert.resolved_at)],
+    ["Resolved", alert.resolved_at && `${moment(alert.resolved_at)}, ${ENDINGS[alert.resolution]}`],
+    ["At its worst", peak && `${Number(peak.value.toPrecision(2))} ${peak.unit}, ${moment(peak.time)}`],
+    ["Follows", previous && h("a", { href: path`#/alerts/${previous}` }, "An earlier alert of this kind")],
     ["Newest data", !alert.resolved_at && moment(turbine.data_until)],
     ["Acknowledged", alert.acknowledged_at && `${moment(alert.acknowledged_at)}, by ${alert.acknowledged_by}`],
     ["Silenced until", isSilenced(alert) && moment(alert.silenced_until)],
   ]);
 }
 
+function timeline(alert) {
+  return table("stacking", ["When", "Event", "What was said"], alert.timeline.map((entry) =>
+    h("tr",
+      h("td.quiet", moment(entry.time)),
+      h("td", spoken(entry.event), ["fired", "escalated"].includes(entry.event) && ` (${entry.severity})`),
+      h("td.words", entry.summary))));
+}
+
 /** Nested tables as one list of terms and values. A key's ending may name its unit. */
-function evidence(table, above = []) {
-  return Object.entries(table).flatMap(([key, value]) => {
+function evidence(figures, above = []) {
+  return Object.entries(figures).flatMap(([key, value]) => {
     if (value === null || PLACED.includes(key)) return [];
     const term = [...above, key.replace(/_(c|percent|deg)$/, (_, unit) => ` (${UNITS[unit]})`)];
     if (value.constructor === Object) return evidence(value, term);

@@ -1,4 +1,4 @@
-"""Bounded memories of which times have been seen, to tell duplicates from late data."""
+"""Sets of times and of intervals that stay small, however long a turbine runs."""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
@@ -38,6 +38,15 @@ class Spans:
 
     def touches(self, start: int, end: int) -> bool:
         return bisect_right(self.ends, start) < bisect_right(self.starts, end)
+
+    def time_after(self, start: int, length: int) -> int | None:
+        """The time by which `length` has been covered since `start`; None if it has not."""
+        for index in range(bisect_right(self.ends, start), len(self.ends)):
+            first = max(start, self.starts[index])
+            if self.ends[index] - first >= length:
+                return first + length
+            length -= self.ends[index] - first
+        return None
 
     def coarsen(self, before: int) -> None:
         """Forget the smallest gaps of the settled past once there are too many."""

@@ -1,0 +1,102 @@
+"""When each subject was last scored, and whether the gap since then is explained."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+from turbinewatch.alerting import wording
+from turbinewatch.alerting.findings import Ended, Verdict
+from turbinewatch.alerting.scores import NO_BASELINE, Gone, Period, Repaired, Subject
+from turbinewatch.times import DAY, HOUR, WINDOW
+
+# Data that is at most this far apart is continuous, so that hourly rows fill their hours.
+BRIDGED = HOUR - WINDOW
+_GONE_AFTER = 60 * DAY
+
+
+@dataclass(slots=True)
+class SubjectCoverage:
+    component: str
+    # The end of the last data, and of the last that was scored.
+    seen_at: int = 0
+    scored_at: int = 0
+    # How much data since then went unscored with no stop to explain it, and when that began.
+    unexplained: int = 0
+    unexplained_since: int = 0
+    # Why the last data was not scored.
+    obstacle: str = ""
+    is_alerting: bool = False
+    is_gone: bool = False
+    repaired_at: int = 0
+
+
+@dataclass(slots=True)
+class Coverage:
+    subjects: dict[str, SubjectCoverage] = field(default_factory=dict)
+
+    def add(self, period: Period, subject: Subject, limit: int) -> Iterator[Verdict | Gone]:
+        """`limit` is how much unexplained time raises an alert."""
+        known = self._of(subject)
+        start = known.seen_at if period.start - known.seen_at <= BRIDGED else period.start
+        known.seen_at = max(period.end, known.seen_at)
+        if period.end <= known.repaired_at:
+            return
+        if period.obstacle is None:
+            known.scored_at, known.obstacle = known.seen_at, ""
+            yield from self._restart(subject.name, period.start + WINDOW, _JUDGED_AGAIN)
+            return
+        if period.obstacle.is_explained:
+            if period.obstacle == NO_BASELINE:
+                # Its data is sound again, which is all that can be asked without a baseline.
+                yield from self._restart(subject.name, period.start + WINDOW, _JUDGED_AGAIN)
+            # A stop does not hide the reason for which a subject was lost before it.
+            known.obstacle = known.obstacle if known.unexplained else period.obstacle.reason
+            return
+        known.obstacle = period.obstacle.reason
+        known.unexplained_since = known.unexplained_since or start
+        due = start + max(limit - known.unexplained, 1)
+        known.unexplained += known.seen_at - start
+        if due > period.end:
+            return
+        if subject.is_expected and not known.is_alerting:
+            known.is_alerting = True
+            finding = wording.unwatched(subject, known.unexplained_since, known.obstacle)
+            yield Verdict(due, _cause(subject.name), finding)
+        gone_at = max(known.unexplained_since + _GONE_AFTER, due, period.start + WINDOW)
+        if gone_at <= period.end and not known.is_gone:
+            known.is_gone = True
+            yield Gone(gone_at, subject.name)
+
+    def repair(self, repair: Repaired, subject: Subject) -> Iterator[Verdict]:
+        known = self._of(subject)
+        if repair.needs_baseline or repair.repaired_at >= known.unexplained_since > 0:
+            known.repaired_at, known.scored_at, known.obstacle = repair.time, 0, ""
+            yield from self._restart(subject.name, repair.time, Ended("repaired", "repaired"))
+
+    def keep_only(self, subjects: Mapping[str, Subject], time: int) -> Iterator[Verdict]:
+        ended = Ended("unwatched", "it is no longer configured to be watched")
+        for name, known in list(self.subjects.items()):
+            subject = subjects.get(name)
+            if subject is None or subject.component != known.component:
+                yield from self._restart(name, time, ended)
+                del self.subjects[name]
+            elif known.is_alerting and not subject.is_expected:
+                yield from self._restart(name, time, ended)
+
+    def _of(self, subject: Subject) -> SubjectCoverage:
+        if subject.name not in self.subjects:
+            self.subjects[subject.name] = SubjectCoverage(subject.component)
+        return self.subjects[subject.name]
+
+    def _restart(self, name: str, time: int, ended: Ended) -> Iterator[Verdict]:
+        known = self.subjects[name]
+        if known.is_alerting:
+            yield Verdict(time, _cause(name), ended)
+        known.unexplained = known.unexplained_since = 0
+        known.is_alerting = known.is_gone = False
+
+
+_JUDGED_AGAIN = Ended("recovered", "it is judged again")
+
+
+def _cause(subject: str) -> str:
+    return f"coverage {subject}"

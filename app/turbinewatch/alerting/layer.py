@@ -1,0 +1,168 @@
+"""The alerting layer of one turbine: reports from monitors in, changes of alerts out."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+
+from turbinewatch.alerting import wording
+from turbinewatch.alerting.alert import Alert, Transition
+from turbinewatch.alerting.coverage import Coverage, SubjectCoverage
+from turbinewatch.alerting.findings import Ended, Verdict
+from turbinewatch.alerting.incidents import Incidents
+from turbinewatch.alerting.scores import Gone, Period, Repaired, Report, Score, Subject
+from turbinewatch.alerting.sources import Arrivals, Sources
+from turbinewatch.alerting.states import Situation, Status
+from turbinewatch.alerting.thresholds import Thresholds
+from turbinewatch.config.timing import Timing
+from turbinewatch.data import Repair
+
+SILENCE = "silence"
+# Past this, scores are judged without waiting for the peers any longer, which bounds the state.
+_MOST_HELD = 50_000
+
+
+@dataclass(slots=True)
+class AlertingState:
+    incidents: Incidents
+    thresholds: Thresholds = field(default_factory=Thresholds)
+    coverage: Coverage = field(default_factory=Coverage)
+    sources: Sources = field(default_factory=Sources)
+    # What must wait for earlier scores, which in turn wait for the peers' figures.
+    held: list[Score | Repaired | Gone] = field(default_factory=list)
+
+
+class AlertingLayer:
+    """Has no clock. The same reports give the same alerts, however they are split into calls."""
+
+    def __init__(
+        self, state: AlertingState, timing: Timing, subjects: Callable[[], Iterable[Subject]]
+    ) -> None:
+        self.state = state
+        self._limit = timing.unwatched
+        self._list_subjects = subjects
+        self._subjects: dict[str, Subject] = {}
+
+    @property
+    def firing(self) -> list[Alert]:
+        return [incident.alert for incident in self.state.incidents.open]
+
+    @property
+    def is_silent(self) -> bool:
+        return self.state.incidents.holds(SILENCE)
+
+    def start(self, head: int) -> list[Transition]:
+        """Take up the present settings and models, and end the alerts that they leave unwatched."""
+        state, self._subjects = self.state, self._read_subjects()
+        return self._apply(
+            [
+                *state.thresholds.keep_only(self._subjects, head),
+                *state.coverage.keep_only(self._subjects, head),
+                *state.sources.expect(self._subjects.values(), head),
+            ]
+        )
+
+    def decide(
+        self,
+        reports: Iterable[Report],
+        arrivals: Arrivals | None = None,
+        awaited: Mapping[str | None, int] | None = None,
+    ) -> list[Transition]:
+        """`awaited` gives, by kind of alert, the time of the first score that is still to come."""
+        state = self.state
+        verdicts = list(state.sources.add(arrivals, self._limit)) if arrivals else []
+        for report in reports:
+            verdicts += self._take(report)
+        if state.held:
+            for item in self._release(awaited or {}):
+                verdicts += self._judge(item)
+        return self._apply(verdicts)
+
+    def repair_now(self, repair: Repair, head: int) -> list[Transition]:
+        """Close the component's alerts without waiting for the peers, or for later data."""
+        state = self.state
+        verdicts: list[Verdict] = []
+        for name, subject in self._read_subjects().items():
+            if subject.component == repair.component and state.thresholds.is_raised(name):
+                needs_baseline = subject.unready is not None or repair.time > head
+                repaired = Repaired(max(repair.time, head), name, repair.time, needs_baseline)
+                verdicts += state.coverage.repair(repaired, subject)
+                verdicts += state.thresholds.repair(repaired)
+        return self._apply(verdicts)
+
+    def fall_silent(self, head: int, quiet_for: int, *, is_repeating: bool) -> list[Transition]:
+        if self.is_silent:
+            return []
+        finding = wording.silence(head, quiet_for, is_repeating=is_repeating)
+        return self._apply([Verdict(head + quiet_for, SILENCE, finding)])
+
+    def end_silence(self, head: int) -> list[Transition]:
+        return self._apply([Verdict(head, SILENCE, Ended("recovered", "data came again"))])
+
+    def statuses(self, head: int) -> list[Status]:
+        """Of each essential subject that has had data, or that has a model."""
+        state, is_silent = self.state, self.is_silent
+        return [
+            Situation(
+                subject,
+                state.coverage.subjects.get(name) or SubjectCoverage(subject.component),
+                head,
+                state.sources.head(subject.channels),
+                is_silent,
+                state.thresholds.staleness(subject),
+            ).status(self._limit)
+            for name, subject in self._read_subjects().items()
+            if subject.is_expected or (subject.essential and self._has_had_data(name))
+        ]
+
+    def _has_had_data(self, subject: str) -> bool:
+        known = self.state.coverage.subjects.get(subject)
+        return bool(known and known.seen_at)
+
+    def _take(self, report: Report) -> Iterator[Verdict]:
+        state = self.state
+        if report.subject not in self._subjects:
+            # A monitor may come to know a subject from the data.
+            self._subjects = self._read_subjects()
+        subject = self._subjects.get(report.subject)
+        if subject is None:
+            return
+        if isinstance(report, Period):
+            for outcome in state.coverage.add(report, subject, self._limit):
+                if isinstance(outcome, Gone):
+                    state.held.append(outcome)
+                else:
+                    yield outcome
+            return
+        if isinstance(report, Repaired):
+            yield from state.coverage.repair(report, subject)
+        state.held.append(report)
+
+    def _release(self, awaited: Mapping[str | None, int]) -> list[Score | Repaired | Gone]:
+        """In time order. An alert's findings all wait together, whichever monitor they are of."""
+        items = sorted(self.state.held, key=lambda item: (item.time, not isinstance(item, Score)))
+        waits: dict[str, int] = {}
+        for name, subject in self._subjects.items() if awaited else ():
+            if times := [awaited[rule.kind] for rule in subject.rules if rule.kind in awaited]:
+                waits[name] = min(times)
+        due, self.state.held = [], []
+        for place, item in enumerate(items):
+            is_early = item.subject in waits and item.time >= waits[item.subject]
+            if is_early and len(items) - place <= _MOST_HELD:
+                self.state.held.append(item)
+            else:
+                due.append(item)
+        return due
+
+    def _judge(self, item: Score | Repaired | Gone) -> Iterable[Verdict]:
+        thresholds = self.state.thresholds
+        if isinstance(item, Repaired):
+            return thresholds.repair(item)
+        if isinstance(item, Gone):
+            return thresholds.give_up(item)
+        subject = self._subjects.get(item.subject)
+        return thresholds.score(item, subject) if subject else ()
+
+    def _apply(self, verdicts: list[Verdict]) -> list[Transition]:
+        return list(self.state.incidents.apply(verdicts)) if verdicts else []
+
+    def _read_subjects(self) -> dict[str, Subject]:
+        return {subject.name: subject for subject in self._list_subjects()}

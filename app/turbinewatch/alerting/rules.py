@@ -1,0 +1,151 @@
+"""Every alert rule of the product, as data. The manual's table is checked against this one."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from turbinewatch.config.webhooks import Kind, Severity
+from turbinewatch.times import DAY, HOUR, MINUTE
+
+
+class Level(NamedTuple):
+    """A threshold: so many times the subject's healthy scatter, but no less than a floor."""
+
+    scatters: float = 0.0
+    at_least: float = 0.0
+
+    def of(self, scatter: float) -> float:
+        return max(self.scatters * scatter, self.at_least)
+
+
+@dataclass(frozen=True, slots=True)
+class Rule:
+    """Windows and waits count only time that was scored, so a stop proves nothing either way."""
+
+    name: str
+    # None raises no alert, and marks the component `stale` instead.
+    kind: Kind | None
+    measure: str
+    unit: str
+    window: int
+    # A number is a share: 0.75 takes the value that was reached for three quarters of the window,
+    # so 1 is its lowest value and 0 its highest.
+    statistic: float | Literal["mean", "sum"]
+    # With less scored time than this in the window, nothing is raised or cleared.
+    least: int
+    # From the mildest to the gravest.
+    levels: Mapping[Severity, Level]
+    clear: Level
+    # How long the statistic must stay under `clear`.
+    recovery: int
+    # -1 watches for a fall in the measure.
+    direction: int = 1
+
+    def threshold(self, scatter: float) -> float:
+        """The level that raises it."""
+        return next(iter(self.levels.values())).of(scatter)
+
+
+# fmt: off
+WARM = Rule(
+    "warm", "temperature", "excess_beyond_peers", "°C",
+    window=10 * DAY, statistic="mean", least=7 * DAY,
+    levels={"warning": Level(3), "critical": Level(6, 6)}, clear=Level(1.2), recovery=14 * DAY,
+)
+HOT = Rule(
+    "hot", "temperature", "row_excess", "°C",
+    window=3 * HOUR, statistic=1.0, least=3 * HOUR,
+    levels={"warning": Level(1), "critical": Level(2)}, clear=Level(0.75), recovery=10 * DAY,
+)
+WARM_WITH_PEERS = Rule(
+    "warm_with_peers", "temperature", "shared_excess", "°C",
+    window=10 * DAY, statistic="mean", least=7 * DAY,
+    levels={"info": Level(3)}, clear=Level(1.2), recovery=7 * DAY,
+)
+WARMER_BASELINE = Rule(
+    "warmer_baseline", "temperature", "baseline_rise", "°C",
+    window=7 * DAY, statistic=0.0, least=0,
+    levels={"info": Level(0, 0.1)}, clear=Level(0, 0.1), recovery=0,
+)
+BELOW_MODEL = Rule(
+    "below_model", None, "excess", "°C", direction=-1,
+    window=10 * DAY, statistic=0.75, least=10 * DAY,
+    levels={"info": Level(3)}, clear=Level(1.2), recovery=3 * DAY,
+)
+NARX_RMSE = Rule(
+    "narx_rmse", "temperature", "rmse", "°C",
+    window=0, statistic=1.0, least=0,
+    levels={"warning": Level(1)}, clear=Level(1), recovery=0,
+)
+STIFFNESS_LOSS = Rule(
+    "stiffness_loss", "stiffness", "daily_change", "%", direction=-1,
+    window=3 * HOUR, statistic=1.0, least=3 * HOUR,
+    levels={"warning": Level(3.5, 1), "critical": Level(5.25, 5)},
+    clear=Level(1.75, 0.5), recovery=12 * HOUR,
+)
+SUDDEN_STIFFNESS_LOSS = Rule(
+    "sudden_stiffness_loss", "stiffness", "recent_change", "%", direction=-1,
+    window=3 * HOUR, statistic=1.0, least=3 * HOUR,
+    levels={"warning": Level(6, 2), "critical": Level(9, 5)}, clear=Level(3, 1), recovery=12 * HOUR,
+)
+# Stiffness rarely grows through damage, so a gain has to be twice as large as a loss.
+STIFFNESS_GAIN = Rule(
+    "stiffness_gain", "stiffness", "daily_change", "%",
+    window=3 * HOUR, statistic=1.0, least=3 * HOUR,
+    levels={"info": Level(7, 2)}, clear=Level(3.5, 1), recovery=12 * HOUR,
+)
+DYNAMICS_CHANGE = Rule(
+    "dynamics_change", "stiffness", "daily_departure", "",
+    window=3 * HOUR, statistic=1.0, least=3 * HOUR,
+    levels={"warning": Level(3.5, 1)}, clear=Level(1.75, 0.5), recovery=12 * HOUR,
+)
+SUDDEN_DYNAMICS_CHANGE = Rule(
+    "sudden_dynamics_change", "stiffness", "recent_departure", "",
+    window=3 * HOUR, statistic=1.0, least=3 * HOUR,
+    levels={"warning": Level(6, 2)}, clear=Level(3, 1), recovery=12 * HOUR,
+)
+VIBRATION = Rule(
+    "vibration", "vibration", "over_limit", "×",
+    window=HOUR, statistic=2 / 3, least=HOUR,
+    levels={"warning": Level(0, 1)}, clear=Level(0, 0.75), recovery=12 * HOUR,
+)
+VIOLENT_VIBRATION = Rule(
+    "violent_vibration", "vibration", "over_loudest", "×",
+    window=10 * MINUTE, statistic=1.0, least=0,
+    levels={"warning": Level(0, 2)}, clear=Level(0, 1), recovery=12 * HOUR,
+)
+LASTING_VIOLENT_VIBRATION = Rule(
+    "lasting_violent_vibration", "vibration", "over_loudest", "×",
+    window=HOUR, statistic=2 / 3, least=HOUR,
+    levels={"critical": Level(0, 2)}, clear=Level(0, 1), recovery=12 * HOUR,
+)
+FREQUENCY_NOVELTY = Rule(
+    "frequency_novelty", "novelty", "novelty", "×",
+    window=10 * HOUR, statistic=0.6, least=10 * HOUR,
+    levels={"warning": Level(0, 1)}, clear=Level(0, 0.6), recovery=12 * HOUR,
+)
+FREQUENCY_DROP = Rule(
+    "frequency_drop", "novelty", "drop", "%",
+    window=10 * HOUR, statistic=0.6, least=10 * HOUR,
+    levels={"critical": Level(0, 2)}, clear=Level(0, 1), recovery=12 * HOUR,
+)
+# Twice as slow as the rule below, so that there is time to find a level of sensors to blame.
+SHAPE_NOVELTY = Rule(
+    "shape_novelty", "novelty", "novelty", "×",
+    window=20 * HOUR, statistic=0.6, least=20 * HOUR,
+    levels={"warning": Level(0, 1)}, clear=Level(0, 0.6), recovery=12 * HOUR,
+)
+SENSOR_LEVEL = Rule(
+    "sensor_level", "sensor", "novelty_of_one_level", "×",
+    window=10 * HOUR, statistic=0.6, least=10 * HOUR,
+    levels={"warning": Level(0, 1)}, clear=Level(0, 0.6), recovery=12 * HOUR,
+)
+# One or two glitches wake nobody. After six hours' worth, the signal is as good as lost.
+BAD_READINGS = Rule(
+    "bad_readings", "sensor", "bad_readings", "readings",
+    window=DAY, statistic="sum", least=0,
+    levels={"info": Level(0, 3), "warning": Level(0, 36)}, clear=Level(0, 1), recovery=0,
+)
+# fmt: on
+
+RULES = {rule.name: rule for rule in list(globals().values()) if isinstance(rule, Rule)}

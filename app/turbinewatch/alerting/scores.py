@@ -1,0 +1,101 @@
+"""What monitors tell the alerting layer: what they watch, their scores, and why there are none."""
+
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+from msgspec import Struct
+
+from turbinewatch.alerting.rules import Rule
+
+
+class Unready(NamedTuple):
+    """Why a subject has no usable model or baseline."""
+
+    state: Literal["learning", "stale"]
+    reason: str
+
+
+@dataclass(frozen=True, slots=True)
+class Subject:
+    """One thing that a monitor judges: a signal or a mode of a component."""
+
+    # Starts with the monitor's name. An alert ends as `unwatched` when this name disappears.
+    name: str
+    component: str
+    # How a sentence names it: `Gearbox bearing`.
+    label: str
+    # Only the rules that it can be scored for with the models that are there.
+    rules: tuple[Rule, ...] = ()
+    # The frame channels that it is judged from; none means SCADA rows.
+    channels: tuple[str, ...] = ()
+    # The name of the model that it needs, and the version in use, if there is one.
+    model: str = ""
+    version: str = ""
+    unready: Unready | None = None
+    # Whether its component's state depends on it. A second opinion, or a check of a sensor,
+    # can raise alerts but cannot make a component `ok` or `unknown`.
+    essential: bool = True
+
+    @property
+    def is_expected(self) -> bool:
+        """Whether an operator takes it to be watched, so that losing sight of it is an alert."""
+        return self.essential and bool(self.version or not self.model)
+
+
+class Score(Struct, array_like=True, frozen=True, tag=True):
+    """One measurement of a subject, for the rules that read `measure`."""
+
+    # The end of the time that it stands for, and the length of that time.
+    time: int
+    span: int
+    subject: str
+    measure: str
+    value: float
+    # The standard deviation that healthy data shows. Rules' levels are multiples of it.
+    scatter: float = 0.0
+    # How far the value may be off. That counts against raising an alert, and against clearing it.
+    uncertainty: float = 0.0
+    # Plain JSON for the evidence. `since` is the monitor's own estimate of the onset, in data
+    # time. A score without facts leaves the last ones standing.
+    facts: dict[str, Any] | None = None
+
+
+class Obstacle(NamedTuple):
+    """Why something could not be scored, in words that can follow "is not judged:"."""
+
+    reason: str
+    # Normal operation explains it, so it raises no alert however long it lasts.
+    is_explained: bool = False
+
+
+STOPPED = Obstacle("the turbine is not in normal production", is_explained=True)
+NO_BASELINE = Obstacle("it has no baseline yet", is_explained=True)
+
+
+class Period(NamedTuple):
+    """A stretch of data in which a subject was scored throughout, or met one obstacle."""
+
+    subject: str
+    start: int
+    end: int
+    obstacle: Obstacle | None = None
+
+
+class Repaired(Struct, array_like=True, frozen=True, tag=True):
+    """The subject's component was worked on at `repaired_at`, which became known at `time`."""
+
+    time: int
+    subject: str
+    repaired_at: int
+    # The subject needs a new baseline, so even what was scored after the repair is void.
+    needs_baseline: bool
+
+
+class Gone(Struct, array_like=True, frozen=True, tag=True):
+    """The subject has not been scored for so long that its alerts cannot be kept up."""
+
+    time: int
+    subject: str
+
+
+Report = Score | Period | Repaired

@@ -1,0 +1,94 @@
+"""A component's state, from its subjects' coverage and its open alerts."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from turbinewatch.alerting.alert import Alert
+from turbinewatch.alerting.coverage import SubjectCoverage
+from turbinewatch.alerting.scores import Subject
+from turbinewatch.times import HOUR, format_time
+
+# Worst first. A component is `ok` only while every one of its subjects is.
+STATES = ("critical", "warning", "info", "stale", "unknown", "learning", "ok")
+# A few bad rows or windows do not change the state.
+_PATIENCE = HOUR
+
+
+@dataclass(frozen=True)
+class Status:
+    """Whether a subject is being judged and, if not, why."""
+
+    component: str
+    state: Literal["watching", "learning", "unknown", "stale"]
+    reason: str = ""
+    subject: str = ""
+    # In data time; 0 if never.
+    scored_at: int = 0
+
+
+@dataclass(frozen=True)
+class Situation:
+    """What is known of one subject now."""
+
+    subject: Subject
+    coverage: SubjectCoverage
+    # The end of the turbine's newest data, and of the newest from this subject's source.
+    head: int
+    source_head: int
+    is_silent: bool
+    staleness: str | None
+
+    def status(self, limit: int) -> Status:
+        """`limit` is the age past which a score vouches for nothing."""
+        subject, known = self.subject, self.coverage
+        state: Literal["watching", "learning", "unknown", "stale"] = "unknown"
+        is_stale = subject.unready and subject.unready.state == "stale"
+        if not is_stale and (obstacle := self._blindness(limit)):
+            reason = f"{subject.label} is not judged: {obstacle}"
+        elif subject.unready:
+            state, reason = subject.unready
+        elif known.repaired_at >= known.seen_at and known.repaired_at:
+            state, reason = "learning", f"{subject.label} waits for data from after the repair"
+        elif self.staleness:
+            state, reason = "stale", self.staleness
+        elif not known.scored_at or self.head - known.scored_at > limit:
+            reason = f"{subject.label} is not judged: {known.obstacle or 'it waits for data'}"
+        else:
+            state, reason = "watching", ""
+        return Status(subject.component, state, reason, subject.name, known.scored_at)
+
+    def _blindness(self, limit: int) -> str | None:
+        """What keeps it from being judged, whether or not it has a model."""
+        if self.is_silent and not self.subject.unready:
+            return "no new data is arriving"
+        if self.source_head and self.head - self.source_head > limit:
+            source = "acceleration" if self.subject.channels else "SCADA data"
+            return f"no {source} has come since {format_time(self.source_head)}"
+        patience = min(_PATIENCE, limit) if self.coverage.scored_at else 1
+        return self.coverage.obstacle if self.coverage.unexplained >= patience else None
+
+
+def component_states(
+    statuses: Iterable[Status], firing: Iterable[Alert]
+) -> dict[str, dict[str, Any]]:
+    states: defaultdict[str, list[str]] = defaultdict(list)
+    reasons: defaultdict[str, list[str]] = defaultdict(list)
+    judged: dict[str, bool] = {}
+    for alert in firing:
+        states[alert.component].append(alert.severity)
+        reasons[alert.component].append(alert.summary)
+    for status in statuses:
+        is_judged = status.state == "watching"
+        states[status.component].append("ok" if is_judged else status.state)
+        reasons[status.component].append(status.reason)
+        judged[status.component] = is_judged and judged.get(status.component, True)
+    return {
+        component: {
+            "state": min(states[component], key=STATES.index),
+            "reasons": list(filter(None, dict.fromkeys(reasons[component]))),
+            "watched": judged.get(component),
+        }
+        for component in sorted(states)
+    }

@@ -1,0 +1,115 @@
+"""Applies each subject's rules to its scores, and gives the verdicts that follow."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+from turbinewatch.alerting import wording
+from turbinewatch.alerting.findings import Eased, Ended, Finding, Verdict
+from turbinewatch.alerting.rules import Rule
+from turbinewatch.alerting.scores import Gone, Repaired, Score, Subject
+from turbinewatch.alerting.window import RuleWindow
+from turbinewatch.packing import to_plain
+from turbinewatch.times import format_time
+
+
+def cause_of(subject: str, rule: str) -> str:
+    return f"{rule} {subject}"
+
+
+@dataclass(slots=True)
+class Thresholds:
+    # By subject, then by rule.
+    windows: dict[str, dict[str, RuleWindow]] = field(default_factory=dict)
+    # By subject: scores up to this time describe the part before its repair.
+    void_until: dict[str, int] = field(default_factory=dict)
+    # By subject: the model version that its windows were last filled with.
+    versions: dict[str, str] = field(default_factory=dict)
+
+    def score(self, score: Score, subject: Subject) -> Iterator[Verdict]:
+        if score.time <= self.void_until.get(subject.name, 0):
+            return
+        windows = self.windows.setdefault(subject.name, {})
+        for rule in subject.rules:
+            if rule.measure != score.measure:
+                continue
+            window = windows.get(rule.name) or RuleWindow(subject.component)
+            windows[rule.name], was_raised = window, window.severity is not None
+            window.add(score, rule)
+            if rule.kind is None or not (window.severity or was_raised):
+                continue
+            cause = cause_of(subject.name, rule.name)
+            if window.severity is None:
+                yield Verdict(score.time, cause, Ended("recovered", wording.recovery(rule)))
+            elif window.is_eased:
+                yield Verdict(score.time, cause, Eased())
+            elif finding := _finding(window, rule, subject, score):
+                yield Verdict(score.time, cause, finding)
+
+    def repair(self, repair: Repaired) -> Iterator[Verdict]:
+        name, ended = repair.subject, Ended("repaired", "repaired")
+        void = repair.time if repair.needs_baseline else repair.repaired_at
+        self.void_until[name] = max(void, self.void_until.get(name, 0))
+        for rule, window in list(self.windows.get(name, {}).items()):
+            if window.severity is None and not repair.needs_baseline:
+                window.scores = [scored for scored in window.scores if scored.time > void]
+            # A repair that is recorded late says nothing of trouble that began after it.
+            elif repair.needs_baseline or window.since <= repair.repaired_at:
+                yield from self._drop(name, rule, repair.time, ended)
+
+    def give_up(self, gone: Gone) -> Iterator[Verdict]:
+        ended = Ended("unwatched", "no longer measured")
+        for rule in list(self.windows.get(gone.subject, ())):
+            yield from self._drop(gone.subject, rule, gone.time, ended)
+
+    def keep_only(self, subjects: Mapping[str, Subject], time: int) -> Iterator[Verdict]:
+        """Drop the windows that no score will reach under the present settings and models."""
+        ended = Ended("unwatched", "its configuration or model is gone")
+        for name, windows in list(self.windows.items()):
+            subject = subjects.get(name) or Subject(name, "", "")
+            has_new_model = self.versions.get(name, subject.version) != subject.version
+            # A new model mends a stale one. It is no reason to think that a fault has gone.
+            kept = {rule.name for rule in subject.rules if rule.kind or not has_new_model}
+            for rule, window in list(windows.items()):
+                if rule not in kept or window.component != subject.component:
+                    yield from self._drop(name, rule, time, ended)
+        self.versions = {name: s.version for name, s in subjects.items() if s.version}
+
+    def is_raised(self, subject: str) -> bool:
+        return any(window.severity for window in self.windows.get(subject, {}).values())
+
+    def staleness(self, subject: Subject) -> str | None:
+        """Why the subject's model can no longer be trusted, if a rule says so."""
+        windows = self.windows.get(subject.name, {})
+        for rule in subject.rules:
+            window = windows.get(rule.name)
+            if rule.kind is None and window and window.severity:
+                return wording.staleness(subject, window.statistic(rule), rule.unit)
+        return None
+
+    def _drop(self, subject: str, rule: str, time: int, ended: Ended) -> Iterator[Verdict]:
+        if self.windows[subject].pop(rule).severity:
+            yield Verdict(time, cause_of(subject, rule), ended)
+
+
+def _finding(window: RuleWindow, rule: Rule, subject: Subject, score: Score) -> Finding | None:
+    """None if there is nothing new to say, so that the last words stand."""
+    assert rule.kind and window.severity
+    value = window.statistic(rule)
+    if value < rule.clear.of(score.scatter) or window.facts is None:
+        return None
+    facts = to_plain({name: fact for name, fact in window.facts.items() if name != "since"})
+    threshold = rule.threshold(score.scatter)
+    reading = wording.Reading(subject, value, threshold, score.time - window.since, facts)
+    summary, details = wording.describe(rule, reading)
+    evidence = {
+        "rule": rule.name,
+        "subject": subject.name,
+        "value": round(value, 3),
+        "threshold": round(threshold, 3),
+        "unit": rule.unit,
+        "since": format_time(window.since),
+        **facts,
+        **details,
+    }
+    component, size = subject.component, round(value, 3)
+    return Finding(rule.kind, component, window.severity, summary, evidence, size, rule.unit)

@@ -1,0 +1,49 @@
+"""The words of `coverage` and `silence` alerts."""
+
+from typing import Any
+
+from turbinewatch.alerting.findings import Finding
+from turbinewatch.alerting.scores import Subject
+from turbinewatch.times import describe_duration, format_time
+
+
+def unwatched(subject: Subject, since: int, obstacle: str) -> Finding:
+    summary = f"{subject.label} has not been judged since {_minute(since)}: {obstacle}"
+    evidence: dict[str, Any] = {
+        "subject": subject.name,
+        "reason": obstacle,
+        "since": format_time(since),
+        "indicators": [subject.name] if subject.name.startswith("temperature.") else [],
+        "check": "That the gateway still sends this signal and its model's inputs, under the"
+        " same names. If the signal is gone for good, take it out of the configuration.",
+    }
+    return Finding("coverage", subject.component, "warning", summary, evidence)
+
+
+def source_stopped(channels: tuple[str, ...], component: str, since: int) -> Finding:
+    what = f"acceleration on {', '.join(channels)}" if channels else "sound SCADA data"
+    summary = f"No {what} has come since {_minute(since)}, though the turbine sends other data"
+    evidence: dict[str, Any] = {
+        "subject": "frames" if channels else "scada",
+        "reason": f"no {what}",
+        "since": format_time(since),
+        "indicators": [],
+        "check": "The accelerometers' logger, its link and its clock."
+        if channels
+        else "The SCADA export, its link to the turbine's controller, and its clock.",
+    }
+    return Finding("coverage", component, "warning", summary, evidence)
+
+
+def silence(head: int, quiet_for: int, *, is_repeating: bool) -> Finding:
+    lasted = describe_duration(quiet_for)
+    summary, check = f"No data has arrived for {lasted}", "The gateway, its link and its token."
+    if is_repeating:
+        summary = f"No new data has arrived for {lasted}: what comes is repeated or old"
+        check = "The gateway's clock, and its link to the turbine's controller."
+    evidence = {"since": format_time(head), "check": check}
+    return Finding("silence", "gateway", "warning", summary, evidence)
+
+
+def _minute(time: int) -> str:
+    return f"{format_time(time)[:16].replace('T', ' ')} UTC"

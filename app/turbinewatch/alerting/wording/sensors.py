@@ -1,0 +1,36 @@
+"""The words of alerts on SCADA sensors."""
+
+from turbinewatch.alerting import rules
+from turbinewatch.alerting.wording.reading import Reading, Words
+
+_SENSOR_FAULTS = {
+    "impossible_value": (
+        "{label} sensor reads {reading}, which is impossible",
+        "Check the sensor and its wiring for an open or short circuit, and its unit.",
+    ),
+    "sudden_jump": (
+        "{label} sensor jumps to readings such as {reading}",
+        "Check the sensor's connector, cable and shielding.",
+    ),
+    "frozen_value": (
+        "{label} sensor is stuck at {reading}",
+        "Check the sensor and its input module.",
+    ),
+    "dead_link": (
+        "SCADA repeats the same values in every signal",
+        "Check the link between the turbine's controller and the SCADA server.",
+    ),
+}
+
+
+def _bad_readings(reading: Reading) -> Words:
+    sentence, check = _SENSOR_FAULTS[reading.facts["cause"]]
+    fault = sentence.format(label=reading.subject.label, reading=reading.facts["reading"])
+    count = round(reading.value)
+    summary = f"{fault}: {count} bad reading{'s' * (count != 1)} in its last day of data"
+    return summary, {"bad_readings": count, "indicators": [], "check": check}
+
+
+BY_RULE = {
+    rules.BAD_READINGS.name: _bad_readings,
+}

@@ -1,0 +1,142 @@
+"""Opens a turbine's state as the first release saved it, when each monitor kept its own alerts."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import msgspec
+
+from turbinewatch.alerting import rules
+from turbinewatch.alerting.alert import Alert
+from turbinewatch.alerting.findings import Finding
+from turbinewatch.alerting.incidents import Incident, Incidents
+from turbinewatch.alerting.layer import SILENCE, AlertingState
+from turbinewatch.alerting.rules import Rule
+from turbinewatch.alerting.thresholds import cause_of
+from turbinewatch.alerting.window import RuleWindow, Scored
+from turbinewatch.config import Settings
+from turbinewatch.data import Samples
+from turbinewatch.engine.monitors.tower import subjects as tower
+from turbinewatch.packing import pack, unpack
+from turbinewatch.times import DAY, WINDOW, parse_time
+
+_TEMPERATURE_RULES = {
+    "lasting": rules.WARM,
+    "steady": rules.WARM,
+    "sudden": rules.HOT,
+    "shared": rules.WARM_WITH_PEERS,
+    "refitted": rules.WARMER_BASELINE,
+    "repaired": rules.WARMER_BASELINE,
+}
+
+
+class _Book(msgspec.Struct):
+    firing: dict[str, Alert]
+
+
+class _Runner(msgspec.Struct):
+    book: _Book
+    saved: bytes | None
+    head: int
+
+
+class _State(msgspec.Struct):
+    watchdog: _Book
+    runners: dict[str, _Runner]
+
+
+class _History(msgspec.Struct):
+    # A row a day: its number, the excess, its uncertainty, and the peers' excess or NaN.
+    table: Samples
+
+
+class _Track(msgspec.Struct):
+    history: _History
+
+
+class _Docket(msgspec.Struct):
+    waiting: list[list[Any]]
+    tracks: dict[str, _Track]
+
+
+class _Temperature(msgspec.Struct):
+    docket: _Docket
+
+
+def upgrade(saved: bytes, turbine: str, settings: Settings) -> bytes:
+    """The same state in format 2. Its open alerts keep their ids, and the rules take them up."""
+    old, fields = unpack(saved, _State), msgspec.msgpack.decode(saved)
+    alerting = AlertingState(Incidents(turbine))
+    if (temperature := old.runners.get("temperature")) and temperature.saved:
+        docket = unpack(temperature.saved, _Temperature).docket
+        _recall_days(docket, alerting, settings)
+        days = [waiting for waiting in docket.waiting if waiting[0] == "Day"]
+        own = msgspec.msgpack.decode(temperature.saved) | {"days": days}
+        fields["runners"]["temperature"]["saved"] = pack(own)
+    for alert in old.watchdog.firing.values():
+        _adopt(alert, [SILENCE], alerting)
+    for monitor, runner in old.runners.items():
+        for key, alert in runner.book.firing.items():
+            raised = list(_rules_behind(alert, monitor, key, settings))
+            for subject, rule in raised:
+                _raise(alert, subject, rule, runner.head, alerting)
+            _adopt(alert, [cause_of(subject, rule.name) for subject, rule in raised], alerting)
+    return pack(fields | {"format": 2, "alerting": alerting})
+
+
+def _recall_days(docket: _Docket, alerting: AlertingState, settings: Settings) -> None:
+    """A rise that is under way keeps the days that already show it."""
+    for signal, track in docket.tracks.items():
+        scores = [
+            Scored((int(day) + 1) * DAY, DAY, excess - (peers if peers > 0 else 0.0), uncertainty)
+            for day, excess, uncertainty, peers in track.history.table.tolist()
+        ]
+        window = RuleWindow(settings.temperature.component(signal), scores)
+        alerting.thresholds.windows[f"temperature.{signal}"] = {rules.WARM.name: window}
+
+
+def _rules_behind(
+    alert: Alert, monitor: str, key: str, settings: Settings
+) -> Iterator[tuple[str, Rule]]:
+    evidence = alert.evidence
+    match monitor:
+        case "quality":
+            yield f"quality.{key}", rules.BAD_READINGS
+        case "temperature":
+            for indicator in evidence["indicators"]:
+                yield indicator, _TEMPERATURE_RULES[evidence["cause"]]
+        case "narx":
+            for signal in evidence["signals"]:
+                yield f"narx.{signal}", rules.NARX_RMSE
+        case "tower" if alert.kind == "vibration":
+            yield tower.vibration_name(settings.tower), rules.VIBRATION
+        case "tower" if "change_percent" not in evidence:
+            yield tower.dynamics_name(settings.tower), rules.DYNAMICS_CHANGE
+        case "tower":
+            rule = rules.STIFFNESS_GAIN if evidence["change_percent"] > 0 else rules.STIFFNESS_LOSS
+            yield tower.dynamics_name(settings.tower), rule
+        case "novelty" if alert.kind == "sensor":
+            yield "novelty.shapes", rules.SENSOR_LEVEL
+        case "novelty" if "shape" in alert.summary.partition(" of ")[0]:
+            yield "novelty.shapes", rules.SHAPE_NOVELTY
+        case _:
+            yield key, rules.FREQUENCY_NOVELTY
+
+
+def _raise(alert: Alert, subject: str, rule: Rule, head: int, alerting: AlertingState) -> None:
+    windows = alerting.thresholds.windows.setdefault(subject, {})
+    window = windows.setdefault(rule.name, RuleWindow(alert.component))
+    window.severity = alert.severity
+    window.since = parse_time(alert.evidence.get("since", alert.started_at))
+    # These two rules judge at once, so an empty window would end the alert with the next score.
+    known = {
+        rules.BAD_READINGS.name: alert.evidence.get("bad_readings"),
+        rules.WARMER_BASELINE.name: alert.evidence.get("excess_c"),
+    }
+    if value := known.get(rule.name):
+        window.scores = [Scored(head, WINDOW, value, 0.0)]
+
+
+def _adopt(alert: Alert, causes: list[str], alerting: AlertingState) -> None:
+    finding = Finding(alert.kind, alert.component, alert.severity, alert.summary, alert.evidence)
+    findings, started = dict.fromkeys(causes, finding), parse_time(alert.started_at)
+    alerting.incidents.open.append(Incident(alert.with_timeline(), findings, updated=started))

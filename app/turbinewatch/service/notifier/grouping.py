@@ -1,0 +1,29 @@
+"""When a site's link fails, every turbine raises an alert. A chat channel gets one message."""
+
+from turbinewatch.alerting.alert import BLINDNESS_KINDS
+from turbinewatch.config import Config
+from turbinewatch.config.webhooks import Webhook
+from turbinewatch.store.outbox import Notification
+from turbinewatch.times import SECOND
+
+_CHAT_FORMATS = ("slack", "teams")
+# Turbines post at different moments, so their alerts are spread over one posting interval.
+# That is ten minutes, a ninth of the default `timing.silence`, and shrinks with that setting.
+_SHARE_OF_SILENCE, _LEAST_WAIT_S, _MOST_WAIT_S = 1 / 9, 5.0, 600.0
+
+
+def group_key(note: Notification, webhook: Webhook, config: Config) -> tuple[object, ...] | None:
+    """Notifications with the same key go out as one message. None for one that goes alone."""
+    alert = note.transition.alert
+    if webhook.format in _CHAT_FORMATS and alert.kind in BLINDNESS_KINDS:
+        group, change = config.group_of(alert.turbine), note.transition.change
+        return (
+            (group, alert.kind, change, note.historical) if alert.component == "gateway" else None
+        )
+    return None
+
+
+def group_wait_s(note: Notification, config: Config) -> float:
+    """How long the first of a group waits for the others."""
+    silence_s = config.settings(note.transition.alert.turbine).timing.silence / SECOND
+    return min(max(_SHARE_OF_SILENCE * silence_s, _LEAST_WAIT_S), _MOST_WAIT_S)

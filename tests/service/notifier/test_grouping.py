@@ -1,0 +1,47 @@
+from tests.service.notifier.desk import DAY_S
+
+SITE = [f"N{number:02}" for number in range(12)]
+
+
+def fall_silent(desk, turbines, **options):
+    return [desk.report(t, kind="silence", component="gateway", **options) for t in turbines]
+
+
+def chat(desk, hook, after_s):
+    desk.deliver(after_s)
+    for _ in range(3):
+        desk.deliver(after_s=1)
+    return [each.json["text"] for each in hook.attempts if each.path.endswith("slack")]
+
+
+def test_a_site_that_falls_silent_is_one_chat_message_and_one_alert_each(open_desk, hook):
+    desk = open_desk(
+        {"url": f"{hook.url}/slack", "format": "slack"},
+        {"url": f"{hook.url}/standard"},
+        groups={"north": {"turbines": ["N*"]}},
+    )
+    fall_silent(desk, SITE[:5])
+    assert chat(desk, hook, after_s=400) == []
+    fall_silent(desk, [*SITE[5:], "S01"])
+    assert chat(desk, hook, after_s=200) == [
+        f"Warning: 12 turbines of the group north, silence: {', '.join(SITE)}: Hot"
+    ]
+    assert chat(desk, hook, after_s=400)[1:] == ["Warning: S01 gateway, silence: Hot"]
+    assert sum(each.path.endswith("standard") for each in hook.attempts) == 13
+    for turbine in SITE:
+        desk.resolve(turbine, kind="silence")
+    (back,) = chat(desk, hook, after_s=600)[2:]
+    assert back.startswith("Resolved: 12 turbines")
+
+
+def test_a_muted_alert_is_left_out_of_its_groups_message(open_desk, hook):
+    desk = open_desk({"url": f"{hook.url}/slack", "format": "slack"})
+    desk.silence(fall_silent(desk, SITE[:3])[0], DAY_S)
+    (message,) = chat(desk, hook, after_s=600)
+    assert "2 turbines of the group default, silence: N01, N02" in message
+
+
+def test_silence_is_news_however_old_the_turbines_data_is(open_desk, hook):
+    desk = open_desk({"url": f"{hook.url}/slack", "format": "slack"})
+    fall_silent(desk, ["T01"], age_s=3000 * DAY_S)
+    assert chat(desk, hook, after_s=600) == ["Warning: T01 gateway, silence: Hot"]
