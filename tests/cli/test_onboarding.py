@@ -9,11 +9,9 @@ import pytest
 from scipy.signal import lfilter
 from typer.testing import CliRunner
 
-from tests.sources.files.reading import CLEAN, counted, moments, write
+from tests.sources.files.reading import CLEAN, counted, moments, save, scada_table, write
 from turbinewatch.cli.main import app
 from turbinewatch.errors import InputError
-from turbinewatch.offline.onboarding.vocabulary import match_signal
-from turbinewatch.sources.files.labels import split_unit
 
 
 def run(*arguments):
@@ -36,25 +34,6 @@ def scada(folder, **columns):
     times = [f"{time:%d/%m/%Y %H:%M}" for time in moments("2024-03-14", 4)]
     pl.DataFrame({"Stamp": times, **columns}).write_csv(folder / "A.csv")
     return folder / "A.csv"
-
-
-@pytest.mark.parametrize(
-    ("name", "signal", "unsure"),
-    [
-        ("Site/T01/WTRM.GbxOilTmp", "gearbox_oil_temp", False),
-        ("WGEN_BrgNDETmp", "generator_bearing_2_temp", False),
-        ("Gen_Bear_Temp_Avg", "generator_bearing_temp", False),
-        ("Ws_avg", "wind_speed", False),
-        ("Generator bearing rear temperature (°C)", "generator_bearing_2_temp", True),
-        ("GearboxOil (°C)", "gearbox_oil_temp", True),
-        ("Outdoor temp", "ambient_temp", True),
-        *((name, None, None) for name in ("Ws_max", "Reactive power", "Power (kWh)", "Hub temp")),
-        *((name, None, None) for name in ("Wind speed, Standard deviation", "Power setpoint")),
-    ],
-)
-def test_names_are_recognised_and_look_alikes_are_not(name, signal, unsure):
-    match = match_signal(name, split_unit(name)[1])
-    assert (match[:2] if match else (None, None)) == (signal, unsure)
 
 
 def test_the_draft_works_unedited_and_marks_its_guesses(tmp_path):
@@ -86,6 +65,63 @@ def test_a_file_that_needs_a_setting_gets_a_draft_that_says_so(tmp_path):
     assert tomllib.loads(text)["signals"] == {"power": "power"}
     with pytest.raises(InputError, match="row 3"):
         run("init", write(tmp_path, CLEAN.replace("4.5", "4,5")))
+
+
+def means(found, turbine="T01"):
+    return {name: one["mean"] for name, one in found["turbines"][turbine]["signals"].items()}
+
+
+TABLE = scada_table(144)
+MEANS = pytest.approx(TABLE.drop("time", "turbine").mean().row(0, named=True))
+
+
+def test_fahrenheit_with_no_unit_is_drafted_for_every_temperature(tmp_path):
+    path = save(tmp_path, TABLE.with_columns(pl.col("^.*_temp$") * 1.8 + 32))
+    text, found = drafted(tmp_path, path)
+    assert means(found) == MEANS
+    assert text.count('unit = "°F" }  # CHECK') == 3
+
+
+def test_one_hot_sensor_among_normal_ones_is_not_converted(tmp_path):
+    text = run("init", save(tmp_path, TABLE.with_columns(pl.col("gearbox_bearing_temp") + 60)))
+    assert "Fahrenheit" in text
+    assert "°F" not in str(tomllib.loads(text))
+
+
+def test_a_column_that_files_name_differently_gets_a_list(tmp_path):
+    old = TABLE[:72].rename({"gearbox_bearing_temp": "GbxBrgTemp", "power": "Power (kW)"})
+    new = TABLE[72:].rename({"gearbox_bearing_temp": "Gearbox_HS_Bearing_T", "power": "Power (MW)"})
+    new = new.with_columns(pl.col("Power (MW)") / 1000)
+    text, found = drafted(tmp_path, save(tmp_path, old, "a.csv"), save(tmp_path, new, "b.csv"))
+    assert (means(found), found["warnings"]) == (MEANS, [])
+    names = tomllib.loads(text)["signals"]["gearbox_bearing_temp"]
+    assert names == {"column": ["GbxBrgTemp", "Gearbox_HS_Bearing_T"]}
+
+
+def test_more_temperatures_of_one_part_become_siblings(tmp_path):
+    names = {
+        "gearbox_bearing_3_temp": "Gearbox IMS bearing temp",
+        "gearbox_bearing_temp": "Gearbox HS bearing temp",
+        "gearbox_bearing_2_temp": "Rear bearing temp",
+        "main_bearing_temp": "Rotor bearing temp",
+    }
+    columns = dict.fromkeys([*names.values(), "Rotor bearing temp avg"], [50] * 4)
+    assert tomllib.loads(run("init", scada(tmp_path, **columns)))["signals"] == names
+
+
+def test_a_wide_table_in_gbk_is_drafted_without_its_turbines(tmp_path):
+    names = {"power": "有功功率(kW)", "wind_speed": "风速", "ambient_temp": "环境温度(℃)"}
+    names |= {"gearbox_bearing_temp": "齿轮箱轴承温度", "generator_temp": "发电机温度"}
+    columns = {f"{n}号风机{name}": signal for n in (1, 2) for signal, name in names.items()}
+    path = write(tmp_path, TABLE.select(时间="time", **columns).write_csv().encode("gbk"))
+    text, found = drafted(tmp_path, path)
+    assert (means(found, "1号风机"), means(found, "2号风机")) == (MEANS, MEANS)
+    assert tomllib.loads(text)["source"]["encoding"] == "gbk"
+
+
+def test_a_column_that_is_passed_over_for_its_unit_is_named(tmp_path):
+    found = inspected(scada(tmp_path, **{"Grid power (kWh)": [1] * 4, "wind_speed": [8] * 4}))
+    assert "'Grid power (kWh)' is not taken for power" in str(found["warnings"])
 
 
 def test_a_tower_record_gets_sensors_a_top_and_a_band(tmp_path):

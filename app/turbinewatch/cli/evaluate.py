@@ -8,7 +8,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from turbinewatch.cli.options import ConfigPath, Since, Start, TurbineName, Until, open_files
+from turbinewatch.cli.options import (
+    ConfigPath,
+    Since,
+    Start,
+    TurbineName,
+    Until,
+    open_files,
+    read_logs,
+)
 from turbinewatch.cli.progress import progress_bar
 from turbinewatch.errors import InputError
 from turbinewatch.times import DAY, parse_duration
@@ -52,11 +60,12 @@ def evaluate(
     from turbinewatch.offline import evaluate as scoring
     from turbinewatch.offline.evaluate.report import as_plain, as_text
     from turbinewatch.offline.model_folder import load_models
-    from turbinewatch.sources.logbook import read_logbook, repairs_from
+    from turbinewatch.sources.log_matching import warn_of_unmatched
+    from turbinewatch.sources.logbook import repairs_from
 
     plan = scoring.RampPlan(_sizes(ramps), most_trials=trials)
     ahead, fleet = _horizon(horizon), load_config(config)
-    log = [entry for path in failures or () for entry in read_logbook(path, fleet.defaults, fleet)]
+    log = read_logs(failures, fleet)
     tried = []
     if len(files) == 1 and (files[0] / "alerts.json").is_file():
         if models or since or until:
@@ -86,6 +95,7 @@ def evaluate(
         _note("with no --failures, every warning counts as false")
     elif not {entry.turbine for entry in log} & replayed.periods.keys():
         _note("the log names none of the turbines in the data")
+    warn_of_unmatched(log, replayed.watched)
     found = scoring.score(replayed, log, ahead)
     print(json.dumps(as_plain(found, tried), indent=2) if as_json else as_text(found, tried, plan))
 

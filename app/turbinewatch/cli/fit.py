@@ -26,12 +26,15 @@ def fit(
     from turbinewatch.modelfile import Model
     from turbinewatch.offline.fit import collect_pasts, train
     from turbinewatch.offline.model_folder import save_models
+    from turbinewatch.sources.log_matching import warn_of_unmatched
+    from turbinewatch.sources.logbook import repairs_from
 
     data = options.open_files(files, config, turbine, start, since, until)
-    repairs = options.read_repairs(maintenance, data.config)
+    log = options.read_logs(maintenance, data.config)
     with progress_bar("Reading") as show:
-        pasts = collect_pasts(data.batches(show), data.config, repairs)
+        pasts = collect_pasts(data.batches(show), data.config, repairs_from(log))
     options.require_data(pasts, since, until)
+    warn_of_unmatched(log, data.watched)
     options.make_folder("--models", models)
     with progress_bar("Training") as show:
         outcomes = list(train(pasts, data.config, progress=show))

@@ -67,6 +67,8 @@ def inspect(
             found = inspect_files(data, show)
     except IsLogbook:
         found = inspect_logs(files, fleet)
+        for warning in found["warnings"]:
+            _log.warning(warning)
     else:
         found["warnings"] += guess.warnings() if guess else []
         for warning in found["warnings"][len(data.remarks) :] if as_json else ():

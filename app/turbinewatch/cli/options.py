@@ -11,8 +11,8 @@ from turbinewatch.times import parse_time
 
 if TYPE_CHECKING:
     from turbinewatch.config import Config
-    from turbinewatch.data import Repair
     from turbinewatch.sources.files import FileSet
+    from turbinewatch.sources.logbook import LogEntry
 
 Files = Annotated[
     list[Path], typer.Argument(metavar="FILE...", help="Data files, folders or globs.")
@@ -93,12 +93,10 @@ def open_files(
     )
 
 
-def read_repairs(logs: list[Path] | None, config: "Config") -> dict[str, list["Repair"]]:
-    from turbinewatch.sources.logbook import read_logbook, repairs_from
+def read_logs(logs: list[Path] | None, config: "Config") -> list["LogEntry"]:
+    from turbinewatch.sources.logbook import read_logbook
 
-    return repairs_from(
-        e for path in logs or () for e in read_logbook(path, config.defaults, config)
-    )
+    return [entry for path in logs or () for entry in read_logbook(path, config.defaults, config)]
 
 
 def require_data(turbines: Sized, since: str | None, until: str | None) -> None:

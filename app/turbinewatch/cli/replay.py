@@ -34,14 +34,17 @@ def replay(
     from turbinewatch.offline import replay as replaying
     from turbinewatch.offline.model_folder import load_checked_models
     from turbinewatch.offline.report import write_report
+    from turbinewatch.sources.log_matching import warn_of_unmatched
+    from turbinewatch.sources.logbook import repairs_from
 
     data = options.open_files(files, config, turbine, start, since, until)
     trained = load_checked_models(models, data.config) if models else []
-    repairs = options.read_repairs(maintenance, data.config)
+    log = options.read_logs(maintenance, data.config)
     options.make_folder("--out", out)
     with progress_bar("Replaying") as show:
-        replayed = replaying.replay(data.batches(show), data.config, trained, repairs)
+        replayed = replaying.replay(data.batches(show), data.config, trained, repairs_from(log))
     options.require_data(replayed.turbines, since, until)
+    warn_of_unmatched(log, data.watched)
     replaying.write_results(replayed, out)
     write_report(replayed, out / "report.html")
     for alert in reversed(replayed.alerts):

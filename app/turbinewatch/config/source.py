@@ -36,6 +36,7 @@ class Source(ConfigTable):
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
     missing: tuple[float | str, ...] = ()
+    good_quality: tuple[float | str, ...] = ()
 
     @field_validator("timezone")
     @classmethod

@@ -1,6 +1,7 @@
 """Every way of writing a time gives the same instant, or stops."""
 
 import random
+from datetime import timedelta
 from zoneinfo import ZoneInfo
 
 import pytest
@@ -40,6 +41,10 @@ def wall(times, zone="Europe/Paris"):
                 *("%Y%m%dT%H%M%SZ", "%d/%m/%Y %H:%M", "%d.%m.%y %H:%M", "%d %m %Y %H:%M"),
                 *("%m/%d/%Y %I:%M:%S %p", "%d-%b-%y %H:%M", '"%B %d, %Y %H:%M"', "%y-%m-%d %H:%M"),
                 *("%d-%m-%Y %H:%M:%S", "%Y-%m-%d %H:%M:%S UTC", "%Y%m%d%H%M%S"),
+                *('"%A, %B %d, %Y %I:%M:%S %p"', "%a %d/%m/%Y %H:%M", "%a %b %d %H:%M:%S %Y"),
+                *('"%a, %d %b %Y %H:%M:%S GMT"', "%a %b %d %H:%M:%S UTC %Y", "%Y年%m月%d日 %H:%M"),
+                *("Do. %d.%m.%Y %H:%M", "%Y-%m-%d (%a) %H:%M", "%A %dth %B %Y at %H:%M"),
+                "%a %b %d %Y %H:%M:%S GMT+0000 (Coordinated Universal Time)",
             )
         ),
         lambda time: time.astimezone(ZoneInfo("Asia/Kolkata")).isoformat(),
@@ -52,9 +57,63 @@ def test_each_spelling_gives_the_same_instants(tmp_path, spell):
     assert records(write(tmp_path, counted(map(spell, TIMES)))) == counted_records(TIMES)
 
 
-def test_a_date_column_and_a_time_column_are_joined(tmp_path):
-    text = counted((f"{time:%d.%m.%Y,%H:%M}" for time in TIMES), "Date,Time")
+@pytest.mark.parametrize(
+    ("header", "form"),
+    [
+        ("Date,Time", "%d.%m.%Y,%H:%M"),
+        ("Date,Time", "%Y%m%d,%H:%M"),
+        ("Time,Date", "%H%M%S,%Y%m%d"),
+        ("Year,DOY,Time", "%Y,%j,%H:%M"),
+        ("Year,Month,Day,Hour,Minute", "%Y,%m,%d,%H,%M"),
+    ],
+)
+def test_a_time_in_several_columns_is_joined(tmp_path, header, form):
+    text = counted((time.strftime(form) for time in TIMES), header)
     assert records(write(tmp_path, text)) == counted_records(TIMES)
+
+
+@pytest.mark.parametrize("column", [None, "Day", "Clock"])
+def test_day_1_is_the_day_of_the_start(tmp_path, column):
+    path = write(tmp_path, counted((f"{t.day - 13},{t:%H:%M}" for t in TIMES), "Day,Clock"))
+    tables = {"source": {"time_column": column}}
+    assert records(path, tables=tables, start=START) == counted_records(TIMES)
+    with pytest.raises(InputError, match=r"'Day' numbers the days.*--start"):
+        records(path, tables=tables)
+
+
+@pytest.mark.parametrize(
+    ("header", "minutes", "source"),
+    [
+        ("Timestamp,Time (GMT)", (60, 0), {}),
+        ("Timestamp,Time (GMT)", (60, 0), {"timezone": "Europe/Paris"}),
+        ("Local time,LoggerClockUTC", (60, 0), {}),
+        ("Timestamp,Interval start", (10, 0), {}),
+        ("Timestamp,Interval start", (10, 0), {"stamp": "end"}),
+        ("Interval End,Interval Start", (10, 0), {}),
+        ("From,To", (0, 10), {}),
+        ("Start (local),Period end UTC", (60, 10), {}),
+        ("Time,Received UTC", (0, 3), {}),
+    ],
+)
+def test_of_two_time_columns_utc_and_the_start_are_taken(tmp_path, header, minutes, source):
+    stamps = (",".join(f"{t + timedelta(minutes=m):%F %R}" for m in minutes) for t in TIMES)
+    path = write(tmp_path, counted(stamps, header))
+    assert records(path, tables={"source": source}) == counted_records(TIMES)
+
+
+def test_a_date_in_utc_is_joined_with_its_own_time_of_day(tmp_path):
+    stamps = (f"{t + timedelta(hours=9):%F,%R},{t:%F,%R}" for t in TIMES)
+    path = write(tmp_path, counted(stamps, "Date,Time,Date (UTC),Time (UTC)"))
+    assert records(path) == counted_records(TIMES)
+
+
+@pytest.mark.parametrize(("processing", "shift"), [("Avg", 1), ("Smp", 0)])
+def test_a_campbell_logger_stamps_an_average_with_its_end(tmp_path, processing, shift):
+    head = '"TOA5","A","CR1000X","1","OS","CPU:a","2","Ten"\n"TIMESTAMP","RECORD","wind_speed"\n'
+    head += f'"TS","RN","kilometers/hour"\n"","","{processing}"\n'
+    body = "".join(f'"{time:%F %T}",0,36\n' for time in TIMES[shift:][:5])
+    found = records(write(tmp_path, head + body, "A.dat"))["A"]
+    assert found == [(f"{time:%FT%T}Z", {"wind_speed": 10}) for time in TIMES[:5]]
 
 
 def test_a_count_from_zero_needs_a_start_and_steps_need_their_length(tmp_path):

@@ -38,6 +38,38 @@ FORMS = {
     "minus sign": CLEAN.replace(",-3", ",−3"),
     "words for missing": CLEAN.replace(",,", ",#N/A,"),
     "sentinel": CLEAN.replace(",,", ",-9999,"),
+    **{
+        state: CLEAN.replace(",,", f",{state},")
+        for state in ("Shutdown", "Scan Off", "Arc Off-line", "I/O Timeout", "Bad_NotConnected")
+    },
+    "aligned": (
+        "Site report, printed 2024-04-01 08:00\n\n"
+        "Turbine  Date and time           Power  Ambient temp\n"
+        "                                    kW            °C\n"
+        "-------  -------------------  --------  ------------\n"
+        "T01      2024-03-14 00:00:00    1480.5         -3.25\n"
+        "T01      2024-03-14 00:10:00       980           4.5\n"
+        "\fSite report, printed 2024-04-01 08:01\n"
+        "Turbine  Date and time           Power  Ambient temp\n"
+        "T01      2024-03-14 00:20:00                   5.125\n"
+        "\n(3 rows affected)\n"
+    ),
+    "aligned to the right": (
+        "               time turbine   power ambient temp\n"
+        "2024-03-14 00:00:00     T01  1480.5        -3.25\n"
+        "2024-03-14 00:10:00     T01     980          4.5\n"
+        "2024-03-14 00:20:00     T01 No Data        5.125\n"
+    ),
+    "aligned to the left": (
+        "Date       Time     Turbine  N    Power (kW)  Ambient temp (°C)\n"
+        "14.03.2024 00:00    T01           1480,5      -3,25\n"
+        "14.03.2024 00:10    T01           980         4,5\n"
+        "14.03.2024 00:20    T01                       5,125\n"
+    ),
+    "single spaces": CLEAN.replace(",,", ",NaN,").replace(",", " "),
+    "single spaces, one in the time": CLEAN.replace(",,", ",NaN,")
+    .replace(",", " ")
+    .replace("4T", "4 "),
 }
 
 
@@ -54,6 +86,7 @@ def test_each_form_reads_as_the_clean_file(tmp_path, form):
         (BODY, "no row of column names"),
         (bytes(range(256)) * 4, "not CSV"),
         (CLEAN.replace("980", "about 980"), "row 3, 'power': 'about 980' is not a number"),
+        (CLEAN.replace("980", "Icing").replace(",,", ",Halt,"), "'Icing' is not.*Nor are 'Halt'"),
         (CLEAN.replace("4.5", "4,5"), "row 3 has 5 cells and the header has 4"),
         (CLEAN.replace("980,", ""), "row 3 has 3 cells"),
         (CLEAN.replace("4.5", '"4.5'), "row 3: a quote is opened"),
@@ -104,6 +137,25 @@ def test_a_greenbyte_export_gives_its_turbine_zone_and_units(tmp_path):
 def test_the_code_page_is_the_one_in_which_the_mapped_names_appear(tmp_path):
     path = write(tmp_path, CLEAN.replace("power", "Мощность").encode("cp1251"))
     assert records(path, tables={"signals": {"power": "Мощность"}}) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("encoding", "header"),
+    [
+        ("gbk", "风机编号,时间,有功功率,环境温度"),
+        ("big5", "風機編號,時間,有功功率,環境溫度"),
+        ("cp1251", "turbine,Время,Мощность,x"),
+    ],
+)
+def test_the_code_page_is_the_one_in_which_known_words_appear(tmp_path, encoding, header):
+    path = write(tmp_path, f"{header}\n{BODY}".encode(encoding))
+    with pytest.raises(InputError, match=f"none of .*{header.split(',')[2]}"):
+        records(path)
+
+
+def test_names_that_stay_garbled_get_a_word_on_the_encoding(tmp_path):
+    with pytest.raises(InputError, match=r"set encoding under .*GBK"):
+        records(write(tmp_path, f"turbine,time,甲乙,丙丁\n{BODY}".encode("gbk")))
 
 
 @pytest.mark.parametrize("size", [37, 256, 1000])

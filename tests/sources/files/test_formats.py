@@ -45,7 +45,30 @@ def workbook(sheets):
 
 
 BOOK = workbook({"Notes": [["Read me"]], "Data": [["Report"], TABLE.columns, *TABLE.rows()]})
+CELLS = [line.split(",") for line in CLEAN.splitlines()]
+HTML = (
+    "<html><meta charset=windows-1252><table><tr><td><h1>Report</h1><table>"
+    "<tr><th colspan=4>März<tr><th>turbine<th>time<th>power<br>(kW)<th>ambient&nbsp;temp (&deg;C)"
+    "<tr><td rowspan=3><b>T01</b>"
+    + "<tr>".join("".join(f"<td>{cell or '&nbsp;'}" for cell in row[1:]) for row in CELLS[1:])
+    + "</table></table></html>"
+).encode("cp1252")
+XML = (
+    '<?xml version="1.0"?><Workbook><Worksheet ss:Name="Data"><Table>'
+    + "".join(
+        "<Row>"
+        + "".join(
+            f'<Cell ss:Index="{n}"><Data>{c}</Data></Cell>' for n, c in enumerate(row, 1) if c
+        )
+        + "</Row>"
+        for row in CELLS
+    )
+    + "</Table></Worksheet></Workbook>"
+)
 CONTENTS = {
+    "html.xls": HTML,
+    "xml.xls": XML,
+    "utf-16.xls": XML.encode("utf-16"),
     "a.csv.gz": gzip.compress(CLEAN.encode()),
     "a.zip": zipped({"x/a.csv": CLEAN, "log.csv": LOG, "__MACOSX/._a.csv": "?", "a.pdf": "?"}),
     "b.zip": zipped({"a.parquet": parquet(), "a.xlsx": BOOK}),
@@ -68,10 +91,10 @@ def test_each_container_reads_as_the_clean_file(tmp_path, name):
     assert records(write(tmp_path, CONTENTS[name], name)) == EXPECTED
 
 
-@pytest.mark.parametrize("name", ["a.csv.gz", "a.zip", "b.parquet", "a.XLSX"])
+@pytest.mark.parametrize("name", ["a.csv.gz", "a.zip", "b.parquet", "a.XLSX", "xml.xls"])
 def test_a_file_cut_short_is_refused(tmp_path, name):
     with pytest.raises(InputError, match=name):
-        records(write(tmp_path, CONTENTS[name][:-30], name))
+        records(write(tmp_path, CONTENTS[name][:-40], name))
 
 
 @pytest.mark.parametrize("zone", ["+05:30", "-03:00", "Asia/Kathmandu"])
@@ -80,6 +103,11 @@ def test_parquet_times_may_carry_any_offset(tmp_path, zone):
     times = table["time"].cast(pyarrow.timestamp("us", zone))
     pyarrow.parquet.write_table(table.set_column(1, "time", times), tmp_path / "a.parquet")
     assert records(tmp_path / "a.parquet") == EXPECTED
+
+
+def test_markup_with_no_table_is_named_for_what_it_is(tmp_path):
+    with pytest.raises(InputError, match=r"this is HTML.*save it as xlsx or CSV"):
+        records(write(tmp_path, "<html><frameset></frameset></html>", "a.xls"))
 
 
 def test_a_folder_passes_over_what_is_not_data_but_a_named_file_must_be(tmp_path):

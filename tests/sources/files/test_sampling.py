@@ -101,6 +101,62 @@ def test_a_span_is_cut_from_frames_that_have_spilled_to_disk(
     assert samples == [at for at in seconds if (since_s or 0) <= at < (until_s or 3600)]
 
 
-def test_stamps_coarser_than_the_samples_are_refused(tmp_path):
-    with pytest.raises(InputError, match="if its times are rounded"):
-        frames(save(tmp_path, np.arange(500) // 50))
+TENTHS = np.arange(6000)
+BURSTS = {
+    "packets": TENTHS // 5 / 2 + TENTHS % 5 / 1000,
+    "late packets": TENTHS // 20 * 2 + np.random.default_rng(4).uniform(0, 0.05, 300).repeat(20),
+    "whole seconds": TENTHS // 10,
+    "whole minutes": TENTHS // 600 * 60,
+}
+
+
+@pytest.mark.parametrize("form", BURSTS)
+def test_samples_stamped_in_bursts_are_spaced_evenly(tmp_path, monkeypatch, caplog, form):
+    monkeypatch.setattr(delimited, "BLOCK_BYTES", 30_000)
+    (frame,) = frames(save(tmp_path, BURSTS[form]))
+    assert outline([frame]) == [(pytest.approx(0, abs=0.05), 10, 6000)]
+    np.testing.assert_array_equal(frame.samples[0], TENTHS)
+    assert "spaced evenly" in caplog.text
+
+
+def test_bursts_keep_their_gaps_their_late_start_and_an_odd_rate(tmp_path):
+    kept = np.delete(TENTHS[:1000], slice(400, 600))[4:]
+    assert outline(frames(save(tmp_path, kept // 10))) == [(0.4, 10, 396), (60, 10, 400)]
+    (frame,) = frames(save(tmp_path, np.floor(np.arange(7680) / 12.8)))
+    assert (frame.rate_hz, frame.samples.shape[1]) == (12.8, 7680)
+
+
+def test_short_records_and_repeated_rows_are_not_taken_for_bursts(tmp_path):
+    records = TENTHS // 500 * 30 + TENTHS % 500 / 100
+    assert outline(frames(save(tmp_path, records))) == [(30 * n, 100, 500) for n in range(12)]
+    assert outline(frames(save(tmp_path, TENTHS // 10, acc_top=TENTHS // 10))) == [(0, 1, 600)]
+
+
+def test_shared_stamps_that_may_be_several_turbines_are_refused(tmp_path):
+    for seconds, signal in ((np.tile(np.arange(100), 5), "acc_top"), (TENTHS[:500] // 5, "power")):
+        with pytest.raises(InputError, match=r"turbine_column.*if its times are rounded"):
+            frames(save(tmp_path, seconds, **{signal: TENTHS[:500]}))
+
+
+def test_fast_scada_is_averaged_into_rows_and_its_wind_is_also_kept(tmp_path):
+    seconds = np.arange(1200)
+    signals = {
+        "wind_speed": 8 + seconds % 2,
+        "power": seconds,
+        "nacelle_position": 350 + seconds % 2 * 40 - 360.0,
+    }
+    signals["gearbox_oil_temp"] = np.where(seconds == 5, 850, 60.0)
+    table = pl.DataFrame({"time_s": seconds, **signals})
+    table[:900].write_csv(tmp_path / "a.csv")
+    table[800:].write_csv(tmp_path / "b.csv")
+    rows, *fast = batches(tmp_path, turbine="A", start=START)
+    assert list(rows.rows[0].times) == [START, START + WINDOW]
+    assert {name: list(values.round(6)) for name, values in rows.rows[0].columns.items()} == {
+        "wind_speed": [8.5, 8.5],
+        "power": [299.5, 899.5],
+        "nacelle_position": [10, 10],
+        "gearbox_oil_temp": [60, 60],
+    }
+    assert [(f.channels, f.samples.size) for b in fast for f in b.frames] == [
+        (("wind_speed",), 600)
+    ] * 2

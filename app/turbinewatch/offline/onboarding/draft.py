@@ -9,16 +9,17 @@ import numpy as np
 from turbinewatch.config import Config
 from turbinewatch.data import Batch, Frame
 from turbinewatch.errors import InputError
-from turbinewatch.offline.onboarding.findings import LARGEST_TURBINE_MW, UNIT_WORDS, likely_unit
 from turbinewatch.offline.onboarding.guess import Choice, Guess
-from turbinewatch.offline.onboarding.survey import Survey, survey_batches
+from turbinewatch.offline.onboarding.survey import Survey, Values, survey_batches
 from turbinewatch.sources.files import FileSet
-from turbinewatch.sources.files.reader import Plan
+from turbinewatch.sources.files.plan import Plan
+from turbinewatch.sources.files.plausibility.units import LARGEST_TURBINE_MW, UNIT_WORDS, UnitDoubt
 from turbinewatch.times import DAY, WINDOW_S
 
 # Any start will do for files that count from zero: nothing that is drafted depends on it.
 _ANY_START = 10_000 * DAY
 _MOST_WINDOWS = 6
+_MOST_NOTES = 10
 
 
 @dataclass
@@ -40,7 +41,10 @@ def draft_config(
     """A file that needs a setting still gets its draft, which then says so."""
     config = Config(guess.tables())
     files = FileSet(paths, config, turbine, _ANY_START if start is None else start)
-    draft, record = Draft(guess, files.plans), _Record(config.defaults.tower.modal_channels)
+    draft, record = (
+        Draft(guess, files.plans, notes=list(guess.notes)),
+        _Record(config.defaults.tower.modal_channels),
+    )
     try:
         surveys = survey_batches(record.watch(files.batches(progress)))
     except InputError as error:
@@ -49,34 +53,53 @@ def draft_config(
             raise
         draft.notes.append(str(error))
         return draft
+    draft.notes += files.findings.remarks[:_MOST_NOTES]
     for signal, choice in guess.signals.items():
-        _check_values(signal, choice, [s for s in surveys.values() if signal in s.signals])
+        values = [s.signals[signal] for s in surveys.values() if signal in s.signals]
+        _check_values(
+            choice,
+            values,
+            [doubt for doubt in files.findings.unit_doubts if doubt.signal == signal],
+        )
     fast = {name for s in surveys.values() for name, values in s.signals.items() if values.rate_hz}
     for sensor in guess.sensors:
         if sensor.channel not in fast:
-            guess.signals[sensor.channel] = Choice(sensor.channel, None, ["too slow for [tower]"])
+            guess.signals[sensor.channel] = Choice([sensor.channel], None, ["too slow for [tower]"])
     guess.sensors = [sensor for sensor in guess.sensors if sensor.channel in fast]
     if guess.sensors:
         draft.bands = record.bands(surveys)
     return draft
 
 
-def _check_values(signal: str, choice: Choice, surveys: list[Survey]) -> None:
-    units = {likely_unit(signal, survey) for survey in surveys if survey.signals[signal].count}
-    if not units:
+def _check_values(choice: Choice, values: list[Values], doubts: list[UnitDoubt]) -> None:
+    """`values` and `doubts` have an item for each turbine."""
+    turbines = sum(own.count > 0 for own in values)
+    if not turbines:
         choice.doubts.append("it has no values in these files")
-    most = max((survey.signals[signal].most for survey in surveys), default=0)
-    if choice.unit == "W" and 0.1 < most < LARGEST_TURBINE_MW:
+    if (
+        choice.unit == "W"
+        and 0.1 < max((own.most for own in values), default=0) < LARGEST_TURBINE_MW
+    ):
         choice.unit = "kW"
         choice.doubts.append("the values are too small for watts")
         return
-    for unit in filter(None, units):
-        which = "some" if len(units) > 1 else "the"
+    for unit in dict.fromkeys(doubt.unit for doubt in doubts):
+        alike = [doubt for doubt in doubts if doubt.unit == unit]
+        everywhere = len(alike) >= turbines
+        which = (
+            "the values"
+            if everywhere
+            else f"the values of {', '.join(d.turbine for d in alike[:3])}"
+        )
         stated = f", though the file says {choice.unit}" if choice.unit else ""
-        choice.doubts.append(f"{which} values look like {UNIT_WORDS[unit]}{stated}")
+        choice.doubts.append(f"{which} look like {UNIT_WORDS[unit]}{stated}")
         # Only watts and kelvin are so far from the truth that they overrule the file.
         overrules = (choice.unit, unit) in (("kW", "W"), ("°C", "K"))
-        if len(units) == 1 and (choice.unit is None or overrules):
+        if (
+            everywhere
+            and not any(d.contradicted for d in alike)
+            and (choice.unit is None or overrules)
+        ):
             choice.unit = unit
 
 

@@ -5,34 +5,11 @@ from collections.abc import Iterator
 from turbinewatch.config import Settings
 from turbinewatch.engine.monitors.temperature.inputs import DRIVERS
 from turbinewatch.offline.onboarding.survey import Survey
-from turbinewatch.signals import SIGNALS
+from turbinewatch.signals import find_signal
 from turbinewatch.times import WINDOW, describe_duration
 
-UNIT_WORDS = {"W": "watts", "MW": "megawatts", "K": "kelvin", "°F": "degrees Fahrenheit"}
-# More than a sensor's occasional spike.
+# More than a link's occasional hiccup.
 _OFTEN = 0.02
-LARGEST_TURBINE_MW = 25
-_STRONG_WIND = 8
-
-
-def likely_unit(signal: str, survey: Survey) -> str | None:
-    """The unit that the values seem to be in, if it is not the one that they were read in."""
-    values = survey.signals[signal]
-    if signal not in SIGNALS or values.mean is None:
-        return None
-    often_high = values.too_high > _OFTEN * values.count
-    if signal == "power":
-        windy = "wind_speed" in survey.signals and survey.signals["wind_speed"].most > _STRONG_WIND
-        small = values.mean > 0.05 and values.most < LARGEST_TURBINE_MW
-        return "W" if often_high else "MW" if small and windy else None
-    if (
-        SIGNALS[signal].unit == "°C"
-        and values.too_high > values.count / 2
-        and 240 < values.mean < 450
-    ):
-        return "K"
-    warm = often_high and values.mean > 35 and values.most < 130
-    return "°F" if signal == "ambient_temp" and warm else None
 
 
 def suspicions(survey: Survey) -> Iterator[str]:
@@ -40,17 +17,12 @@ def suspicions(survey: Survey) -> Iterator[str]:
         span = f"{values.least:.6g} to {values.most:.6g}"
         if not values.count:
             yield f"{signal} has no values"
-        elif unit := likely_unit(signal, survey):
-            yield (
-                f"{signal} looks like {UNIT_WORDS[unit]} read as {SIGNALS[signal].unit}: "
-                f'it runs from {span}. If so, give it unit = "{unit}" under [signals]'
-            )
         elif count := values.too_low + values.too_high:
             yield f"{signal} has {count:,} impossible value{'s' * (count > 1)}: it runs from {span}"
         elif (
             values.least == values.most
             and values.count > 100
-            and (signal in SIGNALS or values.rate_hz)
+            and (find_signal(signal) or values.rate_hz)
         ):
             yield f"{signal} is {values.least:.6g} throughout"
     if survey.frozen > _OFTEN * survey.scada_rows:
@@ -60,7 +32,7 @@ def suspicions(survey: Survey) -> Iterator[str]:
 def readiness(survey: Survey, settings: Settings) -> dict[str, tuple[bool, str]]:
     """For each monitor: whether the data has its signals, and what it would watch or needs."""
     present = {name: values for name, values in survey.signals.items() if values.count}
-    rows = {name for name, values in present.items() if values.rate_hz is None}
+    rows = {name for name, values in survey.in_rows.items() if values.count}
     rates = {name: values.rate_hz for name, values in present.items() if values.rate_hz}
     modal = _modal(rates, settings)
     return {
@@ -72,9 +44,9 @@ def readiness(survey: Survey, settings: Settings) -> dict[str, tuple[bool, str]]
 
 
 def _temperature(rows: set[str], interval: int | None, settings: Settings) -> tuple[bool, str]:
-    targets = [name for name in settings.temperature.watched if name in rows]
+    targets = settings.temperature.targets_among(rows)
     if not targets:
-        return False, "needs a drive-train temperature in SCADA rows"
+        return False, "needs a component's temperature in SCADA rows"
     if not rows.intersection(DRIVERS):
         return False, f"needs one of {', '.join(DRIVERS)}"
     slow = f"; rows come every {describe_duration(interval or 0)}, and it expects 10 minutes"

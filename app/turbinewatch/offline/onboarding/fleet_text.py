@@ -8,9 +8,9 @@ from typing import Any
 
 from turbinewatch.offline.onboarding.draft import Draft
 from turbinewatch.offline.onboarding.guess import Choice
-from turbinewatch.signals import SIGNALS
+from turbinewatch.offline.onboarding.naming import bare_name
+from turbinewatch.signals import SIGNALS, find_signal
 from turbinewatch.sources.files.dates import EITHER
-from turbinewatch.sources.files.labels import fold, split_unit
 
 _COMMENT_AT = 44
 
@@ -37,6 +37,7 @@ def _source(draft: Draft) -> Iterator[str]:
         "turbine_column": {
             plan.layout.turbine.name if plan.layout.turbine else None for plan in plans
         },
+        "encoding": {plan.sheet.code_page for plan in plans} - {None},
         "date_order": {plan.date_order for plan in plans} - {None, EITHER},
     }
     source = {key: next(iter(one)) for key, one in found.items() if len(one) == 1} | given
@@ -44,13 +45,19 @@ def _source(draft: Draft) -> Iterator[str]:
     for key, value in source.items():
         if value is not None:
             yield _line(f"{key} = {_value(value)}", _check(draft.guess.doubts.get(key, "")))
-    if any(not plan.layout.turbine and "turbine" not in plan.sheet.notes for plan in plans):
+    if not all(plan.names_its_turbines for plan in plans):
         yield "# With no turbine column, give --turbine NAME, or the file or folder names it."
+    if turbines := list(dict.fromkeys(plan.turbine for plan in plans if plan.turbine)):
+        some = ", ".join(turbines[:20]) + " and more" * (len(turbines) > 20)
+        yield from _comment(
+            f"The names of the signals hold these turbines, and are given without them: {some}."
+        )
     if any("--start" in plan.times for plan in plans):
-        yield "# The times count from zero, so commands need --start TIME."
+        yield "# The times have no date, so commands need --start TIME."
     if "timezone" not in given and any(plan.assumes_utc or not plan.times for plan in plans):
         yield _line('# timezone = "Europe/Paris"', _check("times with no offset are read as UTC"))
-    if "stamp" not in given and draft.guess.signals:
+    stamps_known = all(plan.layout.stamp or "stamp" in plan.sheet.notes for plan in plans)
+    if "stamp" not in given and draft.guess.signals and not stamps_known:
         yield _line('# stamp = "end"', "if SCADA rows are stamped with the end of their period")
 
 
@@ -63,14 +70,12 @@ def _signals(draft: Draft) -> Iterator[str]:
         yield _line(f"{_key(name)} = {_mapping(name, choice)}", _check("; ".join(choice.doubts)))
     if lacking := [name for name in SIGNALS if name not in signals]:
         yield from _comment(f"Not found; add those that you have: {', '.join(lacking)}.")
-    used = {fold(split_unit(choice.column)[0]) for choice in signals.values()}
-    used |= {fold(split_unit(sensor.channel)[0]) for sensor in draft.guess.sensors}
+    used = draft.guess.used
     unused = {
         column.name: None
         for plan in draft.plans
-        for column in plan.sheet.columns
-        if column.name and column not in plan.layout.columns
-        if fold(split_unit(column.name)[0]) not in used
+        for column in plan.unused
+        if bare_name(column.name) not in used
     }
     if unused:
         more = f" and {len(unused) - 40} more" if len(unused) > 40 else ""
@@ -78,9 +83,10 @@ def _signals(draft: Draft) -> Iterator[str]:
 
 
 def _mapping(name: str, choice: Choice) -> str:
-    if choice.unit is None or (name in SIGNALS and choice.unit == SIGNALS[name].unit):
-        return _value(choice.column)
-    return _value({"column": choice.column, "unit": choice.unit})
+    known, (first, *others) = find_signal(name), choice.columns
+    if choice.unit is None or (known and choice.unit == known.unit):
+        return _value({"column": choice.columns} if others else first)
+    return _value({"column": choice.columns if others else first, "unit": choice.unit})
 
 
 def _tower(draft: Draft) -> Iterator[str]:

@@ -1,7 +1,7 @@
 """A configuration from nothing but the files' column names."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,21 +12,24 @@ import polars as pl
 from turbinewatch.config import Config
 from turbinewatch.config.novelty import Novelty
 from turbinewatch.config.tower import Sensor
+from turbinewatch.offline.onboarding.naming import Named, bare_name, name_columns
 from turbinewatch.offline.onboarding.sensors import choose_top, guess_sensors
-from turbinewatch.offline.onboarding.vocabulary import match_signal
-from turbinewatch.signals import SIGNALS
+from turbinewatch.signals import SIGNALS, component_of, find_signal
 from turbinewatch.sources.files.clock import COUNTERS
 from turbinewatch.sources.files.labels import fold, letters, split_unit
+from turbinewatch.sources.files.numbers import holds_numbers
+from turbinewatch.sources.files.plan import Plan
 from turbinewatch.sources.files.planning import plan_files
-from turbinewatch.sources.files.reader import Plan
-from turbinewatch.sources.files.sheet import Column
+from turbinewatch.sources.files.sheet import Column, texts
+from turbinewatch.sources.files.vocabulary import match_signal
 
 _MOST_OWN_SIGNALS = 50
 
 
 @dataclass
 class Choice:
-    column: str
+    # More than one if files call the signal by different names.
+    columns: list[str]
     unit: str | None = None
     # What the user should check.
     doubts: list[str] = field(default_factory=list)
@@ -43,9 +46,17 @@ class Guess:
     # About keys of `source`.
     doubts: dict[str, str]
     turbines: dict[str, Any]
+    # Columns that were passed over, though their names fit.
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def used(self) -> set[str]:
+        """The `bare_name` of each column that is mapped."""
+        names = [name for choice in self.signals.values() for name in choice.columns]
+        return set(map(bare_name, [*names, *(sensor.channel for sensor in self.sensors)]))
 
     def tables(self) -> dict[str, Any]:
-        signals = {name: {"column": c.column, "unit": c.unit} for name, c in self.signals.items()}
+        signals = {name: {"column": c.columns, "unit": c.unit} for name, c in self.signals.items()}
         tables: dict[str, Any] = {"source": self.source, "signals": signals}
         tables["turbines"] = self.turbines
         if self.sensors:
@@ -61,9 +72,11 @@ class Guess:
     def warnings(self) -> list[str]:
         """For whoever reads files with this guess and no configuration."""
         found = [f"{key} = {self.source[key]!r} is {doubt}" for key, doubt in self.doubts.items()]
-        plain = Config().defaults.readings
-        renamed = [n for n, c in self.signals.items() if fold(split_unit(c.column)[0]) != fold(n)]
-        if renamed or {*self.signals, *(sensor.channel for sensor in self.sensors)} - set(plain):
+        found += self.notes
+        plain = Config().defaults
+        renamed = [n for n, c in self.signals.items() if {*map(bare_name, c.columns)} != {fold(n)}]
+        names = {*self.signals, *(sensor.channel for sensor in self.sensors)}
+        if renamed or not all(map(plain.reading, names)):
             found.append(
                 "with no --config, the columns were mapped as `init` would map them; other "
                 "commands need that saved: turbinewatch init FILE... > fleet.toml"
@@ -78,16 +91,17 @@ def guess_config(paths: Sequence[Path], given: Config, turbine: str | None) -> G
     plans = plan_files(
         paths, Config({"source": source, "turbines": turbines}), turbine, lambda _: None, False
     )
-    columns = {plan.sheet: _candidates(plan) for plan in plans}
+    columns = {plan: _candidates(plan) for plan in plans}
     every = list({fold(c.name): c for found in columns.values() for c in found}.values())
     guess = Guess(plans, source, {}, guess_sensors(every), [], {}, turbines)
-    _choose_signals(guess, every)
+    _choose_signals(guess, columns)
+    _note_unsuited_units(guess, every)
     _choose_frequencies(guess, every)
-    used = {fold(split_unit(name)[0]) for name in _used_columns(guess)}
+    used = guess.used
     for plan in plans:
-        unknown = not any(fold(split_unit(c.name)[0]) in used for c in columns[plan.sheet])
+        unknown = not any(bare_name(c.name) in used for c in columns[plan])
         if unknown and not (used and plan.sheet.file.found):
-            _keep_own_names(guess, plan, columns[plan.sheet])
+            _keep_own_names(guess, plan, columns[plan])
         if letters(plan.layout.time.name) in COUNTERS and not {"time_unit", "interval"} & set(
             source
         ):
@@ -96,56 +110,91 @@ def guess_config(paths: Sequence[Path], given: Config, turbine: str | None) -> G
     return guess
 
 
-def _used_columns(guess: Guess) -> list[str]:
-    return [*(c.column for c in guess.signals.values()), *(s.channel for s in guess.sensors)]
-
-
 def _candidates(plan: Plan) -> list[Column]:
     """Columns with a name of their own, and no words among their first values."""
-    names = [fold(column.name) for column in plan.sheet.columns]
-    found = []
-    for column, name in zip(plan.sheet.columns, names, strict=True):
-        cells = plan.sheet.sample[column.key].drop_nulls()
-        if cells.dtype == pl.String:
-            numeric = cells.str.contains(r"(?i)^\W*(?:\d[^:/]*|nan|n/?a|null|#.*)?$")
-            usable = numeric.sum() * 2 >= len(cells)
-        else:
-            usable = cells.dtype.is_numeric()
-        if usable and name and names.count(name) == 1 and column not in plan.layout.columns:
-            found.append(column)
-    return found
+    names = Counter(fold(column.name) for column in plan.sheet.columns)
+    return [
+        column
+        for column in plan.sheet.columns
+        if column.name and column not in plan.layout.columns
+        if column.tag
+        or (names[fold(column.name)] == 1 and holds_numbers(plan.sheet.sample[column.key]))
+    ]
 
 
-def _choose_signals(guess: Guess, columns: list[Column]) -> None:
-    matches = defaultdict(list)
-    for column in columns:
-        if match := match_signal(column.name, column.unit):
-            matches[match.signal].append((match, column))
-    for signal in (signal for signal in SIGNALS if signal in matches):
-        (match, column), *others = sorted(matches[signal], key=lambda pair: pair[0])
-        choice = guess.signals[signal] = Choice(column.name, column.unit)
-        if choice.unit == "deg" and SIGNALS[signal].unit == "°C":
-            choice.unit = None
-        if choice.unit is None and re.search(r"WTUR\d?\.W\b", column.name):
-            choice.unit = "W"
-            choice.doubts.append("IEC 61400-25 has it in watts")
-        if match.unsure:
-            choice.doubts.append("guessed from the name")
-        bare = fold(split_unit(column.name)[0])
+def _choose_signals(guess: Guess, columns: dict[Plan, list[Column]]) -> None:
+    """Table by table, so that a signal which another table calls otherwise gets both names."""
+    given: dict[str, str] = {}
+    found: dict[str, list[tuple[Plan, Named]]] = defaultdict(list)
+    for plan, own in columns.items():
+        for signal, named in name_columns(own, given).items():
+            given[bare_name(named.column.name)] = signal
+            found[signal].append((plan, named))
+    common = list(SIGNALS)
+    for signal in sorted(
+        found, key=lambda s: (True, s) if component_of(s) else (False, f"{common.index(s):02}")
+    ):
+        (first, best), *others = sorted(found[signal], key=lambda pair: pair[1].unsure)
+        alike = [named for plan, named in others if not _lie_side_by_side(first, plan)]
+        choice = guess.signals[signal] = _choice(signal, [best, *alike])
         rivals = [
-            repr(other.name)
-            for rival, other in others
-            if rival.unsure == match.unsure and fold(split_unit(other.name)[0]) != bare
+            *best.rivals,
+            *(named.column.name for _, named in others if named.unsure == best.unsure),
         ]
-        if rivals:
-            choice.doubts.append(f"or {', '.join(rivals[:3])}")
+        used = set(map(bare_name, choice.columns))
+        if rivals := [name for name in dict.fromkeys(rivals) if bare_name(name) not in used]:
+            choice.doubts.append(f"or {', '.join(map(repr, rivals[:3]))}")
+
+
+def _lie_side_by_side(one: Plan, other: Plan) -> bool:
+    """Whether these are tables of different signals for the same turbine and times."""
+
+    def opening(plan: Plan) -> tuple[object, ...]:
+        first_row = texts(plan.sheet.sample.head(1), plan.layout.columns).rows()
+        return first_row, plan.turbine, plan.sheet.notes.get("turbine")
+
+    def signals(plan: Plan) -> set[str]:
+        return {c.name for c in plan.sheet.columns if match_signal(c.name, c.unit)}
+
+    return opening(one) == opening(other) and not signals(one) & signals(other)
+
+
+def _choice(signal: str, named: list[Named]) -> Choice:
+    columns = [one.column for one in named]
+    units = {column.unit for column in columns}
+    # A name without its unit stands for the column in any unit.
+    names = [c.name if len(units) == 1 else split_unit(c.name)[0] for c in columns]
+    distinct = {bare_name(name): name for name in reversed(names)}
+    choice = Choice(
+        sorted(distinct.values(), key=names.index), units.pop() if len(units) == 1 else None
+    )
+    if choice.unit == "deg" and signal.endswith("_temp"):
+        choice.unit = None
+    if not any(c.unit for c in columns) and re.search(r"WTUR\d?\.W\b", columns[0].name):
+        choice.unit = "W"
+        choice.doubts.append("IEC 61400-25 has it in watts")
+    if any(one.unsure for one in named):
+        choice.doubts.append("guessed from the name")
+    if len(choice.columns) > 1:
+        choice.doubts.append("taken to be one sensor, which the files name differently")
+    return choice
+
+
+def _note_unsuited_units(guess: Guess, columns: list[Column]) -> None:
+    for column in columns:
+        match = match_signal(split_unit(column.name)[0]) if column.unit else None
+        if match and match.signal not in guess.signals and bare_name(column.name) not in guess.used:
+            guess.notes.append(
+                f"{column.name!r} is not taken for {match.signal}, as it is in {column.unit}; "
+                "if that unit is wrong, map it under [signals] with the right one"
+            )
 
 
 def _choose_frequencies(guess: Guess, columns: list[Column]) -> None:
     for column in columns:
         name = split_unit(column.name)[0].lower()
         if re.fullmatch(r"f\d(_std)?", name) and (column.unit or "Hz").lower() == "hz":
-            guess.signals[name] = Choice(column.name)
+            guess.signals[name] = Choice([column.name])
             if not name.endswith("_std") and name not in guess.frequencies:
                 guess.frequencies.append(name)
 
@@ -155,5 +204,5 @@ def _keep_own_names(guess: Guess, plan: Plan, columns: list[Column]) -> None:
     for column in columns[:_MOST_OWN_SIGNALS]:
         cells = plan.sheet.sample[column.key].drop_nulls().cast(pl.String)
         name = re.sub(r"\W+", "_", column.name).strip("_")[:100]
-        if name and name not in SIGNALS and cells.str.contains(r"^\s*[-+]?[\d.,]").all():
-            guess.signals.setdefault(name, Choice(column.name))
+        if name and not find_signal(name) and cells.str.contains(r"^\s*[-+]?[\d.,]").all():
+            guess.signals.setdefault(name, Choice([column.name]))

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +12,7 @@ from turbinewatch.offline.onboarding.survey import Survey, Values, survey_batche
 from turbinewatch.offline.page import TextTable
 from turbinewatch.offline.text_table import aligned
 from turbinewatch.sources.files import FileSet
-from turbinewatch.sources.files.reader import Plan
+from turbinewatch.sources.files.plan import Plan
 from turbinewatch.sources.logbook import read_logbook
 from turbinewatch.times import SECOND, describe_duration, format_time
 
@@ -34,22 +33,31 @@ def inspect_files(files: FileSet, progress: Callable[[float], None]) -> dict[str
 
 
 def inspect_logs(paths: Sequence[Path], config: Config) -> dict[str, Any]:
-    entries = [entry for path in paths for entry in read_logbook(path, config.defaults, config)]
-    log = [asdict(entry) | {"time": format_time(entry.time)} for entry in entries]
-    return {"turbines": {}, "files": [], "warnings": [], "log": log}
+    warnings: list[str] = []
+    log = [
+        {
+            "turbine": e.turbine,
+            "component": e.component,
+            "time": format_time(e.time),
+            "remarks": e.remarks,
+        }
+        for path in paths
+        for e in read_logbook(path, config.defaults, config, warnings.append)
+    ]
+    return {"turbines": {}, "files": [], "warnings": warnings, "log": log}
 
 
 def _file(plan: Plan) -> dict[str, Any]:
     mapped = {one.reading.signal: one for _, own in plan.mapped for one in own}
-    used = {*plan.layout.columns, *(one.column for one in mapped.values())}
     return {
         "name": plan.sheet.name,
         "format": plan.sheet.format,
         "time_column": " + ".join(column.name for column in plan.layout.time_columns),
         "times": plan.times,
         "turbine_column": plan.layout.turbine.name if plan.layout.turbine else None,
+        "turbine": plan.turbine,
         "signals": {name: {"column": m.column.name, "unit": m.unit} for name, m in mapped.items()},
-        "ignored": [c.name for c in plan.sheet.columns if c.name and c not in used],
+        "ignored": [column.name for column in plan.unused],
     }
 
 
@@ -94,7 +102,9 @@ def as_text(found: dict[str, Any]) -> str:
         )
     alike = defaultdict(list)
     for file in found["files"]:
-        alike[tuple(_file_lines(file))].append(file["name"])
+        alike[tuple(_file_lines(file))].append(
+            file["name"] + (f" [{file['turbine']}]" if file["turbine"] else "")
+        )
     sections = [[_some(names), *_indent(lines)] for lines, names in alike.items()]
     sections += [
         [name, *_indent(tuple(_turbine_lines(t)))] for name, t in found["turbines"].items()
@@ -107,7 +117,8 @@ def as_text(found: dict[str, Any]) -> str:
 def _file_lines(file: dict[str, Any]) -> Iterator[str]:
     yield f"format   {file['format']}"
     yield f"time     {file['time_column']}: {file['times']}"
-    yield f"turbine  {file['turbine_column'] or 'no column'}"
+    in_names = "in the names of the signals" if file["turbine"] else "no column"
+    yield f"turbine  {file['turbine_column'] or in_names}"
     if file["ignored"]:
         yield f"ignored  {_some(file['ignored'])}"
     rows = [[name, read["column"], read["unit"] or ""] for name, read in file["signals"].items()]

@@ -4,10 +4,11 @@ import re
 from collections.abc import Iterable
 
 from turbinewatch.config.tower import Sensor
-from turbinewatch.offline.onboarding.vocabulary import is_plain_reading, split_words
 from turbinewatch.signals import ACCELERATION_UNIT
 from turbinewatch.sources.files.labels import dimension, fold, split_unit
 from turbinewatch.sources.files.sheet import Column
+from turbinewatch.sources.files.vocabulary import is_plain_reading
+from turbinewatch.sources.files.words import split_words
 
 _NUMBER = r"(\d+(?:\.\d+)?)"
 _HEADING = re.compile(rf"{_NUMBER} ?(?:deg|°)", re.IGNORECASE)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from turbinewatch.data import Batch, Floats, Frame, Rows
-from turbinewatch.signals import SIGNALS
+from turbinewatch.signals import find_signal
 from turbinewatch.times import SECOND
 
 # Rows are summed in large blocks, since a day's few cost as much as thousands.
@@ -39,8 +39,8 @@ class Values:
         self.total += float(values.sum())
         self.least = min(self.least, float(values.min()))
         self.most = max(self.most, float(values.max()))
-        if signal in SIGNALS:
-            low, high = SIGNALS[signal].possible
+        if known := find_signal(signal):
+            low, high = known.possible
             self.too_low += int((values < low).sum())
             self.too_high += int((values > high).sum())
 
@@ -55,12 +55,18 @@ class Survey:
     last: int = 0
     # Rows that repeat every value of the one before, as a dead link makes them.
     frozen: int = 0
-    signals: dict[str, Values] = field(default_factory=lambda: defaultdict(Values))
+    in_rows: dict[str, Values] = field(default_factory=lambda: defaultdict(Values))
+    in_frames: dict[str, Values] = field(default_factory=lambda: defaultdict(Values))
     # Between SCADA rows, in whole seconds.
     _steps: Counter[int] = field(default_factory=Counter)
     _last_row: int | None = None
     _frame_ends: dict[str, int] = field(default_factory=dict)
     _frame_gaps: dict[str, Counter[int]] = field(default_factory=lambda: defaultdict(Counter))
+
+    @property
+    def signals(self) -> dict[str, Values]:
+        """Of one that comes both ways, such as a fast wind speed, its frames."""
+        return self.in_rows | self.in_frames
 
     @property
     def interval(self) -> int | None:
@@ -82,7 +88,7 @@ class Survey:
         self._steps.update(((np.diff(times) + SECOND // 2) // SECOND).tolist())
         self._last_row = int(rows.times[-1])
         for signal, values in rows.columns.items():
-            self.signals[signal].add(signal, values)
+            self.in_rows[signal].add(signal, values)
         steps = np.diff(np.column_stack(list(rows.columns.values())), axis=0)
         self.frozen += int(
             (((steps == 0).sum(axis=1) > 2) & ~(np.abs(steps) > 0).any(axis=1)).sum()
@@ -95,8 +101,8 @@ class Survey:
             self._reach(frame.start, frame.start + round((length - 1) * step))
             for channel, samples in zip(frame.channels, frame.samples, strict=True):
                 lengths[channel] += length
-                self.signals[channel].add(channel, samples.astype(np.float64))
-                self.signals[channel].rate_hz = frame.rate_hz
+                self.in_frames[channel].add(channel, samples.astype(np.float64))
+                self.in_frames[channel].rate_hz = frame.rate_hz
                 gap = frame.start - self._frame_ends.get(channel, frame.start)
                 if gap > step * (_GAP - 1):
                     self._frame_gaps[channel][round(gap, -6)] += 1

@@ -16,9 +16,10 @@ from turbinewatch.errors import InputError
 from turbinewatch.names import check_turbine_name
 from turbinewatch.sources.files.formats import open_sheets
 from turbinewatch.sources.files.layout import find_layout
+from turbinewatch.sources.files.local_time import Stamped
 from turbinewatch.sources.files.mapping import Mapped
 from turbinewatch.sources.files.paths import DataFile
-from turbinewatch.sources.files.reader import Plan
+from turbinewatch.sources.files.plan import Plan
 from turbinewatch.sources.files.spool import Spool
 from turbinewatch.sources.files.streams import Stream
 
@@ -46,10 +47,10 @@ def plan_archived(file: DataFile, table: str, config: Config) -> list[Plan]:
     signals = [column for column in sheet.columns if column not in keys.columns]
     mapped = [Mapped(column, Reading(tables.signal_of(column.name)), None) for column in signals]
     every = [(settings, mapped) for settings in config.all_settings]
-    return [Plan(sheet, keys, every, times="the archive's, in UTC", is_archived=True)]
+    return [Plan(sheet, sheet, keys, every, times="the archive's, in UTC", is_archived=True)]
 
 
-def read_archived(plan: Plan, spool: Spool) -> list[Stream]:
+def read_archived(plan: Plan, config: Config, spool: Spool) -> list[Stream]:
     file = plan.sheet.file
     with file.open() as (content, _):
         try:
@@ -59,7 +60,10 @@ def read_archived(plan: Plan, spool: Spool) -> list[Stream]:
     rows = rows_of({name.removeprefix(SCADA): table for (name, _), table in series.items()})
     if not len(rows):
         return []
-    name, signals = check_turbine_name(turbine), tuple(rows.columns)
-    stream = Stream(file.name, name, signals, end_stamped=False, name_guessed=False)
-    stream.add(spool, rows.times, np.column_stack(list(rows.columns.values())))
+    settings = config.settings(check_turbine_name(turbine))
+    mapped = {one.reading.signal: one for one in plan.mapped_for(settings)}
+    origins = tuple(mapped[signal] for signal in rows.columns)
+    stream = Stream(plan, settings, turbine, origins, end_stamped=False, name_guessed=False)
+    numbers = np.arange(1, len(rows) + 1, dtype=np.uint32)
+    stream.add(spool, Stamped(numbers, rows.times, np.column_stack(list(rows.columns.values()))))
     return [stream]

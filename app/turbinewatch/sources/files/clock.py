@@ -13,7 +13,10 @@ from turbinewatch.data import Floats
 from turbinewatch.errors import InputError
 from turbinewatch.sources.files.dates import (
     EITHER,
+    LATEST,
     ORDERS,
+    UNSET,
+    nanoseconds,
     read_dates,
     settle_order,
     split_dates,
@@ -22,7 +25,7 @@ from turbinewatch.sources.files.dates import (
 from turbinewatch.sources.files.labels import letters
 from turbinewatch.sources.files.layout import NO_DATE, Layout
 from turbinewatch.sources.files.numbers import Numbers
-from turbinewatch.sources.files.sheet import Sheet
+from turbinewatch.sources.files.sheet import Column, Sheet
 from turbinewatch.times import DAY, HOUR, MINUTE, SECOND
 
 COUNTERS = ("slot", "sample", "index", "step", "period", "record")
@@ -30,8 +33,12 @@ _UNITS = {"ns": 1, "us": 1000, "μs": 1000, "ms": SECOND // 1000, "min": MINUTE}
 _UNITS |= {"s": SECOND, "sec": SECOND, "seconds": SECOND, "h": HOUR, "hours": HOUR}
 _UNITS |= {"d": DAY, "days": DAY}
 # 1990 to 2100: a number in this range is a date, and not a count from zero.
-_EARLIEST, _LATEST = 7305 * DAY, 47482 * DAY
+_EARLIEST = 7305 * DAY
 _SPREADSHEET_1970 = 25569
+# A larger day number is a spreadsheet's.
+_MOST_COUNTED_DAYS = 10_000
+# More times than this out of range are a fault of the column, and not of a logger's clock.
+_MOST_UNSET = 0.25
 _NOT_A_TIME = "is not a time such as 2025-03-01T12:00:00Z"
 
 
@@ -69,17 +76,22 @@ class Clock:
 
     @cached_property
     def zone(self) -> tzinfo | None:
-        """Of times without an offset: as set, else as the file says."""
-        if self._source.timezone:
+        """Of times without an offset: as set, else as the file says.
+
+        Beside a column in UTC, a zone that is set or noted is that of the other time column.
+        """
+        layout = self._layout
+        beside_local = layout.says_utc and layout.other_times
+        if self._source.timezone and not beside_local:
             return find_zone(self._source.timezone)
-        if note := self._sheet.notes.get("timezone"):
+        if (note := self._sheet.notes.get("timezone")) and not beside_local:
             if zone := find_zone(note):
                 return zone
             raise InputError(
                 f"{self._sheet.name}: its time zone {note!r} is unknown; "
                 'set timezone under [source] to one such as "Europe/London" or "+01:00"'
             )
-        name = self._layout.time.name
+        name = " ".join(column.name for column in layout.time_columns)
         for named in re.findall(
             r"(?i:utc|gmt)(?: ?[-+][\d:]+)?|(?<=[(\[])[\w/+:-]+(?=[)\]])", name
         ):
@@ -93,11 +105,10 @@ class Clock:
         return None
 
     def read(self, chunk: pl.DataFrame) -> pl.DataFrame:
-        """`time`, and `zoned` where that is UTC and not a wall clock."""
-        cells, cause = _time_cells(chunk, self._layout), _NOT_A_TIME
+        """`time`, which may be `UNSET`, and `zoned` where that is UTC and not a wall clock."""
+        cells, cause = _time_cells(chunk, self._layout, self._first_day), _NOT_A_TIME
         if isinstance(cells.dtype, pl.Datetime):
-            micro = cells.dt.epoch("us")
-            times = (micro * 1000).set(~micro.is_between(0, _LATEST // 1000), None)
+            times = cells.to_frame().select(nanoseconds(pl.first().dt.epoch("us"))).to_series()
             stamps = _stamps(times, cells.dtype.time_zone is not None)
         elif cells.dtype == pl.Duration:
             stamps = _stamps(cells.dt.total_nanoseconds() + self._zero(), True)
@@ -112,11 +123,28 @@ class Clock:
                 cause = f"is not a time with the {ORDERS[self.order]} (date_order under [source])"
         if stamps["time"].null_count():
             self._sheet.refuse(chunk, stamps["time"].is_null(), self._layout.time, cause)
+        if (stamps["time"] == UNSET).sum() > _MOST_UNSET * len(stamps):
+            self.refuse_unset(chunk, stamps)
         return stamps
+
+    def refuse_unset(self, chunk: pl.DataFrame, stamps: pl.DataFrame) -> None:
+        if (unset := stamps["time"] == UNSET).any():
+            self._sheet.refuse(chunk, unset, self._layout.time, "is not a time from 1970 to 2100")
+
+    def _first_day(self) -> int:
+        if self._start is None:
+            raise InputError(
+                f"{self._sheet.name}: {self._layout.time.name!r} numbers the days and has no date; "
+                "say which is day 1 with --start DATE"
+            )
+        self.form = "days from --start"
+        return self._start // DAY
 
     @cached_property
     def _is_numeric(self) -> bool:
-        cells = _time_cells(self._sheet.sample, self._layout).drop_nulls().cast(pl.String)
+        if self._layout.time_of_day:
+            return False
+        cells = self._sheet.sample[self._layout.time.key].drop_nulls().cast(pl.String)
         return cells.str.contains(r"^\s*[-+]?\d*[.,]?\d+(?:[eE][-+]?\d+)?\s*$").sum() * 2 > len(
             cells
         )
@@ -150,10 +178,12 @@ class Clock:
         unit = source.time_unit or _UNITS.get((column.unit or "").lower())
         if 1.99e11 < middle < 2.1e11 or 1.99e13 < middle < 2.1e13:
             return lambda numbers: read_dates(_whole(numbers).cast(pl.String), lambda: "ymd")
+        if 1.99e7 < middle < 2.1e7 and "dat" in letters(column.name):
+            return lambda numbers: read_dates(_whole(numbers * 1e4).cast(pl.String), lambda: "ymd")
         for scale in (unit, SECOND, SECOND // 1000, 1000, 1)[: 1 if column.unit and unit else 5]:
-            if scale and scale <= SECOND and _EARLIEST < middle * scale < _LATEST:
+            if scale and scale <= SECOND and _EARLIEST < middle * scale < LATEST:
                 self.form = "a count since 1970"
-                return lambda numbers: _count(numbers, scale, 0, _EARLIEST)
+                return lambda numbers: _count(numbers, scale, 0)
         dated = self._start is None or re.search("dat|stamp", letters(column.name))
         if unit in (None, DAY) and dated and _are_spreadsheet_days(finite):
             self.form = "spreadsheet days"
@@ -164,7 +194,7 @@ class Clock:
                 'set time_unit under [source] to the length of one, such as "1h"'
             )
         zero, self.form = self._zero(), "a count from --start"
-        return lambda numbers: _count(numbers, unit or SECOND, zero, 0)
+        return lambda numbers: _count(numbers, unit or SECOND, zero)
 
     def _zero(self) -> int:
         if self._start is None:
@@ -179,17 +209,40 @@ def _names(sheet: Sheet) -> tuple[str, ...]:
     return tuple(letters(column.name) for column in sheet.columns)
 
 
-def _time_cells(chunk: pl.DataFrame, layout: Layout) -> pl.Series:
-    cells = chunk[layout.time.key]
+def _time_cells(chunk: pl.DataFrame, layout: Layout, first_day: Callable[[], int]) -> pl.Series:
+    """The time's parts as one column. `first_day` is asked only if days are counted from 1."""
     if layout.time_of_day is None:
-        return cells
-    days = cells.cast(pl.String).str.replace(r" 00:00:00(\.0+)?$", "")
-    return days + " " + chunk[layout.time_of_day.key].cast(pl.String).str.replace(NO_DATE, "")
+        return chunk[layout.time.key]
+    day, clock = _text(layout.time), _text(layout.time_of_day)
+    if layout.minute:
+        clock += ":" + _text(layout.minute).str.zfill(2)
+    clock = clock.str.replace(NO_DATE, "").str.replace(r"^(\d\d)(\d\d)(\d\d)?$", "${1}:${2}:${3}")
+    if layout.year and layout.month:
+        date = _text(layout.year) + "-" + _text(layout.month) + "-" + day
+    elif layout.year:
+        date = (_text(layout.year) + " " + day).str.to_date("%Y %j", strict=False).cast(pl.String)
+    else:
+        number = day.cast(pl.Int32, strict=False)
+        counted = number < _MOST_COUNTED_DAYS
+        zero = first_day() - 1 if chunk.select(counted.any()).item() else 0
+        since_1970 = pl.when(counted).then(number + zero).otherwise(number - _SPREADSHEET_1970)
+        written = day.str.replace(r"^(\d{4})(\d\d)(\d\d)$", "${1}-${2}-${3}")
+        date = (
+            pl.when(number.is_between(0, 99_999))
+            .then(since_1970.clip(-99_999, 99_999).cast(pl.Date).cast(pl.String))
+            .otherwise(written.str.replace(r" 00:00:00(\.0+)?$", ""))
+        )
+    return chunk.select(date + " " + clock).to_series()
+
+
+def _text(column: Column) -> pl.Expr:
+    """A whole number that has been through a float column loses its `.0`."""
+    return pl.col(column.key).cast(pl.String).str.strip_chars().str.replace(r"^(\d+)\.0$", "${1}")
 
 
 def _written_days(sheet: Sheet, layout: Layout) -> Iterator[pl.DataFrame]:
     for chunk, _ in sheet.chunks(layout.time_columns):
-        yield written_days(split_dates(_time_cells(chunk, layout).cast(pl.String)))
+        yield written_days(split_dates(_time_cells(chunk, layout, lambda: 0).cast(pl.String)))
 
 
 def _stamps(times: pl.Series, zoned: bool) -> pl.DataFrame:
@@ -200,14 +253,13 @@ def _whole(numbers: Floats) -> pl.Series:
     return pl.Series(np.rint(numbers)).cast(pl.Int64, strict=False)
 
 
-def _count(numbers: Floats, unit: int, zero: int, earliest: int) -> pl.DataFrame:
+def _count(numbers: Floats, unit: int, zero: int) -> pl.DataFrame:
     """To the microsecond, which is all that a float holds of an epoch."""
     with np.errstate(over="ignore"):
         micro = numbers * (unit / 1000)
-    micro = np.where(
-        (micro >= (earliest - zero) / 1000) & (micro < (_LATEST - zero) / 1000), micro, np.nan
-    )
-    return _stamps(_whole(micro) * 1000 + zero, True)
+    unset = (micro < -zero / 1000) | (micro >= (LATEST - zero) / 1000)
+    times = _whole(np.where(unset, 0, micro)) * 1000 + zero
+    return _stamps(times.set(pl.Series(unset), UNSET), True)
 
 
 def _step_s(days: Floats) -> float:
@@ -218,7 +270,7 @@ def _step_s(days: Floats) -> float:
 def _are_spreadsheet_days(numbers: Floats) -> bool:
     """Seconds in the same range give themselves away by a step that no logger has."""
     since_1970 = (numbers - _SPREADSHEET_1970) * DAY
-    if not len(numbers) or since_1970.min() < _EARLIEST or since_1970.max() > _LATEST:
+    if not len(numbers) or np.mean((since_1970 < _EARLIEST) | (since_1970 > LATEST)) > 0.1:
         return False
     minutes = round(_step_s(numbers) / 60)
     return len(numbers) < 100 or minutes == 0 or 60 % minutes == 0 or minutes % 60 == 0
@@ -227,7 +279,7 @@ def _are_spreadsheet_days(numbers: Floats) -> bool:
 def _spreadsheet_days(numbers: Floats) -> pl.DataFrame:
     """Few decimals leave a stamp some seconds off its minute."""
     seconds = (numbers - _SPREADSHEET_1970) * 86400
-    seconds = np.where((seconds > 0) & (seconds < _LATEST / SECOND), seconds, np.nan)
+    seconds = np.where((seconds < 0) | (seconds > LATEST / SECOND), UNSET / SECOND, seconds)
     minutes = np.rint(seconds / 60) * 60
     if _step_s(numbers[np.isfinite(seconds)]) > 50 and not (np.abs(seconds - minutes) > 5).any():
         seconds = minutes

@@ -11,8 +11,11 @@ from turbinewatch.times import DAY, HOUR, MINUTE, SECOND
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 # For dates such as 03/03/2025, which say nothing of others.
 EITHER = "either"
+# Stands for a time that is well formed, but before 1970 or after 2100: that of a clock never set.
+UNSET = -10 * DAY
+LATEST = 47482 * DAY
 _MONTH_NAMES = (
-    *("jan", "feb fév", "mar mär mrz", "apr avr abr", "may mai", "jun", "jul", "aug aoû ago"),
+    *("jan ene", "feb fév", "mar mär mrz", "apr avr abr", "may mai", "jun", "jul", "aug aoû ago"),
     *("sep", "oct okt", "nov", "dec dez déc dic"),
 )
 _MONTHS = {name: str(n) for n, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
@@ -25,6 +28,22 @@ _STAMP = (
     rf" ?(?<zone>{'|'.join(_ZONE_HOURS)})? ?(?:(?<sign>[-+])(?<hours>\d\d?):?(?<minutes>\d\d)?)?$"
 )
 _COMPACT = r"^((?:19|20)\d\d)(\d\d)(\d\d)[t _-]?(\d\d):?(\d\d):?(\d\d)?"
+_WEEKDAY = (
+    r"(?:(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?"
+    r"|(?:mon|diens|donners|frei|sams|sonn)tag|mittwoch|mo|di|mi|do|fr|sa|so"
+    r"|(?:lun|mer(?:cre)?|jeu|ven(?:dre)?|sam|same)(?:di)?|mardi|dim(?:anche)?"
+    r"|lunes|martes|miércoles|jueves|viernes|sábado|domingo|(?:星期|周).)"
+)
+# What makes other ways of writing a date fit `_STAMP`, in order.
+_REWRITES = {
+    r"(\d+) ?年 ?(\d+) ?月 ?(\d+) ?日 ?": "${1}-${2}-${3} ",
+    rf"(?:^|,? )\(?{_WEEKDAY}\b\)?\.?,?": "",
+    r"(\d)(?:st|nd|rd|th)\b": "${1}",
+    r" (?:de|at|um|à) ": " ",
+    r"([-+]\d{4}) \(\D*\)$": "${1}",
+    # As C's `ctime` and the `date` command write it, with the year last.
+    r"^ ?(\p{L}+ \d\d?) (\d\d?:\S+(?: \S+)?) (\d{4})$": "${1} ${3} ${2}",
+}
 _ISO_FORMS = {
     f"%Y-%m-%d{between}%H:%M:%S%.f{zone}": bool(zone) for between in "T " for zone in ("", "%#z")
 }
@@ -57,6 +76,10 @@ def split_dates(cells: pl.Series) -> pl.DataFrame:
         .str.replace_all(r"\s+", " ")
         .str.strip_chars()
     )
+    if text.str.contains(r"\p{L}{2}|年").any():
+        for form, plain in _REWRITES.items():
+            text = text.str.replace_all(form, plain)
+        text = text.str.strip_chars()
     text = text.str.replace(_COMPACT, "${1}-${2}-${3} ${4}:${5}:${6}").str.strip_chars_end(":")
     parts = text.str.extract_groups(_STAMP).struct.unnest()
     named_a, named_b = _A.str.contains(r"^\D"), _B.str.contains(r"^\D")
@@ -121,8 +144,12 @@ def _runs_past_midnight(days: pl.DataFrame, found: list[date | None]) -> bool:
 
 
 def _stamps(table: pl.DataFrame, microseconds: pl.Expr, zoned: pl.Expr) -> pl.DataFrame:
-    in_range = microseconds.is_between(0, 230 * 365 * DAY // 1000)
-    return table.select(time=pl.when(in_range).then(microseconds * 1000), zoned=zoned)
+    return table.select(time=nanoseconds(microseconds), zoned=zoned)
+
+
+def nanoseconds(microseconds: pl.Expr) -> pl.Expr:
+    in_range = microseconds.is_between(0, LATEST // 1000)
+    return pl.when(in_range).then(microseconds * 1000).when(~in_range).then(pl.lit(UNSET, pl.Int64))
 
 
 def _month_or_number(part: pl.Expr) -> pl.Expr:

@@ -5,12 +5,13 @@ import csv
 import io
 import re
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import polars as pl
 
 from turbinewatch.errors import InputError
+from turbinewatch.sources.files.aligned import Alignment, find_alignment
 from turbinewatch.sources.files.decoding import CODE_PAGES, is_utf8, read_blocks, wide_encoding
 from turbinewatch.sources.files.header import (
     HEAD_ROWS,
@@ -26,6 +27,12 @@ from turbinewatch.sources.files.sheet import ROW, Column, NotData, Sheet, keys
 BLOCK_BYTES = 8 << 20
 _BINARY = re.compile(rb"[\x01-\x08\x0e-\x19]|\x00+")
 _DIGIT = re.compile(r"\d")
+# No language of Western Europe has three such letters in a row.
+_GARBLED = re.compile(r"[^\x00-\x7f]{3}")
+_NO_HEADER = (
+    "has no row of column names above its data, with commas, semicolons, tabs, bars or spaces "
+    "between them"
+)
 _HEAD_BYTES = 1 << 18
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 
@@ -44,33 +51,52 @@ def open_delimited(file: DataFile, known: Collection[str], encoding: str | None)
         for table in _readings(file, start, code_page, known)
     ]
     if not tables:
-        cause = "has no row of column names above its data" if start.strip() else "is empty"
+        cause = _NO_HEADER if start.strip() else "is empty"
         raise NotData(f"{file.name}: {cause}")
     table, rows = max(tables, key=lambda found: found[0].header.merit)
     header = table.header
     sample = table.tidy(rows[header.body :][:SAMPLE_ROWS], header.body, header.columns, False)
     shown = wide or ("UTF-8" if plain else table.encoding)
-    form = f"text with {_SEPARATORS[table.separator]}, {shown}"
-    return Sheet(
+    form = f"text with {'spaces' if table.alignment else _SEPARATORS[table.separator]}, {shown}"
+    sheet = Sheet(
         file, None, header.columns, sample, table.chunks, form, header.notes, table.separator
     )
+    if shown in CODE_PAGES[1:]:
+        sheet.code_page = shown
+    elif shown == CODE_PAGES[0] and not given:
+        sheet.garbled = any(_GARBLED.search(cell) for row in rows[: header.body] for cell in row)
+    return sheet
 
 
 def _readings(
     file: DataFile, start: bytes, encoding: str, known: Collection[str]
 ) -> Iterator[tuple["_Table", list[list[str]]]]:
-    """The file's first rows under each separator that gives them a header."""
+    """The file's first rows under each separator that gives them a header, else by alignment."""
     blocks = list(read_blocks(io.BytesIO(start), file.name, encoding, _HEAD_BYTES))
     head = b"".join(blocks if len(start) < _HEAD_BYTES else blocks[:1]).decode()
+    separated = False
     for separator in (separator for separator in _SEPARATORS if separator in head):
-        reader = csv.reader(io.StringIO(head), delimiter=separator, skipinitialspace=True)
-        try:
-            numbered = [(row, reader.line_num) for row in islice(reader, HEAD_ROWS)]
-        except csv.Error:
-            continue
-        rows = [row for row, _ in numbered]
-        if header := find_header(rows, known):
-            yield _Table(file, encoding, separator, header, numbered[header.body - 1][1]), rows
+        if found := _reading(file, head, encoding, separator, known):
+            separated |= found[0].header.fits
+            yield found
+    if not separated and (alignment := find_alignment(head.split("\n")[:HEAD_ROWS])):
+        found = _reading(file, alignment.with_tabs(head), encoding, "\t", known)
+        if found and found[0].header.fits:
+            yield replace(found[0], alignment=alignment), found[1]
+
+
+def _reading(
+    file: DataFile, head: str, encoding: str, separator: str, known: Collection[str]
+) -> tuple["_Table", list[list[str]]] | None:
+    reader = csv.reader(io.StringIO(head), delimiter=separator, skipinitialspace=True)
+    try:
+        numbered = [(row, reader.line_num) for row in islice(reader, HEAD_ROWS)]
+    except csv.Error:
+        return None
+    rows = [row for row, _ in numbered]
+    if not (header := find_header(rows, known)):
+        return None
+    return _Table(file, encoding, separator, header, numbered[header.body - 1][1]), rows
 
 
 @dataclass(frozen=True)
@@ -81,6 +107,8 @@ class _Table:
     header: Header
     # The lines above the data: more than its rows if a name holds a line break.
     lines_above: int
+    # Set if spaces align the columns. Tabs are then put between them.
+    alignment: Alignment | None = None
 
     def chunks(self, columns: Sequence[Column]) -> Iterator[tuple[pl.DataFrame, float]]:
         above, row = self.lines_above, self.header.body
@@ -91,6 +119,8 @@ class _Table:
                     above -= len(skipped)
                 if not block:
                     continue
+                if self.alignment:
+                    block = self.alignment.with_tabs(block.decode()).encode()
                 if (chunk := self._parse_regular(block, row, columns)) is not None:
                     row += len(chunk)
                 else:

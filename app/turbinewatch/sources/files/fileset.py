@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
+from itertools import groupby
 from pathlib import Path
 from tempfile import SpooledTemporaryFile
 
@@ -13,8 +14,11 @@ from turbinewatch.sources.files.archived import read_archived
 from turbinewatch.sources.files.clock import DateOrders
 from turbinewatch.sources.files.mapping import check_all_found
 from turbinewatch.sources.files.merge import Merger, Repeats
+from turbinewatch.sources.files.plan import Plan
 from turbinewatch.sources.files.planning import plan_files
-from turbinewatch.sources.files.reader import Plan, Reader
+from turbinewatch.sources.files.plausibility import Findings, check_streams
+from turbinewatch.sources.files.plausibility.units import describe_doubts
+from turbinewatch.sources.files.reader import Reader
 from turbinewatch.sources.files.spool import Spool
 from turbinewatch.sources.files.streams import Stream
 from turbinewatch.sources.files.turbines import TurbineNames
@@ -45,6 +49,8 @@ class FileSet:
         self.remarks: list[str] = []
         # Of the latest reading.
         self.repeats = Repeats()
+        self.findings = Findings()
+        self._signals: dict[str, set[str]] = {}
         self._paths, self._turbine, self._start = list(paths), turbine, start
         self._span = (since or 0, 2**62 if until is None else until)
 
@@ -61,10 +67,13 @@ class FileSet:
         with SpooledTemporaryFile(_SPILL_BYTES) as file:
             spool, self.repeats = Spool(file), Repeats()
             merger = Merger(spool, *self._span, self.repeats)
-            for stream in self._spool(spool, lambda share: show(share * _READING)):
-                for lane in stream.lanes(
-                    spool, self.config.settings(stream.turbine).source.interval
-                ):
+            streams = self._spool(spool, lambda share: show(share * _READING))
+            self.findings = check_streams(streams, spool)
+            for text in (*self.findings.remarks, *describe_doubts(self.findings.unit_doubts)):
+                self._remark(text)
+            for stream in (stream for stream in streams if stream.days):
+                self._signals.setdefault(stream.turbine, set()).update(stream.signals)
+                for lane in stream.lanes(spool):
                     merger.add(lane)
             yield from merger.batches(lambda share: show(_READING + share * (1 - _READING)))
         for turbine, count in sorted((+self.repeats.conflicts).items()):
@@ -73,23 +82,38 @@ class FileSet:
             )
         show(1.0)
 
+    @property
+    def watched(self) -> dict[str, set[str]]:
+        """For each turbine, the components that the files have signals of, once they are read."""
+        found = {}
+        for turbine, signals in self._signals.items():
+            settings = self.config.settings(turbine)
+            targets = settings.temperature.targets_among(signals)
+            found[turbine] = set(map(settings.temperature.component, targets))
+            if signals & {*settings.tower_channels, *settings.novelty.signals}:
+                found[turbine].add("tower")
+            if {"power", "wind_speed"} <= signals:
+                found[turbine].add("rotor")
+        return found
+
     def _spool(self, spool: Spool, progress: Callable[[float], None]) -> list[Stream]:
-        orders = DateOrders([(plan.sheet, plan.layout) for plan in self.plans])
+        by_sheet = [list(plans) for _, plans in groupby(self.plans, lambda plan: plan.stored)]
+        orders = DateOrders([(plans[0].stored, plans[0].layout) for plans in by_sheet])
         names = TurbineNames(self.config, self._remark)
         reader = Reader(self.config, self._turbine, self._start, spool, orders, names, self._remark)
-        total, done = sum(plan.sheet.file.size for plan in self.plans), 0
+        total, done = sum(plans[0].sheet.file.size for plans in by_sheet), 0
         streams: list[Stream] = []
         empty, checked = [], set()
-        for plan in self.plans:
-            size = plan.sheet.file.size
-            if plan.is_archived:
-                streams, done = streams + read_archived(plan, spool), done + size
+        for plans in by_sheet:
+            size = plans[0].sheet.file.size
+            if plans[0].is_archived:
+                streams, done = streams + read_archived(plans[0], self.config, spool), done + size
                 progress(done / total)
                 continue
-            found = reader.read(plan, lambda share: progress((done + share * size) / total))  # noqa: B023
+            found = reader.read(plans, lambda share: progress((done + share * size) / total))  # noqa: B023
             streams, done = streams + found, done + size
             if not found:
-                empty.append(f"{plan.sheet.name}: has no rows of data")
+                empty.append(f"{plans[0].sheet.name}: has no rows of data")
             for stream in found:
                 if (group := self.config.group_of(stream.turbine)) not in checked:
                     checked.add(group)

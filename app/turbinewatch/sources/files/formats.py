@@ -1,7 +1,7 @@
 """Opening a file by what it holds, whatever it is called."""
 
 import os
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -12,14 +12,18 @@ from turbinewatch.errors import InputError
 from turbinewatch.sources.files.delimited import open_delimited
 from turbinewatch.sources.files.header import HEAD_ROWS, SAMPLE_ROWS, find_header
 from turbinewatch.sources.files.labels import tidy
+from turbinewatch.sources.files.markup import markup_language, read_markup
 from turbinewatch.sources.files.paths import DataFile
 from turbinewatch.sources.files.sheet import CHUNK_ROWS, ROW, Column, NotData, Sheet, keys
+
+_MARKUP_BYTES = 4096
 
 
 def open_sheets(file: DataFile, known: Collection[str], encoding: str | None) -> list[Sheet]:
     """The file's tables. `known` holds the folded names that a header may be recognised by."""
     with file.open() as (content, _):
-        magic = content.read(4)
+        start = content.read(_MARKUP_BYTES)
+    magic = start[:4]
     if magic == b"PAR1":
         return [_open_parquet(file)]
     if magic == b"TDSm":
@@ -27,7 +31,13 @@ def open_sheets(file: DataFile, known: Collection[str], encoding: str | None) ->
 
         return open_tdms(file)
     if magic in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
-        return _open_workbook(file, known)
+        heads = _load_worksheets(file, None, HEAD_ROWS)
+        return _sheets(
+            file, "xlsx", heads, lambda one: _load_worksheets(file, one, None)[one], known
+        )
+    if language := markup_language(start):
+        tables = read_markup(file, language, encoding)
+        return _sheets(file, language, tables, tables.__getitem__, known)
     return [open_delimited(file, known, encoding)]
 
 
@@ -82,26 +92,30 @@ def _as_text(cells: pl.Series) -> pl.Series:
         return pl.Series(texts, dtype=pl.String)
 
 
-def _open_workbook(file: DataFile, known: Collection[str]) -> list[Sheet]:
-    heads = _load_worksheets(file, None, HEAD_ROWS)
+def _sheets(
+    file: DataFile,
+    form: str,
+    heads: dict[str, pl.DataFrame],
+    load: Callable[[str], pl.DataFrame],
+    known: Collection[str],
+) -> list[Sheet]:
+    """A workbook's tables. `heads` has the first rows of each by its title, and `load` gets all."""
+
+    def chunks(
+        title: str, body: int, wanted: Sequence[Column]
+    ) -> Iterator[tuple[pl.DataFrame, float]]:
+        yield _select(load(title).lazy(), wanted).slice(body).collect(), 1.0
+
     sheets = []
     for title, head in heads.items():
-        header = find_header([[cell or "" for cell in row] for row in head.rows()], known)
-        if header:
+        rows = [[cell or "" for cell in row] for row in head.head(HEAD_ROWS).rows()]
+        if header := find_header(rows, known):
             sample = _select(head.lazy(), header.columns).slice(header.body, SAMPLE_ROWS).collect()
-            chunks = partial(_worksheet_chunks, file, title, header.body)
-            part = title if len(heads) > 1 else None
-            sheets.append(Sheet(file, part, header.columns, sample, chunks, "xlsx", header.notes))
+            read, part = partial(chunks, title, header.body), title if len(heads) > 1 else None
+            sheets.append(Sheet(file, part, header.columns, sample, read, form, header.notes))
     if not sheets:
-        raise NotData(f"{file.name}: no worksheet has a row of column names above its data")
+        raise NotData(f"{file.name}: no table in this {form} file has column names above its data")
     return sheets
-
-
-def _worksheet_chunks(
-    file: DataFile, title: str, body: int, columns: Sequence[Column]
-) -> Iterator[tuple[pl.DataFrame, float]]:
-    cells = _load_worksheets(file, title, None)[title]
-    yield _select(cells.lazy(), columns).slice(body).collect(), 1.0
 
 
 def _load_worksheets(file: DataFile, only: str | None, rows: int | None) -> dict[str, pl.DataFrame]:

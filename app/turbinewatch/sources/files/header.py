@@ -6,13 +6,18 @@ from dataclasses import dataclass
 
 from turbinewatch.sources.files.labels import fold, read_unit, split_unit, tidy, time_rank
 from turbinewatch.sources.files.sheet import Column
+from turbinewatch.sources.files.words import meaning, split_words
 
 # How many rows are searched for the header, and how many below it are kept as a sample.
 HEAD_ROWS = 300
 SAMPLE_ROWS = 60
 _VALUE = re.compile(
     r"[-+−(]?[.,]?\d[\d\s.,:/+\-)]*(?:[eTt][-+]?\d[\d\s.,:+\-]*)?\s*(?:[ap]m|z|utc|gmt)?"
-    r"|\d{1,2}[-./ ]+[^\W\d]{3,9}[-./ ]+\d{2,4}\b.*|[^\W\d]{3,9} \d{1,2},? \d{4}\b.*",
+    r"|\d{1,2}[-./ ]+[^\W\d]{3,9}[-./ ]+\d{2,4}\b.*|[^\W\d]{3,9} \d{1,2},? \d{4}\b.*"
+    # A date after the name of its weekday, or in Chinese.
+    r"|[^\W\d]{2,10}\.?,? (?:\d+[-/.]\d+[-/.]\d|\d\d?\w*\.? \D{3,14}\d{4}"
+    r"|[^\W\d]{3,9} +\d\d?\D.*\d{4}).*"
+    r"|\d{4}年\d.*",
     re.IGNORECASE,
 )
 _ZONE = re.compile(r"[\s(\[]*((?:UTC|GMT) ?[-+][\d:]+|UTC|GMT)[\s)\]]*")
@@ -28,6 +33,11 @@ class Header:
     # Compares one way of splitting or decoding the text with another.
     merit: tuple[int, ...]
 
+    @property
+    def fits(self) -> bool:
+        """Whether the first row of data has a cell for each name."""
+        return bool(self.merit[0])
+
 
 def find_header(rows: Sequence[Sequence[str]], known: Collection[str]) -> Header | None:
     """The row of names that best explains what is below it. `known` holds folded names."""
@@ -39,7 +49,7 @@ def find_header(rows: Sequence[Sequence[str]], known: Collection[str]) -> Header
     if not found:
         return None
     merit, number = max(found)
-    number, names = -number, _names(rows[-number])
+    number, names = -number, _with_row_above(rows, -number)
     body = _body(rows, number)
     below = (row for row in rows[number + 1 : body] if any(map(read_unit, row)))
     units = dict(enumerate(max(below, key=lambda row: not _is_comment(row), default=())))
@@ -48,7 +58,14 @@ def find_header(rows: Sequence[Sequence[str]], known: Collection[str]) -> Header
     for cell in (cell for row in rows[number + 1 : body] for cell in row):
         if zone := _ZONE.fullmatch(cell):
             notes.setdefault("timezone", zone[1])
+    if rows[0] and rows[0][0].strip() == "TOA5" and _are_period_statistics(rows[body - 1]):
+        notes["stamp"] = "end"
     return Header(columns, body, notes, merit)
+
+
+def _are_period_statistics(processing: Sequence[str]) -> bool:
+    """Campbell's loggers stamp these with the end of their period, and a sample with its time."""
+    return any(cell.strip().lower() in ("avg", "wvc", "tot", "std") for cell in processing)
 
 
 def read_note(row: Sequence[str]) -> tuple[str, str] | None:
@@ -84,6 +101,19 @@ def _names(row: Sequence[str]) -> list[str]:
     return names
 
 
+def _with_row_above(rows: Sequence[Sequence[str]], number: int) -> list[str]:
+    """Names that all repeat are told apart by the row above, where one cell may span several."""
+    names = _names(rows[number])
+    repeated = [name for name in names if name and names.count(name) > 1]
+    if not number or 2 * len(repeated) <= len(names) or _is_comment(rows[number - 1]):
+        return names
+    joined, group = [], ""
+    for name, above in zip(names, [*rows[number - 1], *[""] * len(names)], strict=False):
+        group = tidy(above) or group
+        joined.append(f"{group} {name}".strip() if name in repeated else name)
+    return joined if len(set(joined)) == len(joined) else names
+
+
 def _merit(
     rows: Sequence[Sequence[str]], number: int, known: Collection[str]
 ) -> tuple[int, ...] | None:
@@ -96,7 +126,14 @@ def _merit(
         sum(fold(name) in known or fold(split_unit(name)[0]) in known for name in names),
         any(time_rank(name) is not None for name in names),
         len({name for name in names if name and not read_unit(name)}),
+        legibility(names),
     )
+
+
+def legibility(names: Sequence[str]) -> int:
+    """How many known words have letters beyond ASCII, which a wrong code page would garble."""
+    words = (word for name in names for word in split_words(name) if meaning(word))
+    return sum(len(word) > 1 and not word.isascii() for word in words)
 
 
 def _body(rows: Sequence[Sequence[str]], header: int) -> int:

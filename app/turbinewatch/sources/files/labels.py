@@ -6,6 +6,7 @@ from functools import lru_cache
 
 from turbinewatch.errors import InputError
 from turbinewatch.signals import ACCELERATION_UNIT, SIGNALS, conversion
+from turbinewatch.sources.files.words import meanings
 
 _CANONICAL_UNITS = sorted({*(signal.unit for signal in SIGNALS.values()), ACCELERATION_UNIT, "Hz"})
 # Units that convert to nothing here, but that a signal must not be taken to be without.
@@ -13,7 +14,6 @@ _FOREIGN = re.compile(r"[kmg]?(wh|varh?|va|nm|v)|a|%|p\.?u\.?|m|mm|bar|[a-z°]+/
 _TIME_UNITS = {"s", "sec", "seconds", "ms", "us", "μs", "ns", "min", "h", "hours", "d", "days"}
 _SPELLINGS = {
     "m_s": "m/s",
-    "m/sec": "m/s",
     "m_s2": "m/s2",
     "ms2": "m/s2",
     "mps2": "m/s2",
@@ -21,14 +21,28 @@ _SPELLINGS = {
     "km_h": "km/h",
     "kmh": "km/h",
     "rad_s": "rad/s",
-    "deg_c": "degc",
-    "deg_f": "degf",
     "min-1": "rpm",
     "tr/min": "rpm",
-    "rev/min": "rpm",
     "watt": "w",
     "watts": "w",
     "kts": "kn",
+    "mi/h": "mph",
+    "r/min": "rpm",
+}
+# Loggers spell units out, as in `meters/second`.
+_UNIT_WORDS = {
+    r"kilomet(?:er|re)s?|公里|千米": "km",
+    r"met(?:er|re)s?|米": "m",
+    r"miles?": "mi",
+    r"kilowatts?|千瓦": "kW",
+    r"megawatts?|兆瓦": "MW",
+    r"rev(?:olution)?s?|转": "r",
+    r"radians?": "rad",
+    r"(?<=/)(?:sec(?:ond)?s?|秒)": "s",
+    r"(?<=/)(?:hours?|hr)": "h",
+    r"(?<=/)(?:minutes?|分钟?)": "min",
+    r"deg(?:rees?)?[ ._]*c(?:elsius|entigrade)?|摄氏度": "°C",
+    r"deg(?:rees?)?[ ._]*f(?:ahrenheit)?": "°F",
 }
 _BRACKETS = re.compile(r"(.*?\S)\s*[(\[]([^()\[\]]*)[)\]]")
 # A lone C, F or K is as likely a phase or a side, and OpenOA's WTUR_W is in kilowatts.
@@ -41,6 +55,11 @@ TIME_NAMES = (
     *("timestamp", "datetime", "dateandtime", "time", "date", "datum", "zeitstempel", "zeit"),
     *("datumzeit", "horodatage", "fecha", "fechahora", "pctimestamp", "ts", "t", "epoch"),
     *("unixtime", "unix", "utc", "elapsed", "elapsedtime", "seconds", "slot"),
+    *("tmstamp", "uhrzeit", "heure", "hora", "时间", "日期", "日期时间", "時間", "日時", "时间戳"),
+    *("统计时间", "采集时间", "记录时间", "数据时间", "开始时间", "结束时间", "время", "дата"),
+)
+_TIME_QUALIFIERS = (
+    "utc|gmt|local|station|period|interval|start|begin(?:ning)?|end(?:ing)?|from|to|of"
 )
 
 
@@ -72,11 +91,14 @@ def split_unit(name: str) -> tuple[str, str | None]:
     return name, None
 
 
+@lru_cache(maxsize=8192)
 def read_unit(text: str) -> str | None:
     """The unit that a cell or a bracket names, in a spelling that `conversion` knows."""
     text = tidy(text).strip("()[] ")
     # The degree sign is the usual victim of a wrong code page.
     text = re.sub(r"^(?:[^\x00-\x7f]{1,3}|\?|deg(?:rees?)?\.? ?)(?=[CF]$)", "°", text)
+    for word, symbol in _UNIT_WORDS.items():
+        text = re.sub(rf"(?i)(?<![a-z])(?:{word})(?![a-z])", symbol, text.replace(" per ", "/"))
     text = _SPELLINGS.get(text.lower(), text)
     plain = text.lower().replace(" ", "").replace("^", "")
     return text if dimension(text) or plain in _TIME_UNITS or _FOREIGN.fullmatch(plain) else None
@@ -95,12 +117,12 @@ def dimension(unit: str) -> str | None:
 
 
 def time_rank(name: str) -> int | None:
-    """How surely this names the time column: the lower, the surer. UTC comes before local time."""
+    """How surely this names the time column: the lower, the surer."""
     bare, unit = split_unit(name)
     if unit and dimension(unit):
         return None
     bare = letters(re.sub(r"[(\[].*", "", bare))
-    core = re.sub(r"^(utc|local|start|end|period)+|(utc|local|start|end|station)+$", "", bare)
-    if (core or bare) not in TIME_NAMES:
-        return None
-    return TIME_NAMES.index(core or bare) - len(TIME_NAMES) * ("utc" in letters(name))
+    core = re.sub(rf"^({_TIME_QUALIFIERS})+|({_TIME_QUALIFIERS})+$", "", bare)
+    if (core or bare) in TIME_NAMES:
+        return TIME_NAMES.index(core or bare)
+    return len(TIME_NAMES) if not core and {"start", "end", "utc"} & {*meanings(name)} else None

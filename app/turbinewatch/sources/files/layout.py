@@ -3,69 +3,127 @@
 import difflib
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import polars as pl
 
 from turbinewatch.sources.files.dates import split_dates
 from turbinewatch.sources.files.labels import fold, letters, split_unit, time_rank
 from turbinewatch.sources.files.sheet import Column, NotData, Sheet
+from turbinewatch.sources.files.words import meanings
 
 TURBINE_NAMES = (
     *("turbine", "turbineid", "turbinename", "windturbinename", "windturbine", "windturbineid"),
     *("turbineno", "turbinenumber", "turbid", "wtg", "wtgid", "wtgname", "wec", "wea", "wtid"),
     *("stationid", "station", "assetid", "assetname", "asset", "unitid", "deviceid", "device"),
-    *("anlage", "eolienne", "aerogenerador"),
+    *(
+        "anlage",
+        "eolienne",
+        "aerogenerador",
+        "风机编号",
+        "风机",
+        "风机号",
+        "风机名称",
+        "机组编号",
+        "机组",
+    ),
+    *("机组名称", "设备编号", "设备名称", "風機編號", "号機"),
 )
 # A workbook gives a time of day the date on which its calendar starts.
 NO_DATE = r"^\s*(?:1899-12-3[01]|1904-01-01) "
 _TIME_OF_DAY = r"(?i)^\s*\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]m)?\s*$"
 
 
+# Calendar columns that are plain numbers, by `letters`.
+_DAY_NAMES = (
+    "day",
+    "date",
+    "dayno",
+    "daynumber",
+    "doy",
+    "dayofyear",
+    "datum",
+    "jour",
+    "dia",
+    "日期",
+)
+_COMPACT_DATE = r"^(?:19|20)\d\d[01]\d[0-3]\d$"
+_COMPACT_TIME = r"^[0-2]\d[0-5]\d(?:[0-5]\d)?$"
+
+
 @dataclass(frozen=True)
 class Layout:
     time: Column
-    # Set if `time` holds only the date.
-    time_of_day: Column | None
     turbine: Column | None
+    # Set if `time` holds only the day. It holds only the hour if there is a `minute`.
+    time_of_day: Column | None = None
+    minute: Column | None = None
+    # Set if `time` holds only the day of the month or of the year.
+    year: Column | None = None
+    month: Column | None = None
+    # Other columns that hold the row's time, in another zone or for the other end of its period.
+    other_times: tuple[Column, ...] = ()
 
     @property
     def time_columns(self) -> list[Column]:
-        return [self.time, *([self.time_of_day] if self.time_of_day else [])]
+        return list(filter(None, [self.time, self.time_of_day, self.minute, self.year, self.month]))
 
     @property
     def columns(self) -> list[Column]:
         return [*self.time_columns, *([self.turbine] if self.turbine else [])]
 
     @property
-    def names_the_end(self) -> bool:
-        return bool(re.search(r"^(period)?end|end(utc|local)?$", letters(self.time.name)))
+    def says_utc(self) -> bool:
+        return any(map(_says_utc, self.time_columns))
+
+    @property
+    def stamp(self) -> str | None:
+        """Which end of a row's period the time is, if its name or a second time column says."""
+        others = set(map(_period_end, self.other_times))
+        return _period_end(self.time) or ("start" if "end" in others else None)
 
 
 def find_layout(sheet: Sheet, time_names: Iterable[str], turbine_names: Iterable[str]) -> Layout:
     """From the names that the configuration gives, else from the sheet."""
-    time = find_column(sheet, time_names) or _detect_time(sheet)
-    turbine = find_column(sheet, turbine_names) or next(
-        (c for name in TURBINE_NAMES for c in sheet.columns if letters(c.name) == name), None
-    )
+    dated = [column for column in sheet.columns if _holds_dates(sheet, column)]
+    time = find_column(sheet, time_names) or _detect_time(sheet, dated)
+    turbine = find_column(sheet, turbine_names) or _called(sheet, *TURBINE_NAMES)
+    layout = Layout(time, turbine)
     if _is_time_of_day(sheet, time):
-        dates = [column for column in _nearest(sheet, time) if _is_bare_date(sheet, column)]
-        if not dates:
+        days = [column for column in _nearest(sheet, time) if _is_day(sheet, column)]
+        if not days:
             raise NotData(f"{sheet.name}: {time.name!r} has times of day, but no column has dates")
-        return Layout(dates[0], time, turbine)
-    if _is_bare_date(sheet, time):
-        clocks = (column for column in _nearest(sheet, time) if _is_time_of_day(sheet, column))
-        for clock in clocks:
-            if time_rank(clock.name) is not None or abs(clock.index - time.index) == 1:
-                return Layout(time, clock, turbine)
-    return Layout(time, None, turbine)
+        layout = Layout(days[0], turbine, time)
+    elif _is_day(sheet, time):
+        layout = _with_time_of_day(sheet, layout)
+    if layout.time_of_day and _has_form(sheet, layout.time, r"^\d{1,3}$"):
+        year = _called(sheet, "year", "yr", "jahr")
+        layout = replace(layout, year=year, month=year and _called(sheet, "month", "mon", "monat"))
+    others = [column for column in _row_times(sheet, dated) if column not in layout.columns]
+    return replace(layout, other_times=tuple(others))
+
+
+def _with_time_of_day(sheet: Sheet, layout: Layout) -> Layout:
+    for clock in _nearest(sheet, layout.time):
+        named = time_rank(clock.name) is not None
+        if _is_time_of_day(sheet, clock):
+            if named or abs(clock.index - layout.time.index) == 1:
+                return replace(layout, time_of_day=clock)
+        elif named and _has_form(sheet, clock, _COMPACT_TIME):
+            return replace(layout, time_of_day=clock)
+    hour, minute = _called(sheet, "hour", "hr", "stunde"), _called(sheet, "minute", "min")
+    return replace(layout, time_of_day=hour, minute=minute) if hour and minute else layout
+
+
+def _called(sheet: Sheet, *names: str) -> Column | None:
+    return next((c for name in names for c in sheet.columns if letters(c.name) == name), None)
 
 
 def find_column(sheet: Sheet, names: Iterable[str]) -> Column | None:
     for name in names:
         for spell in (str, fold, lambda text: fold(split_unit(text)[0])):
             for column in sheet.columns:
-                if spell(column.name) == spell(name.lstrip("# ")):
+                if spell(name.lstrip("# ")) in (spell(column.name), column.written):
                     return column
     return None
 
@@ -77,15 +135,16 @@ def suggest(name: str, sheets: Iterable[Sheet]) -> str | None:
     return names[nearest[0]] if nearest else None
 
 
-def _detect_time(sheet: Sheet) -> Column:
-    ranks = {c: rank for c in sheet.columns if (rank := time_rank(c.name)) is not None}
-    named = sorted(ranks, key=ranks.__getitem__)
-    for column in named:
-        if _holds_dates(sheet, column):
-            return column
-    dated = [column for column in sheet.columns if _holds_dates(sheet, column)]
+def _detect_time(sheet: Sheet, dated: list[Column]) -> Column:
+    if times := _row_times(sheet, dated):
+        return min(times, key=_preference)
     if len(dated) == 1:
         return dated[0]
+    for day in sheet.columns if not dated else ():
+        if _is_day(sheet, day) and _with_time_of_day(sheet, Layout(day, None)).time_of_day:
+            return day
+    ranks = {c: rank for c in sheet.columns if (rank := time_rank(c.name)) is not None}
+    named = sorted(ranks, key=ranks.__getitem__)
     # T and TS are temperatures as often as times.
     counts = [c for c in named if len(letters(c.name)) > 2 or _never_falls(sheet, c)]
     if counts and not dated:
@@ -101,8 +160,40 @@ def _never_falls(sheet: Sheet, column: Column) -> bool:
     return not (numbers.cast(pl.Float64, strict=False).diff() < 0).any()
 
 
+def _row_times(sheet: Sheet, dated: list[Column]) -> list[Column]:
+    """Those that are named as a row's time. The time of an export or of the last stop is not."""
+    named = [
+        column
+        for column in dated
+        if time_rank(column.name) is not None
+        or (_says_utc(column) and "clerical" not in meanings(column.name))
+    ]
+    variety = {column: _texts(sheet, column).n_unique() for column in named}
+    most = max(variety.values(), default=0)
+    return [column for column in named if variety[column] > most / 2 or _is_day(sheet, column)]
+
+
+def _preference(column: Column) -> tuple[bool, int, int]:
+    """UTC comes before local time, and the start of a period before its end."""
+    rank = time_rank(column.name)
+    end = ("start", None, "end").index(_period_end(column))
+    return not _says_utc(column), end, 1000 if rank is None else rank
+
+
+def _says_utc(column: Column) -> bool:
+    return "utc" in meanings(column.name)
+
+
+def _period_end(column: Column) -> str | None:
+    return next((word for word in meanings(column.name) if word in ("start", "end")), None)
+
+
 def _nearest(sheet: Sheet, to: Column) -> list[Column]:
-    return sorted(sheet.columns, key=lambda column: abs(column.index - to.index))[1:]
+    """The other columns, those in the same zone first. A time of day mostly follows its date."""
+    others = (column for column in sheet.columns if column != to)
+    return sorted(
+        others, key=lambda c: (_says_utc(c) != _says_utc(to), abs(c.index - to.index - 0.1))
+    )
 
 
 def _texts(sheet: Sheet, column: Column) -> pl.Series:
@@ -117,7 +208,7 @@ def _mostly(matches: pl.Series) -> bool:
 
 def _holds_dates(sheet: Sheet, column: Column) -> bool:
     cells = _texts(sheet, column)
-    if not _mostly(cells.str.contains(r"\d[-/.: T]\S*[-/.: ]|^\d{8}T")):
+    if not _mostly(cells.str.contains(r"\d[-/.: T年]\S*[-/.: 月]|^\d{8}[T _]")):
         return False
     return _mostly(split_dates(cells)["a"].is_not_null()) and not _is_time_of_day(sheet, column)
 
@@ -126,6 +217,22 @@ def _is_time_of_day(sheet: Sheet, column: Column) -> bool:
     return _mostly(_texts(sheet, column).str.replace(NO_DATE, "").str.contains(_TIME_OF_DAY))
 
 
-def _is_bare_date(sheet: Sheet, column: Column) -> bool:
+def _has_form(sheet: Sheet, column: Column, form: str) -> bool:
+    cells = sheet.sample[column.key].drop_nulls()
+    if not (cells.dtype == pl.String or cells.dtype.is_numeric()):
+        return False
+    return _mostly(
+        cells.cast(pl.String).str.strip_chars().str.strip_suffix(".0").str.contains(form)
+    )
+
+
+def _is_day(sheet: Sheet, column: Column) -> bool:
+    """A date with no time, or a day's number."""
+    if letters(re.sub(r"[(\[].*", "", column.name)) in _DAY_NAMES and _has_form(
+        sheet, column, r"^\d{1,5}$"
+    ):
+        return True
+    if _has_form(sheet, column, _COMPACT_DATE):
+        return "time" in meanings(column.name) or letters(column.name) in _DAY_NAMES
     cells = _texts(sheet, column).str.replace(r" 00:00:00(\.0+)?$", "")
     return not cells.str.contains(":", literal=True).any() and _holds_dates(sheet, column)

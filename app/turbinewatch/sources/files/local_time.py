@@ -1,6 +1,6 @@
 """From the wall clock to UTC, through the hours that spring skips and autumn repeats."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import timedelta, tzinfo
 
@@ -29,6 +29,11 @@ class Stamped:
 
     def take(self, which: NDArray[np.bool_] | NDArray[np.intp] | slice) -> "Stamped":
         return Stamped(self.rows[which], self.times[which], self.values[which])
+
+    @staticmethod
+    def concatenate(blocks: Sequence["Stamped"]) -> "Stamped":
+        parts = [(block.rows, block.times, block.values) for block in blocks]
+        return Stamped(*(np.concatenate(part) for part in zip(*parts, strict=True)))
 
 
 def offsets(wall: Times, zone: tzinfo) -> tuple[Times, Times]:
@@ -88,8 +93,7 @@ class LocalTime:
     def finish(self) -> Iterator[Stamped]:
         if not self._waiting:
             return
-        parts = [(block.rows, block.times, block.values) for block in self._waiting]
-        waiting = Stamped(*(np.concatenate(part) for part in zip(*parts, strict=True)))
+        waiting = Stamped.concatenate(self._waiting)
         if self._falls > self._rises:
             waiting = waiting.take(slice(None, None, -1))
         for night in np.unique(waiting.times // (30 * DAY)):

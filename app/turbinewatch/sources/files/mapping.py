@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from turbinewatch.config import Settings
@@ -44,8 +44,18 @@ def map_columns(sheet: Sheet, layout: Layout, settings: Settings) -> list[Mapped
     listed = {name for source in settings.signals.values() for name in source.column}
     claims = defaultdict(list)
     for column in (column for column in sheet.columns if column not in layout.columns):
-        names = {*by_spelling[fold(column.name)], *by_spelling[fold(split_unit(column.name)[0])]}
-        fits = [(name not in listed, fit, name) for name in names if (fit := _fit(column, name))]
+        fits = [
+            (name not in listed, fit, name)
+            for spelt in (
+                column,
+                *([replace(column, name=column.written)] if column.written else []),
+            )
+            for name in {
+                *by_spelling[fold(spelt.name)],
+                *by_spelling[fold(split_unit(spelt.name)[0])],
+            }
+            if (fit := _fit(spelt, name))
+        ]
         if fits:
             _, fit, name = min(fits)
             claims[readings[name].signal].append(_Claim(fit, column, name))
@@ -56,8 +66,9 @@ def map_columns(sheet: Sheet, layout: Layout, settings: Settings) -> list[Mapped
             [[c for c in claimed if c.name == name] for name in source.column] if source else []
         )
         for rivals in list(filter(None, by_name)) or [claimed]:
-            best = _best(sheet, signal, rivals)
-            mapped.append(_convert(sheet, best.column, best.name, settings))
+            mapped += [
+                _convert(sheet, c.column, c.name, settings) for c in _best(sheet, signal, rivals)
+            ]
     return mapped
 
 
@@ -67,8 +78,11 @@ class _Claim(NamedTuple):
     name: str
 
 
-def _best(sheet: Sheet, signal: str, rivals: list[_Claim]) -> _Claim:
+def _best(sheet: Sheet, signal: str, rivals: list[_Claim]) -> list[_Claim]:
+    """One, but for a tag that is spelt in several ways or changes its unit."""
     best, *others = sorted(rivals, key=lambda claim: claim.fit)
+    if best.column.tag:
+        return [best, *others]
     if others and others[0].fit == best.fit:
         one, other = best.column, others[0].column
         raise InputError(
@@ -76,7 +90,7 @@ def _best(sheet: Sheet, signal: str, rivals: list[_Claim]) -> _Claim:
             f"{other.index + 1}) could be {signal}; rename one, or name the right one under "
             "[signals]"
         )
-    return best
+    return [best]
 
 
 def _canonical_names(sheet: Sheet) -> Iterator[str]:

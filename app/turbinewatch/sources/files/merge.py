@@ -1,14 +1,14 @@
 """All files' rows in the order that gateways would have sent them."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from turbinewatch.data import Batch, Floats, Frame, Rows, Times
 from turbinewatch.errors import InputError
-from turbinewatch.sources.files.sampling import cut_frames
+from turbinewatch.sources.files.sampling import cut_frames, period_means
 from turbinewatch.sources.files.spool import Run, Spool
 from turbinewatch.sources.files.streams import Lane
 from turbinewatch.times import DAY, HOUR, SECOND, WINDOW
@@ -30,11 +30,15 @@ class Merger:
         self._days: dict[int, dict[str, _Parts]] = defaultdict(lambda: defaultdict(dict))
 
     def add(self, lane: Lane) -> None:
-        for run, days in lane.stream.runs_by_day():
-            # Shifted stamps, and samples a hair before midnight, may belong to another day.
-            moved = (0, 1) if lane.holds_frames else {lane.shift // DAY, -(-lane.shift // DAY)}
-            for day in {day + by for day in days.tolist() for by in moved}:
-                self._days[day][lane.stream.turbine].setdefault(lane, []).append(run)
+        # Shifted stamps, and samples a hair before midnight, may belong to another day.
+        fast = lane.holds_frames or lane.averaged
+        moves = (0, 1) if fast else {lane.shift // DAY, -(-lane.shift // DAY)}
+        for number, day in lane.stream.days.items():
+            for by in moves:
+                runs = self._days[number + by][lane.stream.turbine].setdefault(lane, [])
+                offsets = {run.offset for run in runs}
+                runs += [run for run in day.runs if run.offset not in offsets]
+                runs.sort(key=lambda run: run.offset)
 
     def batches(self, progress: Callable[[float], None]) -> Iterator[Batch]:
         days = sorted(d for d in self._days if self._since // DAY <= d <= self._until // DAY)
@@ -50,7 +54,7 @@ class Merger:
                 starts = rows.times // HOUR * HOUR * (turbine in fast)
                 for start in np.unique(starts).tolist():
                     hours[start].append(Batch(turbine, rows=[rows.take(starts == start)]))
-            for window in _windows(day * DAY, fast):
+            for window in _windows(day * DAY, fast.values()):
                 for start in sorted(start for start in hours if start <= window):
                     yield from hours.pop(start)
                 for turbine, parts in fast.items():
@@ -63,12 +67,30 @@ class Merger:
 
     def _rows(self, parts: _Parts, start: int) -> Rows:
         since, until = max(start, self._since), min(start + DAY, self._until)
-        blocks = [(lane, *lane.read(self._spool, r, since, until)) for lane, r in parts.items()]
-        signals = list(dict.fromkeys(s for lane, t, _ in blocks if len(t) for s in lane.signals))
+        slow = {lane: runs for lane, runs in parts.items() if not lane.averaged}
+        blocks = [
+            (lane.signals, *lane.read(self._spool, r, since, until)) for lane, r in slow.items()
+        ]
+        if fast := {lane: runs for lane, runs in parts.items() if lane.averaged}:
+            for window in _windows(start, [fast]):
+                for signals, _, values, _ in self._samples(fast, window):
+                    blocks.append(
+                        (signals, np.array([window]), period_means(signals, values)[None])
+                    )
+        signals = list(dict.fromkeys(s for own, times, _ in blocks if len(times) for s in own))
+        if not signals:
+            return Rows.empty()
         times, values = self._distinct(list(parts), *_stack(blocks, signals), 0)
         return Rows(times, dict(zip(signals, np.array(values.T, order="C"), strict=True)))
 
     def _frames(self, parts: _Parts, window: int) -> Iterator[Frame]:
+        for channels, times, values, step in self._samples(parts, window):
+            yield from cut_frames(window, times, values, tuple(channels), step)
+
+    def _samples(
+        self, parts: _Parts, window: int
+    ) -> Iterator[tuple[list[str], Times, Floats, float]]:
+        """A window's distinct samples and their step, for each set of signals that share them."""
         since, until = max(window, self._since), min(window + WINDOW, self._until)
         blocks = {}
         lanes_of: dict[str, tuple[Lane, ...]] = defaultdict(tuple)
@@ -76,15 +98,14 @@ class Merger:
             # A stamp that jitter or rounding put just before the window belongs to it.
             slack = round(lane.step / 4)
             times, values = lane.read(self._spool, runs, since - slack, until - slack)
-            blocks[lane] = (lane, times, values)
+            blocks[lane] = (lane.signals, times, values)
             for signal in lane.signals if len(times) else ():
                 lanes_of[signal] += (lane,)
         for lanes in dict.fromkeys(lanes_of.values()):
-            channels = [signal for signal, own in lanes_of.items() if own == lanes]
+            signals = [signal for signal, own in lanes_of.items() if own == lanes]
             step = min(lane.step for lane in lanes)
-            stacked = _stack([blocks[lane] for lane in lanes], channels)
-            times, values = self._distinct(lanes, *stacked, step / 10)
-            yield from cut_frames(window, times, values, tuple(channels), step)
+            stacked = _stack([blocks[lane] for lane in lanes], signals)
+            yield signals, *self._distinct(lanes, *stacked, step / 10), step
 
     def _distinct(
         self, lanes: Sequence[Lane], times: Times, values: Floats, within: float
@@ -110,29 +131,38 @@ class Merger:
                 f"{files[0]} and {files[1]} have other values for the same times, and no turbine "
                 "column; give each file its turbine's name, or read each with --turbine"
             )
-        self._repeats.duplicates[turbine] += int((~first & ~adds.any(axis=1)).sum())
-        self._repeats.conflicts[turbine] += conflicts
+        # Fast SCADA is read twice, for its rows and for its wind.
+        if not (
+            lanes[0].holds_frames
+            and lanes[0].stream.is_scada
+            and lanes[0].signals == ["wind_speed"]
+        ):
+            repeated = ~first & present.any(axis=1) & ~adds.any(axis=1)
+            self._repeats.duplicates[turbine] += int(repeated.sum())
+            self._repeats.conflicts[turbine] += conflicts
         return times[first], merged
 
 
-def _windows(start: int, fast: dict[str, _Parts]) -> list[int]:
+def _windows(start: int, fast: Iterable[_Parts]) -> list[int]:
     """The day's windows that may hold samples."""
     found: set[int] = set()
-    for run in (run for parts in fast.values() for runs in parts.values() for run in runs):
+    for run in (run for parts in fast for runs in parts.values() for run in runs):
         first = max(start, int(run.marks[0]) // WINDOW * WINDOW)
         found.update(range(first, min(start + DAY, int(run.last) + SECOND), WINDOW))
     return sorted(found)
 
 
-def _stack(blocks: list[tuple[Lane, Times, Floats]], signals: list[str]) -> tuple[Times, Floats]:
+def _stack(
+    blocks: list[tuple[list[str], Times, Floats]], signals: list[str]
+) -> tuple[Times, Floats]:
     """Blocks one under another, with `signals` as the columns."""
-    if len(blocks) == 1 and blocks[0][0].signals == signals:
+    if len(blocks) == 1 and blocks[0][0] == signals:
         return blocks[0][1:]
     times = np.concatenate([times for _, times, _ in blocks])
     stacked = np.full((len(times), len(signals)), np.nan)
     row = 0
-    for lane, _, values in blocks:
-        for column, signal in enumerate(lane.signals):
+    for own, _, values in blocks:
+        for column, signal in enumerate(own):
             if signal in signals:
                 stacked[row : row + len(values), signals.index(signal)] = values[:, column]
         row += len(values)

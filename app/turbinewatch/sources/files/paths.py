@@ -19,6 +19,7 @@ from turbinewatch.archive.location import open_storage
 from turbinewatch.errors import InputError
 
 _TABLES = {".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".parquet", ".pq", ".tdms"}
+_TABLES |= {".prn", ".htm", ".html", ".xml"}
 _SUFFIXES = _TABLES | {".gz", ".bz2", ".xz", ".zip"}
 _COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], object]] = {
     b"\x1f\x8b": gzip.open,

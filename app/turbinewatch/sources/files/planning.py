@@ -1,7 +1,9 @@
 """Opening every file and deciding how to read it, before any is read in full."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import NoReturn
 
 from turbinewatch.config import Config
 from turbinewatch.errors import InputError
@@ -11,8 +13,9 @@ from turbinewatch.sources.files.labels import fold, letters
 from turbinewatch.sources.files.layout import TURBINE_NAMES, find_column, find_layout, suggest
 from turbinewatch.sources.files.mapping import check_all_found, map_columns
 from turbinewatch.sources.files.paths import find_files
-from turbinewatch.sources.files.reader import Plan
-from turbinewatch.sources.files.sheet import IsLogbook, NotData, Sheet
+from turbinewatch.sources.files.plan import Plan
+from turbinewatch.sources.files.reshape import reshape
+from turbinewatch.sources.files.sheet import ENCODING_IN_DOUBT, IsLogbook, NotData, Sheet
 from turbinewatch.sources.files.turbines import turbine_of_partition
 
 _NOTHING = "these files of the archive hold no SCADA; give its scada folder"
@@ -35,7 +38,8 @@ def plan_files(
         if table := archive_table(file):
             plans += plan_archived(file, table, config)
             continue
-        own, faults = [], []
+        own: list[Plan] = []
+        faults = []
         try:
             sheets = open_sheets(file, known, config.defaults.source.encoding)
         except NotData as fault:
@@ -44,13 +48,13 @@ def plan_files(
             if partition := turbine_of_partition(file.name, turbine_columns):
                 sheet.notes.setdefault("turbine", partition)
             try:
-                own.append(_plan(sheet, config, needs_signals))
+                own += _plan(sheet, config, turbine, remark, needs_signals)
             except NotData as fault:
                 faults.append(fault)
         if not own and not file.found and not any(isinstance(f, IsLogbook) for f in faults):
             raise faults[0]
         for plan in own:
-            plan.has_siblings = len(own) > 1
+            plan.has_siblings = own[0].stored is not own[-1].stored
         plans += own
         passed_over += faults
     if not plans:
@@ -59,6 +63,8 @@ def plan_files(
             if passed_over
             else InputError(_NOTHING if paths else "no file was given")
         )
+    for plan in (plan for plan in plans if plan.sheet.garbled):
+        remark(f"{plan.sheet.name}: {ENCODING_IN_DOUBT}")
     for skipped in passed_over:
         remark(f"passed over {skipped}")
     if exports := [plan for plan in plans if not plan.is_archived]:
@@ -70,22 +76,41 @@ def _named(config: Config, key: str) -> list[str]:
     return [name for settings in config.all_settings if (name := getattr(settings.source, key))]
 
 
-def _plan(sheet: Sheet, config: Config, needs_signals: bool) -> Plan:
-    layout = find_layout(sheet, _named(config, "time_column"), _named(config, "turbine_column"))
-    mapped = [(settings, map_columns(sheet, layout, settings)) for settings in config.all_settings]
-    unmapped = not any(own for _, own in mapped)
-    if unmapped and layout.turbine and find_column(sheet, ["component"]):
-        raise IsLogbook(f"{sheet.name}: a failure or maintenance log, not measurements")
-    if unmapped and needs_signals:
-        try:
-            list(check_all_found(config.defaults, [sheet], set()))
-        except InputError as error:
-            raise NotData(error) from None
-        raise NotData(
-            f"{sheet.name}: none of {sheet.list_columns()} is a known signal; map them under "
-            "[signals] in the file given with --config, which `turbinewatch init` drafts"
-        )
-    return Plan(sheet, layout, mapped)
+def _plan(
+    stored: Sheet,
+    config: Config,
+    turbine: str | None,
+    remark: Callable[[str], None],
+    needs_signals: bool,
+) -> list[Plan]:
+    layout = find_layout(stored, _named(config, "time_column"), _named(config, "turbine_column"))
+    shape, plans = reshape(stored, layout, config, turbine, remark), []
+    for view in shape.views:
+        columns = sorted([*layout.columns, *view.columns], key=lambda column: column.index)
+        sheet = replace(stored, columns=columns)
+        mapped = [(one, map_columns(sheet, layout, one)) for one in config.all_settings]
+        plans.append(Plan(sheet, stored, layout, mapped, view.turbine, shape.tag_columns))
+    with_signals = [plan for plan in plans if any(own for _, own in plan.mapped)]
+    if not with_signals and layout.turbine and find_column(stored, ["component"]):
+        raise IsLogbook(f"{stored.name}: a failure or maintenance log, not measurements")
+    if not needs_signals:
+        return plans
+    if not with_signals:
+        _refuse_unmapped(plans[0].sheet, config)
+    for plan in (plan for plan in plans if plan not in with_signals):
+        remark(f"{stored.name}: no column of {plan.turbine} is a known signal")
+    return with_signals
+
+
+def _refuse_unmapped(sheet: Sheet, config: Config) -> NoReturn:
+    try:
+        list(check_all_found(config.defaults, [sheet], set()))
+    except InputError as error:
+        raise NotData(error) from None
+    raise NotData(
+        f"{sheet.name}: none of {sheet.list_columns()} is a known signal; map them under "
+        "[signals] in the file given with --config, which `turbinewatch init` drafts"
+    )
 
 
 def _is_tower_record(plan: Plan) -> bool:
@@ -103,7 +128,7 @@ def _check_named_columns(plans: list[Plan], config: Config, turbine: str | None)
     excused = {
         "time_column": all(map(_is_tower_record, plans)),
         "turbine_column": all(
-            not plan.layout.turbine and (turbine or "turbine" in plan.sheet.notes) for plan in plans
+            not plan.layout.turbine and (turbine or plan.names_its_turbines) for plan in plans
         ),
     }
     for key in excused:

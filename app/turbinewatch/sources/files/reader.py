@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from datetime import timezone
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -11,45 +12,32 @@ from numpy.typing import NDArray
 
 from turbinewatch.config import Config, Settings
 from turbinewatch.config.source import find_zone
-from turbinewatch.data import first_present
+from turbinewatch.data import Floats, first_present
 from turbinewatch.errors import InputError
+from turbinewatch.sources.files.body import data_rows
+from turbinewatch.sources.files.bursts import Bursts
 from turbinewatch.sources.files.clock import Clock, DateOrders
-from turbinewatch.sources.files.labels import fold
-from turbinewatch.sources.files.layout import Layout
 from turbinewatch.sources.files.local_time import LocalTime, Stamped, check_not_local
 from turbinewatch.sources.files.mapping import Mapped
 from turbinewatch.sources.files.numbers import Numbers
-from turbinewatch.sources.files.sheet import ROW, Column, Sheet
+from turbinewatch.sources.files.plan import Plan
+from turbinewatch.sources.files.quality import find_qualities
+from turbinewatch.sources.files.sheet import ROW, texts
 from turbinewatch.sources.files.spool import Spool
 from turbinewatch.sources.files.streams import Stream
 from turbinewatch.sources.files.turbines import TurbineNames
+from turbinewatch.times import SECOND
 
-_SUMMARY = (
-    r"(?i)^\W*(?:(?:grand |sub)?totals?|sum(?:me|mary)?|gesamt|average|avg|mean|min(?:imum)?"
-    r"|max(?:imum)?|count|end of \w+)\b"
-)
-_TURBINE = "turbine"
+_Indices = NDArray[np.uint32]
 
 
-@dataclass
-class Plan:
-    """How a sheet is read."""
+class _Selection(NamedTuple):
+    """The cells of a chunk that belong to one stream."""
 
-    sheet: Sheet
-    layout: Layout
-    # Each group may have its own mapping.
-    mapped: list[tuple[Settings, list[Mapped]]]
-    # The file has other sheets with data.
-    has_siblings: bool = False
-    # How its times were understood, once it has been read.
-    times: str = ""
-    date_order: str | None = None
-    assumes_utc: bool = False
-    # It is a file of the service's archive, to which `[source]` and `[signals]` do not apply.
-    is_archived: bool = False
-
-    def mapped_for(self, settings: Settings) -> list[Mapped]:
-        return next(mapped for own, mapped in self.mapped if own is settings)
+    plan: Plan
+    turbine: str
+    mapped: tuple[Mapped, ...]
+    rows: _Indices
 
 
 @dataclass
@@ -62,44 +50,86 @@ class Reader:
     names: TurbineNames
     remark: Callable[[str], None]
 
-    def read(self, plan: Plan, progress: Callable[[float], None]) -> list[Stream]:
-        sheet, layout = plan.sheet, plan.layout
-        signals = [mapped.column for _, own in plan.mapped for mapped in own]
-        columns = [sheet.columns[0], *layout.columns, *signals]
+    def read(self, plans: list[Plan], progress: Callable[[float], None]) -> list[Stream]:
+        """`plans` are all those of one sheet."""
+        sheet, layout = plans[0].stored, plans[0].layout
+        used = (one.column.index for plan in plans for _, own in plan.mapped for one in own)
+        values = [sheet.columns[index] for index in set(used)]
+        qualities = find_qualities(sheet, layout, values, self.config.defaults.source.good_quality)
+        marks = [quality.column for quality in qualities]
+        if plans[0].tag_columns:
+            # A row holds one value here, and its time still shows that the turbine was heard.
+            for quality in qualities:
+                quality.covers = values
+        columns = [sheet.columns[0], *layout.columns, *plans[0].tag_columns, *values, *marks]
         groups: dict[str, _Group] = {}
         for chunk, share in sheet.chunks(columns):
             chunk = data_rows(sheet, layout, chunk, columns)
-            for name, rows in self._by_group(plan, chunk):
+            for quality in qualities:
+                chunk = quality.apply(chunk)
+            by_group = defaultdict(list)
+            for selection in self._select(plans, chunk):
+                by_group[self.config.group_of(selection.turbine)].append(selection)
+            for name, selections in by_group.items():
                 if name not in groups:
-                    groups[name] = self._group(plan, self.config.settings(rows[_TURBINE][0]))
-                groups[name].add(rows)
+                    groups[name] = self._group(
+                        plans[0], self.config.settings(selections[0].turbine)
+                    )
+                groups[name].add(chunk, selections)
             progress(share)
+        for plan in plans:
+            plan.quality_columns = marks
+        for remark in (remark for quality in qualities for remark in quality.remarks()):
+            self.remark(remark)
         return [stream for group in groups.values() for stream in group.finish()]
 
-    def _by_group(self, plan: Plan, chunk: pl.DataFrame) -> Iterator[tuple[str, pl.DataFrame]]:
+    def _select(self, plans: list[Plan], chunk: pl.DataFrame) -> Iterator[_Selection]:
         if chunk.is_empty():
             return
+        rows = self._rows_by_turbine_and_tag(plans[0], chunk)
+        for plan in plans:
+            for in_column, by_tag in rows.items():
+                turbine = in_column or self._turbine_of(plan)
+                mapped = plan.mapped_for(self.config.settings(turbine))
+                if not mapped:
+                    raise InputError(
+                        f"{plan.sheet.name}: no column is a signal of {turbine}; "
+                        "map them under [signals], or add the turbine to the group that does"
+                    )
+                # Each tag has times of its own, so it is a stream of its own.
+                for own in [(one,) for one in mapped] if plan.tag_columns else [tuple(mapped)]:
+                    if (found := by_tag.get(own[0].column.tag)) is not None:
+                        yield _Selection(plan, turbine, own, found)
+
+    def _rows_by_turbine_and_tag(
+        self, plan: Plan, chunk: pl.DataFrame
+    ) -> dict[str, dict[tuple[str, ...], _Indices]]:
+        """The turbine is empty if no column names it, and the tag if the table has none."""
+        turbines = pl.lit("")
         if plan.layout.turbine:
-            names = self.names.of_rows(plan.sheet, chunk, plan.layout.turbine)
-            chunk = chunk.with_columns(names.alias(_TURBINE))
-        else:
-            name = self.names.of_sheet(plan.sheet, self.turbine, plan.has_siblings)
-            chunk = chunk.with_columns(pl.lit(name).alias(_TURBINE))
-        members = defaultdict(list)
-        for turbine in chunk[_TURBINE].unique(maintain_order=True):
-            members[self.config.group_of(turbine)].append(turbine)
-        for group, turbines in members.items():
-            yield (
-                group,
-                chunk if len(members) == 1 else chunk.filter(pl.col(_TURBINE).is_in(turbines)),
-            )
+            turbines = pl.lit(self.names.of_rows(plan.sheet, chunk, plan.layout.turbine))
+        elif not plan.tag_columns:
+            return {"": {(): np.arange(len(chunk), dtype=np.uint32)}}
+        tags = texts(chunk, plan.tag_columns).get_columns() if plan.tag_columns else []
+        keys = chunk.select(turbines.alias("turbine"), *tags)
+        grouped = keys.with_row_index().group_by(keys.columns, maintain_order=True).agg("index")
+        rows: dict[str, dict[tuple[str, ...], _Indices]] = defaultdict(dict)
+        for key, found in zip(grouped.drop("index").iter_rows(), grouped["index"], strict=True):
+            rows[key[0]][key[1:]] = found.to_numpy()
+        return rows
+
+    def _turbine_of(self, plan: Plan) -> str:
+        if plan.turbine:
+            return self.names.of_columns(plan.sheet, plan.turbine)
+        return self.names.of_sheet(plan.sheet, self.turbine, plan.has_siblings)
 
     def _group(self, plan: Plan, settings: Settings) -> "_Group":
-        clock = Clock(plan.sheet, plan.layout, settings.source, self.start, self.orders)
-        stated, given = plan.sheet.notes.get("timezone"), settings.source.timezone
+        sheet, source = plan.stored, settings.source
+        stated, given = sheet.notes.get("timezone"), source.timezone
         if stated and given and find_zone(stated) != find_zone(given):
             self.remark(f"a file gives its time zone as {stated}, but {given} is set and is used")
-        return _Group(self, plan, settings, clock, Numbers(plan.sheet, settings.source))
+        clock = Clock(sheet, plan.layout, source, self.start, self.orders)
+        return _Group(self, settings, clock, Numbers(sheet, source))
 
 
 @dataclass
@@ -107,106 +137,119 @@ class _Group:
     """The rows of a sheet to which the same settings apply."""
 
     reader: Reader
-    plan: Plan
     settings: Settings
     clock: Clock
     numbers: Numbers
-    streams: dict[str, Stream] = field(default_factory=dict)
-    local: dict[str, LocalTime] = field(default_factory=dict)
+    writers: dict[tuple[Any, ...], "_Writer"] = field(default_factory=dict)
 
-    def add(self, chunk: pl.DataFrame) -> None:
-        stamps, mapped = self.clock.read(chunk), self.plan.mapped_for(self.settings)
-        if not mapped:
-            raise InputError(
-                f"{self.plan.sheet.name}: no column is a signal of {chunk[_TURBINE][0]}; "
-                "map them under [signals], or add the turbine to the group that does"
-            )
-        by_signal = defaultdict(list)
-        for one in mapped:
-            numbers = self.numbers.read(chunk, one.column)
-            numbers = self.numbers.without_sentinels(numbers, one.limits)
-            by_signal[one.reading.signal].append(numbers * one.reading.scale + one.reading.offset)
-        values = np.column_stack(
-            [
-                own[0] if len(own) == 1 else first_present(np.array(own))
-                for own in by_signal.values()
-            ]
+    def add(self, chunk: pl.DataFrame, selections: list[_Selection]) -> None:
+        """Reads each cell that is selected once, and no other: those may hold anything."""
+        selected = np.zeros(len(chunk), np.bool_)
+        for selection in selections:
+            selected[selection.rows] = True
+        places = np.cumsum(selected) - 1
+        chunk = chunk if selected.all() else chunk.filter(selected)
+        stamps = self.clock.read(chunk)
+        rows, times, zoned = (
+            chunk[ROW].to_numpy(),
+            stamps["time"].to_numpy(),
+            stamps["zoned"].to_numpy(),
         )
-        block = Stamped(chunk[ROW].to_numpy(), stamps["time"].to_numpy(), values)
-        zoned = stamps["zoned"].to_numpy()
         zone = "" if zoned.all() else f", in {self.clock.zone or 'UTC (assumed)'}"
-        self.plan.times, self.plan.date_order = self.clock.form + zone, self.clock.order
-        self.plan.assumes_utc |= bool(zone) and self.clock.zone is None
-        turbines = chunk.select(_TURBINE).with_row_index().group_by(_TURBINE, maintain_order=True)
-        for turbine, rows in turbines.agg("index").iter_rows():
-            which = slice(None) if len(rows) == len(chunk) else np.array(rows)
-            self._store(turbine, self._to_utc(turbine, block.take(which), zoned[which]))
+        numbers: dict[str, Floats] = {}
+        for plan, turbine, mapped, own in selections:
+            plan.times, plan.date_order = self.clock.form + zone, self.clock.order
+            plan.assumes_utc |= bool(zone) and self.clock.zone is None
+            which = slice(None) if len(own) == len(chunk) else places[own]
+            by_signal = defaultdict(list)
+            for one in mapped:
+                if one.column.key not in numbers:
+                    numbers[one.column.key] = self.numbers.read(chunk, one.column)
+                read = self.numbers.without_sentinels(numbers[one.column.key][which], one.limits)
+                by_signal[one.reading.signal].append(read * one.reading.scale + one.reading.offset)
+            values = [
+                c[0] if len(c) == 1 else first_present(np.array(c)) for c in by_signal.values()
+            ]
+            block = Stamped(rows[which], times[which], np.column_stack(values))
+            self._writer(plan, turbine, mapped).add(block, zoned[which])
 
     def finish(self) -> list[Stream]:
-        for turbine, local in self.local.items():
-            for block in local.finish():
-                self._store(turbine, block)
-        return list(self.streams.values())
+        return [stream for writer in self.writers.values() if (stream := writer.finish()).days]
 
-    @property
-    def _end_stamped(self) -> bool:
-        source = self.settings.source
-        if "stamp" in source.model_fields_set:
+    def _writer(self, plan: Plan, turbine: str, mapped: tuple[Mapped, ...]) -> "_Writer":
+        key = plan, turbine, mapped[0]
+        if key not in self.writers:
+            origins: dict[str, Mapped] = {}
+            for one in mapped:
+                origins.setdefault(one.reading.signal, one)
+            guessed = not (plan.names_its_turbines or self.reader.turbine)
+            stream = Stream(
+                plan,
+                self.settings,
+                turbine,
+                tuple(origins.values()),
+                self._end_stamped(plan),
+                guessed,
+            )
+            self.writers[key] = _Writer(stream, self.clock, self.reader.spool, self.reader.remark)
+        return self.writers[key]
+
+    def _end_stamped(self, plan: Plan) -> bool:
+        """As set, unless the sheet has a column for each end of the period."""
+        source, layout = self.settings.source, plan.layout
+        if "stamp" in source.model_fields_set and not (layout.stamp and layout.other_times):
             return source.stamp == "end"
-        return self.plan.layout.names_the_end
+        return (layout.stamp or plan.sheet.notes.get("stamp")) == "end"
 
-    def _to_utc(self, turbine: str, block: Stamped, zoned: NDArray[np.bool_]) -> Stamped:
-        place = self.plan.sheet.name
+
+@dataclass
+class _Writer:
+    """Puts one stream's times right, and its rows into the spool."""
+
+    stream: Stream
+    clock: Clock
+    spool: Spool
+    remark: Callable[[str], None]
+    _local: LocalTime | None = None
+    _bursts: Bursts | None = None
+
+    def add(self, block: Stamped, zoned: NDArray[np.bool_]) -> None:
+        self._space(self._to_utc(block, zoned))
+
+    def finish(self) -> Stream:
+        for block in self._local.finish() if self._local else ():
+            self._space(block)
+        if self._bursts:
+            self.stream.add(self.spool, self._bursts.finish())
+        return self.stream
+
+    def _to_utc(self, block: Stamped, zoned: NDArray[np.bool_]) -> Stamped:
+        stream = self.stream
         if zoned.all():
             return block
         if (zone := self.clock.zone) is None:
-            if doubt := check_not_local(place, block):
-                self.reader.remark(doubt)
+            if doubt := check_not_local(stream.file, block):
+                self.remark(doubt)
             return block
         if isinstance(zone, timezone):
-            offset = round(zone.utcoffset(None).total_seconds()) * 10**9
+            offset = round(zone.utcoffset(None).total_seconds()) * SECOND
             return Stamped(block.rows, block.times - offset * ~zoned, block.values)
-        if turbine not in self.local:
-            drop = self.settings.source.clock_change == "drop"
-            self.local[turbine] = LocalTime(place, zone, self._end_stamped, drop)
-        return self.local[turbine].convert(block, zoned)
+        if self._local is None:
+            drop = stream.settings.source.clock_change == "drop"
+            self._local = LocalTime(stream.file, zone, stream.end_stamped, drop)
+        return self._local.convert(block, zoned)
 
-    def _store(self, turbine: str, block: Stamped) -> None:
-        if not len(block.times):
-            return
-        if turbine not in self.streams:
-            sheet, mapped = self.plan.sheet, self.plan.mapped_for(self.settings)
-            named = self.plan.layout.turbine or self.reader.turbine or "turbine" in sheet.notes
-            signals = tuple(dict.fromkeys(one.reading.signal for one in mapped))
-            self.streams[turbine] = Stream(
-                sheet.name, turbine, signals, self._end_stamped, not named
-            )
-        self.streams[turbine].add(self.reader.spool, block.times, block.values)
-
-
-def data_rows(
-    sheet: Sheet, layout: Layout, chunk: pl.DataFrame, columns: list[Column]
-) -> pl.DataFrame:
-    """Without empty rows, totals and repeats of the header. Such rows have no digit for a time."""
-    times = chunk[layout.time.key]
-    timeless = (
-        ~times.str.contains(r"\d").fill_null(False) if times.dtype == pl.String else times.is_null()
-    )
-    if not timeless.any():
-        return chunk
-    texts = pl.exclude(ROW).cast(pl.String).str.strip_chars().fill_null("")
-    odd = chunk.filter(timeless).with_columns(texts)
-    label = pl.col({sheet.columns[0].key, *(column.key for column in layout.columns)})
-    odd = odd.filter(
-        pl.any_horizontal(pl.exclude(ROW).str.contains(r"\d")) | (pl.col(layout.time.key) != ""),
-        ~pl.any_horizontal(label.str.contains(_SUMMARY)),
-    )
-    for row in odd.iter_rows(named=True):
-        names = {column: fold(row[column.key].lstrip("# ")) for column in columns}
-        if all(name == fold(column.name) for column, name in names.items()):
-            continue
-        if any(name and name == fold(c.name) for name in names.values() for c in layout.columns):
-            raise InputError(f"{sheet.name}: row {row[ROW]} is another header; split the file here")
-        cause = "is not a time; mend or delete the row"
-        sheet.refuse(chunk, chunk[ROW] == row[ROW], layout.time, cause)
-    return chunk.filter(~timeless)
+    def _space(self, block: Stamped) -> None:
+        # In SCADA, rows that share a stamp are more likely those of several turbines.
+        if not (self.stream.days or self._bursts or self.stream.is_scada):
+            self._bursts = Bursts.find(block)
+            if self._bursts:
+                self.remark(
+                    f"{self.stream.file}: its samples are stamped in bursts, one every "
+                    f"{self._bursts.period / SECOND:.3g} s; they were spaced evenly, at "
+                    f"{SECOND / self._bursts.step:.4g} Hz, in the order of the file"
+                )
+        if self._bursts and len(block.times):
+            block = self._bursts.space(block)
+        if len(block.times):
+            self.stream.add(self.spool, block)

@@ -1,4 +1,4 @@
-"""From time-stamped samples to evenly spaced frames."""
+"""From time-stamped samples to evenly spaced frames, or to the means of a period."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -6,10 +6,13 @@ from itertools import pairwise
 import numpy as np
 
 from turbinewatch.data import Floats, Frame, Times
+from turbinewatch.signals import ANGLES, find_signal
 from turbinewatch.times import SECOND, WINDOW
 
 # A step this many times the usual one has lost a sample.
 GAP = 1.5
+# A logger's clock may make 1 Hz a little slower.
+SLOWEST_FRAME_STEP = 1.05 * SECOND
 _FEW_SAMPLES = 32
 # One lost sample moves the stamps by a whole step against an even grid; rounding moves them less.
 _ROUNDING = 0.9
@@ -23,6 +26,20 @@ def usual_step(times: Times) -> float | None:
         return None
     middle = np.partition(steps, (len(steps) - 1) // 2)[(len(steps) - 1) // 2]
     return float(steps[(steps < GAP * middle) & (steps > middle / GAP / GAP)].mean())
+
+
+def period_means(signals: list[str], values: Floats) -> Floats:
+    """Without the impossible values, unless there are no others: those show a sensor's fault."""
+    means = np.full(len(signals), np.nan)
+    for index, signal in enumerate(signals):
+        own = values[~np.isnan(values[:, index]), index]
+        low, high = known.possible if (known := find_signal(signal)) else (-np.inf, np.inf)
+        possible = own[(own >= low) & (own <= high)]
+        if len(possible) and signal in ANGLES:
+            means[index] = np.degrees(np.angle(np.exp(1j * np.radians(possible)).sum())) % 360
+        elif len(own):
+            means[index] = (possible if len(possible) else own).mean()
+    return means
 
 
 def cut_frames(

@@ -13,6 +13,10 @@ from turbinewatch.sources.files.paths import DataFile
 # A chunk's column of row numbers, as an editor or a spreadsheet shows them.
 ROW = "row"
 CHUNK_ROWS = 100_000
+ENCODING_IN_DOUBT = (
+    'not UTF-8; if its text looks wrong, set encoding under [source], such as "gbk" for GBK, '
+    '"cp932" for Shift JIS or "cp1251" for Cyrillic'
+)
 
 
 class NotData(InputError):
@@ -29,6 +33,10 @@ class Column:
     name: str
     # From a row of units, or the format's own field.
     listed_unit: str | None = None
+    # Its name in the file, if `name` is that without a turbine.
+    written: str | None = None
+    # In a table with a row for each tag and value: the cells by which its rows are known.
+    tag: tuple[str, ...] = ()
 
     @property
     def key(self) -> str:
@@ -51,9 +59,13 @@ class Sheet:
     # Yields the rows of these columns piece by piece, each with the share read so far.
     chunks: Callable[[Sequence[Column]], Iterator[tuple[pl.DataFrame, float]]]
     format: str
-    # What comments above the table say: `turbine` and `timezone`.
+    # What the file says around the table: `turbine`, `timezone` and `stamp`.
     notes: dict[str, str] = field(default_factory=dict)
     separator: str | None = None
+    # Set if its names show it to be in a code page other than the usual one.
+    code_page: str | None = None
+    # Its names are not UTF-8, and nothing showed which code page they are in.
+    garbled: bool = False
 
     @property
     def name(self) -> str:
@@ -68,8 +80,22 @@ class Sheet:
 
     def list_columns(self) -> str:
         names = [repr(column.name[:60]) for column in self.columns if column.name]
-        return ", ".join(names[:12]) + (f" and {len(names) - 12} more" if len(names) > 12 else "")
+        more = f" and {len(names) - 12} more" if len(names) > 12 else ""
+        return ", ".join(names[:12]) + more + f" ({ENCODING_IN_DOUBT})" * self.garbled
+
+    def distinct(self, columns: Sequence[Column]) -> list[tuple[str, ...]]:
+        """The different rows that these columns have in the whole sheet, as `texts`."""
+        found: dict[tuple[str, ...], None] = {}
+        for chunk, _ in self.chunks(columns):
+            found |= dict.fromkeys(texts(chunk, columns).unique(maintain_order=True).iter_rows())
+        return list(found)
+
+
+def texts(chunk: pl.DataFrame, columns: Sequence[Column]) -> pl.DataFrame:
+    """These columns' cells as trimmed text, which is empty for a missing cell."""
+    cells = pl.col(column.key for column in columns)
+    return chunk.select(cells.cast(pl.String).str.strip_chars().fill_null(""))
 
 
 def keys(columns: Sequence[Column]) -> list[str]:
-    return [column.key for column in sorted(set(columns), key=lambda column: column.index)]
+    return [str(index) for index in sorted({column.index for column in columns})]

@@ -1,18 +1,23 @@
 """One turbine's rows from one file, and the rates at which its signals come."""
 
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from turbinewatch.config import Settings
 from turbinewatch.data import Floats, Times
 from turbinewatch.errors import InputError
-from turbinewatch.sources.files.sampling import GAP, usual_step
+from turbinewatch.signals import component_of, find_signal
+from turbinewatch.sources.files.local_time import Stamped
+from turbinewatch.sources.files.mapping import Mapped
+from turbinewatch.sources.files.plan import Plan
+from turbinewatch.sources.files.sampling import GAP, SLOWEST_FRAME_STEP, usual_step
 from turbinewatch.sources.files.spool import Run, Spool
 from turbinewatch.times import DAY, MINUTE, SECOND, WINDOW, format_time
 
-# A logger's clock may make 1 Hz a little slower.
-_SLOWEST_FRAME_STEP = 1.05 * SECOND
 _PROBE_MARKS = 50
 _FEW_CLASHES = 3
 # A signal that fills this share of the rows comes at the file's rate.
@@ -20,26 +25,76 @@ _DENSE = 0.9
 _SLOWER = 1.25
 
 
-@dataclass
+@dataclass(slots=True)
+class Day:
+    """A stream's rows of one day: how many, the first in the file, and which runs hold them."""
+
+    count: int
+    first_row: int
+    runs: list[Run]
+
+
+class Correction(NamedTuple):
+    """Converts a column's values for a span of time, in which they are in another unit."""
+
+    column: int
+    since: int
+    until: int
+    scale: float
+    offset: float = 0.0
+
+
+@dataclass(eq=False)
 class Stream:
-    file: str
+    plan: Plan
+    settings: Settings
     turbine: str
-    signals: tuple[str, ...]
+    # Where each signal comes from.
+    origins: tuple[Mapped, ...]
     end_stamped: bool
     # Nothing but the file's name says which turbine this is.
     name_guessed: bool
-    runs: list[Run] = field(default_factory=list)
+    # By the number of the day. The rows of a day that is taken out of here are never read.
+    days: dict[int, Day] = field(default_factory=dict)
+    corrections: list[Correction] = field(default_factory=list)
     # For each signal and run: its usual step, and how many values it has.
     _steps: dict[int, list[tuple[float, int]]] = field(default_factory=lambda: defaultdict(list))
-    _days: list[Times] = field(default_factory=list)
 
-    def add(self, spool: Spool, times: Times, values: Floats) -> None:
-        if (np.diff(times) < 0).any():
-            order = np.argsort(times, kind="stable")
-            times, values = times[order], values[order]
-        self.runs.append(spool.write(times, values))
-        days = times // DAY
-        self._days.append(days[np.append(True, days[1:] != days[:-1])])
+    @property
+    def file(self) -> str:
+        return self.plan.sheet.name
+
+    @cached_property
+    def signals(self) -> list[str]:
+        return [origin.reading.signal for origin in self.origins]
+
+    @cached_property
+    def is_scada(self) -> bool:
+        """Whether it is from an export of SCADA, however fast, and not from a tower's logger."""
+        signals = {one.reading.signal for one in self.plan.mapped_for(self.settings)}
+        if self.settings.temperature.targets_among(signals) or any(map(component_of, signals)):
+            return True
+        slow = (s == "power" or ((k := find_signal(s)) and k.unit == "°C") for s in signals)
+        return any(slow) and not signals & self.settings.tower_channels
+
+    @property
+    def runs(self) -> list[Run]:
+        by_offset = {run.offset: run for day in self.days.values() for run in day.runs}
+        return [by_offset[offset] for offset in sorted(by_offset)]
+
+    def add(self, spool: Spool, block: Stamped) -> None:
+        if (np.diff(block.times) < 0).any():
+            block = block.take(np.argsort(block.times, kind="stable"))
+        times, values = block.times, block.values
+        run, days = spool.write(times, values), times // DAY
+        starts = np.flatnonzero(np.append(True, days[1:] != days[:-1]))
+        sizes, rows = np.diff(starts, append=len(days)), np.minimum.reduceat(block.rows, starts)
+        for number, size, row in zip(
+            days[starts].tolist(), sizes.tolist(), rows.tolist(), strict=True
+        ):
+            day = self.days.setdefault(number, Day(0, row, []))
+            day.count += size
+            day.runs.append(run)
         present = ~np.isnan(values)
         counts = present.sum(axis=0)
         for column in np.flatnonzero(counts).tolist():
@@ -47,16 +102,35 @@ class Stream:
             step = _steady_step(times[present[:, column]]) if sparse else 0.0
             self._steps[column].append((step, counts[column]))
 
+    def read(self, spool: Spool, runs: list[Run], since: int, until: int) -> tuple[Times, Floats]:
+        """The runs' rows in a span of time, corrected, and without the days that were taken out."""
+        times, values = spool.read(runs, since, until)
+        if len(times) and not self._has_days(times.min() // DAY, times.max() // DAY):
+            kept = np.isin(times // DAY, list(self.days))
+            times, values = times[kept], values[kept]
+        values = values.copy() if self.corrections else values
+        for column, start, end, scale, offset in self.corrections:
+            rows = (times >= start) & (times < end)
+            values[rows, column] = values[rows, column] * scale + offset
+        return times, values
+
+    def _has_days(self, first: int, last: int) -> bool:
+        return all(day in self.days for day in range(first, last + 1))
+
     def _probe(self, spool: Spool) -> tuple[Times, Floats]:
         """Some thousands of neighbouring rows, in order, however the file was shuffled."""
-        marks = np.sort(np.concatenate([run.marks for run in self.runs]))
+        runs = self.runs
+        marks = np.concatenate([run.marks for run in runs])
+        marks = np.sort(
+            np.append(marks[np.isin(marks // DAY, list(self.days))], min(self.days) * DAY)
+        )
         low, high = len(marks) // 2 - _PROBE_MARKS, len(marks) // 2 + _PROBE_MARKS
-        until = marks[high] + 1 if high < len(marks) else max(run.last for run in self.runs) + 1
-        times, values = spool.read(self.runs, marks[max(low, 0)], until)
+        until = marks[high] + 1 if high < len(marks) else max(run.last for run in runs) + 1
+        times, values = self.read(spool, runs, marks[max(low, 0)], until)
         order = np.argsort(times, kind="stable")
         return times[order], values[order]
 
-    def lanes(self, spool: Spool, interval: int | None) -> list["Lane"]:
+    def lanes(self, spool: Spool) -> list["Lane"]:
         """The signals by rate: in a fast file, a slower signal leaves cells empty."""
         times, values = self._probe(spool)
         step = usual_step(times) or WINDOW
@@ -64,28 +138,35 @@ class Stream:
         by_step: dict[float, list[int]] = defaultdict(list)
         for column in range(len(self.signals)):
             own = max(self._steps[column], key=lambda found: found[1], default=(0.0, 0))[0]
-            slower = step <= _SLOWEST_FRAME_STEP and own > _SLOWER * step
+            slower = step <= SLOWEST_FRAME_STEP and own > _SLOWER * step
             by_step[own if slower else step].append(column)
         lanes = [Lane(self, columns, own, own != step) for own, columns in by_step.items()]
         for lane in lanes:
             lane.sparse |= len(lanes) > 1
             if self.end_stamped and not lane.holds_frames:
-                lane.shift = -(interval or _period(lane.step))
-        return lanes
+                lane.shift = -(self.settings.source.interval or _period(lane.step))
+        return [part for lane in lanes for part in self._by_use(lane)]
+
+    def _by_use(self, lane: "Lane") -> list["Lane"]:
+        """Fast SCADA is averaged into rows. The tower monitor needs its channels and wind whole."""
+        if not (lane.holds_frames and self.is_scada):
+            return [lane]
+        whole = [c for c in lane.columns if self.signals[c] in self.settings.tower_channels]
+        averaged = [c for c in lane.columns if c not in whole]
+        whole += [c for c in averaged if self.signals[c] == "wind_speed"]
+        parts = replace(lane, columns=averaged, averaged=True), replace(lane, columns=whole)
+        return [part for part in parts if part.columns]
 
     def _check_times_differ(self, times: Times, values: Floats, step: float) -> None:
         clash = (np.diff(times) == 0) & (np.abs(np.diff(values, axis=0)) > 0).any(axis=1)
         if clash.sum() >= max(_FEW_CLASHES, 0.4 * len(times)):
             cause = "check turbine_column and time_column under [source]"
-            if step <= _SLOWEST_FRAME_STEP or step == MINUTE:
+            if step <= SLOWEST_FRAME_STEP or step == MINUTE:
                 cause += "; if its times are rounded, export them with all their digits"
             raise InputError(
                 f"{self.file}: most times of {self.turbine} come more than once with other values, "
                 f"such as {format_time(times[1:][clash][0])}; {cause}"
             )
-
-    def runs_by_day(self) -> list[tuple[Run, Times]]:
-        return list(zip(self.runs, self._days, strict=True))
 
 
 @dataclass(eq=False)
@@ -99,17 +180,19 @@ class Lane:
     sparse: bool
     # Added to the stamps, to make them the start of their period.
     shift: int = 0
+    # Its samples become one row for each ten minutes.
+    averaged: bool = False
 
     @property
     def holds_frames(self) -> bool:
-        return self.step <= _SLOWEST_FRAME_STEP
+        return self.step <= SLOWEST_FRAME_STEP and not self.averaged
 
     @property
     def signals(self) -> list[str]:
         return [self.stream.signals[column] for column in self.columns]
 
     def read(self, spool: Spool, runs: list[Run], since: int, until: int) -> tuple[Times, Floats]:
-        times, values = spool.read(runs, since - self.shift, until - self.shift)
+        times, values = self.stream.read(spool, runs, since - self.shift, until - self.shift)
         values = values[:, self.columns]
         if self.sparse:
             own = ~np.isnan(values).all(axis=1)

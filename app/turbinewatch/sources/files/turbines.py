@@ -1,4 +1,4 @@
-"""Whose rows these are: from a column, a comment, an option or the file's name."""
+"""Whose rows these are: from a column, the columns' names, a comment, an option or the path."""
 
 import re
 from collections.abc import Callable, Collection
@@ -38,6 +38,12 @@ class TurbineNames:
                 sheet.refuse(chunk, cells == cell, column, f"is not{cause}")
         return cells.replace_strict(names, return_dtype=pl.String)
 
+    def of_columns(self, sheet: Sheet, written: str) -> str:
+        try:
+            return self._spell(written)
+        except InputError as error:
+            raise InputError(f"{sheet.name}: {error}") from None
+
     def of_sheet(self, sheet: Sheet, given: str | None, has_siblings: bool) -> str:
         try:
             if stated := given or sheet.notes.get("turbine"):
@@ -68,10 +74,14 @@ class TurbineNames:
 
     def _from_title(self, title: str) -> str:
         """`T01_2024-03` and `T01_2024-04` are the same turbine."""
-        undated = self._config.turbine_name(re.sub(_DATE, "", tidy(title)).strip("_.- "))
-        if undated in self._config.aliases.values():
-            return undated
-        return re.sub(r"[^\w.-]+", "_", undated)[:64].strip("_.-")
+        name = self._config.turbine_name(undated(title))
+        if name in self._config.aliases.values():
+            return name
+        return re.sub(r"[^\w.-]+", "_", name)[:64].strip("_.-")
+
+
+def undated(title: str) -> str:
+    return re.sub(_DATE, "", tidy(title)).strip("_.- ")
 
 
 def turbine_of_partition(path: str, column_names: Collection[str]) -> str | None:

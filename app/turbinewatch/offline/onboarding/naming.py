@@ -1,0 +1,72 @@
+"""Giving each column of a table its signal, so that no two have the same."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import count
+
+from turbinewatch.signals import component_of
+from turbinewatch.sources.files.labels import fold, split_unit
+from turbinewatch.sources.files.sheet import Column
+from turbinewatch.sources.files.vocabulary import Match, match_signal, numbered
+from turbinewatch.sources.files.words import meaning, split_words
+
+
+@dataclass
+class Named:
+    column: Column
+    # Guessed from the words of its name.
+    unsure: bool
+    # Other columns of the table that fit the signal as well.
+    rivals: list[str] = field(default_factory=list)
+
+
+def bare_name(name: str) -> str:
+    return fold(split_unit(name)[0])
+
+
+def name_columns(columns: Sequence[Column], earlier: Mapping[str, str]) -> dict[str, Named]:
+    """By signal. `earlier` has the signals that other tables gave columns, by `bare_name`.
+
+    The column that fits best gets a signal. Another temperature of the same part becomes a sibling.
+    """
+    named: dict[str, Named] = {}
+    claims = defaultdict(list)
+    for column, match in _matches(columns):
+        if (signal := earlier.get(bare_name(column.name))) and signal not in named:
+            named[signal] = Named(column, match.unsure)
+        else:
+            claims[match.signal].append((column, match))
+    left = []
+    for signal, claimed in claims.items():
+        claimed.sort(key=lambda claim: (claim[1].unsure, claim[1].rank))
+        if signal not in named:
+            column, match = claimed.pop(0)
+            named[signal] = Named(column, match.unsure)
+        left += claimed
+    for column, match in left:
+        holder = named[match.signal]
+        if any(_sensor(column) == _sensor(other.column) for other in named.values()):
+            continue
+        if component_of(match.signal):
+            names = (numbered(match.signal, number) for number in count(2))
+            named[next(name for name in names if name not in named)] = Named(column, True)
+        elif match.unsure == holder.unsure:
+            holder.rivals.append(column.name)
+    return named
+
+
+def _matches(columns: Sequence[Column]) -> list[tuple[Column, Match]]:
+    found = [(c, match) for c in columns if (match := match_signal(c.name, c.unit))]
+    if not any(component_of(m.signal) == "main_bearing" and not m.unplaced for _, m in found):
+        return found
+    return [
+        (c, m._replace(signal=m.signal.replace("main", "gearbox")) if m.unplaced else m)
+        for c, m in found
+    ]
+
+
+def _sensor(column: Column) -> tuple[str, ...]:
+    """The same for one sensor's columns in two units, or with and without `Avg`."""
+    words = split_words(split_unit(column.name)[0])
+    return tuple(word for word in words if meaning(word) != "mean")

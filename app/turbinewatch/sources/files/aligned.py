@@ -1,0 +1,158 @@
+"""Listings whose columns are set apart by spaces alone."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from turbinewatch.sources.files.header import is_wordy, read_note
+from turbinewatch.sources.files.labels import read_unit, time_rank
+
+# A run of characters, or a date with its time.
+_TOKEN = re.compile(
+    r'"[^"]*"|\d+[-/.]\w+[-/.]\d+ {1,2}\d\d?:\d\d\S*(?: (?:[AaPp][Mm]|UTC|GMT|[-+]\d\d:\d\d)\b)?'
+    r"|\S+"
+)
+_RULE = re.compile(r"[-=_*~+\s]*|\(?\d+ (?:rows?|records?)\b.*|\s*Page \d+.*", re.IGNORECASE)
+_Span = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Alignment:
+    # Where each column lies on a line. Empty if they do not line up, and are only counted.
+    spans: tuple[_Span, ...]
+    names: tuple[str, ...]
+    header: str
+    # Lines above the header, which a printed listing repeats on each page.
+    titles: frozenset[str]
+
+    def with_tabs(self, text: str) -> str:
+        return "\n".join("\t".join(self._cells(line)) for line in text.split("\n"))
+
+    def _cells(self, line: str) -> Sequence[str]:
+        line = _even(line)
+        if line == self.header:
+            return self.names
+        if read_note([line]):
+            return [line.strip()]
+        if _RULE.fullmatch(line) or _without_digits(line) in self.titles or line.startswith("#"):
+            return ()
+        tokens = list(_TOKEN.finditer(line))
+        if len(self.names) != len(self.spans):
+            return _counted([token[0] for token in tokens], len(self.names))
+        cells: list[list[str]] = [[] for _ in self.spans]
+        for token in tokens:
+            cells[_column_of(token.span(), self.spans)].append(token[0])
+        if len(tokens) == len(cells) and not all(cells):
+            # A value that is too wide for its column has pushed the others along.
+            crowded = (cell for cell in cells if len(cell) > 1)
+            if any(not is_wordy(cell[:1]) and not is_wordy(cell[-1:]) for cell in crowded):
+                return [token[0] for token in tokens]
+        return [" ".join(cell) for cell in cells]
+
+
+def find_alignment(lines: Sequence[str]) -> Alignment | None:
+    lines = [_even(line) for line in lines]
+    tokens = [_TOKEN.findall(line) for line in lines]
+    # Rows of data hold a time and a number. A title may hold both too, but among many words.
+    numeric = [
+        number
+        for number, found in enumerate(tokens)
+        if not _RULE.fullmatch(lines[number]) and not lines[number].startswith("#")
+        if 2 * (values := sum(not is_wordy([token]) for token in found)) >= len(found)
+        and values > 1
+    ]
+    if not numeric:
+        return None
+    width = Counter(len(tokens[number]) for number in numeric).most_common(1)[0][0]
+    first = next(number for number in numeric if 2 * len(tokens[number]) > width)
+    above = [n for n in range(first) if len(tokens[n]) > 1 and not _RULE.fullmatch(lines[n])]
+    named = [n for n in above if any(time_rank(token) is not None for token in tokens[n])]
+    worded = [n for n in above if 2 * sum(not read_unit(t) for t in tokens[n]) > len(tokens[n])]
+    candidates = [n for n in named if len(tokens[n]) >= width - 1] or worded
+    if not candidates:
+        return None
+    header = lines[candidates[-1]]
+    titles = frozenset(_without_digits(line) for line in lines[: candidates[-1]])
+    rows = [lines[n] for n in numeric if n >= first and _without_digits(lines[n]) not in titles]
+    spans = _find_spans(header, rows)
+    if len(spans) >= width or (len(spans) > 1 and _line_up(rows, spans)):
+        names = tuple(header[start:end].strip(' "#') for start, end in spans)
+        return Alignment(spans, names, header, titles)
+    splits = (_TOKEN.findall(header.lstrip("# ")), re.split(r"\s{2,}", header.strip("# ")))
+    for found in splits:
+        if len(found) in (width, width + 1):
+            return Alignment((), tuple(found), header, titles)
+    return None
+
+
+def _even(line: str) -> str:
+    """With one place on the line for each character."""
+    return line.replace("\f", "").replace("\xa0", " ").expandtabs().rstrip()
+
+
+def _without_digits(line: str) -> str:
+    return re.sub(r"\d+", "0", line.strip())
+
+
+def _counted(tokens: list[str], width: int) -> list[str]:
+    """With one name more than there are tokens, the date and the time each have their own."""
+    if len(tokens) == width - 1:
+        return [
+            part
+            for token in tokens
+            for part in (token.split(None, 1) if token[0].isdigit() else [token])
+        ]
+    return tokens
+
+
+def _occupied(lines: Iterable[str]) -> list[_Span]:
+    """The stretches of a line in which any of these has a character."""
+    spans: list[_Span] = []
+    for start, end in sorted({m.span() for line in lines for m in re.finditer(r"\S+", line)}):
+        if spans and start <= spans[-1][1]:
+            spans[-1] = spans[-1][0], max(end, spans[-1][1])
+        else:
+            spans.append((start, end))
+    return spans
+
+
+def _find_spans(header: str, rows: list[str]) -> tuple[_Span, ...]:
+    """Stretches with both a name and values are columns. The rest are parts of their neighbours.
+
+    Such a part is the time after a date, or a word of a name. A name that stands well apart with
+    no values under it is a column too, an empty one.
+    """
+    spans, values = _occupied([header, *rows]), _occupied(rows)
+
+    def has_values(span: _Span) -> bool:
+        return any(span[0] <= start < span[1] for start, _ in values)
+
+    index = 0
+    while index < len(spans) and len(spans) > 1:
+        start, end = span = spans[index]
+        named = bool(header[start:end].strip())
+        left = start - spans[index - 1][1] if index else len(header)
+        right = spans[index + 1][0] - end if index + 1 < len(spans) else len(header)
+        if named and (has_values(span) or min(left, right) > 1):
+            index += 1
+            continue
+        # Between two neighbours, a word belongs to the name whose values end where it ends.
+        right_aligned = any(stop == spans[index - 1][1] for _, stop in values)
+        if left < right or (left == right and index and not (named and right_aligned)):
+            index -= 1
+        spans[index : index + 2] = [(spans[index][0], spans[index + 1][1])]
+    return tuple(spans)
+
+
+def _line_up(rows: list[str], spans: Sequence[_Span]) -> bool:
+    """Whether no column has two plain numbers side by side, as it has if lines are ragged."""
+    two_numbers = re.compile(r"[-+\d.,]*\d +[-+]?[\d.,]+(?:\s|$)")
+    cells = (row[start:end].strip() for row in rows for start, end in spans)
+    return not any(two_numbers.search(cell) for cell in cells)
+
+
+def _column_of(token: _Span, spans: Sequence[_Span]) -> int:
+    """The one that it overlaps most, or else is nearest to."""
+    overlaps = [min(token[1], end) - max(token[0], start) for start, end in spans]
+    return overlaps.index(max(overlaps))

@@ -1,0 +1,91 @@
+"""Signals that go unread because their column has a name that the configuration lacks."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterator
+
+from turbinewatch.signals import sibling_family
+from turbinewatch.sources.files.labels import fold
+from turbinewatch.sources.files.plan import Plan
+from turbinewatch.sources.files.sheet import Column
+from turbinewatch.sources.files.streams import Stream
+from turbinewatch.sources.files.vocabulary import match_signal
+from turbinewatch.times import DAY
+
+_MOST_NAMED = 4
+
+
+def unmapped_columns(streams: list[Stream]) -> Iterator[str]:
+    """Whoever has mapped some signals has chosen. Whoever has mapped none may not know to."""
+    read = {signal for stream in streams for signal in stream.signals}
+    plans = dict.fromkeys(s.plan for s in streams if s.is_scada and not s.settings.signals)
+    names = {
+        column.name: None
+        for plan in plans
+        for column in plan.unused
+        if (match := match_signal(column.name, column.unit)) and match.signal not in read
+    }
+    if names:
+        yield (
+            f"columns that look like signals are not read: {_some(list(names))}; map them under "
+            "[signals] in the file given with --config, which `turbinewatch init` drafts"
+        )
+
+
+def lost_columns(streams: list[Stream]) -> Iterator[str]:
+    """Of one turbine: files that lack a signal which like files have for other times."""
+    streams = [stream for stream in streams if not stream.plan.is_archived]
+    by_plan: dict[Plan, list[Stream]] = defaultdict(list)
+    for stream in streams:
+        by_plan[stream.plan].append(stream)
+    signals = {plan: {s for one in own for s in one.signals} for plan, own in by_plan.items()}
+    spans = {stream: _span(stream) for stream in streams}
+    for signal in dict.fromkeys(signal for stream in streams for signal in stream.signals):
+        having = [stream for stream in streams if signal in stream.signals]
+        source = having[0]
+        name = source.origins[source.signals.index(signal)].column.name
+        lacking = defaultdict(list)
+        for plan in (plan for plan in by_plan if signal not in signals[plan]):
+            if by_plan[plan][0].is_scada != source.is_scada:
+                continue
+            middle = sum(spans[by_plan[plan][0]]) // 2
+            alike = 2 * len(signals[plan] & signals[source.plan]) >= len(signals[plan])
+            # A table of other signals for the same time is no loss.
+            if alike and not any(spans[other][0] <= middle <= spans[other][1] for other in having):
+                lacking[_successors(signal, plan, source.plan)].append(plan.sheet.name)
+        for successors, files in lacking.items():
+            more = f" and {len(files) - 1} more" if files[1:] else ""
+            remedy = ""
+            if successors:
+                both = json.dumps([name, successors[0]], ensure_ascii=False)
+                remedy = (
+                    f"; if it is now called {_some(list(successors))}, "
+                    f"write {signal} = {{ column = {both} }} under [signals]"
+                )
+            lack = f"no column {name!r}, so no {signal}, which other files have"
+            yield f"{files[0]}{more}: {lack}{remedy}"
+
+
+def _span(stream: Stream) -> tuple[int, int]:
+    first, last = min(stream.days), max(stream.days)
+    return (
+        max(first * DAY, min(int(run.marks[0]) for run in stream.days[first].runs)),
+        min((last + 1) * DAY, max(int(run.last) for run in stream.days[last].runs)),
+    )
+
+
+def _successors(signal: str, plan: Plan, earlier: Plan) -> tuple[str, ...]:
+    """Columns that are new and not in use: those whose name suits the signal, if any does."""
+    known = {fold(column.name) for column in earlier.sheet.columns}
+    new = [column for column in plan.unused if fold(column.name) not in known]
+
+    def suits(column: Column) -> bool:
+        match = match_signal(column.name, column.unit)
+        return match is not None and sibling_family(match.signal) == sibling_family(signal)
+
+    return tuple(column.name for column in list(filter(suits, new)) or new)
+
+
+def _some(names: list[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(map(repr, names[:_MOST_NAMED])) + more

@@ -1,0 +1,154 @@
+"""Columns in which a historian says whether a row, or one value, is to be believed."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from turbinewatch.sources.files.labels import letters, split_unit
+from turbinewatch.sources.files.layout import Layout
+from turbinewatch.sources.files.sheet import Column, Sheet, texts
+from turbinewatch.sources.files.words import split_words
+
+_QUALITY = {"quality", "qual", "qualitat", "qualite", "calidad", "qc", "质量", "品质", "质量码"}
+_VALID = {"good", "valid", "validity"}
+_INVALID = {"bad", "invalid", "questionable"}
+# These name a turbine's state as often, so their cells must show that they are a quality.
+_PERHAPS = {"status", "flag", "q"}
+_BESIDE = {"data", "opc", "code", "is", "value", "text", "string", "tag"}
+_GOOD = re.compile(r"good.*|ok|g|valid|gut|bonn?e?|buen[oa]|normal|好|良好|正常|")
+_BAD = re.compile(
+    r"(?:bad|uncertain|invalid|questionable|suspect|doubtful|not(?:good|connected|valid)|error|fail"
+    r"|commfail|nodata|stale|schlecht|mauvais|mal[oa]|坏|无效).*|b|u|nok"
+)
+_SURELY_A_MARK = re.compile(r"good|bad|uncertain|0x[048][0-9a-f]{3}0000$")
+# OPC Classic's good codes start here. OPC UA's have their top two bits clear.
+_CLASSIC_GOOD, _UA_UNCERTAIN = 192, 1 << 30
+
+
+@dataclass
+class Quality:
+    """One such column."""
+
+    sheet: Sheet
+    column: Column
+    # The columns that it speaks of; none if it speaks of the whole row.
+    covers: list[Column]
+    # `good_quality` under [source].
+    good: Sequence[float | str]
+    left_out: Counter[str] = field(default_factory=Counter)
+    unclear: set[str] = field(default_factory=set)
+    _is_good_code: Callable[[float], bool | None] | None = None
+
+    def apply(self, chunk: pl.DataFrame) -> pl.DataFrame:
+        cells = texts(chunk, [self.column]).to_series()
+        verdicts = {cell: self._is_good(cell) for cell in cells.unique()}
+        self.unclear |= {cell for cell, good in verdicts.items() if good is None}
+        bad = cells.is_in([cell for cell, good in verdicts.items() if good is False])
+        self.left_out.update(cells.filter(bad))
+        if not self.covers:
+            return chunk.filter(~bad)
+        covered = {column.key for column in self.covers}.intersection(chunk.columns)
+        return chunk.with_columns(pl.when(~bad).then(pl.col(key)).alias(key) for key in covered)
+
+    def remarks(self) -> Iterator[str]:
+        place, what = (
+            f"{self.sheet.name}: {self.column.name!r}",
+            "values" if self.covers else "rows",
+        )
+        if self.left_out:
+            marks, count = _some(sorted(self.left_out)), self.left_out.total()
+            yield f"{place} is {marks} for {count:,} {what}, which are left out"
+        if self.unclear:
+            yield (
+                f"{place} is {_some(sorted(self.unclear))} for some {what}, which are kept; if "
+                "that means bad, list the good marks as good_quality under [source]"
+            )
+
+    def _is_good(self, cell: str) -> bool | None:
+        code = _code(cell)
+        if self.good and cell:
+            listed = {str(mark).casefold() for mark in self.good}
+            return cell.casefold() in listed or (code is not None and code in map(_code, listed))
+        if code is not None:
+            self._is_good_code = self._is_good_code or self._choose_codes()
+            return self._is_good_code(code)
+        return _is_good_word(cell)
+
+    def _choose_codes(self) -> Callable[[float], bool | None]:
+        """0 is good in OPC UA and bad in OPC Classic, so the whole column must show which."""
+        cells = {cell for (cell,) in self.sheet.distinct([self.column])}
+        codes = {code for cell in cells if (code := _code(cell)) is not None}
+        words = set(split_words(self.column.name))
+        if codes <= {0, 1} and words & _INVALID:
+            return lambda code: code == 0
+        if codes <= {0, 1} and (words & _VALID or {"true", "false"} & set(map(letters, cells))):
+            return lambda code: code == 1
+        if any(not 0 <= code < _UA_UNCERTAIN for code in codes):
+            return lambda code: 0 <= code < _UA_UNCERTAIN
+        if any(_CLASSIC_GOOD <= code < 256 for code in codes):
+            return lambda code: code % 256 >= _CLASSIC_GOOD
+        if max(codes) == 100:
+            # The share of the period for which the value was good.
+            return lambda code: code > 0
+        return lambda _: True if len(codes) == 1 else None
+
+
+def find_qualities(
+    sheet: Sheet, layout: Layout, values: Sequence[Column], good: Sequence[float | str]
+) -> list[Quality]:
+    """Those that speak of any of `values`, the columns that are read."""
+    marks = [c for c in sheet.columns if c not in (*layout.columns, *values) and _is_mark(sheet, c)]
+    used, found = {column.key for column in values}, []
+    for mark in marks:
+        subject = _subject(mark.name)
+        if subject:
+            others = [column for column in sheet.columns if column not in marks]
+            covers = [c for c in others if _subject(c.name) == subject] or [
+                c
+                for c in others
+                if subject in (_subject(c.name)[: len(subject)], _subject(c.name)[-len(subject) :])
+            ]
+        else:
+            # Where each value is followed by its own, they all have the same name.
+            repeats = sum(other.name == mark.name for other in marks) > 1
+            covers = [sheet.columns[mark.index - 1]] if repeats else []
+        if not (subject or covers) or used.intersection(column.key for column in covers):
+            found.append(Quality(sheet, mark, covers, good))
+    return found
+
+
+def _is_mark(sheet: Sheet, column: Column) -> bool:
+    words = set(split_words(column.name))
+    if column.unit or not words & (_QUALITY | _VALID | _INVALID | _PERHAPS):
+        return False
+    if sheet.sample[column.key].dtype.is_nested():
+        return False
+    cells = set(texts(sheet.sample, [column]).to_series()) - {""}
+    if words & (_QUALITY | _VALID | _INVALID):
+        return all((_code(cell) or 0) % 1 == 0 for cell in cells)
+    return any(_SURELY_A_MARK.match(letters(cell)) for cell in cells)
+
+
+def _subject(name: str) -> tuple[str, ...]:
+    marking = _QUALITY | _VALID | _INVALID | _PERHAPS | _BESIDE
+    return tuple(word for word in split_words(split_unit(name)[0]) if word not in marking)
+
+
+def _is_good_word(cell: str) -> bool | None:
+    return (
+        True if _GOOD.fullmatch(letters(cell)) else False if _BAD.fullmatch(letters(cell)) else None
+    )
+
+
+def _code(cell: str) -> float | None:
+    text = {"true": "1", "false": "0", "yes": "1", "no": "0"}.get(cell.lower(), cell.lower())
+    if re.fullmatch(r"0x[0-9a-f]{1,8}", text):
+        return int(text, 16)
+    return float(text) if re.fullmatch(r"-?\d{1,10}(?:\.\d+)?", text) else None
+
+
+def _some(cells: list[str]) -> str:
+    return " or ".join(repr(cell[:30]) for cell in cells[:4]) + " and so on" * (len(cells) > 4)

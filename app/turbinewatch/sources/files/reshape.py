@@ -1,0 +1,120 @@
+"""Whatever a table's shape, it becomes a column for each signal, under that signal's own name.
+
+A table with a row for each tag and value first gets a column for each tag. Then, if the names of
+the columns hold turbines, each turbine gets a table of its own. No cell moves: the new columns
+only say where in the sheet their values are.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from turbinewatch.config import Config
+from turbinewatch.sources.files.labels import fold, letters, read_unit, split_unit, tidy
+from turbinewatch.sources.files.layout import Layout
+from turbinewatch.sources.files.sheet import Column, Sheet, texts
+from turbinewatch.sources.files.turbine_columns import split_by_turbine
+from turbinewatch.sources.files.turbines import undated
+from turbinewatch.sources.files.vocabulary import match_signal
+
+# By `letters`, and in the order in which they are taken.
+_TAG_NAMES = (
+    *("tag", "tagname", "tagpath", "signal", "signalname", "variable", "variablename", "parameter"),
+    *("parametername", "field", "point", "pointname", "datapoint", "pipoint", "item", "itemname"),
+    *("channel", "channelname", "metric", "sensor", "sensorname", "attribute", "name", "path"),
+    *(
+        "tagid",
+        "itemid",
+        "pointid",
+        "nodeid",
+        "measurement",
+        "key",
+        "messstelle",
+        "测点",
+        "测点名称",
+    ),
+)
+_VALUE_NAMES = (
+    *("value", "val", "tagvalue", "datavalue", "floatvalue", "numericvalue", "reading", "avg"),
+    *("average", "mean", "avgvalue", "wert", "messwert", "valeur", "valor", "值", "数值"),
+)
+_UNIT_NAMES = ("unit", "units", "engunit", "engunits", "engineeringunits", "uom", "einheit", "单位")
+
+
+@dataclass
+class View:
+    """The columns of one turbine, or of all those that the sheet's rows name."""
+
+    columns: list[Column]
+    turbine: str | None = None
+
+
+@dataclass
+class Shape:
+    views: list[View]
+    # The sheet's columns in which a row has its `Column.tag`.
+    tag_columns: list[Column]
+
+
+def reshape(
+    sheet: Sheet, layout: Layout, config: Config, given: str | None, remark: Callable[[str], None]
+) -> Shape:
+    """`given` is `--turbine`."""
+    readings = {
+        fold(split_unit(name)[0]): reading.signal
+        for settings in config.all_settings
+        for name, reading in settings.readings.items()
+    }
+
+    def configured(column: Column) -> str | None:
+        return readings.get(fold(split_unit(column.name)[0]))
+
+    def signal_of(column: Column) -> str | None:
+        match = match_signal(column.name, column.unit)
+        return configured(column) or (match.signal if match else None)
+
+    columns = [column for column in sheet.columns if column not in layout.columns]
+    tag_columns: list[Column] = []
+    tag, value = _called(columns, _TAG_NAMES), _called(columns, _VALUE_NAMES)
+    if tag and value and not any(map(signal_of, columns)):
+        tag_columns, columns = _column_for_each_tag(
+            sheet, tag, value, _called(columns, _UNIT_NAMES)
+        )
+    whole = Shape([View(columns)], tag_columns)
+    if layout.turbine:
+        return whole
+    title = undated(sheet.part or sheet.file.stem)
+    turbines = split_by_turbine(columns, title, signal_of, config.aliases)
+    # The turbines whose columns the configuration names whole, as the way to read just that one.
+    named = [
+        turbine
+        for turbine, own in turbines.items()
+        if any(c.written and configured(replace(c, name=c.written)) for c in own)
+    ]
+    if named and not tag_columns and (given or len(named) == 1):
+        if len(turbines) > 1:
+            remark(
+                f"{sheet.name}: has columns of {len(turbines)} turbines, but is read as one; "
+                "to read them all, name the columns under [signals] without their turbine"
+            )
+        return whole
+    if len(turbines) == 1 and (given or "turbine" in sheet.notes):
+        return Shape([View(own) for own in turbines.values()], tag_columns)
+    views = [View(own, turbine) for turbine, own in turbines.items()]
+    return Shape(views, tag_columns) if views else whole
+
+
+def _called(columns: list[Column], names: tuple[str, ...]) -> Column | None:
+    return next((c for name in names for c in columns if letters(c.name) == name), None)
+
+
+def _column_for_each_tag(
+    sheet: Sheet, tag: Column, value: Column, unit: Column | None
+) -> tuple[list[Column], list[Column]]:
+    """A tag whose unit changes has a column for each unit."""
+    has_units = unit and any(map(read_unit, texts(sheet.sample, [unit]).to_series()))
+    tag_columns = [tag, unit] if unit and has_units else [tag]
+    return tag_columns, [
+        Column(value.index, tidy(cells[0]), read_unit(cells[1]) if cells[1:] else None, tag=cells)
+        for cells in sheet.distinct(tag_columns)
+        if cells[0]
+    ]

@@ -1,0 +1,225 @@
+"""Which signal a name means: in IEC 61400-25, in makers' exports, and in plain words."""
+
+import re
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from turbinewatch.signals import COMPONENTS, SIGNALS, component_of, find_signal, sibling_family
+from turbinewatch.sources.files.labels import dimension, letters, split_unit
+from turbinewatch.sources.files.words import meanings, split_words
+
+# Names that are known whole, most of them because their words do not say what they are.
+# Without their ending for the mean. Of two that a file has, the first is taken.
+_TAGS = {
+    "power": "WTUR.W Grd_Prod_Pwr P LV_ActivePower ActivePower GenPwr wtc_ActPower Patv",
+    "wind_speed": "WMET.HorWdSpd WNAC.WdSpd Amb_WindSpeed Ws WindVxi HorWindV Wind1VelX "
+    "wtc_AcWindSp Wspd",
+    "generator_speed": "WGEN.RotSpd WGEN.Spd Gen_RPM Ds Generator_RPM GenSpeed wtc_GenRpm",
+    "rotor_speed": "WROT.RotSpd Rtr_RPM Rs RotSpeed wtc_MainSRpm",
+    "nacelle_position": "WNAC.Dir Nac_Direction Ya NacYaw wtc_NacelPos Ndir",
+    "wind_direction": "WMET.HorWdDir WNAC.WdDir Amb_WindDir_Abs Wa",
+    "pitch_angle": "WROT.BlPthAngVal WROT.PtAngValBl1 Blds_PitchAngle Ba BldPitch1 Pab1 "
+    "wtc_PitcPosA",
+    "ambient_temp": "WMET.EnvTmp WNAC.ExTmp Amb_Temp Ot Nacelle_ambient_temperature Etmp "
+    "wtc_AmbieTmp",
+    "nacelle_temp": "WNAC.IntnTmp WNAC.IntTmp Nac_Temp Yt wtc_NacelTmp Itmp",
+    "generator_temp": "WGEN.SttTmp WGEN.GnTmpSta Gen_Phase1_Temp Dst wtc_Gen1U1Tm",
+    "generator_bearing_temp": "WGEN.BrgDETmp Gen_Bear_Temp Db1t wtc_GenBeGTm",
+    "generator_bearing_2_temp": "WGEN.BrgNDETmp Gen_Bear2_Temp Db2t wtc_GenBeRTm",
+    "gearbox_bearing_temp": "WTRM.GbxBrgHSGenTmp Gear_Bear_Temp Gb1t wtc_HSGenTmp",
+    "gearbox_oil_temp": "WTRM.GbxOilTmp WTRM.TrmTmpGbxOil Gear_Oil_Temp Gost wtc_GeOilTmp",
+    "main_bearing_temp": "WTRM.MainBrgTmp WTRM.TrmTmpShfBrg Rbt wtc_MainBTmp",
+    "generator_2_temp": "Gen_Phase2_Temp wtc_Gen1V1Tm",
+    "generator_3_temp": "Gen_Phase3_Temp wtc_Gen1W1Tm",
+    "generator_slip_ring_temp": "Gen_SlipRing_Temp",
+    "gearbox_bearing_2_temp": "Gb2t wtc_HSRotTmp",
+    "gearbox_inlet_temp": "Git",
+    "transformer_temp": "HVTrafo_Phase1_Temp",
+    "transformer_2_temp": "HVTrafo_Phase2_Temp",
+    "transformer_3_temp": "HVTrafo_Phase3_Temp",
+    "converter_temp": "Grd_InverterPhase1_Temp",
+    "converter_rotor_temp": "Grd_RtrInvPhase1_Temp",
+    "converter_rotor_2_temp": "Grd_RtrInvPhase2_Temp",
+    "converter_rotor_3_temp": "Grd_RtrInvPhase3_Temp",
+    "converter_coolant_temp": "Cont_VCP_WtrTemp",
+    "converter_choke_temp": "Cont_VCP_ChokcoilTemp",
+    "converter_controller_temp": "Cont_VCP_Temp",
+    "hydraulic_oil_temp": "Hyd_Oil_Temp wtc_HydOilTm",
+}
+_BY_TAG = {
+    letters(tag): (signal, place)
+    for signal, tags in _TAGS.items()
+    for place, tag in enumerate([signal, *tags.split()])
+}
+_MEAN = r"(?:avg|average|mean|ave|magf|mag)$"
+# A tag may follow the path to its turbine, as in `Site/T01/WTUR.W`.
+_PATH = r"^.*[\W_](?=W(?:TUR|MET|NAC|GEN|ROT|TRM|TRF|CNV)\d?[\W_])"
+# A unit says what is measured, as a word would.
+_QUANTITIES = {"°C": "temp", "m/s": "speed", "rpm": "rotation", "deg": "angle"}
+# For all but the components' temperatures. The first rule whose meanings are all in a name decides.
+_RULES = {
+    "temp outside": "ambient_temp",
+    "temp nacelle": "nacelle_temp",
+    "temp air": "ambient_temp",
+    "temp": None,
+    "wind speed": "wind_speed",
+    "wind angle": "wind_direction",
+    "generator speed": "generator_speed",
+    "generator rotation": "generator_speed",
+    "rotor speed": "rotor_speed",
+    "rotor rotation": "rotor_speed",
+    "speed": None,
+    "pitch angle": "pitch_angle",
+    "yaw angle": "nacelle_position",
+    "nacelle angle": "nacelle_position",
+    "power": "power",
+}
+# Words that name a signal only if nothing else is said.
+_ALONE = {"rotation": "rotor_speed", "pitch": "pitch_angle"}
+_SAYS_NOTHING = {None, "mean", "filler", "active", "angle"}
+# Systems that have gears, bearings, oil and converters of their own.
+_OTHER_SYSTEMS = {"yaw", "pitch", "elsewhere"}
+# Where a component is, if no component is named.
+_IMPLIED = {"winding": "generator", "slip_ring": "generator", "fast_shaft": "gearbox"}
+_IMPLIED |= {"middle_shaft": "gearbox", "oil": "gearbox", "busbar": "converter"}
+_IMPLIED |= {"transmission": "gearbox"}
+# In the order in which they stand in a canonical name.
+_PARTS = (
+    *("rotor", "bearing", "slip_ring", "core", "choke", "busbar", "controller", "cabinet"),
+    *("oil", "filter", "coolant", "cooling", "air", "inlet", "outlet"),
+)
+_PHASES = {"u": 1, "v": 2, "w": 3, "a": 1, "b": 2, "c": 3}
+
+
+class Match(NamedTuple):
+    signal: str
+    # Not a name that is known, only one with the right words in it.
+    unsure: bool
+    # The lower, the better among the matches for one signal.
+    rank: int
+    # A bearing of no named component: the main bearing, unless the table has that already.
+    unplaced: bool = False
+
+
+@lru_cache(maxsize=16384)
+def match_signal(name: str, unit: str | None = None) -> Match | None:
+    """None also if the unit does not suit the signal."""
+    bare = re.sub(_PATH, "", split_unit(name)[0])
+    tag = letters(bare)
+    if known := _BY_TAG.get(tag) or _BY_TAG.get(re.sub(_MEAN, "", tag)):
+        # Two letters with nothing after them could mean anything.
+        found: Match | None = Match(known[0], len(tag) <= 2 or tag.startswith("wtc"), known[1])
+    else:
+        found = _match_words(bare, _QUANTITIES.get(dimension(unit or "") or ""))
+        if component_of(bare) and is_plain_reading(bare) and not _is_common(found):
+            found = Match(bare, False, 0)
+    return found if found and (unit is None or _suits(unit, found.signal)) else None
+
+
+def match_component(name: str) -> str | None:
+    """The component that a log means by `GBX`, `Getriebe` or `HV transformer`.
+
+    The first word must name it: a yaw gear is no gearbox, nor a standby generator the turbine's.
+    """
+    words = zip(split_words(name), meanings(name), strict=True)
+    said = [sense for word, sense in words if sense != "filler" and not word.isdigit()]
+    if said == ["tower"]:
+        return "tower"
+    leads = {*COMPONENTS, *_IMPLIED, "main", "rotor", "bearing"} - {"oil"}
+    return _component(said) if said and said[0] in leads else None
+
+
+def is_plain_reading(name: str) -> bool:
+    """Not a minimum, a set point, a counter or the like."""
+    return "other" not in meanings(name)
+
+
+def _is_common(found: Match | None) -> bool:
+    return found is not None and sibling_family(found.signal) in SIGNALS
+
+
+def _match_words(name: str, quantity: str | None) -> Match | None:
+    said = meanings(name)
+    have = {*said, quantity}
+    if "other" in have:
+        return None
+    rank = sum(word not in ("mean", "filler") for word in said) + said.count(None)
+    if "temp" in have:
+        if have & _OTHER_SYSTEMS:
+            return None
+        if found := _match_temperature(split_words(name), said, rank):
+            return found
+        if have & {"cabinet", "controller", "tower", "coolant", "cooling"} or _component(said):
+            return None
+    rule = next((rule for rule in _RULES if have.issuperset(rule.split())), None)
+    if rule is None:
+        signal = _ALONE.get("".join(sorted(filter(None, have - _SAYS_NOTHING))))
+    else:
+        signal = _RULES[rule]
+    return Match(signal, True, rank + 100 * (rule is None)) if signal else None
+
+
+def _component(said: Sequence[str | None]) -> str | None:
+    for component in ("transformer", "converter", "hydraulic"):
+        if component in said:
+            return component
+    if "main" in said and ("bearing" in said or "shaft" in said):
+        return "main_bearing"
+    # In "gearbox bearing, generator side", the first is the component.
+    named = next((word for word in said if word in ("gearbox", "generator")), None)
+    implied = next((component for word, component in _IMPLIED.items() if word in said), None)
+    if "fast_shaft" in said and "gearbox" not in said and said.index("fast_shaft") == 0:
+        return "gearbox"
+    return named or implied or ("main_bearing" if {"rotor", "bearing"} <= {*said} else None)
+
+
+def _match_temperature(words: Sequence[str], said: Sequence[str | None], rank: int) -> Match | None:
+    """Builds `<component>[_<part>][_<n>]_temp`."""
+    component = _component(said)
+    parts = [part for part in _PARTS if part in said]
+    unplaced = component is None and "bearing" in parts
+    if unplaced:
+        component = "main_bearing"
+    elif component is None and parts == ["rotor"]:
+        # What is measured on a rotor is the winding of a directly driven generator.
+        component = "generator"
+    if component is None or "outside" in said:
+        return None
+    if component == "gearbox" and not parts and {"fast_shaft", "middle_shaft", "shaft"} & {*said}:
+        parts = ["bearing"]
+    if "bearing" in parts or component in ("gearbox", "main_bearing"):
+        # Here a rotor only says on which side it is.
+        parts = [part for part in parts if part != "rotor"]
+    if component == "main_bearing":
+        parts = [part for part in parts if part != "bearing"]
+    if component == "hydraulic" and not parts:
+        parts = ["oil"]
+    if "cooling" in parts and "air" not in parts:
+        parts = list(dict.fromkeys("coolant" if part == "cooling" else part for part in parts))
+    number = _number(words, said)
+    # The high-speed bearing is the one that fails most, so it is the first of a gearbox.
+    rank += 100 * unplaced - ("fast_shaft" in said)
+    return Match(numbered("_".join([component, *parts, "temp"]), number), True, rank, unplaced)
+
+
+def _number(words: Sequence[str], said: Sequence[str | None]) -> int:
+    """Which of several phases or bearings this is."""
+    letter = next((_PHASES[word] for word in words if word in _PHASES), None)
+    digit = next((int(word) for word in reversed(words) if re.fullmatch("0?[1-9]", word)), None)
+    if letter and not (digit and "bearing" in said):
+        return letter
+    return digit or (2 if "second" in said else 1)
+
+
+def numbered(signal: str, number: int) -> str:
+    """The sibling of a temperature that has this number. The first has none in its name."""
+    family = sibling_family(signal)
+    return family if number == 1 else f"{family.removesuffix('_temp')}_{number}_temp"
+
+
+def _suits(unit: str, signal: str) -> bool:
+    known = find_signal(signal)
+    return known is not None and (
+        dimension(unit) == known.unit or (known.unit, unit) == ("°C", "deg")
+    )

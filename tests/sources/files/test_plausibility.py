@@ -1,0 +1,145 @@
+"""Units that change, clocks that reset and columns that are renamed, and their look-alikes."""
+
+from datetime import timedelta
+
+import numpy as np
+import polars as pl
+import pytest
+
+from tests.sources.files.reading import START, assert_same, read, save, scada_table
+from turbinewatch.errors import InputError
+from turbinewatch.times import DAY
+
+TABLE = scada_table()
+ROW = pl.int_range(pl.len())
+SPANS = {"end": ROW >= 144, "start": ROW < 144, "middle": ROW.is_between(144, 220)}
+
+
+def changed(rows, names, change, table=TABLE):
+    return table.with_columns(
+        pl.when(rows).then(change(pl.col(name))).otherwise(name).alias(name) for name in names
+    )
+
+
+@pytest.mark.parametrize("span", SPANS)
+@pytest.mark.parametrize(("factor", "unit"), [(1e-3, "MW"), (1e3, "W")])
+def test_power_that_changes_its_unit_is_converted(tmp_path, span, factor, unit):
+    other = scada_table(turbine="T02", seed=1)
+    table = pl.concat([changed(SPANS[span], ["power"], lambda power: power * factor), other])
+    found, remarks = read(save(tmp_path, table))
+    assert_same(found["T01"], TABLE)
+    assert_same(found["T02"], other)
+    assert "'power' of T01 changes its unit" in remarks
+    assert f"in {'kW' if span == 'start' else unit} from 2024-03-15T00:00:00Z" in remarks
+
+
+def test_a_change_of_unit_is_found_without_wind_and_holds_through_a_calm_file(tmp_path):
+    table = changed(SPANS["end"], ["power"], lambda power: power / 1000)
+    assert_same(read(save(tmp_path, table.drop("wind_speed")))[0]["T01"], TABLE.drop("wind_speed"))
+    calm = scada_table(20, first=START + 2 * DAY).with_columns(wind_speed=3.0, power=30.0)
+    parts = table[:144], table[144:], calm.with_columns(power=0.03)
+    found, _ = read(*(save(tmp_path, part, f"{n}.csv") for n, part in enumerate(parts)))
+    assert_same(found["T01"], pl.concat([TABLE, calm]))
+
+
+@pytest.mark.parametrize("with_wind", [True, False])
+@pytest.mark.parametrize("level", [0, -4, 0.8, 150])
+def test_a_stopped_or_curtailed_turbine_has_not_changed_its_unit(tmp_path, level, with_wind):
+    noise = np.random.default_rng(1).uniform(0.9, 1.1, len(TABLE))
+    table = changed(SPANS["end"], ["power"], lambda _: pl.Series(level * noise))
+    table = table if with_wind else table.drop("wind_speed")
+    found, remarks = read(save(tmp_path, table))
+    assert_same(found["T01"], table)
+    assert not remarks
+
+
+TEMPERATURES = ["ambient_temp", "gearbox_bearing_temp", "generator_temp"]
+
+
+@pytest.mark.parametrize("span", SPANS)
+@pytest.mark.parametrize(("scale", "offset"), [(1.8, 32), (1, 273.15)])
+def test_temperatures_that_change_their_unit_together_are_converted(tmp_path, span, scale, offset):
+    table = changed(SPANS[span], TEMPERATURES, lambda celsius: celsius * scale + offset)
+    found, remarks = read(save(tmp_path, table))
+    assert_same(found["T01"], TABLE)
+    assert remarks.count("changes its unit") == 3
+
+
+def test_one_temperature_that_jumps_is_named_but_never_converted(tmp_path):
+    table = changed(SPANS["middle"], ["gearbox_bearing_temp"], lambda celsius: celsius * 1.8 + 32)
+    found, remarks = read(save(tmp_path, table))
+    assert_same(found["T01"], table)
+    assert "'gearbox_bearing_temp' of T01 jumps as if it were in degrees Fahrenheit" in remarks
+
+
+def test_a_cold_turbine_that_is_warm_after_a_gap_has_not_changed_its_unit(tmp_path):
+    table = changed(SPANS["start"], TEMPERATURES[1:], lambda warm: (warm - 32) / 1.8)
+    found, remarks = read(save(tmp_path, table))
+    assert_same(found["T01"], table)
+    assert not remarks
+
+
+def test_fahrenheit_throughout_is_named_with_every_column_that_has_no_unit(tmp_path):
+    _, remarks = read(
+        save(tmp_path, changed(True, TEMPERATURES, lambda celsius: celsius * 1.8 + 32))
+    )
+    assert f"{', '.join(TEMPERATURES)} look like degrees Fahrenheit" in remarks
+
+
+@pytest.mark.parametrize("as_epoch", [False, True])
+@pytest.mark.parametrize(
+    "reset", ["1970-01-01", "2000-01-01", "1899-12-30", "2106-02-07", "2020-01-01", "2023-11-05"]
+)
+def test_rows_from_a_reset_clock_are_left_out(tmp_path, reset, as_epoch):
+    stray = ROW.is_between(60, 62)
+    table = changed(stray, ["time"], lambda _: pl.lit(reset).str.to_datetime(time_unit="ms"))
+    table = table.with_columns(pl.col("time").dt.epoch("s")) if as_epoch else table
+    found, remarks = read(save(tmp_path, table))
+    assert_same(found["T01"], TABLE.filter(~stray))
+    assert "data.csv: row 62 is dated" in remarks
+
+
+def test_a_whole_file_from_a_reset_clock_is_left_out_though_it_is_the_longer(tmp_path):
+    stray = save(tmp_path, scada_table(400, first=10957 * DAY), "stray.csv")
+    found, remarks = read(save(tmp_path, TABLE), stray)
+    assert_same(found["T01"], TABLE)
+    assert "stray.csv: row 2 is dated 2000-01-01" in remarks
+
+
+@pytest.mark.parametrize(
+    ("count", "days", "own_file"), [(5, 200, False), (5, 900, True), (200, 900, False)]
+)
+def test_an_earlier_piece_of_the_record_is_kept(tmp_path, count, days, own_file):
+    earlier = scada_table(count, first=START - days * DAY)
+    parts = [earlier, TABLE] if own_file else [pl.concat([earlier, TABLE])]
+    found, _ = read(*(save(tmp_path, part, f"{n}.csv") for n, part in enumerate(parts)))
+    assert_same(found["T01"], pl.concat([earlier, TABLE]))
+
+
+def test_a_column_of_times_that_are_all_out_of_range_is_refused(tmp_path):
+    with pytest.raises(InputError, match=r"row 2, 'time'.*not a time from 1970 to 2100"):
+        read(save(tmp_path, TABLE.with_columns(pl.col("time") - timedelta(days=30_000))))
+
+
+def test_a_file_that_lacks_a_column_is_named_with_its_likely_successor(tmp_path):
+    later = TABLE[144:].rename({"gearbox_bearing_temp": "AI_17"})
+    paths = save(tmp_path, TABLE[:144], "a.csv"), save(tmp_path, later, "b.csv")
+    remarks = read(*paths)[1]
+    assert "b.csv: no column 'gearbox_bearing_temp'" in remarks
+    assert 'column = ["gearbox_bearing_temp", "AI_17"]' in remarks
+    found, remarks = read(
+        *paths, tables={"signals": {"gearbox_bearing_temp": ["gearbox_bearing_temp", "AI_17"]}}
+    )
+    assert_same(found["T01"], TABLE)
+    assert not remarks
+
+
+def test_tables_of_other_signals_for_the_same_days_lack_nothing(tmp_path):
+    grid = save(tmp_path, TABLE.drop(TEMPERATURES).with_columns(voltage=690), "grid.csv")
+    found, remarks = read(grid, save(tmp_path, TABLE.drop("wind_speed"), "heat.csv"))
+    assert_same(found["T01"], TABLE)
+    assert not remarks
+
+
+def test_columns_that_need_a_mapping_are_named_if_there_is_none(tmp_path):
+    assert "not read: 'WTURPower'" in read(save(tmp_path, TABLE.rename({"power": "WTURPower"})))[1]

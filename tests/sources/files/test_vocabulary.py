@@ -1,0 +1,64 @@
+"""Which signal a name is taken for."""
+
+import pytest
+
+from turbinewatch.sources.files.labels import split_unit
+from turbinewatch.sources.files.vocabulary import match_signal
+
+
+@pytest.mark.parametrize(
+    ("name", "signal", "unsure"),
+    [
+        ("Site/T01/WTRM.GbxOilTmp", "gearbox_oil_temp", False),
+        ("WGEN_BrgNDETmp", "generator_bearing_2_temp", False),
+        ("Gen_Bear_Temp_Avg", "generator_bearing_temp", False),
+        ("Ws_avg", "wind_speed", False),
+        ("Generator bearing rear temperature (°C)", "generator_bearing_2_temp", True),
+        ("GearboxOil (°C)", "gearbox_oil_temp", True),
+        ("Outdoor temp", "ambient_temp", True),
+        *((name, None, None) for name in ("Ws_max", "Reactive power", "Power (kWh)", "Hub temp")),
+        *((name, None, None) for name in ("Wind speed, Standard deviation", "Power setpoint")),
+    ],
+)
+def test_names_are_recognised_and_look_alikes_are_not(name, signal, unsure):
+    match = match_signal(name, split_unit(name)[1])
+    assert (match[:2] if match else (None, None)) == (signal, unsure)
+
+
+NAMES = {
+    "power": "WTURPower|WEC: ava. Power|ACTIVEPOWER|Wirkleistung|电网有功功率(kW)",
+    "wind_speed": "WNACWindSpeed|WEC: ava. windspeed|Wind (meters/second)|平均风速",
+    "rotor_speed": "WROTSpeed|WEC: ava. Rotation|Rotordrehzahl|叶轮转速",
+    "generator_speed": "WGENSpeed|Generator (rpm)|发电机转速",
+    "pitch_angle": "WEC: ava. blade angle A|WROTPitchAngleAvg",
+    "nacelle_position": "WNACDirection|Gondelposition",
+    "ambient_temp": "WNACAmbTemp|Ambient_tem|Außentemperatur|舱外环境温度",
+    "nacelle_temp": "WNACNacelleTemp|Nacelle air temp",
+    "generator_temp": "CS101 : Stator temp. 1|WGENPhase1Temp|发电机绕组U温度",
+    "generator_3_temp": "Gen_Phase3_Temp_Avg|Generator winding W temperature|Stator L3 (°C)",
+    "generator_slip_ring_temp": "WGENSlipRingTemp|Temperature in the split ring chamber",
+    "generator_bearing_temp": "WGENBearDETemp|GENBEARINGTEMP|wtrm_avg_TrmTmp_GnBrgDE",
+    "generator_bearing_2_temp": "WGENBearNDETemp|Generator_NDE_bearing_tem"
+    "|Gen non-drive end bearing T",
+    "gearbox_bearing_temp": "WTRMBearTemp|Gearbox bearing, generator side (°C)"
+    "|Gearbox_bearing_temperat",
+    "gearbox_bearing_2_temp": "Gb2t_avg|Gearbox rear bearing temp",
+    "gearbox_oil_temp": "WTRMOilTemp|Getriebeöltemperatur|齿轮箱油温|T_sump",
+    "gearbox_oil_inlet_temp": "Gear oil inlet temperature",
+    "main_bearing_temp": "CS101 : Front bearing temp.|WTRMMainBearTemp|主轴承温度",
+    "main_bearing_2_temp": "Main bearing 2 temp|Rotor bearing rear temp",
+    "transformer_3_temp": "WTRFPhase3Temp|Trafo winding L3 temp|HVTrafo_Phase3_Temp_Avg",
+    "converter_rotor_2_temp": "Grd_RtrInvPhase2_Temp_Avg|Rotor side inverter phase 2 temp",
+    "converter_coolant_temp": "WCNVCoolantTemp|Converter cooling water temperature",
+    "hydraulic_oil_temp": "WHDRGroupOilTemp|Hydraulic temp|液压油温度",
+    None: "WTURReactivePower|WNACWindSpeedStd10min|WROTPitchAngleSP|WEC: max. Rotation|无功功率"
+    "|Yaw gear oil temp|Pitch converter temp|Switchgear temp|Ambient temperature (converter)"
+    "|Cabinet air temp|Gearbox speed|齿轮箱油压",
+}
+
+
+@pytest.mark.parametrize("signal", NAMES)
+def test_makers_names_get_their_canonical_signal(signal):
+    names = NAMES[signal].split("|")
+    matches = {name: match_signal(name, split_unit(name)[1]) for name in names}
+    assert {name: m and m.signal for name, m in matches.items()} == dict.fromkeys(names, signal)
