@@ -36,6 +36,7 @@ def day_reports(day, value, subject="front", uncertainty=0.0):
 class Bench:
     def __init__(self, subjects=(FRONT, REAR)):
         self.subjects, self.transitions, self.day = subjects, [], 0
+        self.statistics = []
         self._start(AlertingState(Incidents("T01")))
 
     def restart(self):
@@ -51,6 +52,7 @@ class Bench:
 
     def decide(self, *arguments):
         self.transitions += self.layer.decide(*arguments)
+        self.statistics += self.layer.take_statistics()
         return self
 
     @property

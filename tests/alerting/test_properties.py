@@ -71,3 +71,5 @@ def test_any_chunking_waiting_or_restart_gives_the_same_transitions(spells, rand
         return sorted(bench.transitions, key=lambda transition: transition.alert.id)
 
     assert by_alert(broken) == by_alert(daily)
+    assert sorted(broken.statistics) == sorted(daily.statistics)
+    assert broken.layer.statuses(at(len(days))) == daily.layer.statuses(at(len(days)))

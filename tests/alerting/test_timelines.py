@@ -111,7 +111,7 @@ def test_an_alert_whose_configuration_is_gone_resolves_as_unwatched(subjects):
 
 def test_one_lost_signal_is_a_warning_until_it_is_judged_again():
     bench = Bench().days(0)
-    assert bench.state() == {"state": "ok", "reasons": [], "watched": True}
+    assert bench.state().items() >= {"state": "ok", "reasons": [], "watched": True}.items()
     bench.days(MISSING, MISSING)
     assert (bench.state()["state"], bench.state()["watched"]) == ("warning", False)
     assert "Front is not judged: it has no reading" in bench.state()["reasons"]

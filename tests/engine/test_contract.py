@@ -96,6 +96,16 @@ def test_the_scenario_exercises_every_monitor():
     assert len(run.tables["indicator:mode.B1.fa.frequency"]) > 300
 
 
+def test_every_alert_fires_where_its_published_statistic_reaches_the_threshold():
+    run = undisturbed()
+    for fired, *_ in run.transitions.values():
+        evidence = fired.alert.evidence
+        if "rule" in evidence:
+            table = run.tables[f"indicator:rule.{evidence['rule']}.{evidence['subject']}"]
+            [(value, _, _, _, threshold)] = table.values[table.times + WINDOW == fired.time]
+            assert value >= threshold == pytest.approx(evidence["threshold"], abs=1e-3)
+
+
 def test_frame_and_block_sizes_change_nothing():
     Run().feed(cut_at_random(data(), seed=1)).finish().assert_same(undisturbed())
     Run().feed(data(DAY)).finish().assert_same(undisturbed())

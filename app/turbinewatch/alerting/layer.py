@@ -11,6 +11,7 @@ from turbinewatch.alerting.incidents import Incidents
 from turbinewatch.alerting.scores import Gone, Period, Repaired, Report, Score, Subject
 from turbinewatch.alerting.sources import Arrivals, Sources
 from turbinewatch.alerting.states import Situation, Status
+from turbinewatch.alerting.statistics import Statistic
 from turbinewatch.alerting.thresholds import Thresholds
 from turbinewatch.config.timing import Timing
 from turbinewatch.data import Repair
@@ -40,6 +41,7 @@ class AlertingLayer:
         self._limit = timing.unwatched
         self._list_subjects = subjects
         self._subjects: dict[str, Subject] = {}
+        self._statistics: list[Statistic] = []
 
     @property
     def firing(self) -> list[Alert]:
@@ -73,8 +75,17 @@ class AlertingLayer:
             verdicts += self._take(report)
         if state.held:
             for item in self._release(awaited or {}):
-                verdicts += self._judge(item)
+                for outcome in self._judge(item):
+                    if isinstance(outcome, Statistic):
+                        self._statistics.append(outcome)
+                    else:
+                        verdicts.append(outcome)
         return self._apply(verdicts)
+
+    def take_statistics(self) -> list[Statistic]:
+        """What the rules have compared with their levels since the last call."""
+        taken, self._statistics = self._statistics, []
+        return taken
 
     def repair_now(self, repair: Repair, head: int) -> list[Transition]:
         """Close the component's alerts without waiting for the peers, or for later data."""
@@ -103,11 +114,12 @@ class AlertingLayer:
         return [
             Situation(
                 subject,
-                state.coverage.subjects.get(name) or SubjectCoverage(subject.component),
+                known := state.coverage.subjects.get(name) or SubjectCoverage(subject.component),
                 head,
                 state.sources.head(subject.channels),
                 is_silent,
                 state.thresholds.staleness(subject),
+                state.thresholds.nearness(subject, known.scored_at),
             ).status(self._limit)
             for name, subject in self._read_subjects().items()
             if subject.is_expected or (subject.essential and self._has_had_data(name))
@@ -152,7 +164,7 @@ class AlertingLayer:
                 due.append(item)
         return due
 
-    def _judge(self, item: Score | Repaired | Gone) -> Iterable[Verdict]:
+    def _judge(self, item: Score | Repaired | Gone) -> Iterable[Verdict | Statistic]:
         thresholds = self.state.thresholds
         if isinstance(item, Repaired):
             return thresholds.repair(item)

@@ -8,6 +8,7 @@ from typing import Any, Literal
 from turbinewatch.alerting.alert import Alert
 from turbinewatch.alerting.coverage import SubjectCoverage
 from turbinewatch.alerting.scores import Subject
+from turbinewatch.alerting.statistics import Nearness
 from turbinewatch.times import HOUR, format_time
 
 # Worst first. A component is `ok` only while every one of its subjects is.
@@ -26,6 +27,8 @@ class Status:
     subject: str = ""
     # In data time; 0 if never.
     scored_at: int = 0
+    # Only while it is being judged.
+    nearness: Nearness | None = None
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,7 @@ class Situation:
     source_head: int
     is_silent: bool
     staleness: str | None
+    nearness: Nearness | None
 
     def status(self, limit: int) -> Status:
         """`limit` is the age past which a score vouches for nothing."""
@@ -57,7 +61,8 @@ class Situation:
             reason = f"{subject.label} is not judged: {known.obstacle or 'it waits for data'}"
         else:
             state, reason = "watching", ""
-        return Status(subject.component, state, reason, subject.name, known.scored_at)
+        nearness = self.nearness if state == "watching" else None
+        return Status(subject.component, state, reason, subject.name, known.scored_at, nearness)
 
     def _blindness(self, limit: int) -> str | None:
         """What keeps it from being judged, whether or not it has a model."""
@@ -76,6 +81,7 @@ def component_states(
     states: defaultdict[str, list[str]] = defaultdict(list)
     reasons: defaultdict[str, list[str]] = defaultdict(list)
     judged: dict[str, bool] = {}
+    nearest: dict[str, Nearness] = {}
     for alert in firing:
         states[alert.component].append(alert.severity)
         reasons[alert.component].append(alert.summary)
@@ -84,11 +90,16 @@ def component_states(
         states[status.component].append("ok" if is_judged else status.state)
         reasons[status.component].append(status.reason)
         judged[status.component] = is_judged and judged.get(status.component, True)
+        if status.nearness:
+            so_far = nearest.get(status.component, status.nearness)
+            nearest[status.component] = max(so_far, status.nearness)
     return {
         component: {
             "state": min(states[component], key=STATES.index),
             "reasons": list(filter(None, dict.fromkeys(reasons[component]))),
             "watched": judged.get(component),
+            "nearness": nearest[component].ratio if component in nearest else None,
+            "nearest": nearest[component].indicator if component in nearest else None,
         }
         for component in sorted(states)
     }

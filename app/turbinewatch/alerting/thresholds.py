@@ -1,5 +1,6 @@
 """Applies each subject's rules to its scores, and gives the verdicts that follow."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
@@ -7,9 +8,13 @@ from turbinewatch.alerting import wording
 from turbinewatch.alerting.findings import Eased, Ended, Finding, Verdict
 from turbinewatch.alerting.rules import Rule
 from turbinewatch.alerting.scores import Gone, Repaired, Score, Subject
+from turbinewatch.alerting.statistics import Nearness, Statistic, indicator_of
 from turbinewatch.alerting.window import RuleWindow
 from turbinewatch.packing import to_plain
-from turbinewatch.times import format_time
+from turbinewatch.times import DAY, HOUR, format_time
+
+# A daily score waits for the peers, so it may lag its subject's newest data by this much.
+_LONGEST_LAG = 3 * DAY
 
 
 def cause_of(subject: str, rule: str) -> str:
@@ -25,7 +30,7 @@ class Thresholds:
     # By subject: the model version that its windows were last filled with.
     versions: dict[str, str] = field(default_factory=dict)
 
-    def score(self, score: Score, subject: Subject) -> Iterator[Verdict]:
+    def score(self, score: Score, subject: Subject) -> Iterator[Verdict | Statistic]:
         if score.time <= self.void_until.get(subject.name, 0):
             return
         windows = self.windows.setdefault(subject.name, {})
@@ -34,7 +39,10 @@ class Thresholds:
                 continue
             window = windows.get(rule.name) or RuleWindow(subject.component)
             windows[rule.name], was_raised = window, window.severity is not None
+            before = _publishing_key(window)
             window.add(score, rule)
+            if _publishing_key(window) != before:
+                yield from _publish(window, rule, subject, score)
             if rule.kind is None or not (window.severity or was_raised):
                 continue
             cause = cause_of(subject.name, rule.name)
@@ -52,6 +60,7 @@ class Thresholds:
         for rule, window in list(self.windows.get(name, {}).items()):
             if window.severity is None and not repair.needs_baseline:
                 window.scores = [scored for scored in window.scores if scored.time > void]
+                window.nearness = None
             # A repair that is recorded late says nothing of trouble that began after it.
             elif repair.needs_baseline or window.since <= repair.repaired_at:
                 yield from self._drop(name, rule, repair.time, ended)
@@ -86,9 +95,39 @@ class Thresholds:
                 return wording.staleness(subject, window.statistic(rule), rule.unit)
         return None
 
+    def nearness(self, subject: Subject, judged_at: int) -> Nearness | None:
+        """Of the rule that is nearest to warning, among those that are still being scored."""
+        windows = self.windows.get(subject.name, {})
+        found = [
+            Nearness(window.nearness, indicator_of(rule.name, subject.name))
+            for rule in subject.rules
+            if (window := windows.get(rule.name))
+            and window.nearness is not None
+            and judged_at - window.scored_at <= max(rule.window, _LONGEST_LAG)
+        ]
+        return max(found, key=lambda nearness: nearness.ratio, default=None)
+
     def _drop(self, subject: str, rule: str, time: int, ended: Ended) -> Iterator[Verdict]:
         if self.windows[subject].pop(rule).severity:
             yield Verdict(time, cause_of(subject, rule), ended)
+
+
+def _publishing_key(window: RuleWindow) -> tuple[object, ...]:
+    """A statistic is published when this changes: once an hour, and at each turn of its alert."""
+    return window.scored_at // HOUR, window.severity, window.is_eased
+
+
+def _publish(window: RuleWindow, rule: Rule, subject: Subject, score: Score) -> Iterator[Statistic]:
+    window.nearness = None
+    value, scatter = window.statistic(rule, uncertainty=-1), score.scatter
+    if not (window.has_enough(rule) and math.isfinite(value)):
+        return
+    level = rule.levels.get("warning") or rule.levels.get("critical")
+    if rule.kind and level and level.of(scatter) > 0:
+        # Rounded down, so that 1 is never shown for a statistic that is short of its level.
+        window.nearness = math.floor(1000 * max(value / level.of(scatter), 0)) / 1000
+    indicator = indicator_of(rule.name, subject.name)
+    yield Statistic(indicator, score.time, value, rule.clear.of(scatter), rule.threshold(scatter))
 
 
 def _finding(window: RuleWindow, rule: Rule, subject: Subject, score: Score) -> Finding | None:

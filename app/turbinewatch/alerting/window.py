@@ -45,6 +45,15 @@ class RuleWindow:
     # Where it last restarted is the onset, as in Page's cumulative sum test.
     cumulative: float = 0.0
     cumulative_since: int = 0
+    # Of the statistic that was last published; None if there is none, or if the rule cannot warn.
+    nearness: float | None = None
+
+    @property
+    def scored_at(self) -> int:
+        return self.scores[-1].time if self.scores else 0
+
+    def has_enough(self, rule: Rule) -> bool:
+        return sum(scored.span for scored in self.scores) >= rule.least
 
     def add(self, score: Score, rule: Rule) -> None:
         value, clear = rule.direction * score.value, rule.clear.of(score.scatter)
@@ -56,7 +65,7 @@ class RuleWindow:
             return
         if score.facts is not None:
             self.facts = score.facts
-        if sum(scored.span for scored in self.scores) < rule.least:
+        if not self.has_enough(rule):
             return
         surely = self.statistic(rule, uncertainty=-1)
         reached = [name for name, level in rule.levels.items() if surely >= level.of(score.scatter)]

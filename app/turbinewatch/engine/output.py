@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from turbinewatch.alerting.alert import Transition
 from turbinewatch.alerting.coverage import BRIDGED
 from turbinewatch.alerting.scores import Obstacle, Period, Report, Score
+from turbinewatch.alerting.statistics import Statistic
 from turbinewatch.data import Floats, Rows, Samples, Times
 from turbinewatch.times import WINDOW
 
@@ -55,6 +56,7 @@ class Results:
     transitions: list[Transition] = field(default_factory=list)
     shares: dict[int, dict[str, float]] = field(default_factory=dict)
     failures: list[Failure] = field(default_factory=list)
+    statistics: list[Statistic] = field(default_factory=list)
 
 
 class Output:

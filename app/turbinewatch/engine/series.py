@@ -1,9 +1,11 @@
 """Results as named series of fixed width, the form in which history is kept."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from turbinewatch.alerting.statistics import Statistic
 from turbinewatch.data import Rows, Table
 from turbinewatch.engine.output import Results
 from turbinewatch.times import WINDOW
@@ -17,6 +19,7 @@ def series_of(results: Results) -> Iterator[tuple[str, Table]]:
     """What the service keeps. Pieces come in the order in which they were made."""
     for points in results.points:
         yield INDICATOR + points.name, Table(points.times, points.fields)
+    yield from _statistics(results.statistics)
     for rows in results.rows:
         for signal, column in rows.columns.items():
             known = np.abs(column) <= np.finfo(np.float32).max
@@ -25,6 +28,17 @@ def series_of(results: Results) -> Iterator[tuple[str, Table]]:
     for record in results.records:
         if not record.bulky or record.time // WINDOW % BULKY_EVERY == 0:
             yield RECORD + record.series, Table(np.array([record.time]), record.values[None, :])
+
+
+def _statistics(statistics: Sequence[Statistic]) -> Iterator[tuple[str, Table]]:
+    """Each is stamped like any indicator, with the start of the last ten minutes that it covers."""
+    by_indicator: defaultdict[str, list[Statistic]] = defaultdict(list)
+    for statistic in statistics:
+        by_indicator[statistic.indicator].append(statistic)
+    for indicator, own in by_indicator.items():
+        times = np.array([each.time - WINDOW for each in own], np.int64)
+        fields = np.array([(s.value, np.nan, np.nan, s.clear, s.threshold) for s in own])
+        yield INDICATOR + indicator, Table(times, fields)
 
 
 def merge(pieces: Sequence[Table]) -> Table:

@@ -188,6 +188,7 @@ class Turbine:
 
     def collect(self) -> Results:
         results, self._results = self._results, Results()
+        results.statistics += self._alerting.take_statistics()
         for runner in self.runners:
             runner.out.results = self._results
         latest = self._state.latest

@@ -57,7 +57,7 @@ _CAPTIONS = {
         "modes", "{} {}: damping", "ratio", "Identified in each ten minutes.", True
     ),
     # Drawn only as part of another figure, or where an alert names them.
-    r"(narx\..+|langevin\..+)": Caption("", "{}"),
+    r"(?s)(narx\..+|langevin\..+|rule\..+)": Caption("", "{}"),
     r"(?s)(.*)": Caption("other", "{}"),
 }
 _WORDS = {"fa": "fore-aft", "ss": "side-side"} | {

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from turbinewatch.alerting import statistics
 from turbinewatch.alerting.alert import BLINDNESS_KINDS, Alert, Transition
 from turbinewatch.config import Config, Settings
 from turbinewatch.data import Times
@@ -86,6 +87,8 @@ def read_replay(folder: Path, config: Config) -> Replayed:
         seen = (
             pl.scan_csv(path, infer_schema=False, glob=False)
             .drop_nulls(["turbine", "time", "indicator"])
+            # A day's statistic is stamped at the day's end, whether or not there was data then.
+            .filter(~pl.col("indicator").str.starts_with(statistics.PREFIX))
             .group_by("turbine")
             .agg(time, pl.col("indicator").unique())
             .collect()
