@@ -1,7 +1,7 @@
 """A further turbine for the fault trials, whose rows keep the archive at work all the time.
 
 Each request brings three more days. It also brings rows that were left out of a day which has
-long been archived, and a second signal for another. No monitor reads these signals.
+long been archived, a second signal for other rows, and a correction. No monitor reads them.
 """
 
 import time
@@ -24,8 +24,8 @@ _START = parse_time("2020-01-01T00:00:00Z")
 _REQUESTS, _HOURS, _LATE_BY = 100, 72, 15
 
 
-def _rows(hours, signal):
-    return Rows(_START + hours * HOUR, {signal: hours.astype(float)})
+def _rows(hours, signal, sign=1):
+    return Rows(_START + hours * HOUR, {signal: sign * hours.astype(float)})
 
 
 @cache
@@ -37,6 +37,7 @@ def requests():
         if number >= _LATE_BY:
             old = hours - _LATE_BY * _HOURS
             blocks += [_rows(old[old % _HOURS == 30], "first"), _rows(old[:5], "second")]
+            blocks.append(_rows(old[50:51], "first", sign=-1))
         found.append([Batch(TURBINE, rows=blocks)])
     return found
 

@@ -19,6 +19,7 @@ from tests.archive.stored import (
 )
 from turbinewatch.archive.folder import Folder
 from turbinewatch.archive.storage import ArchiveError
+from turbinewatch.data import Batch, Rows
 from turbinewatch.service.metrics import exposition
 from turbinewatch.store import archive_index, archiving
 from turbinewatch.store.history import History
@@ -82,10 +83,10 @@ def test_late_rows_late_signals_and_corrections_join_an_archived_month(store_url
     location, files = place
     service = service_with(store_url, location)
     feed(service, rows(0, 3), rows(4, 40))
-    service.send(rows(3, 4), rows(1, 2, signals=["wind_speed"]))
+    corrections = [Rows.from_records([(START + HOUR, {"power": value})]) for value in (-1, -2)]
+    service.send(rows(3, 4), rows(1, 2, signals=["wind_speed"]), Batch("T01", rows=corrections))
     while service.worker.turn():
         pass
-    write(service, "scada:power", [START + HOUR] * 2, [-1, -2])
     wanted = [0, -2, *range(2, 40 * 24)]
     assert power(service) == wanted, "while they are in Redis"
     service.settle()

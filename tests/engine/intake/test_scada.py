@@ -1,11 +1,14 @@
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.engine.spy import T0, Watched
 from turbinewatch.data import Batch, Repair, Rows
+from turbinewatch.engine.intake.counts import Counts
+from turbinewatch.engine.intake.scada import RowOrder
 from turbinewatch.spans import Stamps
-from turbinewatch.times import MINUTE
+from turbinewatch.times import DAY, HOUR, MINUTE
 
 
 def test_contiguous_rows_pass_at_once_and_others_wait_for_the_gap():
@@ -126,3 +129,14 @@ def test_filling_one_tables_outage_afterwards_is_no_duplicate():
         turbine.rows(*range(100, 300, 10), generator_temp=60.0)
     assert (turbine.counts.late, turbine.counts.duplicates) == (20, 20)
     assert len(Rows.concatenate(turbine.engine.collect().rows)) == 20
+
+
+@pytest.mark.parametrize(("step", "stored"), [(10, [2.0]), (5, [])])
+def test_an_old_row_that_comes_again_goes_to_history_unless_it_was_averaged(step, stored):
+    order, counts = RowOrder(), Counts()
+    times = np.arange(0, 8 * DAY, step * MINUTE)
+    order.add(Rows(times, {"power": np.ones(len(times))}), counts, HOUR)
+    order.release(HOUR)
+    again = Rows(times[[0, -100]], {"power": np.array([2.0, 3.0])})
+    assert order.add(again, counts, HOUR).column("power").tolist() == stored
+    assert (counts.duplicates, counts.late) == (2, 0)

@@ -17,6 +17,9 @@ _MOST_LAYOUTS = 16
 _REMEMBERED = 8
 # Fewer rows than this cannot tell a slow cadence from gaps.
 _ROWS_FOR_CADENCE = 5
+# A row that comes again this late goes to history, where the later value wins. Newer repeats do
+# not: gateways resend those by the thousand, and each would take room in Redis.
+_CORRECTED_AFTER = 7 * DAY
 
 
 def slot_of(time: int) -> int:
@@ -72,6 +75,9 @@ class RowOrder:
             known = self._signals_at(time) if time <= self.newest else None
             if known is not None and known.issuperset(names):
                 counts.duplicates += 1
+                # Faster rows are stored as their mean, which one of them cannot correct.
+                if self.newest - time > _CORRECTED_AFTER and self._cadence([]) > WINDOW // 2:
+                    late.append((time, values))
                 continue
             layout.times.add(time)
             self.newest = max(self.newest, time)
