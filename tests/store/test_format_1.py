@@ -12,7 +12,9 @@ import numpy as np
 
 from harness import scenario
 from harness.inline import Inline
-from turbinewatch.config import load_config
+from tests.archive.stored import everything
+from turbinewatch.archive import layout
+from turbinewatch.config import Config, load_config
 from turbinewatch.engine.events import Reference
 from turbinewatch.engine.turbine import Turbine
 from turbinewatch.offline.model_folder import load_checked_models
@@ -27,6 +29,18 @@ from turbinewatch.times import DAY, HOUR, MINUTE
 FOLDER = Path(__file__).with_name("format-1")
 CONFIG = load_config(FOLDER / "fleet.toml")
 ENDS = scenario.START + 36 * HOUR + 20 * MINUTE
+
+
+def test_a_store_of_format_1_moves_to_the_archive_by_itself(redis, url, tmp_path):
+    backup.restore(redis, FOLDER / "store.backup")
+    service = Inline(url, CONFIG)
+    service.settle()
+    before = everything(service.database)
+    tables = CONFIG.tables | {"service": {"archive_after": "1h"}}
+    service = Inline(url, Config(tables), archive=tmp_path)
+    service.settle()
+    assert everything(service.database) == before
+    assert {path.parts[-3] for path in tmp_path.glob("*/T01/*")} >= set(layout.TABLES[:3])
 
 
 def test_a_store_and_models_of_format_1_open_whole_and_go_on(redis, url):

@@ -12,16 +12,20 @@ from turbinewatch.alerting.findings import Finding
 from turbinewatch.data import Table
 from turbinewatch.errors import ModelError
 from turbinewatch.modelfile import Model
-from turbinewatch.store import alerts, history, messages, shards, stream
+from turbinewatch.store import alerts, archive_link, archiving, history, messages, shards, stream
+from turbinewatch.store.alert_archiving import AlertSweep
 from turbinewatch.store.history import History
 from turbinewatch.store.models import ModelStore
 from turbinewatch.times import DAY, HOUR
 
 
+def lease_of(database, turbine):
+    number = database.shard_number(turbine)
+    return shards.acquire(database, number, secrets.token_hex(), 0, force=True)
+
+
 def commit(database, turbine, write):
-    lease = shards.acquire(
-        database, database.shard_number(turbine), secrets.token_hex(), 0, force=True
-    )
+    lease = lease_of(database, turbine)
     changes = shards.Changes(database.shard_of(turbine))
     write(changes)
     assert shards.commit(database, [(lease, changes)]) == [True]
@@ -31,16 +35,26 @@ def table(hours, value):
     return Table(np.array(hours) * HOUR + 100 * DAY, np.full((len(hours), 2), value, np.float32))
 
 
-def test_history_is_read_in_order_and_a_time_written_again_takes_its_later_value(database):
+def test_history_is_read_in_order_and_a_time_written_again_takes_its_later_value(
+    database, tmp_path
+):
     for pieces in ([table([23, 24, 50], 1)], [table([24], 2), table([1], 3)]):
         commit(database, "T", lambda c, p=pieces: history.write(c, "T", [("a|b", t) for t in p]))
+    assert archiving.oldest_written(database, database.shard_number("T")) == {"T": 100}
     stored = History(database, "T").read("a|b")
     assert ((stored.times - 100 * DAY) // HOUR).tolist() == [1, 23, 24, 50]
     assert stored.values[:, 1].tolist() == [3, 1, 2, 1]
     assert len(History(database, "T").read("a|b", stored.times[1], stored.times[3])) == 2
+    archive_link.attach(database, str(tmp_path))
+    sweep = archiving.HistorySweep(database, lease_of(database, "T"), "T")
+    assert archiving.oldest_written(database, database.shard_number("T")) == {}
+    sweep.archive(database.archive, range(102))
+    sweep.forget(101)
+    assert History(database, "T").read("a|b").values[:, 0].tolist() == [2, 1]
+    assert database.redis.call("HLEN", database.shard_of("T").history("T")) == 1
 
 
-def test_alerts_come_newest_first_over_all_shards_and_pages(database, monkeypatch):
+def test_alerts_come_newest_first_over_all_shards_and_pages(database, monkeypatch, tmp_path):
     monkeypatch.setattr(alerts, "_PAGE", 3)
     for day in range(12):
         book = AlertBook(f"T{day % 5}")
@@ -55,7 +69,9 @@ def test_alerts_come_newest_first_over_all_shards_and_pages(database, monkeypatc
     assert days() == list(range(11, -1, -1))
     assert days(status="firing") == [10, 8, 6, 4, 2, 0]
     assert days(turbine="T1", status="resolved") == [11, 1]
-    alerts.forget_resolved(database, "T1", 7 * DAY)
+    archive_link.attach(database, str(tmp_path))
+    AlertSweep(database, lease_of(database, "T1"), "T1").run(kept_from=7, in_redis_from=20)
+    assert len(list(tmp_path.glob("alerts/T1/*"))) == 1
     assert days(turbine="T1") == [11, 6]
     assert 1 not in days()
 

@@ -11,8 +11,7 @@ from datetime import date, timedelta
 from turbinewatch.engine.series import INDICATOR, SCADA
 
 SCADA_TABLE, INDICATOR_TABLE, RECORD_TABLE, ALERT_TABLE = "scada", "indicators", "records", "alerts"
-HISTORY_TABLES = (SCADA_TABLE, INDICATOR_TABLE, RECORD_TABLE)
-TABLES = (*HISTORY_TABLES, ALERT_TABLE)
+TABLES = (SCADA_TABLE, INDICATOR_TABLE, RECORD_TABLE, ALERT_TABLE)
 # Says that the folder is an archive, and which one.
 MARKER = "turbinewatch-archive.json"
 # Holds no rows. pandas and DuckDB take a folder's columns from its first file by name, so this

@@ -1,19 +1,23 @@
-"""Alerts, in order of their start, with what operators have noted on them."""
+"""Alerts, in order of their start, with what operators have noted on them.
+
+An old resolved alert is in the archive, and is read from there through its stub.
+"""
 
 import heapq
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
 
 import msgspec
 
 from turbinewatch.alerting.alert import Alert, Entry, Transition
+from turbinewatch.store.alert_stubs import Stub, StubReader
 from turbinewatch.store.connection import script
 from turbinewatch.store.database import Database
 from turbinewatch.store.keys import ShardKeys
 from turbinewatch.store.shards import Changes
-from turbinewatch.times import parse_time
+from turbinewatch.times import DAY, parse_time
 
 NOTES = ("acknowledged_at", "acknowledged_by", "silenced_until")
 _ENTRIES = "entries"
@@ -25,11 +29,20 @@ _PAGE = 500
 _ADD_ENTRY = """#!lua
 local document = redis.call('HGET', KEYS[1], ARGV[1])
 if not document then return 0 end
-local alert = cjson.decode(document).alert
-local after = alert.timeline and #alert.timeline or (alert.status == 'firing' and 1 or 2)
+local stored = cjson.decode(document)
+local alert = stored.alert
+local after = stored.archived and stored.archived.entries
+  or alert.timeline and #alert.timeline or (alert.status == 'firing' and 1 or 2)
 local line = '{"after":' .. after .. ',"entry":' .. ARGV[3] .. '}\\n'
 redis.call('HSET', KEYS[2], ARGV[2], (redis.call('HGET', KEYS[2], ARGV[2]) or '') .. line)
 return 1
+"""
+
+_DELETE = """#!lua flags=allow-oom
+redis.call('HDEL', KEYS[1], ARGV[1])
+redis.call('HDEL', KEYS[2], unpack(ARGV, 3))
+redis.call('ZREM', KEYS[3], ARGV[2])
+redis.call('ZREM', KEYS[4], ARGV[2])
 """
 
 
@@ -79,6 +92,7 @@ def write(changes: Changes, transition: Transition, *, live: bool) -> None:
             changes.add("ZADD", index, 0, _member(alert))
     elif transition.change == "resolved":
         changes.add("ZREM", shard.firing, _member(alert))
+        changes.add("ZADD", shard.oldest_written, "LT", transition.time // DAY, alert.turbine)
 
 
 def newest_first(
@@ -86,8 +100,13 @@ def newest_first(
     turbine: str | None = None,
     status: str | None = None,
     before: str | None = None,
+    *,
+    archived_since: int = 0,
 ) -> Iterator[StoredAlert]:
-    """Lazily, from the alert after the one whose cursor is `before`."""
+    """Lazily, from the alert after the one whose cursor is `before`.
+
+    Archived alerts that ended before `archived_since` are left out, which spares reading them.
+    """
     if turbine is not None:
         shard = database.shard_of(turbine)
         indices = [(shard, shard.alerts_of(turbine))]
@@ -103,16 +122,19 @@ def newest_first(
             for (shard, _), page in zip(indices, pages, strict=True)
         )
         page = list(islice(heapq.merge(*located, key=lambda x: x[0], reverse=True), _PAGE))
-        found = _load(database, [(member.partition("|")[2], shard) for member, shard in page])
+        ids = [(member.partition("|")[2], shard) for member, shard in page]
+        found = _load(database, ids, None if status == "firing" else archived_since)
         yield from (stored for stored in found if status in (None, stored.alert.status))
         if len(page) < _PAGE:
             return
         before = page[-1][0]
 
 
-def find(database: Database, alert_id: str, turbine: str | None = None) -> StoredAlert | None:
+def find(
+    database: Database, alert_id: str, turbine: str | None = None, *, in_archive: bool = True
+) -> StoredAlert | None:
     shards = database.shards if turbine is None else [database.shard_of(turbine)]
-    return next(iter(_load(database, [(alert_id, shard) for shard in shards])), None)
+    return next(_load(database, [(alert_id, s) for s in shards], 0 if in_archive else None), None)
 
 
 def annotate(database: Database, alert: Alert, **notes: str | None) -> None:
@@ -126,6 +148,7 @@ def annotate(database: Database, alert: Alert, **notes: str | None) -> None:
             for name, text in notes.items()
         ]
     )
+    _ask_for_sweep(database, alert)
 
 
 def add_entry(database: Database, alert: Alert, entry: Entry) -> None:
@@ -133,24 +156,30 @@ def add_entry(database: Database, alert: Alert, entry: Entry) -> None:
     shard = database.shard_of(alert.turbine)
     arguments = alert.id, f"{alert.id}|{_ENTRIES}", msgspec.json.encode(entry)
     database.redis.call(*script(_ADD_ENTRY, [shard.alerts, shard.alert_notes], *arguments))
+    _ask_for_sweep(database, alert)
 
 
-def forget_resolved(database: Database, turbine: str, before: int) -> None:
-    shard = database.shard_of(turbine)
-    for stored in newest_first(database, turbine, "resolved", f"{max(0, before):020d}"):
-        if stored.updated < before:
-            alert_id = stored.alert.id
-            database.redis.run(
-                [
-                    ("ZREM", shard.alert_order, stored.cursor),
-                    ("HDEL", shard.alert_notes, *(f"{alert_id}|{name}" for name in _FIELDS)),
-                    ("HDEL", shard.alerts, alert_id),
-                    ("ZREM", shard.alerts_of(turbine), stored.cursor),
-                ]
-            )
+def _ask_for_sweep(database: Database, alert: Alert) -> None:
+    """If the alert is archived, the sweep brings its row up to date."""
+    if alert.status == "resolved":
+        key = database.shard_of(alert.turbine).oldest_written
+        database.redis.call("ZADD", key, "LT", parse_time(alert.started_at) // DAY, alert.turbine)
 
 
-def _load(database: Database, located: Sequence[tuple[str, ShardKeys]]) -> list[StoredAlert]:
+def delete(database: Database, turbine: str, cursors: Sequence[str]) -> None:
+    shard, commands = database.shard_of(turbine), []
+    for cursor in cursors:
+        alert_id = cursor.partition("|")[2]
+        keys = [shard.alerts, shard.alert_notes, shard.alert_order, shard.alerts_of(turbine)]
+        notes = (f"{alert_id}|{name}" for name in _FIELDS)
+        commands.append(script(_DELETE, keys, alert_id, cursor, *notes))
+    database.redis.run(commands)
+
+
+def read_raw(
+    database: Database, located: Sequence[tuple[str, ShardKeys]]
+) -> list[tuple[bytes, dict[str, str]]]:
+    """For each id, its document or stub (empty if there is none) and its notes by name."""
     by_shard: defaultdict[ShardKeys, list[str]] = defaultdict(list)
     for alert_id, shard in located:
         by_shard[shard].append(alert_id)
@@ -164,12 +193,36 @@ def _load(database: Database, located: Sequence[tuple[str, ShardKeys]]) -> list[
     found = {}
     for (shard, ids), own, texts in zip(by_shard.items(), documents, notes, strict=True):
         for index, document in enumerate(own):
-            if document:
-                stored = msgspec.json.decode(document, type=StoredAlert)
-                *noted, entries = texts[index * len(_FIELDS) : (index + 1) * len(_FIELDS)]
-                for name, text in zip(NOTES, noted, strict=True):
-                    setattr(stored, name, text and text.decode())
-                stored.alert = stored.alert.with_timeline()
-                stored.entries = msgspec.json.Decoder(PersonsEntry).decode_lines(entries or b"")
-                found[ids[index], shard] = stored
-    return [found[place] for place in located if place in found]
+            pairs = zip(_FIELDS, texts[index * len(_FIELDS) :], strict=False)
+            noted = {name: text.decode() for name, text in pairs if text}
+            found[ids[index], shard] = document or b"", noted
+    return [found[place] for place in located]
+
+
+def decode(document: bytes, notes: Mapping[str, str]) -> StoredAlert:
+    stored = msgspec.json.decode(document, type=StoredAlert)
+    for name in NOTES:
+        setattr(stored, name, notes.get(name))
+    stored.alert = stored.alert.with_timeline()
+    stored.entries = msgspec.json.Decoder(PersonsEntry).decode_lines(notes.get(_ENTRIES, ""))
+    return stored
+
+
+def _load(
+    database: Database, located: Sequence[tuple[str, ShardKeys]], archived_since: int | None
+) -> Iterator[StoredAlert]:
+    """Lazily, so that the archive is read only as far as the caller goes."""
+    raw = read_raw(database, located)
+    stubs = [Stub.parse(document) for document, _ in raw]
+    wanted = {
+        index: stub
+        for index, stub in enumerate(stubs)
+        if stub and not stub.is_expired
+        if archived_since is not None and stub.updated >= archived_since
+    }
+    reader = StubReader(database, list(wanted.values()))
+    for index, ((alert_id, _), (held, notes)) in enumerate(zip(located, raw, strict=True)):
+        if index in wanted and (archived := reader.document(alert_id, wanted[index])):
+            yield decode(archived, notes)
+        elif held and not stubs[index]:
+            yield decode(held, notes)

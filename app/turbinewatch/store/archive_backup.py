@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from turbinewatch.archive import layout, tables
+from turbinewatch.archive import alert_table, layout, tables
 from turbinewatch.archive.months import MonthFile
 from turbinewatch.archive.storage import ArchiveError, Storage
-from turbinewatch.store import archive_index, archive_link, catalog, history
+from turbinewatch.store import alert_archiving, archive_index, archive_link, catalog, history
 from turbinewatch.store.connection import script
 from turbinewatch.store.database import Database
 
@@ -22,9 +22,12 @@ def files(database: Database) -> Iterator[tuple[str, bytes]]:
     archive_link.verify(database, storage)
     listed, copied = _listed(database), set()
     for name, content in archive_index.month_files(storage):
-        if (span := layout.parse_file_name(name)) and span[0] in layout.HISTORY_TABLES:
-            # A damaged file must be heard of now, and not on the day of the restore.
-            tables.decode(span[0], content, f"{storage.location}/{name}")
+        # A damaged file must be heard of now, and not on the day of the restore.
+        table, place = name.partition("/")[0], f"{storage.location}/{name}"
+        if table == layout.ALERT_TABLE:
+            alert_table.decode(content, place)
+        else:
+            tables.decode(table, content, place)
         copied.add(name)
         yield name, content
     # Retention may delete a file meanwhile, but it takes it off the list first.
@@ -41,7 +44,15 @@ def restore_file(database: Database, storage: Storage | None, name: str, content
     if span is None:
         raise ArchiveError(f"{name!r} in the backup is no file of an archive")
     table, month = span
-    turbine, series = tables.decode(table, content, f"{name} in the backup")
+    place = f"{name} in the backup"
+    if table == layout.ALERT_TABLE:
+        rows = alert_table.decode(content, place)
+        if storage is None:
+            alert_archiving.take_in(database, rows, as_stubs=False)
+        else:
+            alert_archiving.restore_file(storage, name, rows)
+        return
+    turbine, series = tables.decode(table, content, place)
     if storage is None:
         blocks = history.pack_blocks((each, rows) for (each, _), rows in series.items())
         flat = [part for block, rows in blocks.items() for part in (block.field, rows)]
@@ -54,7 +65,7 @@ def restore_file(database: Database, storage: Storage | None, name: str, content
 
 
 def _listed(database: Database) -> set[str]:
-    names = set()
+    names = {s.file_name for s in alert_archiving.stubs(database).values() if not s.is_expired}
     for shard in database.shards:
         for key in database.redis.keys(shard.catalog("*")):
             turbine = key.removeprefix(shard.catalog(""))

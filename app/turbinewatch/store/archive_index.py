@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from turbinewatch.archive import layout, tables
 from turbinewatch.archive.storage import ArchiveError, Storage
-from turbinewatch.store import archive_link, catalog
+from turbinewatch.store import alert_archiving, alert_stubs, archive_link, catalog
 from turbinewatch.store.database import Database
 
 
@@ -22,10 +22,14 @@ def month_files(storage: Storage) -> Iterator[tuple[str, bytes]]:
 def reindex(database: Database, storage: Storage) -> int:
     """Returns the number of files. No worker may be running."""
     found: defaultdict[str, dict[catalog.Span, catalog.Entry]] = defaultdict(dict)
+    alert_files = []
     for name, content in month_files(storage):
         span, place = layout.parse_file_name(name), f"{storage.location}/{name}"
         assert span is not None
         table, month = span
+        if table == layout.ALERT_TABLE:
+            alert_files.append(name)
+            continue
         turbine, series = tables.decode(table, content, place)
         if name != layout.file_name(table, turbine, month):
             raise ArchiveError(f"{place}: the file holds rows of {turbine}, and belongs elsewhere")
@@ -38,4 +42,10 @@ def reindex(database: Database, storage: Storage) -> int:
         fields = [part for pair in entries.items() for part in catalog.encode(*pair)]
         key = database.shard_of(turbine).catalog(turbine)
         redis.call("HSET", key, catalog.REVISION, secrets.token_hex(6), *fields)
-    return sum(map(len, found.values()))
+    alert_ids: set[str] = set()
+    for name in alert_files:
+        _, rows = alert_stubs.read_file(storage, name)
+        alert_archiving.take_in(database, rows, as_stubs=True)
+        alert_ids.update(rows)
+    alert_archiving.drop_stubs(database, but=alert_ids)
+    return sum(map(len, found.values())) + len(alert_files)

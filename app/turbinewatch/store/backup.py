@@ -11,7 +11,14 @@ import msgspec
 
 from turbinewatch.archive.location import open_storage
 from turbinewatch.errors import InputError
-from turbinewatch.store import archive_backup, archive_index, archive_link, keys, shards
+from turbinewatch.store import (
+    alert_archiving,
+    archive_backup,
+    archive_index,
+    archive_link,
+    keys,
+    shards,
+)
 from turbinewatch.store.connection import Command, Connection, StoreUnavailableError
 from turbinewatch.store.database import FORMAT, Database
 from turbinewatch.store.stream import EntryId
@@ -91,6 +98,9 @@ def restore(
             redis.run(list(_commands(piece)))
     if storage and has_archive:
         archive_index.reindex(database, storage)
+    elif has_archive:
+        # Alerts that expired while the backup was made have left a stub and no row.
+        alert_archiving.drop_stubs(database, but=set())
     redis.call("HDEL", keys.STORE, "restoring")
 
 

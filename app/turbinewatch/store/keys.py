@@ -31,7 +31,7 @@ class ShardKeys:
         self.repairs = prefix + "repairs"
         self.fits = prefix + "fits"
         self.fit_requests = prefix + "fit-requests"
-        # Sorted set: turbine -> the oldest day written to its history since its last sweep.
+        # Sorted set: turbine -> the oldest day of history or alerts written since its sweep.
         self.oldest_written = prefix + "oldest-written"
         # Hashes by alert id, and sorted sets of `<started>|<id>`.
         self.alerts = prefix + "alerts"

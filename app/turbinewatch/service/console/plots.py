@@ -7,6 +7,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 
+from turbinewatch.alerting.alert import Alert
 from turbinewatch.engine.series import INDICATOR, SCADA
 from turbinewatch.plots import SECTIONS, Source, draw_alert, draw_section, sections_of
 from turbinewatch.service.api.alerts import Known
@@ -37,8 +38,11 @@ def turbine_plots(
     last = min(time_parameter("until", until) or whole.until, whole.until)
     first = time_parameter("since", since) or (last - days * DAY if days else 0)
     source = replace(whole, since=min(max(first, whole.since), last), until=last)
+    source = replace(source, alerts=_alerts(service, turbine, source.since))
     sections = sections_of(source)
-    alerted = [_SECTION_OF_KIND.get(a.kind, sections[0]) for a in whole.alerts if not a.resolved_at]
+    alerted = [
+        _SECTION_OF_KIND.get(a.kind, sections[0]) for a in source.alerts if not a.resolved_at
+    ]
     section = next(each for each in (section, *alerted, *sections) if each in sections)
     return compressed(
         request,
@@ -73,6 +77,10 @@ def _source(service: Backend, turbine: str) -> Source:
         progress.head + 1,
         service.config.settings(turbine).temperature.watched,
         turbines.details(database, turbine),
-        [stored.alert for stored in islice(alerts.newest_first(database, turbine), _MOST_ALERTS)],
-        turbines.repairs(database, turbine),
+        repairs=turbines.repairs(database, turbine),
     )
+
+
+def _alerts(service: Backend, turbine: str, since: int) -> list[Alert]:
+    found = alerts.newest_first(service.database, turbine, archived_since=since)
+    return [stored.alert for stored in islice(found, _MOST_ALERTS)]

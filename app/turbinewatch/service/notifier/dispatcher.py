@@ -168,9 +168,9 @@ class Dispatcher:
         return outbox.disabled(self._database, self._name) == self._receiver.url_digest
 
     def _silenced_until(self, note: outbox.Notification) -> float:
-        stored = alerts.find(
-            self._database, note.transition.alert.id, note.transition.alert.turbine
-        )
+        alert = note.transition.alert
+        # Only an open alert can be silenced, so no message waits for the archive.
+        stored = alerts.find(self._database, alert.id, alert.turbine, in_archive=False)
         if stored and stored.silenced_until and stored.alert.status == "firing":
             return parse_time(stored.silenced_until) / SECOND
         return 0.0

@@ -1,4 +1,4 @@
-"""Decides when each turbine's old history is archived, and when it is forgotten.
+"""Decides when each turbine's old history and resolved alerts are archived, and when forgotten.
 
 It runs in a thread beside the worker's loop, so that a slow archive delays no scoring.
 """
@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 from turbinewatch.archive.storage import ArchiveError, Storage
 from turbinewatch.config import Config
-from turbinewatch.store import alerts, archive_link, archiving, presence, turbines
+from turbinewatch.store import archive_link, archiving, presence, turbines
+from turbinewatch.store.alert_archiving import AlertSweep
 from turbinewatch.store.connection import StoreUnavailableError
 from turbinewatch.store.database import Database
 from turbinewatch.store.shards import Lease
@@ -127,7 +128,7 @@ class Sweeper:
         if storage:
             history.archive(storage, range(*horizons))
         history.forget(horizons.kept_from)
-        alerts.forget_resolved(database, turbine, horizons.kept_from * DAY)
+        AlertSweep(database, lease, turbine).run(*horizons)
 
     def _report(self, lease: Lease, record: _ShardRecord) -> None:
         if record.reported != len(record.blocked):
