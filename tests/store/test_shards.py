@@ -86,11 +86,11 @@ def test_ids_go_on_rising_when_the_servers_clock_is_behind_the_stream(database):
     assert [entry.id for entry in entries(database)] == [EntryId(future_ms, n) for n in (1, 2)]
 
 
-def test_the_limit_on_turbines_refuses_a_request_whole(database):
-    assert stream.register(database, ["A", "B"], most=3)
-    assert not stream.register(database, ["C", "D"], most=3)
-    assert stream.register(database, ["A", "D"], most=3)
-    assert stream.register(database, ["A"], most=1)
+def test_the_limit_on_turbines_refuses_a_request_whole_or_only_the_names_past_it(database):
+    assert stream.register(database, ["A", "B"], most=3, all_or_none=True) == []
+    assert stream.register(database, ["C", "D"], most=3, all_or_none=True) == ["D"]
+    assert stream.register(database, ["A", "D", "C"], most=3, all_or_none=False) == ["C"]
+    assert stream.register(database, ["A", "D"], most=1, all_or_none=True) == []
 
 
 def test_a_worker_that_was_started_again_need_not_wait_for_its_own_lease(database):

@@ -1,6 +1,6 @@
 """The shards' streams: appending, reading, and how far behind the workers are."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -44,11 +44,16 @@ append(KEYS[1], KEYS[2], ARGV[1], ARGV[2])
 """
 
 _REGISTER = """#!lua
-local count = redis.call('SCARD', KEYS[1])
-for i = 2, #ARGV do count = count + 1 - redis.call('SISMEMBER', KEYS[1], ARGV[i]) end
-if count > math.max(tonumber(ARGV[1]), redis.call('SCARD', KEYS[1])) then return 0 end
-for i = 2, #ARGV do redis.call('SADD', KEYS[1], ARGV[i]) end
-return 1
+local room, admitted, refused = ARGV[1] - redis.call('SCARD', KEYS[1]), {}, {}
+for i = 3, #ARGV do
+  if redis.call('SISMEMBER', KEYS[1], ARGV[i]) == 0 then
+    table.insert(#admitted < room and admitted or refused, ARGV[i])
+  end
+end
+if #refused == 0 or ARGV[2] == '0' then
+  for _, name in ipairs(admitted) do redis.call('SADD', KEYS[1], name) end
+end
+return refused
 """
 
 
@@ -93,9 +98,12 @@ class RowArrival(NamedTuple):
     processed: bool
 
 
-def register(database: Database, turbines: Collection[str], most: int) -> bool:
-    """Note new names, all or none. False if that would pass the limit."""
-    return bool(database.redis.call(*script(_REGISTER, [keys.TURBINES], most, *turbines)))
+def register(
+    database: Database, turbines: Sequence[str], most: int, *, all_or_none: bool
+) -> list[str]:
+    """Note new names, in order. Returns those that are past the limit."""
+    command = script(_REGISTER, [keys.TURBINES], most, int(all_or_none), *turbines)
+    return [name.decode() for name in database.redis.call(*command)]
 
 
 def append_data(database: Database, packed: Sequence[PackedBatch], backlog_bytes: int) -> set[int]:

@@ -88,6 +88,21 @@ def test_an_ingest_token_is_held_to_its_turbines(service):
     assert (send(service, NORTH, "N1").status_code, backlog(service)) == (202, before + 1)
 
 
+def write_lines(service, token, *turbines):
+    lines = "\n".join(f"scada,turbine={turbine} power=1" for turbine in turbines)
+    before = backlog(service)
+    answer = service.http.post("/api/v2/write", content=lines, headers=bearer(token))
+    return answer.status_code, answer.json()["detail"], backlog(service) - before
+
+
+def test_a_line_that_the_token_does_not_cover_costs_only_itself(service):
+    assert write_lines(service, NORTH, "S1", "N1") == (
+        400,
+        "partial write: line 1: this token may not send data for 'S1'",
+        1,
+    )
+
+
 def test_telegrafs_two_kinds_of_credentials_work(service):
     basic = base64.b64encode(f"anyone:{NORTH}".encode()).decode()
     for authorization in (f"Token {NORTH}", f"Basic {basic}"):
@@ -106,6 +121,14 @@ def test_too_many_turbines_are_refused_and_a_full_backlog_asks_for_patience(serv
         "1",
         before,
     )
+
+
+def test_lines_of_turbines_past_the_limit_cost_only_themselves(service):
+    assert send(service, ADMIN, "N1").status_code == 202
+    status, detail, stored = write_lines(service, ADMIN, "P", "Q", "R", "N1")
+    assert (status, detail[:14], "limits.turbines" in detail) == (400, "partial write:", True)
+    assert (stored, "'P'" in detail) == (2, False)
+    assert write_lines(service, ADMIN, "R")[::2] == (400, 0)
 
 
 def test_without_redis_the_service_is_alive_not_ready_and_then_recovers(service, redis):

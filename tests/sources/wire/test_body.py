@@ -239,6 +239,7 @@ TOKENS = [
 ]
 
 
+@pytest.mark.skipif(not quick_json.IS_INSTALLED, reason="pysimdjson has no wheel for this Python")
 def test_the_usual_request_takes_the_quick_path():
     assert quick_json.read_frames(json.dumps(USUAL).encode(), MAPPED, NOW)
 
@@ -253,7 +254,7 @@ def test_the_quick_and_the_careful_reader_agree_on_any_damaged_body(edits):
         body = body[:position] + token + body[position + length :]
     quick = outcome(parse_json, body)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(quick_json, "read_frames", lambda *_: None)
+        patch.setattr(quick_json, "IS_INSTALLED", False)
         assert quick == outcome(parse_json, body)
 
 
@@ -328,3 +329,14 @@ def test_an_unknown_key_is_told_the_nearest(body, hint):
     with pytest.raises(InputError) as caught:
         as_json(body)
     assert str(caught.value).endswith(hint)
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+def test_a_body_that_is_not_utf_8_is_told_what_it_is(encoding):
+    with pytest.raises(InputError, match=f"it is {encoding[:6].upper()} text.*send it as UTF-8"):
+        parse_json(json.dumps(USUAL).encode(encoding), PLAIN, NOW)
+
+
+def test_gzip_without_its_header_is_told_of_the_header():
+    with pytest.raises(InputError, match="Content-Encoding: gzip"):
+        parse_json(gzip.compress(b"{}"), PLAIN, NOW)

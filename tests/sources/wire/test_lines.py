@@ -7,7 +7,7 @@ from influxdb_client import Point
 from turbinewatch.config import Config
 from turbinewatch.errors import InputError
 from turbinewatch.packing import pack
-from turbinewatch.sources.wire import TooLarge, line_syntax, parse_lines
+from turbinewatch.sources.wire import NotCovered, TooLarge, line_syntax, parse_lines, quick_json
 from turbinewatch.times import DAY, SECOND, WINDOW, parse_time
 
 T0 = parse_time("2025-03-01T12:00:00Z")
@@ -155,6 +155,10 @@ def test_a_line_without_a_time_is_stamped_now():
         (f"scada power=1 {T0}", "no `turbine` tag"),
         (f"scada,turbine=a/b power=1 {T0}", "is not a turbine name"),
         (f"scada,turbine=T01 power=NaN {T0}", "power: 'NaN' is not a number"),
+        (f"scada,turbine=T01 power=1480,5 {T0 + 2 * WINDOW}", "has a comma"),
+        (f"scada,turbine=T01 power=1480,5,wind_speed=8 {T0 + 2 * WINDOW}", "has a comma"),
+        (f"scada,turbine=T01 power=1480,wind_speed= {T0 + 2 * WINDOW}", "expected measurement"),
+        (f"scada,turbine=T01,site power=1480 {T0 + 2 * WINDOW}", "expected measurement"),
         (f"scada,turbine=T01 power=1e39 {T0}", "not a finite number"),
         (f"scada,turbine=T01 power=1,power=2 {T0}", "are both power"),
         (f"scada,turbine=T01 power=3 {T0}", "another value for the same time"),
@@ -164,7 +168,7 @@ def test_a_line_without_a_time_is_stamped_now():
         (f"m,turbine=T01,rate_hz=nan a=1 {T0}", "rate_hz: nan is not between"),
         ("scada,turbine=T01 " + ",".join(f"s{i}=1" for i in range(513)) + f" {T0}", "512 fields"),
     ],
-    ids=range(14),
+    ids=range(18),
 )
 def test_a_bad_line_is_named_and_its_neighbours_are_kept(line, cause):
     good = [f"scada,turbine=T01 power={i} {T0 + i * WINDOW}" for i in range(2)]
@@ -245,6 +249,8 @@ def test_damaged_lines_read_the_same_on_the_quick_and_the_careful_path(edits):
     batches, errors = parse_lines(body, PLAIN, NOW)
     assert all(np.isfinite(frame.samples).all() for batch in batches for frame in batch.frames)
     with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(quick_json, "IS_INSTALLED", False)
+        assert pack((batches, errors)) == pack(parse_lines(body, PLAIN, NOW))
         patch.setattr(line_syntax, "read_regular", lambda *_: None)
         assert pack((batches, errors)) == pack(parse_lines(body, PLAIN, NOW))
 
@@ -272,3 +278,59 @@ def test_text_in_a_signals_field_is_complained_of_and_other_text_is_not():
     (batch,), errors = parse(lines, config)
     assert [error.partition(": text")[0] for error in errors] == ["line 1: power", "line 3: P"]
     assert (batch.turbine, list(batch.rows[0].columns)) == ("L5", ["wind_speed"])
+
+
+@pytest.mark.parametrize(
+    ("tag", "field", "missing"),
+    [
+        ("", 'Quality="Bad"', "power wind_speed"),
+        ("", 'quality="uncertain_last_usable_value"', "power wind_speed"),
+        (
+            "",
+            'Quality="The sensor failed. StatusBadSensorFailure (0x808C0000)"',
+            "power wind_speed",
+        ),
+        ("", 'StatusCode="BadCommunicationError"', "power wind_speed"),
+        ("", "Quality=false", "power wind_speed"),
+        ("", "Quality=2147483648u", "power wind_speed"),
+        ("", "Quality=1073741824", "power wind_speed"),
+        (",quality=BAD", "other=1", "power wind_speed"),
+        ("", 'power_quality="Bad",wind_speed_quality="Good"', "power"),
+        ("", "wind_speed.quality=2147483648i", "wind_speed"),
+        ("", 'Quality="The operation succeeded. StatusGood (0x0)"', ""),
+        ("", 'Quality="OK (0x0)"', ""),
+        ("", 'Quality="0xC0"', ""),
+        ("", "Quality=192i", ""),
+        ("", "Quality=0", ""),
+        (",quality=Good", "Quality=true", ""),
+        ("", 'oil_quality="Bad",state="fault"', ""),
+    ],
+)
+def test_values_that_are_marked_as_bad_are_missing(tag, field, missing):
+    (rows,) = only([f"scada,turbine=T01{tag} power=0,{field},wind_speed=8 {T0}"]).rows
+    for name, value in (("power", 0), ("wind_speed", 8)):
+        np.testing.assert_equal(rows.columns[name], [np.nan if name in missing else value])
+
+
+def test_a_bad_sample_keeps_its_place_and_gives_way_to_a_good_one_of_its_time():
+    marks = ["Good", "Bad", "Bad", "Good"]
+    lines = [f'm,turbine=T01 a={i},Quality="{m}" {T0 + i * 20 * MS}' for i, m in enumerate(marks)]
+    (frame,) = only([*lines, lines[1], f"m,turbine=T01 a=9 {T0 + 40 * MS}"]).frames
+    np.testing.assert_equal(frame.samples, [[0, np.nan, 9, 3]])
+
+
+def test_a_batch_is_refused_whole_only_if_its_token_covers_none_of_it():
+    def covered(*lines):
+        return parse_lines("\n".join(lines).encode(), PLAIN, NOW, covers=lambda name: name == "N")
+
+    south = f"scada,turbine=S power=1 {T0}"
+    (batch,), errors = covered(south, f"scada,turbine=N power=1 {T0}")
+    assert (batch.turbine, errors) == ("N", ["line 1: this token may not send data for 'S'"])
+    assert len(covered(south, "scada,turbine=N power=1 5")[1]) == 2
+    with pytest.raises(NotCovered):
+        covered(south, "nonsense")
+
+
+def test_lines_in_utf_16_are_told_so():
+    body = f"scada,turbine=T01 power=1 {T0}".encode("utf-16")
+    assert "it is UTF-16 text" in parse_lines(body, PLAIN, NOW)[1][0]

@@ -26,7 +26,7 @@ from turbinewatch.service.api.gate import Gate
 from turbinewatch.service.api.replies import Problem, problem, unavailable
 from turbinewatch.service.api.writer import Writer
 from turbinewatch.service.plan import Plan
-from turbinewatch.sources.wire import TooLarge
+from turbinewatch.sources.wire import NotCovered, TooLarge
 from turbinewatch.store.connection import StoreUnavailableError
 
 log = logging.getLogger(__name__)
@@ -75,6 +75,8 @@ async def _answer_error(_: Request, error: Exception) -> Response:
         case RequestValidationError():
             first = error.errors()[0]
             return problem(422, f"{'.'.join(map(str, first['loc']))}: {first['msg']}")
+        case NotCovered():
+            return problem(403, str(error))
         case TooLarge():
             return problem(413, str(error))
         case InputError():

@@ -13,7 +13,14 @@ from turbinewatch.service.access import Grant
 from turbinewatch.service.api.backend import Backend
 from turbinewatch.service.api.replies import Json
 from turbinewatch.service.latency import observe
-from turbinewatch.sources.wire import body_schema, inflate, parse_json, parse_lines, parse_msgpack
+from turbinewatch.sources.wire import (
+    NotCovered,
+    body_schema,
+    inflate,
+    parse_json,
+    parse_lines,
+    parse_msgpack,
+)
 from turbinewatch.store import messages
 from turbinewatch.store.stream import PackedBatch
 
@@ -24,8 +31,10 @@ _Parser = Callable[[bytes], tuple[list[Batch], list[str]]]
 _LINES = {"requestBody": {"content": {"text/plain": {"schema": {"type": "string"}}}}}
 
 
-async def _accept(request: Request, parse: _Parser) -> tuple[int, int, list[str]]:
-    """Store what the body holds. Returns its samples, its rows, and what was wrong with it."""
+async def _accept(
+    request: Request, parse: _Parser, *, all_or_none: bool
+) -> tuple[int, int, list[str]]:
+    """Store what the body holds. Returns the samples and rows stored, and what was wrong."""
     backend: Backend = request.app.state.backend
     began = time.perf_counter()
     encoding = request.headers.get("content-encoding", "identity").strip().lower()
@@ -43,18 +52,28 @@ async def _accept(request: Request, parse: _Parser) -> tuple[int, int, list[str]
     else:
         async with request.app.state.parsing:
             batches, complaints = await run_in_threadpool(read)
-    grant: Grant = request.scope["grant"]
-    for batch in batches:
-        if not grant.covers(batch.turbine):
-            raise HTTPException(403, f"this token may not send data for {batch.turbine!r}")
     packed = [
         PackedBatch(b.turbine, messages.encode(messages.Data(b)), bool(b.rows)) for b in batches
     ]
-    if packed:
-        await request.app.state.writer.store(packed)
+    if packed and (
+        refused := await request.app.state.writer.store(packed, all_or_none=all_or_none)
+    ):
+        cause = _past_the_limit(refused, backend.config.limits.turbines)
+        if all_or_none:
+            raise HTTPException(422, cause)
+        left_out = set(refused)
+        batches, complaints = (
+            [b for b in batches if b.turbine not in left_out],
+            [cause, *complaints],
+        )
     observe(backend.counts, "ingest", time.perf_counter() - began)
     samples = sum(frame.samples.size for batch in batches for frame in batch.frames)
     return samples, sum(len(rows) for batch in batches for rows in batch.rows), complaints
+
+
+def _past_the_limit(turbines: list[str], most: int) -> str:
+    others = f" and {len(turbines) - 1} more" if len(turbines) > 1 else ""
+    return f"turbine {turbines[0]!r}{others} would be more than the {most} of limits.turbines"
 
 
 def router(config: Config) -> APIRouter:
@@ -73,16 +92,28 @@ def router(config: Config) -> APIRouter:
         """Store frames and SCADA rows. 202: all of it is durable. 4xx: none of it is stored."""
         packed = "msgpack" in request.headers.get("content-type", "")
         parse = parse_msgpack if packed else parse_json
-        values, rows, _ = await _accept(request, lambda b: (parse(b, config, time.time_ns()), []))
+        grant: Grant = request.scope["grant"]
+
+        def read(body: bytes) -> tuple[list[Batch], list[str]]:
+            batches = parse(body, config, time.time_ns())
+            for batch in batches:
+                if not grant.covers(batch.turbine):
+                    raise NotCovered(batch.turbine)
+            return batches, []
+
+        values, rows, _ = await _accept(request, read, all_or_none=True)
         return Json({"values": values, "rows": rows}, 202)
 
     @routes.post("/write", status_code=204, openapi_extra=_LINES)
     @routes.post("/api/v2/write", status_code=204, openapi_extra=_LINES)
     async def write_lines(request: Request, precision: str = "ns") -> Response:
         """InfluxDB line protocol. The good lines of a batch are kept even if it gets a 400."""
-        values, rows, complaints = await _accept(
-            request, lambda body: parse_lines(body, config, time.time_ns(), precision or "ns")
-        )
+        grant: Grant = request.scope["grant"]
+
+        def read(body: bytes) -> tuple[list[Batch], list[str]]:
+            return parse_lines(body, config, time.time_ns(), precision or "ns", grant.covers)
+
+        values, rows, complaints = await _accept(request, read, all_or_none=False)
         if not complaints:
             return Response(status_code=204)
         # Telegraf knows these words, and drops the batch instead of sending it for ever.

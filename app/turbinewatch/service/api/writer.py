@@ -3,8 +3,7 @@
 import asyncio
 import time
 from concurrent.futures import ThreadPoolExecutor
-
-from fastapi import HTTPException
+from typing import NamedTuple
 
 from turbinewatch.service.api.backend import Backend
 from turbinewatch.store import stream
@@ -16,11 +15,20 @@ _OUTAGE_AFTER_S = 2.0
 _OUTAGE_FORGOTTEN_S = 600.0
 
 
+class _Request(NamedTuple):
+    packed: list[PackedBatch]
+    all_or_none: bool
+
+
+# The turbines of a request that are past the limit on turbines, or why it failed.
+_Outcome = list[str] | Exception
+
+
 class Writer:
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
         self._thread = ThreadPoolExecutor(1, "writer")
-        self._waiting: list[tuple[list[PackedBatch], asyncio.Future[None]]] = []
+        self._waiting: list[tuple[_Request, asyncio.Future[list[str]]]] = []
         self._task: asyncio.Task[None] | None = None
         self._registered: set[str] = set()
         self._refusals: tuple[float, float] | None = None
@@ -33,23 +41,26 @@ class Writer:
         first, last = self._refusals
         return last - first < _OUTAGE_AFTER_S or time.monotonic() - last > _OUTAGE_FORGOTTEN_S
 
-    async def store(self, packed: list[PackedBatch]) -> None:
-        """Returns once all are durable."""
+    async def store(self, packed: list[PackedBatch], *, all_or_none: bool) -> list[str]:
+        """Returns the turbines that are past the limit, once the others' batches are durable.
+
+        With `all_or_none`, one such turbine keeps the others from being stored.
+        """
         if self._backend.refusal:
             raise StoreUnavailableError(self._backend.refusal)
         loop = asyncio.get_running_loop()
-        stored: asyncio.Future[None] = loop.create_future()
-        self._waiting.append((packed, stored))
+        stored: asyncio.Future[list[str]] = loop.create_future()
+        self._waiting.append((_Request(packed, all_or_none), stored))
         if self._task is None or self._task.done():
             self._task = loop.create_task(self._drain())
-        await stored
+        return await stored
 
     async def _drain(self) -> None:
         loop = asyncio.get_running_loop()
         while self._waiting:
             waiting, self._waiting = self._waiting, []
-            requests = [packed for packed, _ in waiting]
-            outcomes: list[Exception | None]
+            requests = [request for request, _ in waiting]
+            outcomes: list[_Outcome]
             try:
                 outcomes = await loop.run_in_executor(self._thread, self._write, requests)
             except Exception as error:
@@ -63,28 +74,32 @@ class Writer:
             for (_, stored), outcome in zip(waiting, outcomes, strict=True):
                 if stored.cancelled():
                     continue
-                if outcome:
+                if isinstance(outcome, Exception):
                     stored.set_exception(outcome)
                 else:
-                    stored.set_result(None)
+                    stored.set_result(outcome)
 
-    def _write(self, requests: list[list[PackedBatch]]) -> list[Exception | None]:
+    def _write(self, requests: list[_Request]) -> list[_Outcome]:
         database, limits = self._backend.database, self._backend.config.limits
-        outcomes = [self._register(packed) for packed in requests]
-        admitted = [p for ps, bad in zip(requests, outcomes, strict=True) if not bad for p in ps]
-        full = stream.append_data(database, admitted, limits.backlog_bytes)
-        for index, packed in enumerate(requests if full else ()):
-            if not outcomes[index] and any(
-                database.shard_number(p.turbine) in full for p in packed
-            ):
-                outcomes[index] = StoreUnavailableError("the backlog is at its limit")
-        return outcomes
+        admissions = [self._admit(request) for request in requests]
+        everything = [batch for admitted, _ in admissions for batch in admitted]
+        full = stream.append_data(database, everything, limits.backlog_bytes)
+        return [
+            StoreUnavailableError("the backlog is at its limit")
+            if full and any(database.shard_number(batch.turbine) in full for batch in admitted)
+            else refused
+            for admitted, refused in admissions
+        ]
 
-    def _register(self, packed: list[PackedBatch]) -> Exception | None:
-        new = {batch.turbine for batch in packed} - self._registered
+    def _admit(self, request: _Request) -> tuple[list[PackedBatch], list[str]]:
+        """The batches to store, and the turbines that are past the limit."""
+        packed, all_or_none = request
+        new = [batch.turbine for batch in packed if batch.turbine not in self._registered]
+        if not new:
+            return packed, []
         most = self._backend.config.limits.turbines
-        if new and not stream.register(self._backend.database, new, most):
-            cause = f"turbine {min(new)!r} would be more than the {most} of limits.turbines"
-            return HTTPException(422, cause)
-        self._registered |= new
-        return None
+        refused = stream.register(self._backend.database, new, most, all_or_none=all_or_none)
+        if refused and all_or_none:
+            return [], refused
+        self._registered |= set(new) - set(refused)
+        return [batch for batch in packed if batch.turbine in self._registered], refused

@@ -1,6 +1,5 @@
 """The body of `POST /v1/ingest`, in JSON or MessagePack."""
 
-import codecs
 import math
 import re
 from collections.abc import Callable, Sequence
@@ -15,7 +14,7 @@ from turbinewatch.errors import InputError
 from turbinewatch.names import suggest_key
 from turbinewatch.sources.wire import quick_json
 from turbinewatch.sources.wire.collector import Collector, ItemError, TooLarge
-from turbinewatch.sources.wire.encodings import Encoding, Json, Malformed, MessagePack
+from turbinewatch.sources.wire.encodings import Encoding, Json, Malformed, MessagePack, as_utf8
 from turbinewatch.times import parse_time
 
 T = TypeVar("T")
@@ -46,7 +45,7 @@ class _Body(Struct, forbid_unknown_fields=True):
 def parse_json(body: bytes, config: Config, now: int) -> list[Batch]:
     """One batch for each turbine, or an InputError that names the item and the cause."""
     _check_size(body, config)
-    body = body.removeprefix(codecs.BOM_UTF8)
+    body = as_utf8(body)
     if found := quick_json.read_frames(body, config, now):
         collector, scada, room = found
         try:

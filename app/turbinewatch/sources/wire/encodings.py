@@ -1,6 +1,9 @@
 """JSON and MessagePack, decoded a level at a time so that sizes are known before they cost."""
 
+import codecs
+import json
 import re
+import struct
 from functools import cache
 from typing import Any, Protocol, TypeVar
 
@@ -9,6 +12,7 @@ import numpy as np
 from msgspec import Raw
 from numpy.typing import NDArray
 
+from turbinewatch.data import Floats
 from turbinewatch.errors import InputError
 
 T = TypeVar("T")
@@ -55,6 +59,20 @@ class Encoding(Protocol):
     def samples(self, encoded: Raw) -> NDArray[Any]: ...
 
 
+def as_utf8(body: bytes) -> bytes:
+    """A body of text without its byte-order mark, or an error that says what it is instead."""
+    if body.startswith(b"\x1f\x8b"):
+        raise InputError("body: it is gzip, but has no header `Content-Encoding: gzip`")
+    # This goes by a byte-order mark or the zero bytes of the first characters, for any text.
+    found = json.detect_encoding(body[:4])
+    if not found.startswith("utf-8"):
+        raise InputError(
+            f"body: it is {found[:6].upper()} text, as Windows PowerShell writes by default; "
+            "send it as UTF-8"
+        )
+    return body.removeprefix(codecs.BOM_UTF8)
+
+
 @cache
 def _decoder(module: Any, kind: Any) -> Any:
     return module.Decoder(kind)
@@ -88,6 +106,14 @@ def _stopped_at_non_finite(encoded: bytes | Raw, cause: str) -> bool:
     return re.search(rb"(?i)nan|inf", near) is not None
 
 
+def as_array(numbers: list[Any]) -> Floats:
+    """With NaN for None. Where there is none, `struct` takes under half of NumPy's time."""
+    try:
+        return np.frombuffer(struct.pack(f"{len(numbers)}d", *numbers))
+    except struct.error:
+        return np.array(numbers, np.float64)
+
+
 class Json:
     def decode(self, encoded: bytes | Raw, kind: type[T]) -> T:
         return _decode(msgspec.json, "JSON", encoded, kind)
@@ -100,7 +126,7 @@ class Json:
         return int(np.count_nonzero(np.frombuffer(encoded, np.uint8) == ord(","))) + 1
 
     def samples(self, encoded: Raw) -> NDArray[Any]:
-        return np.array(self.decode(encoded, list[float | None]), np.float64)
+        return as_array(self.decode(encoded, list[float | None]))
 
 
 class MessagePack:

@@ -78,10 +78,12 @@ def _merge(parts: list[Series], complaints: Complaints) -> list[Series]:
 def _in_order(series: Series, complaints: Complaints) -> Series:
     if (series.times[1:] > series.times[:-1]).all():
         return series
-    series = series.take(np.lexsort((series.numbers, series.times)))
+    # Of lines with the same time, the first of good quality stands.
+    missing = np.isnan(series.values).sum(axis=0)
+    series = series.take(np.lexsort((series.numbers, missing, series.times)))
     is_first = np.concatenate([[True], series.times[1:] > series.times[:-1]])
     kept = series.take(is_first)
-    differs = (series.values != kept.values[:, np.cumsum(is_first) - 1]).any(axis=0)
+    differs = (np.abs(series.values - kept.values[:, np.cumsum(is_first) - 1]) > 0).any(axis=0)
     cause = "an earlier line has another value for the same time; are the stamps rounded?"
     complaints.add_all(series.numbers[differs], cause)
     return kept

@@ -1,5 +1,6 @@
 """The syntax of InfluxDB's line protocol: `measurement,tag=value field=1.5,other=2i 1700000000`."""
 
+import math
 import re
 from array import array
 from collections import defaultdict
@@ -10,6 +11,7 @@ import numpy as np
 
 from turbinewatch.data import Floats, Times
 from turbinewatch.errors import InputError
+from turbinewatch.sources.wire import quality
 from turbinewatch.sources.wire.quick_json import read_numbers
 
 _LONGEST_LINE = 128 * 1024
@@ -17,17 +19,20 @@ _MOST_COMPLAINTS = 100
 # Regular lines are cut into tokens about this many fields at a time, to bound memory.
 _FIELDS_AT_ONCE = 50_000
 
-_NAME = rb"(?:[^\\,= \n]++|\\.)++"
-_VALUE = rb'"(?:[^"\\]++|\\(?s:.))*+"|[^", \r\n]++'
+# No group takes a possessive quantifier here. Debian 12's Python, which is 3.11.2, lets
+# one keep the text of a repetition that failed, and then reads `power=1480,5` as `power=1480`.
+_NAME = rb"(?:[^\\,= \n]++|\\.)+"
+_VALUE = rb'"(?:[^"\\]++|\\(?s:.))*"|[^", \r\n]++'
 _FIELD = re.compile(rb"(%s)=(%s)" % (_NAME, _VALUE))
 _PAIR = rb"%s=(?:%s)" % (_NAME, _VALUE)
 _LINE = re.compile(
-    rb"[ \t]*+((?:[^\\ \n]++|\\.)++) ++(%s(?:,%s)*+)(?: ++(\S++))?[ \t\r]*+\n" % (_PAIR, _PAIR)
+    rb"[ \t]*+((?:[^\\ \n]++|\\.)+) ++(%s(?:,%s)*)(?: ++(\S++))?[ \t\r]*+\n" % (_PAIR, _PAIR)
 )
 _NO_DATA = re.compile(rb"[ \t\r]*+(?:#.*+)?\n")
-_HEAD = re.compile(rb"((?:[^\\,]++|\\.)++)((?:,%s=(?:[^\\,]++|\\.)++)*+)" % _NAME)
-_TAG = re.compile(rb",(%s)=((?:[^\\,]++|\\.)++)" % _NAME)
+_HEAD = re.compile(rb"((?:[^\\,]++|\\.)+)((?:,%s=(?:[^\\,]++|\\.)+)*)" % _NAME)
+_TAG = re.compile(rb",(%s)=((?:[^\\,]++|\\.)+)" % _NAME)
 _NUMBER = re.compile(rb"([+-]?(?:\d++\.?\d*+|\.\d++)(?:[eE][+-]?\d++)?)[iu]?")
+_DECIMAL_COMMA = re.compile(rb"=[+-]?\d++,\d++(?:[, \r]|$)")
 _STAMP = re.compile(rb"-?\d{1,19}")
 _ESCAPE = re.compile(rb"\\([,= ])")
 _BOOLEANS = frozenset(b"t T true True TRUE f F false False FALSE".split())
@@ -154,12 +159,7 @@ def read_any(
             if not _NO_DATA.match(body, position):
                 line = _LINE.match(body, position, position + _LONGEST_LINE)
                 if not line:
-                    too_long = end - position > _LONGEST_LINE
-                    raise InputError(
-                        f"longer than {_LONGEST_LINE} bytes"
-                        if too_long
-                        else "expected measurement,tag=value field=value time"
-                    )
+                    raise InputError(_why_not_a_line(body[position:end]))
                 # A text field may hold line breaks.
                 end = line.end()
                 stamp = _read_stamp(line[3])
@@ -182,6 +182,14 @@ def read_any(
     return found
 
 
+def _why_not_a_line(line: bytes) -> str:
+    if len(line) > _LONGEST_LINE:
+        return f"longer than {_LONGEST_LINE} bytes"
+    if _DECIMAL_COMMA.search(line):
+        return "a number has a comma in it; write 1480.5, with a point"
+    return "expected measurement,tag=value field=value time"
+
+
 def _read_stamp(stamp: bytes | None) -> int:
     if stamp is None:
         return UNSTAMPED
@@ -197,16 +205,24 @@ def _refuse_signals(keys: list[bytes], signals: Container[str]) -> None:
 
 
 def _read_fields(fields: bytes, most: int) -> tuple[tuple[bytes, ...], list[float], list[bytes]]:
-    """The numeric fields' keys and values, and the keys of text and booleans."""
-    keys, values, others = [], [], []
+    """The numeric fields' keys and values, and the keys of text and booleans.
+
+    A value that a text or boolean field marks as bad is NaN.
+    """
+    keys, values, others, bad_marks = [], [], [], []
     for key, value in _FIELD.findall(fields):
         if number := _NUMBER.fullmatch(value):
             keys.append(key)
             values.append(float(number[1]))
         elif value.startswith(b'"') or value in _BOOLEANS:
             others.append(key)
+            if quality.is_mark(name := text(key)) and quality.is_bad(value.decode("latin-1")):
+                bad_marks.append(name)
         else:
             raise InputError(f"{text(key)[:70]}: {text(value)[:30]!r} is not a number")
     if len(keys) > most:
         raise InputError(f"more than the {most} fields that are allowed")
+    if bad_marks:
+        for index in quality.fields_marked_by(bad_marks, list(map(text, keys))):
+            values[index] = math.nan
     return tuple(keys), values, others

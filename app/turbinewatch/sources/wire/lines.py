@@ -1,24 +1,24 @@
 """InfluxDB line protocol: one sample a line, gathered into frames and rows."""
 
-import codecs
 from collections import defaultdict
-from collections.abc import Container
+from collections.abc import Callable, Container
 from functools import cache
 
 import numpy as np
 
 from turbinewatch.config import Config
 from turbinewatch.config.service import Limits
-from turbinewatch.data import Batch, Times
+from turbinewatch.data import Batch, Floats, Times
 from turbinewatch.errors import InputError
 from turbinewatch.names import check_turbine_name
-from turbinewatch.sources.wire import line_syntax
+from turbinewatch.sources.wire import line_syntax, quality
 from turbinewatch.sources.wire.collector import (
     LARGEST_VALUE,
     OUT_OF_RANGE,
     Collector,
     TooLarge,
 )
+from turbinewatch.sources.wire.encodings import as_utf8
 from turbinewatch.sources.wire.gathering import Series, Stream, gather
 from turbinewatch.sources.wire.line_syntax import UNSTAMPED, Complaints, Lines
 from turbinewatch.times import HOUR, MINUTE, SECOND, parse_time
@@ -33,22 +33,41 @@ _TAGS_PER_LINE = 32
 _EARLIEST = parse_time("1971-01-01T00:00:00Z")
 
 
+class NotCovered(InputError):
+    """Data of a turbine that its sender may not send for."""
+
+    def __init__(self, turbine: str) -> None:
+        super().__init__(f"this token may not send data for {turbine!r}")
+
+
 def parse_lines(
-    body: bytes, config: Config, now: int, precision: str = "ns"
+    body: bytes,
+    config: Config,
+    now: int,
+    precision: str = "ns",
+    covers: Callable[[str], bool] = lambda _: True,
 ) -> tuple[list[Batch], list[str]]:
-    """The good lines as one batch for each turbine, and what is wrong with the others."""
+    """The good lines as one batch for each turbine, and what is wrong with the others.
+
+    A line of a turbine that `covers` refuses is a bad line, unless it refuses every turbine.
+    """
     if precision not in _PRECISIONS:
         raise InputError(f"precision: {precision[:20]!r} is not one of ns, us, ms and s")
     limits = config.limits
     _check_size(body, limits)
-    body = body.removeprefix(codecs.BOM_UTF8)
+    try:
+        body = as_utf8(body)
+    except InputError as error:
+        return [], [str(error)]
     collector, complaints = Collector(config, now), Complaints()
     streams: dict[Stream, list[Series]] = defaultdict(list)
+    covered: dict[str, bool] = {}
 
     @cache
     def signals_of(head: bytes) -> Container[str]:
         try:
-            return config.settings(_stream(head, config, collector).turbine).readings
+            stream = _stream(*line_syntax.read_head(head), config, collector)
+            return config.settings(stream.turbine).readings
         except InputError:
             return ()
 
@@ -56,16 +75,23 @@ def parse_lines(
     for lines in found or line_syntax.read_any(body, limits.signals, complaints, signals_of):
         collector.reserve(lines.values.size, len(lines.keys))
         try:
-            stream = _stream(lines.head, config, collector)
-            layout = collector.layout(stream.turbine, tuple(map(line_syntax.text, lines.keys)))
+            measurement, tags = line_syntax.read_head(lines.head)
+            stream = _stream(measurement, tags, config, collector)
+            if not covered.setdefault(stream.turbine, covers(stream.turbine)):
+                raise NotCovered(stream.turbine)
+            fields = tuple(map(line_syntax.text, lines.keys))
+            layout = collector.layout(stream.turbine, fields)
         except InputError as error:
             complaints.add_all(lines.numbers, error)
             continue
         times = _times(lines, _PRECISIONS[precision], now)
-        series = Series(layout.signals, lines.numbers, times, layout.convert(lines.values))
+        values = layout.convert(_without_bad_quality(lines.values, fields, tags))
+        series = Series(layout.signals, lines.numbers, times, values)
         series = _sound(series, collector, complaints)
         if len(series.times):
             streams[stream].append(series)
+    if covered and not any(covered.values()):
+        raise NotCovered(next(iter(covered)))
     for stream, parts in streams.items():
         gather(stream, parts, config, collector, complaints)
     return collector.finish(), complaints.messages()
@@ -80,8 +106,7 @@ def _check_size(body: bytes, limits: Limits) -> None:
         raise TooLarge(f"body: more than {limits.samples} values (limits.samples)")
 
 
-def _stream(head: bytes, config: Config, collector: Collector) -> Stream:
-    measurement, tags = line_syntax.read_head(head)
+def _stream(measurement: str, tags: dict[str, str], config: Config, collector: Collector) -> Stream:
     keys = ("turbine", "turbine_id", *(s.source.turbine_column for s in config.all_settings))
     turbine = next((tags[key] for key in keys if key in tags), None)
     if turbine is None:
@@ -96,6 +121,16 @@ def _stream(head: bytes, config: Config, collector: Collector) -> Stream:
     return Stream(check_turbine_name(config.turbine_name(turbine)), measurement, rate_hz)
 
 
+def _without_bad_quality(values: Floats, fields: tuple[str, ...], tags: dict[str, str]) -> Floats:
+    """NaN where a tag or a number marks a value as bad. Marks in text went as lines were read."""
+    for index, field in enumerate(fields):
+        if quality.is_mark(field) and (bad := values[index] >= quality.LEAST_BAD_CODE).any():
+            values[np.ix_(quality.fields_marked_by([field], fields), bad)] = np.nan
+    if marks := [tag for tag in tags if quality.is_mark(tag) and quality.is_bad(tags[tag])]:
+        values[quality.fields_marked_by(marks, fields)] = np.nan
+    return values
+
+
 def _times(lines: Lines, unit: int, now: int) -> Times:
     # Clipped so that a stamp in too coarse a unit stays in the future instead of overflowing.
     times = np.minimum(np.maximum(lines.stamps, 0), (2**63 - 1) // unit) * unit
@@ -105,7 +140,7 @@ def _times(lines: Lines, unit: int, now: int) -> Times:
 def _sound(series: Series, collector: Collector, complaints: Complaints) -> Series:
     """Without the lines whose time or values cannot be."""
     early, ahead = series.times < _EARLIEST, series.times > collector.latest
-    huge = np.abs(series.values).max(axis=0) > LARGEST_VALUE
+    huge = (np.abs(series.values) > LARGEST_VALUE).any(axis=0)
     bad = early | ahead | huge
     if not bad.any():
         return series

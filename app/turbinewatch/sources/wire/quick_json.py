@@ -1,7 +1,7 @@
 """The usual JSON request, read by simdjson with no Python object for each sample.
 
 It takes only what is plainly right. Every fault is left to the careful reader, which can say
-what is wrong.
+what is wrong. Where pysimdjson has no wheel, and so is not installed, that reader takes it all.
 """
 
 import threading
@@ -9,12 +9,19 @@ from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
-import simdjson
 
 from turbinewatch.config import Config
 from turbinewatch.data import Floats
 from turbinewatch.sources.wire.collector import Collector
+from turbinewatch.sources.wire.encodings import as_array
 from turbinewatch.times import parse_time
+
+try:
+    import simdjson
+except ImportError:
+    IS_INSTALLED = False
+else:
+    IS_INSTALLED = True
 
 # simdjson needs up to twelve times a body's size, and keeps it for the next one.
 _LARGEST_BYTES = 2 * 1024 * 1024
@@ -38,13 +45,15 @@ def _parse(text: bytes) -> Any:
 def read_numbers(text: bytes) -> Floats | None:
     """The numbers of a flat JSON list; None if it holds anything else."""
     try:
+        if not IS_INSTALLED:
+            return as_array(msgspec.json.decode(text, type=list[float]))
         return np.frombuffer(_parse(text).as_buffer(of_type="d"))
-    except (ValueError, TypeError, RuntimeError):
+    except (ValueError, TypeError, RuntimeError, msgspec.MsgspecError):
         return None
 
 
 def read_frames(body: bytes, config: Config, now: int) -> FramesRead | None:
-    if len(body) > _LARGEST_BYTES:
+    if not IS_INSTALLED or len(body) > _LARGEST_BYTES:
         return None
     try:
         return _read(body, config, now)
