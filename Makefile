@@ -30,6 +30,7 @@ validate: .venv/.installed-dev .venv/.installed-deploy .venv/.installed-peers
 	$(BIN)/python -m validation.dashboards
 	$(BIN)/python -m validation.deployment
 	$(BIN)/python -m validation.install
+	$(BIN)/python -m validation.compatibility
 
 benchmark: .venv/.installed-dev .venv/.installed-peers .venv/.installed-gp-peer
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -30,6 +30,9 @@ def demo(
     config: options.ConfigPath = None,
 ) -> None:
     """Run the service with a simulated farm that develops faults."""
+    from turbinewatch.service.system import require_unix
+
+    require_unix()
     from turbinewatch.config import load_config
     from turbinewatch.service.demo.setup import configure, models_folder
     from turbinewatch.service.serve import ServeOptions, serve

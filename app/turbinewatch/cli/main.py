@@ -1,5 +1,6 @@
 """The `turbinewatch` command."""
 
+import io
 import logging
 import os
 import sys
@@ -77,6 +78,10 @@ def main() -> None:
     # The matrices are small, so BLAS threads only take cores from the workers.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    # Windows gives a pipe or file a code page, in which a name or a ω would be an error.
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="replace")
     logging.basicConfig(format="%(levelname)s %(message)s")
     try:
         app(prog_name="turbinewatch")

@@ -40,6 +40,9 @@ def serve(
     config: options.ConfigPath = None,
 ) -> None:
     """Run the service."""
+    from turbinewatch.service.system import require_unix
+
+    require_unix()
     from turbinewatch.config import load_config
     from turbinewatch.service import serve as service
 
