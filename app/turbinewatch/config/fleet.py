@@ -56,6 +56,8 @@ class Config:
 
     def turbine_name(self, written: str) -> str:
         """The turbine that data or a log means by this name, which may be an alias."""
+        # macOS writes an accent as a character of its own.
+        written = unicodedata.normalize("NFC", written)
         return self.aliases.get(alias_key(written), written) if self.aliases else written
 
     def group_of(self, turbine: str) -> str:

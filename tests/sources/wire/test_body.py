@@ -340,3 +340,8 @@ def test_a_body_that_is_not_utf_8_is_told_what_it_is(encoding):
 def test_gzip_without_its_header_is_told_of_the_header():
     with pytest.raises(InputError, match="Content-Encoding: gzip"):
         parse_json(gzip.compress(b"{}"), PLAIN, NOW)
+
+
+def test_an_accent_is_the_same_however_it_is_encoded():
+    (batch,) = as_json({"scada": [row(turbine="To\u0308 1"), row(turbine="T\u00f6 1")]})
+    assert (batch.turbine, len(batch.rows[0])) == ("T\u00f6 1", 2)

@@ -46,6 +46,8 @@ def parse_json(body: bytes, config: Config, now: int) -> list[Batch]:
     """One batch for each turbine, or an InputError that names the item and the cause."""
     _check_size(body, config)
     body = as_utf8(body)
+    if not body:
+        raise InputError("body: it is empty")
     if found := quick_json.read_frames(body, config, now):
         collector, scada, room = found
         try:
