@@ -97,7 +97,7 @@ def load_config(path: Path | None) -> Config:
     try:
         raw = path.read_bytes()
         encoding = "utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-        return Config(_parse(raw.decode(encoding)))
+        return Config(_parse(re.sub(r"\r\n?", "\n", raw.decode(encoding))))
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
     except UnicodeDecodeError:

@@ -63,6 +63,7 @@ def test_each_spelling_gives_the_same_instants(tmp_path, spell):
         ("Date,Time", "%d.%m.%Y,%H:%M"),
         ("Date,Time", "%Y%m%d,%H:%M"),
         ("Time,Date", "%H%M%S,%Y%m%d"),
+        ("Date,Time", "%Y%m%d,%H%M"),
         ("Year,DOY,Time", "%Y,%j,%H:%M"),
         ("Year,Month,Day,Hour,Minute", "%Y,%m,%d,%H,%M"),
     ],
@@ -90,6 +91,7 @@ def test_day_1_is_the_day_of_the_start(tmp_path, column):
         ("Timestamp,Interval start", (10, 0), {}),
         ("Timestamp,Interval start", (10, 0), {"stamp": "end"}),
         ("Interval End,Interval Start", (10, 0), {}),
+        ("Averaging end,Averaging start", (10, 0), {}),
         ("From,To", (0, 10), {}),
         ("Start (local),Period end UTC", (60, 10), {}),
         ("Time,Received UTC", (0, 3), {}),
@@ -99,6 +101,19 @@ def test_of_two_time_columns_utc_and_the_start_are_taken(tmp_path, header, minut
     stamps = (",".join(f"{t + timedelta(minutes=m):%F %R}" for m in minutes) for t in TIMES)
     path = write(tmp_path, counted(stamps, header))
     assert records(path, tables={"source": source}) == counted_records(TIMES)
+
+
+@pytest.mark.parametrize("spell", [serial, lambda time: int(time.timestamp())])
+def test_utc_is_taken_among_times_that_are_numbers(tmp_path, spell):
+    stamps = (f"{spell(time + timedelta(hours=1))},{spell(time)}" for time in TIMES)
+    assert records(write(tmp_path, counted(stamps, "Timestamp,Time (GMT)"))) == counted_records(
+        TIMES
+    )
+
+
+def test_a_date_is_joined_with_the_start_of_its_period(tmp_path):
+    stamps = (f"{t:%F},{t + timedelta(minutes=10):%R},{t:%R}" for t in TIMES)
+    assert records(write(tmp_path, counted(stamps, "Date,End,Start"))) == counted_records(TIMES)
 
 
 def test_a_date_in_utc_is_joined_with_its_own_time_of_day(tmp_path):

@@ -66,6 +66,13 @@ FORMS = {
         "14.03.2024 00:10    T01           980         4,5\n"
         "14.03.2024 00:20    T01                       5,125\n"
     ),
+    "aligned, with row numbers and words": (
+        "From 2024-03-14 00:00 to 2024-03-14 00:30\n"
+        "                 time turbine   power ambient temp         state\n"
+        "0 2024-03-14 00:00:00     T01  1480.5        -3.25       Running\n"
+        "1 2024-03-14 00:10:00     T01     980          4.5       Running\n"
+        "2 2024-03-14 00:20:00     T01                5.125 Low wind stop\n"
+    ),
     "single spaces": CLEAN.replace(",,", ",NaN,").replace(",", " "),
     "single spaces, one in the time": CLEAN.replace(",,", ",NaN,")
     .replace(",", " ")

@@ -50,10 +50,17 @@ def test_the_turbine_may_stand_anywhere_in_a_name(tmp_path, shape, form, turbine
     assert not remarks
 
 
-def test_turbines_may_be_in_a_row_above_the_names(tmp_path):
-    body = wide("{}{}", "AB").write_csv(include_header=False)
+def test_turbines_may_be_in_a_row_above_or_below_the_signals(tmp_path):
+    table = wide("{}{}", "AB")
     head = f",T01,,,T02,,\ntime,{','.join(SIGNALS * 2)}\n"
-    assert_both(read(write(tmp_path, head + body))[0])
+    assert_both(read(write(tmp_path, head + table.write_csv(include_header=False)))[0])
+    table = table.select("time", *(turbine + signal for signal in SIGNALS for turbine in "AB"))
+    head = f"time,{',,'.join(SIGNALS)},\n{',T01,T02' * 3}\n"
+    assert_both(read(write(tmp_path, head + table.write_csv(include_header=False)))[0])
+
+
+def test_a_tag_and_its_value_are_known_by_their_cells(tmp_path):
+    assert_both(read(save(tmp_path, tagged().rename({"Tag": "Source", "Value": "Result"})))[0])
 
 
 def test_a_file_for_each_signal_is_named_by_its_title(tmp_path):

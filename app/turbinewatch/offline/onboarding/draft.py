@@ -19,7 +19,7 @@ from turbinewatch.times import DAY, WINDOW_S
 # Any start will do for files that count from zero: nothing that is drafted depends on it.
 _ANY_START = 10_000 * DAY
 _MOST_WINDOWS = 6
-_MOST_NOTES = 10
+_MOST_REMARKS = 10
 
 
 @dataclass
@@ -27,8 +27,10 @@ class Draft:
     guess: Guess
     plans: list[Plan]
     bands: list[tuple[float, float, int]] = field(default_factory=list)
-    # What the files need before they can be read, or what reading them showed.
+    # What the files need before they can be read.
     notes: list[str] = field(default_factory=list)
+    # What reading them showed, which the reader has already said.
+    remarks: list[str] = field(default_factory=list)
 
 
 def draft_config(
@@ -53,7 +55,7 @@ def draft_config(
             raise
         draft.notes.append(str(error))
         return draft
-    draft.notes += files.findings.remarks[:_MOST_NOTES]
+    draft.remarks = files.findings.remarks[:_MOST_REMARKS]
     for signal, choice in guess.signals.items():
         values = [s.signals[signal] for s in surveys.values() if signal in s.signals]
         _check_values(
@@ -61,6 +63,8 @@ def draft_config(
             values,
             [doubt for doubt in files.findings.unit_doubts if doubt.signal == signal],
         )
+        if signal in files.findings.converted:
+            choice.doubts.append("its unit changes part-way, and is converted")
     fast = {name for s in surveys.values() for name, values in s.signals.items() if values.rate_hz}
     for sensor in guess.sensors:
         if sensor.channel not in fast:

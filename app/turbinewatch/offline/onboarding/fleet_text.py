@@ -22,10 +22,11 @@ def fleet_text(draft: Draft) -> str:
 
 
 def _preface(draft: Draft) -> Iterator[str]:
-    more = f" and {len(draft.plans) - 1} more" if len(draft.plans) > 1 else ""
+    others = len({plan.stored for plan in draft.plans}) - 1
+    more = f" and {others} more" if others else ""
     yield from _comment(f"Drafted by `turbinewatch init` from {draft.plans[0].sheet.name}{more}.")
     yield "# Look over each CHECK, then try it: turbinewatch inspect FILE... --config fleet.toml"
-    for note in draft.notes:
+    for note in (*draft.notes, *draft.remarks):
         yield from _comment(f"CHECK: {note}")
 
 

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 from turbinewatch.sources.files.header import is_wordy, read_note
 from turbinewatch.sources.files.labels import read_unit, time_rank
@@ -13,7 +14,10 @@ _TOKEN = re.compile(
     r'"[^"]*"|\d+[-/.]\w+[-/.]\d+ {1,2}\d\d?:\d\d\S*(?: (?:[AaPp][Mm]|UTC|GMT|[-+]\d\d:\d\d)\b)?'
     r"|\S+"
 )
-_RULE = re.compile(r"[-=_*~+\s]*|\(?\d+ (?:rows?|records?)\b.*|\s*Page \d+.*", re.IGNORECASE)
+_DATE = re.compile(r"\d+([-/.])\w+\1\d+")
+_RULE = re.compile(
+    r"[-=_*~+\s]*|\(?\d+ (?:rows?|records?)\b.*|\s*(?:Page \d|Total\b).*", re.IGNORECASE
+)
 _Span = tuple[int, int]
 
 
@@ -54,18 +58,14 @@ class Alignment:
 def find_alignment(lines: Sequence[str]) -> Alignment | None:
     lines = [_even(line) for line in lines]
     tokens = [_TOKEN.findall(line) for line in lines]
-    # Rows of data hold a time and a number. A title may hold both too, but among many words.
-    numeric = [
-        number
-        for number, found in enumerate(tokens)
-        if not _RULE.fullmatch(lines[number]) and not lines[number].startswith("#")
-        if 2 * (values := sum(not is_wordy([token]) for token in found)) >= len(found)
-        and values > 1
-    ]
+    written = [n for n, line in enumerate(lines) if not _RULE.fullmatch(line) and line[0] != "#"]
+    numeric = [number for number in written if _may_be_row(tokens[number])]
     if not numeric:
         return None
     width = Counter(len(tokens[number]) for number in numeric).most_common(1)[0][0]
-    first = next(number for number in numeric if 2 * len(tokens[number]) > width)
+    # A title that gives the period looks like a row, but no row follows it.
+    full = {number for number in numeric if 2 * len(tokens[number]) > width}
+    first = next((n for n, below in pairwise(written) if n in full and below in numeric), max(full))
     above = [n for n in range(first) if len(tokens[n]) > 1 and not _RULE.fullmatch(lines[n])]
     named = [n for n in above if any(time_rank(token) is not None for token in tokens[n])]
     worded = [n for n in above if 2 * sum(not read_unit(t) for t in tokens[n]) > len(tokens[n])]
@@ -84,6 +84,12 @@ def find_alignment(lines: Sequence[str]) -> Alignment | None:
         if len(found) in (width, width + 1):
             return Alignment((), tuple(found), header, titles)
     return None
+
+
+def _may_be_row(tokens: list[str]) -> bool:
+    """Whether it holds a date, or mostly numbers."""
+    values = [token for token in tokens if not is_wordy([token])]
+    return 2 * len(values) >= len(tokens) > 1 or any(map(_DATE.match, values))
 
 
 def _even(line: str) -> str:
@@ -109,7 +115,7 @@ def _counted(tokens: list[str], width: int) -> list[str]:
 def _occupied(lines: Iterable[str]) -> list[_Span]:
     """The stretches of a line in which any of these has a character."""
     spans: list[_Span] = []
-    for start, end in sorted({m.span() for line in lines for m in re.finditer(r"\S+", line)}):
+    for start, end in sorted({m.span() for line in lines for m in _TOKEN.finditer(line)}):
         if spans and start <= spans[-1][1]:
             spans[-1] = spans[-1][0], max(end, spans[-1][1])
         else:
@@ -120,7 +126,7 @@ def _occupied(lines: Iterable[str]) -> list[_Span]:
 def _find_spans(header: str, rows: list[str]) -> tuple[_Span, ...]:
     """Stretches with both a name and values are columns. The rest are parts of their neighbours.
 
-    Such a part is the time after a date, or a word of a name. A name that stands well apart with
+    Such a part is one word of a name or of a value. A name that stands well apart with
     no values under it is a column too, an empty one.
     """
     spans, values = _occupied([header, *rows]), _occupied(rows)
@@ -134,12 +140,14 @@ def _find_spans(header: str, rows: list[str]) -> tuple[_Span, ...]:
         named = bool(header[start:end].strip())
         left = start - spans[index - 1][1] if index else len(header)
         right = spans[index + 1][0] - end if index + 1 < len(spans) else len(header)
-        if named and (has_values(span) or min(left, right) > 1):
+        numbers_rows = not index and all(row[start:end].strip().isdigit() for row in rows)
+        if numbers_rows or (named and (has_values(span) or min(left, right) > 1)):
             index += 1
             continue
-        # Between two neighbours, a word belongs to the name whose values end where it ends.
-        right_aligned = any(stop == spans[index - 1][1] for _, stop in values)
-        if left < right or (left == right and index and not (named and right_aligned)):
+        # A column whose name and values end at one place is complete, and takes no more.
+        edge = spans[index - 1][1]
+        complete = any(stop == edge for _, stop in values) and bool(header[edge - 1 : edge].strip())
+        if left < right or (left == right and index and not complete):
             index -= 1
         spans[index : index + 2] = [(spans[index][0], spans[index + 1][1])]
     return tuple(spans)

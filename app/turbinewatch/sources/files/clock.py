@@ -216,7 +216,8 @@ def _time_cells(chunk: pl.DataFrame, layout: Layout, first_day: Callable[[], int
     day, clock = _text(layout.time), _text(layout.time_of_day)
     if layout.minute:
         clock += ":" + _text(layout.minute).str.zfill(2)
-    clock = clock.str.replace(NO_DATE, "").str.replace(r"^(\d\d)(\d\d)(\d\d)?$", "${1}:${2}:${3}")
+    clock = clock.str.replace(NO_DATE, "").str.zfill(4)
+    clock = clock.str.replace(r"^(\d\d)(\d\d)(\d\d)?$", "${1}:${2}:${3}")
     if layout.year and layout.month:
         date = _text(layout.year) + "-" + _text(layout.month) + "-" + day
     elif layout.year:

@@ -64,7 +64,7 @@ def open_delimited(file: DataFile, known: Collection[str], encoding: str | None)
     if shown in CODE_PAGES[1:]:
         sheet.code_page = shown
     elif shown == CODE_PAGES[0] and not given:
-        sheet.garbled = any(_GARBLED.search(cell) for row in rows[: header.body] for cell in row)
+        sheet.garbled = any(_GARBLED.search(cell) for row in rows for cell in row)
     return sheet
 
 

@@ -49,7 +49,7 @@ def find_header(rows: Sequence[Sequence[str]], known: Collection[str]) -> Header
     if not found:
         return None
     merit, number = max(found)
-    number, names = -number, _with_row_above(rows, -number)
+    number, names = -number, _whole_names(rows, -number)
     body = _body(rows, number)
     below = (row for row in rows[number + 1 : body] if any(map(read_unit, row)))
     units = dict(enumerate(max(below, key=lambda row: not _is_comment(row), default=())))
@@ -58,7 +58,8 @@ def find_header(rows: Sequence[Sequence[str]], known: Collection[str]) -> Header
     for cell in (cell for row in rows[number + 1 : body] for cell in row):
         if zone := _ZONE.fullmatch(cell):
             notes.setdefault("timezone", zone[1])
-    if rows[0] and rows[0][0].strip() == "TOA5" and _are_period_statistics(rows[body - 1]):
+    is_toa5 = any(row and row[0].strip().upper() == "TOA5" for row in rows[:number])
+    if is_toa5 and _are_period_statistics(rows[body - 1]):
         notes["stamp"] = "end"
     return Header(columns, body, notes, merit)
 
@@ -101,17 +102,30 @@ def _names(row: Sequence[str]) -> list[str]:
     return names
 
 
-def _with_row_above(rows: Sequence[Sequence[str]], number: int) -> list[str]:
-    """Names that all repeat are told apart by the row above, where one cell may span several."""
-    names = _names(rows[number])
+def _whole_names(rows: Sequence[Sequence[str]], number: int) -> list[str]:
+    """Names may take two rows: turbines above their signals, or signals above their turbines."""
+    below = rows[number + 1] if number + 1 < len(rows) else ()
+    if (
+        number
+        and not _is_comment(rows[number - 1])
+        and (joined := _join(rows[number - 1], rows[number]))
+    ):
+        return joined
+    numbered = all(re.search(r"^\D.*\d", cell) and not read_unit(cell) for cell in below[1:])
+    if below and numbered and is_wordy(below) and (joined := _join(rows[number], below)):
+        return [_names(rows[number])[0], *joined[1:]]
+    return _names(rows[number])
+
+
+def _join(upper: Sequence[str], lower: Sequence[str]) -> list[str] | None:
+    """If most lower names repeat, and the upper cells, which may span several, tell them apart."""
+    names = _names(lower)
     repeated = [name for name in names if name and names.count(name) > 1]
-    if not number or 2 * len(repeated) <= len(names) or _is_comment(rows[number - 1]):
-        return names
     joined, group = [], ""
-    for name, above in zip(names, [*rows[number - 1], *[""] * len(names)], strict=False):
+    for name, above in zip(names, [*upper, *[""] * len(names)], strict=False):
         group = tidy(above) or group
         joined.append(f"{group} {name}".strip() if name in repeated else name)
-    return joined if len(set(joined)) == len(joined) else names
+    return joined if 2 * len(repeated) > len(names) == len(set(joined)) else None
 
 
 def _merit(
@@ -126,13 +140,15 @@ def _merit(
         sum(fold(name) in known or fold(split_unit(name)[0]) in known for name in names),
         any(time_rank(name) is not None for name in names),
         len({name for name in names if name and not read_unit(name)}),
-        legibility(names),
+        _legibility([*names, *data]),
     )
 
 
-def legibility(names: Sequence[str]) -> int:
+def _legibility(cells: Sequence[str]) -> int:
     """How many known words have letters beyond ASCII, which a wrong code page would garble."""
-    words = (word for name in names for word in split_words(name) if meaning(word))
+    words = (
+        word for cell in cells if not cell.isascii() for word in split_words(cell) if meaning(word)
+    )
     return sum(len(word) > 1 and not word.isascii() for word in words)
 
 

@@ -9,7 +9,7 @@ import polars as pl
 
 from turbinewatch.sources.files.dates import split_dates
 from turbinewatch.sources.files.labels import fold, letters, split_unit, time_rank
-from turbinewatch.sources.files.sheet import Column, NotData, Sheet
+from turbinewatch.sources.files.sheet import Column, NotData, Sheet, texts
 from turbinewatch.sources.files.words import meanings
 
 TURBINE_NAMES = (
@@ -27,7 +27,7 @@ TURBINE_NAMES = (
         "机组编号",
         "机组",
     ),
-    *("机组名称", "设备编号", "设备名称", "風機編號", "号機"),
+    *("机组名称", "设备编号", "设备名称", "风电机组", "风电机组编号", "風機編號", "号機"),
 )
 # A workbook gives a time of day the date on which its calendar starts.
 NO_DATE = r"^\s*(?:1899-12-3[01]|1904-01-01) "
@@ -48,7 +48,7 @@ _DAY_NAMES = (
     "日期",
 )
 _COMPACT_DATE = r"^(?:19|20)\d\d[01]\d[0-3]\d$"
-_COMPACT_TIME = r"^[0-2]\d[0-5]\d(?:[0-5]\d)?$"
+_COMPACT_TIME = r"^(?:[01]\d|2[0-4])[0-5]\d(?:[0-5]\d)?$"
 
 
 @dataclass(frozen=True)
@@ -80,12 +80,17 @@ class Layout:
     def stamp(self) -> str | None:
         """Which end of a row's period the time is, if its name or a second time column says."""
         others = set(map(_period_end, self.other_times))
-        return _period_end(self.time) or ("start" if "end" in others else None)
+        return (
+            _period_end(self.time_of_day or self.time)
+            or _period_end(self.time)
+            or ("start" if "end" in others else None)
+        )
 
 
 def find_layout(sheet: Sheet, time_names: Iterable[str], turbine_names: Iterable[str]) -> Layout:
     """From the names that the configuration gives, else from the sheet."""
     dated = [column for column in sheet.columns if _holds_dates(sheet, column)]
+    dated += _dated_by_number(sheet, spreadsheet_days=not dated)
     time = find_column(sheet, time_names) or _detect_time(sheet, dated)
     turbine = find_column(sheet, turbine_names) or _called(sheet, *TURBINE_NAMES)
     layout = Layout(time, turbine)
@@ -99,17 +104,20 @@ def find_layout(sheet: Sheet, time_names: Iterable[str], turbine_names: Iterable
     if layout.time_of_day and _has_form(sheet, layout.time, r"^\d{1,3}$"):
         year = _called(sheet, "year", "yr", "jahr")
         layout = replace(layout, year=year, month=year and _called(sheet, "month", "mon", "monat"))
-    others = [column for column in _row_times(sheet, dated) if column not in layout.columns]
+    times = _row_times(sheet, dated)
+    if layout.time_of_day:
+        times += [c for c in sheet.columns if _period_end(c) and _is_time_of_day(sheet, c)]
+    others = [column for column in times if column not in layout.columns]
     return replace(layout, other_times=tuple(others))
 
 
 def _with_time_of_day(sheet: Sheet, layout: Layout) -> Layout:
-    for clock in _nearest(sheet, layout.time):
+    for clock in sorted(_nearest(sheet, layout.time), key=lambda c: _period_end(c) == "end"):
         named = time_rank(clock.name) is not None
         if _is_time_of_day(sheet, clock):
             if named or abs(clock.index - layout.time.index) == 1:
                 return replace(layout, time_of_day=clock)
-        elif named and _has_form(sheet, clock, _COMPACT_TIME):
+        elif named and _is_compact_time(sheet, clock):
             return replace(layout, time_of_day=clock)
     hour, minute = _called(sheet, "hour", "hr", "stunde"), _called(sheet, "minute", "min")
     return replace(layout, time_of_day=hour, minute=minute) if hour and minute else layout
@@ -160,6 +168,15 @@ def _never_falls(sheet: Sheet, column: Column) -> bool:
     return not (numbers.cast(pl.Float64, strict=False).diff() < 0).any()
 
 
+def _dated_by_number(sheet: Sheet, spreadsheet_days: bool) -> list[Column]:
+    """Epochs or spreadsheet days, if there is a choice to make by a name's zone or period end."""
+    form = r"^1\d{9}(?:\d{3})*(?:[.,]\d+)?$" + r"|^[3-6]\d{4}(?:[.,]\d+)?$" * spreadsheet_days
+    named = [
+        c for c in sheet.columns if time_rank(c.name) is not None and _has_form(sheet, c, form)
+    ]
+    return named if any(_says_utc(c) or _period_end(c) for c in named) else []
+
+
 def _row_times(sheet: Sheet, dated: list[Column]) -> list[Column]:
     """Those that are named as a row's time. The time of an export or of the last stop is not."""
     named = [
@@ -168,7 +185,8 @@ def _row_times(sheet: Sheet, dated: list[Column]) -> list[Column]:
         if time_rank(column.name) is not None
         or (_says_utc(column) and "clerical" not in meanings(column.name))
     ]
-    variety = {column: _texts(sheet, column).n_unique() for column in named}
+    named = named or [column for column in dated if _period_end(column)]
+    variety = {column: sheet.sample[column.key].n_unique() for column in named}
     most = max(variety.values(), default=0)
     return [column for column in named if variety[column] > most / 2 or _is_day(sheet, column)]
 
@@ -226,6 +244,15 @@ def _has_form(sheet: Sheet, column: Column, form: str) -> bool:
     )
 
 
+def _is_compact_time(sheet: Sheet, column: Column) -> bool:
+    """`0930` or `093000`. A few such numbers, or ones like 70, may be seconds since midnight."""
+    cells = texts(sheet.sample, [column]).to_series().str.strip_suffix(".0")
+    padded = cells.str.contains(r"^0\d").any()
+    return (padded or cells.n_unique() > 10) and cells.str.zfill(4).str.contains(
+        _COMPACT_TIME
+    ).all()
+
+
 def _is_day(sheet: Sheet, column: Column) -> bool:
     """A date with no time, or a day's number."""
     if letters(re.sub(r"[(\[].*", "", column.name)) in _DAY_NAMES and _has_form(
@@ -233,6 +260,6 @@ def _is_day(sheet: Sheet, column: Column) -> bool:
     ):
         return True
     if _has_form(sheet, column, _COMPACT_DATE):
-        return "time" in meanings(column.name) or letters(column.name) in _DAY_NAMES
+        return True
     cells = _texts(sheet, column).str.replace(r" 00:00:00(\.0+)?$", "")
     return not cells.str.contains(":", literal=True).any() and _holds_dates(sheet, column)

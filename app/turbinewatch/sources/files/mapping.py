@@ -12,6 +12,7 @@ from turbinewatch.signals import conversion, find_signal
 from turbinewatch.sources.files.labels import dimension, fold, split_unit, tidy
 from turbinewatch.sources.files.layout import Layout, find_column, suggest
 from turbinewatch.sources.files.sheet import Column, Sheet
+from turbinewatch.sources.files.vocabulary import is_plain_reading
 
 
 @dataclass(frozen=True)
@@ -97,7 +98,8 @@ def _canonical_names(sheet: Sheet) -> Iterator[str]:
     """The canonical names that columns spell, as "Transformer 2 temp (°F)" does."""
     for column in sheet.columns:
         name = "_".join(split_unit(column.name)[0].casefold().split())
-        if find_signal(name):
+        # "Gearbox oil max temp" has the form of one too.
+        if find_signal(name) and (name == column.name or is_plain_reading(name)):
             yield name
 
 

@@ -24,9 +24,11 @@ def markup_language(start: bytes) -> str | None:
         return HTML
     if not text.startswith("<"):
         return None
-    if re.search(r"(?i)<(?:!doctype html|html|head|meta|style|body|div)\b|^<table\b", text):
+    if re.search(r"<(?:\w+:)?Workbook\b", text) and "<html" not in text.lower():
+        return XML
+    if re.search(r"(?i)<(?:!doctype html|html|head|meta|style|body|div|t[dhr])\b", text):
         return HTML
-    return XML if re.match(r"<\?xml|<(?:\w+:)?Workbook\b", text) else None
+    return XML if text.startswith("<?xml") else None
 
 
 def read_markup(file: DataFile, language: str, encoding: str | None) -> dict[str, pl.DataFrame]:

@@ -88,8 +88,8 @@ class Quality:
             return lambda code: code == 1
         if any(not 0 <= code < _UA_UNCERTAIN for code in codes):
             return lambda code: 0 <= code < _UA_UNCERTAIN
-        if any(_CLASSIC_GOOD <= code < 256 for code in codes):
-            return lambda code: code % 256 >= _CLASSIC_GOOD
+        if _CLASSIC_GOOD <= max(codes) < 256:
+            return lambda code: code >= _CLASSIC_GOOD
         if max(codes) == 100:
             # The share of the period for which the value was good.
             return lambda code: code > 0

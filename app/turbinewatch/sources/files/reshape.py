@@ -8,9 +8,12 @@ only say where in the sheet their values are.
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+import polars as pl
+
 from turbinewatch.config import Config
 from turbinewatch.sources.files.labels import fold, letters, read_unit, split_unit, tidy
 from turbinewatch.sources.files.layout import Layout
+from turbinewatch.sources.files.numbers import holds_numbers
 from turbinewatch.sources.files.sheet import Column, Sheet, texts
 from turbinewatch.sources.files.turbine_columns import split_by_turbine
 from turbinewatch.sources.files.turbines import undated
@@ -74,11 +77,11 @@ def reshape(
 
     columns = [column for column in sheet.columns if column not in layout.columns]
     tag_columns: list[Column] = []
-    tag, value = _called(columns, _TAG_NAMES), _called(columns, _VALUE_NAMES)
-    if tag and value and not any(map(signal_of, columns)):
-        tag_columns, columns = _column_for_each_tag(
-            sheet, tag, value, _called(columns, _UNIT_NAMES)
-        )
+    is_log = _called(columns, ("component",))
+    if not (is_log or any(map(signal_of, columns))) and (
+        found := _tag_and_value(sheet, columns, signal_of)
+    ):
+        tag_columns, columns = _column_for_each_tag(sheet, *found, _called(columns, _UNIT_NAMES))
     whole = Shape([View(columns)], tag_columns)
     if layout.turbine:
         return whole
@@ -103,8 +106,27 @@ def reshape(
     return Shape(views, tag_columns) if views else whole
 
 
+def _tag_and_value(
+    sheet: Sheet, columns: list[Column], signal_of: Callable[[Column], str | None]
+) -> tuple[Column, Column] | None:
+    """By their names, else as a column whose cells name signals, and the only one of numbers."""
+    numeric = [column for column in columns if holds_numbers(sheet.sample[column.key])]
+    worded = (c for c in columns if c not in numeric and sheet.sample[c.key].dtype == pl.String)
+    naming = (
+        column
+        for column in worded
+        if any(signal_of(Column(0, cell)) for cell in texts(sheet.sample, [column]).to_series())
+    )
+    tag, value = _called(columns, _TAG_NAMES), _called(columns, _VALUE_NAMES)
+    if not (tag and value):
+        tag, value = next(naming, None), value or (numeric[0] if len(numeric) == 1 else None)
+    return (tag, value) if tag and value else None
+
+
 def _called(columns: list[Column], names: tuple[str, ...]) -> Column | None:
-    return next((c for name in names for c in columns if letters(c.name) == name), None)
+    return next(
+        (c for name in names for c in columns if letters(c.name.partition("(")[0]) == name), None
+    )
 
 
 def _column_for_each_tag(

@@ -11,7 +11,7 @@ from turbinewatch.config import Config
 from turbinewatch.errors import InputError
 from turbinewatch.names import check_turbine_name
 from turbinewatch.sources.files.labels import letters, tidy
-from turbinewatch.sources.files.sheet import Column, Sheet
+from turbinewatch.sources.files.sheet import ENCODING_IN_DOUBT, Column, Sheet
 
 _DATE = (
     r"(?<!\d)(?:19|20)\d\d[-_.]?[01]\d(?:[-_.]?[0-3]\d(?:[-_T ]?\d\d(?:[-_]?\d\d){0,2}Z?)?)?(?!\d)"
@@ -35,6 +35,7 @@ class TurbineNames:
                 names[cell] = self._spell(re.sub(r"^(\d+)\.0$", r"\1", tidy(cell)))
             except InputError as error:
                 cause = str(error).partition(" is not")[2]
+                cause += f". The file is {ENCODING_IN_DOUBT}" * sheet.garbled
                 sheet.refuse(chunk, cells == cell, column, f"is not{cause}")
         return cells.replace_strict(names, return_dtype=pl.String)
 

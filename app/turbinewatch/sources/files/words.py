@@ -87,7 +87,7 @@ _PHRASES = {
     r"low ?speed": "lss",
     r"(slip|split) ?rings?": "slipring",
     r"temper[a-z]{1,5}": "temp",
-    r"w ?spd": "wind speed",
+    r"w ?spd|ws": "wind speed",
     r"switch ?gear": "box",
     r"bus bar": "busbar",
     r"gear box": "gearbox",

@@ -22,6 +22,8 @@ class Findings:
     # Of columns, clocks and changes of unit.
     remarks: list[str] = field(default_factory=list)
     unit_doubts: list[UnitDoubt] = field(default_factory=list)
+    # The signals whose unit changes part-way.
+    converted: set[str] = field(default_factory=set)
 
 
 def check_streams(streams: list[Stream], spool: Spool) -> Findings:
@@ -40,4 +42,5 @@ def check_streams(streams: list[Stream], spool: Spool) -> Findings:
             *correct_temperatures(overview),
         ]
         found.unit_doubts += doubt_units(overview)
+    found.converted = {one.signals[fix.column] for one in streams for fix in one.corrections}
     return found

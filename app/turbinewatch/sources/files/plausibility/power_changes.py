@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 
 from turbinewatch.data import Floats
 from turbinewatch.sources.files.plausibility.overview import Series
+from turbinewatch.sources.files.plausibility.units import POWER_UNITS
 from turbinewatch.times import WINDOW
 
-_UNITS = {-3: "W", 0: "kW", 3: "MW", 6: "GW"}
 # In m/s. Between these, power goes with the cube of the wind.
 _CUT_IN, _RATED = 4.0, 11.0
 
@@ -63,7 +63,9 @@ def correct_power(overview: dict[str, Series]) -> Iterator[str]:
     cuts = [0, *(_change_point(power, expected, *pair) for pair in changes), len(drive)]
     exponents = [stretches[0].exponent, *(other.exponent for _, other in changes)]
     units = [
-        _UNITS.get(round(np.log10(power.origin(start).reading.scale)) - exponent, "another unit")
+        POWER_UNITS.get(
+            round(np.log10(power.origin(start).reading.scale)) - exponent, "another unit"
+        )
         for start, exponent in zip(cuts, exponents, strict=False)
     ]
     for (start, stop), exponent in zip(pairwise(cuts), exponents, strict=True):

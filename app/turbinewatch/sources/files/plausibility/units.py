@@ -10,7 +10,9 @@ from turbinewatch.data import Floats
 from turbinewatch.signals import SIGNALS, component_of, sibling_family
 from turbinewatch.sources.files.plausibility.overview import Series, is_temperature
 
-UNIT_WORDS = {"W": "watts", "MW": "megawatts", "K": "kelvin", "°F": "degrees Fahrenheit"}
+POWER_UNITS = {-3: "W", 0: "kW", 3: "MW"}
+UNIT_WORDS = {"W": "watts", "kW": "kilowatts", "MW": "megawatts"}
+UNIT_WORDS |= {"K": "kelvin", "°F": "degrees Fahrenheit"}
 LARGEST_TURBINE_MW = 25
 _STRONG_WIND = 8
 LEAST_KELVIN = 240
@@ -31,6 +33,7 @@ class UnitDoubt:
     signal: str
     column: str
     unit: str
+    read_as: str
     least: float
     most: float
     # The turbine's other temperatures speak against it, so it may be a sensor's fault.
@@ -56,7 +59,7 @@ def describe_doubts(doubts: Iterable[UnitDoubt]) -> Iterator[str]:
     for (turbine, unit), own in alike.items():
         signals = ", ".join(doubt.signal for doubt in own) + (" look" if own[1:] else " looks")
         spans = "; ".join(f"{d.column!r} runs from {d.least:.6g} to {d.most:.6g}" for d in own)
-        read_as = "kW" if "W" in unit else "°C"
+        read_as = own[0].read_as
         yield (
             f"{turbine}: {signals} like {UNIT_WORDS[unit]} read as {read_as}: "
             f'{spans}. If so, give unit = "{unit}" under [signals]'
@@ -74,8 +77,9 @@ def is_stuck(values: Floats) -> bool:
 
 def _doubt(series: Series, unit: str, contradicted: bool = False) -> UnitDoubt:
     turbine, column = series.streams[0].turbine, series.origin(0).column.name
+    read_as = series.origin(0).unit or ("kW" if series.signal == "power" else "°C")
     span = float(series.values.min()), float(series.values.max())
-    return UnitDoubt(turbine, series.signal, column, unit, *span, contradicted)
+    return UnitDoubt(turbine, series.signal, column, unit, read_as, *span, contradicted)
 
 
 def _usual(series: Series) -> float:
@@ -90,10 +94,12 @@ def _in_kelvin(values: Floats) -> bool:
 def _power_unit(power: Series, wind: Series | None) -> str | None:
     # The 98th percentile passes over a sensor's occasional spike.
     high = np.quantile(power.values, 0.98, method="higher")
+    read_as = round(np.log10(power.origin(0).reading.scale))
     if high > SIGNALS["power"].possible[1]:
-        return "W"
+        return POWER_UNITS.get(read_as - 3)
     windy = wind is not None and wind.values.max() > _STRONG_WIND
-    return "MW" if windy and power.values.mean() > 0.05 and high < LARGEST_TURBINE_MW else None
+    small = power.values.mean() > 0.05 and high < LARGEST_TURBINE_MW
+    return POWER_UNITS.get(read_as + 3) if windy and small else None
 
 
 def _in_fahrenheit(temperatures: dict[str, Series]) -> list[UnitDoubt]:
