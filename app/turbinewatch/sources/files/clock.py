@@ -15,6 +15,7 @@ from turbinewatch.sources.files.dates import (
     EITHER,
     LATEST,
     ORDERS,
+    SPREADSHEET_1970,
     UNSET,
     nanoseconds,
     read_dates,
@@ -23,9 +24,10 @@ from turbinewatch.sources.files.dates import (
     written_days,
 )
 from turbinewatch.sources.files.labels import letters
-from turbinewatch.sources.files.layout import NO_DATE, Layout
+from turbinewatch.sources.files.layout import Layout
 from turbinewatch.sources.files.numbers import Numbers
-from turbinewatch.sources.files.sheet import Column, Sheet
+from turbinewatch.sources.files.sheet import Sheet
+from turbinewatch.sources.files.time_parts import time_cells
 from turbinewatch.times import DAY, HOUR, MINUTE, SECOND
 
 COUNTERS = ("slot", "sample", "index", "step", "period", "record")
@@ -34,9 +36,6 @@ _UNITS |= {"s": SECOND, "sec": SECOND, "seconds": SECOND, "h": HOUR, "hours": HO
 _UNITS |= {"d": DAY, "days": DAY}
 # 1990 to 2100: a number in this range is a date, and not a count from zero.
 _EARLIEST = 7305 * DAY
-_SPREADSHEET_1970 = 25569
-# A larger day number is a spreadsheet's.
-_MOST_COUNTED_DAYS = 10_000
 # More times than this out of range are a fault of the column, and not of a logger's clock.
 _MOST_UNSET = 0.25
 _NOT_A_TIME = "is not a time such as 2025-03-01T12:00:00Z"
@@ -106,7 +105,7 @@ class Clock:
 
     def read(self, chunk: pl.DataFrame) -> pl.DataFrame:
         """`time`, which may be `UNSET`, and `zoned` where that is UTC and not a wall clock."""
-        cells, cause = _time_cells(chunk, self._layout, self._first_day), _NOT_A_TIME
+        cells, cause = time_cells(chunk, self._layout, self._first_day), _NOT_A_TIME
         if isinstance(cells.dtype, pl.Datetime):
             times = cells.to_frame().select(nanoseconds(pl.first().dt.epoch("us"))).to_series()
             stamps = _stamps(times, cells.dtype.time_zone is not None)
@@ -209,41 +208,9 @@ def _names(sheet: Sheet) -> tuple[str, ...]:
     return tuple(letters(column.name) for column in sheet.columns)
 
 
-def _time_cells(chunk: pl.DataFrame, layout: Layout, first_day: Callable[[], int]) -> pl.Series:
-    """The time's parts as one column. `first_day` is asked only if days are counted from 1."""
-    if layout.time_of_day is None:
-        return chunk[layout.time.key]
-    day, clock = _text(layout.time), _text(layout.time_of_day)
-    if layout.minute:
-        clock += ":" + _text(layout.minute).str.zfill(2)
-    clock = clock.str.replace(NO_DATE, "").str.zfill(4)
-    clock = clock.str.replace(r"^(\d\d)(\d\d)(\d\d)?$", "${1}:${2}:${3}")
-    if layout.year and layout.month:
-        date = _text(layout.year) + "-" + _text(layout.month) + "-" + day
-    elif layout.year:
-        date = (_text(layout.year) + " " + day).str.to_date("%Y %j", strict=False).cast(pl.String)
-    else:
-        number = day.cast(pl.Int32, strict=False)
-        counted = number < _MOST_COUNTED_DAYS
-        zero = first_day() - 1 if chunk.select(counted.any()).item() else 0
-        since_1970 = pl.when(counted).then(number + zero).otherwise(number - _SPREADSHEET_1970)
-        written = day.str.replace(r"^(\d{4})(\d\d)(\d\d)$", "${1}-${2}-${3}")
-        date = (
-            pl.when(number.is_between(0, 99_999))
-            .then(since_1970.clip(-99_999, 99_999).cast(pl.Date).cast(pl.String))
-            .otherwise(written.str.replace(r" 00:00:00(\.0+)?$", ""))
-        )
-    return chunk.select(date + " " + clock).to_series()
-
-
-def _text(column: Column) -> pl.Expr:
-    """A whole number that has been through a float column loses its `.0`."""
-    return pl.col(column.key).cast(pl.String).str.strip_chars().str.replace(r"^(\d+)\.0$", "${1}")
-
-
 def _written_days(sheet: Sheet, layout: Layout) -> Iterator[pl.DataFrame]:
     for chunk, _ in sheet.chunks(layout.time_columns):
-        yield written_days(split_dates(_time_cells(chunk, layout, lambda: 0).cast(pl.String)))
+        yield written_days(split_dates(time_cells(chunk, layout, lambda: 0).cast(pl.String)))
 
 
 def _stamps(times: pl.Series, zoned: bool) -> pl.DataFrame:
@@ -270,7 +237,7 @@ def _step_s(days: Floats) -> float:
 
 def _are_spreadsheet_days(numbers: Floats) -> bool:
     """Seconds in the same range give themselves away by a step that no logger has."""
-    since_1970 = (numbers - _SPREADSHEET_1970) * DAY
+    since_1970 = (numbers - SPREADSHEET_1970) * DAY
     if not len(numbers) or np.mean((since_1970 < _EARLIEST) | (since_1970 > LATEST)) > 0.1:
         return False
     minutes = round(_step_s(numbers) / 60)
@@ -279,7 +246,7 @@ def _are_spreadsheet_days(numbers: Floats) -> bool:
 
 def _spreadsheet_days(numbers: Floats) -> pl.DataFrame:
     """Few decimals leave a stamp some seconds off its minute."""
-    seconds = (numbers - _SPREADSHEET_1970) * 86400
+    seconds = (numbers - SPREADSHEET_1970) * 86400
     seconds = np.where((seconds < 0) | (seconds > LATEST / SECOND), UNSET / SECOND, seconds)
     minutes = np.rint(seconds / 60) * 60
     if _step_s(numbers[np.isfinite(seconds)]) > 50 and not (np.abs(seconds - minutes) > 5).any():

@@ -14,6 +14,8 @@ EITHER = "either"
 # Stands for a time that is well formed, but before 1970 or after 2100: that of a clock never set.
 UNSET = -10 * DAY
 LATEST = 47482 * DAY
+# The number that a spreadsheet gives to 1 January 1970.
+SPREADSHEET_1970 = 25569
 _MONTH_NAMES = (
     *("jan ene", "feb fév", "mar mär mrz", "apr avr abr", "may mai", "jun", "jul", "aug aoû ago"),
     *("sep", "oct okt", "nov", "dec dez déc dic"),

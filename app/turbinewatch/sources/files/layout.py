@@ -1,15 +1,20 @@
 """Which of a sheet's columns hold the time and the turbine."""
 
 import difflib
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import polars as pl
 
-from turbinewatch.sources.files.dates import split_dates
 from turbinewatch.sources.files.labels import fold, letters, split_unit, time_rank
-from turbinewatch.sources.files.sheet import Column, NotData, Sheet, texts
+from turbinewatch.sources.files.sheet import Column, NotData, Sheet
+from turbinewatch.sources.files.time_forms import (
+    has_form,
+    holds_dates,
+    is_compact_time,
+    is_day,
+    is_time_of_day,
+)
 from turbinewatch.sources.files.words import meanings
 
 TURBINE_NAMES = (
@@ -29,26 +34,6 @@ TURBINE_NAMES = (
     ),
     *("机组名称", "设备编号", "设备名称", "风电机组", "风电机组编号", "風機編號", "号機"),
 )
-# A workbook gives a time of day the date on which its calendar starts.
-NO_DATE = r"^\s*(?:1899-12-3[01]|1904-01-01) "
-_TIME_OF_DAY = r"(?i)^\s*\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]m)?\s*$"
-
-
-# Calendar columns that are plain numbers, by `letters`.
-_DAY_NAMES = (
-    "day",
-    "date",
-    "dayno",
-    "daynumber",
-    "doy",
-    "dayofyear",
-    "datum",
-    "jour",
-    "dia",
-    "日期",
-)
-_COMPACT_DATE = r"^(?:19|20)\d\d[01]\d[0-3]\d$"
-_COMPACT_TIME = r"^(?:[01]\d|2[0-4])[0-5]\d(?:[0-5]\d)?$"
 
 
 @dataclass(frozen=True)
@@ -89,24 +74,24 @@ class Layout:
 
 def find_layout(sheet: Sheet, time_names: Iterable[str], turbine_names: Iterable[str]) -> Layout:
     """From the names that the configuration gives, else from the sheet."""
-    dated = [column for column in sheet.columns if _holds_dates(sheet, column)]
+    dated = [column for column in sheet.columns if holds_dates(sheet, column)]
     dated += _dated_by_number(sheet, spreadsheet_days=not dated)
     time = find_column(sheet, time_names) or _detect_time(sheet, dated)
     turbine = find_column(sheet, turbine_names) or _called(sheet, *TURBINE_NAMES)
     layout = Layout(time, turbine)
-    if _is_time_of_day(sheet, time):
-        days = [column for column in _nearest(sheet, time) if _is_day(sheet, column)]
+    if is_time_of_day(sheet, time):
+        days = [column for column in _nearest(sheet, time) if is_day(sheet, column)]
         if not days:
             raise NotData(f"{sheet.name}: {time.name!r} has times of day, but no column has dates")
         layout = Layout(days[0], turbine, time)
-    elif _is_day(sheet, time):
+    elif is_day(sheet, time):
         layout = _with_time_of_day(sheet, layout)
-    if layout.time_of_day and _has_form(sheet, layout.time, r"^\d{1,3}$"):
+    if layout.time_of_day and has_form(sheet, layout.time, r"^\d{1,3}$"):
         year = _called(sheet, "year", "yr", "jahr")
         layout = replace(layout, year=year, month=year and _called(sheet, "month", "mon", "monat"))
     times = _row_times(sheet, dated)
     if layout.time_of_day:
-        times += [c for c in sheet.columns if _period_end(c) and _is_time_of_day(sheet, c)]
+        times += [c for c in sheet.columns if _period_end(c) and is_time_of_day(sheet, c)]
     others = [column for column in times if column not in layout.columns]
     return replace(layout, other_times=tuple(others))
 
@@ -114,10 +99,10 @@ def find_layout(sheet: Sheet, time_names: Iterable[str], turbine_names: Iterable
 def _with_time_of_day(sheet: Sheet, layout: Layout) -> Layout:
     for clock in sorted(_nearest(sheet, layout.time), key=lambda c: _period_end(c) == "end"):
         named = time_rank(clock.name) is not None
-        if _is_time_of_day(sheet, clock):
+        if is_time_of_day(sheet, clock):
             if named or abs(clock.index - layout.time.index) == 1:
                 return replace(layout, time_of_day=clock)
-        elif named and _is_compact_time(sheet, clock):
+        elif named and is_compact_time(sheet, clock):
             return replace(layout, time_of_day=clock)
     hour, minute = _called(sheet, "hour", "hr", "stunde"), _called(sheet, "minute", "min")
     return replace(layout, time_of_day=hour, minute=minute) if hour and minute else layout
@@ -149,7 +134,7 @@ def _detect_time(sheet: Sheet, dated: list[Column]) -> Column:
     if len(dated) == 1:
         return dated[0]
     for day in sheet.columns if not dated else ():
-        if _is_day(sheet, day) and _with_time_of_day(sheet, Layout(day, None)).time_of_day:
+        if is_day(sheet, day) and _with_time_of_day(sheet, Layout(day, None)).time_of_day:
             return day
     ranks = {c: rank for c in sheet.columns if (rank := time_rank(c.name)) is not None}
     named = sorted(ranks, key=ranks.__getitem__)
@@ -171,9 +156,7 @@ def _never_falls(sheet: Sheet, column: Column) -> bool:
 def _dated_by_number(sheet: Sheet, spreadsheet_days: bool) -> list[Column]:
     """Epochs or spreadsheet days, if there is a choice to make by a name's zone or period end."""
     form = r"^1\d{9}(?:\d{3})*(?:[.,]\d+)?$" + r"|^[3-6]\d{4}(?:[.,]\d+)?$" * spreadsheet_days
-    named = [
-        c for c in sheet.columns if time_rank(c.name) is not None and _has_form(sheet, c, form)
-    ]
+    named = [c for c in sheet.columns if time_rank(c.name) is not None and has_form(sheet, c, form)]
     return named if any(_says_utc(c) or _period_end(c) for c in named) else []
 
 
@@ -188,7 +171,7 @@ def _row_times(sheet: Sheet, dated: list[Column]) -> list[Column]:
     named = named or [column for column in dated if _period_end(column)]
     variety = {column: sheet.sample[column.key].n_unique() for column in named}
     most = max(variety.values(), default=0)
-    return [column for column in named if variety[column] > most / 2 or _is_day(sheet, column)]
+    return [column for column in named if variety[column] > most / 2 or is_day(sheet, column)]
 
 
 def _preference(column: Column) -> tuple[bool, int, int]:
@@ -212,54 +195,3 @@ def _nearest(sheet: Sheet, to: Column) -> list[Column]:
     return sorted(
         others, key=lambda c: (_says_utc(c) != _says_utc(to), abs(c.index - to.index - 0.1))
     )
-
-
-def _texts(sheet: Sheet, column: Column) -> pl.Series:
-    cells = sheet.sample[column.key].drop_nulls()
-    readable = cells.dtype in (pl.String, pl.Datetime, pl.Date, pl.Time)
-    return cells.cast(pl.String) if readable else pl.Series(dtype=pl.String)
-
-
-def _mostly(matches: pl.Series) -> bool:
-    return matches.sum() * 2 >= len(matches) > 0
-
-
-def _holds_dates(sheet: Sheet, column: Column) -> bool:
-    cells = _texts(sheet, column)
-    if not _mostly(cells.str.contains(r"\d[-/.: T年]\S*[-/.: 月]|^\d{8}[T _]")):
-        return False
-    return _mostly(split_dates(cells)["a"].is_not_null()) and not _is_time_of_day(sheet, column)
-
-
-def _is_time_of_day(sheet: Sheet, column: Column) -> bool:
-    return _mostly(_texts(sheet, column).str.replace(NO_DATE, "").str.contains(_TIME_OF_DAY))
-
-
-def _has_form(sheet: Sheet, column: Column, form: str) -> bool:
-    cells = sheet.sample[column.key].drop_nulls()
-    if not (cells.dtype == pl.String or cells.dtype.is_numeric()):
-        return False
-    return _mostly(
-        cells.cast(pl.String).str.strip_chars().str.strip_suffix(".0").str.contains(form)
-    )
-
-
-def _is_compact_time(sheet: Sheet, column: Column) -> bool:
-    """`0930` or `093000`. A few such numbers, or ones like 70, may be seconds since midnight."""
-    cells = texts(sheet.sample, [column]).to_series().str.strip_suffix(".0")
-    padded = cells.str.contains(r"^0\d").any()
-    return (padded or cells.n_unique() > 10) and cells.str.zfill(4).str.contains(
-        _COMPACT_TIME
-    ).all()
-
-
-def _is_day(sheet: Sheet, column: Column) -> bool:
-    """A date with no time, or a day's number."""
-    if letters(re.sub(r"[(\[].*", "", column.name)) in _DAY_NAMES and _has_form(
-        sheet, column, r"^\d{1,5}$"
-    ):
-        return True
-    if _has_form(sheet, column, _COMPACT_DATE):
-        return True
-    cells = _texts(sheet, column).str.replace(r" 00:00:00(\.0+)?$", "")
-    return not cells.str.contains(":", literal=True).any() and _holds_dates(sheet, column)
