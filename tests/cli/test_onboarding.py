@@ -98,6 +98,14 @@ def test_a_column_that_files_name_differently_gets_a_list(tmp_path):
     assert names == {"column": ["GbxBrgTemp", "Gearbox_HS_Bearing_T"]}
 
 
+@pytest.mark.parametrize(("name", "listed"), [("T_AI17", True), ("Hub temp", False)])
+def test_an_unknown_name_in_a_columns_place_is_listed_with_it(tmp_path, name, listed):
+    new = save(tmp_path, TABLE[72:].rename({"generator_temp": name}), "b.csv")
+    text = run("init", save(tmp_path, TABLE[:72], "a.csv"), new)
+    expected = {"column": ["generator_temp", name]} if listed else "generator_temp"
+    assert tomllib.loads(text)["signals"]["generator_temp"] == expected
+
+
 def test_more_temperatures_of_one_part_become_siblings(tmp_path):
     names = {
         "gearbox_bearing_3_temp": "Gearbox IMS bearing temp",

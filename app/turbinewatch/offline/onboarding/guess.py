@@ -12,7 +12,7 @@ import polars as pl
 from turbinewatch.config import Config
 from turbinewatch.config.novelty import Novelty
 from turbinewatch.config.tower import Sensor
-from turbinewatch.offline.onboarding.naming import Named, bare_name, name_columns
+from turbinewatch.offline.onboarding.naming import Named, bare_name, find_renamed, name_columns
 from turbinewatch.offline.onboarding.sensors import choose_top, guess_sensors
 from turbinewatch.signals import SIGNALS, component_of, find_signal
 from turbinewatch.sources.files.clock import COUNTERS
@@ -130,6 +130,11 @@ def _choose_signals(guess: Guess, columns: dict[Plan, list[Column]]) -> None:
         for signal, named in name_columns(own, given).items():
             given[bare_name(named.column.name)] = signal
             found[signal].append((plan, named))
+    for pairs in found.values():
+        (first, named), having = pairs[0], {plan for plan, _ in pairs}
+        for plan in (plan for plan in columns if plan not in having):
+            if renamed := find_renamed(named.column, columns[first], columns[plan]):
+                pairs.append((plan, Named(renamed, True)))
     common = list(SIGNALS)
     for signal in sorted(
         found, key=lambda s: (True, s) if component_of(s) else (False, f"{common.index(s):02}")

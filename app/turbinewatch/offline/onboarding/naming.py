@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from itertools import count
 
 from turbinewatch.signals import component_of
-from turbinewatch.sources.files.labels import fold, split_unit
+from turbinewatch.sources.files.labels import dimension, fold, split_unit
 from turbinewatch.sources.files.sheet import Column
 from turbinewatch.sources.files.vocabulary import Match, match_signal, numbered
-from turbinewatch.sources.files.words import meaning, split_words
+from turbinewatch.sources.files.words import meaning, meanings, split_words
 
 
 @dataclass
@@ -54,6 +54,24 @@ def name_columns(columns: Sequence[Column], earlier: Mapping[str, str]) -> dict[
         elif match.unsure == holder.unsure:
             holder.rivals.append(column.name)
     return named
+
+
+def find_renamed(column: Column, own: Sequence[Column], other: Sequence[Column]) -> Column | None:
+    """In a table that is like `own` but for this column, the one in its place.
+
+    Its name need not say what it is, as long as it says nothing else.
+    """
+    if len(own) != len(other):
+        return None
+    pairs = zip(own, other, strict=True)
+    changed = [(old, new) for old, new in pairs if bare_name(old.name) != bare_name(new.name)]
+    if len(changed) != 1 or changed[0][0] != column or len(own) < 2:
+        return None
+    new = changed[0][1]
+    harmless = {None, "mean", "filler", "fast_shaft", *meanings(column.name)}
+    fits = not (new.unit and column.unit) or dimension(new.unit) == dimension(column.unit)
+    says_nothing_else = harmless.issuperset(meanings(split_unit(new.name)[0]))
+    return new if fits and says_nothing_else and not match_signal(new.name, new.unit) else None
 
 
 def _matches(columns: Sequence[Column]) -> list[tuple[Column, Match]]:

@@ -75,15 +75,16 @@ def _span(stream: Stream) -> tuple[int, int]:
 
 
 def _successors(signal: str, plan: Plan, earlier: Plan) -> tuple[str, ...]:
-    """Columns that are new and not in use: those whose name suits the signal, if any does."""
+    """The new columns whose name suits the signal, else all new ones that are not in use."""
     known = {fold(column.name) for column in earlier.sheet.columns}
-    new = [column for column in plan.unused if fold(column.name) not in known]
+    new = [column for column in plan.sheet.columns if fold(column.name) not in known]
 
     def suits(column: Column) -> bool:
         match = match_signal(column.name, column.unit)
         return match is not None and sibling_family(match.signal) == sibling_family(signal)
 
-    return tuple(column.name for column in list(filter(suits, new)) or new)
+    unused = set(plan.unused)
+    return tuple(c.name for c in list(filter(suits, new)) or [c for c in new if c in unused])
 
 
 def _some(names: list[str]) -> str:

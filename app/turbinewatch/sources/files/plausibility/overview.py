@@ -86,10 +86,14 @@ def _thinned(stream: Stream, spool: Spool, every: int) -> tuple[Times, Floats]:
     blocks = []
     for run in stream.runs:
         times, values = stream.read(spool, [run], run.marks[0], run.last + 1)
-        # Counted among each signal's own values, since a slower one leaves most cells empty.
-        present = ~np.isnan(values)
-        kept = (present & ((present.cumsum(axis=0) - 1) % every == 0)).any(axis=1)
-        blocks.append((times[kept], values[kept]))
+        if every > 1:
+            # A slower signal leaves most cells empty, so it is counted among its own values.
+            present = ~np.isnan(values)
+            counts = present.cumsum(axis=0) * (present.mean(axis=0) < 0.5)
+            kept = (present & (counts % every == 1)).any(axis=1)
+            kept[::every] = True
+            times, values = times[kept], values[kept]
+        blocks.append((times, values))
     times, values = (np.concatenate(part) for part in zip(*blocks, strict=True))
     order = np.argsort(times, kind="stable")
     return times[order], values[order]
