@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import tomllib
+from concurrent.futures import ThreadPoolExecutor
 from itertools import product
 from pathlib import Path
 
@@ -54,10 +55,15 @@ def resolve(*flags: object) -> str:
 
 def wheels(_: Path) -> None:
     """pip takes the newest version even if it must be compiled, so the newest must have a wheel."""
-    for system, python in product(SYSTEMS, PYTHONS):
+
+    def check(system: str, python: str) -> None:
         target = "--python-platform", system, "--python-version", python
         newest, built = resolve(*target), resolve(*target, "--only-binary", ":all:")
         assert newest == built, (system, python, set(newest.split()) - set(built.split()))
+
+    # The time goes in waiting for the package index.
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(check, *zip(*product(SYSTEMS, PYTHONS), strict=True)))
     print(f"no compiler is needed for Python {', '.join(PYTHONS)} on {', '.join(SYSTEMS)}")
 
 
