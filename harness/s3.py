@@ -1,14 +1,24 @@
 """A real S3 server on loopback: `rclone serve s3` over a folder."""
 
+import shutil
 import socket
 import subprocess
-import sys
+from functools import cache
 from pathlib import Path
 
 from harness.processes import free_port, wait_for
+from harness.servers import skip_outside_ci
 
-RCLONE = Path(sys.executable).with_name("rclone")
 _KEY, _SECRET = "turbinewatch", "only-for-this-loopback-server"
+
+
+@cache
+def _rclone():
+    path = shutil.which("rclone")
+    usage = [path, "serve", "--help"]
+    if not path or b"\n  s3 " not in subprocess.run(usage, capture_output=True).stdout:
+        skip_outside_ci("the S3 server needs rclone 1.65 or later on PATH")
+    return path
 
 
 class S3Server:
@@ -36,7 +46,7 @@ class S3Server:
         self.kill()
 
     def start(self):
-        command = [RCLONE, "serve", "s3", self.folder / "buckets", "--config", ""]
+        command = [_rclone(), "serve", "s3", self.folder / "buckets", "--config", ""]
         command += ["--addr", f"127.0.0.1:{self.port}", "--auth-key", f"{_KEY},{_SECRET}"]
         command += ["--cache-dir", self.folder / "cache"]
         with (self.folder / "log").open("a") as log:

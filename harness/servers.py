@@ -20,13 +20,14 @@ VALKEY = str(get_binary_path())
 SLOTS = 16384
 
 
+def skip_outside_ci(reason):
+    """For a program that is missing. CI must have it; elsewhere its tests are skipped."""
+    assert os.environ.get("CI") != "true", reason
+    pytest.skip(reason)
+
+
 def system_program(name):
-    """A program from the system's packages. CI must have it; elsewhere its tests are skipped."""
-    path = shutil.which(name)
-    if path is None:
-        assert os.environ.get("CI") != "true", f"{name} is not installed"
-        pytest.skip(f"{name} is not installed")
-    return path
+    return shutil.which(name) or skip_outside_ci(f"{name} is not installed")
 
 
 def self_signed(folder):
