@@ -1,5 +1,6 @@
 """Scores in, transitions out: the alerting layer with a rule and two subjects of its own."""
 
+from turbinewatch.alerting.closing import Closing
 from turbinewatch.alerting.incidents import Incidents
 from turbinewatch.alerting.layer import AlertingLayer, AlertingState
 from turbinewatch.alerting.rules import Level, Rule
@@ -49,6 +50,12 @@ class Bench:
             self.decide(reports + day_reports(self.day, other, "rear"))
             self.day += 1
         return self
+
+    def close(self, seen_as=None):
+        (alert,) = self.layer.firing
+        closing = Closing(alert.id, at(self.day), seen_as or alert.severity, "closed as known")
+        self.transitions += self.layer.close(closing)
+        return self.restart()
 
     def decide(self, *arguments):
         self.transitions += self.layer.decide(*arguments)

@@ -97,3 +97,17 @@ def test_a_fault_is_never_learned_unasked_and_is_left_out_when_asked(site):
     site.live_through("sick", 200, 215)
     assert (site.model("sick").origin, fits.requests(site.database)) == ("refit", {})
     assert len(site.alerts(status="firing")) == 1
+
+
+def test_a_fit_shows_its_progress_while_it_runs_and_none_afterwards(site, monkeypatch):
+    seen, note = [], fits.note_progress
+
+    def noting(database, turbine, *arguments):
+        note(database, turbine, *arguments)
+        seen.append(fits.progress(database, turbine))
+
+    monkeypatch.setattr(fits, "note_progress", noting)
+    site.live_through("A", 0, 3)
+    assert (seen[0].step, seen[0].share) == ("Reading the history", 0)
+    assert any(each.step == f"Fitting {MODEL}" and 0 < each.share < 1 for each in seen)
+    assert fits.progress(site.database, "A") is None

@@ -22,6 +22,8 @@ Event = Literal[
     "closed",
 ]
 Resolution = Literal["recovered", "repaired", "closed", "unwatched"]
+# A person's verdict on an alert.
+Outcome = Literal["confirmed", "false_alarm", "known"]
 
 # The reasons that alerts of format 1 give for their end, where it was not a recovery.
 _FORMAT_1_RESOLUTIONS: dict[str, Resolution] = {

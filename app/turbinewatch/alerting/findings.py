@@ -19,6 +19,8 @@ class Finding:
     # How large it is, for the alert's peak.
     size: float | None = None
     unit: str = ""
+    # The size that it will reach without growing, once its rule's window has filled.
+    projected: float | None = None
 
 
 class Ended(NamedTuple):

@@ -7,6 +7,7 @@ from itertools import groupby
 from typing import Any
 
 from turbinewatch.alerting.alert import SEVERITY_RANK, Alert, Event, Transition
+from turbinewatch.alerting.closing import Accepted, Closing
 from turbinewatch.alerting.findings import Eased, Ended, Finding, Verdict
 from turbinewatch.alerting.window import RETURNS_WITHIN
 from turbinewatch.times import HOUR, format_time, parse_time
@@ -14,6 +15,7 @@ from turbinewatch.times import HOUR, format_time, parse_time
 # Each change of an alert saves the turbine's state, so figures alone are not refreshed faster.
 _REFRESH_EVERY = HOUR
 _MOST_NAMED = 3
+_MOST_CLOSED_KEPT = 32
 # Lists in the evidence that all of an alert's findings add to.
 _JOINED = ("indicators", "signals")
 
@@ -29,6 +31,10 @@ class Incident:
     updated: int = 0
     previous: str | None = None
     peak: dict[str, Any] | None = None
+    # By cause: the largest size so far or, once the alert is closed, by then.
+    largest: dict[str, float] = field(default_factory=dict)
+    # Set when a person closes the alert. Its findings are still followed, and nothing is said.
+    accepted: Accepted | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,6 +52,12 @@ class Incidents:
     turbine: str
     open: list[Incident] = field(default_factory=list)
     last: dict[str, _Last] = field(default_factory=dict)
+    # By the id of an alert that a person closed: when its trouble ended, or None while it lasts.
+    closed_until: dict[str, int | None] = field(default_factory=dict)
+
+    @property
+    def firing(self) -> list[Alert]:
+        return [incident.alert for incident in self.open if not incident.accepted]
 
     def apply(self, verdicts: Iterable[Verdict]) -> Iterator[Transition]:
         """Verdicts of one moment are taken together, so that they make one notification."""
@@ -58,10 +70,28 @@ class Incidents:
             for incident, ended in touched.values():
                 # Each source has its own clock, but a timeline never runs backwards.
                 now = max(time, incident.updated)
-                if incident.findings:
+                if incident.accepted:
+                    if incident in self.open and not incident.findings:
+                        self._end_closed(incident, now)
+                elif incident.findings:
                     yield from _update(incident, now)
                 elif ended:
                     yield from self._resolve(incident, now, ended)
+
+    def close(self, closing: Closing) -> Iterator[Transition]:
+        """Nothing happens if the alert has ended meanwhile."""
+        for incident in self.open:
+            if incident.alert.id == closing.alert_id and not incident.accepted:
+                incident.accepted = Accepted.of(closing, incident.findings)
+                incident.alert = closing.applied_to(incident.alert)
+                incident.updated = max(closing.time, incident.updated)
+                self._note_last(incident.alert, incident.updated)
+                self.closed_until[closing.alert_id] = None
+                yield Transition("resolved", incident.updated, incident.alert)
+
+    def end_all(self, time: int, ended: Ended) -> Iterator[Transition]:
+        causes = [cause for incident in self.open for cause in incident.findings]
+        return self.apply(Verdict(time, cause, ended) for cause in causes)
 
     def holds(self, cause: str) -> bool:
         return any(cause in incident.findings for incident in self.open)
@@ -70,8 +100,12 @@ class Incidents:
         incident = next((each for each in self.open if cause in each.findings), None)
         if isinstance(outcome, Finding):
             incident = incident or self._incident_for(outcome, time)
+            accepted = incident.accepted
+            if accepted and accepted.is_exceeded_by(cause, outcome, incident.largest.get(cause)):
+                incident = self._fire_anew(incident, outcome, time)
             incident.findings[cause] = outcome
             _note_peak(incident, outcome, time)
+            _note_size(incident, cause, outcome)
         elif incident and isinstance(outcome, Ended):
             del incident.findings[cause]
         if incident:
@@ -101,12 +135,31 @@ class Incidents:
         self.open.append(Incident(alert, previous=previous))
         return self.open[-1]
 
+    def _fire_anew(self, closed: Incident, finding: Finding, time: int) -> Incident:
+        time = max(time, closed.updated)
+        self._end_closed(closed, time)
+        incident = self._incident_for(finding, time)
+        incident.findings, incident.eased = dict(closed.findings), closed.eased
+        incident.largest, incident.updated = closed.largest, time
+        incident.previous = closed.alert.id
+        return incident
+
+    def _end_closed(self, incident: Incident, time: int) -> None:
+        self.open.remove(incident)
+        self.closed_until[incident.alert.id] = time
+        ended = [alert_id for alert_id, until in self.closed_until.items() if until is not None]
+        for alert_id in ended[:-_MOST_CLOSED_KEPT]:
+            del self.closed_until[alert_id]
+
+    def _note_last(self, alert: Alert, time: int) -> None:
+        last = self.last.get(_key(alert))
+        self.last[_key(alert)] = _Last(alert.id, time, last.number + 1 if last else 1)
+
     def _resolve(self, incident: Incident, time: int, ended: Ended) -> Iterator[Transition]:
         self.open.remove(incident)
-        alert, key = incident.alert, _key(incident.alert)
+        alert = incident.alert
         if alert.timeline:
-            number = self.last[key].number if key in self.last else 0
-            self.last[key] = _Last(alert.id, time, number + 1)
+            self._note_last(alert, time)
             if ended.resolution == "recovered":
                 alert = _as_at_peak(incident, ended.reason)
             yield resolved(alert, time, ended)
@@ -192,6 +245,13 @@ def _note_peak(incident: Incident, finding: Finding, time: int) -> None:
         "time": format_time(time),
         "summary": finding.summary,
     }
+
+
+def _note_size(incident: Incident, cause: str, finding: Finding) -> None:
+    """After a closing the marks stay, so that slow growth reaches them as fast growth does."""
+    if finding.size is not None and not (incident.accepted and cause in incident.largest):
+        sizes = finding.size, finding.projected or 0.0, incident.largest.get(cause, 0.0)
+        incident.largest[cause] = max(sizes)
 
 
 def _peak(incident: Incident) -> dict[str, Any]:

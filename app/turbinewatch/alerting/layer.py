@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from turbinewatch.alerting import wording
 from turbinewatch.alerting.alert import Alert, Transition
+from turbinewatch.alerting.closing import Closing
 from turbinewatch.alerting.coverage import Coverage, SubjectCoverage
 from turbinewatch.alerting.findings import Ended, Verdict
 from turbinewatch.alerting.incidents import Incidents
@@ -45,7 +46,7 @@ class AlertingLayer:
 
     @property
     def firing(self) -> list[Alert]:
-        return [incident.alert for incident in self.state.incidents.open]
+        return self.state.incidents.firing
 
     @property
     def is_silent(self) -> bool:
@@ -98,6 +99,13 @@ class AlertingLayer:
                 verdicts += state.coverage.repair(repaired, subject)
                 verdicts += state.thresholds.repair(repaired)
         return self._apply(verdicts)
+
+    def close(self, closing: Closing) -> list[Transition]:
+        return list(self.state.incidents.close(closing))
+
+    def retire(self, head: int) -> list[Transition]:
+        ended = Ended("unwatched", "the turbine was retired")
+        return list(self.state.incidents.end_all(head, ended))
 
     def fall_silent(self, head: int, quiet_for: int, *, is_repeating: bool) -> list[Transition]:
         if self.is_silent:

@@ -150,5 +150,5 @@ def _finding(window: RuleWindow, rule: Rule, subject: Subject, score: Score) -> 
         **facts,
         **details,
     }
-    component, size = subject.component, round(value, 3)
-    return Finding(rule.kind, component, window.severity, summary, evidence, size, rule.unit)
+    sizes = round(value, 3), rule.unit, window.projected(rule)
+    return Finding(rule.kind, subject.component, window.severity, summary, evidence, *sizes)

@@ -95,6 +95,13 @@ class RuleWindow:
                 return value
         raise ValueError(f"rule {rule.name} asks for more than its whole window")
 
+    def projected(self, rule: Rule) -> float:
+        """The statistic if the newest score were to last. A mean or a sum lags behind a step."""
+        newest = self.scores[-1]
+        if rule.statistic == "sum":
+            return newest.value * rule.window / newest.span
+        return newest.value if rule.statistic == "mean" else self.statistic(rule)
+
     def _append(self, newest: Scored, rule: Rule) -> None:
         scores = self.scores
         scores.append(newest)

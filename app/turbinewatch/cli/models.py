@@ -86,10 +86,13 @@ def refit(
         "include_alerts": include_alerts,
     }
     state = remote.call("POST", "turbines", turbine, "refit", json=wanted)
-    with progress_bar("Fitting"):
+    with progress_bar(turbine) as show:
         while state["pending"]:
             time.sleep(0.5)
             state = remote.call("GET", "turbines", turbine, "refit")
+            if progress := state.get("progress"):
+                show(progress["step"])
+                show(progress["share"])
     last = state["last"]
     if last["error"]:
         raise ServiceError(f"the fit failed: {last['error']}")

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from turbinewatch.alerting.alert import Alert
+from turbinewatch.alerting.closing import Closing
 from turbinewatch.alerting.findings import Ended
 from turbinewatch.alerting.incidents import Incidents, resolved
 from turbinewatch.alerting.layer import AlertingLayer, AlertingState
@@ -122,6 +123,20 @@ class Turbine:
         ended = Ended("unwatched", "its monitor had to start afresh")
         self._results.transitions += [resolved(alert, time, ended) for alert, time in alerts]
 
+    def close_alert(self, closing: Closing) -> None:
+        self.work()
+        self._results.transitions += self._alerting.close(closing)
+
+    def retire(self) -> None:
+        """End its alerts and forget its data. Should more come, it starts with its models alone."""
+        self.flush()
+        self.work()
+        self._results.transitions += self._alerting.retire(self.sequencer.head)
+        # The count of past alerts stays, so that no later alert takes the id of an earlier one.
+        self._state = _State(STATE_FORMAT, AlertingState(self._state.alerting.incidents))
+        self._alerting.state = self._state.alerting
+        self._start_monitors(list(map(Model.from_json, self.model_files)))
+
     def repair(self, repair: Repair) -> None:
         """It takes effect when the data reaches its time, as a maintenance log's repairs do."""
         self._queue([repair])
@@ -229,6 +244,11 @@ class Turbine:
     @property
     def firing(self) -> list[Alert]:
         return self._alerting.firing
+
+    @property
+    def closed_until(self) -> dict[str, int | None]:
+        """For alerts that people closed: when the trouble ended, or None while it lasts."""
+        return self._state.alerting.incidents.closed_until
 
     @property
     def is_silent(self) -> bool:

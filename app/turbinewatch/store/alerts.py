@@ -12,29 +12,39 @@ from itertools import islice
 import msgspec
 
 from turbinewatch.alerting.alert import Alert, Entry, Transition
+from turbinewatch.alerting.closing import Closing
+from turbinewatch.store import messages
 from turbinewatch.store.alert_stubs import Stub, StubReader
 from turbinewatch.store.connection import script
 from turbinewatch.store.database import Database
 from turbinewatch.store.keys import ShardKeys
 from turbinewatch.store.shards import Changes
+from turbinewatch.store.stream import APPEND_FUNCTION
 from turbinewatch.times import DAY, parse_time
 
-NOTES = ("acknowledged_at", "acknowledged_by", "silenced_until")
-_ENTRIES = "entries"
-_FIELDS = (*NOTES, _ENTRIES)
+NOTES = ("acknowledged_at", "acknowledged_by", "silenced_until", "assigned_to", "outcome")
+_ENTRIES, _CLOSING = "entries", "closing"
+_FIELDS = (*NOTES, _ENTRIES, _CLOSING)
 _PAGE = 500
 
 # The entry's place is fixed in the same step that stores it, so that no entry ever moves. An alert
 # of format 1 has no stored timeline, and its entries are those of `Alert.with_timeline`.
-_ADD_ENTRY = """#!lua
+# The notes that go with it, and an order for the worker, are stored in that step too.
+_ADD_ENTRY = f"""#!lua
+{APPEND_FUNCTION}
 local document = redis.call('HGET', KEYS[1], ARGV[1])
 if not document then return 0 end
 local stored = cjson.decode(document)
 local alert = stored.alert
 local after = stored.archived and stored.archived.entries
   or alert.timeline and #alert.timeline or (alert.status == 'firing' and 1 or 2)
-local line = '{"after":' .. after .. ',"entry":' .. ARGV[3] .. '}\\n'
+local line = '{{"after":' .. after .. ',"entry":' .. ARGV[3] .. '}}\\n'
 redis.call('HSET', KEYS[2], ARGV[2], (redis.call('HGET', KEYS[2], ARGV[2]) or '') .. line)
+if ARGV[5] ~= '' then append(KEYS[3], KEYS[4], ARGV[4], ARGV[5]) end
+for i = 6, #ARGV, 2 do
+  if ARGV[i + 1] == '' then redis.call('HDEL', KEYS[2], ARGV[i])
+  else redis.call('HSET', KEYS[2], ARGV[i], ARGV[i + 1]) end
+end
 return 1
 """
 
@@ -63,6 +73,8 @@ class StoredAlert:
     acknowledged_at: str | None = None
     acknowledged_by: str | None = None
     silenced_until: str | None = None
+    assigned_to: str | None = None
+    outcome: str | None = None
     # Kept apart from `alert`, which the worker writes whole.
     entries: list[PersonsEntry] = field(default_factory=list)
 
@@ -137,25 +149,22 @@ def find(
     return next(_load(database, [(alert_id, s) for s in shards], 0 if in_archive else None), None)
 
 
-def annotate(database: Database, alert: Alert, **notes: str | None) -> None:
-    """Set notes, or clear them with None. They are kept apart from what the worker writes."""
-    key = database.shard_of(alert.turbine).alert_notes
-    database.redis.run(
-        [
-            ("HDEL", key, f"{alert.id}|{name}")
-            if text is None
-            else ("HSET", key, f"{alert.id}|{name}", text)
-            for name, text in notes.items()
-        ]
-    )
-    _ask_for_sweep(database, alert)
-
-
-def add_entry(database: Database, alert: Alert, entry: Entry) -> None:
-    """Add what a person did to the timeline."""
-    shard = database.shard_of(alert.turbine)
-    arguments = alert.id, f"{alert.id}|{_ENTRIES}", msgspec.json.encode(entry)
-    database.redis.call(*script(_ADD_ENTRY, [shard.alerts, shard.alert_notes], *arguments))
+def add_entry(
+    database: Database,
+    alert: Alert,
+    entry: Entry,
+    closing: Closing | None = None,
+    **notes: str | None,
+) -> None:
+    """Add what a person did to the timeline, and set its notes, or clear them with None."""
+    shard, order = database.shard_of(alert.turbine), b""
+    if closing:
+        notes[_CLOSING] = msgspec.json.encode(closing).decode()
+        order = messages.encode(messages.Closed(closing))
+    keys = [shard.alerts, shard.alert_notes, shard.stream, shard.shard]
+    added = alert.id, f"{alert.id}|{_ENTRIES}", msgspec.json.encode(entry), alert.turbine, order
+    noted = (part for name, text in notes.items() for part in (f"{alert.id}|{name}", text or ""))
+    database.redis.run([script(_ADD_ENTRY, keys, *added, *noted)], durable=True)
     _ask_for_sweep(database, alert)
 
 
@@ -204,6 +213,9 @@ def decode(document: bytes, notes: Mapping[str, str]) -> StoredAlert:
     for name in NOTES:
         setattr(stored, name, notes.get(name))
     stored.alert = stored.alert.with_timeline()
+    if _CLOSING in notes and stored.alert.status == "firing":
+        # The worker has not come to the order yet.
+        stored.alert = msgspec.json.decode(notes[_CLOSING], type=Closing).applied_to(stored.alert)
     stored.entries = msgspec.json.Decoder(PersonsEntry).decode_lines(notes.get(_ENTRIES, ""))
     return stored
 

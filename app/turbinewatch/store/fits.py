@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import msgspec
 
 from turbinewatch.engine.past import Shortfall
+from turbinewatch.store import keys
 from turbinewatch.store.connection import script
 from turbinewatch.store.database import Database
 
@@ -12,6 +13,10 @@ from turbinewatch.store.database import Database
 _FINISH = """#!lua flags=allow-oom
 redis.call('HSET', KEYS[1], ARGV[1], ARGV[2])
 if redis.call('HGET', KEYS[2], ARGV[1]) == ARGV[3] then redis.call('HDEL', KEYS[2], ARGV[1]) end
+"""
+
+_NOTE_PROGRESS = """#!lua flags=allow-oom
+redis.call('SET', KEYS[1], ARGV[1], 'PX', ARGV[2])
 """
 
 
@@ -33,6 +38,29 @@ class FitReport:
     versions: dict[str, str] = field(default_factory=dict)
     shortfalls: list[Shortfall] = field(default_factory=list)
     error: str | None = None
+
+
+@dataclass(frozen=True)
+class FitProgress:
+    started_at: str
+    step: str
+    # The share of the steps that are done. They differ in length, so it is no measure of time.
+    share: float
+
+
+def note_progress(database: Database, turbine: str, now: FitProgress, valid_ms: int) -> None:
+    """It lapses unless it is noted again, so a trainer that dies leaves nothing behind."""
+    key = keys.fit_progress(turbine)
+    database.redis.call(*script(_NOTE_PROGRESS, [key], msgspec.json.encode(now), valid_ms))
+
+
+def clear_progress(database: Database, turbine: str) -> None:
+    database.redis.call("DEL", keys.fit_progress(turbine))
+
+
+def progress(database: Database, turbine: str) -> FitProgress | None:
+    stored = database.redis.call("GET", keys.fit_progress(turbine))
+    return msgspec.json.decode(stored, type=FitProgress) if stored else None
 
 
 def request(database: Database, turbine: str, wanted: FitRequest) -> None:

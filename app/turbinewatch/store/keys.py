@@ -6,6 +6,7 @@ STORE = "tw:{meta}:store"  # hash: format, shards
 TURBINES = "tw:{meta}:turbines"  # set of names
 COUNTERS = "tw:{meta}:counters"  # hash: the API's and the notifier's metrics
 DISABLED = "tw:{meta}:disabled"  # hash: receiver -> digest of the URL that answered 410
+MUTES = "tw:{meta}:mutes"  # hash: id -> mute
 ARCHIVE = "tw:{meta}:archive"  # hash: id, location; absent until rows have been archived
 # What follows describes running processes, and is not backed up.
 RUNNING = "tw:{meta}:running:"
@@ -15,6 +16,10 @@ API = RUNNING + "api"  # hash: since, seen
 
 def lock(name: str) -> str:
     return f"{RUNNING}lock:{name}"
+
+
+def fit_progress(turbine: str) -> str:
+    return f"{RUNNING}fit:{turbine}"
 
 
 class ShardKeys:
@@ -31,6 +36,7 @@ class ShardKeys:
         self.repairs = prefix + "repairs"
         self.fits = prefix + "fits"
         self.fit_requests = prefix + "fit-requests"
+        self.retired = prefix + "retired"  # the last progress of those that were retired
         # Sorted set: turbine -> the oldest day of history or alerts written since its sweep.
         self.oldest_written = prefix + "oldest-written"
         # Hashes by alert id, and sorted sets of `<started>|<id>`.

@@ -4,6 +4,7 @@ from typing import cast
 
 import msgspec
 
+from turbinewatch.alerting.closing import Closing
 from turbinewatch.data import Batch, Repair
 from turbinewatch.engine.events import Reference
 from turbinewatch.packing import pack, unpack
@@ -37,7 +38,15 @@ class Flushed(msgspec.Struct, tag=True):
     """Somebody asked that nothing be waited for any longer."""
 
 
-Message = Data | Repaired | Referred | Activated | Quiet | Flushed
+class Closed(msgspec.Struct, tag=True):
+    closing: Closing
+
+
+class Retired(msgspec.Struct, tag=True):
+    """The turbine leaves the fleet, until data comes under its name again."""
+
+
+Message = Data | Repaired | Referred | Activated | Quiet | Flushed | Closed | Retired
 
 
 def encode(message: Message) -> bytes:

@@ -1,6 +1,6 @@
 """Notifications that wait for a receiver, and those that were given up on."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import msgspec
@@ -25,6 +25,19 @@ else
 end
 if ARGV[3] then redis.call('HSET', KEYS[3], ARGV[3], ARGV[4]) end
 return 1
+"""
+
+# Puts one message, or none, in the place of the oldest. Any that came meanwhile stay behind it.
+_REPLACE = """#!lua flags=allow-oom
+local queue = redis.call('HGET', KEYS[1], ARGV[1]) or ''
+if string.sub(queue, 1, #ARGV[2]) ~= ARGV[2] then return 0 end
+queue = ARGV[3] .. string.sub(queue, #ARGV[2] + 1)
+if queue == '' then
+  redis.call('HDEL', KEYS[1], ARGV[1])
+  redis.call('ZREM', KEYS[2], ARGV[1])
+else
+  redis.call('HSET', KEYS[1], ARGV[1], queue)
+end
 """
 
 _POSTPONE = """#!lua flags=allow-oom
@@ -111,6 +124,20 @@ def finish(database: Database, pending: Pending, failure: Failed | None = None) 
     kept = (_failure_field(note), msgspec.json.encode(failure)) if failure else ()
     alert_id = note.transition.alert.id
     database.redis.call(*script(_FINISH, _keys(database, note), alert_id, pending.line, *kept))
+
+
+def condense(
+    database: Database,
+    pending: Pending,
+    into: Callable[[list[Notification]], Notification | None],
+) -> None:
+    """Replace all that waits of this alert with one message, or with none."""
+    note = pending.notification
+    alert_id, script_keys = note.transition.alert.id, _keys(database, note)
+    if queue := database.redis.call("HGET", script_keys[0], alert_id):
+        one = into(msgspec.json.Decoder(Notification).decode_lines(queue))
+        line = msgspec.json.encode(one) + b"\n" if one else b""
+        database.redis.call(*script(_REPLACE, script_keys, alert_id, queue, line))
 
 
 def postpone(database: Database, pending: Pending, until: float) -> None:

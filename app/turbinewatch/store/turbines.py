@@ -69,6 +69,8 @@ class Summary:
     # Signal or channel that the settings give no meaning -> the name that may have been meant.
     unused: dict[str, str | None] = field(default_factory=dict)
     has_models: bool = False
+    # As `Turbine.closed_until` gives it.
+    closed_until: dict[str, int | None] = field(default_factory=dict)
 
 
 @dataclass

@@ -3,13 +3,15 @@
 import time
 
 from harness.alert_book import AlertBook
+from turbinewatch.alerting.alert import Entry
 from turbinewatch.alerting.findings import Finding
 from turbinewatch.config import Config
 from turbinewatch.service.notifier.dispatcher import Dispatcher
 from turbinewatch.service.notifier.receiver import Receiver
 from turbinewatch.service.notifier.routing import announce
-from turbinewatch.store import alerts, shards
+from turbinewatch.store import alerts, mutes, shards
 from turbinewatch.store.database import Database
+from turbinewatch.store.mutes import Mute
 from turbinewatch.times import SECOND, format_time
 
 CONSOLE = "https://wind.example"
@@ -50,7 +52,14 @@ class Desk:
 
     def silence(self, alert, seconds):
         until = format_time(int(self.now + seconds) * SECOND) if seconds else None
-        alerts.annotate(self.database, alert, silenced_until=until)
+        entry = Entry(format_time(int(self.now) * SECOND), "silenced", alert.severity, "", {})
+        alerts.add_entry(self.database, alert, entry, silenced_until=until)
+
+    def mute(self, *turbines, for_s, after_s=0, components=None):
+        since = int(self.now + after_s) * SECOND
+        mute = Mute(str(since), turbines, components, since, since + for_s * SECOND, "", "me")
+        mutes.put(self.database, mute)
+        return mute
 
     def deliver(self, after_s=0):
         self.now += after_s

@@ -6,19 +6,22 @@ from itertools import islice
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Depends, HTTPException, Query, Request
-from pydantic import Field
+from pydantic import Field, StringConstraints
 
-from turbinewatch.alerting.alert import Entry, Event
+from turbinewatch.alerting.alert import Entry, Event, Outcome
+from turbinewatch.alerting.closing import Closing
 from turbinewatch.errors import InputError
-from turbinewatch.service.api.backend import Service
+from turbinewatch.service.api.backend import Person, Service
+from turbinewatch.service.api.mutes import LONGEST_MUTE
 from turbinewatch.service.api.replies import Body, Json, next_page
 from turbinewatch.service.opening import now_text
-from turbinewatch.store import alerts
+from turbinewatch.store import alerts, turbines
 from turbinewatch.store.alerts import NOTES, StoredAlert
-from turbinewatch.times import DAY, SECOND, format_time, parse_duration
+from turbinewatch.times import SECOND, format_time, parse_duration
 
 router = APIRouter(prefix="/v1/alerts", tags=["Alerts"])
-_LONGEST_SILENCE = 366 * DAY
+_VERDICTS = {"confirmed": "confirmed", "false_alarm": "a false alarm", "known": "known"}
+_Text = Annotated[str, StringConstraints(strip_whitespace=True, max_length=10_000)]
 
 
 class AcknowledgeBody(Body):
@@ -27,6 +30,19 @@ class AcknowledgeBody(Body):
 
 class SilenceBody(Body):
     duration: Annotated[str, Field(examples=["24h"])]
+
+
+class CommentBody(Body):
+    text: Annotated[_Text, Field(min_length=1)]
+
+
+class AssigneeBody(Body):
+    to: Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=128)]
+
+
+class CloseBody(Body):
+    outcome: Outcome
+    text: _Text | None = None
 
 
 def _find(service: Service, alert_id: str) -> StoredAlert:
@@ -45,23 +61,24 @@ def _document(stored: StoredAlert) -> dict[str, Any]:
     return asdict(stored.record) | notes
 
 
-def _person(request: Request) -> str:
-    return str(request.scope["grant"].name)
-
-
-Person = Annotated[str, Depends(_person)]
-
-
 def _act(
-    service: Service, stored: StoredAlert, by: str, event: Event, did: str, **notes: str | None
+    service: Service,
+    stored: StoredAlert,
+    by: str,
+    event: Event,
+    did: str,
+    text: str = "",
+    closing: Closing | None = None,
+    **notes: str | None,
 ) -> Json:
-    """Set the notes, and say in the timeline who did. Doing the same again adds nothing."""
+    """Set the notes, and say in the timeline who did. Setting the same again adds nothing."""
     alert = stored.alert
-    if any(getattr(stored, name) != text for name, text in notes.items()):
-        alerts.annotate(service.database, alert, **notes)
-        evidence = {"by": by} | {name: text for name, text in notes.items() if text}
-        entry = Entry(now_text(), event, alert.severity, f"{did} by {by}", evidence)
-        alerts.add_entry(service.database, alert, entry)
+    if text or any(getattr(stored, name) != value for name, value in notes.items()):
+        said = {"by": by, **notes, "text": text}
+        evidence = {name: value for name, value in said.items() if value}
+        summary = f"{did} by {by}: {text}" if text else f"{did} by {by}"
+        entry = Entry(now_text(), event, alert.severity, summary, evidence)
+        alerts.add_entry(service.database, alert, entry, closing, **notes)
     return Json(_document(_find(service, alert.id)))
 
 
@@ -92,7 +109,7 @@ def acknowledge(
 ) -> Json:
     """Note that somebody is dealing with it. An escalation still notifies."""
     notes = {"acknowledged_at": now_text(), "acknowledged_by": (body and body.by) or person}
-    return _act(service, stored, person, "acknowledged", "Acknowledged", **notes)
+    return _act(service, stored, person, "acknowledged", "Acknowledged", "", None, **notes)
 
 
 @router.delete("/{alert_id}/acknowledge")
@@ -103,10 +120,10 @@ def withdraw_acknowledgement(service: Service, person: Person, stored: Known) ->
 
 @router.post("/{alert_id}/silence")
 def silence(service: Service, person: Person, stored: Known, body: SilenceBody) -> Json:
-    """Hold its notifications back until the time is up or it resolves."""
+    """Mute it: hold its notifications back until the time is up or it resolves."""
     duration = parse_duration(body.duration)
-    if not 0 < duration <= _LONGEST_SILENCE:
-        raise InputError("duration: a silence lasts up to a year")
+    if not 0 < duration <= LONGEST_MUTE:
+        raise InputError("duration: a mute lasts up to a year")
     until = format_time((time.time_ns() + duration) // SECOND * SECOND)
     return _act(service, stored, person, "silenced", f"Muted until {until}", silenced_until=until)
 
@@ -114,3 +131,37 @@ def silence(service: Service, person: Person, stored: Known, body: SilenceBody) 
 @router.delete("/{alert_id}/silence")
 def lift_silence(service: Service, person: Person, stored: Known) -> Json:
     return _act(service, stored, person, "comment", "Mute lifted", silenced_until=None)
+
+
+@router.post("/{alert_id}/comments")
+def comment(service: Service, person: Person, stored: Known, body: CommentBody) -> Json:
+    """Add to its timeline, whether it is open or resolved."""
+    return _act(service, stored, person, "comment", "Comment", body.text)
+
+
+@router.post("/{alert_id}/assignee")
+def assign(service: Service, person: Person, stored: Known, body: AssigneeBody) -> Json:
+    """Say who has it."""
+    return _act(service, stored, person, "comment", f"Assigned to {body.to}", assigned_to=body.to)
+
+
+@router.delete("/{alert_id}/assignee")
+def unassign(service: Service, person: Person, stored: Known) -> Json:
+    return _act(service, stored, person, "comment", "Assignment withdrawn", assigned_to=None)
+
+
+@router.post("/{alert_id}/close")
+def close(service: Service, person: Person, stored: Known, body: CloseBody) -> Json:
+    """Resolve it with a verdict. Another fires only if the trouble clearly grows.
+
+    An alert that has already resolved gets the verdict, and keeps its resolution.
+    """
+    alert, verdict = stored.alert, _VERDICTS[body.outcome]
+    did, closing = f"Marked as {verdict}", None
+    if alert.status == "firing":
+        progress = turbines.progress(service.database, alert.turbine)
+        when = max(stored.updated, progress.head if progress else 0)
+        did = f"Closed as {verdict}"
+        closing = Closing(alert.id, when, alert.severity, f"closed as {verdict} by {person}")
+    text = body.text or ""
+    return _act(service, stored, person, "closed", did, text, closing, outcome=body.outcome)

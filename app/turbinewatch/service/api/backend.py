@@ -96,6 +96,13 @@ async def _backend(request: Request) -> Backend:
 Service = Annotated[Backend, Depends(_backend)]
 
 
+def _person(request: Request) -> str:
+    return str(request.scope["grant"].name)
+
+
+Person = Annotated[str, Depends(_person)]
+
+
 def _known_turbine(service: Service, turbine: str) -> str:
     if turbines.progress(service.database, turbine) is None:
         raise HTTPException(404, f"no data has come from a turbine named {turbine[:70]!r}")

@@ -110,12 +110,16 @@ def refit(service: Service, turbine: KnownTurbine, body: RefitBody | None = None
     span = time_parameter("since", body.since), time_parameter("until", body.until)
     wanted = fits.FitRequest(now_text(), *span, body.activate, body.include_alerts)
     fits.request(service.database, turbine, wanted)
-    return Json({"pending": True, "last": None}, 202)
+    return Json({"pending": True, "progress": None, "last": None}, 202)
 
 
 @router.get("/refit")
 def refit_status(service: Service, turbine: KnownTurbine) -> Json:
-    """Whether a requested fit is still to finish, and how the last one went."""
+    """Whether a requested fit is still to finish, how far it is, and how the last one went.
+
+    `progress` is null while no fit of this turbine is running.
+    """
+    progress = fits.progress(service.database, turbine)
     pending = turbine in fits.requests(service.database)
     report = fits.report(service.database, turbine)
     last = report and {
@@ -124,4 +128,4 @@ def refit_status(service: Service, turbine: KnownTurbine) -> Json:
         "needs": {lack.name: lack.needs for lack in report.shortfalls},
         "error": report.error,
     }
-    return Json({"pending": pending, "last": last})
+    return Json({"pending": pending, "progress": progress, "last": last})

@@ -11,10 +11,11 @@ from turbinewatch.errors import InputError
 from turbinewatch.service import overview
 from turbinewatch.service.api.backend import KnownTurbine, Service
 from turbinewatch.service.api.replies import Body, Json, time_parameter
-from turbinewatch.store import messages, stream, turbines
+from turbinewatch.store import messages, retirement, stream, turbines
 from turbinewatch.times import format_time
 
 router = APIRouter(prefix="/v1/turbines", tags=["Turbines"])
+_RETIREMENT_WAIT_S = 10.0
 
 
 class RepairBody(Body):
@@ -36,6 +37,19 @@ def show_turbine(service: Service, turbine: KnownTurbine) -> Json:
     if found is None:
         raise HTTPException(404, "no such turbine")
     return Json(found.document())
+
+
+@router.delete("/{turbine}", responses={202: {"description": "It follows the turbine's backlog."}})
+def retire(service: Service, turbine: KnownTurbine) -> Json:
+    """Take it out of the fleet, the peers and the metrics, and end its alerts.
+
+    Its archive stays. Data that comes under its name afterwards brings it back.
+    """
+    database, deadline = service.database, time.monotonic() + _RETIREMENT_WAIT_S
+    retirement.request(database, turbine)
+    while (is_listed := bool(turbines.progress(database, turbine))) and time.monotonic() < deadline:
+        time.sleep(0.05)
+    return Json({"turbine": turbine, "retired": not is_listed}, 202 if is_listed else 200)
 
 
 @router.get("/{turbine}/repairs")

@@ -9,9 +9,10 @@ from dataclasses import replace
 
 from turbinewatch.config import Config
 from turbinewatch.service.notifier.grouping import group_key, group_wait_s
+from turbinewatch.service.notifier.muting import after_mute, muted_until
 from turbinewatch.service.notifier.receiver import Receiver, Refusal
 from turbinewatch.service.notifier.routing import matches, takes_historical
-from turbinewatch.store import alerts, outbox, presence
+from turbinewatch.store import alerts, mutes, outbox, presence
 from turbinewatch.store.connection import StoreUnavailableError
 from turbinewatch.store.database import Database
 from turbinewatch.times import DAY, SECOND, parse_time
@@ -46,6 +47,7 @@ class Dispatcher:
         self._paused_until = self._next_reminder = self._next_tidying = 0.0
         self._away_since: float | None = None
         self._logged_reason: str | None = None
+        self._mutes: list[mutes.Mute] = []
 
     def run(self, stopping: threading.Event) -> None:
         while True:
@@ -80,7 +82,22 @@ class Dispatcher:
 
     def _due(self) -> list[outbox.Pending]:
         now = self._clock()
-        return [] if now < self._paused_until else outbox.due(self._database, self._name, now)
+        if now < self._paused_until:
+            return []
+        self._wake_unmuted()
+        due = outbox.due(self._database, self._name, now)
+        if due:
+            # Again, so that a mute made just before one of these was queued is not missed.
+            self._wake_unmuted()
+        return due
+
+    def _wake_unmuted(self) -> None:
+        """Read the mutes. What waits for one that was ended early is due at once."""
+        before, self._mutes = self._mutes, mutes.read(self._database)
+        if changed := set(before) - set(self._mutes):
+            for pending in outbox.all_waiting(self._database, self._name):
+                if any(mute.covers(pending.notification.transition.alert) for mute in changed):
+                    outbox.postpone(self._database, pending, self._clock())
 
     @property
     def _name(self) -> str:
@@ -92,9 +109,14 @@ class Dispatcher:
     def _attempt(self, pending: outbox.Pending) -> int:
         """Returns how many notifications the message stood for."""
         database, note = self._database, pending.notification
-        if (silent_until := self._silenced_until(note)) > self._clock():
-            # Looked at again each minute, since a silence can be lifted.
-            outbox.postpone(database, pending, min(silent_until, self._clock() + 60))
+        silent_until = self._silenced_until(note)
+        mute_ends = muted_until(note, self._mutes, self._clock())
+        if (held_until := max(silent_until, mute_ends)) > self._clock():
+            # Looked at again each minute, since a mute can be lifted.
+            outbox.postpone(database, pending, min(held_until, self._clock() + 60))
+            return 0
+        if mute_ends:
+            self._condense(pending, held_until)
             return 0
         group = [pending]
         if key := group_key(note, self._receiver.webhook, self._config):
@@ -108,12 +130,21 @@ class Dispatcher:
             self._send(group, max(note.queued_at, silent_until))
         return len(group)
 
+    def _condense(self, pending: outbox.Pending, ended_at: float) -> None:
+        alert, webhook = pending.notification.transition.alert, self._receiver.webhook
+        stored = alerts.find(self._database, alert.id, alert.turbine, in_archive=False)
+        latest = stored.alert if stored else None
+        outbox.condense(
+            self._database, pending, lambda held: after_mute(held, webhook, latest, ended_at)
+        )
+
     def _others_with(self, key: object, first: outbox.Pending) -> list[outbox.Pending]:
         return [
             other
             for other in outbox.all_waiting(self._database, self._name)
             if other != first
             and group_key(other.notification, self._receiver.webhook, self._config) == key
+            and not muted_until(other.notification, self._mutes, self._clock())
             and self._silenced_until(other.notification) <= self._clock()
         ]
 

@@ -1,7 +1,11 @@
 """One turbine's fit. Importing this loads the numerical code."""
 
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
 from turbinewatch.alerting.alert import BLINDNESS_KINDS
 from turbinewatch.config import Config
+from turbinewatch.engine.monitor import Monitor
 from turbinewatch.engine.monitors import MONITORS
 from turbinewatch.engine.past import Shortfall, Training
 from turbinewatch.engine.training import check_model, train_group
@@ -14,6 +18,8 @@ from turbinewatch.store.fits import FitRequest
 from turbinewatch.store.models import ModelStore, Origin
 
 _MOST_PEERS = 5
+# Takes what is being done, and the share of the steps that are done.
+OnProgress = Callable[[str, float], None]
 
 
 def fit_turbine(
@@ -22,6 +28,7 @@ def fit_turbine(
     turbine: str,
     request: FitRequest | None,
     replaceable: set[str],
+    on_progress: OnProgress = lambda *_: None,
 ) -> tuple[dict[str, str], list[Shortfall]]:
     """Returns the new versions by name. With no request, only fills gaps and `replaceable`."""
     settings, model_store = config.settings(turbine), ModelStore(database, turbine)
@@ -39,12 +46,13 @@ def fit_turbine(
     if not kinds:
         return {}, []
     span = request or FitRequest("")
+    on_progress("Reading the history", 0.0)
     own, *peers = (
         read_past(database, name, settings, span)
         for name in (turbine, *_peers(database, config, turbine))
     )
     training = Training(settings, [own], peers, automatic=request is None)
-    outcomes = [outcome for outcome in train_group(training, kinds) if outcome.name not in settled]
+    outcomes = [each for each in _train(training, kinds, on_progress) if each.name not in settled]
     if request is None and _is_alerting(database, turbine):
         outcomes = [outcome for outcome in outcomes if outcome.name not in model_store.choices]
     origin: Origin = "automatic" if request is None else "refit"
@@ -60,6 +68,21 @@ def fit_turbine(
         while not model_store.activate(list(versions.values())):
             pass
     return versions, [outcome for outcome in outcomes if isinstance(outcome, Shortfall)]
+
+
+def _train(
+    training: Training, kinds: Sequence[type[Monitor]], on_progress: OnProgress
+) -> list[Model | Shortfall]:
+    """Reading the history was the first step, and each monitor is another."""
+    outcomes: list[Model | Shortfall] = []
+    own_name = f"{training.turbines[0].turbine} "
+    for done, kind in enumerate(kinds, start=1):
+
+        def report(model: str, share: float = done / (len(kinds) + 1)) -> None:
+            on_progress(f"Fitting {model.removeprefix(own_name)}", round(share, 2))
+
+        outcomes += train_group(replace(training, progress=report), [kind])
+    return outcomes
 
 
 def _is_alerting(database: Database, turbine: str) -> bool:

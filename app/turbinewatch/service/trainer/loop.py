@@ -36,6 +36,7 @@ class Trainer:
         self._queue: list[str] = []
         # For each turbine with new data: since when, and where its data ended at the last look.
         self._noticed: dict[str, tuple[float, int]] = {}
+        self._fitting: fits.FitProgress | None = None
 
     def run(self) -> None:
         """For ever. A fit leaves nothing half done, so the process can be ended at any time."""
@@ -82,11 +83,16 @@ class Trainer:
                 return
             from turbinewatch.service.trainer.fitting import fit_turbine
 
-            span = progress.first, progress.head
+            span, started_at = (progress.first, progress.head), now_text()
+
+            def on_progress(step: str, share: float) -> None:
+                self._fitting = fits.FitProgress(started_at, step, share)
+                fits.note_progress(database, turbine, self._fitting, _LOCK_MS)
+
             try:
                 replaceable = schedule.replaceable(ModelStore(database, turbine), progress)
                 versions, lacking = fit_turbine(
-                    database, self._config, turbine, request, replaceable
+                    database, self._config, turbine, request, replaceable, on_progress
                 )
                 report = fits.FitReport(now_text(), *span, versions, lacking)
                 if versions:
@@ -96,6 +102,8 @@ class Trainer:
             except Exception as error:
                 log.exception("%s: the fit failed", turbine)
                 report = fits.FitReport(now_text(), *span, error=f"{type(error).__name__}: {error}")
+            self._fitting = None
+            fits.clear_progress(database, turbine)
             fits.finish(database, turbine, report, request)
 
     @contextmanager
@@ -109,6 +117,8 @@ class Trainer:
             while not done.wait(_LOCK_MS / 4000):
                 with suppress(StoreUnavailableError):
                     hold(_LOCK_MS)
+                    if fitting := self._fitting:
+                        fits.note_progress(self._database, turbine, fitting, _LOCK_MS)
 
         if not hold(_LOCK_MS):
             yield False
@@ -118,4 +128,5 @@ class Trainer:
             yield True
         finally:
             done.set()
+            self._fitting = None
             hold(0)

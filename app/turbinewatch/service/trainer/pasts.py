@@ -59,12 +59,15 @@ def read_past(database: Database, turbine: str, settings: Settings, request: Fit
 
 
 def _exclusions(database: Database, turbine: str) -> Iterator[Exclusion]:
+    closed_until = turbines.summary(database, turbine).closed_until
     for stored in alerts.newest_first(database, turbine):
         alert = stored.alert
-        if alert.kind in BLINDNESS_KINDS:
-            # Conditions that a model could not judge are just what the next one should learn.
+        if alert.kind in BLINDNESS_KINDS or stored.outcome == "false_alarm":
+            # Conditions that a model could not judge, or misjudged, are what the next should learn.
             continue
         # A fault begins before its alert does.
         onsets = (alert.started_at, alert.evidence.get("since") or alert.started_at)
         end = parse_time(alert.resolved_at) if alert.resolved_at else _FOR_EVER
+        # Closing an alert does not end its fault.
+        end = closed_until.get(alert.id, end) or _FOR_EVER
         yield Exclusion(alert.component, min(map(parse_time, onsets)), end)

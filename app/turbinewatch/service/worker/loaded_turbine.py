@@ -21,7 +21,7 @@ from turbinewatch.errors import ModelError
 from turbinewatch.modelfile import Model
 from turbinewatch.packing import unpack
 from turbinewatch.service.notifier.routing import announce, is_historical
-from turbinewatch.store import alerts, history, messages, models, turbines
+from turbinewatch.store import alerts, history, messages, models, retirement, turbines
 from turbinewatch.store.connection import StoreUnavailableError
 from turbinewatch.store.database import Database
 from turbinewatch.store.shards import Changes
@@ -61,6 +61,10 @@ class LoadedTurbine:
         self._summary_is_stale = True
         self._names_seen = 0
         self._unused: dict[str, str | None] = {}
+        # Its last progress, from its retirement until that is published.
+        self._retired: Progress | None = None
+        # The last day whose reference was sent to it.
+        self.referred_day = -1
         # The stream must keep every entry from this one on.
         self.first_unsaved: EntryId | None = None
         self.checkpoint = Checkpoint()
@@ -144,6 +148,9 @@ class LoadedTurbine:
         self._write_results(changes, results, now)
         if save:
             self._save(changes, now)
+        if self._retired:
+            retirement.write(changes, self.name, self._retired)
+            self._retired = None
         if self.checkpoint.arrived_ms:
             turbines.write_progress(changes, self.name, self._progress())
         if self._preview and not self.engine.sequencer.waits_for_unseen_sources:
@@ -182,6 +189,14 @@ class LoadedTurbine:
                 engine.fall_silent(duration, is_repeating=checkpoint.arrived_ms > since_ms)
             case messages.Flushed():
                 engine.flush()
+            case messages.Closed(closing):
+                engine.close_alert(closing)
+            case messages.Retired() if checkpoint.arrived_ms:
+                # The checkpoint stays. Its position keeps older entries from being read again.
+                self._retired = self._progress()
+                engine.retire()
+                checkpoint.arrived_ms = checkpoint.advanced_ms = checkpoint.first = 0
+                self.referred_day = -1
         self._must_save = True
 
     def _write_results(self, changes: Changes, results: Results, now: float) -> None:
@@ -262,6 +277,7 @@ class LoadedTurbine:
             self._unreadable_models | {k: v for r in runners for k, v in r.refused.items()},
             self._unused,
             bool(self.engine.model_files),
+            self.engine.closed_until,
         )
 
     def _start_engine(self) -> Turbine:

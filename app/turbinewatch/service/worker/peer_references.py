@@ -36,13 +36,11 @@ class PeerReferencePublisher:
     def __init__(self, config: Config, database: Database) -> None:
         self._config = config
         self._database = database
-        # By turbine: the last day sent, and since when it has waited for the next.
-        self._sent: dict[str, int] = {}
+        # By turbine: since when it has waited for its next reference.
         self._waiting_since: dict[str, float] = {}
 
     def forget(self, names: Iterable[str]) -> None:
         for name in names:
-            self._sent.pop(name, None)
             self._waiting_since.pop(name, None)
 
     def publish(self, shards: Iterable[OwnedShard], now: float, ingest_up_s: float) -> None:
@@ -53,7 +51,7 @@ class PeerReferencePublisher:
             undisturbed_s = min(ingest_up_s, now - shard.owned_since)
             for turbine in shard.awaiting:
                 name, group = turbine.name, self._config.group_of(turbine.name)
-                days = [d for d in turbine.engine.awaited_days if d > self._sent.get(name, -1)]
+                days = [d for d in turbine.engine.awaited_days if d > turbine.referred_day]
                 waited_s = now - self._waiting_since.setdefault(name, now)
                 ready = []
                 for day in days[:_DAYS_AT_ONCE]:
@@ -64,7 +62,7 @@ class PeerReferencePublisher:
                     ready.append(made[group, day])
                 if ready:
                     outgoing[name] = messages.Referred(ready)
-                    self._sent[name] = ready[-1].day
+                    turbine.referred_day = ready[-1].day
                 if not days or (ready and waited_s < _MOST_WAIT_S):
                     del self._waiting_since[name]
                 # Waiting for tonight's peers is no backlog.

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from turbinewatch.archive.storage import ArchiveError, Storage
 from turbinewatch.config import Config
-from turbinewatch.store import archive_link, archiving, presence, turbines
+from turbinewatch.store import archive_link, archiving, presence, retirement, turbines
 from turbinewatch.store.alert_archiving import AlertSweep
 from turbinewatch.store.connection import StoreUnavailableError
 from turbinewatch.store.database import Database
@@ -92,9 +92,15 @@ class Sweeper:
     def _sweep_shard(self, lease: Lease, record: _ShardRecord, storage: Storage | None) -> None:
         written = archiving.oldest_written(self._database, lease.shard)
         progresses = turbines.shard_progress(self._database, lease.shard)
+        retired = retirement.of_shard(self._database, lease.shard)
+        retired = {name: last for name, last in retired.items() if name not in progresses}
+        progresses |= retired
         record.blocked = {name: at for name, at in record.blocked.items() if name in progresses}
         for turbine, progress in progresses.items():
             horizons = self._horizons(progress, has_archive=storage is not None)
+            if storage and turbine in retired:
+                # No later data will age its last days, so all go to the archive now.
+                horizons = horizons._replace(in_redis_from=progress.head // DAY + 2)
             has_late_rows = turbine in written and written[turbine] < horizons.in_redis_from
             is_due = has_late_rows or horizons != record.swept.get(turbine)
             if not is_due or self._clock() < record.blocked.get(turbine, 0):

@@ -1,0 +1,78 @@
+"""Routes for mutes, which hold notifications back during planned work."""
+
+import secrets
+import time
+from dataclasses import asdict, replace
+from typing import Annotated, Any
+
+from fastapi import APIRouter, HTTPException
+from pydantic import Field
+
+from turbinewatch.errors import InputError
+from turbinewatch.service.api.backend import Person, Service
+from turbinewatch.service.api.replies import Body, Json, time_parameter
+from turbinewatch.store import mutes
+from turbinewatch.store.mutes import Mute
+from turbinewatch.times import DAY, SECOND, format_time
+
+router = APIRouter(prefix="/v1/mutes", tags=["Mutes"])
+LONGEST_MUTE = 366 * DAY
+_MOST_MUTES = 1000
+_Name = Annotated[str, Field(min_length=1, max_length=128)]
+
+
+class MuteBody(Body):
+    turbines: Annotated[list[_Name], Field(min_length=1, max_length=1000, examples=[["T0*"]])]
+    until: Annotated[str, Field(min_length=1, description="RFC 3339, on the wall clock.")]
+    reason: str = ""
+    since: Annotated[str | None, Field(description="Default: now.")] = None
+    components: Annotated[list[_Name] | None, Field(max_length=100)] = None
+
+
+@router.get("")
+def list_mutes(service: Service) -> Json:
+    """Those in force and those still to come, the earliest first."""
+    now = time.time_ns()
+    return Json([_document(mute) for mute in mutes.read(service.database) if mute.until > now])
+
+
+@router.post("", status_code=201)
+def add_mute(service: Service, person: Person, body: MuteBody) -> Json:
+    """Alerts are still recorded. When it ends, what is still open is announced once."""
+    database, now = service.database, time.time_ns()
+    since = time_parameter("since", body.since) or now // SECOND * SECOND
+    until = time_parameter("until", body.until) or 0
+    if until <= now:
+        raise InputError(f"until: it has passed; the time is now {format_time(now)}")
+    if not 0 < until - max(since, now) <= LONGEST_MUTE:
+        raise InputError("until: a mute ends after it begins, and lasts up to a year")
+    known = mutes.read(database)
+    if sum(mute.until > now for mute in known) >= _MOST_MUTES:
+        raise InputError(f"there are {_MOST_MUTES} mutes already; one can name many turbines")
+    forgotten_before = now - service.config.service.retry_for - DAY
+    mutes.delete(database, [mute for mute in known if mute.until < forgotten_before])
+    turbines = tuple(map(service.config.turbine_name, body.turbines))
+    components = tuple(body.components) if body.components else None
+    mute = Mute(secrets.token_hex(6), turbines, components, since, until, body.reason, person)
+    mutes.put(database, mute)
+    return Json(_document(mute), 201)
+
+
+@router.delete("/{mute_id}")
+def end_mute(service: Service, mute_id: str) -> Json:
+    """End it now, or call it off if it has not begun."""
+    now = time.time_ns()
+    mute = next((m for m in mutes.read(service.database) if m.id == mute_id), None)
+    if mute is None or mute.until <= now:
+        raise HTTPException(404, "no such mute; it may have ended")
+    ended = replace(mute, since=min(mute.since, now), until=now)
+    if mute.since > now:
+        mutes.delete(service.database, [mute])
+    else:
+        mutes.put(service.database, ended)
+    return Json(_document(ended))
+
+
+def _document(mute: Mute) -> dict[str, Any]:
+    times = {"since": format_time(mute.since), "until": format_time(mute.until)}
+    return asdict(mute) | times | {"active": mute.since <= time.time_ns() < mute.until}

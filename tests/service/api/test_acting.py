@@ -1,0 +1,130 @@
+"""What people do to alerts and turbines."""
+
+import time
+
+import pandas as pd
+import pytest
+
+from harness.scenario import START
+from tests.service.api.site import Site
+from turbinewatch.service.api import turbines as turbine_routes
+from turbinewatch.service.trainer.pasts import read_past
+from turbinewatch.store import backup, outbox, stream
+from turbinewatch.store.fits import FitRequest
+from turbinewatch.times import DAY, HOUR, format_time
+
+HOOK = [{"url": "http://127.0.0.1:9/unused", "name": "hook"}]
+
+
+@pytest.fixture
+def site(store_url, tmp_path):
+    site = Site(store_url, tmp_path / "archive", webhooks=HOOK)
+    return site.install("T02").live_through(0, 2, "T02")
+
+
+def only_alert(site):
+    (alert,) = site.get("/alerts")
+    return f"/alerts/{alert['id']}"
+
+
+def queued(site):
+    (queue,) = site.database.gather(lambda shard: shard.outbox("hook")).values()
+    return [line.split(b'"change":"')[1].split(b'"')[0].decode() for line in queue.splitlines()]
+
+
+def test_a_closed_alert_is_closed_in_the_reply_and_stays_so(site):
+    path = only_alert(site)
+    site.call("POST", f"{path}/comments", text=" <b>Grease</b>\n" + "ü" * 900)
+    site.call("POST", f"{path}/assignee", to="Night shift")
+    closed = site.call("POST", f"{path}/close", outcome="known", text="Fan on order")
+    fields = [closed[name] for name in ("status", "resolution", "outcome", "assigned_to")]
+    assert fields == ["resolved", "closed", "known", "Night shift"]
+    comment, _, last = closed["timeline"][-3:]
+    assert comment["evidence"]["text"] == "<b>Grease</b>\n" + "ü" * 900
+    assert last["event"] == "closed"
+    assert last["evidence"] == {"by": "local user", "outcome": "known", "text": "Fan on order"}
+    assert site.get("/alerts?status=firing") == []
+    assert site.call("POST", f"{path}/close", outcome="known") == closed
+    site.restart()
+    site.settle()
+    site.restart()
+    assert site.live_through(2, 5, "T02").get("/alerts") == [closed]
+    assert (queued(site)[-1], queued(site).count("resolved")) == ("resolved", 1)
+    assert "assigned_to" not in site.call("DELETE", f"{path}/assignee")
+
+
+def test_training_leaves_out_a_known_fault_while_it_lasts_and_not_a_false_alarm(site):
+    def exclusions():
+        return read_past(site.database, "T02", site.config.defaults, FitRequest("")).exclusions
+
+    site.call("POST", f"{only_alert(site)}/close", outcome="known")
+    site.live_through(2, 3, "T02")
+    assert [each.end > START + 3 * DAY for each in exclusions()] == [True]
+    site.call("POST", f"{only_alert(site)}/close", outcome="false_alarm")
+    assert exclusions() == []
+
+
+def test_an_alert_that_has_resolved_takes_a_verdict_and_keeps_its_resolution(site):
+    site.call("POST", "/turbines/T02/repairs", 202, component="generator")
+    site.settle()
+    alert = site.call("POST", f"{only_alert(site)}/close", outcome="confirmed")
+    assert (alert["resolution"], alert["outcome"]) == ("repaired", "confirmed")
+    assert [entry["event"] for entry in alert["timeline"][-2:]] == ["resolved", "closed"]
+
+
+def test_bad_input_is_refused_with_its_cause_and_changes_nothing(site):
+    path, soon = only_alert(site), format_time(time.time_ns() + HOUR)
+    before = site.get(path)
+    for route, body, cause in [
+        (f"{path}/comments", {"text": " \n"}, "text"),
+        (f"{path}/assignee", {"to": ""}, "to"),
+        (f"{path}/close", {"outcome": "fixed"}, "false_alarm"),
+        ("/mutes", {"turbines": [], "until": soon}, "turbines"),
+        ("/mutes", {"turbines": ["*"], "until": "2020-01-01"}, "has passed"),
+        ("/mutes", {"turbines": ["*"], "until": "Friday"}, "not a time"),
+        ("/mutes", {"turbines": ["*"], "since": "2199-01-01", "until": soon}, "after it begins"),
+    ]:
+        assert cause in site.call("POST", route, 422, **body)["detail"]
+    assert (site.get(path), site.get("/mutes")) == (before, [])
+
+
+def test_what_people_entered_survives_a_backup_made_before_the_worker_saw_it(site, tmp_path):
+    path, until = only_alert(site), format_time(time.time_ns() + HOUR)
+    mute = site.call("POST", "/mutes", 201, turbines=["T0*"], until=until, reason="Crane")
+    site.call("POST", f"{path}/assignee", to="Night shift")
+    closed = site.call("POST", f"{path}/close", outcome="confirmed", text="Seen")
+    backup.back_up(site.database.redis, tmp_path / "backup", str(tmp_path / "archive"))
+    site.database.redis.call("FLUSHALL")
+    backup.restore(site.database.redis, tmp_path / "backup", str(tmp_path / "archive"))
+    site.restart()
+    site.live_through(2, 3, "T02")
+    assert (site.get("/alerts"), site.get("/mutes")) == ([closed], [mute])
+    assert (mute["active"], outbox.waiting(site.database, "hook")) == (True, 1)
+    assert not site.call("DELETE", f"/mutes/{mute['id']}")["active"]
+    assert site.get("/mutes") == []
+    site.call("DELETE", f"/mutes/{mute['id']}", 404)
+
+
+def test_a_retired_turbine_is_gone_for_good_and_its_archive_stays(site, tmp_path, monkeypatch):
+    monkeypatch.setattr(turbine_routes, "_RETIREMENT_WAIT_S", 0)
+    site.live_through(0, 1, "T03")
+    site.call("DELETE", "/turbines/T02", 202)
+    site.settle()
+    site.restart()
+    site.settle(wait_s=1)
+    site.settle(wait_s=2 * 3600)
+    assert [each["turbine"] for each in site.get("/turbines")] == ["T03"]
+    assert "T02" not in site.http.get("/metrics").text
+    assert "T02" not in stream.row_arrivals(site.database)
+    (alert,) = site.get("/alerts?turbine=T02")
+    assert (alert["status"], alert["resolution"]) == ("resolved", "unwatched")
+    assert pd.read_parquet(tmp_path / "archive/scada").turbine.tolist() == ["T02"] * 288
+    site.call("DELETE", "/turbines/T02", 404)
+
+    # Arrivals are stamped by the real clock, so a worker two hours ahead would find no data.
+    site.ahead_s = 0
+    site.restart()
+    site.live_through(0, 2, "T02").settle(wait_s=11)
+    assert site.get("/turbines/T02")["rows"] == 288
+    assert [a["kind"] for a in site.get("/alerts?turbine=T02&status=firing")] == ["temperature"]
+    assert site.get(f"/alerts/{alert['id']}") == alert
