@@ -72,8 +72,10 @@ def test_the_readmes_five_commands_and_the_ways_to_send_data_work(tmp_path):
 
 
 @pytest.mark.parametrize("page", ["simulator", "methods/tower", "methods/modal"])
-def test_library_examples_run(page):
-    [example] = blocks(f"docs/{page}.md", "python")
+def test_library_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("scada.csv").write_text("Date_time,Ws_avg,Ot_avg\n2025-01-01 00:00,5,9\n")
+    example = "\n".join(blocks(f"docs/{page}.md", "python"))
     rate_hz = int(re.search(r"rate_hz=(\d+)", example)[1])
     farm = Farm(1, tower=TowerDesign(rate_hz=rate_hz))
     samples = farm.frames("T01", 20_000 * DAY, 20_000 * DAY + WINDOW)[1].samples

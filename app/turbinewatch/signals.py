@@ -35,6 +35,7 @@ SIGNALS = {
     "gearbox_bearing_temp": Signal("Gearbox bearing", "°C", (-45, 180), "gearbox"),
     "gearbox_oil_temp": Signal("Gearbox oil", "°C", (-45, 150), "gearbox"),
     "main_bearing_temp": Signal("Main bearing", "°C", (-45, 150), "main_bearing"),
+    "water_level": Signal("Water level", "m", (-200, 200)),
 }
 DRIVE_TRAIN = ("gearbox", "generator", "main_bearing")
 COMPONENTS = (*DRIVE_TRAIN, "transformer", "converter", "hydraulic")
@@ -70,6 +71,7 @@ _UNITS: dict[str, tuple[str, float, float]] = {
         "g": (ACCELERATION_UNIT, _GRAVITY, 0.0),
         "mg": (ACCELERATION_UNIT, _GRAVITY / 1000, 0.0),
         "hz": ("Hz", 1.0, 0.0),
+        "m": ("m", 1.0, 0.0),
     }.items()
     for spelling in spellings.split()
 }

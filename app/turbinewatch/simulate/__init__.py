@@ -10,6 +10,18 @@
 
 from turbinewatch.simulate.farm import Farm
 from turbinewatch.simulate.faults import Fault
+from turbinewatch.simulate.measured_weather import MeasuredWeather, read_weather
 from turbinewatch.simulate.modes import CHANNELS, MODES, TowerDesign, Truth
+from turbinewatch.simulate.rotor import RotorDesign
 
-__all__ = ["CHANNELS", "MODES", "Farm", "Fault", "TowerDesign", "Truth"]
+__all__ = [
+    "CHANNELS",
+    "MODES",
+    "Farm",
+    "Fault",
+    "MeasuredWeather",
+    "RotorDesign",
+    "TowerDesign",
+    "Truth",
+    "read_weather",
+]

@@ -9,6 +9,7 @@ import numpy as np
 from turbinewatch.data import Batch, Frame, Rows
 from turbinewatch.errors import InputError
 from turbinewatch.simulate.faults import Fault
+from turbinewatch.simulate.measured_weather import MeasuredWeather
 from turbinewatch.simulate.modes import TowerDesign, Truth
 from turbinewatch.simulate.turbine import SimulatedTurbine
 from turbinewatch.times import DAY, SECOND, WINDOW
@@ -19,7 +20,8 @@ class Farm:
 
     Times are nanoseconds since 1970; spans include `start` and exclude `end`. `turbines` is a
     list of names, or a count for T01, T02 and so on. `wander_k` is the standard deviation of the
-    slow part of each temperature that no input explains.
+    slow part of each temperature that no input explains. With `weather`, every turbine stands in
+    that same measured weather.
     """
 
     def __init__(
@@ -30,6 +32,7 @@ class Farm:
         tower: TowerDesign | None = None,
         faults: Iterable[Fault] = (),
         wander_k: float = 0.7,
+        weather: MeasuredWeather | None = None,
     ) -> None:
         if isinstance(turbines, int):
             turbines = [f"T{number:02}" for number in range(1, turbines + 1)]
@@ -38,9 +41,16 @@ class Farm:
         self.faults = tuple(faults)
         for name in {fault.turbine for fault in self.faults} - set(self.turbines):
             raise InputError(f"a fault names the turbine {name!r}, which the farm lacks")
+        if not self.tower.tide and any(fault.signal == "water_level" for fault in self.faults):
+            raise InputError("a fault names water_level, which only a tower with a tide sends")
         self._simulated = {
             name: SimulatedTurbine(
-                name, seed, self.tower, wander_k, [f for f in self.faults if f.turbine == name]
+                name,
+                seed,
+                self.tower,
+                wander_k,
+                [f for f in self.faults if f.turbine == name],
+                weather,
             )
             for name in self.turbines
         }

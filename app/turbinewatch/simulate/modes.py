@@ -1,7 +1,7 @@
 """The tower's true modes: two bending pairs that turn with the nacelle."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
@@ -12,8 +12,10 @@ from turbinewatch.errors import InputError
 from turbinewatch.simulate.faults import LEVELS, Fault, of_kind
 from turbinewatch.simulate.noise import Noise
 from turbinewatch.simulate.operation import RATED_WIND, Operation
+from turbinewatch.simulate.rotor import RotorDesign
+from turbinewatch.simulate.tide import LUNAR_AMPLITUDE_M, water_level
 from turbinewatch.simulate.weather import DAY, HOUR
-from turbinewatch.times import WINDOW_S
+from turbinewatch.times import WINDOW, WINDOW_S
 
 MODES = ("B1.fa", "B1.ss", "B2.fa", "B2.ss")
 CHANNELS = (
@@ -23,6 +25,8 @@ CHANNELS = (
 _SECTION_M = 20
 _HEADINGS_DEG = (30.0, 120.0)
 _ELEMENTS_PER_SECTION = 4
+# The day of the year on which the ground is coldest.
+_STIFFEST_DAY = 80
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,13 @@ class TowerDesign:
     variability: float = 1.0
     # m/s² per √Hz.
     sensor_noise: float = 2e-4
+    rotor: RotorDesign = field(default_factory=RotorDesign)
+    # The share by which a mean tide lowers the frequencies at high water, and raises them at low.
+    tide: float = 0.0
+    # The same for the ground through the year. It lags the air by two months, so no signal tells.
+    season: float = 0.0
+    # Whether the sensors turn with the nacelle, so that `acc_top` always points fore-aft.
+    sensors_turn: bool = False
 
     def __post_init__(self) -> None:
         for channel in set(self.channels) - set(CHANNELS):
@@ -67,7 +78,8 @@ class TowerDesign:
     def table(self) -> dict[str, Any]:
         """The `[tower]` table that describes it."""
         sensors = [
-            {"channel": channel, "level_m": _SECTION_M * (level + 1), "heading_deg": heading}
+            {"channel": channel, "level_m": _SECTION_M * (level + 1)}
+            | ({} if self.sensors_turn else {"heading_deg": heading})
             for channel, level, heading in zip(
                 self.channels, self.levels, self.headings_deg, strict=True
             )
@@ -136,7 +148,12 @@ def _structure(times: Times, faults: Sequence[Fault]) -> tuple[Floats, Floats]:
 
 
 def true_modes(
-    design: TowerDesign, times: Times, operation: Operation, own: Noise, faults: Sequence[Fault]
+    design: TowerDesign,
+    times: Times,
+    operation: Operation,
+    shared: Noise,
+    own: Noise,
+    faults: Sequence[Fault],
 ) -> Truth:
     weather = operation.weather
     thrust = operation.running * np.minimum(weather.wind_speed / RATED_WIND, 1.0)
@@ -148,9 +165,16 @@ def true_modes(
     ratios = np.outer([1.0, design.second_ratio], [1.0, 1 + design.split]).ravel()
     frequency_hz = design.frequency_hz * ratios * np.repeat(share, 2, axis=1)
     frequency_hz *= 1 + design.variability * change[:, None]
+    if design.tide:
+        frequency_hz *= 1 - design.tide * water_level(shared)[:, None] / LUNAR_AMPLITUDE_M
+    years = (times / (DAY * WINDOW) - _STIFFEST_DAY) / 365.2425
+    frequency_hz *= 1 + design.season * np.cos(2 * np.pi * years)[:, None]
     damping = design.damping + design.aerodynamic_damping * np.outer(thrust, [1, 0.05, 0.2, 0.02])
 
-    off_axis = np.radians(np.array(design.headings_deg) - operation.nacelle_position[:, None])
+    facing = operation.nacelle_position
+    if design.sensors_turn:
+        facing = np.full(len(times), _HEADINGS_DEG[0])
+    off_axis = np.radians(np.array(design.headings_deg) - facing[:, None])
     seen = np.stack([np.cos(off_axis), np.sin(off_axis)], axis=1)
     shapes = level_shapes[:, :, None, design.levels] * seen[:, None]
     shapes = shapes.reshape(len(times), len(MODES), len(design.channels))

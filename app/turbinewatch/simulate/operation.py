@@ -7,13 +7,11 @@ import numpy as np
 from turbinewatch.data import Floats
 from turbinewatch.methods.compiled import kernel
 from turbinewatch.simulate.noise import Noise
+from turbinewatch.simulate.rotor import RotorDesign
 from turbinewatch.simulate.weather import DAY, HOUR, Weather
 
 RATED_KW = 2000.0
 RATED_WIND = 11.5
-RATED_RPM = 14.9
-LOWEST_RPM = 9.0
-RPM_PER_WIND = 1.6
 _CUT_IN, _CUT_OUT = 3.2, 25.0
 _GEAR_RATIO = 113.0
 
@@ -34,6 +32,7 @@ class Operation:
     """The true 10-minute means."""
 
     weather: Weather
+    rotor: RotorDesign
     # 1 when producing, 0 when stopped or idling.
     running: Floats
     power: Floats
@@ -54,7 +53,7 @@ def _lag(target: Floats, minutes: float) -> Floats:
     return result
 
 
-def operate(weather: Weather, shared: Noise, own: Noise) -> Operation:
+def operate(weather: Weather, rotor: RotorDesign, shared: Noise, own: Noise) -> Operation:
     wind = weather.wind_speed
     stopped = own.drift("stop", {5 * HOUR: 0.8, 2 * DAY: 0.6}) > 2.1
     running = (wind > _CUT_IN) & (wind < _CUT_OUT) & ~stopped
@@ -66,7 +65,7 @@ def operate(weather: Weather, shared: Noise, own: Noise) -> Operation:
     ceiling = np.where(shared.drift("curtailment", {8 * HOUR: 1.0}) > 1.8, 0.5, 1.0)
     load = np.minimum(possible, ceiling)
 
-    working_rpm = np.clip(RPM_PER_WIND * felt, LOWEST_RPM, RATED_RPM)
+    working_rpm = np.clip(rotor.rpm_per_wind * felt, rotor.lowest_rpm, rotor.rated_rpm)
     working_rpm += own.scatter("speed", 0.02)
     idling_rpm = np.where(stopped, 0.0, np.minimum(0.3 * wind, 1.5))
     shed = np.maximum(np.cbrt(offered / ceiling) - 0.95, 0.0)
@@ -76,6 +75,7 @@ def operate(weather: Weather, shared: Noise, own: Noise) -> Operation:
     east, north = _lag(wind * np.sin(heading), 15.0), _lag(wind * np.cos(heading), 15.0)
     return Operation(
         weather,
+        rotor,
         running.astype(np.float64),
         power=np.where(running, RATED_KW * load, -4.0),
         rotor_speed=np.where(running, working_rpm, idling_rpm),
@@ -86,7 +86,7 @@ def operate(weather: Weather, shared: Noise, own: Noise) -> Operation:
 
 def _temperatures(operation: Operation, own: Noise) -> dict[str, Floats]:
     load = np.maximum(operation.power, 0.0) / RATED_KW
-    speed = operation.rotor_speed / RATED_RPM
+    speed = operation.rotor_speed / operation.rotor.rated_rpm
     outside = operation.weather.ambient_temp
     draught = 1 + 0.02 * operation.weather.wind_speed
     nacelle = _lag(8 + 0.8 * outside + (5 * speed + 7 * load) / draught, 60.0)

@@ -8,9 +8,11 @@ import numpy as np
 
 from turbinewatch.data import Floats, Rows, Samples, Times
 from turbinewatch.simulate.faults import Fault, of_kind
+from turbinewatch.simulate.measured_weather import MeasuredWeather
 from turbinewatch.simulate.modes import TowerDesign, Truth, true_modes
 from turbinewatch.simulate.noise import Noise, key_of
 from turbinewatch.simulate.operation import Operation, operate, readings
+from turbinewatch.simulate.tide import water_level
 from turbinewatch.simulate.vibration import Conditions, Response, measure, respond
 from turbinewatch.simulate.weather import DAY, weather
 from turbinewatch.times import WINDOW
@@ -37,12 +39,19 @@ class SimulatedTurbine:
     """Windows are numbered from 1970, and a span is `first` up to but not including `last`."""
 
     def __init__(
-        self, name: str, seed: int, design: TowerDesign, wander_k: float, faults: Sequence[Fault]
+        self,
+        name: str,
+        seed: int,
+        design: TowerDesign,
+        wander_k: float,
+        faults: Sequence[Fault],
+        measured: MeasuredWeather | None,
     ) -> None:
         self._farm, self._owner = str(seed), f"{seed}/{name}"
         self._design = design
         self._wander_k = wander_k
         self._faults = faults
+        self._measured = measured
         self._key = key_of(self._owner, "tower")
         self._noise_keys = np.array([key_of(self._owner, c) for c in design.channels], np.int64)
         self._block = lru_cache(2)(self._work_out_block)
@@ -74,7 +83,10 @@ class SimulatedTurbine:
         # One step more, for the wind at the end of the last window.
         first, count = number * _BLOCK - _LEAD, _LEAD + _BLOCK + 1
         shared, own = Noise(self._farm, first, count), Noise(self._owner, first, count)
-        operation = operate(weather(shared, own), shared, own)
+        outside = weather(shared, own)
+        if self._measured:
+            outside = self._measured.in_place_of(outside, shared)
+        operation = operate(outside, self._design.rotor, shared, own)
         turns = np.concatenate([[0.0], np.cumsum(operation.rotor_speed[:-1] * 10)])
         turns -= turns[_LEAD]
         # A whole number of turns in each block keeps the rotor's angle continuous between them.
@@ -84,6 +96,8 @@ class SimulatedTurbine:
     def _work_out_readings(self, number: int) -> Rows:
         block = self._block(number)
         columns = readings(block.operation, block.shared, block.own, self._wander_k)
+        if self._design.tide:
+            columns["water_level"] = water_level(block.shared) + block.own.scatter("gauge", 0.03)
         for fault in of_kind(self._faults, "temperature") + of_kind(self._faults, "spikes"):
             added = fault.size * fault.progress(block.times)
             if fault.kind == "spikes":
@@ -93,7 +107,9 @@ class SimulatedTurbine:
 
     def _work_out_modes(self, number: int) -> Truth:
         block = self._block(number)
-        return true_modes(self._design, block.times, block.operation, block.own, self._faults)
+        return true_modes(
+            self._design, block.times, block.operation, block.shared, block.own, self._faults
+        )
 
     def _work_out_response(self, window: int) -> Response:
         number, i = _place(window)

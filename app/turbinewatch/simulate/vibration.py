@@ -12,7 +12,7 @@ from turbinewatch.data import Floats, Samples
 from turbinewatch.methods.compiled import fast_kernel, kernel
 from turbinewatch.simulate.modes import TowerDesign
 from turbinewatch.simulate.noise import add_drift, white
-from turbinewatch.simulate.operation import LOWEST_RPM, RATED_RPM, RPM_PER_WIND
+from turbinewatch.simulate.rotor import RotorDesign
 from turbinewatch.times import WINDOW_S
 
 Complexes = NDArray[np.complex128]
@@ -20,6 +20,9 @@ Complexes = NDArray[np.complex128]
 # Seconds between knots, and shares of the turbulence: about Kolmogorov's spectrum.
 _SLOW_GUSTS = ((97, 0.75), (23, 0.55))
 _FAST_GUSTS = ((6, 0.35), (2, 0.24))
+# The same for the wander of the rotor's speed, and of its harmonics' amplitude.
+_SPEED_WANDER = ((61, 0.8), (17, 0.6))
+_AMPLITUDE_WANDER = ((53, 0.75), (19, 0.55), (5, 0.37))
 _SECONDS = np.arange(WINDOW_S) + 0.5
 _BUMP = 1 - np.cos(2 * np.pi * _SECONDS / WINDOW_S)
 # By mode: the random force in m/s² per √Hz at 10 m/s, and 1P, 3P and 6P in m/s² at rated speed.
@@ -60,7 +63,15 @@ class Response:
     end_state: Complexes
 
 
-def _gusts(key: int, conditions: Conditions) -> tuple[Floats, Floats]:
+def _wander(key: int, number: int, shares: tuple[tuple[int, float], ...], std: float) -> Floats:
+    """A value for each second of a window."""
+    total = np.zeros(WINDOW_S)
+    for spacing, share in shares if std else ():
+        add_drift(total, key + (spacing << 40), number * WINDOW_S, spacing, share * std)
+    return total
+
+
+def _gusts(key: int, rotor: RotorDesign, conditions: Conditions) -> tuple[Floats, Floats]:
     """Wind and rotor speed each second, both with exactly the window's mean."""
     first = conditions.number * WINDOW_S
     before, mean, after = conditions.wind_speed
@@ -70,8 +81,10 @@ def _gusts(key: int, conditions: Conditions) -> tuple[Floats, Floats]:
         add_drift(wind, key + (spacing << 40), first, spacing, share * std)
     # The rotor is too heavy to follow the fast gusts, and is held at either end of its range.
     swing = conditions.running * (wind - wind.sum() / WINDOW_S)
-    room = min(conditions.rotor_speed - LOWEST_RPM, RATED_RPM - conditions.rotor_speed)
-    rpm = conditions.rotor_speed + swing * RPM_PER_WIND * min(max(room / 3, 0.02), 0.6)
+    room = min(conditions.rotor_speed - rotor.lowest_rpm, rotor.rated_rpm - conditions.rotor_speed)
+    rpm = conditions.rotor_speed + swing * rotor.rpm_per_wind * min(max(room / 3, 0.02), 0.6)
+    wander = _wander(key, conditions.number, _SPEED_WANDER, rotor.speed_wander)
+    rpm += conditions.rotor_speed * (wander - wander.sum() / WINDOW_S)
     for spacing, share in _FAST_GUSTS:
         add_drift(wind, key + (spacing << 40), first, spacing, share * std)
     wind += (mean - wind.sum() / WINDOW_S) * _BUMP
@@ -85,6 +98,7 @@ def _drive(
     buffeting: Floats,
     harmonics: Floats,
     envelope: Floats,
+    amplitude: Floats,
     rpm: Floats,
     azimuth: float,
     acceleration: Floats,
@@ -120,10 +134,10 @@ def _drive(
                 kick = fresh[m] * envelope[second] * white(key + n * modes + m)
                 force[m] = memory[m] * force[m] + kick
                 # Side-side forces lag fore-aft ones by a quarter of a cycle.
-                total = force[m]
-                total += harmonics[m, 0] * (rotor.imag if m % 2 else rotor.real)
-                total += harmonics[m, 1] * (third.imag if m % 2 else third.real)
-                total += harmonics[m, 2] * (sixth.imag if m % 2 else sixth.real)
+                total, size = force[m], amplitude[second]
+                total += size * harmonics[m, 0] * (rotor.imag if m % 2 else rotor.real)
+                total += size * harmonics[m, 1] * (third.imag if m % 2 else third.real)
+                total += size * harmonics[m, 2] * (sixth.imag if m % 2 else sixth.real)
                 state[m] = poles[m] * state[m] + residue[m] * total
                 acceleration[m, n] = 2 * state[m].real + direct[m] * total
             rotor *= turn
@@ -131,7 +145,8 @@ def _drive(
 
 
 def respond(design: TowerDesign, key: int, conditions: Conditions) -> Response:
-    wind, rpm = _gusts(key, conditions)
+    rotor = design.rotor
+    wind, rpm = _gusts(key, rotor, conditions)
     count = round(design.rate_hz * WINDOW_S)
     # An ideal anti-alias filter: what lies above half the sample rate is left out.
     nyquist_hz = design.rate_hz / 2
@@ -142,12 +157,23 @@ def respond(design: TowerDesign, key: int, conditions: Conditions) -> Response:
 
     envelope = 0.05 + (0.3 + 0.7 * conditions.running) * (wind / 10) ** 1.5
     buffeting = _BUFFETING * (conditions.force_scale * conditions.gustiness * math.sqrt(nyquist_hz))
-    strength = design.harmonics * conditions.force_scale * (conditions.rotor_speed / RATED_RPM) ** 2
+    speed = conditions.rotor_speed / rotor.rated_rpm
+    strength = design.harmonics * conditions.force_scale * speed**2
     harmonics = _HARMONICS * strength * (_ORDERS * rpm.max() / 60 < nyquist_hz)
+    harmonics[:, 0] *= rotor.imbalance
+    amplitude = 1 + _wander(key, conditions.number, _AMPLITUDE_WANDER, rotor.amplitude_wander)
     acceleration = np.empty((len(poles), count))
     first = key + conditions.number * count * len(poles)
     end = _drive(
-        first, poles, buffeting, harmonics, envelope, rpm, conditions.azimuth, acceleration
+        first,
+        poles,
+        buffeting,
+        harmonics,
+        envelope,
+        amplitude,
+        rpm,
+        conditions.azimuth,
+        acceleration,
     )
     return Response(conditions, wind, poles, acceleration, end)
 
