@@ -10,7 +10,8 @@ from dataclasses import replace
 from turbinewatch.config import Config
 from turbinewatch.service.notifier.grouping import group_key, group_wait_s
 from turbinewatch.service.notifier.muting import after_mute, muted_until
-from turbinewatch.service.notifier.receiver import Receiver, Refusal
+from turbinewatch.service.notifier.receiver import Receiver
+from turbinewatch.service.notifier.refusal import Refusal
 from turbinewatch.service.notifier.routing import matches, takes_historical
 from turbinewatch.store import alerts, mutes, outbox, presence
 from turbinewatch.store.connection import StoreUnavailableError
@@ -150,6 +151,7 @@ class Dispatcher:
 
     def _send(self, group: list[outbox.Pending], trying_since: float) -> None:
         refusal = self._receiver.send(*(pending.notification for pending in group))
+        trying_for = (self._clock() - trying_since) * SECOND
         if refusal is None:
             for pending in group:
                 outbox.finish(self._database, pending)
@@ -160,7 +162,7 @@ class Dispatcher:
         elif refusal.gone:
             outbox.disable(self._database, self._name, self._receiver.url_digest)
             self._give_up(group, refusal.reason)
-        elif (self._clock() - trying_since) * SECOND > self._config.service.retry_for:
+        elif refusal.partial or trying_for > self._config.service.retry_for:
             self._give_up(group, refusal.reason)
         else:
             self._retry_later(group, refusal, trying_since)

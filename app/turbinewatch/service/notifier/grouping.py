@@ -1,4 +1,4 @@
-"""When a site's link fails, every turbine raises an alert. A chat channel gets one message."""
+"""When a site's link fails, every turbine raises an alert. People get one message."""
 
 from turbinewatch.alerting.alert import BLINDNESS_KINDS
 from turbinewatch.config import Config
@@ -6,7 +6,7 @@ from turbinewatch.config.webhooks import Webhook
 from turbinewatch.store.outbox import Notification
 from turbinewatch.times import SECOND
 
-_CHAT_FORMATS = ("slack", "teams")
+_FORMATS_FOR_PEOPLE = ("slack", "teams", "email")
 # Turbines post at different moments, so their alerts are spread over one posting interval.
 # That is ten minutes, a ninth of the default `timing.silence`, and shrinks with that setting.
 _SHARE_OF_SILENCE, _LEAST_WAIT_S, _MOST_WAIT_S = 1 / 9, 5.0, 600.0
@@ -15,7 +15,7 @@ _SHARE_OF_SILENCE, _LEAST_WAIT_S, _MOST_WAIT_S = 1 / 9, 5.0, 600.0
 def group_key(note: Notification, webhook: Webhook, config: Config) -> tuple[object, ...] | None:
     """Notifications with the same key go out as one message. None for one that goes alone."""
     alert = note.transition.alert
-    if webhook.format in _CHAT_FORMATS and alert.kind in BLINDNESS_KINDS:
+    if webhook.format in _FORMATS_FOR_PEOPLE and alert.kind in BLINDNESS_KINDS:
         group, change = config.group_of(alert.turbine), note.transition.change
         return (
             (group, alert.kind, change, note.historical) if alert.component == "gateway" else None

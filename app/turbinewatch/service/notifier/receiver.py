@@ -1,9 +1,8 @@
-"""One webhook: what is posted to it, and what its answer means. Its URL is never shown."""
+"""One webhook: what is sent to it, and what its answer means. Its URL is never shown."""
 
 import hashlib
 import logging
 import time
-from dataclasses import dataclass
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from functools import cached_property
@@ -18,23 +17,15 @@ from turbinewatch.config import Config
 from turbinewatch.errors import InputError
 from turbinewatch.service import secrets
 from turbinewatch.service.access import is_loopback
-from turbinewatch.service.notifier import formats
+from turbinewatch.service.notifier import formats, mail
+from turbinewatch.service.notifier.mail_server import MailServer
+from turbinewatch.service.notifier.refusal import TIMEOUT_S, Refusal
 from turbinewatch.store.outbox import Notification
 
 # httpx logs each request's URL.
 for _name in ("httpx", "httpcore"):
     logging.getLogger(_name).setLevel(logging.WARNING)
-_TIMEOUT_S = 10.0
 _BUSY_OR_AWAY = (429, 502, 503, 504)
-
-
-@dataclass(frozen=True)
-class Refusal:
-    reason: str
-    # The receiver as a whole is away or busy, so other messages would fare no better.
-    general: bool = False
-    gone: bool = False
-    retry_after_s: float = 0.0
 
 
 class Receiver:
@@ -50,8 +41,11 @@ class Receiver:
             else secrets.required(webhook.url_env or "", purpose)
         )
         self.url_digest = hashlib.sha256(url.encode()).hexdigest()
-        self._url = _checked_url(url, purpose, webhook.format)
         secret = secrets.required(webhook.secret_env, purpose) if webhook.secret_env else None
+        if webhook.format == "email":
+            self._mail_server = MailServer(url, secret, webhook.starttls, purpose)
+            return
+        self._url = _checked_url(url, purpose, webhook.format)
         self._signer = _signer(secret, purpose) if secret and webhook.format == "standard" else None
         self._headers = {
             "content-type": "application/json",
@@ -63,7 +57,7 @@ class Receiver:
             self._headers["authorization"] = f"Bearer {secret}"
 
     def send(self, note: Notification, *others: Notification) -> Refusal | None:
-        """`others` share its message, which only the chat formats allow."""
+        """`others` share its message, which only chat and email allow."""
         link = formats.link_to(note.transition.alert, self._base_url)
         message = formats.chat_message(note, link)
         if others:
@@ -73,6 +67,8 @@ class Receiver:
                 return self._post(formats.slack(message))
             case "teams":
                 return self._post(formats.teams(message))
+            case "email":
+                return self._mail_server.send(mail.compose(message, [note, *others], self.webhook))
             case "alertmanager":
                 return self._post(formats.alertmanager(note, link, self._config, time.time()))
             case "standard":
@@ -111,7 +107,7 @@ class Receiver:
     @cached_property
     def _http(self) -> httpx.Client:
         # A proxy in the environment is for the outside world.
-        return httpx.Client(timeout=_TIMEOUT_S, trust_env=not is_loopback(self._url.host))
+        return httpx.Client(timeout=TIMEOUT_S, trust_env=not is_loopback(self._url.host))
 
 
 def _checked_url(url: str, purpose: str, kind: str) -> httpx.URL:
