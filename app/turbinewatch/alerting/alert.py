@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from turbinewatch.config.webhooks import Kind, Severity
+from turbinewatch.times import parse_time
 
 SEVERITY_RANK: dict[str, int] = {"info": 0, "warning": 1, "critical": 2}
 # These say that a component cannot be seen, and nothing about its health.
@@ -67,6 +68,10 @@ class Alert:
     evidence: dict[str, Any]
     resolution: Resolution | None = None
     timeline: list[Entry] = field(default_factory=list)
+
+    def was_open_in(self, since: int, until: int | None) -> bool:
+        has_begun = until is None or parse_time(self.started_at) < until
+        return has_begun and (self.resolved_at is None or parse_time(self.resolved_at) >= since)
 
     def with_entry(self, time: str, event: Event) -> "Alert":
         entry = Entry(time, event, self.severity, self.summary, self.evidence)

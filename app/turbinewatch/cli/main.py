@@ -10,6 +10,7 @@ import typer
 
 from turbinewatch import __version__
 from turbinewatch.cli import (
+    alerts,
     backup,
     compare_novelty,
     compare_scada,
@@ -19,9 +20,11 @@ from turbinewatch.cli import (
     evaluate,
     fit,
     models,
+    mutes,
     onboarding,
     repair,
     replay,
+    retire,
     send,
     serve,
     webhooks,
@@ -38,6 +41,8 @@ app = typer.Typer(
 )
 compare = typer.Typer(help="Run a paper's comparison of models on your data.", no_args_is_help=True)
 app.add_typer(compare, name="compare")
+app.add_typer(alerts.app, name="alerts")
+app.add_typer(mutes.app, name="mutes")
 app.add_typer(models.app, name="models")
 app.add_typer(webhooks.app, name="webhooks")
 app.command()(serve.serve)
@@ -45,6 +50,7 @@ app.command()(demo.demo)
 app.command()(fit.fit)
 app.command()(replay.replay)
 app.command()(repair.repair)
+app.command()(retire.retire)
 app.command()(backup.backup)
 app.command()(backup.restore)
 app.command()(backup.reindex)
@@ -56,7 +62,7 @@ app.command()(evaluate.evaluate)
 compare.command()(compare_novelty.novelty)
 compare.command()(compare_scada.scada)
 compare.command()(compare_tower.tower)
-use_plain_help(app, compare, models.app, webhooks.app)
+use_plain_help(app, compare, alerts.app, mutes.app, models.app, webhooks.app)
 
 
 def _show_version(wanted: bool) -> None:

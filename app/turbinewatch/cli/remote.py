@@ -1,10 +1,14 @@
 """Calls to a running service, for the commands that manage it."""
 
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
-from urllib.parse import quote
+from typing import TYPE_CHECKING, Any
+from urllib.parse import parse_qsl, quote, urlsplit
 
 from turbinewatch.errors import InputError, ServiceError
+
+if TYPE_CHECKING:
+    import httpx
 
 
 class Remote:
@@ -28,19 +32,36 @@ class Remote:
             raise InputError("--url or the token holds characters that HTTP cannot carry") from None
 
     def call(self, method: str, *path: str, **request: Any) -> Any:
+        return _json(self.request(method, *path, **request))
+
+    def pages(self, route: str, filters: dict[str, str]) -> Iterator[Any]:
+        """The items of a listing. Only its links' queries are used, as a proxy changes the rest."""
+        while True:
+            answer = self.request("GET", route, params=filters)
+            yield from _json(answer)
+            if "next" not in answer.links:
+                return
+            filters = dict(parse_qsl(urlsplit(answer.links["next"]["url"]).query))
+
+    def request(self, method: str, *path: str, **request: Any) -> "httpx.Response":
         import httpx
 
         route = "/v1/" + "/".join(quote(part, safe="") for part in path)
         try:
             answer = self._client.request(method, route, **request)
-            body = answer.json()
         except httpx.HTTPError as error:
             raise ServiceError(f"the service does not answer ({type(error).__name__})") from None
-        except ValueError:
-            raise ServiceError(f"HTTP {answer.status_code}, and not from turbinewatch") from None
         if answer.is_success:
-            return body
+            return answer
+        body = _json(answer)
         detail = str(body.get("detail") if isinstance(body, dict) else body)
         if answer.status_code == 401:
             detail = "the service wants a token; put it in TURBINEWATCH_TOKEN"
         raise InputError(detail) if answer.is_client_error else ServiceError(detail)
+
+
+def _json(answer: "httpx.Response") -> Any:
+    try:
+        return answer.json()
+    except ValueError:
+        raise ServiceError(f"HTTP {answer.status_code}, and not from turbinewatch") from None

@@ -1,12 +1,16 @@
 """What people do to alerts and turbines."""
 
+import csv
+import io
 import time
 
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 from harness.scenario import START
 from tests.service.api.site import Site
+from turbinewatch.cli.main import app
 from turbinewatch.service.api import turbines as turbine_routes
 from turbinewatch.service.trainer.pasts import read_past
 from turbinewatch.store import backup, outbox, stream
@@ -103,6 +107,45 @@ def test_what_people_entered_survives_a_backup_made_before_the_worker_saw_it(sit
     assert not site.call("DELETE", f"/mutes/{mute['id']}")["active"]
     assert site.get("/mutes") == []
     site.call("DELETE", f"/mutes/{mute['id']}", 404)
+
+
+def test_the_csv_has_verdicts_and_comments_takes_the_filters_and_holds_no_formula(site):
+    def rows(query=""):
+        text = site.http.get(f"/v1/alerts.csv?{query}").content.decode("utf-8-sig")
+        return list(csv.DictReader(io.StringIO(text, newline="")))
+
+    path = only_alert(site)
+    site.call("POST", f"{path}/assignee", to="=1+1")
+    alert = site.call("POST", f"{path}/close", outcome="known", text='Fan, "loud";=A1\n @SUM(A1)')
+    (row,) = rows("turbine=T02&status=resolved&limit=1")
+    assert (row["id"], row["summary"], row["outcome"]) == (alert["id"], alert["summary"], "known")
+    assert row["assigned_to"] == "'=1+1"
+    assert row["comments"].endswith("""local user: Fan, "loud";'=A1\n' @SUM(A1)""")
+    later = format_time(START + 3 * DAY)
+    for query in ("status=firing", "turbine=T03", f"since={later}", f"until={format_time(START)}"):
+        assert rows(query) == []
+
+
+def test_the_commands_do_what_the_routes_do(site, monkeypatch):
+    def run(*words):
+        return CliRunner().invoke(app, words, catch_exceptions=False).stdout
+
+    monkeypatch.setattr("httpx.Client", lambda **_: site.http)
+    monkeypatch.setattr(turbine_routes, "_RETIREMENT_WAIT_S", 0)
+    alert_id = run("alerts", "list").split()[0]
+    run("alerts", "assign", alert_id, "Night shift")
+    run("alerts", "comment", alert_id, "Loud")
+    run("alerts", "close", alert_id, "false_alarm", "--text", "A heat wave")
+    assert run("alerts", "list") == ""
+    assert "T02 false_alarm [Night shift]: " in run("alerts", "list", "T02", "--all")
+    assert "local user: A heat wave" in run("alerts", "list", "--all", "--csv")
+    mute = run("mutes", "add", "T0*", "--for", "8h", "--component", "gearbox", "--reason", "Oil")
+    assert "T0* (gearbox)" in mute and run("mutes", "list") == mute
+    run("mutes", "end", mute.split()[0])
+    assert run("mutes", "list") == ""
+    assert "will be retired" in run("retire", "T02")
+    site.settle()
+    assert site.get("/turbines") == []
 
 
 def test_a_retired_turbine_is_gone_for_good_and_its_archive_stays(site, tmp_path, monkeypatch):

@@ -1,25 +1,27 @@
 """Routes for alerts."""
 
 import time
+from collections.abc import Iterable
 from dataclasses import asdict
 from itertools import islice
 from typing import Annotated, Any, Literal
 
-from fastapi import APIRouter, Depends, HTTPException, Query, Request
+from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
 from pydantic import Field, StringConstraints
 
 from turbinewatch.alerting.alert import Entry, Event, Outcome
 from turbinewatch.alerting.closing import Closing
 from turbinewatch.errors import InputError
+from turbinewatch.service.alert_csv import alerts_csv
 from turbinewatch.service.api.backend import Person, Service
 from turbinewatch.service.api.mutes import LONGEST_MUTE
-from turbinewatch.service.api.replies import Body, Json, next_page
+from turbinewatch.service.api.replies import Body, Json, next_page, time_parameter
 from turbinewatch.service.opening import now_text
 from turbinewatch.store import alerts, turbines
 from turbinewatch.store.alerts import NOTES, StoredAlert
 from turbinewatch.times import SECOND, format_time, parse_duration
 
-router = APIRouter(prefix="/v1/alerts", tags=["Alerts"])
+router = APIRouter(prefix="/v1", tags=["Alerts"])
 _VERDICTS = {"confirmed": "confirmed", "false_alarm": "a false alarm", "known": "known"}
 _Text = Annotated[str, StringConstraints(strip_whitespace=True, max_length=10_000)]
 
@@ -82,28 +84,50 @@ def _act(
     return Json(_document(_find(service, alert.id)))
 
 
-@router.get("")
-def list_alerts(
+def _select(
     service: Service,
-    request: Request,
     turbine: str | None = None,
     status: Literal["firing", "resolved", ""] | None = None,
-    limit: Annotated[int, Query(ge=1, le=1000)] = 100,
+    since: Annotated[str | None, Query(description="Leave out those that had ended.")] = None,
+    until: Annotated[str | None, Query(description="Leave out those that fired later.")] = None,
     before: Annotated[str | None, Query(description="As the `Link` header gives it.")] = None,
+) -> Iterable[StoredAlert]:
+    first, last = time_parameter("since", since) or 0, time_parameter("until", until)
+    name = service.config.turbine_name(turbine) if turbine else None
+    found = alerts.newest_first(
+        service.database, name, status or None, before, archived_since=first
+    )
+    return (stored for stored in found if stored.alert.was_open_in(first, last))
+
+
+Selected = Annotated[Iterable[StoredAlert], Depends(_select)]
+
+
+@router.get("/alerts")
+def list_alerts(
+    request: Request, found: Selected, limit: Annotated[int, Query(ge=1, le=1000)] = 100
 ) -> Json:
     """Newest first. The `Link` header leads to the next page."""
-    found = alerts.newest_first(service.database, turbine or None, status or None, before)
     page = list(islice(found, limit + 1))
     headers = next_page(request, before=page[limit - 1].cursor) if len(page) > limit else None
     return Json([_document(stored) for stored in page[:limit]], headers=headers)
 
 
-@router.get("/{alert_id}")
+@router.get("/alerts.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
+def download_alerts(
+    service: Service, found: Selected, limit: Annotated[int | None, Query(ge=1, le=10**9)] = None
+) -> Response:
+    """All that match, newest first, with comments and outcomes. No cell is read as a formula."""
+    disposition = {"Content-Disposition": 'attachment; filename="alerts.csv"'}
+    return Response(alerts_csv(islice(found, limit), service.config), 200, disposition, "text/csv")
+
+
+@router.get("/alerts/{alert_id}")
 def show_alert(stored: Known) -> Json:
     return Json(_document(stored))
 
 
-@router.post("/{alert_id}/acknowledge")
+@router.post("/alerts/{alert_id}/acknowledge")
 def acknowledge(
     service: Service, person: Person, stored: Known, body: AcknowledgeBody | None = None
 ) -> Json:
@@ -112,13 +136,13 @@ def acknowledge(
     return _act(service, stored, person, "acknowledged", "Acknowledged", "", None, **notes)
 
 
-@router.delete("/{alert_id}/acknowledge")
+@router.delete("/alerts/{alert_id}/acknowledge")
 def withdraw_acknowledgement(service: Service, person: Person, stored: Known) -> Json:
     did = "Acknowledgement withdrawn"
     return _act(service, stored, person, "comment", did, acknowledged_at=None, acknowledged_by=None)
 
 
-@router.post("/{alert_id}/silence")
+@router.post("/alerts/{alert_id}/silence")
 def silence(service: Service, person: Person, stored: Known, body: SilenceBody) -> Json:
     """Mute it: hold its notifications back until the time is up or it resolves."""
     duration = parse_duration(body.duration)
@@ -128,29 +152,29 @@ def silence(service: Service, person: Person, stored: Known, body: SilenceBody) 
     return _act(service, stored, person, "silenced", f"Muted until {until}", silenced_until=until)
 
 
-@router.delete("/{alert_id}/silence")
+@router.delete("/alerts/{alert_id}/silence")
 def lift_silence(service: Service, person: Person, stored: Known) -> Json:
     return _act(service, stored, person, "comment", "Mute lifted", silenced_until=None)
 
 
-@router.post("/{alert_id}/comments")
+@router.post("/alerts/{alert_id}/comments")
 def comment(service: Service, person: Person, stored: Known, body: CommentBody) -> Json:
     """Add to its timeline, whether it is open or resolved."""
     return _act(service, stored, person, "comment", "Comment", body.text)
 
 
-@router.post("/{alert_id}/assignee")
+@router.post("/alerts/{alert_id}/assignee")
 def assign(service: Service, person: Person, stored: Known, body: AssigneeBody) -> Json:
     """Say who has it."""
     return _act(service, stored, person, "comment", f"Assigned to {body.to}", assigned_to=body.to)
 
 
-@router.delete("/{alert_id}/assignee")
+@router.delete("/alerts/{alert_id}/assignee")
 def unassign(service: Service, person: Person, stored: Known) -> Json:
     return _act(service, stored, person, "comment", "Assignment withdrawn", assigned_to=None)
 
 
-@router.post("/{alert_id}/close")
+@router.post("/alerts/{alert_id}/close")
 def close(service: Service, person: Person, stored: Known, body: CloseBody) -> Json:
     """Resolve it with a verdict. Another fires only if the trouble clearly grows.
 

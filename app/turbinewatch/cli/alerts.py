@@ -1,0 +1,85 @@
+"""`turbinewatch alerts ...`: a running service's alerts, and what people do about them."""
+
+import sys
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from turbinewatch.cli.options import DEFAULT_URL, ConfigPath, Url
+from turbinewatch.cli.remote import Remote
+
+app = typer.Typer(help="List, comment on, assign and close alerts.", no_args_is_help=True)
+AlertId = Annotated[str, typer.Argument(metavar="ID", help="As `alerts list` gives it.")]
+
+
+class Outcome(StrEnum):
+    confirmed = "confirmed"
+    false_alarm = "false_alarm"
+    known = "known"
+
+
+@app.command("list")
+def list_alerts(
+    turbine: Annotated[
+        str | None, typer.Argument(metavar="[TURBINE]", help="One turbine; by default all.")
+    ] = None,
+    resolved_too: Annotated[bool, typer.Option("--all", help="Resolved ones too.")] = False,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Write CSV, for a spreadsheet.")] = False,
+    url: Url = DEFAULT_URL,
+    config: ConfigPath = None,
+) -> None:
+    """List the open alerts, newest first."""
+    remote = Remote(url, config)
+    filters = {"turbine": turbine or "", "status": "" if resolved_too else "firing"}
+    if as_csv:
+        sys.stdout.buffer.write(remote.request("GET", "alerts.csv", params=filters).content)
+        return
+    for alert in remote.pages("alerts", filters):
+        state = alert.get("outcome") or alert["resolution"] or alert["severity"]
+        holder = f" [{alert['assigned_to']}]" if "assigned_to" in alert else ""
+        what = f"{alert['turbine']} {state}{holder}: {alert['summary']}"
+        print(f"{alert['id']} {alert['started_at']} {what}")
+
+
+@app.command()
+def comment(
+    alert_id: AlertId,
+    text: Annotated[str, typer.Argument(metavar="TEXT", help="What to say.")],
+    url: Url = DEFAULT_URL,
+    config: ConfigPath = None,
+) -> None:
+    """Add to an alert's timeline."""
+    alert = Remote(url, config).call("POST", "alerts", alert_id, "comments", json={"text": text})
+    print(f"commented on {alert['turbine']}'s {alert['component']}")
+
+
+@app.command()
+def assign(
+    alert_id: AlertId,
+    to: Annotated[
+        str | None, typer.Argument(metavar="[WHO]", help="Leave it out to say that nobody has it.")
+    ] = None,
+    url: Url = DEFAULT_URL,
+    config: ConfigPath = None,
+) -> None:
+    """Say who has an alert."""
+    method, body = ("POST", {"to": to}) if to else ("DELETE", None)
+    alert = Remote(url, config).call(method, "alerts", alert_id, "assignee", json=body)
+    print(f"{alert['turbine']}'s {alert['component']} is with {to or 'nobody'}")
+
+
+@app.command()
+def close(
+    alert_id: AlertId,
+    outcome: Annotated[
+        Outcome, typer.Argument(metavar="OUTCOME", help="confirmed, false_alarm or known.")
+    ],
+    text: Annotated[str, typer.Option("--text", metavar="TEXT", help="What was found.")] = "",
+    url: Url = DEFAULT_URL,
+    config: ConfigPath = None,
+) -> None:
+    """Resolve an alert with a verdict. Another fires only if the trouble clearly grows."""
+    body = {"outcome": outcome, "text": text}
+    alert = Remote(url, config).call("POST", "alerts", alert_id, "close", json=body)
+    print(f"closed the alert on {alert['turbine']}'s {alert['component']} as {outcome}")

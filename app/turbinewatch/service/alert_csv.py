@@ -1,0 +1,39 @@
+"""Alerts as CSV that is safe to open in a spreadsheet."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable
+
+from turbinewatch.config import Config
+from turbinewatch.store.alerts import NOTES, StoredAlert
+
+_OWN = ("turbine", "id", "component", "kind", "severity", "status", "started_at", "resolved_at")
+_COLUMNS = ("group", *_OWN, "resolution", "summary", "since", "check", *NOTES, "comments")
+# Without it, Excel takes the file for the system's code page, and garbles the degree sign.
+_BYTE_ORDER_MARK = "\ufeff"
+# Where a spreadsheet would find a formula. One that is set to split at semicolons or tabs also
+# begins a cell after each of those, and after each line break, whatever the quotes.
+_FORMULA = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=[ \"]*[=+\-@＝＋－＠])|^(?=[\t\r\n])")
+
+
+def alerts_csv(found: Iterable[StoredAlert], config: Config) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(_COLUMNS)
+    for stored in found:
+        alert = stored.alert
+        comments = (
+            f"{entry.time} {entry.evidence['by']}: {entry.evidence['text']}"
+            for entry in (added.entry for added in stored.entries)
+            if "text" in entry.evidence
+        )
+        cells = (
+            config.group_of(alert.turbine),
+            *(getattr(alert, name) for name in (*_OWN, "resolution", "summary")),
+            *(alert.evidence.get(name) for name in ("since", "check")),
+            *(getattr(stored, name) for name in NOTES),
+            "\n".join(comments),
+        )
+        writer.writerow(_FORMULA.sub("'", str(cell or "")) for cell in cells)
+    return _BYTE_ORDER_MARK + text.getvalue()
