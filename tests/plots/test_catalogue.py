@@ -3,7 +3,14 @@ import pytest
 
 from turbinewatch.alerting.alert import Alert
 from turbinewatch.data import Repair, Table
-from turbinewatch.plots import Source, draw_alert, draw_section, sections_of
+from turbinewatch.plots import (
+    Source,
+    draw_alert,
+    draw_readings,
+    draw_section,
+    neighbours,
+    sections_of,
+)
 from turbinewatch.times import DAY, WINDOW, format_time
 
 TIMES = np.arange(0, 100 * DAY, WINDOW)
@@ -12,6 +19,11 @@ OIL = "temperature.gearbox_oil_temp"
 
 def indicator(value, expected=np.nan, reach=np.nan):
     fields = np.broadcast_arrays(TIMES, value, np.nan, expected, expected - reach, expected + reach)
+    return Table(TIMES, np.column_stack(fields[1:]))
+
+
+def statistic(value, clear, threshold):
+    fields = np.broadcast_arrays(TIMES, value, np.nan, np.nan, clear, threshold)
     return Table(TIMES, np.column_stack(fields[1:]))
 
 
@@ -27,20 +39,60 @@ def trace(figure, name):
     return next(each for each in figure["data"] if each["name"] == name)
 
 
-def test_an_alert_shows_the_excess_from_before_its_onset_to_after_its_end():
+def test_an_alerts_readings_run_from_before_its_onset_to_after_its_end():
     swing = 50 + 20 * np.sin(TIMES / DAY)
     hot = 3.0 * ((TIMES >= 50 * DAY) & (TIMES < 60 * DAY))
     evidence = {"indicators": [OIL, "not.stored"], "since": format_time(50 * DAY)}
     fired, ended = format_time(53 * DAY), format_time(60 * DAY)
     alert = Alert("", "", "temperature", "", "warning", "resolved", fired, ended, "", evidence)
     source = source_of({f"indicator:{OIL}": indicator(swing + hot, swing, 1.0)})
-    excess, measured = draw_alert(source, alert)
+    excess, measured = draw_readings(source, alert)
+    # An alert of the first release has no statistic, so its readings stand in.
+    assert draw_alert(source, alert) == [excess, measured]
     assert trace(excess, "Daily median")["y"] == [0] * 10 + [3] * 10 + [0] * 5
-    assert set(trace(excess, "Normal range")["y"]) == {-1, 1}
+    assert [each["name"] for each in measured["data"]] == ["Expected", "Measured"]
     shade, onset = measured["layout"]["shapes"]
     assert [shade["x0"], shade["x1"], onset["x0"]] == [
         time.removesuffix("Z") for time in (fired, ended, evidence["since"])
     ]
+
+
+def test_an_alert_shows_its_rules_statistic_against_the_threshold_and_beside_the_peers():
+    name, rising = f"indicator:rule.warm.{OIL}", np.maximum(TIMES / DAY - 70, 0) / 5
+    evidence = {"rule": "warm", "subject": OIL, "since": format_time(70 * DAY)}
+    fired = format_time(80 * DAY)
+    alert = Alert("", "", "temperature", "", "warning", "firing", fired, None, "", evidence)
+    peers = {
+        "T2": source_of({name: statistic(1.0, 2.0, 4.0)}),
+        "<b>": source_of({name: statistic(3.0, 1.0, 2.0)}),
+        "learning": source_of({}),
+    }
+    own, beside = draw_alert(source_of({name: statistic(rising, 0.5, 2.0)}), alert, peers)
+    assert own["title"].startswith("Gearbox oil: rise above normal")
+    assert set(trace(own, "Threshold")["y"]) == {2.0}
+    assert set(trace(own, "Clears under")["y"]) == {0.5}
+    assert trace(own, "Statistic")["y"][-1] == pytest.approx(6, abs=0.01)
+    last = {each["name"]: round(each["y"][-1]) for each in beside["data"]}
+    assert last == {"T2": 25, "&lt;b&gt;": 150, "Threshold": 100, "This turbine": 300}
+    assert beside["note"].endswith("Of the peers drawn, <b> reached it in this span.")
+
+
+def test_each_signal_is_shown_by_its_rule_that_is_nearest_to_warning():
+    tables = {
+        f"indicator:rule.warm.{OIL}": statistic(1.0, 1.0, 4.0),
+        f"indicator:rule.hot.{OIL}": statistic(3.0, 3.0, 6.0),
+        f"indicator:rule.warm_with_peers.{OIL}": statistic(9.0, 1.0, 4.0),
+        "indicator:rule.of_a_new_monitor.blade.ice": statistic(0.9, 0.5, 1.0),
+    }
+    keys = [figure["key"] for figure in draw_section(source_of(tables), "thresholds")]
+    assert keys == ["rule.of_a_new_monitor.blade.ice", f"rule.hot.{OIL}"]
+
+
+def test_of_a_large_group_only_the_neighbours_are_drawn():
+    group = [f"T{number}" for number in range(1, 1001)]
+    assert neighbours("T10", group) == [f"T{n}" for n in (6, 7, 8, 9, 11, 12, 13, 14)]
+    assert neighbours("T1000", group) == group[-9:-1]
+    assert neighbours("T2", group[:3]) == ["T1", "T3"]
 
 
 def test_an_rmse_is_drawn_with_its_three_thresholds():

@@ -45,6 +45,11 @@ class Rule:
         """The level that raises it."""
         return next(iter(self.levels.values())).of(scatter)
 
+    @property
+    def warning_level(self) -> Level | None:
+        """The lowest level that does more than inform."""
+        return self.levels.get("warning") or self.levels.get("critical")
+
 
 # fmt: off
 WARM = Rule(

@@ -122,8 +122,7 @@ def _publish(window: RuleWindow, rule: Rule, subject: Subject, score: Score) -> 
     value, scatter = window.statistic(rule, uncertainty=-1), score.scatter
     if not (window.has_enough(rule) and math.isfinite(value)):
         return
-    level = rule.levels.get("warning") or rule.levels.get("critical")
-    if rule.kind and level and level.of(scatter) > 0:
+    if (level := rule.warning_level) and level.of(scatter) > 0:
         # Rounded down, so that 1 is never shown for a statistic that is short of its level.
         window.nearness = math.floor(1000 * max(value / level.of(scatter), 0)) / 1000
     indicator = indicator_of(rule.name, subject.name)
@@ -150,5 +149,7 @@ def _finding(window: RuleWindow, rule: Rule, subject: Subject, score: Score) -> 
         **facts,
         **details,
     }
+    if window.severity == "critical" and (level := rule.levels.get("critical")):
+        evidence["critical_threshold"] = round(level.of(score.scatter), 3)
     sizes = round(value, 3), rule.unit, window.projected(rule)
     return Finding(rule.kind, subject.component, window.severity, summary, evidence, *sizes)

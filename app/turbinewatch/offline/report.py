@@ -8,7 +8,8 @@ from turbinewatch.alerting.states import component_states
 from turbinewatch.data import Table
 from turbinewatch.offline.page import Section, TextTable, write_page
 from turbinewatch.offline.replay import Replay, Replayed
-from turbinewatch.plots import SECTIONS, Source, draw_alert, draw_section, sections_of
+from turbinewatch.plots import SECTIONS, Source, draw_alert, draw_section, neighbours, sections_of
+from turbinewatch.plots.style import Figure
 from turbinewatch.times import to_datetime
 
 # A turbine's figures take about a megabyte, and a browser must still open the file.
@@ -22,7 +23,7 @@ def write_report(replayed: Replay, path: Path) -> None:
         for name, each in replayed.turbines.items()
     }
     worst_first = sorted(sources, key=lambda name: _gravity(sources[name].alerts), reverse=True)
-    sections = [_alerts(replayed.alerts, sources), _fleet(replayed, sources, worst_first)]
+    sections = [_alerts(replayed, sources), _fleet(replayed, sources, worst_first)]
     for name in worst_first[:_MOST_TURBINES_PLOTTED]:
         sections += _turbine(replayed.turbines[name], sources[name])
     write_page(path, "turbinewatch replay", sections)
@@ -46,7 +47,8 @@ def _gravity(alerts: Sequence[Alert]) -> tuple[int, int]:
     return max((SEVERITY_RANK[alert.severity] for alert in alerts), default=-1), len(alerts)
 
 
-def _alerts(alerts: list[Alert], sources: dict[str, Source]) -> Section:
+def _alerts(replayed: Replay, sources: dict[str, Source]) -> Section:
+    alerts = replayed.alerts
     if not alerts:
         return Section("Alerts", "There were none. The next table shows what could be judged.")
     rows = [
@@ -54,17 +56,27 @@ def _alerts(alerts: list[Alert], sources: dict[str, Source]) -> Section:
         for a in alerts
     ]
     figures = [
-        figure | {"title": f"{a.turbine}: {a.summary}", "note": _advice(a, figure["title"])}
+        figure
         for a in [alert for alert in alerts if alert.severity != "info"][:_MOST_ALERTS_PLOTTED]
-        for figure in draw_alert(sources[a.turbine], a)[:1]
+        for figure in _why(a, replayed, sources)
     ]
     table = TextTable(("Turbine", "Severity", "What is wrong", "Fired", "Resolved"), rows)
     note = "Newest first, each with its last severity and words. All times are in UTC."
     return Section("Alerts", note, [table], figures)
 
 
-def _advice(alert: Alert, plotted: str) -> str:
-    return f"{plotted}. What to check: {alert.evidence.get('check', 'this plot.')}"
+def _why(alert: Alert, replayed: Replay, sources: dict[str, Source]) -> list[Figure]:
+    """Its first figure under its own words, and its peers' below that."""
+    # The turbines of a group share one object of settings.
+    settings = replayed.turbines[alert.turbine].engine.settings
+    group = (name for name, each in replayed.turbines.items() if each.engine.settings is settings)
+    peers = {name: sources[name] for name in neighbours(alert.turbine, group)}
+    figures = draw_alert(sources[alert.turbine], alert, peers)[:2]
+    for first in figures[:1]:
+        check = alert.evidence.get("check", "this plot.")
+        note = f"{first['title']}. {first['note']} What to check: {check}"
+        first |= {"title": f"{alert.turbine}: {alert.summary}", "note": note}
+    return figures
 
 
 def _brief(time: str) -> str:

@@ -4,7 +4,22 @@ A figure is Plotly's plain form, `data` and `layout`, with a `key`, a `title`, a
 for the page to set around it. Only NumPy is needed, so the API's process stays light.
 """
 
-from turbinewatch.plots.catalogue import SECTIONS, draw_alert, draw_section, sections_of
+from turbinewatch.plots.catalogue import (
+    SECTIONS,
+    draw_alert,
+    draw_readings,
+    draw_section,
+    sections_of,
+)
+from turbinewatch.plots.peers import neighbours
 from turbinewatch.plots.source import Source
 
-__all__ = ["SECTIONS", "Source", "draw_alert", "draw_section", "sections_of"]
+__all__ = [
+    "SECTIONS",
+    "Source",
+    "draw_alert",
+    "draw_readings",
+    "draw_section",
+    "neighbours",
+    "sections_of",
+]

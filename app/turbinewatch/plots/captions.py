@@ -3,6 +3,7 @@
 import re
 from typing import NamedTuple
 
+from turbinewatch.alerting.rules import Rule
 from turbinewatch.signals import label
 
 
@@ -13,6 +14,8 @@ class Caption(NamedTuple):
     note: str = ""
     # One estimate for each window, with no smoothing, reads better as dots.
     is_scattered: bool = False
+    # Whether `lower` and `upper` are drawn. A band that no rule uses would pass for a threshold.
+    has_limits: bool = True
 
 
 _NOVELTY = "The averaged probability of being healthy. A lasting fall means that something changed."
@@ -22,7 +25,11 @@ _BAND = "The band is what a healthy tower gives in the same conditions."
 # In the order in which they are shown. A pattern's groups fill in its title.
 _CAPTIONS = {
     r"temperature\.(.+)": Caption(
-        "temperatures", "{}", "°C", "Measured against expected, while the turbine is producing."
+        "temperatures",
+        "{}",
+        "°C",
+        "Measured against expected, while the turbine is producing.",
+        has_limits=False,
     ),
     r"narx\.(.+)\.rmse\.(\w+)": Caption(
         "temperatures", "{}: RMSE by {}", "°C", "The NARX network's error, and its thresholds."
@@ -65,6 +72,49 @@ _WORDS = {"fa": "fore-aft", "ss": "side-side"} | {
     for kind in ("sliding", "moving")
     for span in ("day", "week", "month")
 }
+
+# By the start of a subject's name. Any other ends with the name of its signal.
+_SUBJECTS = {
+    "tower.": "Tower",
+    "novelty.modes": "Tower modes",
+    "novelty.shapes": "Tower modes",
+    "novelty.signals": "Tower frequencies",
+}
+_MEASURES = {
+    "excess_beyond_peers": "rise above normal, less the peers' rise",
+    "excess_beyond_siblings": "rise above the other phases or bearings",
+    "row_excess": "sudden rise above normal",
+    "shared_excess": "rise that the peers share",
+    "above_peers": "warmer than on the peers",
+    "sibling_gap_above_peers": "gap to its siblings, beyond the peers' gap",
+    "baseline_rise": "rise of the baseline",
+    "air_error": "difference from the peers' sensors",
+    "rmse": "error of the NARX network",
+    "over_limit": "vibration over its limit for the wind",
+    "over_loudest": "vibration over the most seen in training",
+    "daily_departure": "change in its dynamics over a day",
+    "recent_departure": "sudden change in its dynamics",
+    "drop": "fall in frequency",
+    "novelty_of_one_level": "novelty at one level of sensors",
+}
+# Where rules share a measure, and differ in what they make of it.
+_RULES = {
+    "stiffness_loss": "loss of stiffness",
+    "sudden_stiffness_loss": "sudden loss of stiffness",
+    "stiffness_gain": "gain in stiffness",
+    "frequency_novelty": "novelty of the frequencies",
+    "shape_novelty": "novelty of the shapes",
+}
+
+
+def subject_words(subject: str) -> str:
+    named = (words for start, words in _SUBJECTS.items() if subject.startswith(start))
+    return next(named, None) or label(subject.partition(".")[2]) or "SCADA"
+
+
+def measure_words(rule: Rule) -> str:
+    plain = f"{'fall in ' * (rule.direction < 0)}{rule.measure.replace('_', ' ')}"
+    return _RULES.get(rule.name) or _MEASURES.get(rule.measure, plain)
 
 
 def caption_of(indicator: str) -> Caption:

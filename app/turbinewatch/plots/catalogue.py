@@ -1,20 +1,22 @@
 """Which figures a turbine has, in which section and order."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
-from itertools import groupby
+from itertools import groupby, islice
 
 from turbinewatch.alerting.alert import Alert
-from turbinewatch.engine.series import SCADA
-from turbinewatch.plots import in_time, marks, relations
+from turbinewatch.alerting.statistics import PREFIX
+from turbinewatch.engine.series import INDICATOR, SCADA
+from turbinewatch.plots import in_time, marks, relations, statistics, style
 from turbinewatch.plots.captions import caption_of, rank_of
 from turbinewatch.plots.source import Source
 from turbinewatch.plots.style import Figure
 from turbinewatch.times import DAY, parse_time
 
 SECTIONS = {
+    "thresholds": "Thresholds",
     "temperatures": "Temperatures",
     "tower": "Tower",
     "modes": "Modes",
@@ -29,7 +31,9 @@ _LEAST_LEAD = 3 * DAY
 
 def sections_of(source: Source) -> list[str]:
     """Those that it has any figure for."""
-    return [section for section in SECTIONS if _plans(source, section)]
+    # Planning the thresholds reads history, which the other sections' pages need not wait for.
+    has_statistics = any(name.startswith(PREFIX) for name in source.indicators)
+    return [s for s in SECTIONS if (has_statistics if s == "thresholds" else _plans(source, s))]
 
 
 def draw_section(source: Source, section: str) -> list[Figure]:
@@ -37,19 +41,52 @@ def draw_section(source: Source, section: str) -> list[Figure]:
     return _fill_rows(marks.mark([plan() for plan in _plans(source, section)], source))
 
 
-def draw_alert(source: Source, alert: Alert) -> list[Figure]:
-    """What shows it, from well before its onset. The source spans all that there is."""
+def draw_alert(
+    source: Source, alert: Alert, peers: Mapping[str, Source] | None = None
+) -> list[Figure]:
+    """Why it fired: each statistic against its threshold, the first also beside its peers'.
+
+    An alert that has no statistic in history gets the clearest of its readings instead.
+    """
+    source = _around(source, alert)
+    drawn = (statistics.statistic(source, *each) for each in marks.statistics_of(alert).items())
+    figures = [figure for figure in drawn if figure["data"]]
+    if figures and peers:
+        figures.insert(1, statistics.beside_peers(source, figures[0]["key"], peers))
+    figures = [figure for figure in figures if figure["data"]] or _readings(source, alert)[:2]
+    return [figure | {"wide": True} for figure in _with_onset(figures, source, alert)]
+
+
+def draw_readings(source: Source, alert: Alert) -> list[Figure]:
+    """The indicators and signals that an alert's statistic was made from."""
+    source = _around(source, alert)
+    figures = _with_onset(_readings(source, alert), source, alert)
+    return [figure | {"wide": True} for figure in figures]
+
+
+def _around(source: Source, alert: Alert) -> Source:
+    """From well before its onset. The given source spans all that there is."""
     onset = marks.onset_of(alert)
     end = min(parse_time(alert.resolved_at), source.until) if alert.resolved_at else source.until
     lead = max(end - onset, _LEAST_LEAD)
     since, until = max(onset - lead, source.since), min(end + lead // 2, source.until)
-    source = replace(source, since=since, until=until, alerts=[alert])
-    drawn = [_draw_key(source, key) for key in dict.fromkeys(marks.keys_of(alert))]
-    figures = marks.mark([figure for figure in drawn if figure["data"]][:_MOST_FOR_ALERT], source)
-    for figure in figures:
+    return replace(source, since=since, until=until, alerts=[alert])
+
+
+def _readings(source: Source, alert: Alert) -> list[Figure]:
+    drawn = (_draw_key(source, key) for key in dict.fromkeys(marks.keys_of(alert)))
+    return list(islice((figure for figure in drawn if figure["data"]), _MOST_FOR_ALERT))
+
+
+def _with_onset(figures: list[Figure], source: Source, alert: Alert) -> list[Figure]:
+    onset = marks.onset_of(alert)
+    # A rule with a long window may have its first statistic after the onset.
+    before = style.stamps([max(onset - (source.until - onset) // 8, source.since)])[0]
+    for figure in marks.mark(figures, source):
         figure["layout"]["shapes"].append(marks.rule(onset, "onset"))
-        figure["wide"] = figure is figures[0]
-    return _fill_rows(figures)
+        span = figure["layout"]["xaxis"]["range"]
+        span[0] = min(span[0], before)
+    return figures
 
 
 def _fill_rows(figures: list[Figure]) -> list[Figure]:
@@ -73,6 +110,8 @@ def _draw_key(source: Source, key: str) -> Figure:
 def _plans(source: Source, section: str) -> _Plans:
     if section == "data":
         return _data(source)
+    if section == "thresholds":
+        return _thresholds(source)
     names = [name for name in source.indicators if caption_of(name).section == section]
     if section == "temperatures":
         return _temperatures(source, names)
@@ -86,6 +125,18 @@ def _plans(source: Source, section: str) -> _Plans:
         extra = _campbells(source, names)
         place = sum(not name.endswith(("s2mac_angle", "damping")) for name in names)
     return plans[:place] + extra + plans[place:]
+
+
+def _thresholds(source: Source) -> _Plans:
+    """The statistics of its open alerts, then each subject's that is nearest to a warning."""
+    firing = (alert for alert in source.alerts if alert.status == "firing")
+    shown = {name: level for a in firing for name, level in marks.statistics_of(a).items()}
+    names = dict.fromkeys([*shown, *statistics.nearest_of_each_subject(source)])
+    return [
+        partial(statistics.statistic, source, name, shown.get(name))
+        for name in names
+        if INDICATOR + name in source.series
+    ]
 
 
 def _temperatures(source: Source, names: list[str]) -> _Plans:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from turbinewatch.data import Floats, Table, Times
-from turbinewatch.engine.output import INDICATOR_FIELDS
 from turbinewatch.engine.series import INDICATOR, SCADA
 from turbinewatch.plots import style
 from turbinewatch.plots.captions import caption_of
@@ -21,8 +20,10 @@ _FEW_POINTS = 30
 
 def indicator(source: Source, name: str) -> Figure:
     """Its value, with whatever it has of an expectation, a band, limits and an uncertainty."""
-    caption, (times, fields) = caption_of(name), _read(source, name)
+    caption, (times, fields) = caption_of(name), source.fields(name)
     value, std, expected, lower, upper = fields
+    if not caption.has_limits:
+        lower = upper = np.full(len(times), np.nan)
     stretches, data = thin(times, value), []
     if not stretches:
         return style.figure(name, caption.title, caption.note, [], caption.unit)
@@ -53,19 +54,20 @@ def indicator(source: Source, name: str) -> Figure:
 
 def excess(source: Source, name: str) -> Figure:
     """A few kelvin are lost among a temperature's swings, and plain to see once those are gone."""
-    times, (value, _, expected, lower, upper) = _read(source, name)
+    times, (value, _, expected, _, _) = source.fields(name)
     above, data = value - expected, []
     if stretches := thin(times, above):
         middles, medians = _daily_medians(times, above)
         days = np.split(np.arange(len(middles)), np.flatnonzero(np.diff(middles) > 4 * DAY) + 1)
         data = [
-            style.band("Normal range", times, lower - expected, upper - expected, stretches),
             style.line("Each reading", times, above, stretches, style.FAINT, width=1),
             style.line("Daily median", middles, medians, days, style.STRONG, width=2),
         ]
     title = f"{caption_of(name).title}: excess"
     note = "Measured minus expected. A fault shows as a lasting rise."
-    return style.figure(f"{name} excess", title, note, data, "°C")
+    made = style.figure(f"{name} excess", title, note, data, "°C")
+    made["layout"]["yaxis"] |= {"zeroline": True, "zerolinecolor": style.EXPECTED}
+    return made
 
 
 def signal(source: Source, name: str) -> Figure:
@@ -107,12 +109,6 @@ def arrivals(source: Source) -> Figure:
     made = style.figure("arrivals", "Data received", note, data, "%")
     made["layout"]["yaxis"]["range"] = [-4, 104]
     return made
-
-
-def _read(source: Source, name: str) -> tuple[Times, Floats]:
-    """The times, and a row for each field."""
-    table = source.read(INDICATOR + name)
-    return table.times, table.values.astype(np.float64).reshape(-1, len(INDICATOR_FIELDS)).T
 
 
 def _thresholds(source: Source, name: str) -> list[Trace]:

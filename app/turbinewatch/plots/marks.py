@@ -3,6 +3,7 @@
 from typing import Any
 
 from turbinewatch.alerting.alert import Alert
+from turbinewatch.alerting.statistics import indicator_of
 from turbinewatch.engine.series import SCADA
 from turbinewatch.plots import style
 from turbinewatch.plots.source import Source
@@ -13,8 +14,19 @@ _SHADES = {"critical": "217,45,32", "warning": "232,154,12", "info": "47,126,216
 _MOST_MARKS = 50
 
 
+def statistics_of(alert: Alert) -> dict[str, float | None]:
+    """That of its leading rule, then any that fired or escalated it; with their critical levels."""
+    turns = [entry.evidence for entry in alert.timeline if entry.event in ("fired", "escalated")]
+    found: dict[str, float | None] = {}
+    for evidence in (alert.evidence, *turns):
+        if "rule" in evidence:
+            indicator = indicator_of(evidence["rule"], evidence["subject"])
+            found[indicator] = found.get(indicator) or evidence.get("critical_threshold")
+    return found
+
+
 def keys_of(alert: Alert) -> list[str]:
-    """The figures that show it, the clearest first."""
+    """The figures of the readings behind it, the clearest first."""
     keys = []
     for name in alert.evidence.get("indicators") or ():
         keys += [f"{name} excess", name] if name.startswith("temperature.") else [name]
@@ -33,7 +45,7 @@ def mark(figures: list[Figure], source: Source) -> list[Figure]:
     timed = [f for f in figures if f["data"] and f["layout"]["xaxis"].get("type") == "date"]
     until = style.stamps([source.until])[0]
     since = min((t["x"][0] for f in timed for t in f["data"] if t["x"]), default=until)
-    alerts = [(alert, keys_of(alert)) for alert in source.alerts]
+    alerts = [(alert, {*statistics_of(alert), *keys_of(alert)}) for alert in source.alerts]
     repairs = [r for r in source.repairs if source.since <= r.time < source.until][-_MOST_MARKS:]
     for figure in timed:
         shown = [alert for alert, keys in alerts if figure["key"] in keys]

@@ -1,11 +1,14 @@
 """What figures are drawn from."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from turbinewatch.alerting.alert import Alert
-from turbinewatch.data import Repair, Table
+from turbinewatch.data import Floats, Repair, Table, Times
+from turbinewatch.engine.output import INDICATOR_FIELDS
 from turbinewatch.engine.series import INDICATOR
 
 
@@ -34,3 +37,11 @@ class Source:
         if series not in self.series:
             return Table.empty()
         return self.reader(series, self.since, self.until)
+
+    def fields(self, indicator: str) -> tuple[Times, Floats]:
+        """Its times, and a row for each of `INDICATOR_FIELDS`."""
+        table = self.read(INDICATOR + indicator)
+        return table.times, table.values.astype(np.float64).reshape(-1, len(INDICATOR_FIELDS)).T
+
+    def between(self, since: int, until: int) -> "Source":
+        return replace(self, since=since, until=until)

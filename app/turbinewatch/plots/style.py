@@ -17,6 +17,8 @@ Stretches = Sequence[NDArray[np.intp]]
 # Red and amber are kept for limits and alerts.
 MEASURED, FAINT, STRONG = "#2563a8", "#8fb3dc", "#12395f"
 EXPECTED, BAND, LIMIT = "#5f6b78", "rgba(95,107,120,0.17)", "#b42318"
+# Pale, so that the turbine in question stands out among them.
+PEERS = ("#8fb3dc", "#7cc4b8", "#b9a7dd", "#a9b2bc", "#b5c77f", "#d9a9c8", "#86c5e0", "#c9b79c")
 SERIES = (MEASURED, "#12917f", "#7a5bb5", EXPECTED)
 _TEXT, _GRID, _AXIS = "#55616e", "#edf0f3", "#cfd6dd"
 _FONT = "-apple-system, 'Segoe UI', Roboto, 'Liberation Sans', sans-serif"

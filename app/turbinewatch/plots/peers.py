@@ -1,0 +1,19 @@
+"""Which of a turbine's peers are drawn beside it."""
+
+import re
+from collections.abc import Iterable
+
+# More lines than this cannot be told apart, and each costs a read of history.
+_MOST_PEERS = 8
+
+
+def name_order(turbine: str) -> list[str]:
+    """A key by which T2 comes before T10."""
+    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", turbine)]
+
+
+def neighbours(turbine: str, group: Iterable[str]) -> list[str]:
+    """The others of its group or, of a large one, those next to it by name."""
+    names = sorted({turbine, *group}, key=name_order)
+    first = max(min(names.index(turbine) - _MOST_PEERS // 2, len(names) - _MOST_PEERS - 1), 0)
+    return [name for name in names[first : first + _MOST_PEERS + 1] if name != turbine]

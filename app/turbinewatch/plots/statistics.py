@@ -1,0 +1,106 @@
+"""Figures of what a rule compares with its threshold, on one turbine and on its peers."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from turbinewatch.alerting.rules import RULES, Rule
+from turbinewatch.alerting.statistics import PREFIX, rule_and_subject
+from turbinewatch.data import Floats, Times
+from turbinewatch.plots import style
+from turbinewatch.plots.captions import measure_words, subject_words
+from turbinewatch.plots.source import Source
+from turbinewatch.plots.style import Figure, Trace
+from turbinewatch.plots.thinning import thin
+from turbinewatch.times import WINDOW, describe_duration
+
+
+def statistic(source: Source, indicator: str, critical: float | None = None) -> Figure:
+    """`critical` is the level at which its alert was made critical, if it was."""
+    name, subject = rule_and_subject(indicator)
+    rule = RULES.get(name)
+    data: list[Trace] = []
+    times, (value, _, _, clear, threshold) = source.fields(indicator)
+    if stretches := thin(times, value):
+        kept = np.concatenate(stretches)
+        data = [
+            _level("Threshold", source, times[kept], threshold[kept], style.LIMIT, "solid"),
+            _level("Clears under", source, times[kept], clear[kept], style.EXPECTED, "dot"),
+        ]
+        if critical is not None and critical > threshold[-1]:
+            level = np.array([critical])
+            data.append(_level("Critical", source, times[:1], level, style.LIMIT, "dash"))
+        line = style.line("Statistic", times, value, stretches, style.STRONG, width=2.2)
+        data.append(line | {"legendrank": 1})
+    title = f"{subject_words(subject)}: {measure_words(rule) if rule else name}"
+    note = f"{_how(rule)}Rule: {name}."
+    made = style.figure(indicator, title, note, data, rule.unit if rule else "")
+    made["layout"]["yaxis"]["rangemode"] = "tozero"
+    return made
+
+
+def beside_peers(source: Source, indicator: str, peers: Mapping[str, Source]) -> Figure:
+    """Each turbine has a threshold of its own, so all are drawn as a share of theirs."""
+    data: list[Trace] = []
+    over: list[str] = []
+    for name, peer in peers.items():
+        times, share = _share(peer.between(source.since, source.until), indicator)
+        if stretches := thin(times, share):
+            colour = style.PEERS[len(data) % len(style.PEERS)]
+            data.append(style.line(style.text(name), times, share, stretches, colour, width=1.1))
+            over += [name] * bool(np.nanmax(share) >= 100)
+    times, share = _share(source, indicator)
+    note = "Each as a share of its own threshold."
+    if data and (stretches := thin(times, share)):
+        note += f" Of the peers drawn, {', '.join(over) or 'none'} reached it in this span."
+        ends = np.array([times[0], source.until])
+        full = style.line("Threshold", ends, np.full(2, 100.0), [np.arange(2)], style.LIMIT)
+        own = style.line("This turbine", times, share, stretches, style.STRONG, width=2.2)
+        data += [full | {"showlegend": False, "hoverinfo": "skip"}, own | {"legendrank": 1}]
+    else:
+        data = []
+    made = style.figure(f"{indicator} peers", "The same on its peers", note, data, "% of threshold")
+    made["layout"]["yaxis"] |= {"rangemode": "tozero", "hoverformat": ".0f"}
+    return made
+
+
+def nearest_of_each_subject(source: Source) -> list[str]:
+    """Of the rules that can warn, as they stand at the end of the span; the nearest first."""
+    found = []
+    for indicator in source.indicators:
+        name, subject = rule_and_subject(indicator)
+        if indicator.startswith(PREFIX) and (name not in RULES or RULES[name].warning_level):
+            _, share = _share(source, indicator)
+            found.append((share[-1] if len(share) else -math.inf, subject, indicator))
+    nearest: dict[str, str] = {}
+    for _, subject, indicator in sorted(found, key=lambda each: -each[0]):
+        nearest.setdefault(subject, indicator)
+    return list(nearest.values())
+
+
+def _share(source: Source, indicator: str) -> tuple[Times, Floats]:
+    times, (value, _, _, _, threshold) = source.fields(indicator)
+    known = threshold > 0
+    return times[known], 100 * value[known] / threshold[known]
+
+
+def _level(
+    name: str, source: Source, times: Times, levels: Floats, colour: str, dash: str
+) -> Trace:
+    """A level stands until the next is set, and the last until the end of the span."""
+    times, levels = np.r_[times, source.until], np.r_[levels, levels[-1]]
+    look = {"width": 1.3, "dash": dash, "shape": "hv"}
+    return style.line(name, times, levels, [np.arange(len(times))], colour, **look)
+
+
+def _how(rule: Rule | None) -> str:
+    """Its statistic, in words."""
+    if rule is None or rule.window <= WINDOW:
+        return ""
+    window = describe_duration(rule.window)
+    if isinstance(rule.statistic, str):
+        return f"The {rule.statistic} over {window} of judged data. "
+    named = {0.0: "highest value in", 0.5: "median of", 1.0: "lowest value in"}.get(rule.statistic)
+    taken = named or f"level reached for {100 * rule.statistic:.0f} % of"
+    return f"The {taken} {window} of judged data. "
