@@ -6,7 +6,9 @@ from turbinewatch.alerting.states import Status
 from turbinewatch.config import Config
 from turbinewatch.data import Batch, Frame, Rows
 from turbinewatch.engine.intake.counts import Counts
+from turbinewatch.engine.past import Shortfall
 from turbinewatch.service.overview import Overview, of_turbine
+from turbinewatch.store.fits import FitReport
 from turbinewatch.store.turbines import Progress, Summary
 from turbinewatch.times import DAY, HOUR, SECOND
 
@@ -42,24 +44,65 @@ def test_names_that_nothing_watches_are_listed_as_they_come_with_what_may_be_mea
     assert (len(crowded), list(crowded)[:3]) == (20, list(meant))
 
 
-def needs(span, state="learning", auto_fit=True, has_models=False):
+def document(statuses, span=20 * DAY, fit=None, auto_fit=True, has_models=False):
     progress = Progress(Counts(), START, START + span, 0, None, silent=False)
-    summary = Summary(statuses={"m": [Status("gearbox", state)]}, has_models=has_models)
-    return Overview("T", "default", progress, summary, [], None, auto_fit).document()["needs"]
+    summary = Summary(statuses={"m": statuses}, has_models=has_models)
+    return Overview("T", "default", progress, summary, [], fit, auto_fit).document()
+
+
+def learning(component, model, reason="it has no model yet"):
+    return Status(component, "learning", reason, model=model)
+
+
+def lacking(*shortfalls):
+    return FitReport("", 0, 0, shortfalls=[Shortfall("T", *each) for each in shortfalls])
 
 
 @pytest.mark.parametrize(
-    ("span", "auto_fit", "words", "progress"),
+    ("situation", "words"),
     [
-        (6 * HOUR, True, "24 hours of data", 0.25),
-        (2 * DAY, True, "is due", 1),
-        (2 * DAY, False, "auto_fit is off", 0),
+        ({"span": 6 * HOUR}, "some weeks of data"),
+        ({}, "is due"),
+        ({"auto_fit": False}, "auto_fit is off"),
+        ({"fit": FitReport("", 0, 0, error="MemoryError")}, "failed with MemoryError"),
     ],
 )
-def test_before_any_fit_a_learning_turbine_says_what_it_waits_for(span, auto_fit, words, progress):
-    (need,) = needs(span, auto_fit=auto_fit)
-    assert (words in need["needs"], need["progress"]) == (True, progress)
+def test_until_a_fit_has_counted_the_wait_no_progress_is_claimed(situation, words):
+    found = document([learning("gearbox", "a"), learning("tower", "b")], **situation)
+    [need], [wait] = found["needs"], found["waits"]
+    assert words in need["needs"]
+    assert wait == {
+        "components": ["gearbox", "tower"],
+        "summary": f"Needs {need['needs']}",
+        "progress": None,
+    }
+
+
+def test_each_component_has_one_wait_which_is_its_longest():
+    statuses = [
+        learning("gearbox", "temperature.oil"),
+        learning("generator", "temperature.winding"),
+        learning("main_bearing", "temperature.main", "a new baseline needs 9 more days"),
+        learning("tower", "tower"),
+        learning("tower", "novelty.modes"),
+    ]
+    fit = lacking(
+        ("temperature.oil", "10 more days", 0.6),
+        ("temperature.winding", "11 more days", 0.55),
+        ("tower", "2 more days of acceleration", 0.9),
+        ("novelty.modes", "16 more days of modes", 0.4),
+        ("narx.oil", "a second opinion, which holds up nothing", 0.1),
+    )
+    assert [tuple(wait.values()) for wait in document(statuses, fit=fit)["waits"]] == [
+        (["tower"], "Needs 16 more days of modes", 0.4),
+        (["gearbox", "generator"], "Needs 11 more days", 0.55),
+        (["main_bearing"], "A new baseline needs 9 more days", None),
+    ]
+    assert "then a refit" in document(statuses, fit=fit, auto_fit=False)["waits"][0]["summary"]
 
 
 def test_a_turbine_that_is_watched_or_was_given_models_waits_for_no_fit():
-    assert needs(HOUR, "watching") == needs(HOUR, has_models=True) == []
+    watched = [Status("gearbox", "watching", model="temperature.oil")]
+    outdated = lacking(("temperature.oil", "10 more days", 0.6))
+    assert document(watched)["needs"] == document(watched, fit=outdated)["needs"] == []
+    assert document([learning("tower", "tower")], has_models=True)["needs"] == []

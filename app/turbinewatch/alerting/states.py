@@ -29,6 +29,8 @@ class Status:
     scored_at: int = 0
     # Only while it is being judged.
     nearness: Nearness | None = None
+    # The name of the model that it is judged by, or waits for.
+    model: str = ""
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,9 @@ class Situation:
         else:
             state, reason = "watching", ""
         nearness = self.nearness if state == "watching" else None
-        return Status(subject.component, state, reason, subject.name, known.scored_at, nearness)
+        return Status(
+            subject.component, state, reason, subject.name, known.scored_at, nearness, subject.model
+        )
 
     def _blindness(self, limit: int) -> str | None:
         """What keeps it from being judged, whether or not it has a model."""

@@ -3,7 +3,7 @@
 import time
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from turbinewatch.alerting.alert import Alert
@@ -11,6 +11,7 @@ from turbinewatch.alerting.states import STATES, Status, component_states
 from turbinewatch.config import Config
 from turbinewatch.engine.past import Shortfall
 from turbinewatch.service.trainer.schedule import FIRST_ATTEMPT_AFTER
+from turbinewatch.service.waiting import EVERY_MODEL, still_lacking, waits
 from turbinewatch.store import alerts, fits, turbines
 from turbinewatch.store.database import Database
 from turbinewatch.store.fits import FitReport
@@ -40,6 +41,7 @@ class Overview:
         progress, summary, components = self.progress, self.summary, self.components
         counts = progress.counts
         states = [component["state"] for component in components.values()]
+        shortfalls = self._shortfalls()
         return {
             "turbine": self.turbine,
             "group": self.group,
@@ -55,8 +57,9 @@ class Overview:
             "components": components,
             "needs": [
                 {"model": lack.name, "needs": lack.needs, "progress": lack.progress}
-                for lack in self._shortfalls(states)
+                for lack in shortfalls
             ],
+            "waits": [wait._asdict() for wait in waits(shortfalls, self.statuses)],
             "unused": [{"name": name, "nearest": near} for name, near in summary.unused.items()],
             "indicators": {name: fields[0] for name, (_, fields) in summary.indicators.items()},
             "skipped": {
@@ -65,19 +68,25 @@ class Overview:
             "refused_models": summary.refused_models,
         }
 
-    def _shortfalls(self, states: list[str]) -> list[Shortfall]:
-        if self.fit:
-            return self.fit.shortfalls
-        if self.summary.has_models or (states and "learning" not in states):
+    def _shortfalls(self) -> list[Shortfall]:
+        statuses = self.statuses
+        if self.fit and not self.fit.error:
+            then = "" if self.auto_fit else ", and then a refit, since auto_fit is off"
+            lacking = still_lacking(self.fit.shortfalls, statuses)
+            return [replace(lack, needs=lack.needs + then) for lack in lacking]
+        if self.summary.has_models or (statuses and all(s.state != "learning" for s in statuses)):
             return []
-        share = min(1.0, (self.progress.head - self.progress.first) / FIRST_ATTEMPT_AFTER)
-        if not self.auto_fit:
-            needs, share = "models from `fit` or `models refit`, since auto_fit is off", 0.0
-        elif share < 1:
-            needs = f"{describe_duration(FIRST_ATTEMPT_AFTER)} of data before a fit is first tried"
+        if self.fit:
+            needs = f"a fit that succeeds; the last one failed with {self.fit.error}"
+        elif not self.auto_fit:
+            needs = "models from `fit` or `models refit`, since auto_fit is off"
+        elif self.progress.head - self.progress.first < FIRST_ATTEMPT_AFTER:
+            # Only a fit can count the wait. Progress towards that fit would run back to nothing.
+            first = describe_duration(FIRST_ATTEMPT_AFTER)
+            needs = f"some weeks of data; the wait is counted once {first} of data have come"
         else:
-            needs = "its first attempt at a fit, which is due"
-        return [Shortfall(self.turbine, "all", needs, share)]
+            needs = "its first fit, which is due and will say if it has enough data"
+        return [Shortfall(self.turbine, EVERY_MODEL, needs)]
 
 
 def of_fleet(database: Database, config: Config) -> list[Overview]:

@@ -1,0 +1,46 @@
+"""What a learning turbine waits for, said once for each of its components."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from turbinewatch.alerting.states import Status
+from turbinewatch.engine.past import Shortfall
+
+# The name of a shortfall that holds for every model.
+EVERY_MODEL = "all"
+
+
+class Wait(NamedTuple):
+    components: list[str]
+    summary: str
+    # From 0 to 1; None where there is no telling.
+    progress: float | None
+
+
+def still_lacking(shortfalls: Sequence[Shortfall], statuses: Sequence[Status]) -> list[Shortfall]:
+    """A fit's shortfalls, less those of models that have been put to use since."""
+    in_use = {status.model for status in statuses if status.state == "watching"}
+    return [lack for lack in shortfalls if lack.name not in in_use]
+
+
+def waits(shortfalls: Sequence[Shortfall], statuses: Sequence[Status]) -> list[Wait]:
+    """A component is watched only once all of its signals are, so it has the longest wait."""
+    learning = [status for status in statuses if status.state == "learning"]
+    found: dict[str, Wait] = {}
+    placed: set[str] = set()
+
+    def add(key: str, component: str, summary: str, progress: float | None) -> None:
+        if component not in placed:
+            placed.add(component)
+            found.setdefault(key, Wait([], summary, progress)).components.append(component)
+
+    for lack in sorted(shortfalls, key=lambda lack: lack.progress):
+        # One monitor's models are seldom more than a day apart, which is no second wait.
+        monitor = lack.name.partition(".")[0]
+        for status in learning:
+            if lack.name in (status.model, EVERY_MODEL):
+                add(monitor, status.component, f"Needs {lack.needs}", lack.progress or None)
+    # The others have a model and are learning a baseline, or came after the last fit.
+    for status in learning:
+        add(status.reason, status.component, status.reason[:1].upper() + status.reason[1:], None)
+    return [wait._replace(components=sorted(wait.components)) for wait in found.values()]
