@@ -4,6 +4,7 @@ from typing import Annotated
 
 from pydantic import Field, PositiveInt
 
+from turbinewatch.config.source import ZoneName
 from turbinewatch.config.table import ConfigTable, Duration
 from turbinewatch.times import DAY, MINUTE
 
@@ -13,6 +14,8 @@ _MIB = 1024 * 1024
 class Service(ConfigTable):
     # Where operators reach the console: notifications link to it.
     public_url: Annotated[str, Field(pattern=r"^https?://[^\s]+$")] | None = None
+    # The zone in which the console first shows times. Default: that of `[source]`, or else UTC.
+    timezone: ZoneName | None = None
     retention: Duration = 400 * DAY
     archive_after: Duration = 14 * DAY
     auto_fit: bool = True

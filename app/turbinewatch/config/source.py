@@ -5,7 +5,7 @@ from datetime import timedelta, timezone, tzinfo
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from turbinewatch.config.table import ConfigTable, Duration
 
@@ -23,10 +23,19 @@ def find_zone(name: str) -> tzinfo | None:
         return None
 
 
+def _check_zone(name: str) -> str:
+    if find_zone(name) is None:
+        raise ValueError(f'{name!r} is not a zone such as "Europe/Paris", "UTC" or "+01:00"')
+    return name
+
+
+ZoneName = Annotated[str, AfterValidator(_check_zone)]
+
+
 class Source(ConfigTable):
     time_column: str | None = None
     turbine_column: str | None = None
-    timezone: str | None = None
+    timezone: ZoneName | None = None
     stamp: Literal["start", "end"] = "start"
     interval: Duration | None = None
     # The rest settle what a file leaves open.
@@ -37,13 +46,6 @@ class Source(ConfigTable):
     encoding: str | None = None
     missing: tuple[float | str, ...] = ()
     good_quality: tuple[float | str, ...] = ()
-
-    @field_validator("timezone")
-    @classmethod
-    def _check_zone(cls, name: str | None) -> str | None:
-        if name is not None and find_zone(name) is None:
-            raise ValueError(f'{name!r} is not a zone such as "Europe/Paris", "UTC" or "+01:00"')
-        return name
 
     @field_validator("encoding")
     @classmethod

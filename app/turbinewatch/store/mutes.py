@@ -23,9 +23,11 @@ class Mute:
     by: str
 
     def covers(self, alert: Alert) -> bool:
-        return (self.components is None or alert.component in self.components) and any(
-            fnmatchcase(alert.turbine, pattern) for pattern in self.turbines
-        )
+        has_component = self.components is None or alert.component in self.components
+        return has_component and self.names(alert.turbine)
+
+    def names(self, turbine: str) -> bool:
+        return any(fnmatchcase(turbine, pattern) for pattern in self.turbines)
 
 
 _decoder = msgspec.json.Decoder(Mute)

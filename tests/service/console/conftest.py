@@ -34,7 +34,11 @@ def batches():
 @pytest.fixture(scope="package")
 def service(tmp_path_factory):
     tables = fleet_tables() | {"service": {"auto_fit": False}}
-    tables["groups"]["odd"] = {"turbines": [ODD], "temperature": {"targets": [MARKUP]}}
+    tables["groups"]["odd"] = {
+        "turbines": [ODD],
+        "temperature": {"targets": [MARKUP]},
+        "source": {"timezone": "Asia/Kolkata"},
+    }
     config = "\n".join(f"{name} = {toml(table)}" for name, table in tables.items())
     env = {"TURBINEWATCH_ADMIN_TOKEN": ADMIN, "TURBINEWATCH_READ_TOKEN": READ}
     folder, flags = tmp_path_factory.mktemp("console"), ("--models", models_folder())

@@ -1,31 +1,15 @@
 import re
+from datetime import datetime
+from functools import partial
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
+import pytest
 from playwright.sync_api import expect
 
 from harness.processes import wait_for
-from tests.service.console.farm import ADMIN, MARKUP, ODD, READ, alert_of
-
-
-def sign_in(page, token):
-    page.get_by_label("Token").fill(token)
-    page.keyboard.press("Enter")
-
-
-def visit(page, service, address="", token=ADMIN):
-    page.goto(f"{service.url}/#/{address}")
-    sign_in(page, token)
-
-
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
-
-
-def plot(page, title):
-    card = page.locator("figure", has=page.get_by_role("heading", name=title, exact=True))
-    card.scroll_into_view_if_needed()
-    expect(card.locator(".scatterlayer .trace").first).to_be_attached()
-    return card.locator(".plot")
+from tests.service.console.farm import MARKUP, ODD, READ, alert_of
+from tests.service.console.visiting import plot, press, sign_in, visit
 
 
 def test_a_wrong_token_is_refused_and_signing_out_hides_the_data(page, service):
@@ -38,8 +22,13 @@ def test_a_wrong_token_is_refused_and_signing_out_hides_the_data(page, service):
     expect(page.get_by_role("link", name="T07")).to_have_count(0)
 
 
-def test_the_fleet_filters_and_updates_by_itself_without_taking_the_focus(page, service):
+def test_the_fleet_shows_nearness_and_filters_and_updates_without_taking_the_focus(page, service):
     visit(page, service)
+    warm, blind = (page.get_by_role("row").filter(has_text=name) for name in ("T07", "T03"))
+    expect(warm.locator('[data-label="Generator"] .heat-3')).to_be_visible()
+    expect(blind.locator('[data-label="Tower"] .unwatched')).to_have_text("Not watched")
+    nearness = service.get("/v1/turbines/T03")["components"]["gearbox"]["nearness"]
+    expect(blind.locator('[data-label="Gearbox"]')).to_have_text(f"{int(100 * nearness + 1e-6)} %")
     search = page.get_by_role("searchbox")
     search.fill("ridge")
     expect(page.locator("tbody .name")).to_have_count(3)
@@ -66,13 +55,16 @@ def test_names_stay_text_and_pages_fit_a_phone(page, service):
 
 
 def test_a_turbine_has_its_plots_in_utc_and_zooms_and_downloads(page, service):
+    # A tower's curves are stored when its turbine goes idle, which is after the backlog is gone.
+    tower = partial(service.get, "/console/turbines/T01/plots", section="tower")
+    wait_for(lambda: any(figure["key"] == "drift" for figure in tower()["figures"]), "the curves")
     visit(page, service, "turbines/T01?section=tower", READ)
     assert plot(page, "Vibration").evaluate("p => p.layout.xaxis.range[0]") == "2021-05-31T21:00:00"
     plot(page, "Drift")
     page.get_by_role("link", name="Modes").click()
     expect(plot(page, "B1: frequency against rotor speed")).to_contain_text("3P")
     page.get_by_role("link", name="Data quality").click()
-    expect(page.get_by_text("temperature.gearbox_bearing_temp")).to_be_visible()
+    expect(page.get_by_text("Sent twice")).to_be_visible()
     box = plot(page, "Wind speed").bounding_box()
     page.mouse.move(box["x"] + 200, box["y"] + 120)
     page.mouse.down()
@@ -89,52 +81,44 @@ def test_a_turbine_has_its_plots_in_utc_and_zooms_and_downloads(page, service):
     assert since <= lines[1].split(",")[1] < lines[-1].split(",")[1] < until
 
 
-def test_an_alert_explains_itself_and_can_be_acknowledged_and_silenced(page, service):
+def test_an_alerts_first_screen_shows_why_it_fired_in_the_chosen_zone(page, service):
     alert = alert_of(service, "T07")
-    visit(page, service, "alerts")
+    visit(page, service, "alerts", READ)
     page.get_by_role("link", name=alert["summary"]).click()
     expect(page).to_have_url(f"{service.url}/#/alerts/{alert['id']}")
-    expect(page.get_by_text(alert["evidence"]["check"])).to_be_visible()
-    expect(plot(page, "Generator bearing: excess")).to_contain_text("onset")
-    press(page, "Acknowledge")
-    expect(page.get_by_text("Acknowledged by admin")).to_be_visible()
-    press(page, "Silence for")
-    expect(page.get_by_text("Silenced until")).to_be_visible()
-    assert {"acknowledged_at", "silenced_until"} <= alert_of(service, "T07").keys()
-    press(page, "Lift the silence")
-    wait_for(lambda: "silenced_until" not in alert_of(service, "T07"), "the silence to be lifted")
+    expect(page.get_by_text(alert["evidence"]["check"])).to_be_in_viewport()
+    expect(page.get_by_role("heading", name="Timeline")).to_be_in_viewport()
+    expect(page.get_by_role("heading", name="The same on its peers")).to_be_in_viewport()
+    first = page.locator(".plot").first
+    expect(first).to_contain_text("onset")
+    threshold = first.evaluate("p => p.data.find(t => t.name == 'Threshold').y.at(-1)")
+    assert threshold == pytest.approx(alert["evidence"]["threshold"], abs=0.001)
 
+    fired = page.locator(".timeline time").first
+    expect(fired).to_contain_text(f"{alert['started_at'][11:16]} UTC")
+    page.get_by_label("Time zone").select_option("Asia/Kolkata")
+    local = datetime.fromisoformat(alert["started_at"]).astimezone(ZoneInfo("Asia/Kolkata"))
+    expect(fired).to_contain_text(f"{local:%H:%M} GMT+5:30")
+    expect(first).to_contain_text("onset")
+    assert first.evaluate("p => p.layout.shapes[0].x0") == f"{local:%Y-%m-%dT%H:%M:%S}"
 
-def test_a_read_token_is_told_why_it_cannot_act(page, service):
-    visit(page, service, f"alerts/{alert_of(service, 'T04')['id']}", READ)
+    page.get_by_role("link", name="Readings and method").click()
+    plot(page, "Generator bearing: excess")
     press(page, "Acknowledge")
     expect(page.get_by_text("Not done: this needs the admin scope.")).to_be_visible()
-
-
-def test_a_repair_is_recorded_and_marked(page, service):
-    visit(page, service, "turbines/T06")
-    press(page, "Record a repair")
-    page.get_by_role("dialog").get_by_role("combobox").select_option("generator")
-    page.get_by_label("Finished at").fill("2199-01-01T00:00")
-    press(page, "Record")
-    expect(page.get_by_role("dialog")).to_contain_text("it is in the future")
-    page.get_by_label("Finished at").fill("2021-05-30T08:00")
-    page.get_by_label("Note").fill("New bearing")
-    press(page, "Record")
-    repairs = wait_for(lambda: service.get("/v1/turbines/T06/repairs"), "the repair")
-    assert repairs == [
-        {"time": "2021-05-30T08:00:00Z", "component": "generator", "note": "New bearing"}
-    ]
-    expect(plot(page, "Gearbox bearing")).to_contain_text("generator repaired")
 
 
 def test_an_empty_fleet_an_outage_and_a_dead_link_each_say_so(page, service):
     page.route("**/console/fleet", lambda route: route.fulfill(json=[]))
     visit(page, service)
     expect(page.get_by_text("No turbine has sent data yet")).to_be_visible()
+    demo = service.get("/v1/about") | {"demo": True}
+    page.route("**/v1/about", lambda route: route.fulfill(json=demo))
+    page.reload()
+    expect(page.get_by_text("The simulated farm is starting")).to_be_visible()
     page.context.set_offline(True)
     page.get_by_role("link", name="Alerts").click()
-    expect(page.get_by_role("alert")).to_contain_text("does not answer")
+    expect(page.locator("#trouble")).to_contain_text("does not answer")
     page.context.set_offline(False)
     page.goto(f"{service.url}/#/alerts/gone")
     expect(page.get_by_text("No such alert.")).to_be_visible()

@@ -19,7 +19,8 @@ def test_files_are_public_and_data_is_not(service, stranger):
         assert answer.status_code == 200
         assert "script-src 'self';" in answer.headers["Content-Security-Policy"]
     alert = alert_of(service, "T07")["id"]
-    for path in ("fleet", "turbines/T07/plots", f"alerts/{alert}/plots"):
+    plots = "turbines/T07/plots", f"alerts/{alert}/plots"
+    for path in ("fleet", "zones", "components", "turbines/T07/mutes", *plots):
         assert stranger.get(f"/console/{path}").status_code == 401
 
 
@@ -57,7 +58,7 @@ def test_a_range_counts_back_from_the_newest_data(service):
     assert year["since"] == "2021-05-04T00:00:00Z"
 
 
-@pytest.mark.parametrize("section", ["temperatures", "tower", "modes", "data"])
+@pytest.mark.parametrize("section", ["thresholds", "temperatures", "tower", "modes", "data"])
 def test_a_span_with_no_data_gives_empty_figures(service, section):
     found = service.get("/console/turbines/T01/plots", section=section, until="2020-01-01")
     assert found["section"] == section

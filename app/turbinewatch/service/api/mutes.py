@@ -33,7 +33,7 @@ class MuteBody(Body):
 def list_mutes(service: Service) -> Json:
     """Those in force and those still to come, the earliest first."""
     now = time.time_ns()
-    return Json([_document(mute) for mute in mutes.read(service.database) if mute.until > now])
+    return Json([mute_document(mute) for mute in mutes.read(service.database) if mute.until > now])
 
 
 @router.post("", status_code=201)
@@ -55,7 +55,7 @@ def add_mute(service: Service, person: Person, body: MuteBody) -> Json:
     components = tuple(body.components) if body.components else None
     mute = Mute(secrets.token_hex(6), turbines, components, since, until, body.reason, person)
     mutes.put(database, mute)
-    return Json(_document(mute), 201)
+    return Json(mute_document(mute), 201)
 
 
 @router.delete("/{mute_id}")
@@ -70,9 +70,9 @@ def end_mute(service: Service, mute_id: str) -> Json:
         mutes.delete(service.database, [mute])
     else:
         mutes.put(service.database, ended)
-    return Json(_document(ended))
+    return Json(mute_document(ended))
 
 
-def _document(mute: Mute) -> dict[str, Any]:
+def mute_document(mute: Mute) -> dict[str, Any]:
     times = {"since": format_time(mute.since), "until": format_time(mute.until)}
     return asdict(mute) | times | {"active": mute.since <= time.time_ns() < mute.until}

@@ -9,7 +9,15 @@ from fastapi import APIRouter, HTTPException, Query, Request, Response
 
 from turbinewatch.alerting.alert import Alert
 from turbinewatch.engine.series import INDICATOR, SCADA
-from turbinewatch.plots import SECTIONS, Source, draw_alert, draw_section, sections_of
+from turbinewatch.plots import (
+    SECTIONS,
+    Source,
+    draw_alert,
+    draw_readings,
+    draw_section,
+    neighbours,
+    sections_of,
+)
 from turbinewatch.service.api.alerts import Known
 from turbinewatch.service.api.backend import Backend, KnownTurbine, Service
 from turbinewatch.service.api.replies import time_parameter
@@ -20,7 +28,6 @@ from turbinewatch.times import DAY, format_time
 
 router = APIRouter(prefix="/console")
 _MOST_ALERTS = 500
-_SECTION_OF_KIND = {"stiffness": "tower", "vibration": "tower", "novelty": "modes"}
 
 
 @router.get("/turbines/{turbine}/plots")
@@ -33,21 +40,19 @@ def turbine_plots(
     since: str | None = None,
     until: str | None = None,
 ) -> Response:
-    """With no section, the one that shows its newest open alert, or else its first."""
+    """With no section, or one that it lacks, its first."""
     whole = _source(service, turbine)
     last = min(time_parameter("until", until) or whole.until, whole.until)
     first = time_parameter("since", since) or (last - days * DAY if days else 0)
     source = replace(whole, since=min(max(first, whole.since), last), until=last)
     source = replace(source, alerts=_alerts(service, turbine, source.since))
-    sections = sections_of(source)
-    alerted = [
-        _SECTION_OF_KIND.get(a.kind, sections[0]) for a in source.alerts if not a.resolved_at
-    ]
-    section = next(each for each in (section, *alerted, *sections) if each in sections)
+    # The last has no figures: the page fills it from the models' routes.
+    sections = {each: SECTIONS[each] for each in sections_of(source)} | {"models": "Models"}
+    section = section if section in sections else next(iter(sections))
     return compressed(
         request,
         {
-            "sections": {each: SECTIONS[each] for each in sections},
+            "sections": sections,
             "section": section,
             "since": format_time(source.since),
             "until": format_time(source.until),
@@ -57,9 +62,31 @@ def turbine_plots(
 
 
 @router.get("/alerts/{alert_id}/plots")
-def alert_plots(service: Service, request: Request, stored: Known) -> Response:
-    figures = draw_alert(_source(service, stored.alert.turbine), stored.alert)
+def alert_plots(service: Service, request: Request, stored: Known, tab: str = "") -> Response:
+    """Why it fired or, with the tab `readings`, what that was made from."""
+    alert = stored.alert
+    if turbines.progress(service.database, alert.turbine) is None:
+        # The turbine is retired, and its alerts can still be read.
+        figures = []
+    elif tab == "readings":
+        figures = draw_readings(_source(service, alert.turbine), alert)
+    else:
+        peers = _peers(service, alert.turbine)
+        figures = draw_alert(_source(service, alert.turbine), alert, peers)
     return compressed(request, {"figures": figures})
+
+
+def _peers(service: Backend, turbine: str) -> dict[str, Source]:
+    database, group_of = service.database, service.config.group_of
+    group = (
+        name for name in turbines.all_progress(database) if group_of(name) == group_of(turbine)
+    )
+    histories = {name: History(database, name) for name in neighbours(turbine, group)}
+    return {name: Source(_series(each), each.read, 0, 0) for name, each in histories.items()}
+
+
+def _series(history: History) -> set[str]:
+    return {kind + name for kind in (INDICATOR, SCADA) for name in history.names(kind)}
 
 
 def _source(service: Backend, turbine: str) -> Source:
@@ -67,7 +94,7 @@ def _source(service: Backend, turbine: str) -> Source:
     progress, history = turbines.progress(database, turbine), History(database, turbine)
     if progress is None:
         raise HTTPException(404, "no such turbine")
-    series = {kind + name for kind in (INDICATOR, SCADA) for name in history.names(kind)}
+    series = _series(history)
     # What is older than the retention is gone, and so is no part of "all".
     oldest = min((history.days(each)[0] * DAY for each in series), default=0)
     return Source(

@@ -1,15 +1,24 @@
 // The fleet's alerts, newest first.
 import { query, request } from "./api.js";
 import { h, show } from "./dom.js";
+import { csvButton } from "./exports.js";
 import { alertTable, empty, switcher } from "./parts.js";
 
 const STATUSES = { firing: "Open", resolved: "Resolved", all: "All" };
 
-export function alertsPage(element) {
+export function alertsPage(element, _, refresh) {
   document.title = "Alerts · turbinewatch";
+  let failure;
+
+  function afterDownload(words) {
+    failure = words;
+    refresh();
+  }
+
   return {
     async update({ status = "firing", turbine, before }) {
-      const answer = await request(`v1/alerts${query({ status: status !== "all" && status, turbine, before })}`);
+      const filters = { status: status !== "all" && status, turbine };
+      const answer = await request(`v1/alerts${query({ ...filters, before })}`);
       const alerts = await answer.json();
       const next = answer.headers.get("Link")?.match(/<(.+)>/)[1];
       const link = (options) => `#/alerts${query({ status, turbine, ...options })}`;
@@ -18,7 +27,8 @@ export function alertsPage(element) {
       show(element,
         h("div.heading",
           h("div", h("h1", turbine ? `Alerts of ${turbine}` : "Alerts"), h("p.quiet", "Newest first")),
-          switcher("segments", "Status", choices)),
+          h("div.range", switcher("segments", "Status", choices), csvButton(`v1/alerts.csv${query(filters)}`, "alerts.csv", afterDownload))),
+        h("p.error", { role: "alert" }, failure),
         alerts.length
           ? alertTable(alerts, { withTurbine: true })
           : empty(none, h("p", "The ", h("a", { href: "#/" }, "fleet"), " shows what is being watched, and what cannot be yet.")),

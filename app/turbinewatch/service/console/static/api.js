@@ -46,6 +46,8 @@ export async function request(url, { method = "GET", body, patient = false } = {
 
 export const get = async (url) => (await request(url)).json();
 
+export const post = (url, body) => request(url, { method: "POST", body });
+
 /** A plain link could not carry the token. */
 export async function download(url, name) {
   const href = URL.createObjectURL(await (await request(url, { patient: true })).blob());

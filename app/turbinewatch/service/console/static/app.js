@@ -1,22 +1,25 @@
 // Shows the page that the address names, and keeps it up to date.
 //
-// A page is made from its element, the name in its address and `refresh`. Its `update(options)`
-// fetches and draws, and is called again and again.
+// A page is made from its element, the name in its address, `refresh` and what the service says about itself.
+// Its `update(options)` fetches and draws, and is called again and again.
 import { alertPage } from "./alert.js";
 import { alertsPage } from "./alerts.js";
 import { Refusal, forgetToken, get, token } from "./api.js";
 import { h } from "./dom.js";
 import { fleetPage } from "./fleet.js";
+import { mutesPage } from "./mutes.js";
 import { empty } from "./parts.js";
 import { signInForm } from "./sign-in.js";
 import { turbinePage } from "./turbine.js";
 import { sentence } from "./words.js";
+import { offerZones } from "./zone.js";
 
 const ROUTES = [
   [/^\/?$/, fleetPage, "fleet"],
   [/^\/turbines\/(.+)$/, turbinePage, "fleet"],
   [/^\/alerts\/?$/, alertsPage, "alerts"],
   [/^\/alerts\/(.+)$/, alertPage, "alerts"],
+  [/^\/mutes\/?$/, mutesPage, "mutes"],
 ];
 const LEAST_PAUSE_MS = 3000;
 const LONGEST_PAUSE_MS = 30_000;
@@ -24,7 +27,7 @@ const LONGEST_PAUSE_MS = 30_000;
 const PAUSE_PER_WORK = 10;
 
 const main = document.querySelector("main");
-const [demo, trouble, signOut, version] = ["demo", "trouble", "sign-out", "version"].map((id) => document.getElementById(id));
+const [demo, trouble, signOut, version, zones] = ["demo", "trouble", "sign-out", "version", "zone"].map((id) => document.getElementById(id));
 let about, page, pageAddress, timer, isUpdating, isDue;
 
 function place() {
@@ -43,7 +46,12 @@ function open(address) {
   scrollTo(0, 0);
   pageAddress = address;
   if (!makePage) throw new Refusal(404, "there is no such page");
-  page = makePage(element, decodeURIComponent(address.match(pattern)[1] ?? ""), refresh);
+  page = makePage(element, decodeURIComponent(address.match(pattern)[1] ?? ""), refresh, about);
+}
+
+function reopen() {
+  page = null;
+  refresh();
 }
 
 function replacePage(content) {
@@ -57,6 +65,7 @@ async function update() {
   version.textContent = `turbinewatch ${about.version}`;
   signOut.hidden = !token();
   if (about.needs_token && !token()) throw new Refusal(401, "");
+  if (zones.hidden) offerZones(zones, await get("console/zones"), reopen);
   const { address, options } = place();
   if (!page || address !== pageAddress) open(address);
   await page.update(options);

@@ -1,18 +1,28 @@
-// The fleet, worst first.
+// The fleet by its components, worst first.
 import { get } from "./api.js";
 import { h, show } from "./dom.js";
-import { age, alertLink, badge, empty, learning, table, turbineLink, unusedNames } from "./parts.js";
-import { STATES, count, number, sentence, spoken } from "./words.js";
+import { reportButton } from "./exports.js";
+import { age, alertLink, badge, empty, heat, learning, table, turbineLink, unusedNames } from "./parts.js";
+import { STATES, count, number, percent, secondsSince, sentence, spoken } from "./words.js";
+import { moment } from "./zone.js";
 
 const PAGE = 100;
-const MOST_COLUMNS = 6;
+const MOST_COLUMNS = 8;
 const ALWAYS_COUNTED = ["critical", "warning", "ok"];
+// What the tiles count, and choose: a turbine's state, and then two things that any state can hide.
+// The state `unknown` needs no tile, since the last takes it in.
+const TESTS = {
+  ...Object.fromEntries(Object.keys(STATES).filter((state) => state !== "unknown").map((state) => [state, (turbine) => turbine.state === state])),
+  near: (turbine) => Object.values(turbine.components).some(({ nearness }) => nearness >= 0.8 && nearness < 1),
+  blind: (turbine) => !Object.keys(turbine.components).length || Object.values(turbine.components).some(({ watched }) => watched === false),
+};
+const TILE_WORDS = { near: "Near a threshold", blind: "Not fully watched" };
 // They outlive the page, so that the way back from a turbine leads to the same list.
 const filter = { state: null, text: "", rows: PAGE };
 
-export function fleetPage(element) {
+export function fleetPage(element, _, __, about) {
   document.title = "Fleet · turbinewatch";
-  const [subtitle, tiles, list] = [h("p.quiet", "Loading…"), h("div.tiles"), h("div")];
+  const [subtitle, report, tiles, list] = [h("p.quiet", "Loading…"), h("div"), h("div.tiles"), h("div")];
   const search = h("input", {
     type: "search",
     value: filter.text,
@@ -20,7 +30,7 @@ export function fleetPage(element) {
     "aria-label": "Find a turbine or group",
     oninput: () => narrow({ text: search.value }),
   });
-  element.append(h("div.heading", h("div", h("h1", "Fleet"), subtitle), search), tiles, list);
+  element.append(h("div.heading", h("div", h("h1", "Fleet"), subtitle), h("div.range", search, report)), tiles, list);
   let turbines = [];
 
   function narrow(change) {
@@ -29,26 +39,31 @@ export function fleetPage(element) {
   }
 
   function tile(state) {
-    const total = turbines.filter((turbine) => turbine.state === state).length;
+    const total = turbines.filter(TESTS[state]).length;
     const isChosen = filter.state === state;
     const onclick = () => narrow({ state: isChosen ? null : state });
     return (total > 0 || isChosen || ALWAYS_COUNTED.includes(state)) &&
       h("button.tile", { class: !total && "none", "aria-pressed": String(isChosen), onclick },
-        h("strong", number(total)), badge(state));
+        h("strong", number(total)), TILE_WORDS[state] ?? badge(state));
   }
 
   function draw() {
     const alerts = turbines.reduce((sum, turbine) => sum + turbine.alerts.length, 0);
-    show(subtitle, `${count(turbines.length, "turbine")}, ${count(alerts, "open alert")}`);
+    const newest = turbines.reduce((time, turbine) => (turbine.data_until > time ? turbine.data_until : time), "");
+    const isCatchingUp = about.demo && secondsSince(newest) > 600;
+    show(subtitle, turbines.length > 0 && `${count(turbines.length, "turbine")}, ${count(alerts, "open alert")}`,
+      isCatchingUp && `. The farm has reached ${moment(newest)}; its tower data begins three days before today.`);
+    show(report, newest && reportButton(newest));
     search.hidden = tiles.hidden = !turbines.length;
-    show(tiles, Object.keys(STATES).map(tile));
-    if (!turbines.length) return show(list, welcome());
+    show(tiles, Object.keys(TESTS).map(tile));
+    if (!turbines.length) return show(list, about.demo ? demoWelcome() : welcome());
     const matching = turbines.filter(matches);
     if (!matching.length) return show(list, empty("No turbine matches", h("p", "Clear the search, or the state chosen above.")));
     const columns = columnsOf(turbines);
-    const headings = ["Turbine", "What is wrong", ...columns.map(spoken), "Newest data"];
+    const headings = ["Turbine", ...columns.map(spoken), "What is wrong", "Newest data"];
     const left = matching.length - filter.rows;
     show(list,
+      legend(),
       table("fleet stacking", headings, matching.slice(0, filter.rows).map((turbine) => row(turbine, columns))),
       left > 0 && h("button.more", { onclick: () => narrow({ rows: filter.rows + PAGE }) }, `Show more (${number(left)} left)`));
   }
@@ -61,9 +76,9 @@ export function fleetPage(element) {
   };
 }
 
-function matches({ turbine, group, state }) {
+function matches(turbine) {
   const text = filter.text.trim().toLowerCase();
-  return (filter.state ?? state) === state && [turbine, group].some((name) => name.toLowerCase().includes(text));
+  return (!filter.state || TESTS[filter.state](turbine)) && [turbine.turbine, turbine.group].some((name) => name.toLowerCase().includes(text));
 }
 
 /** The commonest components. The others show through their alerts. */
@@ -77,25 +92,43 @@ function columnsOf(turbines) {
 }
 
 function row(turbine, columns) {
-  const cell = (name) => {
-    const component = turbine.components[name];
-    if (!component) return h("td.absent", "–");
-    return h("td.component", { "data-label": spoken(name) }, badge(component.state, component.reasons.join("\n")));
-  };
   return h("tr", { class: `is-${turbine.state}` },
     h("td.turbine", turbineLink(turbine.turbine), turbine.group !== "default" && h("small", turbine.group)),
-    h("td.words", diagnosis(turbine)),
-    columns.map(cell),
-    h("td.quiet.age", { class: turbine.silent && "overdue" }, age(turbine.data_until)));
+    columns.map((name) => cell(name, turbine.components[name])),
+    h("td.words", diagnosis(turbine), turbine.muted && h("span.tag", "Muted")),
+    h("td.quiet.age", { class: turbine.silent && "overdue" }, turbine.silent ? "No data" : age(turbine.data_until)));
 }
 
-function diagnosis({ alerts, needs, components, unused }) {
+/** A healthy component shows its number, and any other its state in a word. */
+function cell(name, component) {
+  if (!component) return h("td.absent", { title: "It sends no signal of this component" }, "–");
+  const { state, nearness, reasons } = component;
+  const near = nearness !== null && percent(nearness);
+  const title = [near && `${near} of its threshold`, ...reasons].filter(Boolean).join("\n");
+  return h("td.component", { "data-label": spoken(name) },
+    h("div.cell", { class: heat(component), title }, state === "ok" && near ? near : badge(state)));
+}
+
+function legend() {
+  const key = (component, words) => h("li", h("span.cell", { class: heat(component) }), words);
+  return h("ul.legend",
+    h("li", "Nearness to the warning threshold:"),
+    key({ nearness: 0 }, "under 60 %"), key({ nearness: 0.6 }, "60 to 80 %"), key({ nearness: 0.8 }, "80 to 100 %"),
+    key({ nearness: 1 }, "over it"), key({ watched: false }, "a signal is not being judged"));
+}
+
+function diagnosis({ alerts, wait, components, unused }) {
   if (alerts.length) return [alertLink(alerts[0]), alerts.length > 1 && h("span.tag", `${alerts.length - 1} more`)];
   if (unused.length) return h("span.quiet", `Nothing is watched yet. ${unusedNames(unused.slice(0, 3))}`);
-  if (needs) return learning(needs);
+  if (wait) return learning(wait);
   const parts = Object.values(components);
   const reason = parts.find((part) => part.state !== "ok" && part.reasons.length)?.reasons[0];
   return h("span.quiet", sentence(reason ?? (parts.length ? "nothing found" : "none of its signals is watched yet")));
+}
+
+function demoWelcome() {
+  return empty("The simulated farm is starting",
+    h("p", "Its turbines appear here by themselves. A first start takes about half a minute to compile."));
 }
 
 function welcome() {

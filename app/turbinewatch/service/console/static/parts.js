@@ -1,7 +1,8 @@
 // Pieces that several pages share.
 import { path } from "./api.js";
 import { h } from "./dom.js";
-import { STATES, ago, moment, secondsSince, spoken } from "./words.js";
+import { OUTCOMES, STATES, ago, secondsSince, spoken } from "./words.js";
+import { moment } from "./zone.js";
 
 export const turbineLink = (name) => h("a.name", { href: path`#/turbines/${name}` }, name);
 export const alertLink = (alert) => h("a.summary", { href: path`#/alerts/${alert.id}` }, alert.summary);
@@ -18,10 +19,9 @@ export function age(time) {
   return h("time", { datetime: time, title: moment(time) }, ago(secondsSince(time)));
 }
 
-export function learning(need) {
-  return h("span.learning-progress",
-    h("progress", { value: need.progress, "aria-label": `Learning ${need.model}` }),
-    `Needs ${need.needs}`);
+/** With no progress it has no bar, which would promise an end that nobody knows. */
+export function learning({ summary, progress }) {
+  return h("span.learning-progress", progress > 0 && h("progress", { value: progress, "aria-label": "Share learned" }), summary);
 }
 
 /** Names that were received and mean nothing to the settings. */
@@ -47,7 +47,24 @@ export function switcher(kind, label, choices) {
   return h("nav", { class: kind, "aria-label": label }, links);
 }
 
-export const isSilenced = (alert) => Boolean(alert.silenced_until) && secondsSince(alert.silenced_until) < 0;
+export const isMuted = (alert) => Boolean(alert.silenced_until) && secondsSince(alert.silenced_until) < 0;
+
+/** What people have made of it. */
+export function alertTags(alert) {
+  const isOpen = alert.status === "firing";
+  return [
+    alert.outcome && OUTCOMES[alert.outcome],
+    isOpen && alert.acknowledged_at && "Acknowledged",
+    alert.assigned_to && `With ${alert.assigned_to}`,
+    isOpen && isMuted(alert) && "Muted",
+  ].map((words) => words && h("span.tag", words));
+}
+
+/** The class that colours a component: by its nearness to a warning, and hatched if it is not watched. */
+export function heat({ nearness, watched }) {
+  const step = [0, 0.6, 0.8, 1].findLastIndex((least) => (nearness ?? -1) >= least);
+  return [step >= 0 && `heat-${step}`, watched === false && "unwatched"].filter(Boolean).join(" ");
+}
 
 export function alertTable(alerts, { withTurbine }) {
   const headings = ["State", withTurbine && "Turbine", "What is wrong", "Component", "Fired"];
@@ -55,9 +72,7 @@ export function alertTable(alerts, { withTurbine }) {
     h("tr",
       h("td", alertBadge(alert)),
       withTurbine && h("td", turbineLink(alert.turbine)),
-      h("td.words", alertLink(alert),
-        alert.acknowledged_at && h("span.tag", "Acknowledged"),
-        isSilenced(alert) && h("span.tag", "Silenced")),
+      h("td.words", alertLink(alert), alertTags(alert)),
       h("td.quiet", spoken(alert.component)),
       h("td.quiet", moment(alert.started_at)))));
 }

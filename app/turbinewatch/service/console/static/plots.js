@@ -1,6 +1,7 @@
 // A grid of the figures that the service has built. Each is drawn when it comes into view.
 import { Refusal } from "./api.js";
 import { h, show } from "./dom.js";
+import { fromClock, toClock, zone } from "./zone.js";
 
 const CONFIG = { displayModeBar: false, responsive: true, showTips: false, doubleClick: false };
 // On a touch screen, a drag must scroll the page.
@@ -36,7 +37,7 @@ export function plotGrid(onZoom) {
 
   function draw(card) {
     if (!card.isNear || !card.pending || !card.element.isConnected) return;
-    const { data, layout } = card.pending;
+    const { data, layout } = inZone(card.pending);
     card.pending = null;
     const isFirst = !card.plot.on;
     const zooms = onZoom && !IS_TOUCH && layout.xaxis.type === "date";
@@ -83,10 +84,20 @@ export function plotGrid(onZoom) {
   return { element, display };
 }
 
+/** Plotly shows times as they are written, and the service writes them in UTC. */
+function inZone(figure) {
+  const { data, layout } = figure;
+  if (layout.xaxis.type !== "date" || zone() === "UTC") return figure;
+  const move = (stamp) => toClock(`${stamp}Z`);
+  const xaxis = { ...layout.xaxis, range: layout.xaxis.range.map(move), hoverformat: layout.xaxis.hoverformat.replace("UTC", zone()) };
+  const shapes = layout.shapes.map((shape) => ({ ...shape, x0: move(shape.x0), x1: move(shape.x1) }));
+  return { data: data.map((trace) => ({ ...trace, x: trace.x.map(move) })), layout: { ...layout, xaxis, shapes } };
+}
+
 /** Plotly gives "2025-03-01 12:00:00.5", and leaves out the fields that are zero. */
 function instant(text) {
   const whole = text.slice(0, 19).replace(" ", "T");
-  return `${whole}${"0000-01-01T00:00:00".slice(whole.length)}Z`;
+  return fromClock(whole + "0000-01-01T00:00:00".slice(whole.length));
 }
 
 /** Whether plots need fetching: their subject has changed, or ten minutes of data have come. */

@@ -1,11 +1,16 @@
-// One turbine: its components, its alerts, and its plots by section.
-import { download, get, path, query } from "./api.js";
+// One turbine: its components, its alerts, its plots by section, and its models.
+import { get, path, query, request } from "./api.js";
+import { ask } from "./dialog.js";
 import { h, show } from "./dom.js";
-import { age, alertTable, badge, learning, switcher, unusedNames } from "./parts.js";
+import { csvButton } from "./exports.js";
+import { models } from "./models.js";
+import { askForMute, muteNotices } from "./mutes.js";
+import { age, alertTable, badge, heat, learning, switcher, unusedNames } from "./parts.js";
 import { freshness, loadPlotly, plotGrid } from "./plots.js";
 import { quality } from "./quality.js";
 import { askForRepair } from "./repair.js";
-import { moment, sentence, spoken } from "./words.js";
+import { percent, sentence, spoken } from "./words.js";
+import { moment } from "./zone.js";
 
 const RANGES = { 1: "Day", 7: "Week", 30: "Month", 365: "Year", all: "All" };
 
@@ -22,10 +27,8 @@ export function turbinePage(element, name, refresh) {
     return path`#/turbines/${name}` + query({ ...chosen, section: shown.section, ...change });
   }
 
-  async function saveCsv({ target }) {
-    target.disabled = true;
-    const url = `${route}/history.csv${query({ since: shown.since, until: shown.until })}`;
-    failure = await download(url, `${name}.csv`).catch((refusal) => `No download: ${refusal.message}.`);
+  function afterDownload(words) {
+    failure = words;
     drawControls();
   }
 
@@ -34,11 +37,12 @@ export function turbinePage(element, name, refresh) {
     const tabs = Object.entries(shown.sections).map(([section, text]) => [text, link({ section }), section === shown.section]);
     const ranges = Object.entries(RANGES).map(([days, text]) =>
       [text, link({ days, since: null, until: null }), !isZoomed && days === (chosen.days ?? "30")]);
+    const history = `${route}/history.csv${query({ since: shown.since, until: shown.until })}`;
     show(controls,
       switcher("tabs", "Plots", tabs),
-      h("div.range",
+      shown.section !== "models" && h("div.range",
         switcher("segments", "Time up to the newest data", ranges),
-        h("button", { onclick: saveCsv, title: `${moment(shown.since)} to ${moment(shown.until)}` }, "Download CSV")),
+        csvButton(history, `${name}.csv`, afterDownload, `${moment(shown.since)} to ${moment(shown.until)}`)),
       failure && h("p.error", { role: "alert" }, failure));
   }
 
@@ -53,11 +57,11 @@ export function turbinePage(element, name, refresh) {
   return {
     async update(options) {
       chosen = options;
-      const [turbine, alerts, repairs] = await Promise.all(
-        [route, path`v1/alerts?turbine=${name}&status=firing`, `${route}/repairs`].map(get));
-      show(top, heading(turbine, refresh), components(turbine), alerts.length > 0 && alertTable(alerts, { withTurbine: false }));
+      const [turbine, alerts, repairs, notices] = await Promise.all(
+        [...[route, path`v1/alerts?turbine=${name}&status=firing`, `${route}/repairs`].map(get), muteNotices(name)]);
+      show(top, heading(turbine, refresh), notices, components(turbine), alerts.length > 0 && alertTable(alerts, { withTurbine: false }));
       await whenStale([options, alerts.map((alert) => alert.id), repairs], turbine.data_until, drawPlots);
-      show(bottom, shown.section === "data" && quality(turbine, await get(`${route}/models`), repairs));
+      show(bottom, shown.section === "data" && quality(turbine, repairs), shown.section === "models" && await models(turbine, refresh));
     },
   };
 }
@@ -71,17 +75,34 @@ function heading(turbine, refresh) {
         `Newest data ${moment(turbine.data_until)}, `, age(turbine.data_until))),
     h("div.buttons",
       h("a.button", { href: path`#/alerts?status=all&turbine=${turbine.turbine}` }, "All its alerts"),
-      parts.length > 0 && h("button", { onclick: () => askForRepair(turbine.turbine, parts, refresh) }, "Record a repair")));
+      h("button", { onclick: () => askForMute(turbine.turbine, refresh) }, "Mute"),
+      parts.length > 0 && h("button", { onclick: () => askForRepair(turbine.turbine, parts, refresh) }, "Record a repair"),
+      h("button", { onclick: () => askToRetire(turbine.turbine) }, "Retire")));
 }
 
-function components({ components, needs, unused }) {
-  const cards = Object.entries(components).map(([name, { state, reasons }]) => {
-    // An alert's own words are in the table below.
-    const explains = ["stale", "unknown", "learning"].includes(state) && reasons.length > 0;
-    return h("li.card", h("div", h("strong", spoken(name)), badge(state)), explains && h("p.quiet", sentence(reasons.join("; "))));
+function askToRetire(name) {
+  ask({
+    title: `Retire ${name}`,
+    explanation: "It leaves the fleet, the peers and the metrics, and its open alerts end. Its archive stays. Stop its data first: new data under this name brings it back.",
+    verb: `Retire ${name}`,
+    isGrave: true,
+    submit: () => request(path`v1/turbines/${name}`, { method: "DELETE" }),
+    onDone: () => (location.hash = "#/"),
   });
-  const furthest = needs.toSorted((a, b) => a.progress - b.progress)[0];
+}
+
+function components({ components, waits, unused }) {
+  const cards = Object.entries(components).map(([name, component]) => {
+    const { state, reasons, nearness } = component;
+    // An alert's words and a learning component's wait are shown below.
+    const explains = ["stale", "unknown"].includes(state) && reasons.length > 0;
+    return h("li.card", { class: heat(component) },
+      h("div", h("strong", spoken(name)), badge(state)),
+      nearness !== null && h("p", `${percent(nearness)} of its threshold`),
+      explains && h("p.quiet", sentence(reasons.join("; "))));
+  });
+  const waiting = waits.map((wait) => h("p.needs", h("strong", `Learning: ${wait.components.map(spoken).join(", ").toLowerCase()}`), " ", learning(wait)));
   const advice = `${unusedNames(unused)}. To use them, name them under [signals] or [tower] in fleet.toml.`;
   if (!cards.length && unused.length) return h("p.needs", `Nothing is watched yet. ${advice}`);
-  return [h("ul.components", cards), furthest && h("p.needs", learning(furthest)), unused.length > 0 && h("p.needs.quiet", advice)];
+  return [h("ul.components", cards), waiting, unused.length > 0 && h("p.needs.quiet", advice)];
 }

@@ -1,21 +1,24 @@
-// Names, times and numbers as a person would say them. Every time is in UTC.
+// Names, ages and numbers as a person would say them.
 export const STATES = {
   critical: "Critical",
   warning: "Warning",
   info: "Info",
   stale: "Stale model",
-  unknown: "Unknown",
+  unknown: "Not watched",
   learning: "Learning",
   ok: "OK",
 };
+export const OUTCOMES = { confirmed: "Confirmed", false_alarm: "False alarm", known: "Known" };
 const UNITS = [["year", 365 * 86_400], ["day", 86_400], ["hour", 3600], ["minute", 60]];
-const MOMENT = new Intl.DateTimeFormat("en-GB", { dateStyle: "medium", timeStyle: "short", timeZone: "UTC" });
 
 export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 export const spoken = (name) => sentence(name.replaceAll("_", " "));
 export const number = (value) => value.toLocaleString("en");
 export const count = (value, noun) => `${number(value)} ${noun}${value === 1 ? "" : "s"}`;
-export const moment = (time) => `${MOMENT.format(new Date(time))} UTC`;
+// The API's name for it could be taken for a mute.
+export const kindOf = (alert) => (alert.kind === "silence" ? "no data" : alert.kind);
+/** Rounded down, so that 100 % is never shown for what is short of its threshold. */
+export const percent = (ratio) => `${number(Math.floor(100 * ratio + 1e-6))}\u00a0%`;
 
 function duration(seconds) {
   const [unit, length] = UNITS.find(([, length]) => seconds >= 2 * length) ?? ["second", 1];

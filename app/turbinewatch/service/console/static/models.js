@@ -1,0 +1,73 @@
+// A turbine's models: which are in use, fitting them again, and going back.
+import { get, path, post } from "./api.js";
+import { ask, timeField } from "./dialog.js";
+import { h } from "./dom.js";
+import { learning, table } from "./parts.js";
+import { count } from "./words.js";
+import { moment } from "./zone.js";
+
+const day = (time) => time.slice(0, 10);
+
+export async function models(turbine, refresh) {
+  const route = path`v1/turbines/${turbine.turbine}`;
+  const [versions, fit] = await Promise.all([`${route}/models`, `${route}/refit`].map(get));
+
+  function change(model, verb, explanation, submit) {
+    const onclick = () => ask({ title: `${verb}: ${model.name}`, explanation, verb, submit, onDone: refresh });
+    return h("button", { onclick, "aria-label": `${verb}: ${model.name}` }, verb);
+  }
+
+  function row(model) {
+    // They are listed from the oldest to the newest.
+    const own = versions.filter((each) => each.name === model.name);
+    const newest = own.at(-1);
+    const refusal = turbine.refused_models[model.name];
+    return h("tr",
+      h("td.words", h("strong", model.name), model.provisional && h("span.tag", "Provisional"),
+        model.borrowed_from && h("span.tag", `From ${model.borrowed_from}`), refusal && h("p.error", refusal)),
+      h("td.quiet", { "data-label": "Trained on" }, span(model)),
+      h("td.quiet", { "data-label": "Added" }, `${moment(model.added_at)} (${model.origin})`),
+      h("td", h("div.buttons",
+        model !== own[0] && change(model, "Roll back", "The version that was in use before judges all data from now on.",
+          () => post(`${route}/rollback`, { name: model.name })),
+        model !== newest && change(model, "Use the newest", `The version trained on ${span(newest)} judges all data from now on.`,
+          () => post(route + path`/models/${newest.version}/activate`)))));
+  }
+
+  const waiting = turbine.needs.map((need) =>
+    h("tr", h("td.words", h("strong", need.model === "all" ? "Every model" : need.model)), h("td.words", { colspan: 3 }, learning({ summary: `Needs ${need.needs}`, progress: need.progress }))));
+  const rows = [...versions.filter((model) => model.active).map(row), ...waiting];
+  return [
+    h("section.card.fit",
+      h("div", { role: "status" }, fitState(fit)),
+      h("button", { onclick: () => askForRefit(turbine.turbine, refresh), disabled: fit.pending }, "Refit")),
+    rows.length > 0 && table("models stacking", ["Model", "Trained on", "Added", ""], rows),
+  ];
+}
+
+const span = (model) => `${day(model.trained_from)} to ${day(model.trained_until)}`;
+
+function fitState({ pending, progress, last }) {
+  if (progress) return h("span.learning-progress", h("progress", { value: progress.share, "aria-label": "The fit" }), `${progress.step}…`);
+  if (pending) return h("span.learning-progress", h("progress", { "aria-label": "The fit" }), "The refit waits for the trainer…");
+  if (!last) return h("p.quiet", "The service has not fitted this turbine yet.");
+  const when = moment(last.finished_at);
+  if (last.error) return h("p.error", `The fit of ${when} failed, and changed nothing: ${last.error}`);
+  const [made, lacking] = [last.versions, last.needs].map((each) => Object.keys(each).length);
+  return h("p", `The fit of ${when} made ${made ? count(made, "model") : "no new model"}.`,
+    lacking > 0 && ` There was too little data for ${count(lacking, "model")}: see below.`);
+}
+
+function askForRefit(turbine, onDone) {
+  const since = timeField("Learn from", { ifEmpty: "its first data" });
+  const until = timeField("Until", { ifEmpty: "its newest data" });
+  const underAlerts = h("input", { type: "checkbox" });
+  ask({
+    title: `Refit ${turbine}`,
+    explanation: "Every model is fitted again from stored history and put to use. Whatever that history holds becomes normal, so choose a healthy span. Each model can be rolled back.",
+    fields: [since.element, until.element, h("label.inline", underAlerts, "Learn from time under alerts too")],
+    verb: "Start",
+    submit: () => post(path`v1/turbines/${turbine}/refit`, { since: since.read(), until: until.read(), include_alerts: underAlerts.checked }),
+    onDone,
+  });
+}

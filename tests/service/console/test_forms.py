@@ -1,0 +1,116 @@
+import re
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+from playwright.sync_api import expect
+
+from harness.processes import wait_for
+from tests.service.console.farm import MARKUP, ODD, alert_of
+from tests.service.console.visiting import plot, press, visit
+
+
+def test_an_alert_is_taken_up_and_closed_and_its_mistyped_turbine_retired(page, service):
+    impossible = [
+        {"turbine": "T7", "time": f"2021-05-31T0{hour}:00:00Z", "values": {"generator_temp": 850}}
+        for hour in range(6)
+    ]
+    service.post({"scada": impossible})
+    [alert] = wait_for(lambda: service.alerts(turbine="T7"), "the sensor's alert")
+    visit(page, service, f"alerts/{alert['id']}")
+    timeline = page.locator(".timeline")
+    page.get_by_label("Comment").fill(MARKUP)
+    press(page, "Acknowledge")
+    expect(timeline).to_contain_text("Acknowledged by admin")
+    # What was typed has outlived the update of the page.
+    press(page, "Comment")
+    expect(timeline.get_by_text(MARKUP, exact=True)).to_be_visible()
+    press(page, "Assign")
+    page.get_by_label("Assigned to").fill("Night shift")
+    press(page, "Save")
+    expect(page.get_by_text("With Night shift")).to_be_visible()
+    press(page, "Mute for")
+    expect(timeline).to_contain_text("Muted until")
+    assert "silenced_until" in alert_of(service, "T7")
+    press(page, "Unmute")
+    expect(timeline).to_contain_text("Mute lifted by admin")
+    press(page, "Close")
+    page.get_by_label("Confirmed").check()
+    page.get_by_label("What was found").fill("A broken wire")
+    press(page, "Close the alert")
+    expect(timeline).to_contain_text("Closed as confirmed by admin")
+    closed = service.get(f"/v1/alerts/{alert['id']}")
+    assert (closed["outcome"], closed["assigned_to"]) == ("confirmed", "Night shift")
+    assert closed["timeline"][-1]["evidence"]["text"] == "A broken wire"
+
+    page.get_by_role("link", name="T7", exact=True).click()
+    press(page, "Retire")
+    press(page, "Retire T7")
+    expect(page.get_by_role("link", name="T07")).to_be_visible()
+    expect(page.get_by_role("link", name="T7", exact=True)).to_have_count(0)
+    page.goto(f"{service.url}/#/alerts/{alert['id']}")
+    expect(page.get_by_text("T7 (retired)")).to_be_visible()
+    expect(timeline).to_contain_text("A broken wire")
+
+
+def test_mutes_are_planned_in_the_sites_zone_shown_where_they_hold_and_ended(page, service):
+    visit(page, service, "mutes")
+    page.get_by_label("Time zone").select_option("Asia/Kolkata")
+    press(page, "New mute")
+    page.get_by_label("Turbines").fill("Øst*, T06")
+    page.get_by_label("Gearbox").check()
+    page.get_by_label("Reason").fill(MARKUP)
+    until = page.get_by_label("Until").input_value()
+    page.get_by_label("Until").fill("2020-01-01T00:00")
+    press(page, "Mute")
+    expect(page.get_by_role("dialog")).to_contain_text("it has passed")
+    page.get_by_label("Until").fill(until)
+    press(page, "Mute")
+    expect(page.get_by_role("row").filter(has_text=MARKUP)).to_contain_text("In force")
+    [mute] = service.get("/v1/mutes")
+    assert (mute["turbines"], mute["components"]) == (["Øst*", "T06"], ["gearbox"])
+    typed = datetime.fromisoformat(until).replace(tzinfo=ZoneInfo("Asia/Kolkata"))
+    assert datetime.fromisoformat(mute["until"]) == typed
+    page.get_by_role("link", name="Fleet").click()
+    muted = page.get_by_role("row").filter(has_text="Muted").locator(".name")
+    expect(muted).to_have_count(2)
+    muted.filter(has_text=ODD).click()
+    expect(page.locator(".notice")).to_contain_text(f"Gearbox: {MARKUP}")
+    page.get_by_role("link", name="Muted").click()
+    press(page, "End now")
+    expect(page.get_by_text("No turbine is muted")).to_be_visible()
+
+
+def test_a_repair_is_recorded_and_marked(page, service):
+    visit(page, service, "turbines/T06?section=temperatures")
+    press(page, "Record a repair")
+    page.get_by_role("dialog").get_by_role("combobox").select_option("generator")
+    page.get_by_label("Finished at").fill("2199-01-01T00:00")
+    press(page, "Record")
+    expect(page.get_by_role("dialog")).to_contain_text("it is in the future")
+    page.get_by_label("Finished at").fill("2021-05-30T08:00")
+    page.get_by_label("Note").fill("New bearing")
+    press(page, "Record")
+    repairs = wait_for(lambda: service.get("/v1/turbines/T06/repairs"), "the repair")
+    assert repairs == [
+        {"time": "2021-05-30T08:00:00Z", "component": "generator", "note": "New bearing"}
+    ]
+    expect(plot(page, "Gearbox bearing")).to_contain_text("generator repaired")
+
+
+def test_a_refit_shows_its_outcome_and_is_rolled_back(page, service):
+    name = "temperature.main_bearing_temp"
+
+    def in_use():
+        models = service.get("/v1/turbines/T08/models")
+        return next(each["version"] for each in models if each["name"] == name and each["active"])
+
+    before = in_use()
+    visit(page, service, "turbines/T08?section=models")
+    press(page, "Refit")
+    press(page, "Start")
+    expect(page.get_by_role("status")).to_contain_text(re.compile(r"made \d+ models"))
+    assert in_use() != before
+    press(page, f"Roll back: {name}")
+    press(page, "Roll back")
+    expect(page.get_by_role("button", name=f"Use the newest: {name}")).to_be_visible()
+    assert in_use() == before
