@@ -44,6 +44,7 @@ _TEMPERATURE_NAME = re.compile(
 )
 _TEMPERATURE_RANGE = (-45.0, 200.0)
 ANGLES = frozenset({"nacelle_position", "wind_direction"})
+DIRECTIONS = {"fa": "fore-aft", "ss": "side-side"}
 ACCELERATION_UNIT = "m/s²"
 _GRAVITY = 9.80665
 

@@ -35,7 +35,8 @@ def day_reports(day, value, subject="front", uncertainty=0.0):
 
 
 class Bench:
-    def __init__(self, subjects=(FRONT, REAR)):
+    def __init__(self, subjects=(FRONT, REAR), signals=None):
+        self._signals = signals
         self.subjects, self.transitions, self.day = subjects, [], 0
         self.statistics = []
         self._start(AlertingState(Incidents("T01")))
@@ -79,7 +80,7 @@ class Bench:
         return component_states(self.layer.statuses(at(self.day)), self.layer.firing)["generator"]
 
     def _start(self, state):
-        self.layer = AlertingLayer(state, Timing(), lambda: self.subjects)
+        self.layer = AlertingLayer(state, Timing(), lambda: self.subjects, self._signals)
         self.transitions += self.layer.start(self.day and at(self.day))
 
 

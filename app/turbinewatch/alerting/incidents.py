@@ -17,7 +17,7 @@ _REFRESH_EVERY = HOUR
 _MOST_NAMED = 3
 _MOST_CLOSED_KEPT = 32
 # Lists in the evidence that all of an alert's findings add to.
-_JOINED = ("indicators", "signals")
+_JOINED = ("indicators", "signals", "tags")
 
 
 @dataclass(slots=True)
@@ -230,7 +230,8 @@ def _as_at_peak(incident: Incident, now: str) -> Alert:
     if incident.peak is None:
         return alert
     summary = f"{incident.peak['summary']} (at its worst; {now})"
-    return replace(alert, summary=summary, evidence=alert.evidence | _peak(incident))
+    lasting = {name: each for name, each in alert.evidence.items() if not name.startswith("trend")}
+    return replace(alert, summary=summary, evidence=lasting | _peak(incident))
 
 
 def _note_peak(incident: Incident, finding: Finding, time: int) -> None:

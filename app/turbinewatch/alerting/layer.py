@@ -13,7 +13,9 @@ from turbinewatch.alerting.scores import Gone, Period, Repaired, Report, Score, 
 from turbinewatch.alerting.sources import Arrivals, Sources
 from turbinewatch.alerting.states import Situation, Status
 from turbinewatch.alerting.statistics import Statistic
+from turbinewatch.alerting.tags import with_tags
 from turbinewatch.alerting.thresholds import Thresholds
+from turbinewatch.config.source import SignalSource
 from turbinewatch.config.timing import Timing
 from turbinewatch.data import Repair
 
@@ -36,9 +38,14 @@ class AlertingLayer:
     """Has no clock. The same reports give the same alerts, however they are split into calls."""
 
     def __init__(
-        self, state: AlertingState, timing: Timing, subjects: Callable[[], Iterable[Subject]]
+        self,
+        state: AlertingState,
+        timing: Timing,
+        subjects: Callable[[], Iterable[Subject]],
+        signals: Mapping[str, SignalSource] | None = None,
     ) -> None:
         self.state = state
+        self._signals = signals or {}
         self._limit = timing.unwatched
         self._list_subjects = subjects
         self._subjects: dict[str, Subject] = {}
@@ -182,7 +189,8 @@ class AlertingLayer:
         return thresholds.score(item, subject) if subject else ()
 
     def _apply(self, verdicts: list[Verdict]) -> list[Transition]:
-        return list(self.state.incidents.apply(verdicts)) if verdicts else []
+        tagged = (with_tags(verdict, self._subjects, self._signals) for verdict in verdicts)
+        return list(self.state.incidents.apply(tagged)) if verdicts else []
 
     def _read_subjects(self) -> dict[str, Subject]:
         return {subject.name: subject for subject in self._list_subjects()}

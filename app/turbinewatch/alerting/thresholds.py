@@ -9,6 +9,7 @@ from turbinewatch.alerting.findings import Eased, Ended, Finding, Verdict
 from turbinewatch.alerting.rules import Rule
 from turbinewatch.alerting.scores import Gone, Repaired, Score, Subject
 from turbinewatch.alerting.statistics import Nearness, Statistic, indicator_of
+from turbinewatch.alerting.trend import trend
 from turbinewatch.alerting.window import RuleWindow
 from turbinewatch.packing import to_plain
 from turbinewatch.times import DAY, HOUR, format_time
@@ -146,6 +147,8 @@ def _finding(window: RuleWindow, rule: Rule, subject: Subject, score: Score) -> 
         "threshold": round(threshold, 3),
         "unit": rule.unit,
         "since": format_time(window.since),
+        # The scores of a sum are counts, which have no level to follow.
+        **(trend(window, threshold) if rule.statistic != "sum" else {}),
         **facts,
         **details,
     }

@@ -14,7 +14,7 @@ _MIB = 1024 * 1024
 class Service(ConfigTable):
     # Where operators reach the console: notifications link to it.
     public_url: Annotated[str, Field(pattern=r"^https?://[^\s]+$")] | None = None
-    # The zone in which the console first shows times. Default: that of `[source]`, or else UTC.
+    # For times in the console and in messages. Default: that of `[source]`, or else UTC.
     timezone: ZoneName | None = None
     retention: Duration = 400 * DAY
     archive_after: Duration = 14 * DAY

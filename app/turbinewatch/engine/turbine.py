@@ -87,7 +87,9 @@ class Turbine:
                 raise ValueError(f"state of format {found} is not {STATE_FORMAT}")
             saved = format_1.upgrade(saved, name, settings) if found == 1 else saved
             self._state = unpack(saved, _State)
-        self._alerting = AlertingLayer(self._state.alerting, settings.timing, self.subjects)
+        self._alerting = AlertingLayer(
+            self._state.alerting, settings.timing, self.subjects, settings.signals
+        )
         self._results = Results()
         self._accepted: list[Event | Repair | Reference | _BatchEnd] = []
         self._deferred: list[MonitorEvent | _BatchEnd] = []

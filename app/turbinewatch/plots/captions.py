@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from turbinewatch.alerting.rules import Rule
-from turbinewatch.signals import label
+from turbinewatch.signals import DIRECTIONS, label
 
 
 class Caption(NamedTuple):
@@ -67,7 +67,7 @@ _CAPTIONS = {
     r"(?s)(narx\..+|langevin\..+|rule\..+)": Caption("", "{}"),
     r"(?s)(.*)": Caption("other", "{}"),
 }
-_WORDS = {"fa": "fore-aft", "ss": "side-side"} | {
+_WORDS = DIRECTIONS | {
     f"{kind}_{span}": f"{kind} {span}"
     for kind in ("sliding", "moving")
     for span in ("day", "week", "month")

@@ -39,10 +39,11 @@ class Desk:
         component="main_bearing",
         summary="Hot",
         age_s=0,
+        **more,
     ):
         """Fires the turbine's alert of this kind, or escalates or updates the open one."""
         book = self._books.setdefault(turbine, AlertBook(turbine))
-        evidence = {"since": "2025-03-01T00:00:00Z", "check": "The oil."}
+        evidence = {"since": "2025-03-01T00:00:00Z", "check": "The oil.", **more}
         finding = Finding(kind, component, severity, summary, evidence)
         return self._announce(book.report(kind, int(self.now - age_s) * SECOND, finding))
 

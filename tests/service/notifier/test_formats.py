@@ -20,8 +20,21 @@ def test_slack_says_what_since_when_and_what_to_check_with_a_link(open_desk, hoo
     alert, delivery = message(open_desk, hook, "slack", "Hot", service=service)
     assert delivery.json["text"] == "Warning: T01 main bearing, temperature: Hot"
     assert [block["text"]["text"] for block in delivery.json["blocks"][1:]] == [
-        "Hot\nSince: 2025-03-01T00:00:00Z\nCheck: The oil.",
+        "Hot\nSince: 2025-03-01 00:00 UTC\nCheck: The oil.",
         f"<https://wind.example/a&amp;b/#/alerts/{alert.id}|Open the alert>",
+    ]
+
+
+def test_a_message_follows_a_technicians_order_in_the_sites_zone(open_desk, hook):
+    desk = open_desk({"url": hook.url, "format": "slack"}, source={"timezone": "Europe/Paris"})
+    desk.report("T01", trend="growing", trend_over="6 days", peers_in_words="Fine.", tags=["Mb_T"])
+    desk.deliver()
+    assert hook.attempts[0].json["blocks"][1]["text"]["text"].splitlines() == [
+        "Hot",
+        "Since: 2025-03-01 01:00 CET; growing over the last 6 days",
+        "Peers: Fine.",
+        "Tag: Mb_T",
+        "Check: The oil.",
     ]
 
 
@@ -58,4 +71,7 @@ def test_teams_gets_an_adaptive_card_whose_text_is_not_markdown(open_desk, hook)
 
 @pytest.mark.parametrize("character", ["x", "🌬", "\x01"], ids=ord)
 def test_teams_stays_under_28_kb(open_desk, hook, character):
-    assert len(message(open_desk, hook, "teams", character * 50_000)[1].body) < 28_000
+    desk, long = open_desk({"url": hook.url, "format": "teams"}), character * 50_000
+    desk.report("T01", summary=long, peers_in_words=long, tags=[long], check=long)
+    desk.deliver()
+    assert len(hook.attempts[0].body) < 28_000

@@ -24,9 +24,9 @@ def test_a_site_that_falls_silent_is_one_chat_message_and_one_alert_each(open_de
     assert chat(desk, hook, after_s=400) == []
     fall_silent(desk, [*SITE[5:], "S01"])
     assert chat(desk, hook, after_s=200) == [
-        f"Warning: 12 turbines of the group north, silence: {', '.join(SITE)}: Hot"
+        f"Warning: 12 turbines of the group north, no data: {', '.join(SITE)}: Hot"
     ]
-    assert chat(desk, hook, after_s=400)[1:] == ["Warning: S01 gateway, silence: Hot"]
+    assert chat(desk, hook, after_s=400)[1:] == ["Warning: S01 gateway, no data: Hot"]
     assert sum(each.path.endswith("standard") for each in hook.attempts) == 13
     for turbine in SITE:
         desk.resolve(turbine, kind="silence")
@@ -38,10 +38,10 @@ def test_a_muted_alert_is_left_out_of_its_groups_message(open_desk, hook):
     desk = open_desk({"url": f"{hook.url}/slack", "format": "slack"})
     desk.silence(fall_silent(desk, SITE[:3])[0], DAY_S)
     (message,) = chat(desk, hook, after_s=600)
-    assert "2 turbines of the group default, silence: N01, N02" in message
+    assert "2 turbines of the group default, no data: N01, N02" in message
 
 
 def test_silence_is_news_however_old_the_turbines_data_is(open_desk, hook):
     desk = open_desk({"url": f"{hook.url}/slack", "format": "slack"})
     fall_silent(desk, ["T01"], age_s=3000 * DAY_S)
-    assert chat(desk, hook, after_s=600) == ["Warning: T01 gateway, silence: Hot"]
+    assert chat(desk, hook, after_s=600) == ["Warning: T01 gateway, no data: Hot"]

@@ -2,6 +2,7 @@
 
 from turbinewatch.alerting import rules
 from turbinewatch.alerting.wording.reading import Reading, Words
+from turbinewatch.signals import DIRECTIONS
 
 
 def _stiffness(reading: Reading) -> Words:
@@ -64,7 +65,8 @@ def _shape(reading: Reading) -> Words:
 
 def _parameter(indicator: str) -> str:
     if indicator.startswith("mode."):
-        return "mode " + indicator.removeprefix("mode.").rpartition(".")[0]
+        band, _, direction = indicator.removeprefix("mode.").rpartition(".")[0].rpartition(".")
+        return f"mode {band} {DIRECTIONS.get(direction, direction)}"
     return indicator.removeprefix("novelty.signal.")
 
 

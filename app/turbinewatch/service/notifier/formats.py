@@ -2,36 +2,23 @@
 
 import html
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 from turbinewatch.alerting.alert import Alert
 from turbinewatch.config import Config
+from turbinewatch.service.notifier.message import ChatMessage
 from turbinewatch.store.outbox import Notification
 from turbinewatch.times import SECOND, format_time, parse_time
 
 _SLACK_HEADER, _SLACK_SECTION = 150, 3000
-# Four such lines stay under Teams' 28 KB, even at six bytes a character.
-_TEAMS_TEXT = 1000
+# Shared among the lines. It stays under Teams' 28 KB, even at six bytes a character.
+_TEAMS_TEXT = 4000
 _TEAMS_COLOURS = {
     "critical": "Attention",
     "warning": "Warning",
     "info": "Accent",
     "resolved": "Good",
 }
-_MOST_TURBINES_NAMED = 50
-
-
-@dataclass(frozen=True)
-class ChatMessage:
-    headline: str
-    # The first is the summary.
-    lines: list[str]
-    link: str
-    link_text: str
-    # A severity, or `resolved`.
-    state: str
 
 
 def link_to(alert: Alert, base_url: str) -> str:
@@ -47,29 +34,6 @@ def standard(note: Notification, link: str) -> dict[str, Any]:
         "url": link,
     }
     return body | {"historical": True} if note.historical else body
-
-
-def chat_message(note: Notification, link: str) -> ChatMessage:
-    alert = note.transition.alert
-    headline = (
-        f"{_opening(note)}: {alert.turbine} {alert.component.replace('_', ' ')}, {alert.kind}"
-    )
-    return ChatMessage(headline, _lines(alert), link, "Open the alert", _state(alert))
-
-
-def group_message(notes: Sequence[Notification], base_url: str, config: Config) -> ChatMessage:
-    """For the same change on several turbines of one group."""
-    alert = notes[0].transition.alert
-    names = sorted({note.transition.alert.turbine for note in notes})
-    listed = ", ".join(names[:_MOST_TURBINES_NAMED])
-    if len(names) > _MOST_TURBINES_NAMED:
-        listed += f" and {len(names) - _MOST_TURBINES_NAMED} more"
-    group = config.group_of(alert.turbine)
-    headline = f"{_opening(notes[0])}: {len(names)} turbines of the group {group}, {alert.kind}"
-    summary, *facts = _lines(alert)
-    lines = [f"{listed}: {summary}", *(fact for fact in facts if fact.startswith(("Check", "Why")))]
-    link = f"{base_url.rstrip('/')}/#/alerts"
-    return ChatMessage(headline, lines, link, "Open the alerts", _state(alert))
 
 
 def slack(message: ChatMessage) -> dict[str, Any]:
@@ -88,12 +52,13 @@ def slack(message: ChatMessage) -> dict[str, Any]:
 
 def teams(message: ChatMessage) -> dict[str, Any]:
     colour = _TEAMS_COLOURS[message.state]
-    headline = _text_run(message.headline, weight="Bolder", size="Medium", color=colour)
+    longest = _TEAMS_TEXT // (1 + len(message.lines))
+    headline = _text_run(message.headline[:longest], weight="Bolder", size="Medium", color=colour)
     card = {
         "$schema": "http://adaptivecards.io/schemas/adaptive-card.json",
         "type": "AdaptiveCard",
         "version": "1.4",
-        "body": [headline, *map(_text_run, message.lines)],
+        "body": [headline, *(_text_run(line[:longest]) for line in message.lines)],
         "actions": [{"type": "Action.OpenUrl", "title": message.link_text, "url": message.link}],
     }
     attachment = {"contentType": "application/vnd.microsoft.card.adaptive", "content": card}
@@ -125,36 +90,22 @@ def alertmanager_alert(
             "severity": alert.severity,
             "alert_id": alert.id,
         },
-        "annotations": {"summary": alert.summary}
-        | {name.lower(): value for name, value in _facts(alert)},
+        "annotations": _annotations(alert),
         "startsAt": format_time(min(parse_time(alert.started_at), just_past)),
         "generatorURL": link,
     }
     return posted | {"endsAt": format_time(just_past)} if ended else posted
 
 
-def _state(alert: Alert) -> str:
-    return "resolved" if alert.status == "resolved" else alert.severity
-
-
-def _opening(note: Notification) -> str:
-    transition, alert = note.transition, note.transition.alert
-    state = {"resolved": "Resolved", "escalated": f"Now {alert.severity}"}.get(
-        transition.change, alert.severity.title()
-    )
-    return f"From old data. {state}" if note.historical else state
-
-
-def _facts(alert: Alert) -> list[tuple[str, str]]:
+def _annotations(alert: Alert) -> dict[str, str]:
+    evidence = alert.evidence
     if alert.status == "resolved":
-        facts = [("Resolved", alert.resolved_at), ("Why", alert.evidence.get("resolved_because"))]
+        found = {"resolved": alert.resolved_at, "why": evidence.get("resolved_because")}
     else:
-        facts = [("Since", alert.evidence.get("since")), ("Check", alert.evidence.get("check"))]
-    return [(name, str(value)) for name, value in facts if value]
-
-
-def _lines(alert: Alert) -> list[str]:
-    return [alert.summary, *(f"{name}: {value}" for name, value in _facts(alert))]
+        found = {name: evidence.get(name) for name in ("since", "trend", "check")}
+        found |= {"peers": evidence.get("peers_in_words")}
+    found |= {"summary": alert.summary, "tags": ", ".join(evidence.get("tags", ()))}
+    return {name: str(value) for name, value in found.items() if value}
 
 
 def _for_slack(text: str, longest: int) -> str:
@@ -168,5 +119,5 @@ def _plain(text: str, longest: int) -> dict[str, Any]:
 
 def _text_run(text: str, **style: str) -> dict[str, Any]:
     """Unlike a TextBlock, a TextRun is never read as Markdown."""
-    run = {"type": "TextRun", "text": text[:_TEAMS_TEXT], **style}
+    run = {"type": "TextRun", "text": text, **style}
     return {"type": "RichTextBlock", "inlines": [run]}

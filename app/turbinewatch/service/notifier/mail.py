@@ -7,7 +7,7 @@ from email.policy import SMTP
 from email.utils import formatdate, parseaddr
 
 from turbinewatch.config.webhooks import Webhook
-from turbinewatch.service.notifier.formats import ChatMessage
+from turbinewatch.service.notifier.message import ChatMessage
 from turbinewatch.store.outbox import Notification
 
 _LONGEST_SUBJECT = 200

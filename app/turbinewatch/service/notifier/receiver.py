@@ -19,6 +19,7 @@ from turbinewatch.service import secrets
 from turbinewatch.service.access import is_loopback
 from turbinewatch.service.notifier import formats, mail
 from turbinewatch.service.notifier.mail_server import MailServer
+from turbinewatch.service.notifier.message import chat_message, group_message
 from turbinewatch.service.notifier.refusal import TIMEOUT_S, Refusal
 from turbinewatch.store.outbox import Notification
 
@@ -59,9 +60,9 @@ class Receiver:
     def send(self, note: Notification, *others: Notification) -> Refusal | None:
         """`others` share its message, which only chat and email allow."""
         link = formats.link_to(note.transition.alert, self._base_url)
-        message = formats.chat_message(note, link)
+        message = chat_message(note, link, self._config)
         if others:
-            message = formats.group_message([note, *others], self._base_url, self._config)
+            message = group_message([note, *others], self._base_url, self._config)
         match self.webhook.format:
             case "slack":
                 return self._post(formats.slack(message))

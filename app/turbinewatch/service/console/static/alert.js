@@ -10,7 +10,7 @@ import { moment } from "./zone.js";
 
 const TABS = { why: "Why it fired", readings: "Readings and method" };
 // These have a place of their own on the page.
-const PLACED = ["indicators", "since", "check", "previous_alert", "peak", "resolved_because", "peers_in_words", "tags"];
+const PLACED = ["indicators", "since", "check", "previous_alert", "peak", "resolved_because", "peers_in_words", "tags", "trend", "trend_over"];
 const ENDINGS = { recovered: "measured to be normal again", repaired: "repaired", closed: "closed", unwatched: "no longer watched" };
 const UNITS = { c: "°C", percent: "%", deg: "degrees", kw: "kW" };
 const EVENTS = { fired: "Fired", escalated: "Escalated", eased: "Eased", returned: "Returned", resolved: "Resolved" };
@@ -77,16 +77,17 @@ function headline(summary) {
 }
 
 function keyFacts(alert, turbine) {
-  const { since = alert.started_at, peak, previous_alert: previous, peers_in_words: peers, tags } = alert.evidence;
+  const { since = alert.started_at, peak, previous_alert: previous, peers_in_words: peers, tags, trend, trend_over: span } = alert.evidence;
+  const isOpen = !alert.resolved_at;
   return h("div.key-facts", facts([
     ["Since", moment(since)],
-    ["Fired", moment(alert.started_at)],
+    ["Trend", isOpen && trend && `${sentence(trend)} over the last ${span}`],
     ["Resolved", alert.resolved_at && `${moment(alert.resolved_at)}, ${ENDINGS[alert.resolution]}`],
     ["At its worst", peak && `${Number(peak.value.toPrecision(3))} ${peak.unit}, ${moment(peak.time)}`],
-    ["Peers", peers],
+    ["Peers", isOpen && peers],
     [tags?.length > 1 ? "Tags" : "Tag", tags?.join(", ")],
     ["Follows", previous && h("a", { href: path`#/alerts/${previous}` }, "An earlier alert of this kind")],
-    ["Newest data", turbine && !alert.resolved_at && moment(turbine.data_until)],
+    ["Newest data", turbine && isOpen && moment(turbine.data_until)],
     ["Muted until", isMuted(alert) && moment(alert.silenced_until)],
   ]));
 }

@@ -1,0 +1,48 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from tests.alerting.bench import FRONT, REAR, RULE, Bench
+from turbinewatch.config.source import SignalSource
+from turbinewatch.times import DAY
+
+FORTNIGHT = replace(RULE, window=14 * DAY, statistic=0.5, least=DAY)
+
+
+def trend_after(values):
+    bench = Bench([replace(FRONT, rules=(FORTNIGHT,))]).days(*[0] * 14, *values)
+    return bench.alerts[0].evidence.get("trend")
+
+
+@pytest.mark.parametrize(
+    ("values", "trend"),
+    [
+        (np.linspace(2, 9, 14), "growing"),
+        (np.linspace(9, 3, 14), "shrinking"),
+        # A step is no growth, though the window still holds days from before it.
+        ([5] * 9, "steady"),
+        ([5] * 12 + [40, 5], "steady"),
+        # It has eased, so its summary is that of its worst day.
+        ([5] * 14 + [0] * 11, None),
+    ],
+)
+def test_an_alert_says_whether_its_trouble_grows(values, trend):
+    assert trend_after(values) == trend
+
+
+def test_two_days_are_too_few_for_a_trend():
+    assert "trend" not in Bench().days(4, 9).alerts[0].evidence
+
+
+def test_noise_as_large_as_the_threshold_is_seldom_taken_for_a_trend():
+    noisy = np.random.default_rng(1).normal(20, 3, (100, 14))
+    assert [trend_after(values) for values in noisy].count("steady") >= 88
+
+
+def test_an_alert_names_each_of_its_signals_by_the_users_own_tags():
+    subjects = replace(FRONT, channels=("acc_x", "acc_y")), replace(REAR, channels=("acc_z",))
+    signals = {"acc_x": SignalSource(column=("X1", "X2")), "acc_z": SignalSource(column=("Z",))}
+    bench = Bench(subjects, signals).days(4, 4, rear=[4, 4])
+    assert bench.alerts[0].evidence["tags"] == ["X1", "X2", "Z"]
+    assert "tags" not in Bench(subjects).days(4, 4).alerts[0].evidence
