@@ -59,6 +59,9 @@ def orders(folder, column, cells):
         ("Status", "", "Planned"),
         ("Auftragsstatus", "erledigt", "storniert"),
         ("Cancelled", "no", "yes"),
+        ("Completed", "Yes", "No"),
+        ("System status", "TECO CNF", "CRTD DLFL"),
+        ("Remarks", "Cancelled the alarm after the repair", "CANCELLED - no crane"),
     ],
 )
 def test_work_that_was_not_done_is_left_out(tmp_path, caplog, column, done, undone):
@@ -67,6 +70,16 @@ def test_work_that_was_not_done_is_left_out(tmp_path, caplog, column, done, undo
     assert caplog.messages == [
         f"{tmp_path / 'data.csv'}: row 3: left out, as {column!r} is {undone!r}"
     ]
+
+
+def test_a_work_order_is_dated_by_its_completion_which_a_cancelled_one_lacks(tmp_path):
+    text = (
+        "Asset,Raised,Completed,Component,Status\n"
+        "T07,2024-03-01,2024-03-14,Gearbox,Closed\n"
+        "T07,2024-03-20,,Gearbox,Cancelled\n"
+    )
+    entries = read_logbook(write(tmp_path, text), Config().defaults)
+    assert entries == [LogEntry("T07", "gearbox", START, "")]
 
 
 def test_an_unknown_status_is_kept_and_named(tmp_path, caplog):

@@ -18,33 +18,29 @@ from turbinewatch.sources.files.clock import Clock, DateOrders
 from turbinewatch.sources.files.decoding import CODE_PAGES
 from turbinewatch.sources.files.formats import open_sheets
 from turbinewatch.sources.files.labels import letters, tidy
-from turbinewatch.sources.files.layout import TURBINE_NAMES, find_column, find_layout
+from turbinewatch.sources.files.layout import (
+    COMPONENT_NAMES,
+    TURBINE_NAMES,
+    Layout,
+    find_column,
+    find_layout,
+)
 from turbinewatch.sources.files.local_time import offsets
 from turbinewatch.sources.files.paths import find_files
-from turbinewatch.sources.files.sheet import ENCODING_IN_DOUBT, ROW, Column, NotData, Sheet, texts
+from turbinewatch.sources.files.sheet import ENCODING_IN_DOUBT, ROW, NotData, Sheet, keys
+from turbinewatch.sources.files.time_forms import holds_dates
 from turbinewatch.sources.files.turbines import TurbineNames
 from turbinewatch.sources.files.vocabulary import match_component
+from turbinewatch.sources.work_status import judge_work
 
 _log = logging.getLogger(__name__)
-_COMPONENT_NAMES = ("component", "subsystem", "assembly", "part", "system")
-_REMARK_NAMES = ("remarks", "remark", "note", "notes", "description", "comment", "comments", "text")
-# These match a name's or a cell's `letters`.
-_STATUS_NAME = re.compile(
-    r"(?:wo|workorder|order|job|task|work|auftrags?)?(?:status|state)|statut|estado|状态"
+_COMPONENT_NAMES = (*COMPONENT_NAMES, "subsystem", "assembly", "part", "system")
+_REMARK_NAMES = (
+    *("remarks", "remark", "note", "notes", "description", "comment", "comments", "text"),
+    *("bemerkung", "beschreibung", "备注"),
 )
-_CANCELLED_NAME = re.compile(r"(?:is)?(?:cancell?ed|deleted|void)")
-_DONE = re.compile(
-    r"(?:work|technically)?(?:compl?|close|done|finish|resolve|repair|fixed|replace|execut|confirm).*"
-    r"|teco|clsd|cnf|ok|erledigt|abgeschlossen|termine.?|terminé.?|cl[oô]tur.*|cerrad.|已?完成|已关闭|"
-)
-# Cancelled, or not done yet. The short ones are Maximo's and SAP's.
-_NOT_DONE = re.compile(
-    r".*(?:cancel|reject|void|duplicate|withdrawn|abort|abandon|declin|delet|obsolete|storn|annul|anulad"
-    r"|not(?:done|required|needed|perform|complet|start|execut)|incomplete|取消|作废).*"
-    r"|(?:plan|schedul|open|new|draft|pending|a?wait|onhold|hold|defer|postpon|request|approved"
-    r"|assigned|released|created|backlog|inprogress|ongoing|started|todo|geplant|offen|abgelehnt).*"
-    r"|can|cncl|cxl|wappr|appr|wsch|wmatl|inprg|crtd|rel|dlfl|未.*|待.*"
-)
+# In the `letters` of the column that says when the work was done.
+_FINISHED = re.compile(r"complet|finish|closed|done|repair|erledigt|完成")
 _MOST_ROWS_NAMED = 5
 
 
@@ -105,9 +101,7 @@ def _entries(
     source = settings.source
     component = find_column(sheet, _COMPONENT_NAMES)
     remarks = next((c for c in sheet.columns if letters(c.name) in _REMARK_NAMES), None)
-    layout = find_layout(
-        sheet, filter(None, [source.time_column]), filter(None, [source.turbine_column])
-    )
+    layout = _layout(sheet, settings, remark)
     if component is None or layout.turbine is None:
         lacking = "turbine" if component else "component"
         raise NotData(
@@ -117,16 +111,18 @@ def _entries(
         remark(f"{sheet.name}: {ENCODING_IN_DOUBT}")
     clock = Clock(sheet, layout, source, None, DateOrders([(sheet, layout)]))
     columns = [sheet.columns[0], *layout.columns, component, remarks or component]
-    statuses = [
-        c
-        for c in sheet.columns
-        if _STATUS_NAME.fullmatch(letters(c.name)) or _CANCELLED_NAME.fullmatch(letters(c.name))
-    ]
-    columns += statuses
-    for chunk, _ in sheet.chunks(columns):
+    for chunk, _ in sheet.chunks(sheet.columns):
+        verdicts = list(judge_work(sheet, chunk))
+        # First, since work that was never done may have no date.
+        undone = [row for verdict in verdicts if verdict.undone for row in verdict.rows]
+        chunk = chunk.filter(~pl.col(ROW).is_in(undone)).select(ROW, *keys(columns))
         chunk = data_rows(sheet, layout, chunk, columns)
-        for status in statuses:
-            chunk = _without_undone(sheet, chunk, status, remark)
+        for column, cell, rows, is_undone in verdicts:
+            status = f"{column.name!r} is {cell[:50]!r}"
+            if is_undone:
+                remark(f"{sheet.name}: {name_rows(rows)}: left out, as {status}")
+            elif kept := set(rows).intersection(chunk[ROW]):
+                remark(f"{sheet.name}: {name_rows(kept)}: taken to be done, though {status}")
         if chunk.is_empty():
             continue
         parts = chunk[component.key].cast(pl.String).fill_null("").str.strip_chars()
@@ -145,20 +141,18 @@ def _entries(
             yield LogEntry(turbine, ours[part], time, tidy(note or ""), sheet.name, row)
 
 
-def _without_undone(
-    sheet: Sheet, chunk: pl.DataFrame, status: Column, remark: Callable[[str], None]
-) -> pl.DataFrame:
-    cells, undone = texts(chunk, [status]).to_series(), []
-    for cell in cells.unique(maintain_order=True):
-        word, place = letters(cell), name_rows(chunk[ROW].filter(cells == cell))
-        if _CANCELLED_NAME.fullmatch(letters(status.name)):
-            word = "" if word in ("", "no", "n", "false", "0", "00") else "cancelled"
-        if _NOT_DONE.fullmatch(word):
-            undone.append(cell)
-            remark(f"{sheet.name}: {place}: left out, as {status.name!r} is {cell!r}")
-        elif not _DONE.fullmatch(word):
-            remark(f"{sheet.name}: {place}: taken to be done, though {status.name!r} is {cell!r}")
-    return chunk.filter(~cells.is_in(undone))
+def _layout(sheet: Sheet, settings: Settings, remark: Callable[[str], None]) -> Layout:
+    """Of a work order's several dates, that on which it was finished, unless another is plain."""
+    turbine_names = list(filter(None, [settings.source.turbine_column]))
+    try:
+        return find_layout(sheet, filter(None, [settings.source.time_column]), turbine_names)
+    except NotData as fault:
+        dated = [column for column in sheet.columns if holds_dates(sheet, column)]
+        finished = [column.name for column in dated if _FINISHED.search(letters(column.name))]
+        if not finished:
+            raise NotData(f"{fault}, or call the log's own column 'time'") from None
+    remark(f"{sheet.name}: has several dates; {finished[0]!r} is taken as the time of the work")
+    return find_layout(sheet, finished, turbine_names)
 
 
 def _times(clock: Clock, chunk: pl.DataFrame) -> list[int]:

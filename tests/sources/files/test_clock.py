@@ -64,6 +64,8 @@ def test_each_spelling_gives_the_same_instants(tmp_path, spell):
         ("Date,Time", "%Y%m%d,%H:%M"),
         ("Time,Date", "%H%M%S,%Y%m%d"),
         ("Date,Time", "%Y%m%d,%H%M"),
+        ("Date,Time", "%d%m%Y,%H:%M"),
+        ("YYYYMMDD,HHMM", "%Y%m%d,%H%M"),
         ("Year,DOY,Time", "%Y,%j,%H:%M"),
         ("Year,Month,Day,Hour,Minute", "%Y,%m,%d,%H,%M"),
     ],
@@ -71,6 +73,22 @@ def test_each_spelling_gives_the_same_instants(tmp_path, spell):
 def test_a_time_in_several_columns_is_joined(tmp_path, header, form):
     text = counted((time.strftime(form) for time in TIMES), header)
     assert records(write(tmp_path, text)) == counted_records(TIMES)
+
+
+def test_a_time_of_day_of_six_digits_may_have_lost_its_zeros(tmp_path):
+    times = moments("2024-03-14", 30)
+    text = counted((f"{time:%Y%m%d},{int(f'{time:%H%M%S}')}" for time in times), "Date,Time")
+    assert records(write(tmp_path, text)) == counted_records(times)
+
+
+@pytest.mark.parametrize(
+    ("header", "other"), [("Timestamp,UTC offset", "+02:00"), ("Timestamp,ISO time", "%FT%TZ")]
+)
+def test_local_time_is_not_taken_for_utc_beside_what_gives_the_offset(tmp_path, header, other):
+    stamps = (f"{time + timedelta(hours=2):%F %R},{time.strftime(other)}" for time in TIMES)
+    path = write(tmp_path, counted(stamps, header))
+    assert records(path) == counted_records(TIMES)
+    assert records(path, tables={"source": {"timezone": "+02:00"}}) == counted_records(TIMES)
 
 
 @pytest.mark.parametrize("column", [None, "Day", "Clock"])
@@ -92,6 +110,7 @@ def test_day_1_is_the_day_of_the_start(tmp_path, column):
         ("Timestamp,Interval start", (10, 0), {"stamp": "end"}),
         ("Interval End,Interval Start", (10, 0), {}),
         ("Averaging end,Averaging start", (10, 0), {}),
+        ("Timestamp,Averaging period start", (10, 0), {}),
         ("From,To", (0, 10), {}),
         ("Start (local),Period end UTC", (60, 10), {}),
         ("Time,Received UTC", (0, 3), {}),

@@ -40,7 +40,15 @@ FORMS = {
     "sentinel": CLEAN.replace(",,", ",-9999,"),
     **{
         state: CLEAN.replace(",,", f",{state},")
-        for state in ("Shutdown", "Scan Off", "Arc Off-line", "I/O Timeout", "Bad_NotConnected")
+        for state in (
+            "Shutdown",
+            "Scan Off",
+            "Arc Off-line",
+            "Sample Bad",
+            "Over UCL",
+            "I/O Timeout",
+            "Bad_NotConnected",
+        )
     },
     "aligned": (
         "Site report, printed 2024-04-01 08:00\n\n"
@@ -53,6 +61,13 @@ FORMS = {
         "Turbine  Date and time           Power  Ambient temp\n"
         "T01      2024-03-14 00:20:00                   5.125\n"
         "\n(3 rows affected)\n"
+    ),
+    "aligned by its rule alone": (
+        "Date and time       Turbine Power (kW) Ambient temp\n"
+        "------------------- ------- ---------- ------------\n"
+        "2024-03-14 00:00:00 T01     1480.5     -3.25\n"
+        "2024-03-14 00:10:00 T01     980        4.5\n"
+        "2024-03-14 00:20:00 T01                5.125\n"
     ),
     "aligned to the right": (
         "               time turbine   power ambient temp\n"

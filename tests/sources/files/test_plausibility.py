@@ -53,6 +53,24 @@ def test_a_stopped_or_curtailed_turbine_has_not_changed_its_unit(tmp_path, level
     assert not remarks
 
 
+@pytest.mark.parametrize(
+    ("rows", "factor", "found"),
+    [
+        (SPANS["end"], 3.6, "on 2024-03-15, as if it were in km/h"),
+        (True, 2.237, "from 2024-03-14 to 2024-03-15, as if it were in mph or knots"),
+    ],
+)
+def test_wind_in_another_unit_is_named(tmp_path, rows, factor, found):
+    table = changed(rows, ["wind_speed"], lambda wind: wind * factor)
+    assert (
+        f"'wind_speed' of T01 is too high for the power {found}" in read(save(tmp_path, table))[1]
+    )
+
+
+def test_a_turbine_that_ice_has_slowed_has_its_wind_in_the_right_unit(tmp_path):
+    assert not read(save(tmp_path, changed(SPANS["end"], ["power"], lambda power: power / 5)))[1]
+
+
 TEMPERATURES = ["ambient_temp", "gearbox_bearing_temp", "generator_temp"]
 
 
@@ -99,6 +117,12 @@ def test_rows_from_a_reset_clock_are_left_out(tmp_path, reset, as_epoch):
     assert "data.csv: row 62 is dated" in remarks
 
 
+def test_a_date_of_zeros_is_that_of_a_clock_never_set(tmp_path):
+    table = TABLE.with_columns(pl.col("time").dt.to_string("%F %T"))
+    table = changed(ROW == 60, ["time"], lambda _: pl.lit("0000-00-00 00:00:00"), table)
+    assert_same(read(save(tmp_path, table))[0]["T01"], TABLE.filter(ROW != 60))
+
+
 def test_a_whole_file_from_a_reset_clock_is_left_out_though_it_is_the_longer(tmp_path):
     stray = save(tmp_path, scada_table(400, first=10957 * DAY), "stray.csv")
     found, remarks = read(save(tmp_path, TABLE), stray)
@@ -112,8 +136,9 @@ def test_a_whole_file_from_a_reset_clock_is_left_out_though_it_is_the_longer(tmp
 def test_an_earlier_piece_of_the_record_is_kept(tmp_path, count, days, own_file):
     earlier = scada_table(count, first=START - days * DAY)
     parts = [earlier, TABLE] if own_file else [pl.concat([earlier, TABLE])]
-    found, _ = read(*(save(tmp_path, part, f"{n}.csv") for n, part in enumerate(parts)))
+    found, remarks = read(*(save(tmp_path, part, f"{n}.csv") for n, part in enumerate(parts)))
     assert_same(found["T01"], pl.concat([earlier, TABLE]))
+    assert f"such rows are kept: {count}. If its clock was wrong" in remarks
 
 
 def test_a_column_of_times_that_are_all_out_of_range_is_refused(tmp_path):
@@ -132,6 +157,15 @@ def test_a_file_that_lacks_a_column_is_named_with_its_likely_successor(tmp_path)
     )
     assert_same(found["T01"], TABLE)
     assert not remarks
+
+
+def test_a_column_that_another_of_its_file_takes_over_from_is_named(tmp_path):
+    old = pl.col("generator_temp")
+    table = TABLE.with_columns(
+        pl.when(SPANS["start"]).then(old), generator_2_temp=pl.when(SPANS["end"]).then(old)
+    )
+    remarks = read(save(tmp_path, table))[1]
+    assert 'generator_temp = { column = ["generator_temp", "generator_2_temp"] }' in remarks
 
 
 def test_tables_of_other_signals_for_the_same_days_lack_nothing(tmp_path):

@@ -147,6 +147,7 @@ def test_a_tags_value_of_bad_quality_is_missing(tmp_path):
         ("Quality", "Good", "Bad", {}),
         ("data quality", "GOOD_LocalOverride", "Uncertain (last usable)", {}),
         ("Status", "Good", "Bad Input", {}),
+        ("DataStatus", "OK", "Invalid", {}),
         ("OPCQuality", "192", "0", {}),
         ("StatusCode", "0x00000000", "0x80310000", {}),
         ("Quality", "0", "2150694912", {}),

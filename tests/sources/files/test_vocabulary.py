@@ -27,7 +27,7 @@ def test_names_are_recognised_and_look_alikes_are_not(name, signal, unsure):
 
 NAMES = {
     "power": "WTURPower|WEC: ava. Power|ACTIVEPOWER|Wirkleistung|电网有功功率(kW)",
-    "wind_speed": "WNACWindSpeed|WEC: ava. windspeed|Wind (meters/second)|平均风速",
+    "wind_speed": "WNACWindSpeed|WEC: ava. windspeed|Wind (meters/second)|平均风速|WindSpd_ms",
     "rotor_speed": "WROTSpeed|WEC: ava. Rotation|Rotordrehzahl|叶轮转速",
     "generator_speed": "WGENSpeed|Generator (rpm)|发电机转速",
     "pitch_angle": "WEC: ava. blade angle A|WROTPitchAngleAvg",
@@ -43,17 +43,19 @@ NAMES = {
     "gearbox_bearing_temp": "WTRMBearTemp|Gearbox bearing, generator side (°C)"
     "|Gearbox_bearing_temperat",
     "gearbox_bearing_2_temp": "Gb2t_avg|Gearbox rear bearing temp",
-    "gearbox_oil_temp": "WTRMOilTemp|Getriebeöltemperatur|齿轮箱油温|T_sump",
+    "gearbox_oil_temp": "WTRMOilTemp|Getriebeöltemperatur|齿轮箱油温|T_sump|TGearOil|GBoxOilTmp",
     "gearbox_oil_inlet_temp": "Gear oil inlet temperature",
-    "main_bearing_temp": "CS101 : Front bearing temp.|WTRMMainBearTemp|主轴承温度",
+    "main_bearing_temp": "CS101 : Front bearing temp.|WTRMMainBearTemp|主轴承温度"
+    "|WTRMShaftBearTemp|Main_bearing_te",
     "main_bearing_2_temp": "Main bearing 2 temp|Rotor bearing rear temp",
     "transformer_3_temp": "WTRFPhase3Temp|Trafo winding L3 temp|HVTrafo_Phase3_Temp_Avg",
     "converter_rotor_2_temp": "Grd_RtrInvPhase2_Temp_Avg|Rotor side inverter phase 2 temp",
     "converter_coolant_temp": "WCNVCoolantTemp|Converter cooling water temperature",
-    "hydraulic_oil_temp": "WHDRGroupOilTemp|Hydraulic temp|液压油温度",
+    "hydraulic_oil_temp": "WHDRGroupOilTemp|Hydraulic temp|液压油温度|WROTHydOilTemp",
     None: "WTURReactivePower|WNACWindSpeedStd10min|WROTPitchAngleSP|WEC: max. Rotation|无功功率"
     "|Yaw gear oil temp|Pitch converter temp|Switchgear temp|Ambient temperature (converter)"
-    "|Cabinet air temp|Gearbox speed|齿轮箱油压",
+    "|Cabinet air temp|Gearbox speed|齿轮箱油压|Pitch motor power|Generator cooling pump speed"
+    "|wtc_BrkTmpGn_mean",
 }
 
 

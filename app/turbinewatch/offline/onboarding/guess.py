@@ -130,10 +130,10 @@ def _choose_signals(guess: Guess, columns: dict[Plan, list[Column]]) -> None:
         for signal, named in name_columns(own, given).items():
             given[bare_name(named.column.name)] = signal
             found[signal].append((plan, named))
-    for pairs in found.values():
+    for signal, pairs in found.items():
         (first, named), having = pairs[0], {plan for plan, _ in pairs}
         for plan in (plan for plan in columns if plan not in having):
-            if renamed := find_renamed(named.column, columns[first], columns[plan]):
+            if renamed := find_renamed(signal, named.column, columns[first], columns[plan]):
                 pairs.append((plan, Named(renamed, True)))
     common = list(SIGNALS)
     for signal in sorted(

@@ -56,7 +56,9 @@ def name_columns(columns: Sequence[Column], earlier: Mapping[str, str]) -> dict[
     return named
 
 
-def find_renamed(column: Column, own: Sequence[Column], other: Sequence[Column]) -> Column | None:
+def find_renamed(
+    signal: str, column: Column, own: Sequence[Column], other: Sequence[Column]
+) -> Column | None:
     """In a table that is like `own` but for this column, the one in its place.
 
     Its name need not say what it is, as long as it says nothing else.
@@ -68,7 +70,7 @@ def find_renamed(column: Column, own: Sequence[Column], other: Sequence[Column])
     if len(changed) != 1 or changed[0][0] != column or len(own) < 2:
         return None
     new = changed[0][1]
-    harmless = {None, "mean", "filler", "fast_shaft", *meanings(column.name)}
+    harmless = {None, "mean", "filler", "fast_shaft", *meanings(f"{column.name} {signal}")}
     fits = not (new.unit and column.unit) or dimension(new.unit) == dimension(column.unit)
     says_nothing_else = harmless.issuperset(meanings(split_unit(new.name)[0]))
     return new if fits and says_nothing_else and not match_signal(new.name, new.unit) else None

@@ -75,7 +75,9 @@ def find_alignment(lines: Sequence[str]) -> Alignment | None:
     header = lines[candidates[-1]]
     titles = frozenset(_without_digits(line) for line in lines[: candidates[-1]])
     rows = [lines[n] for n in numeric if n >= first and _without_digits(lines[n]) not in titles]
-    spans = _find_spans(header, rows)
+    spans = _ruled_spans(header, lines[candidates[-1] + 1 : first], rows) or _find_spans(
+        header, rows
+    )
     if len(spans) >= width or (len(spans) > 1 and _line_up(rows, spans)):
         names = tuple(header[start:end].strip(' "#') for start, end in spans)
         return Alignment(spans, names, header, titles)
@@ -121,6 +123,15 @@ def _occupied(lines: Iterable[str]) -> list[_Span]:
         else:
             spans.append((start, end))
     return spans
+
+
+def _ruled_spans(header: str, below: list[str], rows: list[str]) -> tuple[_Span, ...]:
+    """A rule under the names that is broken between the columns, and that no word crosses."""
+    for rule in (line for line in below if re.fullmatch(r" *[-=]+(?: +[-=]+)+", line)):
+        spans = _occupied([rule, header, *rows])
+        if len(spans) == len(rule.split()):
+            return tuple(spans)
+    return ()
 
 
 def _find_spans(header: str, rows: list[str]) -> tuple[_Span, ...]:

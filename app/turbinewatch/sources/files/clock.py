@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from datetime import tzinfo
 from functools import cached_property
 
@@ -65,13 +66,15 @@ class Clock:
     def __init__(
         self, sheet: Sheet, layout: Layout, source: Source, start: int | None, orders: DateOrders
     ) -> None:
+        if source.timezone:
+            layout = replace(layout, offset=None)
         self._sheet, self._layout, self._source = sheet, layout, source
         self._start, self._orders = start, orders
         self._numbers = Numbers(sheet, source.model_copy(update={"missing": ()}))
         self.order: str | None = source.date_order
         self._read_numbers: Callable[[Floats], pl.DataFrame] | None = None
         # How the times were understood, in words.
-        self.form = "dates"
+        self.form = f"dates, less {layout.offset.name!r}" if layout.offset else "dates"
 
     @cached_property
     def zone(self) -> tzinfo | None:

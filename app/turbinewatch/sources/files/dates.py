@@ -30,6 +30,8 @@ _STAMP = (
     rf" ?(?<zone>{'|'.join(_ZONE_HOURS)})? ?(?:(?<sign>[-+])(?<hours>\d\d?):?(?<minutes>\d\d)?)?$"
 )
 _COMPACT = r"^((?:19|20)\d\d)(\d\d)(\d\d)[t _-]?(\d\d):?(\d\d):?(\d\d)?"
+# What a database or a logger writes for a clock that was never set.
+_ZERO_DATE = r"^0+[-/.]0+[-/.]0+\b"
 _WEEKDAY = (
     r"(?:(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?"
     r"|(?:mon|diens|donners|frei|sams|sonn)tag|mittwoch|mo|di|mi|do|fr|sa|so"
@@ -82,6 +84,7 @@ def split_dates(cells: pl.Series) -> pl.DataFrame:
         for form, plain in _REWRITES.items():
             text = text.str.replace_all(form, plain)
         text = text.str.strip_chars()
+    text = text.str.replace(_ZERO_DATE, "1900-01-01")
     text = text.str.replace(_COMPACT, "${1}-${2}-${3} ${4}:${5}:${6}").str.strip_chars_end(":")
     parts = text.str.extract_groups(_STAMP).struct.unnest()
     named_a, named_b = _A.str.contains(r"^\D"), _B.str.contains(r"^\D")

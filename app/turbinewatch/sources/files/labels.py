@@ -87,7 +87,8 @@ def split_unit(name: str) -> tuple[str, str | None]:
         unit = read_unit(match[2])
         return (match[1], unit) if unit or not match[2].isascii() else (name, None)
     if match := _SUFFIX.fullmatch(name):
-        return match[1], read_unit(match[2])
+        is_wind = match[2].lower() == "ms" and "wind" in meanings(match[1])
+        return match[1], "m/s" if is_wind else read_unit(match[2])
     return name, None
 
 

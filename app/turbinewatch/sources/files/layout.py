@@ -1,6 +1,7 @@
 """Which of a sheet's columns hold the time and the turbine."""
 
 import difflib
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
@@ -9,31 +10,34 @@ import polars as pl
 from turbinewatch.sources.files.labels import fold, letters, split_unit, time_rank
 from turbinewatch.sources.files.sheet import Column, NotData, Sheet
 from turbinewatch.sources.files.time_forms import (
+    compact_time_digits,
     has_form,
+    has_zone,
     holds_dates,
-    is_compact_time,
     is_day,
+    is_offset,
     is_time_of_day,
 )
-from turbinewatch.sources.files.words import meanings
+from turbinewatch.sources.files.words import meanings, split_words
 
+_TURBINE_WORDS = (
+    *("turbine", "windturbine", "turb", "wtg", "wec", "wea", "wka", "station", "asset", "device"),
+    *("anlage", "anlagen", "eolienne", "éolienne", "aerogenerador", "aerogerador", "turbina"),
+    *("风机", "所属风机", "机组", "风电机组", "风力发电机", "设备"),
+    *("風機", "機組", "号機", "турбина"),
+)
+_NAME_WORDS = ("", "id", "name", "no", "nr", "number", "code", "编号", "名称", "号", "編號", "名稱")
+# By `letters`, and in the order in which they are taken.
 TURBINE_NAMES = (
     *("turbine", "turbineid", "turbinename", "windturbinename", "windturbine", "windturbineid"),
     *("turbineno", "turbinenumber", "turbid", "wtg", "wtgid", "wtgname", "wec", "wea", "wtid"),
-    *("stationid", "station", "assetid", "assetname", "asset", "unitid", "deviceid", "device"),
-    *(
-        "anlage",
-        "eolienne",
-        "aerogenerador",
-        "风机编号",
-        "风机",
-        "风机号",
-        "风机名称",
-        "机组编号",
-        "机组",
-    ),
-    *("机组名称", "设备编号", "设备名称", "风电机组", "风电机组编号", "風機編號", "号機"),
+    *("stationid", "station", "assetid", "assetname", "asset", "unitid", "deviceid", "wtname"),
+    *(turbine + name for turbine in _TURBINE_WORDS for name in _NAME_WORDS),
 )
+_CLOCK_NAME = re.compile(r"^hhmm(?:ss)?$|^(?:log|rec|record|sample|data)time$")
+_PERIODS = {"period", "interval", "window"}
+# The column that makes a table a log.
+COMPONENT_NAMES = ("component", "komponente", "composant", "componente", "部件")
 
 
 @dataclass(frozen=True)
@@ -46,12 +50,17 @@ class Layout:
     # Set if `time` holds only the day of the month or of the year.
     year: Column | None = None
     month: Column | None = None
+    # How many digits `time_of_day` has if it is one number, as `930` is for `0930`.
+    clock_digits: int = 4
+    # Set if a column gives each row's offset from UTC.
+    offset: Column | None = None
     # Other columns that hold the row's time, in another zone or for the other end of its period.
     other_times: tuple[Column, ...] = ()
 
     @property
     def time_columns(self) -> list[Column]:
-        return list(filter(None, [self.time, self.time_of_day, self.minute, self.year, self.month]))
+        parts = self.time, self.time_of_day, self.minute, self.year, self.month, self.offset
+        return list(filter(None, parts))
 
     @property
     def columns(self) -> list[Column]:
@@ -59,7 +68,7 @@ class Layout:
 
     @property
     def says_utc(self) -> bool:
-        return any(map(_says_utc, self.time_columns))
+        return not self.offset and any(map(_says_utc, self.time_columns))
 
     @property
     def stamp(self) -> str | None:
@@ -77,7 +86,7 @@ def find_layout(sheet: Sheet, time_names: Iterable[str], turbine_names: Iterable
     dated = [column for column in sheet.columns if holds_dates(sheet, column)]
     dated += _dated_by_number(sheet, spreadsheet_days=not dated)
     time = find_column(sheet, time_names) or _detect_time(sheet, dated)
-    turbine = find_column(sheet, turbine_names) or _called(sheet, *TURBINE_NAMES)
+    turbine = find_turbine(sheet, turbine_names)
     layout = Layout(time, turbine)
     if is_time_of_day(sheet, time):
         days = [column for column in _nearest(sheet, time) if is_day(sheet, column)]
@@ -93,23 +102,32 @@ def find_layout(sheet: Sheet, time_names: Iterable[str], turbine_names: Iterable
     if layout.time_of_day:
         times += [c for c in sheet.columns if _period_end(c) and is_time_of_day(sheet, c)]
     others = [column for column in times if column not in layout.columns]
+    if not (layout.says_utc or has_zone(sheet, layout.time)) and holds_dates(sheet, layout.time):
+        layout = replace(
+            layout, offset=next((c for c in sheet.columns if is_offset(sheet, c)), None)
+        )
     return replace(layout, other_times=tuple(others))
+
+
+def find_turbine(sheet: Sheet, names: Iterable[str]) -> Column | None:
+    return find_column(sheet, names) or _called(sheet, *TURBINE_NAMES)
 
 
 def _with_time_of_day(sheet: Sheet, layout: Layout) -> Layout:
     for clock in sorted(_nearest(sheet, layout.time), key=lambda c: _period_end(c) == "end"):
-        named = time_rank(clock.name) is not None
+        named = time_rank(clock.name) is not None or bool(_CLOCK_NAME.search(letters(clock.name)))
         if is_time_of_day(sheet, clock):
             if named or abs(clock.index - layout.time.index) == 1:
                 return replace(layout, time_of_day=clock)
-        elif named and is_compact_time(sheet, clock):
-            return replace(layout, time_of_day=clock)
+        elif named and (digits := compact_time_digits(sheet, clock)):
+            return replace(layout, time_of_day=clock, clock_digits=digits)
     hour, minute = _called(sheet, "hour", "hr", "stunde"), _called(sheet, "minute", "min")
     return replace(layout, time_of_day=hour, minute=minute) if hour and minute else layout
 
 
 def _called(sheet: Sheet, *names: str) -> Column | None:
-    return next((c for name in names for c in sheet.columns if letters(c.name) == name), None)
+    columns = {letters(column.name): column for column in reversed(sheet.columns)}
+    return next((columns[name] for name in names if name in columns), None)
 
 
 def find_column(sheet: Sheet, names: Iterable[str]) -> Column | None:
@@ -130,7 +148,7 @@ def suggest(name: str, sheets: Iterable[Sheet]) -> str | None:
 
 def _detect_time(sheet: Sheet, dated: list[Column]) -> Column:
     if times := _row_times(sheet, dated):
-        return min(times, key=_preference)
+        return min(times, key=lambda column: _preference(sheet, column))
     if len(dated) == 1:
         return dated[0]
     for day in sheet.columns if not dated else ():
@@ -166,7 +184,9 @@ def _row_times(sheet: Sheet, dated: list[Column]) -> list[Column]:
         column
         for column in dated
         if time_rank(column.name) is not None
+        or (_period_end(column) and _PERIODS.intersection(split_words(column.name)))
         or (_says_utc(column) and "clerical" not in meanings(column.name))
+        or (has_zone(sheet, column) and {"time"} == {*meanings(column.name)} - {None, "filler"})
     ]
     named = named or [column for column in dated if _period_end(column)]
     variety = {column: sheet.sample[column.key].n_unique() for column in named}
@@ -174,11 +194,11 @@ def _row_times(sheet: Sheet, dated: list[Column]) -> list[Column]:
     return [column for column in named if variety[column] > most / 2 or is_day(sheet, column)]
 
 
-def _preference(column: Column) -> tuple[bool, int, int]:
-    """UTC comes before local time, and the start of a period before its end."""
+def _preference(sheet: Sheet, column: Column) -> tuple[bool, int, int]:
+    """UTC or an offset comes before local time, and the start of a period before its end."""
     rank = time_rank(column.name)
     end = ("start", None, "end").index(_period_end(column))
-    return not _says_utc(column), end, 1000 if rank is None else rank
+    return not (_says_utc(column) or has_zone(sheet, column)), end, 1000 if rank is None else rank
 
 
 def _says_utc(column: Column) -> bool:

@@ -138,7 +138,7 @@ def _convert(sheet: Sheet, column: Column, name: str, settings: Settings) -> Map
     if dimension(unit) == canonical:
         return Mapped(column, Reading(signal, *conversion(unit, canonical)), unit)
     if not column.listed_unit and not column.name.endswith((")", "]")):
-        # The end of a name, as in `wind_ms`, only looked like a unit.
+        # The end of a name, as in `gearbox_oil_temp_s`, only looked like a unit.
         return Mapped(column, reading, None)
     raise InputError(
         f"{sheet.name}: {column.name!r} is in {unit}, which does not convert to the {canonical} of "

@@ -7,22 +7,9 @@ import polars as pl
 
 from turbinewatch.config.source import Source
 from turbinewatch.data import Floats
+from turbinewatch.sources.files.no_value import mean_no_value
 from turbinewatch.sources.files.sheet import ROW, Column, Sheet
 
-# What PI, OPC and other historians write for a value that they lack, without spaces and marks.
-_STATES = (
-    r"(?:bad|uncertain)[a-z]*|no(?:good)?(?:data|value|sample|result|comm|event|signal)[a-z]*"
-    r"|(?:i?o|scan|calc|comm)?timeout|(?:comm|calc|equip|sensor|device|unit)?fail(?:ed|ure)?"
-    r"|(?:over|under|outof)(?:range|flow(?:st)?)|inp(?:ut)?out(?:of)?range|(?:unit|shut)down"
-    r"|(?:arc)?offline|(?:scan|calc|alarm)off|offscan|ptcreated|configure|(?:intf|sys)shut(?:down)?"
-    r"|outofserv(?:ice)?|not(?:connect(?:ed)?|available|found|good)|disconnected|settobad"
-    r"|invalid(?:data|float)?|calc(?:error|overflow)|accessdenied|tagnotfound|doubtful|stale"
-    r"|questionable|unavailable|unknown|wrongtype|resizetoshowallvalues"
-)
-_MISSING_WORDS = (
-    r"^(?:|-+|[—–?*.]|[-+]?(?:nan|inf|infinity)|n[/.]?a\.?|nat|null|none|nil|missing|invalid|error"
-    r"|\\n|<na>|<null>|#.*|\[-\d+\].*|-?1\.#(?:ind|inf|qnan)0*)$"
-)
 # What loggers write for "no value".
 _SENTINELS = np.array(
     [
@@ -112,7 +99,7 @@ class Numbers:
             .otherwise(cell.replace({"true": "1", "false": "0"}))
         )
         numbers = plain.to_series().cast(pl.Float64, strict=False)
-        bad = numbers.is_null() & ~_mean_no_value(cells)
+        bad = numbers.is_null() & ~mean_no_value(cells)
         if bad.any():
             hint = "is not a number; if it means no value, list it as missing under [source]"
             if others := chunk[column.key].filter(bad).unique(maintain_order=True)[1:6].to_list():
@@ -141,12 +128,7 @@ def holds_numbers(cells: pl.Series) -> bool:
     if cells.dtype != pl.String:
         return cells.dtype.is_numeric()
     cells = _clean(cells.drop_nulls())
-    return (cells.str.contains(r"^\W*\d[^:/]*$") | _mean_no_value(cells)).sum() * 2 >= len(cells)
-
-
-def _mean_no_value(cells: pl.Series) -> pl.Series:
-    states = cells.str.replace_all(r"[\W_]", "").str.contains(f"^(?:{_STATES})$")
-    return states | cells.str.contains(_MISSING_WORDS)
+    return (cells.str.contains(r"^\W*\d[^:/]*$") | mean_no_value(cells)).sum() * 2 >= len(cells)
 
 
 def _clean(cells: pl.Series) -> pl.Series:

@@ -10,7 +10,14 @@ from turbinewatch.errors import InputError
 from turbinewatch.sources.files.archived import archive_table, plan_archived
 from turbinewatch.sources.files.formats import open_sheets
 from turbinewatch.sources.files.labels import fold, letters
-from turbinewatch.sources.files.layout import TURBINE_NAMES, find_column, find_layout, suggest
+from turbinewatch.sources.files.layout import (
+    COMPONENT_NAMES,
+    TURBINE_NAMES,
+    find_column,
+    find_layout,
+    find_turbine,
+    suggest,
+)
 from turbinewatch.sources.files.mapping import check_all_found, map_columns
 from turbinewatch.sources.files.paths import find_files
 from turbinewatch.sources.files.plan import Plan
@@ -83,7 +90,13 @@ def _plan(
     remark: Callable[[str], None],
     needs_signals: bool,
 ) -> list[Plan]:
-    layout = find_layout(stored, _named(config, "time_column"), _named(config, "turbine_column"))
+    turbine_names = _named(config, "turbine_column")
+    may_be_log = find_column(stored, COMPONENT_NAMES) and find_turbine(stored, turbine_names)
+    log = IsLogbook(f"{stored.name}: a failure or maintenance log, not measurements")
+    try:
+        layout = find_layout(stored, _named(config, "time_column"), turbine_names)
+    except NotData as fault:
+        raise (log if may_be_log else fault) from None
     shape, plans = reshape(stored, layout, config, turbine, remark), []
     for view in shape.views:
         columns = sorted([*layout.columns, *view.columns], key=lambda column: column.index)
@@ -91,8 +104,8 @@ def _plan(
         mapped = [(one, map_columns(sheet, layout, one)) for one in config.all_settings]
         plans.append(Plan(sheet, stored, layout, mapped, view.turbine, shape.tag_columns))
     with_signals = [plan for plan in plans if any(own for _, own in plan.mapped)]
-    if not with_signals and layout.turbine and find_column(stored, ["component"]):
-        raise IsLogbook(f"{stored.name}: a failure or maintenance log, not measurements")
+    if may_be_log and not with_signals:
+        raise log
     if not needs_signals:
         return plans
     if not with_signals:

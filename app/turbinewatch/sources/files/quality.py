@@ -23,7 +23,7 @@ _BAD = re.compile(
     r"(?:bad|uncertain|invalid|questionable|suspect|doubtful|not(?:good|connected|valid)|error|fail"
     r"|commfail|nodata|stale|schlecht|mauvais|mal[oa]|坏|无效).*|b|u|nok"
 )
-_SURELY_A_MARK = re.compile(r"good|bad|uncertain|0x[048][0-9a-f]{3}0000$")
+_SURELY_A_MARK = re.compile(r"good|bad|uncertain|(?:in)?valid$|0x[048][0-9a-f]{3}0000$")
 # OPC Classic's good codes start here. OPC UA's have their top two bits clear.
 _CLASSIC_GOOD, _UA_UNCERTAIN = 192, 1 << 30
 
@@ -127,7 +127,7 @@ def _is_mark(sheet: Sheet, column: Column) -> bool:
     if sheet.sample[column.key].dtype.is_nested():
         return False
     cells = set(texts(sheet.sample, [column]).to_series()) - {""}
-    if words & (_QUALITY | _VALID | _INVALID):
+    if words & (_QUALITY | _VALID | _INVALID | {"data", "opc"}):
         return all((_code(cell) or 0) % 1 == 0 for cell in cells)
     return any(_SURELY_A_MARK.match(letters(cell)) for cell in cells)
 

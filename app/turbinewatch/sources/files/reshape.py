@@ -12,7 +12,7 @@ import polars as pl
 
 from turbinewatch.config import Config
 from turbinewatch.sources.files.labels import fold, letters, read_unit, split_unit, tidy
-from turbinewatch.sources.files.layout import Layout
+from turbinewatch.sources.files.layout import COMPONENT_NAMES, Layout
 from turbinewatch.sources.files.numbers import holds_numbers
 from turbinewatch.sources.files.sheet import Column, Sheet, texts
 from turbinewatch.sources.files.turbine_columns import split_by_turbine
@@ -77,7 +77,7 @@ def reshape(
 
     columns = [column for column in sheet.columns if column not in layout.columns]
     tag_columns: list[Column] = []
-    is_log = _called(columns, ("component",))
+    is_log = _called(columns, COMPONENT_NAMES)
     if not (is_log or any(map(signal_of, columns))) and (
         found := _tag_and_value(sheet, columns, signal_of)
     ):

@@ -6,28 +6,22 @@ import polars as pl
 
 from turbinewatch.sources.files.dates import split_dates
 from turbinewatch.sources.files.labels import letters
-from turbinewatch.sources.files.sheet import Column, Sheet, texts
+from turbinewatch.sources.files.sheet import Column, Sheet
 
 # A workbook gives a time of day the date on which its calendar starts.
 NO_DATE = r"^\s*(?:1899-12-3[01]|1904-01-01) "
 _TIME_OF_DAY = r"(?i)^\s*\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]m)?\s*$"
 
-
-# Calendar columns that are plain numbers, by `letters`.
-_DAY_NAMES = (
-    "day",
-    "date",
-    "dayno",
-    "daynumber",
-    "doy",
-    "dayofyear",
-    "datum",
-    "jour",
-    "dia",
-    "日期",
+_ZONE = r"(?i):\d\d(?:[.,]\d+)? ?(?:z|utc|gmt|[-+]\d\d(?::?\d\d)?)\s*$"
+_OFFSET = r"(?i)^(?:utc|gmt)?[-+]\d\d:?\d\d$|^(?:utc|gmt)[-+]\d\d?$"
+# Of a column that numbers the days, by `letters`.
+_DAY_NAME = re.compile(
+    r"(?:day|date|datum|tag|jour|d[ií]a|日期)(?:no|nr|num|number|index|idx|id|count)?|doy|dayofyear"
 )
+# Eight digits: the year is first or last. A spreadsheet drops the zero of `01032024`.
 _COMPACT_DATE = r"^(?:19|20)\d\d[01]\d[0-3]\d$"
-_COMPACT_TIME = r"^(?:[01]\d|2[0-4])[0-5]\d(?:[0-5]\d)?$"
+YEAR_LAST = r"^([0-3]?\d)([0-3]\d)((?:19|20)\d\d)$"
+_COMPACT_TIMES = {4: r"^(?:[01]\d|2[0-4])[0-5]\d$", 6: r"^(?:[01]\d|2[0-4])(?:[0-5]\d){2}$"}
 
 
 def _texts(sheet: Sheet, column: Column) -> pl.Series:
@@ -60,22 +54,31 @@ def has_form(sheet: Sheet, column: Column, form: str) -> bool:
     )
 
 
-def is_compact_time(sheet: Sheet, column: Column) -> bool:
-    """`0930` or `093000`. A few such numbers, or ones like 70, may be seconds since midnight."""
-    cells = texts(sheet.sample, [column]).to_series().str.strip_suffix(".0")
-    padded = cells.str.contains(r"^0\d").any()
-    return (padded or cells.n_unique() > 10) and cells.str.zfill(4).str.contains(
-        _COMPACT_TIME
-    ).all()
+def has_zone(sheet: Sheet, column: Column) -> bool:
+    return _mostly(_texts(sheet, column).str.contains(_ZONE))
+
+
+def is_offset(sheet: Sheet, column: Column) -> bool:
+    named = re.search("offset|zone|tz|utc|gmt", letters(column.name))
+    return bool(named) and has_form(sheet, column, _OFFSET)
+
+
+def compact_time_digits(sheet: Sheet, column: Column) -> int | None:
+    """4 for `0930` and 6 for `093000`. A few such numbers may be seconds since midnight."""
+    if not has_form(sheet, column, r"^\d{1,6}$"):
+        return None
+    cells = pl.Series([cell for (cell,) in sheet.distinct([column])]).str.strip_suffix(".0")
+    cells = cells.filter(cells.str.contains(r"^\d+$"))
+    if not (cells.str.contains(r"^0\d").any() or len(cells) > 10):
+        return None
+    forms = _COMPACT_TIMES.items()
+    return next((n for n, form in forms if cells.str.zfill(n).str.contains(form).all()), None)
 
 
 def is_day(sheet: Sheet, column: Column) -> bool:
     """A date with no time, or a day's number."""
-    if letters(re.sub(r"[(\[].*", "", column.name)) in _DAY_NAMES and has_form(
-        sheet, column, r"^\d{1,5}$"
-    ):
-        return True
-    if has_form(sheet, column, _COMPACT_DATE):
+    named = _DAY_NAME.fullmatch(letters(re.sub(r"[(\[].*", "", column.name)))
+    if has_form(sheet, column, _COMPACT_DATE + rf"|^\d{{1,5}}$|{YEAR_LAST}" * bool(named)):
         return True
     cells = _texts(sheet, column).str.replace(r" 00:00:00(\.0+)?$", "")
     return not cells.str.contains(":", literal=True).any() and holds_dates(sheet, column)

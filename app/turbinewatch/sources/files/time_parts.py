@@ -7,7 +7,7 @@ import polars as pl
 from turbinewatch.sources.files.dates import SPREADSHEET_1970
 from turbinewatch.sources.files.layout import Layout
 from turbinewatch.sources.files.sheet import Column
-from turbinewatch.sources.files.time_forms import NO_DATE
+from turbinewatch.sources.files.time_forms import NO_DATE, YEAR_LAST
 
 # A larger day number is a spreadsheet's.
 _MOST_COUNTED_DAYS = 10_000
@@ -16,11 +16,18 @@ _MOST_COUNTED_DAYS = 10_000
 def time_cells(chunk: pl.DataFrame, layout: Layout, first_day: Callable[[], int]) -> pl.Series:
     """The time's parts as one column. `first_day` is asked only if days are counted from 1."""
     if layout.time_of_day is None:
-        return chunk[layout.time.key]
+        return (
+            _with_offset(chunk, _text(layout.time), layout)
+            if layout.offset
+            else chunk[layout.time.key]
+        )
     day, clock = _text(layout.time), _text(layout.time_of_day)
     if layout.minute:
         clock += ":" + _text(layout.minute).str.zfill(2)
-    clock = clock.str.replace(NO_DATE, "").str.zfill(4)
+    clock = clock.str.replace(NO_DATE, "")
+    clock = (
+        pl.when(clock.str.contains(":")).then(clock).otherwise(clock.str.zfill(layout.clock_digits))
+    )
     clock = clock.str.replace(r"^(\d\d)(\d\d)(\d\d)?$", "${1}:${2}:${3}")
     if layout.year and layout.month:
         date = _text(layout.year) + "-" + _text(layout.month) + "-" + day
@@ -31,13 +38,18 @@ def time_cells(chunk: pl.DataFrame, layout: Layout, first_day: Callable[[], int]
         counted = number < _MOST_COUNTED_DAYS
         zero = first_day() - 1 if chunk.select(counted.any()).item() else 0
         since_1970 = pl.when(counted).then(number + zero).otherwise(number - SPREADSHEET_1970)
-        written = day.str.replace(r"^(\d{4})(\d\d)(\d\d)$", "${1}-${2}-${3}")
+        written = day.str.replace(r"^((?:19|20)\d\d)([01]\d)(\d\d)$", "${1}-${2}-${3}")
+        written = written.str.replace(YEAR_LAST, "${1}/${2}/${3}")
         date = (
             pl.when(number.is_between(0, 99_999))
             .then(since_1970.clip(-99_999, 99_999).cast(pl.Date).cast(pl.String))
             .otherwise(written.str.replace(r" 00:00:00(\.0+)?$", ""))
         )
-    return chunk.select(date + " " + clock).to_series()
+    return _with_offset(chunk, date + " " + clock, layout)
+
+
+def _with_offset(chunk: pl.DataFrame, time: pl.Expr, layout: Layout) -> pl.Series:
+    return chunk.select(time + " " + _text(layout.offset) if layout.offset else time).to_series()
 
 
 def _text(column: Column) -> pl.Expr:

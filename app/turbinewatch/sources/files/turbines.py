@@ -35,6 +35,7 @@ class TurbineNames:
                 names[cell] = self._spell(re.sub(r"^(\d+)\.0$", r"\1", tidy(cell)))
             except InputError as error:
                 cause = str(error).partition(" is not")[2]
+                cause += ". To keep it in the files, list it among a turbine's aliases"
                 cause += f". The file is {ENCODING_IN_DOUBT}" * sheet.garbled
                 sheet.refuse(chunk, cells == cell, column, f"is not{cause}")
         return cells.replace_strict(names, return_dtype=pl.String)

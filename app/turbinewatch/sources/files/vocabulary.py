@@ -34,15 +34,18 @@ _TAGS = {
     "generator_3_temp": "Gen_Phase3_Temp wtc_Gen1W1Tm",
     "generator_slip_ring_temp": "Gen_SlipRing_Temp",
     "gearbox_bearing_2_temp": "Gb2t wtc_HSRotTmp",
+    "gearbox_bearing_3_temp": "wtc_IMSGenTm",
+    "gearbox_bearing_4_temp": "wtc_IMSRotTm",
     "gearbox_inlet_temp": "Git",
     "transformer_temp": "HVTrafo_Phase1_Temp",
     "transformer_2_temp": "HVTrafo_Phase2_Temp",
     "transformer_3_temp": "HVTrafo_Phase3_Temp",
+    "transformer_oil_temp": "wtc_TraOilTF",
     "converter_temp": "Grd_InverterPhase1_Temp",
     "converter_rotor_temp": "Grd_RtrInvPhase1_Temp",
     "converter_rotor_2_temp": "Grd_RtrInvPhase2_Temp",
     "converter_rotor_3_temp": "Grd_RtrInvPhase3_Temp",
-    "converter_coolant_temp": "Cont_VCP_WtrTemp",
+    "converter_coolant_temp": "Cont_VCP_WtrTemp wtc_ConvWTmp",
     "converter_choke_temp": "Cont_VCP_ChokcoilTemp",
     "converter_controller_temp": "Cont_VCP_Temp",
     "hydraulic_oil_temp": "Hyd_Oil_Temp wtc_HydOilTm",
@@ -65,6 +68,8 @@ _RULES = {
     "temp": None,
     "wind speed": "wind_speed",
     "wind angle": "wind_direction",
+    # Pumps, fans and drives have a speed and a power of their own.
+    **dict.fromkeys(("elsewhere", "cooling", "hydraulic", "yaw power", "pitch power")),
     "generator speed": "generator_speed",
     "generator rotation": "generator_speed",
     "rotor speed": "rotor_speed",
@@ -81,9 +86,9 @@ _SAYS_NOTHING = {None, "mean", "filler", "active", "angle"}
 # Systems that have gears, bearings, oil and converters of their own.
 _OTHER_SYSTEMS = {"yaw", "pitch", "elsewhere"}
 # Where a component is, if no component is named.
-_IMPLIED = {"winding": "generator", "slip_ring": "generator", "fast_shaft": "gearbox"}
-_IMPLIED |= {"middle_shaft": "gearbox", "oil": "gearbox", "busbar": "converter"}
-_IMPLIED |= {"transmission": "gearbox"}
+_IMPLIED = {"choke": "converter", "winding": "generator", "slip_ring": "generator"}
+_IMPLIED |= {"fast_shaft": "gearbox", "middle_shaft": "gearbox", "oil": "gearbox"}
+_IMPLIED |= {"busbar": "converter", "transmission": "gearbox"}
 # In the order in which they stand in a canonical name.
 _PARTS = (
     *("rotor", "bearing", "slip_ring", "core", "choke", "busbar", "controller", "cabinet"),
@@ -171,6 +176,12 @@ def _component(said: Sequence[str | None]) -> str | None:
     implied = next((component for word, component in _IMPLIED.items() if word in said), None)
     if "fast_shaft" in said and "gearbox" not in said and said.index("fast_shaft") == 0:
         return "gearbox"
+    if (
+        not named
+        and {"shaft", "bearing"} <= {*said}
+        and not {"fast_shaft", "middle_shaft"} & {*said}
+    ):
+        return "main_bearing"
     return named or implied or ("main_bearing" if {"rotor", "bearing"} <= {*said} else None)
 
 
@@ -188,7 +199,7 @@ def _match_temperature(words: Sequence[str], said: Sequence[str | None], rank: i
         return None
     if component == "gearbox" and not parts and {"fast_shaft", "middle_shaft", "shaft"} & {*said}:
         parts = ["bearing"]
-    if "bearing" in parts or component in ("gearbox", "main_bearing"):
+    if "bearing" in parts or component in ("gearbox", "main_bearing", "hydraulic"):
         # Here a rotor only says on which side it is.
         parts = [part for part in parts if part != "rotor"]
     if component == "main_bearing":

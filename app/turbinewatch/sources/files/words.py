@@ -16,9 +16,10 @@ _SPELLINGS = {
     "active": "active act actual real output wirk activa ativa 有功 активная",
     # Where.
     "wind": "wind wnd wd vent viento vento 风 風 ветра",
-    "outside": "ambient amb outdoor outside external ext exterior environment environmental env "
-    "aussen umgebung umgebungs exterieure ambiante ambiente wmet 环境 環境 室外 舱外 外气 外気",
-    "nacelle": "nacelle nac nacell gondel gondola wnac 机舱 機艙 舱内",
+    "outside": "ambient amb outdoor outside external ext exl exterior environment environmental "
+    "env aussen umgebung umgebungs exterieure ambiante ambiente wmet 环境 環境 室外 舱外 外气 外気 "
+    "окружающей наружного",
+    "nacelle": "nacelle nac nacel nacell gondel gondola wnac 机舱 機艙 舱内",
     "generator": "generator gen gn genset generatrice generateur generador gerador alternator wgen "
     "发电机 發電機 発電機 генератора генератор",
     "gearbox": "gearbox gear gbx gbox gb gearing getriebe multiplicateur multiplicadora "
@@ -27,7 +28,7 @@ _SPELLINGS = {
     "transformer": "transformer trafo trf tfr xfmr xfrm transfo transformator transformateur "
     "transformador wtrf 变压器 變壓器 箱变",
     "converter": "converter convertor conv cnv inverter inv igbt umrichter wechselrichter "
-    "convertisseur convertidor conversor wcnv vcp 变流器 变频器",
+    "convertisseur convertidor conversor wcnv vcp vcs gsc msc 变流器 变频器",
     "hydraulic": "hydraulic hyd hydr hpu hydraulik hydraulique hidraulico whdr 液压",
     "rotor": "rotor rtr rot lss wrot 叶轮 风轮 转子 ротора",
     "main": "main haupt principal 主",
@@ -35,7 +36,7 @@ _SPELLINGS = {
     "yaw": "yaw wyaw azimut 偏航",
     "pitch": "pitch pth blade bld blatt 变桨 桨距 桨叶 叶片",
     "tower": "tower twr turm wtow 塔筒 塔架 塔底",
-    "elsewhere": "hub spinner spin brake battery motor pump cable ups cpu plc box platform "
+    "elsewhere": "hub spinner spin brake brk battery motor pump cable ups cpu plc box platform "
     "nabe bremse 轮毂 电机 电池 泵",
     # Which part.
     "bearing": "bearing bear brg brng lager palier roulement rodamiento cojinete rolamento "
@@ -77,7 +78,7 @@ _SPELLINGS = {
     "end": "end ending ende stop to until bis fin 结束",
     "clerical": "export exported created inserted insert modified updated received printed",
     "filler": "wtur wec turbine wtg grid grd side sensor no not in on of the and group hv lv mv "
-    "interval period local 风机 机组 风电",
+    "interval period local default 风机 机组 风电",
 }
 # Phrases that mean something other than their words, and compounds with no seam.
 _PHRASES = {
@@ -86,11 +87,12 @@ _PHRASES = {
     r"high ?speed": "hs",
     r"low ?speed": "lss",
     r"(slip|split) ?rings?": "slipring",
-    r"temper[a-z]{1,5}": "temp",
+    r"temper[a-z]{1,5}|te$": "temp",
+    r"powerk w": "power",
     r"w ?spd|ws": "wind speed",
     r"switch ?gear": "box",
     r"bus bar": "busbar",
-    r"gear box": "gearbox",
+    r"g(?:ear)? box": "gearbox",
     r"\d+ (min|mins|minutes?|s|sec|m)|pt 1000?": "",
     # A turbine's number is not that of a phase, and its T is no temperature.
     r"(t(?= \d\d)|wtg?|wec|wea|turbine) (\d+)": r"\1\2",
@@ -123,7 +125,7 @@ _UNSPACED_WORD = re.compile(
 @lru_cache(maxsize=16384)
 def split_words(name: str) -> tuple[str, ...]:
     """`GenBear2_Temp` is gen, bear, 2, temp. So are `GENBEAR2TEMP` and `gen bear 2 temp.`"""
-    text = _plain(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", name))
+    text = _plain(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", name))
     for compound, words in _COMPOUNDS.items():
         text = text.replace(compound, words)
     text = " ".join(re.findall(r"[^\W\d_]+|\d+", _UNSPACED_WORD.sub(r" \g<0> ", text)))

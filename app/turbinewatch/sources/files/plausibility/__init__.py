@@ -8,11 +8,16 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 
 from turbinewatch.sources.files.plausibility.clocks import drop_stray_days
-from turbinewatch.sources.files.plausibility.columns import lost_columns, unmapped_columns
+from turbinewatch.sources.files.plausibility.columns import (
+    lost_columns,
+    succeeded_columns,
+    unmapped_columns,
+)
 from turbinewatch.sources.files.plausibility.overview import read_overview
 from turbinewatch.sources.files.plausibility.power_changes import correct_power
 from turbinewatch.sources.files.plausibility.temperature_changes import correct_temperatures
 from turbinewatch.sources.files.plausibility.units import UnitDoubt, doubt_units
+from turbinewatch.sources.files.plausibility.wind import doubt_wind
 from turbinewatch.sources.files.spool import Spool
 from turbinewatch.sources.files.streams import Stream
 
@@ -38,7 +43,9 @@ def check_streams(streams: list[Stream], spool: Spool) -> Findings:
         overview = read_overview(own, spool)
         found.remarks += [
             *lost_columns(own),
+            *succeeded_columns(overview),
             *correct_power(overview),
+            *doubt_wind(overview),
             *correct_temperatures(overview),
         ]
         found.unit_doubts += doubt_units(overview)

@@ -24,11 +24,25 @@ def drop_stray_days(streams: list[Stream]) -> Iterator[str]:
     counts: Counter[int] = Counter()
     for stream in streams:
         counts.update({number: day.count for number, day in stream.days.items()})
-    stray = _stray_days(counts, streams)
-    by_file: dict[str, list[tuple[int, Day]]] = defaultdict(list)
+    stray, doubtful = _stray_days(counts, streams)
+    for place, count in _places(streams, stray):
+        yield f"{place}, as if its clock was reset; rows left out for that: {count:,}"
+    for place, count in _places(streams, doubtful):
+        yield (
+            f"{place}; such rows are kept: {count:,}. If its clock was wrong, leave them out with "
+            "--since or --until"
+        )
     for stream in streams:
         for number in stray.intersection(stream.days):
-            by_file[stream.file].append((number, stream.days.pop(number)))
+            del stream.days[number]
+
+
+def _places(streams: list[Stream], numbers: set[int]) -> Iterator[tuple[str, int]]:
+    """For each file that has rows of these days: where the first is, and how many there are."""
+    by_file: dict[str, list[tuple[int, Day]]] = defaultdict(list)
+    for stream in streams:
+        for number in numbers.intersection(stream.days):
+            by_file[stream.file].append((number, stream.days[number]))
     for file, days in by_file.items():
         number, first = min(days, key=lambda found: found[1].first_row)
         when = (
@@ -36,11 +50,9 @@ def drop_stray_days(streams: list[Stream]) -> Iterator[str]:
             if _is_unset(number)
             else f"{to_datetime(number * DAY):%Y-%m-%d}"
         )
+        place = f"{file}: row {first.first_row} is dated {when}"
         count = sum(day.count for _, day in days)
-        yield (
-            f"{file}: row {first.first_row} is dated {when}, far from the other rows of "
-            f"{streams[0].turbine}, as if its clock was reset; rows left out for that: {count:,}"
-        )
+        yield f"{place}, far from the other rows of {streams[0].turbine}", count
 
 
 def _is_unset(day: int) -> bool:
@@ -48,15 +60,16 @@ def _is_unset(day: int) -> bool:
     return abs(day - UNSET // DAY) <= 1
 
 
-def _stray_days(counts: Counter[int], streams: list[Stream]) -> set[int]:
-    stray = set(filter(_is_unset, counts))
+def _stray_days(counts: Counter[int], streams: list[Stream]) -> tuple[set[int], set[int]]:
+    """Those that surely have a wrong date, and those that may."""
+    stray, doubtful = set(filter(_is_unset, counts)), set[int]()
     stretches: list[list[int]] = []
     for day in sorted(counts.keys() - stray):
         if not stretches or day - stretches[-1][-1] > _LONGEST_PAUSE:
             stretches.append([])
         stretches[-1].append(day)
     if len(stretches) < 2:
-        return stray
+        return stray, doubtful
     next_year = time.time_ns() // DAY + _YEAR
 
     def size(stretch: list[int]) -> int:
@@ -68,13 +81,15 @@ def _stray_days(counts: Counter[int], streams: list[Stream]) -> set[int]:
     for stretch in sorted(stretches, key=lambda days: abs(days[0] - record[0]))[1:]:
         gap = min(max(stretch[0] - other[-1], other[0] - stretch[-1]) for other in kept)
         slight = stretch[-1] - stretch[0] < _BRIEF and size(stretch) <= _SMALL * size(record)
-        if gap > _DECADE or (
-            slight and any(_is_out_of_place(stretch, days, gap) for days in files)
-        ):
+        out_of_place = any(_is_out_of_place(stretch, days, gap) for days in files)
+        if gap > _DECADE or (slight and out_of_place):
             stray.update(stretch)
-        else:
-            kept.append(stretch)
-    return stray
+            continue
+        kept.append(stretch)
+        outermost = stretch in (stretches[0], stretches[-1])
+        if stretch[-1] - stretch[0] < _BRIEF and (out_of_place or (slight and outermost)):
+            doubtful.update(stretch)
+    return stray, doubtful
 
 
 def _is_out_of_place(stretch: list[int], days: dict[int, Day], gap: int) -> bool:

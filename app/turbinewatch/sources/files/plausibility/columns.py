@@ -3,14 +3,16 @@
 import json
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import permutations
 
 from turbinewatch.signals import sibling_family
 from turbinewatch.sources.files.labels import fold
 from turbinewatch.sources.files.plan import Plan
+from turbinewatch.sources.files.plausibility.overview import Series
 from turbinewatch.sources.files.sheet import Column
 from turbinewatch.sources.files.streams import Stream
 from turbinewatch.sources.files.vocabulary import match_signal
-from turbinewatch.times import DAY
+from turbinewatch.times import DAY, format_time
 
 _MOST_NAMED = 4
 
@@ -57,13 +59,28 @@ def lost_columns(streams: list[Stream]) -> Iterator[str]:
             more = f" and {len(files) - 1} more" if files[1:] else ""
             remedy = ""
             if successors:
-                both = json.dumps([name, successors[0]], ensure_ascii=False)
-                remedy = (
-                    f"; if it is now called {_some(list(successors))}, "
-                    f"write {signal} = {{ column = {both} }} under [signals]"
-                )
+                listing = _listing(signal, [name, successors[0]])
+                remedy = f"; if it is now called {_some(list(successors))}, {listing}"
             lack = f"no column {name!r}, so no {signal}, which other files have"
             yield f"{files[0]}{more}: {lack}{remedy}"
+
+
+def succeeded_columns(overview: dict[str, Series]) -> Iterator[str]:
+    """Of one turbine: siblings of one table, of which one starts when the other ends."""
+    for old, new in permutations(overview.values(), 2):
+        siblings = sibling_family(old.signal) == sibling_family(new.signal)
+        if siblings and old.owners[-1] == new.owners[0] and old.times.max() < new.times.min():
+            signal = min(old.signal, new.signal, key=len)
+            names = [old.origin(-1).column.name, new.origin(0).column.name]
+            yield (
+                f"{old.place(-1)} has no values from {format_time(new.times.min())} on, when those "
+                f"of {names[1]!r} start; if they are one sensor, {_listing(signal, names)}"
+            )
+
+
+def _listing(signal: str, names: list[str]) -> str:
+    both = json.dumps(names, ensure_ascii=False)
+    return f"write {signal} = {{ column = {both} }} under [signals]"
 
 
 def _span(stream: Stream) -> tuple[int, int]:

@@ -55,6 +55,15 @@ class Series:
             )
 
 
+def values_at(series: Series, other: Series) -> Floats | None:
+    """The values of `other` at the times of `series`; None if it lacks most of them."""
+    order = np.argsort(other.times, kind="stable")
+    times, values = other.times[order], other.values[order]
+    nearest = np.minimum(times.searchsorted(series.times), len(times) - 1)
+    known = np.abs(times[nearest] - series.times) <= WINDOW
+    return np.where(known, values[nearest], np.nan) if known.mean() > 0.5 else None
+
+
 def is_temperature(signal: str) -> bool:
     known = find_signal(signal)
     return known is not None and known.unit == "°C"

@@ -13,9 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from turbinewatch.data import Floats
-from turbinewatch.sources.files.plausibility.overview import Series
+from turbinewatch.sources.files.plausibility.overview import Series, values_at
 from turbinewatch.sources.files.plausibility.units import POWER_UNITS
-from turbinewatch.times import WINDOW
 
 # In m/s. Between these, power goes with the cube of the wind.
 _CUT_IN, _RATED = 4.0, 11.0
@@ -47,7 +46,7 @@ class _Stretch(NamedTuple):
 def correct_power(overview: dict[str, Series]) -> Iterator[str]:
     if not (power := overview.get("power")):
         return
-    wind = _wind_at(power, overview.get("wind_speed"))
+    wind = values_at(power, overview["wind_speed"]) if "wind_speed" in overview else None
     test = _WITHOUT_WIND if wind is None else _WITH_WIND
     drive = np.ones(len(power.values)) if wind is None else np.clip(wind, 0, _RATED) ** 3
     rows = np.flatnonzero((power.values > 0) & (True if wind is None else wind >= _CUT_IN))
@@ -76,17 +75,6 @@ def correct_power(overview: dict[str, Series]) -> Iterator[str]:
             f"{power.place(start)} changes its unit: by its values it is in {after} "
             f"{power.span(start, stop)}, and in {before} before; each part was converted to kW"
         )
-
-
-def _wind_at(power: Series, wind: Series | None) -> Floats | None:
-    """None if most of the power has no wind beside it."""
-    if wind is None:
-        return None
-    order = np.argsort(wind.times, kind="stable")
-    times, speeds = wind.times[order], wind.values[order]
-    nearest = np.minimum(times.searchsorted(power.times), len(times) - 1)
-    known = np.abs(times[nearest] - power.times) <= WINDOW
-    return np.where(known, speeds[nearest], np.nan) if known.mean() > 0.5 else None
 
 
 def _stretches(
