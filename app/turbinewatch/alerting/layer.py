@@ -8,6 +8,7 @@ from turbinewatch.alerting.alert import Alert, Transition
 from turbinewatch.alerting.closing import Closing
 from turbinewatch.alerting.coverage import Coverage, SubjectCoverage
 from turbinewatch.alerting.findings import Ended, Verdict
+from turbinewatch.alerting.hours import HourLog
 from turbinewatch.alerting.incidents import Incidents
 from turbinewatch.alerting.scores import Gone, Period, Repaired, Report, Score, Subject
 from turbinewatch.alerting.sources import Arrivals, Sources
@@ -50,6 +51,7 @@ class AlertingLayer:
         self._list_subjects = subjects
         self._subjects: dict[str, Subject] = {}
         self._statistics: list[Statistic] = []
+        self.hours = HourLog()
 
     @property
     def firing(self) -> list[Alert]:
@@ -153,6 +155,7 @@ class AlertingLayer:
         if subject is None:
             return
         if isinstance(report, Period):
+            self.hours.add(report, subject)
             for outcome in state.coverage.add(report, subject, self._limit):
                 if isinstance(outcome, Gone):
                     state.held.append(outcome)

@@ -24,6 +24,7 @@ from turbinewatch.cli import (
     onboarding,
     repair,
     replay,
+    report,
     retire,
     send,
     serve,
@@ -50,6 +51,7 @@ app.command()(demo.demo)
 app.command()(fit.fit)
 app.command()(replay.replay)
 app.command()(repair.repair)
+app.command()(report.report)
 app.command()(retire.retire)
 app.command()(backup.backup)
 app.command()(backup.restore)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from turbinewatch.alerting.alert import Transition
 from turbinewatch.alerting.coverage import BRIDGED
+from turbinewatch.alerting.hours import Hours
 from turbinewatch.alerting.scores import Obstacle, Period, Report, Score
 from turbinewatch.alerting.statistics import Statistic
 from turbinewatch.data import Floats, Rows, Samples, Times
@@ -57,6 +58,7 @@ class Results:
     shares: dict[int, dict[str, float]] = field(default_factory=dict)
     failures: list[Failure] = field(default_factory=list)
     statistics: list[Statistic] = field(default_factory=list)
+    hours: list[Hours] = field(default_factory=list)
 
 
 class Output:

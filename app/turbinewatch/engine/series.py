@@ -5,10 +5,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from turbinewatch.alerting.hours import Hours
 from turbinewatch.alerting.statistics import Statistic
 from turbinewatch.data import Rows, Table
 from turbinewatch.engine.output import Results
-from turbinewatch.times import WINDOW
+from turbinewatch.times import HOUR, WINDOW
 
 INDICATOR, SCADA, RECORD = "indicator:", "scada:", "record:"
 # A prime, so that the sample walks round the clock.
@@ -20,6 +21,7 @@ def series_of(results: Results) -> Iterator[tuple[str, Table]]:
     for points in results.points:
         yield INDICATOR + points.name, Table(points.times, points.fields)
     yield from _statistics(results.statistics)
+    yield from _hours(results.hours)
     for rows in results.rows:
         for signal, column in rows.columns.items():
             known = np.abs(column) <= np.finfo(np.float32).max
@@ -39,6 +41,15 @@ def _statistics(statistics: Sequence[Statistic]) -> Iterator[tuple[str, Table]]:
         times = np.array([each.time - WINDOW for each in own], np.int64)
         fields = np.array([(s.value, np.nan, np.nan, s.clear, s.threshold) for s in own])
         yield INDICATOR + indicator, Table(times, fields)
+
+
+def _hours(runs: Sequence[Hours]) -> Iterator[tuple[str, Table]]:
+    by_series: defaultdict[str, dict[int, int]] = defaultdict(dict)
+    for run in runs:
+        by_series[run.series] |= dict.fromkeys(range(run.first, run.last + 1), run.state.value)
+    for series, states in by_series.items():
+        hours, values = np.array(sorted(states.items()), np.int64).T
+        yield RECORD + series, Table(hours * HOUR, values[:, None].astype(np.float32))
 
 
 def merge(pieces: Sequence[Table]) -> Table:

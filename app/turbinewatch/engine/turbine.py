@@ -206,6 +206,7 @@ class Turbine:
     def collect(self) -> Results:
         results, self._results = self._results, Results()
         results.statistics += self._alerting.take_statistics()
+        results.hours += self._alerting.hours.take()
         for runner in self.runners:
             runner.out.results = self._results
         latest = self._state.latest

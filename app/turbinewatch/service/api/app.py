@@ -20,7 +20,16 @@ from turbinewatch.archive.storage import ArchiveError
 from turbinewatch.config import Config
 from turbinewatch.errors import InputError
 from turbinewatch.service import console
-from turbinewatch.service.api import alerts, history, ingest, models, mutes, operations, turbines
+from turbinewatch.service.api import (
+    alerts,
+    history,
+    ingest,
+    models,
+    mutes,
+    operations,
+    report,
+    turbines,
+)
 from turbinewatch.service.api.backend import Backend
 from turbinewatch.service.api.gate import Gate
 from turbinewatch.service.api.replies import Problem, problem, unavailable
@@ -63,7 +72,7 @@ def create_app(plan: Plan, config: Config) -> ASGIApp:
         return app
     app.include_router(ingest.router(config))
     app.include_router(operations.health)
-    for module in (turbines, history, alerts, mutes, models, operations, console):
+    for module in (turbines, history, alerts, mutes, report, models, operations, console):
         app.include_router(module.router)
     return _counting(Gate(app, config, backend.tokens), backend.counts)
 

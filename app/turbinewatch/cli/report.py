@@ -1,0 +1,34 @@
+"""`turbinewatch report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from turbinewatch.cli.options import DEFAULT_URL, ConfigPath, Url, make_folder
+from turbinewatch.cli.remote import Remote
+
+
+def report(
+    since: Annotated[
+        str, typer.Option(metavar="TIME", help="When the period begins; by default, with the data.")
+    ] = "",
+    until: Annotated[str, typer.Option(metavar="TIME", help="When it ends; by default now.")] = "",
+    turbine: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Only this turbine or pattern. It can be repeated."),
+    ] = None,
+    group: Annotated[str, typer.Option(metavar="NAME", help="Only this group.")] = "",
+    out: Annotated[Path, typer.Option(metavar="FILE", help="Where to write it.")] = Path(
+        "report.html"
+    ),
+    url: Url = DEFAULT_URL,
+    config: ConfigPath = None,
+) -> None:
+    """Write a running service's report on a period, to mail or to print."""
+    wanted = {"since": since, "until": until, "turbine": turbine or [], "group": group}
+    make_folder("--out", out.parent)
+    # A year of a large fleet takes longer than any other call.
+    page = Remote(url, config).request("GET", "report", params=wanted, timeout=3600)
+    out.write_bytes(page.content)
+    print(f"wrote {out}")

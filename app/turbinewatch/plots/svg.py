@@ -1,0 +1,153 @@
+"""Draws a figure against time as SVG, for a page that must show it with no script running.
+
+Mail programs and their filters run none, and Plotly can only export images through a browser.
+"""
+
+import html
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from turbinewatch.data import Floats
+from turbinewatch.plots.style import EXPECTED, Figure, Trace
+
+_WIDTH, _HEIGHT = 760, 230
+_LEFT, _RIGHT, _TOP, _BOTTOM = 62, 750, 26, 206
+_DASHES = {"dot": "2 3", "dash": "6 4", "dashdot": "6 3 2 3"}
+_HOUR_S, _DAY_S = 3600, 86_400
+_TIME_STEPS_S = [n * _HOUR_S for n in (1, 3, 6, 12)] + [n * _DAY_S for n in (1, 2, 7, 14, 28)]
+_MOST_TICKS = 7
+_LETTER_WIDTH = 6.2
+
+
+@dataclass(frozen=True)
+class _Axis:
+    low: float
+    high: float
+    # In pixels.
+    start: int
+    end: int
+
+    def place(self, values: Any) -> Any:
+        return self.start + (values - self.low) / (self.high - self.low) * (self.end - self.start)
+
+
+def to_svg(figure: Figure) -> str:
+    """It takes the lines, dots, bands and marks that `style` and `marks` make."""
+    layout, traces = figure["layout"], figure["data"]
+    first, last = _seconds(layout["xaxis"]["range"])
+    x, y = _Axis(first, max(last, first + 1), _LEFT, _RIGHT), _value_axis(figure)
+    area = f"{_LEFT} {_TOP} {_RIGHT - _LEFT} {_BOTTOM - _TOP}"
+    parts = [
+        *_value_ticks(y, layout["yaxis"]["title"]["text"]),
+        *_time_ticks(x),
+        # An inner SVG cuts off what lies beyond the axes.
+        f'<svg x="{_LEFT}" y="{_TOP}" width="{_RIGHT - _LEFT}" height="{_BOTTOM - _TOP}" '
+        f'viewBox="{area}">',
+        *(_mark(shape, x) for shape in layout.get("shapes", ())),
+        *(_trace(trace, x, y) for trace in traces),
+        "</svg>",
+        *_legend(traces, layout.get("shapes", ())),
+    ]
+    return (
+        f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" font-size="11" fill="{EXPECTED}" '
+        f'aria-label="{html.escape(figure["title"])}">{"".join(parts)}</svg>'
+    )
+
+
+def _seconds(stamps: Sequence[str]) -> Floats:
+    return np.array(stamps, "datetime64[s]").astype(np.float64)
+
+
+def _value_axis(figure: Figure) -> _Axis:
+    given = figure["layout"]["yaxis"]
+    values = np.concatenate([np.array(trace["y"], np.float64) for trace in figure["data"]])
+    values = values[np.isfinite(values)]
+    if given.get("rangemode") == "tozero" or not len(values):
+        values = np.append(values, 0.0)
+    margin = 0.06 * (np.ptp(values) or abs(values[0]) or 1.0)
+    low, high = given.get("range") or (values.min() - margin, values.max() + margin)
+    return _Axis(low, high, _BOTTOM, _TOP)
+
+
+def _value_ticks(y: _Axis, unit: str) -> Iterator[str]:
+    least = (y.high - y.low) / 6
+    power = 10.0 ** math.floor(math.log10(least))
+    step = next(n * power for n in (1, 2, 5, 10) if n * power >= least)
+    for count in range(math.ceil(y.low / step), math.floor(y.high / step) + 1):
+        at = y.place(count * step)
+        yield f'<path d="M{_LEFT} {at:.1f}H{_RIGHT}" stroke="#e4e8ec"/>'
+        yield _text(f"{count * step:.6g}", _LEFT - 6, at + 4, "end")
+    yield f'<g transform="translate(12 {(_TOP + _BOTTOM) // 2}) rotate(-90)">'
+    yield _text(unit, 0, 0, "middle") + "</g>"
+
+
+def _time_ticks(x: _Axis) -> Iterator[str]:
+    least_s = (x.high - x.low) / _MOST_TICKS
+    if step_s := next((each for each in _TIME_STEPS_S if each >= least_s), None):
+        ticks = np.arange(x.low // step_s, x.high // step_s + 1) * step_s
+        moments = ticks.astype(np.int64).astype("datetime64[s]")
+        form = "%d %b %Y" if step_s >= _DAY_S else "%d %b %H:%M"
+    else:
+        first, last = np.array([x.low, x.high], np.int64).astype("datetime64[s]").astype("M8[M]")
+        months = np.arange(first, last + 1, math.ceil(least_s / (31 * _DAY_S)))
+        moments, form = months.astype("datetime64[s]"), "%b %Y"
+    yield f'<path d="M{_LEFT} {_BOTTOM}H{_RIGHT}" stroke="#b9c2cb"/>'
+    for moment, at in zip(moments.tolist(), x.place(moments.astype(np.float64)), strict=True):
+        if _LEFT <= at <= _RIGHT - 24:
+            yield f'<path d="M{at:.1f} {_BOTTOM}v4" stroke="#b9c2cb"/>'
+            yield _text(moment.strftime(form), at, _BOTTOM + 17, "middle")
+
+
+def _trace(trace: Trace, x: _Axis, y: _Axis) -> str:
+    across, down = x.place(_seconds(trace["x"])), y.place(np.array(trace["y"], np.float64))
+    is_dots, is_steps = trace["mode"] == "markers", trace.get("line", {}).get("shape") == "hv"
+    moves, is_joined = [], False
+    for a, d in zip(across.round(1).tolist(), down.round(1).tolist(), strict=True):
+        if math.isfinite(d):
+            joined = f"H{a}V{d}" if is_steps else f"L{a} {d}"
+            # With round ends, a line of no length is a dot.
+            moves.append(joined if is_joined else f"M{a} {d}h0")
+        is_joined = math.isfinite(d) and not is_dots
+    return f'<path d="{"".join(moves)}" {_paint(trace)}/>'
+
+
+def _paint(look: dict[str, Any]) -> str:
+    """Of a trace or a mark."""
+    if "fillcolor" in look:
+        return f'fill="{look["fillcolor"]}"'
+    line = look.get("line") or {"color": look["marker"]["color"], "width": 2.5}
+    dashes = _DASHES.get(line.get("dash", ""), "none")
+    return (
+        f'fill="none" stroke="{line["color"]}" stroke-width="{line["width"]}" '
+        f'stroke-dasharray="{dashes}" stroke-linecap="round" stroke-linejoin="round"'
+    )
+
+
+def _mark(shape: dict[str, Any], x: _Axis) -> str:
+    start, end = x.place(_seconds([shape["x0"], shape["x1"]]))
+    across = f"H{end:.1f}V{_TOP}" if shape["type"] == "rect" else ""
+    drawn = f'<path d="M{start:.1f} {_TOP}V{_BOTTOM}{across}" {_paint(shape)}/>'
+    words = shape.get("label", {}).get("text", "")
+    if start - _LEFT > _LETTER_WIDTH * len(words):
+        return drawn + _text(words, start - 4, _TOP + 11, "end")
+    return drawn + _text(words, start + 4, _TOP + 11, "start")
+
+
+def _legend(traces: Sequence[Trace], shapes: Sequence[dict[str, Any]]) -> Iterator[str]:
+    named = [each for each in (*traces, *shapes) if "name" in each and each.get("showlegend", True)]
+    at = float(_LEFT)
+    for each in sorted(named, key=lambda each: each.get("legendrank", 1000)):
+        outline = "m0 -5h18v10h-18" if "fillcolor" in each else "h18"
+        yield f'<path d="M{at:.0f} 11{outline}" {_paint(each)}/>'
+        yield _text(each["name"], at + 23, 15, "start")
+        at += 38 + _LETTER_WIDTH * len(each["name"])
+
+
+def _text(words: str, x: float, y: float, anchor: str) -> str:
+    """Labels come escaped for Plotly or not at all, and leave escaped once."""
+    escaped = html.escape(html.unescape(words))
+    return f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}">{escaped}</text>'

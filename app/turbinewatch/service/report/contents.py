@@ -1,0 +1,107 @@
+"""Reads what a report says from the store, a turbine at a time."""
+
+import time
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+
+from turbinewatch.alerting.alert import BLINDNESS_KINDS, SEVERITY_RANK
+from turbinewatch.config import Config
+from turbinewatch.data import Repair
+from turbinewatch.engine.series import INDICATOR, SCADA
+from turbinewatch.errors import InputError
+from turbinewatch.plots import Source, draw_alert
+from turbinewatch.plots.style import Figure
+from turbinewatch.service.report.watching import Near, Watching, nearness, watching
+from turbinewatch.store import alerts, retirement, turbines
+from turbinewatch.store.alerts import StoredAlert
+from turbinewatch.store.database import Database
+from turbinewatch.store.history import History
+from turbinewatch.store.turbines import Progress
+
+# A plot takes up to about 50 KB, and the page must still pass as an attachment.
+MOST_PLOTTED = 100
+_MOST_NEAR = 15
+
+
+@dataclass(frozen=True)
+class Scope:
+    """What was asked for. The period is in data time, and excludes `until`."""
+
+    since: int | None = None
+    until: int | None = None
+    # Patterns.
+    turbines: Sequence[str] = ()
+    group: str | None = None
+
+
+@dataclass
+class Report:
+    scope: Scope
+    made_at: int
+    watching: list[Watching] = field(default_factory=list)
+    retired: set[str] = field(default_factory=set)
+    # Those that were open at some time in the period, the gravest first.
+    alerts: list[StoredAlert] = field(default_factory=list)
+    # By alert id.
+    figures: dict[str, Figure] = field(default_factory=dict)
+    repairs: list[tuple[str, Repair]] = field(default_factory=list)
+    nearest: list[Near] = field(default_factory=list)
+
+    @property
+    def verdicts(self) -> dict[str, Counter[str | None]]:
+        """Outcomes by kind of alert. None counts those that nobody has judged."""
+        by_kind: defaultdict[str, Counter[str | None]] = defaultdict(Counter)
+        for stored in self.alerts:
+            by_kind[stored.alert.kind][stored.outcome] += 1
+        return dict(sorted(by_kind.items()))
+
+
+def gather(database: Database, config: Config, scope: Scope) -> Report:
+    if scope.since is not None and scope.until is not None and scope.until <= scope.since:
+        raise InputError("until: the period must end after it begins")
+    report, since = Report(scope, time.time_ns()), scope.since or 0
+    in_fleet, retired = turbines.all_progress(database), retirement.of_fleet(database)
+    fleet = _chosen(retired | in_fleet, config, scope)
+    report.retired = fleet.keys() - in_fleet.keys()
+    found = alerts.newest_first(database, archived_since=since)
+    report.alerts = sorted(
+        (s for s in found if s.alert.turbine in fleet and s.alert.was_open_in(since, scope.until)),
+        key=lambda s: (s.alert.kind in BLINDNESS_KINDS, -SEVERITY_RANK[s.alert.severity]),
+    )
+    for name, progress in fleet.items():
+        # Time after a turbine's last data counts once it has raised its "no data" alert.
+        end = report.made_at if progress.silent and name in in_fleet else progress.head
+        end = end if scope.until is None else min(end, scope.until)
+        history, repairs = History(database, name), turbines.repairs(database, name)
+        if (start := max(since, progress.first)) < end:
+            statuses = turbines.summary(database, name).statuses
+            present = {status.subject for own in statuses.values() for status in own}
+            report.watching.append(watching(history, name, start, end, present))
+            report.nearest += nearness(history, name, start, end)
+        report.repairs += [
+            (name, repair)
+            for repair in repairs
+            if since <= repair.time and (scope.until is None or repair.time < scope.until)
+        ]
+        own = [s.alert for s in report.alerts[:MOST_PLOTTED] if s.alert.turbine == name]
+        series = {kind + each for kind in (INDICATOR, SCADA) for each in history.names(kind)}
+        source = Source(series, history.read, min(progress.first, end), end + 1, repairs=repairs)
+        report.figures |= {a.id: figure for a in own for figure in draw_alert(source, a)[:1]}
+    report.nearest = sorted(report.nearest, reverse=True)[:_MOST_NEAR]
+    report.repairs.sort(key=lambda each: each[1].time)
+    return report
+
+
+def _chosen(known: dict[str, Progress], config: Config, scope: Scope) -> dict[str, Progress]:
+    patterns = [config.turbine_name(pattern) for pattern in scope.turbines] or ["*"]
+    chosen = {
+        name: known[name]
+        for name in sorted(known)
+        if any(fnmatchcase(name, pattern) for pattern in patterns)
+        and scope.group in (None, config.group_of(name))
+    }
+    if not chosen and (scope.turbines or scope.group):
+        raise InputError("no turbine that has sent data matches this turbine and group")
+    return chosen

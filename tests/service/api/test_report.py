@@ -1,0 +1,106 @@
+"""The report on a period, against a farm whose gaps and faults are known."""
+
+import re
+from dataclasses import replace
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+from harness.scenario import FARM, START
+from tests.service.api.site import Site
+from turbinewatch.alerting.hours import HourState
+from turbinewatch.cli.main import app
+from turbinewatch.data import Batch
+from turbinewatch.plots import style
+from turbinewatch.plots.svg import to_svg
+from turbinewatch.service.api import turbines as turbine_routes
+from turbinewatch.service.report import Scope, gather
+from turbinewatch.service.report.watching import watched_share
+from turbinewatch.times import DAY, HOUR, format_time
+
+MARKUP = "<script>alert(1)</script>"
+
+
+@pytest.fixture
+def site(store_url, tmp_path):
+    return Site(store_url, tmp_path / "archive").install("T02", "T03")
+
+
+def send(site, turbine, first_hour, last_hour, without=None):
+    rows = FARM.rows(turbine, START + first_hour * HOUR, START + last_hour * HOUR)
+    columns = {name: values for name, values in rows.columns.items() if name != without}
+    site.send(Batch(turbine, rows=[replace(rows, columns=columns)]))
+    site.settle()
+
+
+def tallies(site, **scope):
+    report = gather(site.database, site.config, Scope(**scope))
+    return {(w.turbine, name): tally for w in report.watching for name, tally in w.tallies.items()}
+
+
+def test_the_share_watched_leaves_out_gaps_lost_signals_and_learning(site):
+    for hour in range(6):
+        send(site, "T03", hour, hour + 1)
+    send(site, "T03", 12, 18, without="generator_temp")
+    send(site, "T03", 18, 24)
+    send(site, "T04", 12, 24)
+    for turbine in ("T03", "T04"):
+        site.call("POST", f"/turbines/{turbine}/flush", 202)
+    site.settle()
+    found = tallies(site)
+    shares = [watched_share(found[key]) for key in (("T03", "gearbox"), ("T03", "generator"))]
+    assert shares == [0.75, 0.5]
+    generator = found["T03", "generator"]
+    assert (generator[HourState.NO_DATA], generator[HourState.NOT_JUDGED]) == (6, 6)
+    assert +found["T04", "gearbox"] == {HourState.LEARNING: 12}
+    gap = tallies(site, since=START + 7 * HOUR, until=START + 10 * HOUR)
+    assert (+gap["T03", "gearbox"], ("T04", "gearbox") in gap) == ({HourState.NO_DATA: 3}, False)
+
+    site.settle(wait_s=2 * 3600)
+    assert watched_share(tallies(site, until=START + 2 * DAY)["T03", "gearbox"]) == 0.375
+
+
+def test_the_page_holds_plots_comments_verdicts_and_no_script(site, tmp_path, monkeypatch):
+    site.live_through(0, 2, "T02", "T03")
+    (alert,) = site.get("/alerts?turbine=T02")
+    site.call("POST", f"/alerts/{alert['id']}/comments", text=MARKUP)
+    site.call("POST", f"/alerts/{alert['id']}/close", outcome="false_alarm", text="A heat wave")
+    nearest = gather(site.database, site.config, Scope()).nearest
+    assert (nearest[0].turbine, nearest[0].component) == ("T02", "generator")
+    assert nearest[0].ratio > 1 > nearest[-1].ratio
+
+    # From here on it is read from the archive.
+    monkeypatch.setattr(turbine_routes, "_RETIREMENT_WAIT_S", 0)
+    site.call("DELETE", "/turbines/T02", 202)
+    site.settle()
+    monkeypatch.setattr("httpx.Client", lambda **_: site.http)
+    words = ["report", "--turbine", "T02", "--out", str(tmp_path / "new/report.html")]
+    CliRunner().invoke(app, words, catch_exceptions=False)
+    page = (tmp_path / "new/report.html").read_text("utf-8")
+    for said in ("&lt;script&gt;", "A heat wave", "outcome: false alarm", "1 of 1 with a verdict"):
+        assert said in page
+    assert "T02 (retired)" in page and "T03" not in page and page.count("<figure>") == 1
+    assert not re.search(r'<script|(src|href)="(?!data:)', page)
+
+    before = site.http.get(f"/v1/report?until={format_time(START + DAY // 2)}").text
+    assert alert["id"] not in before and "T03" in before
+    assert "no record" in site.http.get("/v1/report?since=2001-01-01&until=2001-02-01").text
+    for query in ("since=May", "since=2025-02-01&until=2025-01-01", "group=south"):
+        site.call("GET", f"/report?{query}", 422)
+
+
+@pytest.mark.parametrize("span", [HOUR, 9 * DAY, 900 * DAY])
+def test_a_line_is_drawn_where_its_axis_says_and_broken_at_a_gap(span):
+    times, values = START + np.arange(5) * (span // 4), np.array([0.0, 10, 20, 30, 40])
+    line = style.line(MARKUP, times, values, [np.arange(2), np.arange(3, 5)], "#123456")
+    figure = style.figure("key", MARKUP, "", [line], "°C")
+    figure["layout"]["xaxis"]["range"] = style.stamps(times[[0, -1]])
+    drawn = ElementTree.fromstring(to_svg(figure))
+    heights = {text.text: float(text.get("y")) - 4 for text in drawn.iter("text")}
+    path = drawn.find("svg/path").get("d")
+    moves = re.findall(r"([ML])[\d.]+ ([\d.]+)", path)
+    assert [move for move, _ in moves] == list("MLML") and MARKUP in heights
+    wanted = [heights[label] for label in ("0", "10", "30", "40")]
+    assert [float(height) for _, height in moves] == pytest.approx(wanted, abs=0.11)
