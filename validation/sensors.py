@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from harness.monitored import Monitored
-from turbinewatch.config import Config, Settings
+from turbinewatch.config import Config
 from turbinewatch.data import Rows
 from turbinewatch.engine.monitors.quality import QualityMonitor
 from turbinewatch.sources.files import FileSet
@@ -30,8 +30,38 @@ COLUMNS = {
     "generator_bearing_2_temp": ("Gen_Bear2_Temp_Avg", "Db2t_avg"),
     "generator_temp": ("Gen_Phase1_Temp_Avg", "Dst_avg"),
 }
+# The further temperatures of components.
+FURTHER = {
+    "edp": {
+        "generator_2_temp": "Gen_Phase2_Temp_Avg",
+        "generator_3_temp": "Gen_Phase3_Temp_Avg",
+        "generator_slip_ring_temp": "Gen_SlipRing_Temp_Avg",
+        "hydraulic_oil_temp": "Hyd_Oil_Temp_Avg",
+        "transformer_temp": "HVTrafo_Phase1_Temp_Avg",
+        "transformer_2_temp": "HVTrafo_Phase2_Temp_Avg",
+        "transformer_3_temp": "HVTrafo_Phase3_Temp_Avg",
+        "converter_grid_temp": "Grd_InverterPhase1_Temp_Avg",
+        "converter_rotor_temp": "Grd_RtrInvPhase1_Temp_Avg",
+        "converter_rotor_2_temp": "Grd_RtrInvPhase2_Temp_Avg",
+        "converter_rotor_3_temp": "Grd_RtrInvPhase3_Temp_Avg",
+        "converter_coolant_temp": "Cont_VCP_WtrTemp_Avg",
+        "converter_choke_temp": "Cont_VCP_ChokcoilTemp_Avg",
+        "converter_controller_temp": "Cont_VCP_Temp_Avg",
+        "converter_busbar_temp": "Grd_Busbar_Temp_Avg",
+        # These three belong to no component, so they are watched only as listed targets.
+        "top_controller_temp": "Cont_Top_Temp_Avg",
+        "hub_controller_temp": "Cont_Hub_Temp_Avg",
+        "spinner_temp": "Spin_Temp_Avg",
+    },
+    "la_haute_borne": {
+        "gearbox_bearing_2_temp": "Gb2t_avg",
+        "gearbox_inlet_temp": "Git_avg",
+        "main_bearing_temp": "Rbt_avg",
+    },
+}
 FARMS = {"edp": "T*.csv.gz", "la_haute_borne": "R*.csv.gz"}
 BEARINGS = [signal for signal in COLUMNS if "bearing" in signal]
+SLOW = ("transformer_temp", "converter_grid_temp", "spinner_temp")
 EXPECTED_ALERTS = {
     ("T07", "generator_bearing_2_temp", "2017-08-28"),
     ("R80721", "ambient_temp", "2017-06-09"),
@@ -43,7 +73,8 @@ BEFORE, AFTER = 2000, 1008
 
 def read_farm(folder: Path, farm: str) -> dict[str, Rows]:
     column = list(FARMS).index(farm)
-    config = Config({"signals": {signal: names[column] for signal, names in COLUMNS.items()}})
+    signals = {signal: names[column] for signal, names in COLUMNS.items()} | FURTHER[farm]
+    config = Config({"signals": signals})
     blocks: dict[str, list[Rows]] = {}
     for batch in FileSet(sorted((folder / farm).glob(FARMS[farm])), config).batches():
         blocks.setdefault(batch.turbine, []).extend(batch.rows)
@@ -51,7 +82,9 @@ def read_farm(folder: Path, farm: str) -> dict[str, Rows]:
 
 
 def screen(rows: Rows) -> tuple[Rows, Monitored]:
-    run = Monitored(QualityMonitor, Settings())
+    """Every temperature is a target, those of no component too."""
+    targets = [name for name in rows.columns if name.endswith("_temp")]
+    run = Monitored(QualityMonitor, Config({"temperature": {"targets": targets}}).defaults)
     return run.screen(rows), run
 
 
@@ -113,7 +146,7 @@ def with_jumps(stretches: list[Rows]) -> Iterator[tuple[str, bool]]:
 
 
 def with_freezes(stretches: list[Rows]) -> Iterator[tuple[str, bool]]:
-    for signal in COLUMNS:
+    for signal in (*COLUMNS, *filter(stretches[0].columns.__contains__, SLOW)):
         held = [np.full(AFTER, piece.columns[signal][BEFORE]) for piece in stretches]
         results = [
             disturbed(p, signal, values)[0] for p, values in zip(stretches, held, strict=True)

@@ -6,7 +6,7 @@ from copy import deepcopy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.alerting.bench import Bench, at, day_reports
+from tests.alerting.bench import FRONT, Bench, at, day_reports
 from turbinewatch.alerting.scores import STOPPED, Obstacle, Repaired
 from turbinewatch.times import parse_time
 
@@ -62,7 +62,7 @@ def test_any_chunking_waiting_or_restart_gives_the_same_transitions(spells, rand
     done = 0
     while done < len(days):
         size = random.randint(1, 30)
-        awaited = {"temperature": at(done + random.randint(0, size))}
+        awaited = {(FRONT.component, "temperature"): at(done + random.randint(0, size))}
         broken.decide([r for day in days[done : done + size] for r in day], None, awaited).restart()
         done += size
     broken.decide([])

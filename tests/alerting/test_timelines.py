@@ -95,7 +95,8 @@ def test_a_repair_by_a_person_does_not_wait_for_the_peers():
 
 
 def test_scores_that_follow_an_awaited_one_wait_for_it():
-    bench = Bench().days(4).decide(day_reports(2, 0.0), None, {"temperature": at(2)})
+    awaited = {(FRONT.component, "temperature"): at(2)}
+    bench = Bench().days(4).decide(day_reports(2, 0.0), None, awaited)
     bench.decide([Score(at(2), DAY, "front", "excess", 4, 1)])
     assert bench.told == [(2, "firing", "warning")]
 

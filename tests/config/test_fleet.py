@@ -1,6 +1,8 @@
+import tomllib
+
 import pytest
 
-from turbinewatch.config import load_config
+from turbinewatch.config import Config, load_config
 from turbinewatch.errors import InputError
 
 
@@ -69,3 +71,30 @@ def test_a_group_overrides_key_by_key(tmp_path, encoding):
     assert (north["Watt"], north["Ws"].signal) == (("power", 0.001, 0), "wind_speed")
     assert "P" in other
     assert "P" not in north
+
+
+def test_a_turbines_own_thresholds_come_before_its_groups():
+    text = """
+        temperature.thresholds = { gearbox_oil_temp = { lasting_c = 3, sudden_c = 9 }, "*" = 2 }
+        turbines.T01.temperature = { min_excess_c = 1.5, thresholds = { "gearbox_*" = 5 } }
+    """
+    own, other = (Config(tomllib.loads(text)).settings(t).temperature for t in ("T01", "T02"))
+    oil = own.thresholds_of("gearbox_oil_temp")
+    assert (oil.lasting_c, oil.sudden_c, own.min_excess_c) == (5, 9, 1.5)
+    assert own.thresholds_of("generator_temp").lasting_c == 2
+    assert (other.thresholds_of("gearbox_oil_temp").lasting_c, other.min_excess_c) == (3, 1)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("temperature.thresholds.gearbox_oil = 3", "'gearbox_oil', which is not among the targets"),
+        ("temperature.thresholds.gearbox_oil_temp = -3", "greater than 0"),
+        ("temperature.thresholds.gearbox_oil_temp.lasting = 3", "did you mean 'lasting_c'"),
+        ("turbines.T01.temperature.thresholds.power = 3", "turbines.T01.temperature: thresholds"),
+        ("turbines.T01.temperature.targets = []", "unknown key 'targets'"),
+    ],
+)
+def test_a_threshold_that_could_never_apply_is_refused(text, message):
+    with pytest.raises(InputError, match=message):
+        Config(tomllib.loads(text))

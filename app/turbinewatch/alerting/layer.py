@@ -10,7 +10,7 @@ from turbinewatch.alerting.coverage import Coverage, SubjectCoverage
 from turbinewatch.alerting.findings import Ended, Verdict
 from turbinewatch.alerting.hours import HourLog
 from turbinewatch.alerting.incidents import Incidents
-from turbinewatch.alerting.scores import Gone, Period, Repaired, Report, Score, Subject
+from turbinewatch.alerting.scores import AlertKey, Gone, Period, Repaired, Report, Score, Subject
 from turbinewatch.alerting.sources import Arrivals, Sources
 from turbinewatch.alerting.states import Situation, Status
 from turbinewatch.alerting.statistics import Statistic
@@ -76,9 +76,9 @@ class AlertingLayer:
         self,
         reports: Iterable[Report],
         arrivals: Arrivals | None = None,
-        awaited: Mapping[str | None, int] | None = None,
+        awaited: Mapping[AlertKey, int] | None = None,
     ) -> list[Transition]:
-        """`awaited` gives, by kind of alert, the time of the first score that is still to come."""
+        """`awaited` gives, by alert, the time of the first score that is still to come."""
         state = self.state
         verdicts = list(state.sources.add(arrivals, self._limit)) if arrivals else []
         for report in reports:
@@ -166,12 +166,12 @@ class AlertingLayer:
             yield from state.coverage.repair(report, subject)
         state.held.append(report)
 
-    def _release(self, awaited: Mapping[str | None, int]) -> list[Score | Repaired | Gone]:
+    def _release(self, awaited: Mapping[AlertKey, int]) -> list[Score | Repaired | Gone]:
         """In time order. An alert's findings all wait together, whichever monitor they are of."""
         items = sorted(self.state.held, key=lambda item: (item.time, not isinstance(item, Score)))
         waits: dict[str, int] = {}
         for name, subject in self._subjects.items() if awaited else ():
-            if times := [awaited[rule.kind] for rule in subject.rules if rule.kind in awaited]:
+            if times := [awaited[key] for key in subject.alert_keys if key in awaited]:
                 waits[name] = min(times)
         due, self.state.held = [], []
         for place, item in enumerate(items):

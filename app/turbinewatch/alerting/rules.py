@@ -1,7 +1,7 @@
 """Every alert rule of the product, as data. The manual's table is checked against this one."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 from turbinewatch.config.webhooks import Kind, Severity
@@ -54,19 +54,26 @@ class Rule:
 # fmt: off
 WARM = Rule(
     "warm", "temperature", "excess_beyond_peers", "°C",
-    window=10 * DAY, statistic="mean", least=7 * DAY,
-    levels={"warning": Level(3), "critical": Level(6, 6)}, clear=Level(1.2), recovery=14 * DAY,
+    window=28 * DAY, statistic=0.75, least=21 * DAY,
+    levels={"warning": Level(0.8, 1), "critical": Level(2.4, 5)},
+    clear=Level(0.2, 0.25), recovery=28 * DAY,
+)
+WARMER_THAN_SIBLINGS = replace(WARM, name="warmer_than_siblings", measure="excess_beyond_siblings")
+WARM_WITH_PEERS = replace(
+    WARM, name="warm_with_peers", measure="shared_excess", levels={"info": Level(0.8, 1)},
+    recovery=7 * DAY,
 )
 HOT = Rule(
     "hot", "temperature", "row_excess", "°C",
-    window=3 * HOUR, statistic=1.0, least=3 * HOUR,
-    levels={"warning": Level(1), "critical": Level(2)}, clear=Level(0.75), recovery=10 * DAY,
+    window=DAY, statistic="mean", least=12 * HOUR,
+    levels={"warning": Level(6, 6), "critical": Level(12, 12)}, clear=Level(3, 3), recovery=7 * DAY,
 )
-WARM_WITH_PEERS = Rule(
-    "warm_with_peers", "temperature", "shared_excess", "°C",
-    window=10 * DAY, statistic="mean", least=7 * DAY,
-    levels={"info": Level(3)}, clear=Level(1.2), recovery=7 * DAY,
+OUTLIER = Rule(
+    "outlier", "temperature", "above_peers", "°C",
+    window=14 * DAY, statistic=0.5, least=10 * DAY,
+    levels={"warning": Level(4, 8)}, clear=Level(2, 4), recovery=28 * DAY,
 )
+SIBLING_OUTLIER = replace(OUTLIER, name="sibling_outlier", measure="sibling_gap_above_peers")
 WARMER_BASELINE = Rule(
     "warmer_baseline", "temperature", "baseline_rise", "°C",
     window=7 * DAY, statistic=0.0, least=0,
@@ -74,8 +81,8 @@ WARMER_BASELINE = Rule(
 )
 BELOW_MODEL = Rule(
     "below_model", None, "excess", "°C", direction=-1,
-    window=10 * DAY, statistic=0.75, least=10 * DAY,
-    levels={"info": Level(3)}, clear=Level(1.2), recovery=3 * DAY,
+    window=14 * DAY, statistic=0.75, least=10 * DAY,
+    levels={"info": Level(2, 2.5)}, clear=Level(1, 1.25), recovery=3 * DAY,
 )
 NARX_RMSE = Rule(
     "narx_rmse", "temperature", "rmse", "°C",
@@ -150,6 +157,11 @@ BAD_READINGS = Rule(
     "bad_readings", "sensor", "bad_readings", "readings",
     window=DAY, statistic="sum", least=0,
     levels={"info": Level(0, 3), "warning": Level(0, 36)}, clear=Level(0, 1), recovery=0,
+)
+WRONG_AIR = Rule(
+    "wrong_air", "sensor", "air_error", "°C",
+    window=4 * DAY, statistic=0.75, least=3 * DAY,
+    levels={"warning": Level(4, 2.5)}, clear=Level(2, 1.25), recovery=3 * DAY,
 )
 # fmt: on
 

@@ -7,12 +7,34 @@ from msgspec import Struct
 
 from turbinewatch.alerting.rules import Rule
 
+# A component and a kind of alert, which have one open alert at most.
+AlertKey = tuple[str, str | None]
+
 
 class Unready(NamedTuple):
     """Why a subject has no usable model or baseline."""
 
     state: Literal["learning", "stale"]
     reason: str
+
+
+class Sensitivity(NamedTuple):
+    """The smallest rises of a temperature that its rules can be expected to warn of."""
+
+    # Within a month of production; None while a baseline is learned.
+    lasting_c: float | None
+    # Within a day of production.
+    sudden_c: float
+    # As `lasting_c`, if its siblings do not rise with it; None if that is no finer.
+    alone_c: float | None = None
+
+    @property
+    def words(self) -> str:
+        sudden = f"+{self.sudden_c:.1f} °C within a day"
+        if self.lasting_c is None:
+            return f"detects {sudden}"
+        alone = f" (+{self.alone_c:.1f} °C against its siblings)" if self.alone_c else ""
+        return f"detects +{self.lasting_c:.1f} °C within a month{alone}, {sudden}"
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,6 +57,11 @@ class Subject:
     # Whether its component's state depends on it. A second opinion, or a check of a sensor,
     # can raise alerts but cannot make a component `ok` or `unknown`.
     essential: bool = True
+    sensitivity: Sensitivity | None = None
+
+    @property
+    def alert_keys(self) -> set[AlertKey]:
+        return {(self.component, rule.kind) for rule in self.rules}
 
     @property
     def is_expected(self) -> bool:

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from turbinewatch.alerting.alert import Alert
 from turbinewatch.alerting.coverage import SubjectCoverage
-from turbinewatch.alerting.scores import Subject
+from turbinewatch.alerting.scores import Sensitivity, Subject
 from turbinewatch.alerting.statistics import Nearness
 from turbinewatch.times import HOUR, format_time
 
@@ -31,6 +31,8 @@ class Status:
     nearness: Nearness | None = None
     # The name of the model that it is judged by, or waits for.
     model: str = ""
+    label: str = ""
+    sensitivity: Sensitivity | None = None
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,15 @@ class Situation:
             state, reason = "watching", ""
         nearness = self.nearness if state == "watching" else None
         return Status(
-            subject.component, state, reason, subject.name, known.scored_at, nearness, subject.model
+            subject.component,
+            state,
+            reason,
+            subject.name,
+            known.scored_at,
+            nearness,
+            subject.model,
+            subject.label,
+            subject.sensitivity,
         )
 
     def _blindness(self, limit: int) -> str | None:
@@ -86,6 +96,7 @@ def component_states(
     reasons: defaultdict[str, list[str]] = defaultdict(list)
     judged: dict[str, bool] = {}
     nearest: dict[str, Nearness] = {}
+    detects: defaultdict[str, list[dict[str, Any]]] = defaultdict(list)
     for alert in firing:
         states[alert.component].append(alert.severity)
         reasons[alert.component].append(alert.summary)
@@ -97,6 +108,9 @@ def component_states(
         if status.nearness:
             so_far = nearest.get(status.component, status.nearness)
             nearest[status.component] = max(so_far, status.nearness)
+        if size := status.sensitivity:
+            named = {"indicator": status.subject, "label": status.label, "summary": size.words}
+            detects[status.component].append(named | size._asdict())
     return {
         component: {
             "state": min(states[component], key=STATES.index),
@@ -104,6 +118,7 @@ def component_states(
             "watched": judged.get(component),
             "nearness": nearest[component].ratio if component in nearest else None,
             "nearest": nearest[component].indicator if component in nearest else None,
+            "detects": detects[component],
         }
         for component in sorted(states)
     }

@@ -83,7 +83,8 @@ def scada(
 def _default_target(past: "Past", settings: "Settings") -> str:
     import numpy as np
 
-    present = [s for s in settings.temperature.watched if np.isfinite(past.rows.column(s)).any()]
+    targets = settings.temperature.targets_among(past.rows.columns)
+    present = [s for s in targets if np.isfinite(past.rows.column(s)).any()]
     if not present:
         raise InputError(f"{past.turbine} has no drive-train temperature; map one under [signals]")
     return _PAPERS_TARGET if _PAPERS_TARGET in present else present[0]

@@ -26,6 +26,8 @@ def fit(
     from turbinewatch.modelfile import Model
     from turbinewatch.offline.fit import collect_pasts, train
     from turbinewatch.offline.model_folder import save_models
+    from turbinewatch.offline.verdict import verdicts
+    from turbinewatch.service.supervisor import usable_cores
     from turbinewatch.sources.log_matching import warn_of_unmatched
     from turbinewatch.sources.logbook import repairs_from
 
@@ -37,13 +39,13 @@ def fit(
     warn_of_unmatched(log, data.watched)
     options.make_folder("--models", models)
     with progress_bar("Training") as show:
-        outcomes = list(train(pasts, data.config, progress=show))
+        outcomes = list(train(pasts, data.config, progress=show, cores=usable_cores()))
     trained = [outcome for outcome in outcomes if isinstance(outcome, Model)]
     lacking = [
         f"{o.turbine} {o.name} needs {o.needs}" for o in outcomes if not isinstance(o, Model)
     ]
     if not trained:
-        nothing = "the files hold no drive-train temperature, tower channel or frequency"
+        nothing = "the files hold no component's temperature, tower channel or frequency"
         raise InputError(f"no model could be trained: {'; '.join(lacking[:3]) or nothing}")
     save_models(models, trained)
     for model in sorted(trained, key=lambda model: (model.turbine, model.name)):
@@ -54,3 +56,5 @@ def fit(
         print(f"{model.turbine} {model.name}: {span},{marks} {scores}")
     for line in lacking:
         print(f"not trained: {line}", file=sys.stderr)
+    for line in verdicts(pasts, outcomes, data.config):
+        print(line)

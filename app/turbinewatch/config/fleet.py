@@ -13,6 +13,7 @@ from pydantic import BaseModel, Field, ValidationError
 from turbinewatch.config.service import Limits, Service
 from turbinewatch.config.settings import Settings
 from turbinewatch.config.table import Name
+from turbinewatch.config.temperature import Temperature
 from turbinewatch.config.tokens import Token
 from turbinewatch.config.turbines import Turbine, alias_key, index_aliases
 from turbinewatch.config.webhooks import Webhook
@@ -52,6 +53,13 @@ class Config:
             name: _validate(_Group, _override(shared, group), f"groups.{name}")
             for name, group in document.groups.items()
         }
+        self._own_settings: dict[str, Settings] = {}
+        for name, turbine in document.turbines.items():
+            if turbine.temperature:
+                group = self.settings(name)
+                keys = group.temperature.overridden(turbine.temperature)
+                own = _validate(Temperature, keys, f"turbines.{name}.temperature")
+                self._own_settings[name] = group.model_copy(update={"temperature": own})
         self.webhooks = self._name_webhooks(document.webhooks)
 
     def turbine_name(self, written: str) -> str:
@@ -68,7 +76,10 @@ class Config:
         return DEFAULT_GROUP
 
     def settings(self, turbine: str) -> Settings:
-        return self._groups.get(self.group_of(turbine), self.defaults)
+        return self._own_settings.get(turbine) or self.group_settings(self.group_of(turbine))
+
+    def group_settings(self, group: str) -> Settings:
+        return self._groups.get(group, self.defaults)
 
     @property
     def all_settings(self) -> list[Settings]:

@@ -1,14 +1,16 @@
-"""`[turbines.NAME]`: the other names that a turbine goes by."""
+"""`[turbines.NAME]`: the other names that a turbine goes by, and its own thresholds."""
 
 from collections.abc import Mapping
 
 from turbinewatch.config.table import ConfigTable, Name
+from turbinewatch.config.temperature import TurbineTemperature
 from turbinewatch.errors import InputError
 from turbinewatch.names import check_turbine_name
 
 
 class Turbine(ConfigTable):
     aliases: tuple[Name, ...] = ()
+    temperature: TurbineTemperature | None = None
 
 
 def alias_key(name: str) -> str:

@@ -69,7 +69,12 @@ def upgrade(saved: bytes, turbine: str, settings: Settings) -> bytes:
     if (temperature := old.runners.get("temperature")) and temperature.saved:
         docket = unpack(temperature.saved, _Temperature).docket
         _recall_days(docket, alerting, settings)
-        days = [waiting for waiting in docket.waiting if waiting[0] == "Day"]
+        # Each reading keeps its excess, uncertainty and scatter, and loses its thresholds.
+        days = [
+            ["Day", waiting[1], {signal: reading[:3] for signal, reading in waiting[2].items()}]
+            for waiting in docket.waiting
+            if waiting[0] == "Day"
+        ]
         own = msgspec.msgpack.decode(temperature.saved) | {"days": days}
         fields["runners"]["temperature"]["saved"] = pack(own)
     for alert in old.watchdog.firing.values():

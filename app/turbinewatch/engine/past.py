@@ -1,7 +1,8 @@
 """What training sees: stored history, the same whether it came from files or from the service."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,9 @@ from numpy.typing import NDArray
 from turbinewatch.config import Settings
 from turbinewatch.data import Repair, Rows, Table, Times
 from turbinewatch.modelfile import Model
+
+# The built-in `map`, or one that runs the jobs in other processes.
+JobMap = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,12 @@ class Past:
     # The models in use now, by name.
     models: Mapping[str, Model] = field(default_factory=dict)
 
+    def narrowed(self, signals: Iterable[str], model: str) -> "Past":
+        """Only what one model is trained from, which is cheap to send to another process."""
+        columns = {name: self.rows.columns[name] for name in signals if name in self.rows.columns}
+        models = {model: self.models[model]} if model in self.models else {}
+        return replace(self, rows=Rows(self.rows.times, columns), records={}, models=models)
+
     def outside_alerts(self, component: str, times: Times) -> NDArray[np.bool_]:
         clear = np.ones(len(times), np.bool_)
         for exclusion in self.exclusions:
@@ -52,6 +62,7 @@ class Training:
     # Nobody asked for this fit, so it should wait for enough data to be trusted.
     automatic: bool = False
     progress: Callable[[str], None] = lambda _: None
+    map_jobs: JobMap = map
 
 
 @dataclass(frozen=True)

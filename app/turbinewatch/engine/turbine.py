@@ -11,7 +11,7 @@ from turbinewatch.alerting.closing import Closing
 from turbinewatch.alerting.findings import Ended
 from turbinewatch.alerting.incidents import Incidents, resolved
 from turbinewatch.alerting.layer import AlertingLayer, AlertingState
-from turbinewatch.alerting.scores import Report, Subject
+from turbinewatch.alerting.scores import AlertKey, Report, Subject
 from turbinewatch.alerting.sources import Arrivals
 from turbinewatch.alerting.states import Status
 from turbinewatch.config import Settings
@@ -47,9 +47,9 @@ class _BatchEnd:
     """Where the alerting layer decides, on all that the monitors made of one batch."""
 
     arrivals: Arrivals
-    # The quick monitors' reports, and by kind of alert the first midnight that awaits the peers.
+    # The quick monitors' reports, and by alert the first midnight that awaits the peers.
     reports: list[Report] = field(default_factory=list)
-    awaited: dict[str | None, int] = field(default_factory=dict)
+    awaited: dict[AlertKey, int] = field(default_factory=dict)
 
 
 @dataclass(slots=True)
@@ -326,8 +326,8 @@ class Turbine:
             end.reports += runner.take_reports()
             if runner.state.shared_days:
                 midnight = (runner.state.shared_days[0] + 1) * DAY
-                for kind in {rule.kind for subject in runner.subjects() for rule in subject.rules}:
-                    end.awaited[kind] = min(midnight, end.awaited.get(kind, midnight))
+                for key in {key for subject in runner.subjects() for key in subject.alert_keys}:
+                    end.awaited[key] = min(midnight, end.awaited.get(key, midnight))
         self._deferred.append(end)
 
     def screen(self, rows: Rows) -> Rows:

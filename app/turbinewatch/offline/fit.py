@@ -14,10 +14,13 @@ from turbinewatch.engine.past import Past, Shortfall, Training
 from turbinewatch.engine.series import merge
 from turbinewatch.engine.training import screened, train_group
 from turbinewatch.modelfile import Model
+from turbinewatch.offline.processes import process_map
 from turbinewatch.offline.run import run_fleet
 
 # A month of windows. Past it, a bulky series is thinned evenly over its whole span.
 _MOST_BULKY = 4464
+# Fewer readings than this are trained in the time that other processes take to start.
+_VALUES_WORTH_PROCESSES = 500_000
 
 
 @dataclass
@@ -64,10 +67,14 @@ def train(
     config: Config,
     monitors: Sequence[type[Monitor]] | None = None,
     progress: Callable[[str], None] = lambda _: None,
+    cores: int = 1,
 ) -> Iterator[Model | Shortfall]:
     groups: defaultdict[str, list[Past]] = defaultdict(list)
     for turbine, past in pasts.items():
         groups[config.group_of(turbine)].append(past)
-    for members in groups.values():
-        settings = config.settings(members[0].turbine)
-        yield from train_group(Training(settings, members, progress=progress), monitors)
+    values = sum(len(past.rows) * len(past.rows.columns) for past in pasts.values())
+    with process_map(cores if values >= _VALUES_WORTH_PROCESSES else 1) as map_jobs:
+        for group, members in groups.items():
+            settings = config.group_settings(group)
+            training = Training(settings, members, progress=progress, map_jobs=map_jobs)
+            yield from train_group(training, monitors)

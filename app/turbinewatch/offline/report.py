@@ -6,6 +6,7 @@ from pathlib import Path
 from turbinewatch.alerting.alert import SEVERITY_RANK, Alert
 from turbinewatch.alerting.states import component_states
 from turbinewatch.data import Table
+from turbinewatch.engine.series import signals_in
 from turbinewatch.offline.page import Section, TextTable, write_page
 from turbinewatch.offline.replay import Replay, Replayed
 from turbinewatch.plots import SECTIONS, Source, draw_alert, draw_section, neighbours, sections_of
@@ -39,7 +40,7 @@ def _source(replayed: Replayed, alerts: list[Alert]) -> Source:
 
     head = engine.sequencer.head
     first = min((int(table.times[0]) for table in tables.values() if len(table)), default=head)
-    targets = engine.settings.temperature.watched
+    targets = engine.settings.temperature.targets_among(signals_in(tables))
     return Source(tables, read, first, head + 1, targets, engine.details(), alerts)
 
 

@@ -179,3 +179,12 @@ def test_blocks_and_restarts_change_nothing():
     assert found.results.transitions == expected.results.transitions
     assert found.skipped == expected.skipped
     np.testing.assert_equal(single.columns, whole.columns)
+
+
+def test_a_whole_degree_signal_may_sit_out_a_swing_of_load_but_not_days_of_them():
+    rows, signal = healthy(), "converter_grid_temp"
+    rows.columns[signal] = 38.0 + np.arange(len(rows)) // 3 % 2
+    rows.columns[signal][AT : AT + 100] = 39
+    assert not screened(rows)[1].skipped
+    rows.columns[signal][AT : AT + 600] = 39
+    assert dropped(screened(rows, restart=True)[0], signal)[0] < AT + 300

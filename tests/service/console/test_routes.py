@@ -55,7 +55,7 @@ def test_a_range_counts_back_from_the_newest_data(service):
     week = service.get("/console/turbines/T07/plots", days=7)
     assert (week["since"][:10], week["until"][:10]) == ("2021-05-25", "2021-06-01")
     year = service.get("/console/turbines/T07/plots", days=365)
-    assert year["since"] == "2021-05-04T00:00:00Z"
+    assert year["since"] == "2021-04-27T00:00:00Z"
 
 
 @pytest.mark.parametrize("section", ["thresholds", "temperatures", "tower", "modes", "data"])

@@ -31,6 +31,21 @@ def _bad_readings(reading: Reading) -> Words:
     return summary, {"bad_readings": count, "indicators": [], "check": check}
 
 
+def _wrong_air(reading: Reading) -> Words:
+    error = reading.facts["measured_c"] - reading.facts["expected_c"]
+    way = "warmer" if error > 0 else "colder"
+    summary = (
+        f"{reading.subject.label} sensor has read {reading.value:.1f} °C {way} than its peers'"
+    )
+    check = (
+        "Check the sensor, its radiation shield and its cable. "
+        "Meanwhile the components are judged by the peers' air temperature."
+    )
+    details = {"cause": "differs_from_peers", "indicators": [], "check": check}
+    return f"{summary} for {reading.lasted}", details
+
+
 BY_RULE = {
+    rules.WRONG_AIR.name: _wrong_air,
     rules.BAD_READINGS.name: _bad_readings,
 }

@@ -14,6 +14,7 @@ _LEAST_LIKENESS = 0.8
 def unused_names(state: SequencerState, settings: Settings) -> dict[str, str | None]:
     """Each with the name that may have been meant. Those that have one come first."""
     received = frozenset((*state.rows.signals, *state.channels))
+    received -= {*settings.temperature.targets_among(received)} - settings.readings.keys()
     meanings = tuple((field, reading.signal) for field, reading in settings.readings.items())
     return _unused(received, meanings)
 

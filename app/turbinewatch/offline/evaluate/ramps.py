@@ -32,6 +32,8 @@ class RampPlan:
     every: int = 30 * DAY
     # For each size. Past it, a seeded sample of the places is used.
     most_trials: int | None = None
+    # None: every target.
+    signals: tuple[str, ...] | None = None
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ class Sensitivity:
 
 
 @dataclass(frozen=True, order=True)
-class _Place:
+class Place:
     turbine: str
     start: int
     signal: str
@@ -74,7 +76,7 @@ def inject_ramps(
 ) -> list[Trial]:
     """One ramp at a time, on a component that the log calls healthy for the whole trial."""
     plan = plan or RampPlan()
-    places = sorted(_places(baseline, entries, plan, horizon), key=lambda place: place.signal)
+    places = sorted(ramp_places(baseline, entries, plan, horizon), key=lambda place: place.signal)
     if plan.most_trials is not None and len(places) > plan.most_trials:
         # One from each stretch of the list, so that every target and turbine gets its share.
         random, stretches = np.random.default_rng(0), np.arange(len(places))
@@ -100,12 +102,12 @@ def summarise(trials: Sequence[Trial]) -> list[Sensitivity]:
     return summary
 
 
-def _places(
+def ramp_places(
     baseline: ReferenceRun, entries: Sequence[LogEntry], plan: RampPlan, horizon: int
-) -> Iterator[_Place]:
+) -> Iterator[Place]:
     for turbine, rows in baseline.rows.items():
         settings = baseline.config.settings(turbine)
-        for signal in settings.temperature.watched:
+        for signal in settings.temperature.targets_among(plan.signals or rows.columns):
             part = turbine, settings.temperature.component(signal)
             days = np.unique(rows.times[np.isfinite(rows.column(signal))] // DAY) * DAY
             if not len(days) or part[1] not in baseline.replayed.watched[turbine]:
@@ -116,11 +118,11 @@ def _places(
                 span = np.arange(start, start + plan.within, DAY)
                 covered = np.isin(span // DAY * DAY, days).mean() >= _DAYS_WITH_DATA
                 if covered and is_healthy(span, logged, horizon).all():
-                    yield _Place(turbine, start, signal)
+                    yield Place(turbine, start, signal)
 
 
 def _trials(
-    baseline: ReferenceRun, turbine: str, places: list[_Place], plan: RampPlan
+    baseline: ReferenceRun, turbine: str, places: list[Place], plan: RampPlan
 ) -> Iterator[Trial]:
     rows, rerun = baseline.rows[turbine], Rerun(baseline, turbine)
     undisturbed, done = rerun.engine(), 0
@@ -141,7 +143,7 @@ def _trial(
     rerun: Rerun,
     saved: bytes,
     rows: Rows,
-    place: _Place,
+    place: Place,
     size_k: float,
     plan: RampPlan,
 ) -> Trial:

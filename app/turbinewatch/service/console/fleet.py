@@ -29,6 +29,9 @@ def fleet(service: Service, request: Request) -> Response:
 
 def _row(turbine: overview.Overview) -> dict[str, Any]:
     document = turbine.document()
+    for component in document["components"].values():
+        # The page does not show it, and a large fleet's would be most of the reply.
+        del component["detects"]
     firing = sorted(turbine.firing, key=lambda alert: -SEVERITY_RANK[alert.severity])
     return {field: document[field] for field in _FIELDS} | {
         "alerts": [{"id": alert.id, "summary": alert.summary} for alert in firing],

@@ -8,7 +8,7 @@ from typing import Annotated
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 
 from turbinewatch.alerting.alert import Alert
-from turbinewatch.engine.series import INDICATOR, SCADA
+from turbinewatch.engine.series import INDICATOR, SCADA, signals_in
 from turbinewatch.plots import (
     SECTIONS,
     Source,
@@ -102,7 +102,7 @@ def _source(service: Backend, turbine: str) -> Source:
         cache(history.read),
         max(progress.first, oldest),
         progress.head + 1,
-        service.config.settings(turbine).temperature.watched,
+        service.config.settings(turbine).temperature.targets_among(signals_in(series)),
         turbines.details(database, turbine),
         repairs=turbines.repairs(database, turbine),
     )

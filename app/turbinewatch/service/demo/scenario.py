@@ -24,14 +24,14 @@ TURBINES = tuple(name for names, _ in _SITES.values() for name in names)
 # In simulated time. `_TODAY` becomes the last midnight before the demo starts.
 _TRAINING_YEAR = parse_time("2024-01-01T00:00:00Z")
 _TODAY = parse_time("2025-02-11T00:00:00Z")
-_SCADA_LEAD, _TOWER_LEAD = 28 * DAY, 3 * DAY
+_SCADA_LEAD, _TOWER_LEAD = 35 * DAY, 3 * DAY
 # Training sees one day of tower data in this many, which is enough and far quicker.
 _TOWER_DAY_EVERY = 20
 
 # By the kind of alert that each should raise.
 FAULTS = {
     "temperature": Fault(
-        "T07", "temperature", _TODAY - 16 * DAY, 6.0, 14 * DAY, signal="generator_bearing_temp"
+        "T07", "temperature", _TODAY - 32 * DAY, 6.0, 14 * DAY, signal="generator_bearing_temp"
     ),
     "sensor": Fault("T04", "frozen", _TODAY - 87 * HOUR, signal="gearbox_bearing_temp"),
     "stiffness": Fault("T05", "stiffness", _TODAY - 42 * HOUR, 0.07, 12 * HOUR),

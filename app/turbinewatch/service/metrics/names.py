@@ -46,7 +46,7 @@ _ALL, _LIMITS, _ACCELERATION = (
 # fmt: off
 _RULES = (
     _Rule(r"temperature\.(?P<signal>.+)", "temperature", "celsius",
-          "Drive-train temperature", "expected lower upper"),
+          "Component temperature", "expected lower upper"),
     _Rule(rf"{_NARX}\.residual", "narx_residual", "celsius",
           "Error of the published model", period=HOUR),
     _Rule(rf"{_NARX}\.rmse\.(?P<window>[^.]+)", "narx_rmse", "celsius",

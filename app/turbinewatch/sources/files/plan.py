@@ -33,7 +33,8 @@ class Plan:
     quality_columns: list[Column] = field(default_factory=list)
 
     def mapped_for(self, settings: Settings) -> list[Mapped]:
-        return next(mapped for own, mapped in self.mapped if own is settings)
+        # A turbine with thresholds of its own has a copy of its group's settings.
+        return next(mapped for own, mapped in self.mapped if own.signals is settings.signals)
 
     @property
     def names_its_turbines(self) -> bool:

@@ -99,7 +99,7 @@ def run(rows, models=None, *, config=None, peers=lambda day: [], repairs=(), lat
         result.transitions += results.transitions
         result.points += results.points
         for day, share in results.shares.items():
-            others = [dict.fromkeys(share, excess) for excess in peers(day - ZERO // DAY)]
+            others = [{f"temperature.{BEARING}": excess} for excess in peers(day - ZERO // DAY)]
             owed.append(make_reference(day, [share, *others]))
 
     for repair in repairs:

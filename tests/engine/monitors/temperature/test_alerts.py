@@ -31,19 +31,19 @@ def test_a_slow_rise_is_not_followed_and_stays_one_alert():
     healthy, result = run(rows(0, 130)), run(heated(rows(0, 130), 2.5, 10, ramp=30))
     assert np.array_equal(result.fields[:, 2], healthy.fields[:, 2])
     assert result.changes == [FIRED]
-    assert 25 < result.day_of("firing") < 50
+    assert 35 < result.day_of("firing") < 60
     assert result.engine.firing[0].evidence["excess_c"] == pytest.approx(2.5, abs=0.6)
 
 
 def test_an_alert_dates_the_onset_escalates_and_ends_with_the_fault():
-    result = run(heated(heated(rows(0, 100), 2.5, 20, end=55), 5, 40, ramp=5, end=55))
+    result = run(heated(heated(rows(0, 140), 2.5, 20, end=85), 3, 50, ramp=5, end=85))
     assert result.changes == [FIRED, ("escalated", "critical"), ("resolved", "critical")]
     assert abs(parse_time(result.first("firing").alert.evidence["since"]) - at(20)) <= DAY
-    assert 55 + 14 < result.day_of("resolved") <= 55 + 28
+    assert 85 + 28 < result.day_of("resolved") <= 85 + 50
 
 
 def test_two_hot_signals_of_one_component_make_one_alert():
-    hot = heated(heated(rows(0, 30), 4, 5), 3.5, 5, signal=OIL)
+    hot = heated(heated(rows(0, 35), 4, 5), 3.5, 5, signal=OIL)
     result = run(hot, [year_model(), year_model(OIL)], config=settings((BEARING, OIL)))
     (alert,) = result.engine.firing
     assert result.changes == [FIRED]
@@ -53,10 +53,36 @@ def test_two_hot_signals_of_one_component_make_one_alert():
 
 def test_a_sudden_rise_alerts_within_hours_but_a_brief_one_does_not():
     start = next(day for day in range(5, 30) if rows(day - 1, day + 1).columns["power"].min() > 50)
-    result = run(heated(rows(0, start + 10), 9, start, end=start + 0.25))
+    result = run(heated(rows(0, start + 12), 20, start, end=start + 0.5))
     assert result.changes == [FIRED, RESOLVED]
-    assert result.day_of("firing") - start <= 4 / 24
-    assert run(heated(rows(0, start + 10), 9, start, end=start + 0.08)).changes == []
+    assert result.day_of("firing") - start <= 8 / 24
+    evidence = result.first("firing").alert.evidence
+    assert evidence["measured_c"] - evidence["expected_c"] == pytest.approx(20, abs=1.5)
+    hours = rows(start + 0.25, start + 1 / 3).columns
+    assert evidence["measured_c"] == pytest.approx(hours[BEARING].mean() + 20, abs=0.1)
+    assert evidence["power_kw"] == pytest.approx(hours["power"].mean(), abs=1)
+    assert run(heated(rows(0, start + 10), 20, start, end=start + 0.08)).changes == []
+
+
+def test_a_sensor_that_freezes_while_hot_is_no_sudden_rise():
+    frozen = rows(0, 12)
+    stuck = np.where(frozen.times < at(5), frozen.columns[BEARING], 80.0)
+    assert run(Rows(frozen.times, frozen.columns | {BEARING: stuck})).changes == []
+
+
+def test_the_size_that_it_says_it_detects_is_warned_of_and_half_of_it_is_not():
+    size = run(rows(0, 1)).state.sensitivity.lasting_c
+    assert 1 < size < 2
+    assert run(heated(rows(0, 45), size, 10)).changes == [FIRED]
+    assert run(heated(rows(0, 45), size / 2, 10)).changes == []
+
+
+def test_a_threshold_that_the_user_gives_replaces_the_signals_own():
+    config = settings(thresholds={"gearbox_*": 4})
+    assert run(heated(rows(0, 40), 3, 5), config=config).changes == []
+    result = run(heated(rows(0, 40), 5, 5), config=config)
+    assert result.first("firing").alert.evidence["threshold_c"] == 4
+    assert 4 < result.state.sensitivity.lasting_c < 5
 
 
 @pytest.mark.parametrize(
@@ -81,10 +107,10 @@ def test_alerts_are_the_same_however_late_the_peers_are_heard():
 
 
 def test_a_repair_closes_the_alert_and_a_warmer_new_baseline_is_reported():
-    hot = heated(heated(rows(0, 110), 4, 5), 3, 70)
-    result = run(hot, repairs=[Repair(at(25), "gearbox"), Repair(at(15), "generator")])
+    hot = heated(heated(rows(0, 120), 4, 5), 3, 80)
+    result = run(hot, repairs=[Repair(at(35), "gearbox"), Repair(at(30), "generator")])
     assert result.changes[:5] == [FIRED, RESOLVED, ("firing", "info"), ("resolved", "info"), FIRED]
-    assert result.day_of("resolved") == pytest.approx(25, abs=0.01)
+    assert result.day_of("resolved") == pytest.approx(35, abs=0.01)
     assert result.first("resolved").alert.evidence["resolved_because"] == "repaired"
     assert run(rows(0, 30), repairs=[Repair(at(25), "gearbox")]).state.state == "learning"
 
@@ -127,7 +153,7 @@ def test_missing_rows_do_not_make_a_turbine_look_warm(kept):
 
 
 def test_a_warning_does_not_outlive_its_signal():
-    hot = heated(rows(0, 90), 4, 0)
-    lost = np.where(hot.times < at(15), hot.columns[BEARING], np.nan)
+    hot = heated(rows(0, 100), 4, 0)
+    lost = np.where(hot.times < at(30), hot.columns[BEARING], np.nan)
     result = run(Rows(hot.times, hot.columns | {BEARING: lost}))
     assert result.first("resolved").alert.resolution == "unwatched"

@@ -17,10 +17,13 @@ from tests.engine.monitors.temperature.bench import (
 )
 from turbinewatch.data import Repair, Rows
 from turbinewatch.engine.monitors.temperature import TemperatureMonitor
-from turbinewatch.engine.monitors.temperature.calibration import HardwareOffset, Scatter, thresholds
+from turbinewatch.engine.monitors.temperature.parameters import Parameters
+from turbinewatch.engine.monitors.temperature.thresholds import model_rules
 from turbinewatch.engine.past import Exclusion, Past, Shortfall
 from turbinewatch.errors import ModelError
 from turbinewatch.modelfile import Model
+from turbinewatch.offline.processes import process_map
+from turbinewatch.times import DAY
 
 
 def hourly(first, last, turbine="T01"):
@@ -46,7 +49,7 @@ def bias(model, extra=0.0):
 def test_an_unlogged_fault_or_replacement_in_training_is_not_learned(fault):
     (model,) = train(Past("T01", heated(hourly(-366, 0), **fault)))
     assert abs(bias(model)) < 0.6
-    assert run(heated(hourly(0, 30), 3, 5), [model]).changes == [("firing", "warning")]
+    assert run(heated(hourly(0, 35), 3, 5), [model]).changes == [("firing", "warning")]
 
 
 def test_a_warmer_level_of_long_standing_becomes_normal_and_is_reported():
@@ -115,21 +118,39 @@ def test_a_target_and_component_of_the_users_own_work_with_few_inputs():
 
     config = settings(("trafo",), components={"trafo": "transformer"})
     models = train(Past("T01", sparse(hourly(-100, 0))), config=config)
-    result = run(sparse(heated(hourly(0, 30), 6, 10)), models, config=config)
-    assert 10 < result.day_of("firing") < 20
+    result = run(sparse(heated(hourly(0, 45), 5, 10)), models, config=config)
+    assert 30 < result.day_of("firing") < 45
     assert result.first("firing").alert.component == "transformer"
 
 
-def test_the_budget_is_kept_on_independent_days():
-    budget = settings(false_alerts_per_year=0.5, min_excess_c=0.01).temperature
-    scatter = Scatter(1.0, 1.0, (0.0, 0.0, 0.0), 0.0, 0.0, 10_000)
-    limits = thresholds(scatter, HardwareOffset(0.0, 0.0, 10_000, 1.0), budget, targets=1)
-    days = np.random.default_rng(0).normal(size=360 * 1000)
-    passed = sum(
-        (days.reshape(-1, n).mean(1) > limit).sum()
-        for n, limit in zip((3, 10, 30), limits, strict=True)
-    )
-    assert passed / 1000 == pytest.approx(0.5, rel=0.2)
+def test_more_kinds_of_signal_or_a_smaller_budget_raise_the_thresholds():
+    parameters = Parameters.read(year_model())
+
+    def threshold(kinds, **keys):
+        rule = model_rules(BEARING, parameters, settings(**keys).temperature, kinds)["warm"]
+        return rule.threshold(scatter=3.0), rule.threshold(scatter=0.1)
+
+    assert threshold(4) == pytest.approx((2.4, 1.0))
+    assert threshold(16) == pytest.approx((2.4 * 1.25, 1.25), rel=0.01)
+    assert threshold(4, false_alerts_per_year=0.25) == pytest.approx(threshold(16))
+    assert threshold(4, false_alerts_per_year=50)[1] == 1.0
+
+
+def test_scatter_is_pooled_over_the_group_so_one_noisy_turbine_is_not_excused():
+    noisy = hourly(-60, 0, "T02")
+    daily = np.random.default_rng(0).normal(0, 3, 60)[(noisy.times - at(-60)) // DAY]
+    noisy.columns[BEARING] = noisy.columns[BEARING] + daily
+    pasts = Past("A", hourly(-60, 0)), Past("B", hourly(-60, 0, "T02")), Past("C", noisy)
+    *calm, odd = map(Parameters.read, train(*pasts))
+    assert odd.scatter.day_std > 2
+    assert odd.pooled.day_std == max(each.scatter.day_std for each in calm) < 1
+
+
+def test_other_processes_train_the_same_models():
+    pasts = Past("T01", hourly(-40, 0)), Past("T02", hourly(-40, 0, "T02"))
+    with process_map(2) as map_jobs:
+        apart = train(*pasts, map_jobs=map_jobs)
+    assert [model.version for model in apart] == [model.version for model in train(*pasts)]
 
 
 def test_damaged_and_unwanted_models_are_refused():

@@ -39,8 +39,10 @@ class NarxMonitor(Monitor):
         state = _Saved() if saved is None else unpack(saved, _Saved)
         self._targets = {
             signal: Target(models[f"narx.{signal}"], self._narx, state.memories.get(signal))
-            for signal in settings.temperature.watched
-            if self._narx.enabled and f"narx.{signal}" in models
+            for signal in settings.temperature.targets_among(
+                n.removeprefix("narx.") for n in models
+            )
+            if self._narx.enabled
         }
         is_hourly = self._targets and self._narx.resolution == "1h"
         self._unfinished = state.unfinished if is_hourly else Rows.empty()

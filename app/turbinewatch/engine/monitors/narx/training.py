@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,11 +13,14 @@ from turbinewatch.engine.monitors.narx import recipe
 from turbinewatch.engine.past import Past, Shortfall, Training
 from turbinewatch.methods.narx import NarxModel, fit_narx, lag_matrix
 from turbinewatch.modelfile import Model
+from turbinewatch.signals import COMPONENTS, DRIVE_TRAIN
 from turbinewatch.times import DAY
 
 _NEEDED, _NEEDED_UNASKED = 3 * DAY, 30 * DAY
 # A component is seldom healthy in the weeks before its repair.
 _BEFORE_REPAIR, _AFTER_REPAIR = 30 * DAY, DAY
+# Its inputs were chosen for the drive train.
+_BEYOND_THE_PAPER = frozenset(COMPONENTS) - frozenset(DRIVE_TRAIN)
 
 
 @dataclass(frozen=True)
@@ -26,14 +30,27 @@ class Parameters:
     model: NarxModel
 
 
+class _Job(NamedTuple):
+    settings: Settings
+    past: Past
+    target: str
+    automatic: bool
+
+
 def train_models(training: Training) -> Iterator[Model | Shortfall]:
-    if not training.settings.narx.enabled:
+    settings = training.settings
+    if not settings.narx.enabled:
         return
-    for past in training.turbines:
-        for target in training.settings.temperature.watched:
-            if np.isfinite(past.rows.column(target)).any():
-                training.progress(f"{past.turbine} narx.{target}")
-                yield _train_one(training, past, target)
+    jobs = [
+        _Job(settings, past.narrowed((*recipe.INPUTS, target), ""), target, training.automatic)
+        for past in training.turbines
+        for target in settings.temperature.targets_among(past.rows.columns)
+        if settings.temperature.component(target) not in _BEYOND_THE_PAPER
+        and np.isfinite(past.rows.column(target)).any()
+    ]
+    for outcome in training.map_jobs(_train_one, jobs):
+        training.progress(f"{outcome.turbine} {outcome.name}")
+        yield outcome
 
 
 def _healthy_rows(settings: Settings, past: Past, target: str) -> Rows:
@@ -46,9 +63,10 @@ def _healthy_rows(settings: Settings, past: Past, target: str) -> Rows:
     return past.rows.take(keep)
 
 
-def _train_one(training: Training, past: Past, target: str) -> Model | Shortfall:
-    name, narx = f"narx.{target}", training.settings.narx
-    rows = recipe.prepared(_healthy_rows(training.settings, past, target), narx.resolution)
+def _train_one(job: _Job) -> Model | Shortfall:
+    settings, past, target, automatic = job
+    name, narx = f"narx.{target}", settings.narx
+    rows = recipe.prepared(_healthy_rows(settings, past, target), narx.resolution)
     inputs = recipe.inputs_for(rows, target)
     if not inputs:
         wanted = ", ".join(signal for signal in recipe.INPUTS if signal != target)
@@ -57,7 +75,7 @@ def _train_one(training: Training, past: Past, target: str) -> Model | Shortfall
     steps, x, y = recipe.arrays(rows, inputs, target, narx.resolution)
     delay, period = recipe.DELAYS[narx.model], recipe.PERIODS[narx.resolution]
     complete = np.isfinite(lag_matrix(steps, x, y, delay)).all(axis=1) & np.isfinite(y)
-    found, needed = int(complete.sum()) * period, _NEEDED_UNASKED if training.automatic else _NEEDED
+    found, needed = int(complete.sum()) * period, _NEEDED_UNASKED if automatic else _NEEDED
     if found < needed:
         needs = f"{-((found - needed) // DAY)} more days of unbroken production"
         if not found and len(steps) > 1 and np.diff(steps).min() > 1:

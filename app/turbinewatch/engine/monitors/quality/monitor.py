@@ -1,6 +1,6 @@
 """Runs the screen on a turbine's rows, and scores each sensor by its bad readings."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -62,7 +62,7 @@ class QualityMonitor(Monitor):
 
     def __init__(self, settings: Settings, models: Mapping[str, Model], saved: bytes | None):
         self._settings = settings
-        self._rules = rules_for(settings.temperature.watched)
+        self._rules = rules_for(())
         self._sensors = memory.new_sensors(len(self._rules.signals))
         self._turbine = memory.new_turbine()
         self._faults: dict[str, _Fault] = {}
@@ -75,6 +75,7 @@ class QualityMonitor(Monitor):
         return pack(_Saved(sensors, self._turbine.tobytes(), self._faults))
 
     def screen(self, rows: Rows, out: Output) -> Rows:
+        self._add_targets(rows.columns)
         signals = self._rules.signals
         values = np.full((len(rows), len(signals)), np.nan)
         for at, signal in enumerate(signals):
@@ -114,7 +115,17 @@ class QualityMonitor(Monitor):
     def warm_up(cls) -> None:
         cls(Settings(), {}, None).screen(Rows.empty(), Output.detached())
 
+    def _add_targets(self, signals: Iterable[str]) -> None:
+        """Temperatures' names are open-ended, so each gets its memory when it first comes."""
+        known = self._rules.signals
+        if new := self._settings.temperature.targets_among(set(signals).difference(known)):
+            self._rules = rules_for(tuple(sorted({*known, *new} - SIGNALS.keys())))
+            sensors = memory.new_sensors(len(self._rules.signals))
+            sensors[[self._rules.signals.index(signal) for signal in known]] = self._sensors
+            self._sensors = sensors
+
     def _restore(self, saved: _Saved) -> None:
+        self._add_targets([*saved.sensors, *saved.troubles])
         self._turbine[:] = np.frombuffer(saved.turbine, memory.TURBINE)
         for at, signal in enumerate(self._rules.signals):
             if signal in saved.sensors:

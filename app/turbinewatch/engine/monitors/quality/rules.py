@@ -3,12 +3,12 @@
 import math
 import re
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from turbinewatch.signals import SIGNALS
+from turbinewatch.signals import SIGNALS, find_signal
 
 # When a signal has to move. Each is a test in `screen._should_have_moved`.
 ANYTHING, POWER, WIND, SPEED, WEATHER, HEATED, THERMOSTAT = range(7)
@@ -46,15 +46,15 @@ class Rules:
     table: NDArray[np.void]
 
 
-@cache
+@lru_cache(maxsize=256)
 def rules_for(targets: tuple[str, ...]) -> Rules:
-    """For every canonical signal, and for the temperatures that the user added."""
+    """For the common signals, and for these further temperatures."""
     signals = tuple(dict.fromkeys(("power", "wind_speed", *SIGNALS, *targets)))
     return Rules(signals, np.array([_rule(signal) for signal in signals], RULE))
 
 
 def _rule(signal: str) -> tuple[float, float, float, float, int]:
-    known = SIGNALS.get(signal)
+    known = find_signal(signal)
     if known is None or known.component:
         low, high = known.possible if known else _OWN_TEMPERATURE_RANGE
         return low, high, 15.0, 40.0, THERMOSTAT if _REGULATED.search(signal) else HEATED

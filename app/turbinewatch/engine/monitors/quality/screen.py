@@ -87,9 +87,10 @@ def _should_have_moved(kind: int, sensor: Any) -> bool:
     swing = sensor["most_warmth"] - sensor["least_warmth"]
     if kind == kinds.HEATED:
         coarse = sensor["usual_run"] > 1.5
-        if runs >= 12 and swing >= (0.6 if coarse else 0.15):
+        # In whole degrees, a cooled converter or a cabinet can sit out a full swing of load.
+        if runs >= 36 and swing >= (0.6 if coarse else 0.05):
             return True
-        if not coarse and runs >= 36 and swing >= 0.05:
+        if not coarse and runs >= 12 and swing >= 0.15:
             return True
         # With no power to go by, length alone has to tell.
         varied = swing >= 0.15 or (math.isnan(swing) and sensor["changes"] > 0)

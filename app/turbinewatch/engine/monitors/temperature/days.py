@@ -1,44 +1,95 @@
-"""A day's figures for each target, which become scores once the peers' figures are in."""
+"""Each target's figures for a day or a few hours, which become scores once the peers' are in."""
+
+from collections.abc import Mapping
+from typing import Any
 
 from msgspec import Struct
 
+from turbinewatch.alerting import rules
 from turbinewatch.alerting.scores import Score
 from turbinewatch.engine.events import Reference
+from turbinewatch.engine.monitors.temperature.air import AirCheck
 from turbinewatch.engine.monitors.temperature.parameters import PREFIX
+from turbinewatch.engine.monitors.temperature.siblings import sibling_gaps
+from turbinewatch.engine.monitors.temperature.totals import DayMeans
 from turbinewatch.engine.output import Output
 from turbinewatch.times import DAY
 
-_FEWEST_PEERS = 2
+FEWEST_PEERS = 2
+# Kelvin of uncertainty for each kelvin of air temperature that is corrected for.
+_UNCERTAINTY_FOR_AIR = 0.15
+# A sibling this many scatters under its own model is no yardstick for the others.
+_FALLEN_SCATTERS = 3.0
 
 
 class Reading(Struct, array_like=True, frozen=True):
-    """One target's day, in kelvin."""
+    """One target's excess over its model, in kelvin."""
 
     excess: float
     uncertainty: float
-    day_std: float
-    thresholds: list[float]
+    scatter: float
+    # The scatter of its gap to its siblings, if it is compared with them.
+    gap_scatter: float | None = None
+    # How far its expectation moves with each kelvin of air temperature.
+    per_air: float = 0.0
+    # Only of a warm reading, so that an alert never quotes a cool one.
+    facts: dict[str, Any] | None = None
 
 
 class Day(Struct, array_like=True, frozen=True, tag=True):
     day: int
     readings: dict[str, Reading]
+    means: DayMeans = DayMeans()
 
 
-def score_day(day: Day, reference: Reference, out: Output) -> None:
-    time = (day.day + 1) * DAY
+class Hours(Struct, array_like=True, frozen=True):
+    """One target's reading over `span` of production before `end`."""
+
+    end: int
+    span: int
+    signal: str
+    air_c: float
+    reading: Reading
+
+
+def score_hours(hours: Hours, air: AirCheck, out: Output) -> None:
+    reading = hours.reading
+    value = reading.excess - reading.per_air * air.unconfirmed_fall(hours.air_c, hours.end // DAY)
+    name, measure = PREFIX + hours.signal, rules.HOT.measure
+    scatter, uncertainty = reading.scatter, reading.uncertainty
+    out.score(
+        Score(hours.end, hours.span, name, measure, value, scatter, uncertainty, reading.facts)
+    )
+
+
+def score_day(day: Day, reference: Reference, air: AirCheck, out: Output) -> Mapping[str, float]:
+    """Returns the excesses, corrected for an air sensor that reads wrongly."""
+    end, air_error = (day.day + 1) * DAY, air.error_on(day.day)
+    excesses = {signal: r.excess + r.per_air * air_error for signal, r in day.readings.items()}
+    gaps = sibling_gaps(
+        {s: k for s, k in excesses.items() if k > -_FALLEN_SCATTERS * day.readings[s].scatter}
+    )
     for signal, reading in day.readings.items():
-        name = PREFIX + signal
+        name, excess, facts = PREFIX + signal, excesses[signal], reading.facts
         peers = reference.peers(name, reading.excess)
         # The lower median, so that one faulty peer of two excuses nothing.
-        typical = peers[(len(peers) - 1) // 2] if len(peers) >= _FEWEST_PEERS else None
+        typical = peers[(len(peers) - 1) // 2] if len(peers) >= FEWEST_PEERS else None
         # Warm peers explain an excess. Cool ones do not make one.
         shared = max(typical or 0.0, 0.0)
-        facts = {"peers_excess_c": typical and round(typical, 2)}
-        scatter = reading.thresholds[1] / 3
-        for measure, value in (
-            ("excess", reading.excess),
-            ("excess_beyond_peers", reading.excess - shared),
-            ("shared_excess", min(reading.excess, shared)),
-        ):
-            out.score(Score(time, DAY, name, measure, value, scatter, reading.uncertainty, facts))
+        if facts:
+            expected_c = round(facts["expected_c"] - reading.per_air * air_error, 1)
+            facts = facts | {
+                "expected_c": expected_c,
+                "peers_excess_c": typical and round(typical, 2),
+            }
+        uncertainty = reading.uncertainty + _UNCERTAINTY_FOR_AIR * abs(air_error)
+        values = [
+            (rules.WARM, excess - shared, reading.scatter),
+            (rules.WARM_WITH_PEERS, min(excess, shared), reading.scatter),
+            (rules.BELOW_MODEL, excess, reading.scatter),
+        ]
+        if reading.gap_scatter and signal in gaps:
+            values.append((rules.WARMER_THAN_SIBLINGS, gaps[signal], reading.gap_scatter))
+        for rule, value, scatter in values:
+            out.score(Score(end, DAY, name, rule.measure, value, scatter, uncertainty, facts))
+    return excesses

@@ -58,7 +58,7 @@ def _daily(sample: Sample, signals: tuple[str, ...]) -> tuple[Floats, Floats]:
     daily = [sample.daily_mean(values) for values in (rough, *slowest)]
     drivers = np.column_stack([*daily, (daily[0] - daily[0].mean()) ** 2])
     drivers = (drivers - drivers.mean(axis=0)) / (drivers.std(axis=0) + 1e-9)
-    return drivers, sample.daily_level(sample.measured - rough)
+    return drivers, sample.daily_median(sample.measured - rough)
 
 
 def _healthy_eras(

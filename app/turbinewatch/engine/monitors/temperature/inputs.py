@@ -1,6 +1,6 @@
 """What a temperature is predicted from: load and air, each smoothed over several time spans.
 
-No drive-train temperature is among them, so a fault cannot move its own expectation.
+No component's temperature is among them, so a fault cannot move its own expectation.
 """
 
 import math

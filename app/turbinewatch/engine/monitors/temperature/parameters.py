@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 
+from turbinewatch.engine.monitors.temperature.air import AirOffset
 from turbinewatch.engine.monitors.temperature.calibration import HardwareOffset, Scatter
 from turbinewatch.engine.monitors.temperature.operation import Operation
+from turbinewatch.engine.monitors.temperature.pooling import PooledScatter
 from turbinewatch.engine.monitors.temperature.predictor import Predictor
 from turbinewatch.errors import ModelError
 from turbinewatch.modelfile import Model
@@ -26,15 +28,27 @@ class Parameters:
     # has to be reported, and what has crept in over refits but is still too small for that.
     rise_to_report: float = 0.0
     crept: float = 0.0
+    # Older model files lack these three, and are judged by their own scatter.
+    pooled: PooledScatter | None = None
+    sibling_std: float | None = None
+    air: AirOffset | None = None
+
+    @property
+    def group_scatter(self) -> PooledScatter:
+        return self.pooled or PooledScatter(self.scatter.row_std, self.scatter.day_std)
 
     @staticmethod
     def read(model: Model) -> "Parameters":
         found = model.read(Parameters)
         scatter, baseline = found.scatter, found.baseline
+        pooled = found.group_scatter
+        stds = pooled.row_std, pooled.day_std, pooled.sibling_std, found.sibling_std
         if not (
             found.operation.is_well_formed
             and found.predictor.is_well_formed
             and min(scatter.row_std, scatter.day_std, scatter.days) > 0
+            and all(std is None or std > 0 for std in stds)
+            and (found.air is None or found.air.std > 0)
             and (baseline is None or min(baseline.days, baseline.widening) >= 1)
         ):
             raise ModelError(

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from turbinewatch.data import Floats
 from turbinewatch.engine.monitors.temperature.inputs import (
     FEATURE_COUNT,
+    FEATURE_SIGNALS,
     IS_AIR,
     SOURCES,
     columns_of,
@@ -56,6 +57,12 @@ class Predictor:
     def is_well_formed(self) -> bool:
         ranges = _is_vector(self.low, FEATURE_COUNT) and _is_vector(self.high, FEATURE_COUNT)
         return ranges and bool(self.variants) and all(v.is_well_formed for v in self.variants)
+
+    def slope_in(self, signal: str) -> float:
+        """Kelvin of expectation for each unit that an input is raised for good; never negative."""
+        best = self.variants[0]
+        is_its = [FEATURE_SIGNALS[column] == signal for column in columns_of(best.signals)]
+        return max(float(best.slopes[is_its].sum()), 0.0)
 
     def predict(
         self, features: Floats, wanted: NDArray[np.bool_] | None = None

@@ -20,7 +20,7 @@ from turbinewatch.engine.monitors.temperature.sample import Sample, robust_std
 from turbinewatch.methods.network import Network, fit_network
 
 _FOLDS, _LONGEST_BLOCK_DAYS = 4, 30
-_HIDDEN, _EPOCHS, _WEIGHT_DECAY, _MOST_ROWS = 6, 25, 1e-3, 8000
+_HIDDEN, _EPOCHS, _WEIGHT_DECAY, _MOST_ROWS = 6, 25, 1e-3, 4000
 _RIDGE = 1e-3
 # An input has to be there in this share of the rows.
 _COVERAGE = 0.7
@@ -49,12 +49,32 @@ def _known(sample: Sample, signals: tuple[str, ...]) -> NDArray[np.bool_]:
 
 
 def fit_linear(x: Floats, y: Floats) -> tuple[Floats, float]:
-    centre, scale = x.mean(axis=0), x.std(axis=0)
-    scale[scale < 1e-6] = np.inf
-    z = (x - centre) / scale
-    gram = z.T @ z / len(z) + _RIDGE * np.eye(len(centre))
-    slopes = np.linalg.solve(gram, z.T @ (y - y.mean()) / len(z)) / scale
-    return slopes, float(y.mean() - centre @ slopes)
+    """Slopes and intercept, by ridge regression on standardised inputs."""
+    return _solve(_moments(x, y))
+
+
+def _moments(x: Floats, y: Floats) -> Floats:
+    """The sums of products of the columns of x, y and one. Those of separate rows add up."""
+    columns: Floats = np.vstack([x.T, y, np.ones(len(y))])
+    return columns @ columns.T
+
+
+def _solve(moments: Floats) -> tuple[Floats, float]:
+    means = moments[-1, :-1] / moments[-1, -1]
+    covariance = moments[:-1, :-1] / moments[-1, -1] - np.outer(means, means)
+    variance = np.diag(covariance)[:-1]
+    # Rounding leaves a constant input a variance in proportion to its square.
+    is_constant = variance < 1e-12 * (1 + means[:-1] ** 2)
+    scale = np.sqrt(np.where(is_constant, np.inf, variance))
+    gram = covariance[:-1, :-1] / np.outer(scale, scale) + _RIDGE * np.eye(len(scale))
+    slopes = np.linalg.solve(gram, covariance[:-1, -1] / scale) / scale
+    return slopes, float(means[-1] - means[:-1] @ slopes)
+
+
+def _fit_lines(x: Floats, y: Floats, folds: list[NDArray[np.bool_]]) -> list[tuple[Floats, float]]:
+    """For each fold, the linear fit to all the others."""
+    moments = np.array([_moments(x[held], y[held]) for held in folds])
+    return [_solve(np.delete(moments, fold, axis=0).sum(axis=0)) for fold in range(len(folds))]
 
 
 def fit_predictor(sample: Sample, available: list[str]) -> tuple[Predictor, Sample, Floats]:
@@ -80,9 +100,9 @@ def _folds(sample: Sample) -> list[NDArray[np.bool_]]:
 
 def _linear_residual(sample: Sample, signals: tuple[str, ...]) -> Floats:
     x, residual = sample.features[:, columns_of(signals)], sample.measured.copy()
-    for held in _folds(sample):
-        slopes, intercept = fit_linear(x[~held], sample.measured[~held])
-        residual[held] -= x[held] @ slopes + intercept
+    folds = _folds(sample)
+    for held, (slopes, intercept) in zip(folds, _fit_lines(x, sample.measured, folds), strict=True):
+        np.subtract(residual, x @ slopes + intercept, out=residual, where=held)
     return residual
 
 
@@ -107,9 +127,9 @@ def _fit_ensemble(
     x = sample.features[:, columns]
     inside = np.clip(x, low[columns], high[columns])
     straight, bent = np.empty((2, len(y)))
-    lines, networks = [], []
-    for seed, held in enumerate(_folds(sample)):
-        slopes, intercept = fit_linear(x[~held], y[~held])
+    folds = _folds(sample)
+    lines, networks = _fit_lines(x, y, folds), []
+    for seed, (held, (slopes, intercept)) in enumerate(zip(folds, lines, strict=True)):
         left = y - x @ slopes - intercept
         # Greasing and cooling faults give short, tall peaks, which are not to be learned.
         bound = max(4 * robust_std(left[~held]), 3.0)
@@ -125,9 +145,8 @@ def _fit_ensemble(
             seed=seed,
         )
         straight[held], bent[held] = left[held], left[held] - network.predict(inside[held])
-        lines.append([*slopes, intercept])
         networks.append(network)
-    line = np.mean(lines, axis=0)
+    line = np.mean([[*slopes, intercept] for slopes, intercept in lines], axis=0)
     variant = Variant(signals, line[:-1].copy(), float(line[-1]))
     if np.abs(bent).mean() < np.abs(straight).mean():
         return replace(variant, network=_mean_of(networks)), bent
@@ -157,7 +176,7 @@ def _fit_fallbacks(
         part = having(sample, choice)
         if not set(choice) & set(DRIVERS) or len(part.days) < _FOLDS:
             continue
-        own = residual[np.isin(sample.slots, part.slots)]
+        own = residual[np.searchsorted(sample.slots, part.slots)]
         apart = part.daily_mean(_linear_residual(part, choice) - own)
         weekly = np.convolve(apart, np.ones(7) / 7, "valid")
         doubt = max(2 * float(np.sqrt(np.mean(weekly**2))), float(np.std(apart)))

@@ -43,6 +43,8 @@ class Sample:
         """These rows, less those of days that are left with too few."""
         day = self.day_of_row
         which = which & (np.bincount(day, self.steps * which)[day] >= LEAST_SLOTS_A_DAY)
+        if which.all():
+            return self
         return Sample(
             self.slots[which], self.steps[which], self.features[which], self.measured[which]
         )
@@ -58,10 +60,10 @@ class Sample:
     def day_of_row(self) -> NDArray[np.intp]:
         return np.searchsorted(self.days, self.slots // SLOTS_PER_DAY)
 
-    def daily_level(self, values: Floats, quantile: float = 0.5) -> Floats:
+    def daily_median(self, values: Floats) -> Floats:
         ordered = values[np.lexsort((values, self.day_of_row))]
         counts = np.bincount(self.day_of_row)
-        places = np.cumsum(counts) - counts + quantile * (counts - 1)
+        places = np.cumsum(counts) - counts + (counts - 1) / 2
         return np.interp(places, np.arange(len(ordered)), ordered)
 
     def daily_mean(self, values: Floats) -> Floats:

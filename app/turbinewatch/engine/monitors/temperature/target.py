@@ -1,22 +1,20 @@
-"""Scores one temperature row by row, and sums up its days."""
+"""Scores one temperature row by row, and sums up its hours and its days."""
 
+import math
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from turbinewatch.alerting import rules
-from turbinewatch.alerting.scores import NO_BASELINE, STOPPED, Obstacle, Score
+from turbinewatch.alerting.scores import NO_BASELINE, STOPPED, Obstacle, Score, Sensitivity
 from turbinewatch.config.temperature import Temperature
 from turbinewatch.data import Floats, Rows, Samples, Times
-from turbinewatch.engine.monitors.temperature.calibration import (
-    DAY_QUANTILE,
-    HardwareOffset,
-    surge_threshold,
-    thresholds,
-)
-from turbinewatch.engine.monitors.temperature.days import Reading
-from turbinewatch.engine.monitors.temperature.inputs import Smoother
+from turbinewatch.engine.monitors.temperature.air import AMBIENT
+from turbinewatch.engine.monitors.temperature.calibration import HardwareOffset
+from turbinewatch.engine.monitors.temperature.days import Hours, Reading
+from turbinewatch.engine.monitors.temperature.inputs import SLOTS_PER_HOUR, Smoother
 from turbinewatch.engine.monitors.temperature.parameters import BASELINE_DAYS, PREFIX, Parameters
 from turbinewatch.engine.monitors.temperature.predictor import MOST_DOUBT
 from turbinewatch.engine.monitors.temperature.sample import (
@@ -24,15 +22,16 @@ from turbinewatch.engine.monitors.temperature.sample import (
     LEAST_SLOTS_A_DAY,
     SLOTS_PER_DAY,
 )
+from turbinewatch.engine.monitors.temperature.thresholds import model_rules
 from turbinewatch.engine.output import Output
 from turbinewatch.modelfile import Model
-from turbinewatch.times import DAY, WINDOW
+from turbinewatch.times import DAY, WINDOW, format_time
 
 _BAND_STDS = 3.0
-# A surge counts from about an hour and a half after a start or a gap.
-_SETTLED_FOR_SURGE = 0.8
-# New hardware may well run warmer than the old.
-_SURGE_TIMES_WHILE_LEARNING = 2.5
+# The fast rule gets one score for each such stretch of the clock.
+_BLOCK_SLOTS = 2 * SLOTS_PER_HOUR
+# New hardware may well run warmer than the old, so until its level is known, scatter counts more.
+_WIDENING_WHILE_LEARNING = 2.5
 # A stop comes first, since it explains whatever else is missing.
 _OBSTACLES = {
     "missing_input": Obstacle("power, speed and wind are all missing"),
@@ -44,58 +43,86 @@ _OBSTACLES = {
     "unseen_conditions": Obstacle("conditions are far outside its training"),
 }
 _SHORT_DAY = Obstacle("too little of the day was in normal production", is_explained=True)
+# The columns of `Memory.today`. Format 1 kept only the first three.
+_RESIDUAL, _UNCERTAINTY, _EXPECTED, _MEASURED, _POWER, _AIR, _STEPS, _BLOCK = range(8)
 
 
 @dataclass
 class Memory:
     version: str = ""
     smoother: Smoother = field(default_factory=Smoother)
-    # Residual, doubt and expectation of each row scored today, and the slots that they cover.
-    today: Samples = field(default_factory=lambda: np.empty((0, 3), np.float32))
+    # Each row scored today, the slots that they cover, and how many the fast rule has had.
+    today: Samples = field(default_factory=lambda: np.empty((0, _BLOCK + 1), np.float32))
     covered: int = 0
+    summed: int = 0
+    last_reading: float = math.nan
     repaired_at: int = 0
     # While there is no baseline: expectation and residual of each day so far.
     lessons: list[tuple[float, float]] = field(default_factory=list)
     learned: HardwareOffset | None = None
-    # Whether the last scored row was hot, and whether the last day had too few rows for a score.
-    is_hot: bool = False
+    # Whether the last day had too few rows for a score.
     was_short: bool = False
     # What a new model takes for normal though no repair explains it, until that is scored.
     rise: float = 0.0
 
 
 class Target:
-    def __init__(self, model: Model, config: Temperature, targets: int, memory: Memory) -> None:
+    def __init__(self, model: Model, config: Temperature, kinds: int, memory: Memory | None):
         self.signal = model.name.removeprefix(PREFIX)
         self.component = config.component(self.signal)
         self.parameters = Parameters.read(model)
-        if memory.version != model.version:
+        self.rules = model_rules(self.signal, self.parameters, config, kinds)
+        old = memory or Memory()
+        if old.version != model.version:
             # Forget what was measured against another model.
             rise = self.parameters.rise_to_report
-            memory = Memory(
-                model.version, memory.smoother, repaired_at=memory.repaired_at, rise=rise
-            )
-        self.memory = memory
-        self._name, self._config, self._targets = model.name, config, targets
-        self._trained_surge = surge_threshold(self.parameters.scatter, config, targets)
+            old = Memory(model.version, old.smoother, repaired_at=old.repaired_at, rise=rise)
+        if lacking := _BLOCK + 1 - old.today.shape[1]:
+            old.today = np.pad(old.today, ((0, 0), (0, lacking)), constant_values=np.nan)
+            old.summed = len(old.today)
+        self.memory = old
+        self._name = model.name
         self._is_borrowed = model.borrowed_from is not None
+        self._per_air = self.parameters.predictor.slope_in(AMBIENT)
 
     @property
     def baseline(self) -> HardwareOffset | None:
         is_outdated = self.memory.repaired_at > self.parameters.normal_since
         return (None if is_outdated else self.parameters.baseline) or self.memory.learned
 
-    @property
-    def _surge_threshold(self) -> float:
-        baseline = self.baseline
-        if baseline is None:
-            return self._trained_surge * _SURGE_TIMES_WHILE_LEARNING
-        # Training has seen the peaks of its own hardware, but not those of any other.
-        is_other = self._is_borrowed or baseline is self.memory.learned
-        return self._trained_surge * (baseline.widening if is_other else 1.0)
+    def sensitivity(self) -> Sensitivity:
+        sudden_c = self.rules[rules.HOT.name].threshold(self._row_scatter())
+        if (baseline := self.baseline) is None:
+            return Sensitivity(None, _rounded_up(sudden_c))
+        # Three days in four must pass the threshold, the signal's cool ones among them.
+        scatter, gap_scatter = self._day_scatters(baseline)
+        lasting_c = self.rules[rules.WARM.name].threshold(scatter)
+        lasting_c += self.parameters.scatter.day_std * baseline.widening
+        alone_c = None
+        if gap_scatter:
+            alone_c = self.rules[rules.WARMER_THAN_SIBLINGS.name].threshold(gap_scatter)
+            alone_c += (self.parameters.sibling_std or 0.0) * baseline.widening
+            alone_c = _rounded_up(alone_c) if alone_c < lasting_c else None
+        return Sensitivity(_rounded_up(lasting_c), _rounded_up(sudden_c), alone_c)
 
-    def thresholds(self, baseline: HardwareOffset) -> list[float]:
-        return thresholds(self.parameters.scatter, baseline, self._config, self._targets)
+    def _row_scatter(self) -> float:
+        """Never under the signal's own, since the fast rule's mean takes in every healthy peak."""
+        parameters, baseline = self.parameters, self.baseline
+        own = parameters.scatter.row_std
+        if baseline is None:
+            own *= _WIDENING_WHILE_LEARNING
+        elif self._is_borrowed or baseline is self.memory.learned:
+            # Training has not seen the peaks of this hardware.
+            own *= baseline.widening
+        return max(own, parameters.group_scatter.row_std)
+
+    def _day_scatters(self, baseline: HardwareOffset) -> tuple[float, float | None]:
+        """Of the excess, and of the gap to the siblings if they are compared."""
+        pooled = self.parameters.group_scatter
+        # The baseline is itself the mean of only so many days.
+        widening = math.sqrt(1 + rules.WARM.window / DAY / baseline.days)
+        gap_std = pooled.sibling_std if rules.WARMER_THAN_SIBLINGS.name in self.rules else None
+        return pooled.day_std * widening, gap_std and gap_std * widening
 
     def repair(self, time: int) -> None:
         """Start on a new baseline, unless the repair is known already."""
@@ -103,7 +130,7 @@ class Target:
         if time > max(self.parameters.normal_since, old.repaired_at):
             self.memory = Memory(old.version, old.smoother, repaired_at=time)
 
-    def score(self, rows: Rows, sources: Floats, out: Output) -> None:
+    def score(self, rows: Rows, sources: Floats, out: Output) -> list[Hours]:
         operation, memory = self.parameters.operation, self.memory
         if memory.rise:
             self._score_rise(int(rows.times[0]) + WINDOW, memory.rise, out, after_repair=False)
@@ -128,76 +155,112 @@ class Target:
             ],
         )
         if scored.any():
-            times, doubt = rows.times[scored], doubt[scored]
-            residual = self._publish(times, measured[scored], expected[scored], doubt, out)
-            is_settled = features.settled[scored] > _SETTLED_FOR_SURGE
-            self._score_hot_rows(times, features.steps[scored], residual * is_settled, doubt, out)
+            expected = self._publish(rows.times[scored], measured, expected, doubt, scored, out)
+            blocks = rows.slots // _BLOCK_SLOTS
+            power, air = rows.column("power"), rows.column(AMBIENT)
+            residual = measured - expected
+            columns = residual, doubt, expected, measured, power, air, features.steps, blocks
+            new = np.array(columns, np.float32).T[scored]
+            memory.today = np.concatenate([memory.today, new])[-SLOTS_PER_DAY:]
+        return self.finish_hours((int(rows.slots[-1]) + 1) * WINDOW)
 
     def _publish(
-        self, times: Times, measured: Floats, expected: Floats, doubt: Floats, out: Output
+        self,
+        times: Times,
+        measured: Floats,
+        expected: Floats,
+        uncertainty: Floats,
+        scored: NDArray[np.bool_],
+        out: Output,
     ) -> Floats:
-        """Give the indicator, with no band while there is no baseline, and keep the residuals."""
-        memory, std = self.memory, np.nan
+        """Give the indicator, with no band while there is no baseline, and the expectation."""
+        std = np.nan
         if baseline := self.baseline:
             expected = baseline.apply(expected)
             std = self.parameters.scatter.row_std * baseline.widening
-        reach = _BAND_STDS * std + doubt
+        middle, reach = expected[scored], _BAND_STDS * std + uncertainty[scored]
         out.indicators(
-            PREFIX + self.signal, times, measured,
-            std=std, expected=expected, lower=expected - reach, upper=expected + reach,
+            self._name, times, measured[scored],
+            std=std, expected=middle, lower=middle - reach, upper=middle + reach,
         )  # fmt: skip
-        new = np.column_stack([measured - expected, doubt, expected]).astype(np.float32)
-        memory.today = np.concatenate([memory.today, new])[-SLOTS_PER_DAY:]
-        return measured - expected
+        return expected
+
+    def finish_hours(self, until: int) -> list[Hours]:
+        """A reading for each block of hours that has ended by then."""
+        memory, length = self.memory, _BLOCK_SLOTS * WINDOW
+        rows = memory.today[memory.summed :]
+        rows = rows[rows[:, _BLOCK] < until // length].astype(np.float64)
+        if not len(rows):
+            return []
+        memory.summed += len(rows)
+        firsts = np.flatnonzero(np.diff(rows[:, _BLOCK], prepend=-1))
+        counts = np.diff(firsts, append=len(rows))
+        means = np.add.reduceat(rows, firsts) / counts[:, None]
+        # A frozen sensor looks hot once the load falls, hours before the screen can be sure of it.
+        moves = np.diff(rows[:, _MEASURED], prepend=memory.last_reading) != 0
+        kept, memory.last_reading = np.logical_or.reduceat(moves, firsts), rows[-1, _MEASURED]
+        scatter, hours = self._row_scatter(), []
+        warm_k = self.rules[rules.HOT.name].threshold(scatter)
+        for mean, count in zip(means[kept].tolist(), counts[kept].tolist(), strict=True):
+            start, excess = round(mean[_BLOCK]) * length, mean[_RESIDUAL]
+            facts = (
+                _facts(start, mean[_EXPECTED], excess, mean[_POWER]) if excess >= warm_k else None
+            )
+            reading = Reading(excess, mean[_UNCERTAINTY], scatter, None, self._per_air, facts)
+            span = round(mean[_STEPS] * count) * WINDOW
+            hours.append(Hours(start + length, span, self.signal, mean[_AIR], reading))
+        return hours
 
     def end_day(self, day: int, out: Output) -> Reading | None:
         memory, baseline = self.memory, self.baseline
         today, covered = memory.today, memory.covered
-        memory.today, memory.covered = today[:0], 0
+        memory.today, memory.covered, memory.summed = today[:0], 0, 0
         memory.was_short = covered < LEAST_SLOTS_A_DAY
         if memory.was_short:
             return None
         ordered = np.sort(today, axis=0).astype(np.float64)
-        _, doubt, expected = ordered[len(today) // 2].tolist()
-        excess = float(np.interp(DAY_QUANTILE * (len(today) - 1), range(len(today)), ordered[:, 0]))
-        excess += self.parameters.scatter.lift
-        midnight = (day + 1) * DAY
-        self._score_rise(midnight, 0.0, out, after_repair=False)
-        if not memory.is_hot:
-            # It stands for all the rows that were too cool to be worth a score of their own.
-            usual = min(excess, rules.HOT.clear.of(self._surge_threshold) / 2)
-            out.score(Score(midnight, DAY, self._name, "row_excess", usual, self._surge_threshold))
-        if baseline:
-            day_std = self.parameters.scatter.day_std * baseline.widening
-            return Reading(excess, doubt, day_std, self.thresholds(baseline))
+        medians = ((ordered[(len(today) - 1) // 2] + ordered[len(today) // 2]) / 2).tolist()
+        excess, expected = medians[_RESIDUAL], medians[_EXPECTED]
+        self._score_rise((day + 1) * DAY, 0.0, out, after_repair=False)
+        if baseline is None:
+            self._learn_baseline(day, expected, excess, out)
+            return None
+        scatter, gap_scatter = self._day_scatters(baseline)
+        is_warm = excess >= self.rules[rules.WARM.name].threshold(gap_scatter or scatter)
+        facts = _facts(day * DAY, expected, excess, medians[_POWER]) if is_warm else None
+        return Reading(excess, medians[_UNCERTAINTY], scatter, gap_scatter, self._per_air, facts)
+
+    def _learn_baseline(self, day: int, expected: float, excess: float, out: Output) -> None:
+        memory = self.memory
         if day * DAY >= max(memory.repaired_at, self.parameters.normal_since) + AFTER_REPAIR:
             memory.lessons.append((expected, excess))
         if len(memory.lessons) < BASELINE_DAYS:
-            return None
+            return
         expectations, excesses = np.array(memory.lessons).T
         memory.learned = HardwareOffset.of(expectations, excesses, self.parameters.scatter)
         memory.lessons = []
         rise = float(np.median(excesses))
-        if rise > self.thresholds(memory.learned)[-1] and not self._is_borrowed:
-            self._score_rise(midnight, rise, out, after_repair=True)
-        return None
+        threshold = self.rules[rules.WARM.name].threshold(self._day_scatters(memory.learned)[0])
+        if rise > threshold and not self._is_borrowed:
+            self._score_rise((day + 1) * DAY, rise, out, after_repair=True)
 
     def _score_rise(self, time: int, rise: float, out: Output, *, after_repair: bool) -> None:
         facts = {"after_repair": after_repair, "since": time} if rise else None
         span = WINDOW if rise else DAY
-        out.score(Score(time, span, self._name, "baseline_rise", rise, facts=facts))
+        out.score(Score(time, span, self._name, rules.WARMER_BASELINE.measure, rise, facts=facts))
 
-    def _score_hot_rows(
-        self, times: Times, steps: Times, residual: Floats, doubt: Floats, out: Output
-    ) -> None:
-        """Each row that is near the threshold or over it, and the first after them that is not."""
-        memory, threshold = self.memory, self._surge_threshold
-        is_hot = residual - doubt >= rules.HOT.clear.of(threshold)
-        for at in np.flatnonzero(is_hot | np.r_[memory.is_hot, is_hot[:-1]]):
-            end, span = int(times[at]) + WINDOW, int(steps[at]) * WINDOW
-            value, uncertainty = float(residual[at]), float(doubt[at])
-            out.score(Score(end, span, self._name, "row_excess", value, threshold, uncertainty, {}))
-        memory.is_hot = bool(is_hot[-1])
+
+def _facts(start: int, expected_c: float, excess: float, power_kw: float) -> dict[str, Any]:
+    return {
+        "measured_c": round(expected_c + excess, 1),
+        "expected_c": round(expected_c, 1),
+        "power_kw": round(power_kw) if math.isfinite(power_kw) else None,
+        "measured_at": format_time(start),
+    }
+
+
+def _rounded_up(size_c: float) -> float:
+    return math.ceil(10 * size_c - 1e-9) / 10
 
 
 def _count_obstacles(obstacles: dict[str, NDArray[np.bool_]], out: Output) -> NDArray[np.bool_]:

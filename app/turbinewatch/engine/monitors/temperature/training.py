@@ -1,16 +1,21 @@
 """One model for each turbine and target: its own if it has the data, else a peer's."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
+from turbinewatch.config.temperature import Temperature
 from turbinewatch.data import Floats
+from turbinewatch.engine.monitors.temperature.air import learn_air_offsets
 from turbinewatch.engine.monitors.temperature.calibration import HardwareOffset, Scatter
 from turbinewatch.engine.monitors.temperature.eras import level_eras
-from turbinewatch.engine.monitors.temperature.inputs import DRIVERS, source_matrix
+from turbinewatch.engine.monitors.temperature.inputs import DRIVERS, SOURCES, source_matrix
 from turbinewatch.engine.monitors.temperature.operation import Operation
 from turbinewatch.engine.monitors.temperature.parameters import BASELINE_DAYS, PREFIX, Parameters
+from turbinewatch.engine.monitors.temperature.pooling import PooledScatter, sibling_stds
 from turbinewatch.engine.monitors.temperature.regression import (
     available_inputs,
     first_choice,
@@ -21,6 +26,8 @@ from turbinewatch.engine.monitors.temperature.sample import Sample
 from turbinewatch.engine.past import Past, Shortfall, Training
 from turbinewatch.errors import ModelError
 from turbinewatch.modelfile import Model
+from turbinewatch.packing import to_plain
+from turbinewatch.signals import sibling_family
 from turbinewatch.times import DAY, WINDOW
 
 # Days of production that a model of its own needs, and the fewest that will do when the user
@@ -29,41 +36,96 @@ _WANTED_DAYS, _FEWEST_DAYS = 30, 7
 _MOST_LENDERS = 8
 
 
+class _Fit(NamedTuple):
+    model: Model
+    # The held-out excess, by day. A borrowed model has none.
+    excesses: dict[int, float]
+
+
 def train_models(training: Training) -> Iterator[Model | Shortfall]:
-    for target in training.settings.temperature.watched:
-        jobs = [
-            _Job(training, past, target)
-            for past in training.turbines
-            if np.isfinite(past.rows.column(target)).any()
-        ]
-        everyone = (*training.turbines, *training.peers)
-        models = {
-            p.turbine: p.models[PREFIX + target] for p in everyone if PREFIX + target in p.models
-        }
-        short: list[tuple[_Job, Shortfall]] = []
-        for job in jobs:
-            training.progress(f"{job.past.turbine} {job.name}")
-            result = job.fit(_WANTED_DAYS)
-            if isinstance(result, Model):
-                models[result.turbine] = result
-                yield result
-            else:
-                short.append((job, result))
-        own = {name: model for name, model in sorted(models.items()) if not model.borrowed_from}
-        for job, shortfall in short:
-            # A model of its own, however old, is better than a peer's.
-            borrowed = None if job.past.turbine in own else job.borrow(list(own.values()))
-            if borrowed:
-                yield from (shortfall, borrowed)
-            else:
-                yield shortfall if training.automatic else job.fit(_FEWEST_DAYS)
+    config = training.settings.temperature
+    jobs = [
+        _Job(config, past.narrowed((*SOURCES, target), PREFIX + target), target)
+        for past in training.turbines
+        for target in config.targets_among(past.rows.columns)
+        if np.isfinite(past.rows.column(target)).any()
+    ]
+    fits: list[_Fit] = []
+    short: list[tuple[_Job, Shortfall]] = []
+    for job, outcome in zip(jobs, training.map_jobs(_Job.fit, jobs), strict=True):
+        training.progress(f"{job.past.turbine} {job.name}")
+        if isinstance(outcome, Shortfall):
+            short.append((job, outcome))
+        else:
+            fits.append(outcome)
+
+    lenders, unaided = _own_models(training, fits), []
+    for job, shortfall in short:
+        # A model of its own, however old, is better than a peer's.
+        has_own = any((m.turbine, m.name) == (job.past.turbine, job.name) for m in lenders)
+        borrowed = None if has_own else job.borrow([m for m in lenders if m.name == job.name])
+        if borrowed:
+            fits.append(_Fit(borrowed, {}))
+        if borrowed or training.automatic:
+            yield shortfall
+        else:
+            unaided.append(replace(job, needed_days=_FEWEST_DAYS))
+    for outcome in training.map_jobs(_Job.fit, unaided):
+        if isinstance(outcome, Shortfall):
+            yield outcome
+        else:
+            fits.append(outcome)
+    yield from _with_group_figures(training, fits)
+
+
+def _own_models(training: Training, fits: list[_Fit]) -> list[Model]:
+    """The group's newest models, without the borrowed ones."""
+    in_use = (m for past in (*training.turbines, *training.peers) for m in past.models.values())
+    newest = {(m.turbine, m.name): m for m in (*in_use, *(fit.model for fit in fits))}
+    models = (newest[key] for key in sorted(newest))
+    return [m for m in models if m.name.startswith(PREFIX) and not m.borrowed_from]
+
+
+def _with_group_figures(training: Training, fits: list[_Fit]) -> Iterator[Model]:
+    """Add what no signal can tell alone: how its siblings, its peers and their air behave."""
+    excesses: defaultdict[str, dict[str, dict[int, float]]] = defaultdict(dict)
+    for model, daily in fits:
+        excesses[model.turbine][_target(model)] = daily
+    gap_stds = {
+        (turbine, PREFIX + target): std
+        for turbine, own in excesses.items()
+        for target, std in sibling_stds(own).items()
+    }
+    scatters: defaultdict[str, list[Scatter]] = defaultdict(list)
+    gaps: defaultdict[str, list[float]] = defaultdict(list)
+    for model in _own_models(training, fits):
+        if parameters := _readable(model):
+            family = sibling_family(_target(model))
+            scatters[family].append(parameters.scatter)
+            if std := gap_stds.get((model.turbine, model.name), parameters.sibling_std):
+                gaps[family].append(std)
+    air = learn_air_offsets({p.turbine: p.rows for p in (*training.turbines, *training.peers)})
+    for model, _ in fits:
+        family = sibling_family(_target(model))
+        parameters = replace(
+            Parameters.read(model),
+            pooled=PooledScatter.of(scatters[family], gaps[family]),
+            sibling_std=gap_stds.get((model.turbine, model.name)),
+            air=air.get(model.turbine),
+        )
+        yield replace(model, parameters=to_plain(parameters))
+
+
+def _target(model: Model) -> str:
+    return model.name.removeprefix(PREFIX)
 
 
 @dataclass(frozen=True)
 class _Job:
-    training: Training
+    config: Temperature
     past: Past
     target: str
+    needed_days: int = _WANTED_DAYS
 
     @property
     def name(self) -> str:
@@ -71,7 +133,7 @@ class _Job:
 
     @property
     def component(self) -> str:
-        return self.training.settings.temperature.component(self.target)
+        return self.config.component(self.target)
 
     @property
     def repairs(self) -> list[int]:
@@ -80,8 +142,8 @@ class _Job:
             r.time for r in self.past.repairs if r.component == self.component and r.time <= end
         ]
 
-    def fit(self, needed_days: int) -> Model | Shortfall:
-        rows = self.past.rows
+    def fit(self) -> _Fit | Shortfall:
+        rows, needed_days = self.past.rows, self.needed_days
         if not any(np.isfinite(rows.column(driver)).any() for driver in DRIVERS):
             return Shortfall(self.past.turbine, self.name, f"one of {', '.join(DRIVERS)}")
         operation = Operation.learn(source_matrix(rows))
@@ -97,9 +159,9 @@ class _Job:
         predictor, sample, residual = fit_predictor(eras.sample, available)
         repaired = max(self.repairs, default=0)
         normal = sample.days >= max(eras.normal_from, repaired // DAY)
-        scatter, baseline = Scatter.of(sample, residual, normal), None
-        expected = sample.daily_level(sample.measured - residual)
-        daily = scatter.daily_excess(sample, residual)
+        scatter, baseline = Scatter.of(sample, residual), None
+        expected = sample.daily_median(sample.measured - residual)
+        daily = sample.daily_median(residual)
         if normal.all() or normal.sum() >= BASELINE_DAYS:
             baseline = HardwareOffset.of(expected[normal], daily[normal], scatter)
         since = max(repaired, eras.normal_from * DAY)
@@ -111,7 +173,8 @@ class _Job:
             "days": len(sample.days),
             "unexplained_rise": parameters.rise_to_report,
         }
-        return Model.of(self.past.turbine, self.name, self._span, scores, parameters)
+        model = Model.of(self.past.turbine, self.name, self._span, scores, parameters)
+        return _Fit(model, dict(zip(sample.days.tolist(), daily.tolist(), strict=True)))
 
     def borrow(self, lenders: list[Model]) -> Model | None:
         """From the peer that fits best, among those with the longest training."""
@@ -132,9 +195,9 @@ class _Job:
         expected = lent.predictor.predict(sample.features)[0]
         baseline, error = None, None
         if len(sample.days) >= BASELINE_DAYS:
-            daily = lent.scatter.daily_excess(sample, sample.measured - expected)
-            baseline = HardwareOffset.of(sample.daily_level(expected), daily, lent.scatter)
-            error = _rms(sample.daily_level(sample.measured - baseline.apply(expected)))
+            daily = sample.daily_median(sample.measured - expected)
+            baseline = HardwareOffset.of(sample.daily_median(expected), daily, lent.scatter)
+            error = _rms(sample.daily_median(sample.measured - baseline.apply(expected)))
         parameters = Parameters(lent.operation, lent.predictor, lent.scatter, baseline, repaired)
         scores = {"daily_rmse": error, "days": len(sample.days)}
         return Model.of(
@@ -156,7 +219,7 @@ class _Job:
             return replace(new, rise_to_report=step)
         after = new.baseline.apply(new.predictor.predict(sample.features)[0])
         crept = old.crept + float(np.mean((after - old.baseline.apply(before))[known]))
-        if crept >= self.training.settings.temperature.min_excess_c:
+        if crept >= self.config.min_excess_c:
             return replace(new, rise_to_report=crept)
         return replace(new, crept=max(crept, 0.0))
 

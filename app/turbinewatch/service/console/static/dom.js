@@ -1,5 +1,5 @@
 // Builds and updates elements. Text only ever enters as text nodes, never as markup.
-const HANDLERS = ["onclick", "onsubmit", "oninput", "onchange"];
+const HANDLERS = ["onclick", "onsubmit", "oninput", "onchange", "ontoggle"];
 
 const isShown = (value) => value !== null && value !== undefined && value !== false && value !== "";
 const flatten = (children) => children.flat(Infinity).filter(isShown);

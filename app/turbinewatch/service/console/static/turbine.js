@@ -80,6 +80,18 @@ function heading(turbine, refresh) {
       h("button", { onclick: () => askToRetire(turbine.turbine) }, "Retire")));
 }
 
+// What size of rise each temperature can show, so that a wide threshold is never hidden.
+function detects(components) {
+  const signals = Object.values(components).flatMap((component) => component.detects);
+  if (!signals.length) return false;
+  const lines = signals.map(({ label, summary }) => h("li", h("strong", label), ` ${summary}`));
+  const title = `How finely ${signals.length === 1 ? "its temperature is" : `its ${signals.length} temperatures are`} watched`;
+  return h("details.detects", { open: detectsOpen, ontoggle: (event) => (detectsOpen = event.target.open) }, h("summary", title), h("ul", lines));
+}
+
+// The page is drawn anew every few seconds, which must not close the list.
+let detectsOpen = false;
+
 function askToRetire(name) {
   ask({
     title: `Retire ${name}`,
@@ -104,5 +116,5 @@ function components({ components, waits, unused }) {
   const waiting = waits.map((wait) => h("p.needs", h("strong", `Learning: ${wait.components.map(spoken).join(", ").toLowerCase()}`), " ", learning(wait)));
   const advice = `${unusedNames(unused)}. To use them, name them under [signals] or [tower] in fleet.toml.`;
   if (!cards.length && unused.length) return h("p.needs", `Nothing is watched yet. ${advice}`);
-  return [h("ul.components", cards), waiting, unused.length > 0 && h("p.needs.quiet", advice)];
+  return [h("ul.components", cards), detects(components), waiting, unused.length > 0 && h("p.needs.quiet", advice)];
 }

@@ -1,0 +1,140 @@
+"""The measured farms, the ways in which they are split, and the figures of one run."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from turbinewatch.config import Config, Settings
+from turbinewatch.data import Batch, Rows
+from turbinewatch.engine.monitors.quality import QualityMonitor
+from turbinewatch.engine.monitors.temperature import TemperatureMonitor
+from turbinewatch.modelfile import Model
+from turbinewatch.offline.evaluate import RampPlan, run_reference, score
+from turbinewatch.offline.evaluate.failures import HORIZON, is_healthy
+from turbinewatch.offline.evaluate.reference_run import ReferenceRun
+from turbinewatch.offline.evaluate.replayed import Replayed, in_alert
+from turbinewatch.offline.fit import collect_pasts, train
+from turbinewatch.service.supervisor import usable_cores
+from turbinewatch.sources.logbook import LogEntry, read_logbook, repairs_from
+from turbinewatch.times import DAY, parse_time
+from validation.sensors import read_farm
+
+Y2013, Y2016, Y2017, Y2018, Y2019 = (
+    parse_time(f"{year}-01-01T00:00:00Z") for year in (2013, 2016, 2017, 2018, 2019)
+)
+MAY_2017 = parse_time("2017-05-01T00:00:00Z")
+OURS = (QualityMonitor, TemperatureMonitor)
+STEADY = ("gearbox_bearing_temp", "gearbox_oil_temp", "generator_temp")
+GREASED = ("generator_bearing_temp", "generator_bearing_2_temp")
+PHASES = ("transformer_temp", "transformer_2_temp", "transformer_3_temp")
+ALL, FIVE = Config({}), Config({"temperature": {"targets": [*STEADY, *GREASED]}})
+# The ramps that the aims name: the first two with five temperatures, the third with all.
+RAMPS = {
+    FIVE: {
+        "steady": RampPlan((2.0,), signals=STEADY),
+        "greased": RampPlan((6.0,), signals=GREASED),
+    },
+    ALL: {"phase": RampPlan((4.0,), signals=PHASES)},
+}
+
+
+@dataclass(frozen=True)
+class Split:
+    name: str
+    farm: str
+    training: tuple[int, int]
+    running: tuple[int, int]
+    # Whether training, and the run, are given the logbook as a maintenance log.
+    logged: tuple[bool, bool] = (False, False)
+
+
+FORWARD = Split("EDP 2016 to 2017, no log", "edp", (Y2016, Y2017), (Y2017, Y2018))
+WITH_LOG = replace(FORWARD, name="EDP 2016 to 2017, with the log", logged=(True, True))
+BACKWARD = Split("EDP 2017 to 2016", "edp", (Y2017, Y2018), (Y2016, Y2017), (True, False))
+SHORT = replace(FORWARD, name="EDP, 60 days of training", training=(Y2017 - 60 * DAY, Y2017))
+HAUTE_BORNE = Split("La Haute Borne", "la_haute_borne", (Y2013, MAY_2017), (MAY_2017, Y2019))
+
+
+@cache
+def measured(data: Path, farm: str) -> tuple[dict[str, Rows], list[LogEntry]]:
+    logs = sorted((data / farm).glob("htw-failures-*.csv"))
+    rows = read_farm(data, farm)
+    log = [entry for path in logs for entry in read_logbook(path, Settings())]
+    return rows, [entry for entry in log if entry.turbine in rows]
+
+
+def batches(farm: Mapping[str, Rows], start: int, end: int) -> Iterator[Batch]:
+    for since in range(start, end, 10 * DAY):
+        for turbine, rows in farm.items():
+            first, last = np.searchsorted(rows.times, [since, min(since + 10 * DAY, end)])
+            if first < last:
+                yield Batch(turbine, rows=[rows.take(slice(first, last))])
+
+
+def fit(farm, start, end, log=(), config=ALL, monitors=OURS) -> list[Model]:
+    pasts = collect_pasts(batches(farm, start, end), config, repairs_from(log), monitors)
+    found = train(pasts, config, monitors, cores=usable_cores())
+    return [model for model in found if isinstance(model, Model)]
+
+
+@cache
+def models_of(data: Path, split: Split, config: Config) -> list[Model]:
+    farm, log = measured(data, split.farm)
+    return fit(farm, *split.training, log if split.logged[0] else (), config)
+
+
+@cache
+def run_of(data: Path, split: Split, config: Config, monitors=OURS) -> ReferenceRun:
+    farm, log = measured(data, split.farm)
+    repairs = repairs_from(log if split.logged[1] else ())
+    models = models_of(data, split, config)
+    return run_reference(batches(farm, *split.running), config, models, repairs, monitors)
+
+
+def replaced_later(split: Split, log: Sequence[LogEntry]) -> set[tuple[str, str]]:
+    """Going back in time, these turbines' components are not the ones that training saw."""
+    if split.running > split.training:
+        return set()
+    return {(e.turbine, e.component) for e in log if e.component in ("generator", "transformer")}
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Counts that add up over turbines."""
+
+    false: int = 0
+    years: float = 0.0
+    # Healthy days of components, and those of them that were under a warning.
+    days: int = 0
+    warned_days: int = 0
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(
+            *(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
+        )
+
+    @property
+    def rate(self) -> float:
+        return self.false / self.years
+
+    @property
+    def share(self) -> float:
+        return self.warned_days / self.days
+
+
+def tally(replayed: Replayed, log: Sequence[LogEntry], turbine: str, left_out=frozenset()) -> Tally:
+    """Warnings of every kind count. `left_out` holds pairs of a turbine and a component."""
+    own = [e for e in replayed.episodes if e.turbine == turbine]
+    own = [e for e in own if (turbine, e.component) not in left_out]
+    found = score(Replayed(own, {turbine: replayed.periods[turbine]}, replayed.watched), log)
+    noons, days, warned = np.unique(replayed.periods[turbine] // DAY) * DAY + DAY // 2, 0, 0
+    for component in replayed.watched[turbine]:
+        if (turbine, component) not in left_out:
+            logged = [e for e in log if (e.turbine, e.component) == (turbine, component)]
+            healthy = noons[is_healthy(noons, logged, HORIZON)]
+            days += len(healthy)
+            warned += int(in_alert([e for e in own if e.component == component], healthy).sum())
+    return Tally(len(found.false_alerts), found.turbine_years, days, warned)
