@@ -1,93 +1,97 @@
 """The words of `temperature` alerts."""
 
+from typing import Any
+
 from turbinewatch.alerting import rules
+from turbinewatch.alerting.wording.cooling import what_to_check
 from turbinewatch.alerting.wording.reading import Reading, Words
 
-_CHECK_COMPONENT = {
-    "gearbox": "Oil level, filter, cooler and particle count; then the bearings' vibration.",
-    "generator": "Cooling fans and filters, bearing grease and alignment, the slip ring's brushes; "
-    "then the sensor.",
-    "main_bearing": "Grease quantity and condition, and the seals; then the bearing's vibration.",
-    "transformer": "Cooling fans, air filters and ducts; then the terminals of the warm phase, "
-    "and the balance of the phase currents.",
-    "converter": "Coolant level, pressure and pump, the heat exchanger and the cabinet's filters; "
-    "then the power modules and their connections.",
-    "hydraulic": "Oil level and leaks, how long the pump runs, the accumulators' pre-charge "
-    "and the relief valve; then the cooler.",
-}
+# Peers within this many kelvin of their own models are called normal.
+_USUAL_K = 1.0
 
 
 def _check(reading: Reading) -> str:
-    usual = "Its cooling and lubrication; then the sensor."
-    return _CHECK_COMPONENT.get(reading.subject.component, usual)
+    return what_to_check(reading.subject.component, reading.subject.name.partition(".")[2])
 
 
-def _temperature(reading: Reading, cause: str, sentence: str, check: str | None = None) -> Words:
+def _temperature(reading: Reading, cause: str, sentence: str, **more: Any) -> Words:
     details = {
         "cause": cause,
         "excess_c": round(reading.value, 2),
         "threshold_c": round(reading.threshold, 2),
         "peers_excess_c": reading.facts.get("peers_excess_c"),
         "indicators": [reading.subject.name] if reading.subject.version else [],
-        "check": check or _check(reading),
+        "check": _check(reading),
     }
-    return f"{reading.subject.label} {sentence}", details
+    return f"{reading.subject.label} {sentence}", details | more
 
 
-def _example(reading: Reading) -> str:
+def _against(reading: Reading, expected: str = "{} is normal") -> str:
     """The latest warm reading, as a technician would see it on the turbine."""
     facts = reading.facts
     if "measured_c" not in facts:
-        return ""
-    power = "" if facts["power_kw"] is None else f" at {facts['power_kw']} kW"
-    return f" (lately {facts['measured_c']:z.1f} °C{power}, against {facts['expected_c']:z.1f} °C)"
+        return f"runs {reading.value:.1f} °C above normal"
+    load = ""
+    if (power_kw := facts["power_kw"]) is not None:
+        load = f" at {power_kw / 1000:.1f} MW" if power_kw >= 1000 else f" at {power_kw} kW"
+    normal = expected.format(f"{facts['expected_c']:z.1f} °C")
+    return f"reads {facts['measured_c']:z.1f} °C{load}, where {normal}"
 
 
-def _lasting(reading: Reading, beside: str = "") -> str:
-    """The rule's statistic is of the last four weeks, however long ago the rise began."""
-    size = f"at least {reading.value:.1f} °C above normal{beside} on three days in four"
-    return f"runs {size}, and has been warm for {reading.lasted}"
+def _peers(reading: Reading) -> str:
+    """The figure is a typical peer's excess over its own model, on the last day compared."""
+    excess = reading.facts.get("peers_excess_c")
+    if excess is None:
+        return "Too few could be compared."
+    if abs(excess) < _USUAL_K:
+        return "A typical one runs at its normal temperature."
+    way = "warmer" if excess > 0 else "cooler"
+    return f"A typical one runs {abs(excess):.1f} °C {way} than is normal for it."
 
 
 def _warm(reading: Reading) -> Words:
-    return _temperature(reading, "lasting", _lasting(reading) + _example(reading))
+    sentence = f"{_against(reading)}, and has been warm for {reading.lasted}"
+    return _temperature(reading, "lasting", sentence, peers_in_words=_peers(reading))
 
 
 def _warmer_than_siblings(reading: Reading) -> Words:
-    sentence = _lasting(reading, " beside the other phases or bearings")
-    return _temperature(reading, "sibling", sentence + _example(reading))
+    others = "bearings" if "bearing" in reading.subject.name else "phases or sensors"
+    sentence = f"{_against(reading)}, and has risen above the other {others} for {reading.lasted}"
+    return _temperature(reading, "sibling", sentence, peers_in_words=_peers(reading))
 
 
 def _hot(reading: Reading) -> Words:
     # The rule's mean over a day takes in the hours before the rise.
     facts = reading.facts
     rise = max(reading.value, facts.get("measured_c", 0.0) - facts.get("expected_c", 0.0))
-    sentence = f"rose suddenly to {rise:.1f} °C above normal, {reading.lasted} ago"
-    summary, details = _temperature(reading, "sudden", sentence + _example(reading))
-    return summary, details | {"excess_c": round(rise, 2)}
+    sentence = f"{_against(reading)}, after a sudden rise {reading.lasted} ago"
+    more = {"excess_c": round(rise, 2), "peers_in_words": _peers(reading)}
+    return _temperature(reading, "sudden", sentence, **more)
 
 
 def _warm_with_peers(reading: Reading) -> Words:
+    sentence = f"{_against(reading)}, and has been warm for {reading.lasted}, as its peers have"
     check = "What the turbines share: weather, control settings or a service campaign."
-    return _temperature(reading, "shared", f"{_lasting(reading)}, as its peers have", check)
+    return _temperature(reading, "shared", sentence, check=check, peers_in_words=_peers(reading))
 
 
 def _outlier(reading: Reading) -> Words:
-    sentence = f"runs {reading.value:.1f} °C warmer than on its peers at the same load and air"
-    return _temperature(reading, "outlier", sentence + _example(reading), _check_outlier(reading))
+    sentence = _against(reading, "its peers read {} at the same load and air")
+    return _temperature(reading, "outlier", sentence, **_of_outlier(reading))
 
 
 def _sibling_outlier(reading: Reading) -> Words:
-    sentence = (
-        f"runs {reading.value:.1f} °C further above the other phases or bearings than on its peers"
-    )
-    return _temperature(reading, "outlier", sentence + _example(reading), _check_outlier(reading))
+    sentence = _against(reading, "{} would match its peers' gap to the other phases or bearings")
+    return _temperature(reading, "outlier", sentence, **_of_outlier(reading))
 
 
-def _check_outlier(reading: Reading) -> str:
-    return (
-        f"Whether its part or sensor is of another type than its peers'. If not: {_check(reading)}"
-    )
+def _of_outlier(reading: Reading) -> dict[str, str]:
+    other_type = "Whether its part or sensor is of another type than its peers'."
+    check = _check(reading)
+    return {
+        "check": f"{other_type} If not, {check[0].lower()}{check[1:]}",
+        "peers_in_words": f"It stands {reading.value:.1f} °C above them, and may always have.",
+    }
 
 
 def _warmer_baseline(reading: Reading) -> Words:
@@ -95,10 +99,10 @@ def _warmer_baseline(reading: Reading) -> Words:
     if reading.facts["after_repair"]:
         sentence = f"runs {rise} warmer than before its repair, which now counts as normal"
         check = "Whether the new part is meant to run warmer; if not, its fitting and cooling."
-        return _temperature(reading, "repaired", sentence, check)
+        return _temperature(reading, "repaired", sentence, check=check)
     sentence = f"has a new model that takes {rise} more for normal, and no repair explains it"
     check = "If the component was worked on, record the repair. If not, inspect it."
-    return _temperature(reading, "refitted", sentence, check)
+    return _temperature(reading, "refitted", sentence, check=check)
 
 
 def _narx(reading: Reading) -> Words:

@@ -52,17 +52,25 @@ class Hours(Struct, array_like=True, frozen=True):
     reading: Reading
 
 
-def score_hours(hours: Hours, air: AirCheck, out: Output) -> None:
-    reading = hours.reading
+def peers_excesses(day: Day, reference: Reference) -> dict[str, float]:
+    """By signal, where there are enough peers. The lower median: one faulty of two is no excuse."""
+    found = {s: reference.peers(PREFIX + s, reading.excess) for s, reading in day.readings.items()}
+    return {s: each[(len(each) - 1) // 2] for s, each in found.items() if len(each) >= FEWEST_PEERS}
+
+
+def score_hours(hours: Hours, peers: Mapping[str, float], air: AirCheck, out: Output) -> None:
+    """`peers` are the excesses of the day before, which only the alert's words use."""
+    reading, typical = hours.reading, peers.get(hours.signal)
+    facts = reading.facts and reading.facts | {"peers_excess_c": typical and round(typical, 2)}
     value = reading.excess - reading.per_air * air.unconfirmed_fall(hours.air_c, hours.end // DAY)
     name, measure = PREFIX + hours.signal, rules.HOT.measure
     scatter, uncertainty = reading.scatter, reading.uncertainty
-    out.score(
-        Score(hours.end, hours.span, name, measure, value, scatter, uncertainty, reading.facts)
-    )
+    out.score(Score(hours.end, hours.span, name, measure, value, scatter, uncertainty, facts))
 
 
-def score_day(day: Day, reference: Reference, air: AirCheck, out: Output) -> Mapping[str, float]:
+def score_day(
+    day: Day, peers: Mapping[str, float], air: AirCheck, out: Output
+) -> Mapping[str, float]:
     """Returns the excesses, corrected for an air sensor that reads wrongly."""
     end, air_error = (day.day + 1) * DAY, air.error_on(day.day)
     excesses = {signal: r.excess + r.per_air * air_error for signal, r in day.readings.items()}
@@ -71,9 +79,7 @@ def score_day(day: Day, reference: Reference, air: AirCheck, out: Output) -> Map
     )
     for signal, reading in day.readings.items():
         name, excess, facts = PREFIX + signal, excesses[signal], reading.facts
-        peers = reference.peers(name, reading.excess)
-        # The lower median, so that one faulty peer of two excuses nothing.
-        typical = peers[(len(peers) - 1) // 2] if len(peers) >= FEWEST_PEERS else None
+        typical = peers.get(signal)
         # Warm peers explain an excess. Cool ones do not make one.
         shared = max(typical or 0.0, 0.0)
         if facts:

@@ -13,7 +13,13 @@ from turbinewatch.data import Repair, Rows
 from turbinewatch.engine.events import Reference
 from turbinewatch.engine.monitor import Monitor
 from turbinewatch.engine.monitors.temperature import air, outliers
-from turbinewatch.engine.monitors.temperature.days import Day, Hours, score_day, score_hours
+from turbinewatch.engine.monitors.temperature.days import (
+    Day,
+    Hours,
+    peers_excesses,
+    score_day,
+    score_hours,
+)
 from turbinewatch.engine.monitors.temperature.inputs import (
     DRIVERS,
     FEATURE_COUNT,
@@ -52,6 +58,8 @@ class _State:
     totals: DayTotals = field(default_factory=DayTotals)
     air_check: air.AirCheck = field(default_factory=air.AirCheck)
     comparison: outliers.PeerComparison = field(default_factory=outliers.PeerComparison)
+    # By signal, on the last day that was scored.
+    peers_excesses: dict[str, float] = field(default_factory=dict)
 
 
 class TemperatureMonitor(Monitor):
@@ -162,13 +170,14 @@ class TemperatureMonitor(Monitor):
         until = (state.days[0].day + 1) * DAY if state.days else math.inf
         due = bisect_right(state.hours, until, key=lambda hours: hours.end)
         for hours in state.hours[:due]:
-            score_hours(hours, state.air_check, out)
+            score_hours(hours, state.peers_excesses, state.air_check, out)
         del state.hours[:due]
 
     def _score_day(self, day: Day, reference: Reference, out: Output) -> None:
         check, air_c = self._state.air_check, day.means.air_c
         check.compare(air_c, self._air_offset, reference, out)
-        excesses = score_day(day, reference, check, out)
+        self._state.peers_excesses = peers_excesses(day, reference)
+        excesses = score_day(day, self._state.peers_excesses, check, out)
         warmer_air_k = max(air_c - check.group_c, 0.0) if air_c and check.day == day.day else 0.0
         self._state.comparison.score(
             day.means, reference, excesses, check.group_c, warmer_air_k, out
