@@ -4,6 +4,7 @@ import random
 import time
 
 from turbinewatch.alerting.states import Status
+from turbinewatch.alerting.statistics import Nearness
 from turbinewatch.engine.intake.counts import Counts
 from turbinewatch.store import shards, turbines
 from turbinewatch.store.turbines import Progress, Summary
@@ -40,7 +41,7 @@ def store_turbine(database, name, head, indicators, *, silent=False):
     progress = Progress(Counts(3_000_000, 144), 0, head, now_ms, None, silent)
     turbines.write_progress(changes, name, progress)
     watched = [
-        Status(c, "watching", scored_at=head)
+        Status(c, "watching", scored_at=head, nearness=Nearness(0.4, f"rule.warm.{c}"))
         for c in ("gearbox", "generator", "main_bearing", "tower")
     ]
     skipped = {"modal": {"no_resonance": 3}, "narx": {"missing_input": 9, "broken_lag": 4}}

@@ -1,4 +1,4 @@
-# The service's own health. Turbines' alerts come from turbinewatch itself, by webhook.
+# The service's own health, and then the turbines'. Their other alerts come by webhook alone.
 # Every API replica exports the same series, counters too, so each is read through `max`.
 groups:
   - name: turbinewatch
@@ -97,7 +97,7 @@ groups:
             The archive cannot be written for {{ $value }} turbines, so Redis keeps their history
             and grows. The workers' log gives the cause.
 
-      # A message is tried at least every 72 minutes. One that is silenced waits, and is not tried.
+      # A message is tried at least every 72 minutes. One that is muted waits, and is not tried.
       - alert: TurbinewatchReceiverFailing
         expr: |
           max by (receiver) (turbinewatch_deliveries_waiting) > 0
@@ -112,3 +112,39 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: Gave up on {{ $labels.receiver }}. See `turbinewatch webhooks failed`.
+
+  # For teams that page through Prometheus. With a webhook to Alertmanager, drop the first two,
+  # which repeat turbinewatch's own alerts.
+  - name: turbinewatch-turbines
+    rules:
+      - alert: TurbinewatchComponentUnwatched
+        expr: |
+          max by (turbine, component) (turbinewatch_alert_info{kind="coverage"})
+          unless max by (turbine, component) (turbinewatch_component_muted)
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.turbine }}: its {{ $labels.component }} is not being judged."
+
+      - alert: TurbinewatchProductionLost
+        expr: |
+          max by (turbine, component) (turbinewatch_alert_info{kind="performance"})
+          unless max by (turbine, component) (turbinewatch_component_muted)
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.turbine }} produces less than it should. The console says why."
+
+      # A component that is learning is left out, or else a new fleet would raise it.
+      - alert: TurbinewatchFleetUnwatched
+        expr: |
+          avg(
+            max by (turbine, component) (turbinewatch_component_watched)
+            unless max by (turbine, component) (turbinewatch_component_state{state="learning"})
+          ) < 0.5
+        for: 6h
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            Only {{ $value | humanizePercentage }} of components are being judged. Unless the
+            fleet has stood for days, look for a renamed signal or a source that has stopped.

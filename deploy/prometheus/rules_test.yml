@@ -234,3 +234,39 @@ tests:
         exp_samples:
           - {labels: '{alertname="TurbinewatchNotificationsAbandoned"}', value: 1}
       - {eval_time: 380m, expr: *firing, exp_samples: []}
+
+  - name: a signal is lost under a mute, and production is lost with none
+    interval: 1m
+    input_series:
+      - {series: 'up{job="turbinewatch"}', values: 1x500}
+      - series: 'turbinewatch_alert_info{turbine="T1",component="gearbox",kind="coverage"}'
+        values: 1x80
+      - series: 'turbinewatch_component_muted{turbine="T1",component="gearbox"}'
+        values: 1x30 stale
+      - series: 'turbinewatch_alert_info{turbine="T1",component="rotor",kind="performance"}'
+        values: 1x30 stale
+      - series: 'turbinewatch_alert_info{turbine="T2",component="gearbox",kind="temperature"}'
+        values: 1x80
+    promql_expr_test:
+      - eval_time: 20m
+        expr: *firing
+        exp_samples:
+          - {labels: '{alertname="TurbinewatchProductionLost"}', value: 1}
+      - eval_time: 60m
+        expr: *firing
+        exp_samples:
+          - {labels: '{alertname="TurbinewatchComponentUnwatched"}', value: 1}
+
+  - name: a fleet that is learning passes, and one that has gone blind does not
+    interval: 1m
+    input_series:
+      - {series: 'up{job="turbinewatch"}', values: 1x900}
+      - {series: 'turbinewatch_component_watched{turbine="T1",component="tower"}', values: 0x900}
+      - series: 'turbinewatch_component_state{turbine="T1",component="tower",state="learning"}'
+        values: 1x400 stale
+    promql_expr_test:
+      - {eval_time: 390m, expr: *firing, exp_samples: []}
+      - eval_time: 800m
+        expr: *firing
+        exp_samples:
+          - {labels: '{alertname="TurbinewatchFleetUnwatched"}', value: 1}

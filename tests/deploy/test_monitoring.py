@@ -8,7 +8,8 @@ import yaml
 from harness.monitoring import promtool
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
-RULES = yaml.safe_load((DEPLOY / "prometheus/rules.yml").read_text())["groups"][0]["rules"]
+GROUPS = yaml.safe_load((DEPLOY / "prometheus/rules.yml").read_text())["groups"]
+RULES = [rule for group in GROUPS for rule in group["rules"]]
 DASHBOARDS = {p.stem: json.loads(p.read_text()) for p in DEPLOY.glob("grafana/dashboards/*.json")}
 # `max` or `min` is the first thing done across series, and keeps no label of a replica.
 _MERGED = re.compile(r"(max|min)( by \((?![^)]*instance)[^)]*\) )?\((\w+\()?turbinewatch_")

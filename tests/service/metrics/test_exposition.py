@@ -34,6 +34,7 @@ def everything(desk):
     for turbine in ("N1", "S1"):
         store_turbine(desk.database, turbine, HEAD, every_indicator(HEAD))
     desk.report("N1")
+    desk.mute("N*", for_s=3600)
     return exposition(desk.database, desk.config).decode()
 
 
@@ -146,6 +147,17 @@ def test_an_indicator_that_has_stopped_is_dropped_and_a_slow_one_is_not(desk):
 def test_a_silent_turbine_shows_its_age_and_no_indicators(desk):
     assert exported(desk, {"langevin.k": 0}, silent=True) == set()
     assert samples(desk)["data_age_seconds", "T01"] >= 0
+
+
+def test_a_component_shows_its_nearness_and_a_mute_only_while_that_is_in_force(desk):
+    for turbine in ("T01", "T02"):
+        store_turbine(desk.database, turbine, HEAD, {})
+        desk.report(turbine)
+    desk.mute("T01", for_s=3600)
+    desk.mute("T02", after_s=3600, for_s=3600)
+    found = samples(desk)
+    assert found["component_nearness_ratio", "gearbox", "T01"] == 0.4
+    assert [key[1:] for key in found if key[0] == "component_muted"] == [("main_bearing", "T01")]
 
 
 def test_histograms_add_up_over_processes(desk):

@@ -9,6 +9,7 @@ from turbinewatch.alerting.alert import SEVERITY_RANK
 from turbinewatch.service.metrics.current import current, newest_by_family
 from turbinewatch.service.metrics.names import Family, export_of, label
 from turbinewatch.service.overview import Overview
+from turbinewatch.store.mutes import Mute
 from turbinewatch.times import SECOND
 
 _INFO = Family("turbine_info", "A turbine and its group.")
@@ -24,6 +25,10 @@ _SCORE_AGE = Family(
     "component_unwatched_seconds",
     "Data time since the signal of a component that has waited longest was last judged.",
 )
+_NEARNESS = Family(
+    "component_nearness_ratio", "A component's nearest statistic over the level that warns."
+)
+_MUTED = Family("component_muted", "1 while a mute covers a component that has an open alert.")
 _FIRING = Family("alerts_firing", "Open alerts.")
 _ALERT = Family("alert_info", "1 for each kind, component and severity of open alert.")
 _SKIPPED = Family("skipped_total", "Rows and windows that were not scored, by reason.", "counter")
@@ -41,14 +46,18 @@ _COUNTS = {
 _Lines = defaultdict[Family, list[str]]
 
 
-def fleet_text(fleet: Iterable[Overview]) -> str:
+def fleet_text(fleet: Iterable[Overview], mutes: Iterable[Mute] = ()) -> str:
     lines: _Lines = defaultdict(list)
     now = time.time()
+    in_force = [mute for mute in mutes if mute.since <= now * SECOND < mute.until]
     for each in fleet:
         turbine = label("turbine", each.turbine)
         _add_progress(lines, turbine, each, now)
         _add_indicators(lines, turbine, each)
         _add_states(lines, turbine, each)
+        muted = {a.component for a in each.firing if any(mute.covers(a) for mute in in_force)}
+        for component in sorted(muted):
+            lines[_MUTED].append(f"{turbine},{label('component', component)}}} 1")
     parts = []
     for (name, description, kind), samples in lines.items():
         metric = f"turbinewatch_{name}"
@@ -99,6 +108,8 @@ def _add_states(lines: _Lines, turbine: str, each: Overview) -> None:
         lines[_STATE].append(f"{labels},{label('state', found['state'])}}} 1")
         if found["watched"] is not None:
             lines[_WATCHED].append(f"{labels}}} {found['watched']:d}")
+        if found["nearness"] is not None:
+            lines[_NEARNESS].append(f"{labels}}} {found['nearness']}")
         if component in scored_at:
             age_s = max(0, each.progress.head - scored_at[component]) // SECOND
             lines[_SCORE_AGE].append(f"{labels}}} {age_s}")
