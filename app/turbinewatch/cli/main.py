@@ -12,9 +12,7 @@ from turbinewatch import __version__
 from turbinewatch.cli import (
     alerts,
     backup,
-    compare_novelty,
-    compare_scada,
-    compare_tower,
+    compare,
     compile,
     demo,
     evaluate,
@@ -40,8 +38,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-compare = typer.Typer(help="Run a paper's comparison of models on your data.", no_args_is_help=True)
-app.add_typer(compare, name="compare")
+app.add_typer(compare.app, name="compare")
 app.add_typer(alerts.app, name="alerts")
 app.add_typer(mutes.app, name="mutes")
 app.add_typer(models.app, name="models")
@@ -61,10 +58,7 @@ app.command()(send.send)
 app.command()(onboarding.init)
 app.command()(onboarding.inspect)
 app.command()(evaluate.evaluate)
-compare.command()(compare_novelty.novelty)
-compare.command()(compare_scada.scada)
-compare.command()(compare_tower.tower)
-use_plain_help(app, compare, alerts.app, mutes.app, models.app, webhooks.app)
+use_plain_help(app, compare.app, alerts.app, mutes.app, models.app, webhooks.app)
 
 
 def _show_version(wanted: bool) -> None:

@@ -6,15 +6,18 @@ from itertools import product
 
 import numpy as np
 
+from turbinewatch.config import Settings
 from turbinewatch.config.published import Resolution
 from turbinewatch.data import Floats, Rows, Times
 from turbinewatch.engine.monitors.narx import recipe
+from turbinewatch.engine.past import Past
 from turbinewatch.errors import InputError
 from turbinewatch.methods.narx import NarxFit, anomaly_shares, fit_narx
 from turbinewatch.times import DAY, WINDOW, format_time
 
 _TRAINING, _TESTING = 12 * recipe.MONTH, 6 * recipe.MONTH
 _SHORTEST_TRAINING = 6 * DAY
+_PAPERS_TARGET = "gearbox_oil_temp"
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,14 @@ class Comparison:
     split: int
     end: int
     cases: list[Case]
+
+
+def default_target(past: Past, settings: Settings) -> str:
+    targets = settings.temperature.targets_among(past.rows.columns)
+    present = [s for s in targets if np.isfinite(past.rows.column(s)).any()]
+    if not present:
+        raise InputError(f"{past.turbine} has no drive-train temperature; map one under [signals]")
+    return _PAPERS_TARGET if _PAPERS_TARGET in present else present[0]
 
 
 def compare_models(

@@ -4,8 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from turbinewatch.config import Settings
 from turbinewatch.data import Floats, Table
+from turbinewatch.engine.monitors.tower.figures import SAMPLES_SERIES
 from turbinewatch.engine.monitors.tower.trained import end_to_end
+from turbinewatch.engine.past import Past
 from turbinewatch.errors import InputError
 from turbinewatch.methods import langevin
 from turbinewatch.times import SECOND, WINDOW_S
@@ -29,6 +32,15 @@ class Comparison:
     drift: langevin.Drift
     diffusion: langevin.Curve
     notes: list[str]
+
+
+def top_samples(past: Past, settings: Settings) -> Table:
+    if SAMPLES_SERIES not in past.records:
+        raise InputError(
+            f"{past.turbine} has no usable {settings.tower.top!r} at 1 Hz or faster; "
+            "name the top accelerometer's channel in [tower].top"
+        )
+    return past.records[SAMPLES_SERIES]
 
 
 def compare_models(turbine: str, samples: Table, test_from: int | None = None) -> Comparison:

@@ -1,0 +1,158 @@
+"""`turbinewatch compare ...`: each paper's comparison of models, on the user's data."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from turbinewatch.cli import options
+from turbinewatch.cli.progress import progress_bar
+from turbinewatch.errors import InputError
+
+if TYPE_CHECKING:
+    from turbinewatch.config import Settings
+    from turbinewatch.engine.monitor import Monitor
+    from turbinewatch.engine.past import Past
+    from turbinewatch.offline.page import Section
+    from turbinewatch.sources.files import FileSet
+
+app = typer.Typer(help="Run a paper's comparison of models on your data.", no_args_is_help=True)
+Report = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Write a report with plots, as HTML.")
+]
+# One comparison. It raises InputError if the data does not allow it.
+_Attempt = Callable[[], "Section"]
+_Progress = Callable[[str], None]
+
+
+def _test_from(default: str) -> Any:
+    return typer.Option(metavar="TIME", help=f"Where training ends; by default {default}.")
+
+
+@app.command()
+def novelty(
+    files: options.Files,
+    out: Report = None,
+    test_from: Annotated[str | None, _test_from("after 75 % of the data")] = None,
+    config: options.ConfigPath = None,
+    turbine: options.TurbineName = None,
+    start: options.Start = None,
+    since: options.Since = None,
+    until: options.Until = None,
+) -> None:
+    """Find the smallest change in the modes that each noise model detects."""
+    from turbinewatch.engine.monitors.modal import ModalMonitor
+    from turbinewatch.engine.monitors.novelty import NoveltyMonitor
+    from turbinewatch.engine.monitors.novelty.observations import Observations
+    from turbinewatch.engine.monitors.novelty.training import histories
+    from turbinewatch.offline.compare import novelty_report as report
+    from turbinewatch.offline.compare.novelty import study
+
+    def compare(title: str, seen: Observations, settings: "Settings") -> "Section":
+        return report.section(study(title, seen, settings, split))
+
+    def attempts(past: "Past", settings: "Settings", _: _Progress) -> Iterator[_Attempt]:
+        for source, seen in histories(past, settings).items():
+            yield partial(compare, f"{past.turbine}, {source.partition('.')[2]}", seen, settings)
+
+    split = options.time_option("--test-from", test_from)
+    data = options.open_files(files, config, turbine, start, since, until)
+    nothing = "modes; set [tower].modes, or name frequencies in [novelty].signals"
+    sections = _run(data, [ModalMonitor, NoveltyMonitor], attempts, nothing)
+    _write(out, "Noise models compared", [*sections, report.READING])
+
+
+@app.command()
+def scada(
+    files: options.Files,
+    target: Annotated[
+        str | None,
+        typer.Option(metavar="SIGNAL", help="The temperature to model; by default gearbox oil."),
+    ] = None,
+    test_from: Annotated[str | None, _test_from("6 months from the end")] = None,
+    out: Report = None,
+    config: options.ConfigPath = None,
+    turbine: options.TurbineName = None,
+    start: options.Start = None,
+    since: options.Since = None,
+    until: options.Until = None,
+) -> None:
+    """Compare FSRC and NARX, 6 and 12 months of training, and 10-minute and hourly data."""
+    from turbinewatch.offline.compare import scada_report as report
+    from turbinewatch.offline.compare.scada import compare_models, default_target
+
+    def compare(past: "Past", settings: "Settings", show: _Progress) -> "Section":
+        signal = target or default_target(past, settings)
+        return report.section(compare_models(past.turbine, past.rows, signal, split, show))
+
+    split = options.time_option("--test-from", test_from)
+    data = options.open_files(files, config, turbine, start, since, until)
+    sections = _run(data, [], lambda *given: [partial(compare, *given)], "SCADA rows")
+    _write(out, "Temperature models compared", [*sections, report.READING])
+
+
+@app.command()
+def tower(
+    files: options.Files,
+    out: Report = None,
+    test_from: Annotated[str | None, _test_from("after 58 % of the data")] = None,
+    config: options.ConfigPath = None,
+    turbine: options.TurbineName = None,
+    start: options.Start = None,
+    since: options.Since = None,
+    until: options.Until = None,
+) -> None:
+    """Compare the Langevin model with a NARX network on tower-top acceleration."""
+    from turbinewatch.engine.monitors.tower import TowerMonitor
+    from turbinewatch.offline.compare import tower_report as report
+    from turbinewatch.offline.compare.tower import compare_models, top_samples
+
+    def compare(past: "Past", settings: "Settings", _: _Progress) -> "Section":
+        return report.section(compare_models(past.turbine, top_samples(past, settings), split))
+
+    split = options.time_option("--test-from", test_from)
+    data = options.open_files(files, config, turbine, start, since, until)
+    sections = _run(data, [TowerMonitor], lambda *given: [partial(compare, *given)], "data")
+    _write(out, "Tower models compared", [*sections, report.READING])
+
+
+def _run(
+    data: "FileSet",
+    monitors: Sequence[type["Monitor"]],
+    attempts: Callable[["Past", "Settings", _Progress], Iterable[_Attempt]],
+    needed: str,
+) -> list["Section"]:
+    """Prints each turbine's comparisons. One that cannot be made is an error only if none can."""
+    from turbinewatch.offline.fit import collect_pasts
+    from turbinewatch.offline.text_table import aligned
+
+    sections, problems = [], []
+    with progress_bar("Comparing") as show:
+        for name, past in collect_pasts(data.batches(show), data.config, monitors=monitors).items():
+            show(name)
+            for attempt in attempts(past, data.config.settings(name), show):
+                try:
+                    sections.append(attempt())
+                except InputError as error:
+                    problems.append(str(error))
+        if not sections:
+            raise InputError(problems[0] if problems else f"the files hold no {needed}")
+    for problem in problems:
+        print(f"note: {problem}", file=sys.stderr)
+    texts = (f"{s.title}\n{s.text}\n" + "\n\n".join(map(aligned, s.tables)) for s in sections)
+    print("\n\n".join(texts))
+    return sections
+
+
+def _write(out: Path | None, title: str, sections: list["Section"]) -> None:
+    from turbinewatch.offline.page import write_page
+
+    if out is None:
+        return
+    try:
+        write_page(out, title, sections)
+    except OSError as error:
+        raise InputError(f"{out}: {error.strerror}") from None
