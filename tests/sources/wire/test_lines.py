@@ -304,6 +304,12 @@ def test_text_in_a_signals_field_is_complained_of_and_other_text_is_not():
         ("", "Quality=0", ""),
         (",quality=Good", "Quality=true", ""),
         ("", 'oil_quality="Bad",state="fault"', ""),
+        ("", 'status="Fault",invalid=false,error_code=2147483648i', ""),
+        ("", 'status="Bad"', "power wind_speed"),
+        ("", 'opc_quality="Bad"', "power wind_speed"),
+        ("", 'DataQuality="Bad"', "power wind_speed"),
+        ("", "is_valid=false", "power wind_speed"),
+        ("", 'PowerQuality="Bad"', "power"),
     ],
 )
 def test_values_that_are_marked_as_bad_are_missing(tag, field, missing):

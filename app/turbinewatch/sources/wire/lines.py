@@ -126,7 +126,7 @@ def _without_bad_quality(values: Floats, fields: tuple[str, ...], tags: dict[str
     for index, field in enumerate(fields):
         if quality.is_mark(field) and (bad := values[index] >= quality.LEAST_BAD_CODE).any():
             values[np.ix_(quality.fields_marked_by([field], fields), bad)] = np.nan
-    if marks := [tag for tag in tags if quality.is_mark(tag) and quality.is_bad(tags[tag])]:
+    if marks := [tag for tag in tags if quality.marks_bad(tag, tags[tag])]:
         values[quality.fields_marked_by(marks, fields)] = np.nan
     return values
 
