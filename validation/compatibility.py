@@ -41,6 +41,7 @@ TESTS = (
     "tests/service/metrics",
     "tests/service/console/test_routes.py",
     "tests/service/notifier/test_commands.py",
+    "tests/service/notifier/test_email.py",
 )
 
 

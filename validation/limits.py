@@ -85,6 +85,8 @@ def fuzz(folder: Path) -> None:
             checks = "not_a_server_error,status_code_conformance,content_type_conformance"
             flags = ["--checks", checks, "--max-examples", "40", "--seed", "1"]
             flags += ["--phases", "examples,coverage,fuzzing"]
+            # Retiring T01 would leave its other routes nothing to answer but 404.
+            flags += ["--exclude-name", "DELETE /v1/turbines/{turbine}"] if settings else []
             done = subprocess.run([*command, *flags], cwd=folder, capture_output=True, text=True)
             assert done.returncode == 0, done.stdout[-6000:] + service.log[-4000:]
             print("schemathesis:", re.findall(r"\d+ generated.*", done.stdout)[-1])

@@ -3,7 +3,7 @@
 import threading
 from typing import Annotated
 
-from fastapi import APIRouter, Query
+from fastapi import APIRouter, Query, Response
 from fastapi.responses import HTMLResponse
 
 from turbinewatch.service.api.backend import Service
@@ -16,7 +16,7 @@ _HEADERS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
 _MAKING = threading.Lock()
 
 
-@router.get("/v1/report", response_class=HTMLResponse)
+@router.get("/v1/report", response_class=Response, responses={200: {"content": {"text/html": {}}}})
 def report(
     service: Service,
     since: Annotated[str | None, Query(description="Inclusive. Default: the first data.")] = None,
