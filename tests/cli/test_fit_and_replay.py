@@ -11,6 +11,7 @@ from turbinewatch.times import DAY, format_time
 
 TOML = (
     '[temperature]\ntargets = ["generator_temp"]\n[signals]\npower = { column = "W", unit = "W" }'
+    "\n[turbines.T02.temperature.thresholds]\ngenerator_temp = { sudden_c = 7.5 }"
 )
 SPLIT = format_time(START)
 
@@ -24,6 +25,7 @@ def folder(tmp_path_factory):
     (folder / "fleet.toml").write_text(TOML)
     done = run(folder, "fit", "--models", "models", "--until", SPLIT)
     assert "T02 temperature.generator_temp: 2025-01-01 to 2025-03-0" in done.stdout, done.stderr
+    assert "+7.5 °C within a day" in done.stdout.partition("T02 is watched for:")[2]
     return folder
 
 

@@ -56,7 +56,7 @@ WARM = Rule(
     "warm", "temperature", "excess_beyond_peers", "°C",
     window=28 * DAY, statistic=0.75, least=21 * DAY,
     levels={"warning": Level(0.8, 1), "critical": Level(2.4, 5)},
-    clear=Level(0.2, 0.25), recovery=28 * DAY,
+    clear=Level(0.4, 0.5), recovery=35 * DAY,
 )
 WARMER_THAN_SIBLINGS = replace(WARM, name="warmer_than_siblings", measure="excess_beyond_siblings")
 WARM_WITH_PEERS = replace(

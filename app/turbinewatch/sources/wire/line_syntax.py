@@ -11,6 +11,7 @@ import numpy as np
 
 from turbinewatch.data import Floats, Times
 from turbinewatch.errors import InputError
+from turbinewatch.signals import component_of
 from turbinewatch.sources.wire import quality
 from turbinewatch.sources.wire.quick_json import read_numbers
 
@@ -200,7 +201,7 @@ def _read_stamp(stamp: bytes | None) -> int:
 
 def _refuse_signals(keys: list[bytes], signals: Container[str]) -> None:
     for name in map(text, keys):
-        if name in signals:
+        if name in signals or component_of(name):
             raise InputError(f"{name}: text or a boolean is not stored; send a number, unquoted")
 
 

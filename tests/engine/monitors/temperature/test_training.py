@@ -17,7 +17,9 @@ from tests.engine.monitors.temperature.bench import (
 )
 from turbinewatch.data import Repair, Rows
 from turbinewatch.engine.monitors.temperature import TemperatureMonitor
+from turbinewatch.engine.monitors.temperature.calibration import Scatter
 from turbinewatch.engine.monitors.temperature.parameters import Parameters
+from turbinewatch.engine.monitors.temperature.pooling import PooledScatter
 from turbinewatch.engine.monitors.temperature.thresholds import model_rules
 from turbinewatch.engine.past import Exclusion, Past, Shortfall
 from turbinewatch.errors import ModelError
@@ -144,6 +146,12 @@ def test_scatter_is_pooled_over_the_group_so_one_noisy_turbine_is_not_excused():
     *calm, odd = map(Parameters.read, train(*pasts))
     assert odd.scatter.day_std > 2
     assert odd.pooled.day_std == max(each.scatter.day_std for each in calm) < 1
+
+
+def test_siblings_are_judged_by_the_calm_turbines_and_only_where_that_beats_the_model():
+    phases = [Scatter(4.0, day_std, 300) for day_std in (1.3, 1.3, 3.0, 3.5, 4.0)]
+    assert PooledScatter.of(phases, [0.4, 0.4, 2.0, 3.0, 5.0]).sibling_std == 0.4
+    assert PooledScatter.of(phases, [1.8, 1.8, 2.0, 3.0, 5.0]).sibling_std is None
 
 
 def test_other_processes_train_the_same_models():

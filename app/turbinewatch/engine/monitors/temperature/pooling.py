@@ -14,24 +14,31 @@ from turbinewatch.engine.monitors.temperature.calibration import Scatter, daily_
 from turbinewatch.engine.monitors.temperature.siblings import sibling_gaps
 
 _FEWEST_DAYS = 14
+# Siblings are compared if their gap scatters by less than this share of the model's error.
+_STEADIER = 0.75
+# A fault widens the gap between siblings many times over, so the calmest quarter is the yardstick.
+_CALM_QUANTILE = 0.25
 
 
 @dataclass(frozen=True)
 class PooledScatter:
-    """Medians over the group, in kelvin."""
+    """In kelvin."""
 
+    # Medians over the group.
     row_std: float
     day_std: float
-    # Of the daily gap to the warmest sibling; None for a signal that has none.
+    # Of the daily gap to the warmest sibling; None unless that is steadier than the model.
     sibling_std: float | None = None
 
     @staticmethod
     def of(scatters: Sequence[Scatter], sibling_stds: Sequence[float]) -> "PooledScatter":
-        return PooledScatter(
-            median(scatter.row_std for scatter in scatters),
-            median(scatter.day_std for scatter in scatters),
-            median(sibling_stds) if sibling_stds else None,
-        )
+        day_stds, gap_std = [scatter.day_std for scatter in scatters], None
+        if sibling_stds:
+            calm_gap = float(np.quantile(sibling_stds, _CALM_QUANTILE))
+            if calm_gap < _STEADIER * np.quantile(day_stds, _CALM_QUANTILE):
+                gap_std = calm_gap
+        row_std = median(scatter.row_std for scatter in scatters)
+        return PooledScatter(row_std, median(day_stds), gap_std)
 
 
 def sibling_stds(excesses: Mapping[str, Mapping[int, float]]) -> dict[str, float]:

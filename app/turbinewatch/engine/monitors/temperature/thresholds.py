@@ -13,23 +13,20 @@ from turbinewatch.times import DAY
 _TABLE_KINDS = 4
 # A shorter record hides how far a signal wanders with the seasons, so its floor is up to doubled.
 _LONG_RECORD_DAYS = 240
-# Siblings are compared if their gap scatters by less than this share of the model's error.
-_STEADIER = 0.75
 
 
 def model_rules(
     signal: str, parameters: Parameters, config: Temperature, kinds: int
 ) -> dict[str, Rule]:
     """By name. `kinds` is the number of the turbine's targets, with siblings counted once."""
-    given, pooled = config.thresholds_of(signal), parameters.group_scatter
+    given = config.thresholds_of(signal)
     unseen = max(1 - parameters.scatter.days / _LONG_RECORD_DAYS, 0.0)
     budget = _normal_quantile(config.false_alerts_per_year, kinds)
     widening = budget / _normal_quantile(1.0, _TABLE_KINDS)
     # The floor stands for the wander from year to year, which is chance too.
     floor_c = config.min_excess_c * max(widening, 1 + unseen)
     lasting = [rules.WARM, rules.WARM_WITH_PEERS]
-    gap_std = pooled.sibling_std if parameters.sibling_std else None
-    if gap_std and gap_std < _STEADIER * pooled.day_std:
+    if parameters.sibling_std and parameters.group_scatter.sibling_std:
         lasting.append(rules.WARMER_THAN_SIBLINGS)
     own = [
         *(_adjusted(rule, given.lasting_c, widening, floor_c) for rule in lasting),
