@@ -80,7 +80,8 @@ def oldest(folder: Path) -> None:
         "NUMBA_CACHE_DIR": str(folder / "kernels"),
     }
     subprocess.run([python, "--version"], check=True)
-    subprocess.run([python, "-m", "pytest", "--quiet", *TESTS], check=True, cwd=ROOT, env=env)
+    pytest = [python, "-m", "pytest", "--quiet", "--numprocesses", "2", "--dist", "loadscope"]
+    subprocess.run([*pytest, *TESTS], check=True, cwd=ROOT, env=env)
 
 
 def old_redis(folder: Path) -> None:
@@ -104,6 +105,7 @@ def old_redis(folder: Path) -> None:
 
 if __name__ == "__main__":
     parts = {part.__name__: part for part in (wheels, oldest, old_redis)}
-    for name in sys.argv[1:] or parts:
-        with tempfile.TemporaryDirectory() as scratch:
-            parts[name](Path(scratch))
+    names = sys.argv[1:] or list(parts)
+    # Side by side, since all but the tests wait for the package index.
+    with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(len(names)) as pool:
+        list(pool.map(lambda name: parts[name](Path(tempfile.mkdtemp(dir=scratch))), names))

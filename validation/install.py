@@ -8,6 +8,7 @@ The wheel gets the pinned versions. The git URL gets what the ranges allow today
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from harness.processes import Service, wait_for
@@ -33,8 +34,12 @@ def main(folder: Path) -> None:
         [sys.executable, "-m", "build", "--outdir", folder, ROOT], check=True, capture_output=True
     )
     [wheel] = folder.glob("*.whl")
-    try_install(folder / "wheel", "--constraint", ROOT / "requirements.lock", wheel)
-    try_install(folder / "git", f"git+{ROOT.as_uri()}")
+    sources = {
+        "wheel": ("--constraint", ROOT / "requirements.lock", wheel),
+        "git": (f"git+{ROOT.as_uri()}",),
+    }
+    with ThreadPoolExecutor(len(sources)) as pool:
+        list(pool.map(lambda name: try_install(folder / name, *sources[name]), sources))
 
 
 if __name__ == "__main__":
