@@ -75,6 +75,12 @@ def test_a_time_in_several_columns_is_joined(tmp_path, header, form):
     assert records(write(tmp_path, text)) == counted_records(TIMES)
 
 
+def test_an_epoch_is_taken_before_the_parts_of_a_date(tmp_path):
+    stamps = (f"{time:%d,%H,%M},{int(time.timestamp())}" for time in TIMES)
+    path = write(tmp_path, counted(stamps, "DAY,HOUR,MINUTE,unixtime"))
+    assert records(path) == counted_records(TIMES)
+
+
 def test_a_time_of_day_of_six_digits_may_have_lost_its_zeros(tmp_path):
     times = moments("2024-03-14", 30)
     text = counted((f"{time:%Y%m%d},{int(f'{time:%H%M%S}')}" for time in times), "Date,Time")

@@ -160,3 +160,18 @@ def test_fast_scada_is_averaged_into_rows_and_its_wind_is_also_kept(tmp_path):
     assert [(f.channels, f.samples.size) for b in fast for f in b.frames] == [
         (("wind_speed",), 600)
     ] * 2
+
+
+def test_the_slower_signals_of_fast_scada_are_averaged_over_the_same_periods(tmp_path):
+    seconds = np.arange(1200)
+    minutes = np.where(seconds % 60, np.nan, seconds / 60)
+    (batch,) = batches(save(tmp_path, seconds, power=seconds, ambient_temp=minutes), start=START)
+    assert {name: list(values) for name, values in batch.rows[0].columns.items()} == {
+        "power": [299.5, 899.5],
+        "ambient_temp": [4.5, 14.5],
+    }
+
+
+def test_bursts_of_a_tower_channel_are_spaced_beside_a_temperature(tmp_path):
+    path = save(tmp_path, TENTHS // 10, acc_top=TENTHS, gearbox_oil_temp=np.full(6000, 50))
+    assert outline(frames(path)) == [(0, 10, 6000)]

@@ -35,6 +35,7 @@ TURBINE_NAMES = (
     *(turbine + name for turbine in _TURBINE_WORDS for name in _NAME_WORDS),
 )
 _CLOCK_NAME = re.compile(r"^hhmm(?:ss)?$|^(?:log|rec|record|sample|data)time$")
+_EPOCH = r"^1\d{9}(?:\d{3})*(?:[.,]\d+)?$"
 _PERIODS = {"period", "interval", "window"}
 # The column that makes a table a log.
 COMPONENT_NAMES = ("component", "komponente", "composant", "componente", "部件")
@@ -151,11 +152,17 @@ def _detect_time(sheet: Sheet, dated: list[Column]) -> Column:
         return min(times, key=lambda column: _preference(sheet, column))
     if len(dated) == 1:
         return dated[0]
-    for day in sheet.columns if not dated else ():
-        if is_day(sheet, day) and _with_time_of_day(sheet, Layout(day, None)).time_of_day:
-            return day
     ranks = {c: rank for c in sheet.columns if (rank := time_rank(c.name)) is not None}
     named = sorted(ranks, key=ranks.__getitem__)
+    if not dated:
+        epochs = [column for column in named if has_form(sheet, column, _EPOCH)]
+        days = [
+            day
+            for day in sheet.columns
+            if is_day(sheet, day) and _with_time_of_day(sheet, Layout(day, None)).time_of_day
+        ]
+        if epochs or days:
+            return (epochs or days)[0]
     # T and TS are temperatures as often as times.
     counts = [c for c in named if len(letters(c.name)) > 2 or _never_falls(sheet, c)]
     if counts and not dated:
@@ -173,7 +180,7 @@ def _never_falls(sheet: Sheet, column: Column) -> bool:
 
 def _dated_by_number(sheet: Sheet, spreadsheet_days: bool) -> list[Column]:
     """Epochs or spreadsheet days, if there is a choice to make by a name's zone or period end."""
-    form = r"^1\d{9}(?:\d{3})*(?:[.,]\d+)?$" + r"|^[3-6]\d{4}(?:[.,]\d+)?$" * spreadsheet_days
+    form = _EPOCH + r"|^[3-6]\d{4}(?:[.,]\d+)?$" * spreadsheet_days
     named = [c for c in sheet.columns if time_rank(c.name) is not None and has_form(sheet, c, form)]
     return named if any(_says_utc(c) or _period_end(c) for c in named) else []
 

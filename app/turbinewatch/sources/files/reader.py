@@ -241,7 +241,8 @@ class _Writer:
 
     def _space(self, block: Stamped) -> None:
         # In SCADA, rows that share a stamp are more likely those of several turbines.
-        if not (self.stream.days or self._bursts or self.stream.is_scada):
+        has_tower = self.stream.settings.tower_channels.intersection(self.stream.signals)
+        if not (self.stream.days or self._bursts) and (has_tower or not self.stream.is_scada):
             self._bursts = Bursts.find(block)
             if self._bursts:
                 self.remark(

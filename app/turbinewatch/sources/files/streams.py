@@ -141,7 +141,11 @@ class Stream:
             slower = step <= SLOWEST_FRAME_STEP and own > _SLOWER * step
             by_step[own if slower else step].append(column)
         lanes = [Lane(self, columns, own, own != step) for own, columns in by_step.items()]
+        fast = {signal for lane in lanes if lane.holds_frames for signal in lane.signals}
+        averages = self.is_scada and bool(fast - self.settings.tower_channels - {"wind_speed"})
         for lane in lanes:
+            # Otherwise a row would pair ten minutes' power with one moment's temperature.
+            lane.averaged = averages and SLOWEST_FRAME_STEP < lane.step < WINDOW / GAP
             lane.sparse |= len(lanes) > 1
             if self.end_stamped and not lane.holds_frames:
                 lane.shift = -(self.settings.source.interval or _period(lane.step))

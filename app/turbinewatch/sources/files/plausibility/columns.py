@@ -69,7 +69,8 @@ def succeeded_columns(overview: dict[str, Series]) -> Iterator[str]:
     """Of one turbine: siblings of one table, of which one starts when the other ends."""
     for old, new in permutations(overview.values(), 2):
         siblings = sibling_family(old.signal) == sibling_family(new.signal)
-        if siblings and old.owners[-1] == new.owners[0] and old.times.max() < new.times.min():
+        one_file = old.streams[old.owners[-1]].file == new.streams[new.owners[0]].file
+        if siblings and one_file and old.times.max() < new.times.min():
             signal = min(old.signal, new.signal, key=len)
             names = [old.origin(-1).column.name, new.origin(0).column.name]
             yield (

@@ -62,7 +62,7 @@ def describe_doubts(doubts: Iterable[UnitDoubt]) -> Iterator[str]:
         read_as = own[0].read_as
         yield (
             f"{turbine}: {signals} like {UNIT_WORDS[unit]} read as {read_as}: "
-            f'{spans}. If so, give unit = "{unit}" under [signals]'
+            f'{spans}. If so, give unit = "{unit}" under [signals], or in a group of such turbines'
         )
 
 
