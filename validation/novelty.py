@@ -36,6 +36,7 @@ REGRESSIONS = {
     "lidar.csv": ("range", "logratio", 0.35),
     "turbine_loads_10min_stats.csv.gz": ("uWind_80m_mean", "TB_ForeAft_std", -0.07),
 }
+Z24_FILE = "z24_frequencies_temperature.csv.gz"
 Z24_TRAINING, Z24_LAST_HEALTHY, Z24_FIRST_DROP = 3116, 3462, 3475
 # Defaults were chosen on seeds below this one.
 FIRST_SEED = 100
@@ -62,8 +63,7 @@ def regression(data: Path, quick: bool) -> Findings:
 
 
 def z24(data: Path, quick: bool) -> Findings:
-    file = data / "z24" / "z24_frequencies_temperature.csv.gz"
-    table = np.genfromtxt(file, delimiter=",", names=True)
+    table = np.genfromtxt(data / "z24" / Z24_FILE, delimiter=",", names=True)
     signals = [name for name in table.dtype.names if name.endswith("_hz")]
     cases = [(name, w) for name in ("Tair_degC", "Tmean_degC") for w in (24, 48, 144)]
     others = [n for n in table.dtype.names if n.endswith("degC") and (n, 144) not in cases]
@@ -79,6 +79,26 @@ def z24(data: Path, quick: bool) -> Findings:
             f"{temperature}, window {window}: alerts at rows {at}",
             bool(at) and Z24_LAST_HEALTHY < at[0] <= Z24_FIRST_DROP + 48,
         )
+
+
+def z24_winter(data: Path, quick: bool) -> Findings:
+    """Trained on its first days alone, the bridge meets a summer that it has not seen."""
+    table = np.genfromtxt(data / "z24" / Z24_FILE, delimiter=",", names=True)
+    signals = [name for name in table.dtype.names if name.endswith("_hz")]
+    config = Config({"novelty": {"inputs": ["ambient_temp"], "signals": signals}})
+    for temperature in ("Tair_degC", "Tmean_degC")[: 1 if quick else 2]:
+        columns = {"ambient_temp": table[temperature], **{name: table[name] for name in signals}}
+        rows = Rows(START + table["slot"].astype(np.int64) * HOUR, columns)
+        for trained in (130,) if quick else (100, 130, 150):
+            seen = [Batch("Z24", rows=[rows.take(rows.times < START + trained * DAY)])]
+            fired = _fit_and_replay(config, seen, [Batch("Z24", rows=[rows])], [NoveltyMonitor])
+            at = {"novelty": [], "coverage": []}
+            for each in fired:
+                at[each.alert.kind].append(int(np.searchsorted(rows.times, each.time - WINDOW)) + 1)
+            yield (
+                f"{temperature}, {trained} days: alerts at rows {at}",
+                min(at["novelty"], default=np.inf) > Z24_LAST_HEALTHY and any(at.values()),
+            )
 
 
 def years(_: Path, quick: bool) -> Findings:
@@ -99,7 +119,7 @@ def years(_: Path, quick: bool) -> Findings:
         false <= total / 2,
     )
     for name, outcomes in found.items():
-        yield _summary(name, outcomes, 7, least_share=0.0 if name == "gain, level 1" else 1.0)
+        yield _summary(name, outcomes, 7, least_share=1.0)
 
 
 def days(_: Path, quick: bool) -> Findings:
@@ -128,25 +148,28 @@ def frames(_: Path, quick: bool) -> Findings:
     """Ten channels at 10 Hz, through BAYOMA and the whole engine."""
     monitors, trained = [ModalMonitor, NoveltyMonitor], 3 if quick else 5
 
-    def batches(first: int, last: int, faults: list[Fault]) -> Iterator[Batch]:
+    def batches(first: float, last: float, faults: list[Fault]) -> Iterator[Batch]:
         farm = Farm(1, seed=FIRST_SEED, faults=faults)
-        return farm.batches(START + first * DAY, START + last * DAY, frames=True, step=6 * HOUR)
+        start, end = (START + round(day * DAY) for day in (first, last))
+        return farm.batches(start, end, frames=True, step=6 * HOUR)
 
     config = Config(Farm(1).config_tables())
     pasts = collect_pasts(batches(0, trained, []), config, monitors=monitors)
     models = list(train(pasts, config, monitors))
 
-    def replay(length: int, faults: list[Fault]) -> list[Transition]:
-        run = run_fleet(batches(trained, trained + length, faults), config, models, None, monitors)
+    def replay(length: float, faults: list[Fault]) -> list[Transition]:
+        # From half a day earlier, so that the rules' windows are full when a fault begins.
+        replayed = batches(trained - 0.5, trained + length, faults)
+        run = run_fleet(replayed, config, models, None, monitors)
         return _fired([each for _, results in run for each in results.transitions])
 
     healthy = 3 if quick else 15
     fired = replay(healthy, [])
     yield f"{trained} days of training: {len(fired)} alerts in {healthy} healthy days", not fired
-    for name, fault in _faults(trained, 0.01, 0.1, (5,) if quick else (2, 3, 4, 5)).items():
-        fired = replay(1, [fault])
+    for name, fault in _faults(trained, 0.01, 0.1, (5,) if quick else (1, 2, 3, 4, 5)).items():
+        fired = replay(0.5 if quick else 2, [fault])
         said = "; ".join(f"{(t.time - fault.start) / HOUR:.1f} h, {t.alert.summary}" for t in fired)
-        yield f"{name}: {said or 'no alert in a day'}", np.isfinite(_delay_days(fired, fault))
+        yield f"{name}: {said or 'no alert'}", np.isfinite(_delay_days(fired, fault))
 
 
 def _faults(day: int, drop: float, loss: float, levels) -> dict[str, Fault]:
@@ -180,7 +203,8 @@ def _watch(model, seed: int, day: int, length: int, faults=()) -> Output:
 
 def _outcome(model, seed: int, fault: Fault, length: int) -> tuple[float, bool]:
     """The days until the right alert, and whether there was a wrong one."""
-    out = _watch(model, seed, (fault.start - START) // DAY, length, [fault])
+    # A rule needs a full window before it can raise, and in service it always has one.
+    out = _watch(model, seed, (fault.start - START) // DAY - 1, length + 1, [fault])
     fired = _fired(out.results.transitions)
     return _delay_days(fired, fault), any(not _is_right(each, fault) for each in fired)
 
@@ -217,7 +241,7 @@ def _fit_and_replay(config: Config, seen, replayed, monitors) -> list[Transition
 
 
 def main() -> int:
-    parts = {part.__name__: part for part in (regression, z24, years, days, frames)}
+    parts = {part.__name__: part for part in (regression, z24, z24_winter, years, days, frames)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("--quick", action="store_true")

@@ -70,6 +70,14 @@ def test_a_gain_error_is_put_down_to_its_level(level, size):
     assert min(alert.evidence["shape"]["change_deg"].values()) > 0.4
 
 
+def test_a_gain_error_on_the_level_that_hardly_moves_shows_in_its_own_amplitude():
+    conditions = later(1.2, fault("gain", -0.06, level=1))
+    (fired,) = Run(*trained()).feed(conditions[:60]).restart().feed(conditions[60:]).changes()
+    assert (fired.alert.kind, fired.alert.evidence["level"]) == ("sensor", "20 m")
+    assert fired.alert.evidence["gain_percent"] == pytest.approx(-6, abs=1)
+    assert "% low against the other levels" in fired.alert.summary
+
+
 def test_a_change_that_no_one_level_explains_is_structural():
     faults = fault("gain", 0.08, level=5), fault("gain", -0.1, level=3)
     (fired,) = Run(*trained()).feed(later(1, *faults)).changes()

@@ -64,6 +64,17 @@ def test_health_is_quiet_and_a_drop_alerts_whatever_the_blocks():
     assert np.array_equal(*(r.indicator("novelty.signal.f1") for r in (one, many)), equal_nan=True)
 
 
+def test_cool_nights_in_a_spell_hotter_than_training_are_not_judged():
+    rows = hourly(40, 50)
+    rows.columns["deck_temp"] = 28 + 8 * np.sin((rows.times - START) / HOUR * np.pi / 12)
+    # The structure stays warm through the night, and softer than any air in training made it.
+    rows.columns["f1"][:] = 3.6
+    run = watch(rows)
+    assert [fired.alert.kind for fired in run.changes()] == ["coverage"]
+    assert run.state()["state"] == "unknown"
+    assert run.skipped["out_of_range"] > 0.9 * len(rows)
+
+
 def test_a_rise_alerts_too_but_is_never_critical():
     (fired,) = watch(hourly(40, 43, drop=-0.03)).changes()
     assert "above normal" in fired.alert.summary

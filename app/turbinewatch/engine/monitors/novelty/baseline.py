@@ -10,6 +10,7 @@ from turbinewatch.config.tower import Tower
 from turbinewatch.data import Floats
 from turbinewatch.engine.monitors.novelty.drift import HORIZONS
 from turbinewatch.engine.monitors.novelty.envelope import Envelope
+from turbinewatch.engine.monitors.novelty.gains import UsualGains
 from turbinewatch.engine.monitors.novelty.observations import Series
 from turbinewatch.engine.monitors.novelty.shapes import ReferenceShapes
 from turbinewatch.errors import ModelError
@@ -159,6 +160,7 @@ class Normal:
     frequencies: Panel
     reference: ReferenceShapes | None = None
     shapes: Panel | None = None
+    gains: UsualGains | None = None
 
     def check(self, tower: Tower) -> None:
         self.envelope.check()
@@ -168,3 +170,5 @@ class Normal:
             self.shapes.check(len(self.envelope.names) + 1, 1 + len(self.reference.levels))
         elif self.reference or self.shapes:
             raise ModelError("its shapes are incomplete")
+        if self.gains:
+            self.gains.check(len(self.reference.levels) if self.reference else 0)

@@ -1,18 +1,20 @@
 """The operating conditions that training covered, and how far others lie from them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from turbinewatch.data import Floats
+from turbinewatch.data import Floats, Times
+from turbinewatch.engine.monitors.novelty.warmth import RunningWarmth
 from turbinewatch.errors import ModelError
 from turbinewatch.signals import ANGLES
 
 # A model is used this far beyond its range, as a share of it and at least by a physical margin.
 _MARGIN_SHARE = 0.25
 _LEAST_MARGINS = {"ambient_temp": 6.0, "nacelle_temp": 6.0, "wind_speed": 3.0, "power": 500.0}
+_WARMTH_MARGIN = 6.0
 _SECTORS = 36
 _WINDOWS_FOR_A_SECTOR = 6
 # A direction this many sectors from any that was seen is wholly strange.
@@ -27,6 +29,9 @@ class Envelope:
     margins: Floats
     # For each angle among the inputs, the strangeness of each sector.
     sectors: Floats
+    # For each temperature, the least and the greatest mean over some days. Models of the first
+    # release lack it.
+    warmth: Floats | None = None
 
     @staticmethod
     def around(names: Sequence[str], inputs: Floats) -> "Envelope":
@@ -37,10 +42,20 @@ class Envelope:
         sectors = [_sector_strangeness(inputs[:, column]) for column in _angles(names)]
         return Envelope(list(names), lows, highs, margins, np.reshape(sectors, (-1, _SECTORS)))
 
+    def with_warmth(self, times: Times, inputs: Floats) -> "Envelope":
+        means, _ = RunningWarmth().follow(times, inputs[:, self.temperatures])
+        return replace(self, warmth=np.array([means.min(axis=0), means.max(axis=0)]))
+
     def check(self) -> None:
         ranges = {array.shape for array in (self.lows, self.highs, self.margins)}
         if ranges != {(len(self.names),)} or self.sectors.shape != (len(self.angles), _SECTORS):
             raise ModelError("its training range does not match its inputs")
+        if self.warmth is not None and self.warmth.shape != (2, len(self.temperatures)):
+            raise ModelError("its range of warmth does not match its inputs")
+
+    @property
+    def temperatures(self) -> list[int]:
+        return [column for column, name in enumerate(self.names) if name.endswith("_temp")]
 
     @property
     def angles(self) -> list[int]:
@@ -50,9 +65,21 @@ class Envelope:
         """For each value: 0 within the range, 1 at the end of its margin, NaN if unknown."""
         return np.maximum(np.maximum(self.lows - inputs, inputs - self.highs), 0.0) / self.margins
 
-    def strangeness(self, inputs: Floats) -> Floats:
+    def lasting_excess(self, times: Times, inputs: Floats, running: RunningWarmth) -> Floats:
+        """As `excess`, but a temperature also counts by its mean over the last days."""
+        excess, columns = self.excess(inputs), self.temperatures
+        means, filled = running.follow(times, inputs[:, columns])
+        low, high = (
+            (self.lows[columns], self.highs[columns]) if self.warmth is None else self.warmth
+        )
+        # The mean of a few hours says little of the days before them.
+        beyond = np.minimum(2 * filled, 1.0) * np.maximum(low - means, means - high)
+        excess[:, columns] = np.maximum(excess[:, columns], beyond / _WARMTH_MARGIN)
+        return excess
+
+    def strangeness(self, inputs: Floats, excess: Floats | None = None) -> Floats:
         """From 0 for familiar conditions to 1 for the last that are judged; NaN for the rest."""
-        excess = self.excess(inputs)
+        excess = self.excess(inputs) if excess is None else excess.copy()
         for column, sectors in zip(self.angles, self.sectors, strict=True):
             excess[:, column] += sectors[_sector(inputs[:, column])]
         worst = excess.max(axis=1, initial=0.0)

@@ -30,11 +30,13 @@ def changes_of(tracker: Tracker) -> list[Change]:
     return sorted(named, key=lambda change: (-min(change.drift, 1.0), -abs(change.size)))
 
 
+def are_normal(frequencies: Tracker) -> bool:
+    return frequencies.least_novelty < 1 and bool(frequencies.drift.means.max() <= _DOUBTFUL)
+
+
 def suspect_level(shapes: Tracker, frequencies: Tracker, levels: Sequence[Level]) -> Level | None:
     """The one level without which the shapes are normal, provided that the frequencies are."""
-    if not levels or not changes_of(shapes):
-        return None
-    if frequencies.least_novelty >= 1 or frequencies.drift.means.max() > _DOUBTFUL:
+    if not (levels and changes_of(shapes) and are_normal(frequencies)):
         return None
     remaining = shapes.drift.remaining_without_levels()
     best, second = np.argsort(remaining)[:2]

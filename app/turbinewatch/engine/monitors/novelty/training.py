@@ -15,6 +15,7 @@ from turbinewatch.engine.monitors.novelty.calibration import (
     observed_time,
 )
 from turbinewatch.engine.monitors.novelty.envelope import Envelope
+from turbinewatch.engine.monitors.novelty.gains import UsualGains
 from turbinewatch.engine.monitors.novelty.observations import Observations
 from turbinewatch.engine.monitors.novelty.shapes import learn_reference
 from turbinewatch.engine.past import Past, Shortfall, Training
@@ -80,7 +81,7 @@ def learn(
     if len(seen.rows) < LEAST_OBSERVATIONS:
         return None
     inputs, window = seen.inputs(names), settings.novelty.window
-    envelope = Envelope.around(names, inputs)
+    envelope = Envelope.around(names, inputs).with_warmth(seen.times, inputs)
     calibration = Calibration(seen.times, inputs, envelope, window, heteroscedastic, progress)
     frequencies = calibration.panel(seen.frequencies, in_degrees=False)
     if frequencies is None:
@@ -89,7 +90,8 @@ def learn(
     shapes = calibration.panel(reference.series(seen.modes) if reference else {}, in_degrees=True)
     if shapes is None:
         return Learned(Normal(envelope, frequencies[0]), frequencies[1])
-    normal = Normal(envelope, frequencies[0], reference, shapes[0])
+    gains = UsualGains.learn(reference, seen.modes) if reference else None
+    normal = Normal(envelope, frequencies[0], reference, shapes[0], gains)
     return Learned(normal, frequencies[1] | shapes[1])
 
 

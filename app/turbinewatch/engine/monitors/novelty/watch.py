@@ -1,7 +1,7 @@
 """Compares one source's observations with its model: indicators, skips and scores."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,10 @@ from turbinewatch.alerting.scores import Obstacle, Score
 from turbinewatch.data import Floats, Times
 from turbinewatch.engine.monitors.novelty import evidence
 from turbinewatch.engine.monitors.novelty.baseline import Judgement, Normal, Panel
+from turbinewatch.engine.monitors.novelty.gains import Gain, RunningGains, level_gains
 from turbinewatch.engine.monitors.novelty.observations import Observations, Series
 from turbinewatch.engine.monitors.novelty.tracker import Tracker
+from turbinewatch.engine.monitors.novelty.warmth import RunningWarmth
 from turbinewatch.engine.output import Output
 from turbinewatch.signals import label
 from turbinewatch.times import HOUR, WINDOW
@@ -26,6 +28,8 @@ class WatchState:
     frequencies: Tracker | None = None
     shapes: Tracker | None = None
     judged_at: int = 0
+    warmth: RunningWarmth = field(default_factory=RunningWarmth)
+    gains: RunningGains = field(default_factory=RunningGains)
 
 
 class _Pass:
@@ -85,19 +89,21 @@ class Watch:
         """
         normal = self.normal
         inputs = seen.inputs(normal.envelope.names)
-        strangeness = normal.envelope.strangeness(inputs)
+        excess = normal.envelope.lasting_excess(seen.times, inputs, self._state.warmth)
+        strangeness = normal.envelope.strangeness(inputs, excess)
         judgement = normal.frequencies.judge(seen.frequencies, inputs, strangeness)
         frequencies = _Pass(self._metric, normal.frequencies, self._frequencies, judgement)
-        shapes, angles = None, {}
+        shapes, angles, gains = None, {}, None
         if normal.reference and normal.shapes and self._shapes:
             angles = normal.reference.series(seen.modes)
             judgement = normal.shapes.judge(angles, inputs, strangeness)
             shapes = _Pass("novelty.shape", normal.shapes, self._shapes, judgement)
+            gains = level_gains(normal.reference, seen.modes) if normal.gains else None
 
         obstacles: list[tuple[Obstacle | None, Obstacle | None]] = []
         for row, time in enumerate(seen.times.tolist()):
             if not frequencies.step(row, time):
-                obstacle = self._skip(inputs[row], out)
+                obstacle = self._skip(excess[row], out)
                 obstacles.append((obstacle, obstacle))
                 continue
             # One observation speaks for no longer than an hour, so a gap proves nothing.
@@ -106,7 +112,10 @@ class Watch:
             self._score_frequencies(time + WINDOW, span, out)
             has_shapes = shapes is not None and shapes.step(row, time)
             if has_shapes and self._shapes:
-                self._score_shapes(self._shapes, time + WINDOW, span, out)
+                gain = None
+                if normal.gains and gains:
+                    gain = normal.gains.judge(self._state.gains, gains[0][row], gains[1][row])
+                self._score_shapes(self._shapes, gain, time + WINDOW, span, out)
             out.skip("shape_unusable", shapes is not None and not has_shapes)
             obstacles.append((None, None if has_shapes else _NO_SHAPES))
         frequencies.publish(seen.times, seen.frequencies, stds, out)
@@ -114,9 +123,8 @@ class Watch:
             shapes.publish(seen.times, angles, stds, out)
         return obstacles
 
-    def _skip(self, inputs: Floats, out: Output) -> Obstacle:
-        envelope = self.normal.envelope
-        excess = dict(zip(envelope.names, envelope.excess(inputs), strict=True))
+    def _skip(self, excesses: Floats, out: Output) -> Obstacle:
+        excess = dict(zip(self.normal.envelope.names, excesses, strict=True))
         if missing := [label(name) for name, beyond in excess.items() if np.isnan(beyond)]:
             reason, obstacle = "missing_input", f"missing input: {', '.join(missing)}"
         elif outside := [label(name) for name, beyond in excess.items() if beyond > 1]:
@@ -138,7 +146,9 @@ class Watch:
         out.score(_between(low, high, Score(time, span, self._key, "novelty", 0, facts=facts)))
         out.score(Score(time, span, self._key, "drop", drop, facts=facts))
 
-    def _score_shapes(self, tracker: Tracker, time: int, span: int, out: Output) -> None:
+    def _score_shapes(
+        self, tracker: Tracker, gain: Gain | None, time: int, span: int, out: Output
+    ) -> None:
         """A change is put down to one level of sensors, or else to the structure.
 
         The other explanation is not ruled out, so its score can neither raise nor clear.
@@ -153,8 +163,19 @@ class Watch:
         blame = (
             facts | {"level": level.name, "channels": level.channels} if facts and level else None
         )
+        low, high = low if level else 0.0, max(high, gain.novelty if gain else 0.0)
+        if gain and not facts and gain.is_alone and evidence.are_normal(self._frequencies):
+            low, blame = gain.novelty, self._gain_facts(gain, tracker)
         sensor = Score(time, span, SHAPES, "novelty_of_one_level", 0, facts=blame)
-        out.score(_between(low if level else 0.0, high, sensor))
+        out.score(_between(low, high, sensor))
+
+    def _gain_facts(self, gain: Gain, shapes: Tracker) -> dict[str, Any] | None:
+        if gain.novelty < 1:
+            return None
+        level = self._levels[gain.level]
+        facts = evidence.facts_of(self._metric, self._frequencies, shapes, self._levels, shapes)
+        percent = round(100 * gain.change, 1)
+        return facts | {"level": level.name, "channels": level.channels, "gain_percent": percent}
 
     def _facts(self, lead: Tracker) -> dict[str, Any] | None:
         if lead.least_novelty < 1:
