@@ -1,5 +1,7 @@
 """One monitor and the alerting layer, fed with events directly instead of through the intake."""
 
+from copy import copy
+
 from turbinewatch.alerting.incidents import Incidents
 from turbinewatch.alerting.layer import AlertingLayer, AlertingState
 from turbinewatch.alerting.states import component_states
@@ -20,6 +22,12 @@ class Monitored:
         """From saved state, with whatever `settings` and `models` now hold."""
         self._start(self._runner.save(), unpack(pack(self._layer.state), AlertingState))
         return self
+
+    def fork(self):
+        """Another that goes on from here, with no results yet."""
+        other = copy(self)
+        other.results = Results()
+        return other.restart()
 
     def handle(self, event):
         """Rows or a repair."""

@@ -2,8 +2,11 @@
 
 from dataclasses import replace
 
+from harness.tower_site import window_of
 from turbinewatch.simulate import RotorDesign, TowerDesign
+from turbinewatch.times import WINDOW
 
+SCADA = ("wind_speed", "rotor_speed", "ambient_temp", "nacelle_position")
 _STEADY = RotorDesign(6.9, 12.1, 1.15, speed_wander=0.004, amplitude_wander=0.15)
 _WANDERING = replace(_STEADY, speed_wander=0.015, amplitude_wander=0.4)
 # Damping is 1 % when parked and up to 6.5 % running. At the lowest speed, 3P is 0.345 Hz.
@@ -31,3 +34,12 @@ TOWERS = {
         _USUAL, frequency_hz=0.165, tide=0.005, rotor=replace(_WANDERING, imbalance=6.0)
     ),
 }
+
+
+def farm_windows(farm, start, end, signals=SCADA):
+    """The first turbine's top accelerometer, window by window, with these SCADA signals."""
+    rows = farm.rows("T01", start, end)
+    for place, time in enumerate(rows.times.tolist()):
+        _, tower = farm.frames("T01", time, time + WINDOW)
+        means = {signal: float(rows.columns[signal][place]) for signal in signals}
+        yield window_of(time // WINDOW, tower.samples[0], tower.rate_hz, means)

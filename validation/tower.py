@@ -11,7 +11,7 @@ import polars as pl
 from harness.stochastic_processes import euler, ornstein_uhlenbeck, tower
 from harness.tower_site import DAY_WINDOWS, Run, window_of
 from turbinewatch.methods import langevin
-from validation import tower_alerts
+from validation import tower_alerts, working_rotor
 
 MONTH_S = 30 * 86_400
 Check = tuple[str, bool]
@@ -120,6 +120,7 @@ def main() -> int:
         worked_example(),
         stiffness(),
         records(given.data),
+        working_rotor.checks(given.data, given.quick),
         tower_alerts.after_short_training(given.quick),
         tower_alerts.through_the_seasons(given.quick),
     ):

@@ -100,6 +100,11 @@ SUDDEN_STIFFNESS_LOSS = Rule(
     window=3 * HOUR, statistic=1.0, least=3 * HOUR,
     levels={"warning": Level(6, 2), "critical": Level(9, 5)}, clear=Level(3, 1), recovery=12 * HOUR,
 )
+SUSTAINED_STIFFNESS_LOSS = Rule(
+    "sustained_stiffness_loss", "stiffness", "sustained_change", "%", direction=-1,
+    window=3 * HOUR, statistic=1.0, least=3 * HOUR,
+    levels={"warning": Level(3.5, 0.6)}, clear=Level(1.75, 0.35), recovery=12 * HOUR,
+)
 # Stiffness rarely grows through damage, so a gain has to be twice as large as a loss.
 STIFFNESS_GAIN = Rule(
     "stiffness_gain", "stiffness", "daily_change", "%",

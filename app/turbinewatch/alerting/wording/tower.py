@@ -82,6 +82,12 @@ def _sensor_level(reading: Reading) -> Words:
         f"Probably a sensor fault at {where}: mode shapes have been abnormal for "
         f"{reading.lasted}, but are normal without it, as are the frequencies"
     )
+    if gain := reading.facts.get("gain_percent"):
+        summary = (
+            f"Probably a sensor fault at {where}: it has read {abs(gain):.1f} % "
+            f"{'high' if gain > 0 else 'low'} against the other levels for {reading.lasted}, "
+            "while the frequencies are normal"
+        )
     check = (
         f"The gain, heading, mounting and cable of {channels}. If they are sound, inspect the "
         "tower near that level: local damage can look the same."
@@ -92,6 +98,7 @@ def _sensor_level(reading: Reading) -> Words:
 BY_RULE = {
     rules.STIFFNESS_LOSS.name: _stiffness,
     rules.SUDDEN_STIFFNESS_LOSS.name: _stiffness,
+    rules.SUSTAINED_STIFFNESS_LOSS.name: _stiffness,
     rules.STIFFNESS_GAIN.name: _stiffness,
     rules.DYNAMICS_CHANGE.name: _dynamics,
     rules.SUDDEN_DYNAMICS_CHANGE.name: _dynamics,

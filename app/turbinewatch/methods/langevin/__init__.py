@@ -2,7 +2,8 @@
 
 Clean a record, bring it to 1 Hz, take its `conditional_moments`, then `fit_drift` and
 `fit_diffusion`. The first-order model cannot describe a resonance; `Drift.first_order` says so.
-For that, take a `periodogram` of the fast record and `find_first_mode` in it.
+For that, take a `periodogram` of the fast record and `find_first_mode` in it, then
+follow that mode with `fit_under_rotor`.
 """
 
 from turbinewatch.methods.langevin.cleaning import drop_invalid, drop_outliers
@@ -14,6 +15,7 @@ from turbinewatch.methods.langevin.reduction import to_1hz
 from turbinewatch.methods.langevin.rival import fit_tower_narx, predict_tower_narx
 from turbinewatch.methods.langevin.second_order import Resonance, fit_resonance
 from turbinewatch.methods.langevin.spectrum import Spectrum, periodogram
+from turbinewatch.methods.langevin.under_rotor import RotorFit, fit_under_rotor
 
 __all__ = [
     "Curve",
@@ -21,6 +23,7 @@ __all__ = [
     "LangevinModel",
     "Moments",
     "Resonance",
+    "RotorFit",
     "Spectrum",
     "conditional_moments",
     "drop_invalid",
@@ -31,6 +34,7 @@ __all__ = [
     "fit_langevin",
     "fit_resonance",
     "fit_tower_narx",
+    "fit_under_rotor",
     "moments_by_wind",
     "periodogram",
     "predict_tower_narx",

@@ -17,12 +17,12 @@ from turbinewatch.methods.langevin.spectrum import Spectrum
 # because a real harmonic stands on a hump of its own.
 _HALF_WIDTHS = 6.0
 _LEAST_REACH, _MOST_REACH = 0.15, 0.36
-_LEAST_LINES = 12
+LEAST_LINES = 12
 _MOST_DAMPING = 0.2
-_MOST_SHIFT = 0.15
+MOST_SHIFT = 0.15
 _LEAST_PROMINENCE = 2.0
 # Neighbouring lines of a tapered spectrum are not independent, and clipping costs a little too.
-_VARIANCE_FACTOR = 1.5
+VARIANCE_FACTOR = 1.5
 # Power counts up to this many times the model's, in each pass. Harmonics are sought in between.
 _CLIPS = (2.0, 3.0, 5.0)
 _STEPS_PER_PASS = 8
@@ -64,7 +64,7 @@ def fit_resonance(spectrum: Spectrum, near_hz: float) -> Resonance | None:
         if abs(shift) < 0.3 * reach and needed <= 1.1 * reach:
             break
         reach = max(reach, needed)
-    if not (abs(frequency_hz / near_hz - 1) < _MOST_SHIFT and damping < _MOST_DAMPING):
+    if not (abs(frequency_hz / near_hz - 1) < MOST_SHIFT and damping < _MOST_DAMPING):
         return None
     prominence = _prominence(spectrum, frequency_hz)
     if prominence is None:
@@ -97,7 +97,7 @@ def _fit_within(
     """ln(f₀ / near), ζ, and the error of the first."""
     lines = spectrum.lines(near_hz * math.exp(-reach), near_hz * math.exp(reach))
     power = spectrum.power[lines]
-    if len(power) < _LEAST_LINES or not power.min() > 0:
+    if len(power) < LEAST_LINES or not power.min() > 0:
         return None
     step = spectrum.step_hz / near_hz
     relative = np.arange(lines.start, lines.stop) * step
@@ -110,14 +110,14 @@ def _fit_within(
     least_log_damping = math.log(0.7 * step)
     for number, clip in enumerate(_CLIPS):
         if number:
-            _mask_harmonics(ratio, weight)
+            mask_harmonics(ratio, weight)
         for _ in range(_STEPS_PER_PASS):
             _score(relative, logs, power, weight, found, clip, ratio, system)
             if _step(system, found, least_log_damping) < 0.1:
                 break
     if not system[0, 6] > 0:
         return None
-    return float(found[0]), math.exp(found[1]), math.sqrt(_VARIANCE_FACTOR * system[0, 6])
+    return float(found[0]), math.exp(found[1]), math.sqrt(VARIANCE_FACTOR * system[0, 6])
 
 
 @fast_kernel
@@ -192,7 +192,7 @@ def _step(system: Floats, found: Floats, least_log_damping: float) -> float:
 
 
 @kernel
-def _mask_harmonics(ratio: Floats, weight: Floats) -> None:
+def mask_harmonics(ratio: Floats, weight: Floats) -> None:
     """Give no weight to each raised run of lines that chance cannot explain, nor to its feet."""
     count = len(ratio)
     for i in range(count):

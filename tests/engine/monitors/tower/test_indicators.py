@@ -18,14 +18,15 @@ def first_order(k, windows, first=0, seed=0):
 
 @pytest.mark.parametrize("rate_hz", [2.0, 12.8, 50.0])
 @pytest.mark.parametrize("filled", [1.0, 0.4])
-def test_the_first_window_gives_k_and_stiffness_before_any_wind(rate_hz, filled):
+def test_the_first_window_gives_k_at_once_and_stiffness_with_no_scada(rate_hz, filled):
     samples = tower(np.random.default_rng(0), rate_hz=rate_hz, rpm=14)
     samples[: round((1 - filled) * len(samples))] = np.nan
-    run = Run()
-    run.frames(window_of(5, samples, rate_hz)[0])
+    window, conditions = window_of(5, samples, rate_hz)
+    run = Run().frames(window)
+    assert run.fields("langevin.k")[0, 1] > 0
+    run.frames(conditions)
     ((value, std, *_),) = run.fields("langevin.stiffness")
     assert abs(value - STIFFNESS) < 3 * std < 0.08 * STIFFNESS
-    assert run.fields("langevin.k")[0, 1] > 0
     assert run.fields("langevin.first_order")[0, 0] == 0
     assert {int(points.times[0]) for points in run.results.points} == {3000 * 10**9}
 

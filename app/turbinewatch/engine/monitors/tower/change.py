@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,9 +10,10 @@ import numpy as np
 from turbinewatch.alerting import rules
 from turbinewatch.alerting.scores import Score
 from turbinewatch.data import Floats, Times
-from turbinewatch.engine.monitors.tower.baseline import StiffnessBaseline, terms_of
+from turbinewatch.engine.monitors.tower.baseline import StiffnessBaseline
 from turbinewatch.engine.monitors.tower.figures import Figures
 from turbinewatch.engine.monitors.tower.recent import Recent, robust_weights
+from turbinewatch.engine.monitors.tower.sustained import DailyMeans, Day, Sustained
 from turbinewatch.engine.monitors.tower.trained import Trained
 from turbinewatch.engine.output import Output
 from turbinewatch.times import DAY, HOUR, WINDOW
@@ -31,6 +32,8 @@ _UNSEEN_SEASON, _SEASON = 0.25, 90 * DAY
 _LASTING = 20.0
 # However new the conditions, they are not thought to move true stiffness by more than this.
 _MOST_STIFFNESS_DOUBT = 0.75
+# The baseline learns a harmonic's usual pull. This share of it may differ from day to day.
+_UNLEARNED_PULL = 0.2
 
 
 class Mean(NamedTuple):
@@ -47,6 +50,8 @@ class Departure:
     # The likeliest onset, and the mean since then.
     since: int
     size: float
+    # None while the last 24 hours hold too few windows.
+    day: Day | None
 
 
 @dataclass
@@ -54,6 +59,7 @@ class HourlyScorer:
     checked_hour: int = -1
     # Whether the last hour had enough windows to score.
     judged: bool = False
+    days: DailyMeans = field(default_factory=DailyMeans)
 
     def score(
         self, subject: str, start: int, recent: Recent, trained: Trained, out: Output
@@ -65,7 +71,23 @@ class HourlyScorer:
             self.judged = bool(departures)
             for score in _scores(subject, start + WINDOW, departures):
                 out.score(score)
+            if (departure := departures.get(_STIFFNESS)) and departure.day and trained.resonance:
+                sustained = self.days.test(departure.day, trained.resonance)
+                out.score(_sustained_score(subject, start + WINDOW, sustained, departure))
         return self.judged
+
+
+def _sustained_score(subject: str, time: int, sustained: Sustained, last_day: Departure) -> Score:
+    since, size = sustained.since, sustained.value
+    if since >= time - DAY:
+        since, size = last_day.since, sustained.value + last_day.size - last_day.daily.value
+    facts = {
+        "since": since,
+        "indicators": [_STIFFNESS, "langevin.stiffness"],
+        "change_percent": round(_per_cent(size), 1),
+    }
+    value = _per_cent(sustained.value)
+    return Score(time, HOUR, subject, "sustained_change", value, sustained.std, facts=facts)
 
 
 def _scores(subject: str, time: int, departures: dict[str, Departure]) -> Iterator[Score]:
@@ -136,34 +158,43 @@ class _Windows:
         most_doubt_std: float,
     ) -> None:
         self._baseline, self._times, self._figures = baseline, times, figures
-        self._terms = terms = terms_of(figures, baseline.usual_temp, baseline.mode_hz)
+        self._terms = terms = baseline.terms(times, figures)
         self._residuals = (values - baseline.centre) / baseline.unit - terms @ baseline.coefficients
         self._variances = baseline.variances(own_variances)
-        self._doubt = ((terms @ baseline.covariance) * terms).sum(axis=1)
-        self._slow_variance = baseline.wander**2 + unseen_std**2
+        self._pulls = _UNLEARNED_PULL * 100 * figures.pull
+        self._doubt = ((terms @ baseline.covariance) * terms).sum(axis=1) + self._pulls**2
+        self._unseen_std = unseen_std
         self._most_doubt = most_doubt_std**2
 
     def departure(self, start: int) -> Departure:
-        count, daily = len(self._times), self._mean(0)
-        if count < _LEAST_DAY_WINDOWS:
+        count, end = len(self._times), start + WINDOW
+        day = self._mean(0, end)
+        daily, is_full = self._with_error(day), count >= _LEAST_DAY_WINDOWS
+        if not is_full:
             daily = Mean(daily.value, _FEW_WINDOWS_WIDENING * daily.std)
-        first = int(self._times.searchsorted(start + WINDOW - _SHORT))
-        recent = self._mean(first) if count - first >= _LEAST_SHORT_WINDOWS else None
+        first, recent = int(self._times.searchsorted(end - _SHORT)), None
+        if count - first >= _LEAST_SHORT_WINDOWS:
+            recent = self._with_error(self._mean(first, end))
         onset = self._onset()
-        return Departure(daily, recent, int(self._times[onset]), self._mean(onset).value)
+        size = self._mean(onset, end).value
+        return Departure(daily, recent, int(self._times[onset]), size, day if is_full else None)
 
-    def _mean(self, first: int) -> Mean:
-        """The mean residual from window `first` on, and its error."""
+    def _with_error(self, mean: Day) -> Mean:
+        doubt = min(float(mean.terms @ self._baseline.covariance @ mean.terms), self._most_doubt)
+        slow = self._baseline.wander**2 + mean.season_std**2
+        return Mean(mean.value, math.sqrt(mean.noise + mean.blind + doubt + slow))
+
+    def _mean(self, first: int, end: int) -> Day:
+        """The mean residual from window `first` on."""
         weights = np.zeros(len(self._times))
         shares, _ = robust_weights(self._residuals[first:], self._variances[first:])
         shares /= 1 + _LASTING * self._doubt[first:] / self._variances[first:]
         weights[first:] = shares / shares.sum()
         mean, terms = float(weights @ self._residuals), weights @ self._terms
         scatter = np.maximum(self._variances, (self._residuals - mean) ** 2 / 2)
-        doubt = min(float(terms @ self._baseline.covariance @ terms), self._most_doubt)
-        variance = weights**2 @ scatter + doubt
-        variance += self._slow_variance + self._baseline.blind_variance(self._figures, weights)
-        return Mean(mean, math.sqrt(variance))
+        noise = float(weights**2 @ scatter + (weights @ self._pulls) ** 2)
+        blind = self._baseline.blind_variance(self._figures, weights)
+        return Day(end, mean, noise, blind, self._unseen_std, terms)
 
     def _onset(self) -> int:
         """Where a step away from the baseline fits best."""

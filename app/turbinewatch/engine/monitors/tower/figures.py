@@ -8,7 +8,10 @@ import numpy as np
 from turbinewatch.data import Floats, Samples
 from turbinewatch.engine.events import Conditions
 
-FIGURES_SERIES = "tower.figures"
+FIGURES_SERIES = "tower.figures.2"
+# The first release's records lack the last two figures, and their fits ignored the rotor.
+FIRST_FIGURES_SERIES, FIRST_WIDTH = "tower.figures", 10
+ADDED_FIGURES = (math.nan, 0.0)
 # 600 values of acceleration, then 600 of wind.
 SAMPLES_SERIES = "tower.samples"
 _STOPPED_RPM = 3.0
@@ -27,6 +30,9 @@ class Figures(NamedTuple):
     rotor_speed: Floats
     ambient_temp: Floats
     nacelle_position: Floats
+    water_level: Floats
+    # The error in `log_stiffness` that a harmonic may share among windows.
+    pull: Floats
 
     @staticmethod
     def of(rows: Samples) -> "Figures":
@@ -48,10 +54,10 @@ def wind_of(conditions: Conditions, seconds: int) -> tuple[float, Floats]:
 
 
 def operation_of(conditions: Conditions) -> list[float]:
-    """The figures that follow `wind_speed`."""
-    rpm, power, temperature, position = (
+    """The figures that follow `wind_speed`, up to `water_level`."""
+    rpm, power, *others = (
         conditions.means.get(signal, math.nan)
-        for signal in ("rotor_speed", "power", "ambient_temp", "nacelle_position")
+        for signal in ("rotor_speed", "power", "ambient_temp", "nacelle_position", "water_level")
     )
     stopped = power <= 0 if math.isnan(rpm) else rpm < _STOPPED_RPM
-    return [float(stopped), rpm, temperature, position]
+    return [float(stopped), rpm, *others]

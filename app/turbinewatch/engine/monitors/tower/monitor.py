@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ from turbinewatch.engine.monitors.tower.accelerometer import Accelerometer, Moti
 from turbinewatch.engine.monitors.tower.change import HORIZON, HourlyScorer
 from turbinewatch.engine.monitors.tower.mode import ModeTracker
 from turbinewatch.engine.monitors.tower.recent import Recent
+from turbinewatch.engine.monitors.tower.stiffness import Estimate, TrailingStiffness
+from turbinewatch.engine.monitors.tower.sustained import DailyMeans
 from turbinewatch.engine.monitors.tower.trailing import TrailingMoments, bins_for
 from turbinewatch.engine.monitors.tower.trained import COMPONENT, NAME, Trained, train_tower
 from turbinewatch.engine.monitors.tower.vibration import Vibration
@@ -24,6 +27,7 @@ from turbinewatch.engine.output import Output
 from turbinewatch.engine.past import Shortfall, Training
 from turbinewatch.methods import langevin
 from turbinewatch.methods.langevin.cleaning import FLAG, spread
+from turbinewatch.methods.langevin.under_rotor import fit_alone, is_beside_harmonic
 from turbinewatch.methods.network import Network
 from turbinewatch.modelfile import Model
 from turbinewatch.packing import pack, unpack
@@ -36,6 +40,8 @@ _DEAD = Obstacle("the accelerometer is dead or frozen")
 _OTHER_RATE = Obstacle("the baseline was fitted at another sample rate")
 _NO_WIND = Obstacle("the wind speed of its windows is unknown")
 _TOO_FEW = Obstacle("too few recent windows show the tower's dynamics")
+# In light wind a rotor may hold the same speed for days.
+_HIDDEN = Obstacle("a rotor harmonic covers the tower's mode", is_explained=True)
 
 
 @dataclass
@@ -43,12 +49,20 @@ class _Waiting:
     """A window whose conditions have not come yet."""
 
     start: int
-    # The figures before `wind_speed`.
+    # The figures before `log_stiffness`. The first release saved two more.
     figures: list[float]
     clean_rms: float
     clean: Samples
     # Only if outliers make it differ.
     whole: Samples | None
+    step_hz: float = 0.0
+    power: Samples | None = None
+
+    @cached_property
+    def spectrum(self) -> langevin.Spectrum | None:
+        if self.power is None:
+            return None
+        return langevin.Spectrum(self.step_hz, self.power.astype(np.float64))
 
 
 @dataclass
@@ -63,9 +77,18 @@ class _State:
     overall: TrailingMoments = field(default_factory=TrailingMoments)
     by_wind: TrailingMoments = field(default_factory=TrailingMoments)
     mode: ModeTracker = field(default_factory=ModeTracker)
+    stiffness: TrailingStiffness = field(default_factory=TrailingStiffness)
     waiting: list[_Waiting] = field(default_factory=list)
     recent: Recent = field(default_factory=Recent)
+    # Whether its fits are of the first release's kind, as in any state which that release saved.
+    recent_ignores_rotor: bool = True
     change: HourlyScorer = field(default_factory=HourlyScorer)
+
+    def __post_init__(self) -> None:
+        if self.recent.rows.shape[1] == figures.FIRST_WIDTH:
+            self.recent = self.recent.widened(figures.ADDED_FIGURES)
+        if self.mode.fits:
+            self.stiffness.fits, self.mode.fits = self.mode.fits.widened([0.0]), None
 
 
 class TowerMonitor(Monitor):
@@ -83,6 +106,8 @@ class TowerMonitor(Monitor):
         self._model = Trained.read(model, tower) if model else None
         self._trained_from = model.span[0] if model else 0
         self._version = model.version if model else ""
+        if self._state.change.days.version != self._version:
+            self._state.change.days = DailyMeans(self._version)
 
     def save(self) -> bytes:
         return pack(self._state)
@@ -101,16 +126,22 @@ class TowerMonitor(Monitor):
             out.skip("no_signal")
             return
         if motion.fast != state.fast:
-            state.fast, state.mode = motion.fast, ModeTracker()
+            state.fast, state.mode, state.stiffness = (
+                motion.fast,
+                ModeTracker(),
+                TrailingStiffness(),
+            )
         self._first_order(window.start, motion, out)
-        resonance = self._second_order(window.start, motion, out)
+        spectrum = motion.spectrum
         state.waiting.append(
             _Waiting(
                 window.start,
-                [float(motion.fast), motion.rms, motion.k, *resonance],
+                [float(motion.fast), motion.rms, motion.k],
                 motion.clean_rms,
                 motion.clean.astype(np.float32),
                 None if motion.whole is motion.clean else motion.whole.astype(np.float32),
+                spectrum.step_hz if spectrum else 0.0,
+                (spectrum.power / motion.clean_rms**2).astype(np.float32) if spectrum else None,
             )
         )
 
@@ -128,24 +159,47 @@ class TowerMonitor(Monitor):
             if diffusion := langevin.fit_diffusion(moments, 1.0, estimator):
                 curves.export(start, drift, diffusion, out)
 
-    def _second_order(self, start: int, motion: Motion, out: Output) -> tuple[float, float]:
-        """This window's ln ω² and its variance."""
-        mode, trained, bands = self._state.mode, self._trained, self._tower.modes
+    def _second_order(
+        self, window: _Waiting, rotor_rpm: float | None, out: Output
+    ) -> tuple[Estimate, bool]:
+        """The window's own estimate, and whether a harmonic hides the mode."""
+        state, trained, bands = self._state, self._trained, self._tower.modes
+        is_fast, fit, peak_number = bool(window.figures[0]), None, state.mode.peak_number
         # At 1 Hz a mode may show as an alias, outside its band.
-        band_hz = bands[0].band_hz if bands and motion.fast else None
+        band_hz = bands[0].band_hz if bands and is_fast else None
         trained_hz = trained.resonance.mode_hz if trained and trained.resonance else None
-        fit = mode.fit(motion.spectrum, band_hz, trained_hz) if motion.spectrum else None
-        found = math.nan, math.nan
+        if spectrum := window.spectrum:
+            recent_hz = state.stiffness.frequency_hz
+            fit = state.mode.fit(spectrum, band_hz, trained_hz, recent_hz, rotor_rpm, is_fast)
+        if state.mode.peak_number != peak_number:
+            state.stiffness = TrailingStiffness()
+        estimate = Estimate.of(fit)
+        if not is_fast:
+            return estimate, False
+        start, span = window.start, self._tower.window
+        is_hidden = not fit and is_beside_harmonic(trained_hz or state.mode.found_hz, rotor_rpm)
         if fit:
-            found = math.log(fit.stiffness), (fit.stiffness_std / fit.stiffness) ** 2
-        if motion.fast:
-            if fit:
-                mode.fits.add(start, found, self._tower.window)
-            else:
-                out.skip("no_resonance")
-            if stiffness := mode.stiffness(start, self._tower.window):
+            state.stiffness.add(start, estimate, span)
+        if state.stiffness.is_fresh(start, span):
+            if stiffness := state.stiffness.at(start, span):
                 out.indicator("langevin.stiffness", start, stiffness[0], std=stiffness[1])
-        return found
+            is_hidden |= stiffness is None
+        if is_hidden or not fit:
+            out.skip("harmonic_covers_mode" if is_hidden else "no_resonance")
+        return estimate, is_hidden
+
+    def _as_trained(self, window: _Waiting, estimate: Estimate) -> Estimate:
+        """A baseline of the first release is given the kind of fit that it was learned from."""
+        state, trained = self._state, self._trained
+        baseline = trained.resonance if trained and trained.fast else None
+        ignores_rotor = bool(baseline and baseline.is_of_first_release)
+        if ignores_rotor != state.recent_ignores_rotor:
+            state.recent, state.recent_ignores_rotor = Recent(), ignores_rotor
+        if not (baseline and ignores_rotor and window.spectrum):
+            return estimate
+        seeds_hz = filter(None, (baseline.mode_hz, state.mode.found_hz))
+        fits = (fit_alone(window.spectrum, near_hz) for near_hz in seeds_hz)
+        return Estimate.of(next(filter(None, fits), None))
 
     def on_conditions(self, conditions: Conditions, out: Output) -> None:
         state, start = self._state, conditions.start
@@ -156,8 +210,16 @@ class TowerMonitor(Monitor):
             return
         wind_ms, wind = figures.wind_of(conditions, WINDOW_S)
         stopped, *others = figures.operation_of(conditions)
-        row = [*window.figures, wind_ms, stopped, *others]
-        out.record(figures.FIGURES_SERIES, start, row)
+        estimate, is_hidden = Estimate(), False
+        if start >= state.repaired:
+            estimate, is_hidden = self._second_order(
+                window, conditions.means.get("rotor_speed"), out
+            )
+
+        def row_with(fit: Estimate) -> list[float]:
+            return [*window.figures[:3], *fit[:2], wind_ms, stopped, *others, fit.pull]
+
+        out.record(figures.FIGURES_SERIES, start, row_with(estimate))
         out.record(figures.SAMPLES_SERIES, start, np.append(window.clean, wind), bulky=True)
         trained, rms = self._trained, window.figures[1]
         if start < state.repaired:
@@ -166,6 +228,7 @@ class TowerMonitor(Monitor):
         clean = window.clean.astype(np.float64)
         by_wind = langevin.moments_by_wind(clean, wind, *bins_for(clean), curves.WIND_BIN_MS)
         state.by_wind.add(start, by_wind, self._tower.window, _WIND_BLOCKS)
+        row = row_with(self._as_trained(window, estimate))
         state.recent.add(start, row, HORIZON)
         if trained is None:
             out.indicator("tower.vibration", start, rms)
@@ -181,7 +244,8 @@ class TowerMonitor(Monitor):
             out.judged(name, start, None if is_judged else conditions.explain(_NO_WIND))
         name = subjects.dynamics_name(self._tower)
         is_judged = state.change.score(name, start, state.recent, trained, out)
-        out.judged(name, start, None if is_judged else conditions.explain(_TOO_FEW))
+        obstacle = _HIDDEN if is_hidden else conditions.explain(_TOO_FEW)
+        out.judged(name, start, None if is_judged else obstacle)
 
     def _skip(self, start: int, obstacle: Obstacle, out: Output) -> None:
         for subject in self.subjects():
@@ -192,6 +256,7 @@ class TowerMonitor(Monitor):
             old = self._state
             repaired = max(old.repaired, repair.time)
             self._state = _State(old.channel, repaired, old.fast, waiting=old.waiting)
+            self._state.change.days = DailyMeans(self._version)
 
     def subjects(self) -> list[Subject]:
         state, model, unready = self._state, self._model, None
@@ -212,7 +277,7 @@ class TowerMonitor(Monitor):
     @classmethod
     def train(cls, training: Training) -> Iterator[Model | Shortfall]:
         for past in training.turbines:
-            if figures.FIGURES_SERIES in past.records:
+            if past.records.keys() & {figures.FIGURES_SERIES, figures.FIRST_FIGURES_SERIES}:
                 training.progress(f"{past.turbine} tower")
                 yield train_tower(past, training.settings.tower, training.automatic)
 
@@ -222,6 +287,7 @@ class TowerMonitor(Monitor):
         motion = Accelerometer().read(Trace(10.0, noise), FLAG)
         assert motion and motion.spectrum
         langevin.fit_resonance(motion.spectrum, 0.3)
+        langevin.fit_under_rotor(motion.spectrum, 0.3)
         langevin.LangevinModel(np.ones((1, 10))).predict(motion.clean, motion.clean)
         Network(np.ones((1, 1)), np.ones(1), np.ones(1), 0.0).predict([[0.0]])
 

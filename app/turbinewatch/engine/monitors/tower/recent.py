@@ -24,6 +24,11 @@ class Recent:
         new = np.array([row], np.float32)
         self.rows = np.concatenate([self.rows[first:].reshape(-1, len(row)), new])
 
+    def widened(self, filling: Sequence[float]) -> "Recent":
+        """With further columns, which hold these values."""
+        more = np.tile(np.array(filling, np.float32), (len(self.times), 1))
+        return Recent(self.times, np.hstack([self.rows, more]))
+
 
 def median(values: Floats) -> float:
     """Several times as fast as NumPy's on a short array."""
@@ -36,15 +41,18 @@ def trust(deviations: Floats) -> Floats:
     return np.maximum(1 - (deviations / _REJECTED_AT) ** 2, 0.0) ** 2
 
 
-def robust_weights(values: Floats, variances: Floats) -> tuple[Floats, float]:
+def robust_weights(
+    values: Floats, variances: Floats, shared: Floats | float = 0.0
+) -> tuple[Floats, float]:
     """Weights that sum to 1, and the error of the weighted mean.
 
     The error follows the values' own scatter where that exceeds what `variances` promise.
+    `shared` is a further variance that lowers the weights, and is left out of the error.
     """
     stds, centre = np.sqrt(variances), median(values)
     excess = max(MAD_TO_STD * median(np.abs(values - centre) / stds), 1.0)
     for _ in range(2):
-        weights = (trust((values - centre) / (excess * stds)) + 1e-12) / variances
+        weights = (trust((values - centre) / (excess * stds)) + 1e-12) / (variances + shared)
         weights /= weights.sum()
         centre = float(weights @ values)
     return weights, excess * float(np.sqrt(weights**2 @ variances))

@@ -5,7 +5,12 @@ from turbinewatch.alerting.scores import Subject, Unready
 from turbinewatch.config.tower import Tower
 from turbinewatch.engine.monitors.tower.trained import COMPONENT, NAME, Trained
 
-_STIFFNESS_RULES = (rules.STIFFNESS_LOSS, rules.SUDDEN_STIFFNESS_LOSS, rules.STIFFNESS_GAIN)
+_STIFFNESS_RULES = (
+    rules.STIFFNESS_LOSS,
+    rules.SUDDEN_STIFFNESS_LOSS,
+    rules.SUSTAINED_STIFFNESS_LOSS,
+    rules.STIFFNESS_GAIN,
+)
 _DYNAMICS_RULES = (rules.DYNAMICS_CHANGE, rules.SUDDEN_DYNAMICS_CHANGE)
 _VIBRATION_RULES = (rules.VIBRATION, rules.VIOLENT_VIBRATION, rules.LASTING_VIOLENT_VIBRATION)
 

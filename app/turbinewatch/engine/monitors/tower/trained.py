@@ -4,25 +4,34 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from turbinewatch.config.tower import Tower
 from turbinewatch.data import Floats, Samples, Table, Times
 from turbinewatch.engine.monitors.tower.baseline import StiffnessBaseline, fit_baseline
-from turbinewatch.engine.monitors.tower.figures import FIGURES_SERIES, SAMPLES_SERIES, Figures
+from turbinewatch.engine.monitors.tower.figures import (
+    ADDED_FIGURES,
+    FIGURES_SERIES,
+    FIRST_FIGURES_SERIES,
+    FIRST_WIDTH,
+    SAMPLES_SERIES,
+    Figures,
+)
 from turbinewatch.engine.monitors.tower.mode import SAME_PEAK
-from turbinewatch.engine.monitors.tower.recent import MAD_TO_STD, median
+from turbinewatch.engine.monitors.tower.recent import MAD_TO_STD, Recent, median
 from turbinewatch.engine.monitors.tower.vibration import Envelope, fit_envelope
 from turbinewatch.engine.past import Past, Shortfall
 from turbinewatch.errors import InputError, ModelError
 from turbinewatch.methods import langevin
 from turbinewatch.methods.langevin.rival import NARX_INPUTS
+from turbinewatch.methods.langevin.under_rotor import HARMONIC_REACH, IDLE_RPM, ORDERS
 from turbinewatch.methods.network import Network
 from turbinewatch.modelfile import Model
 from turbinewatch.times import DAY, HOUR, WINDOW, WINDOW_S, describe_duration
 
 NAME = COMPONENT = "tower"
 _LEAST_ASKED, _LEAST_AUTOMATIC = HOUR, 14 * DAY
-_LEAST_WINDOWS = 5
+_LEAST_WINDOWS, _LEAST_UNPULLED_WINDOWS = 5, 72
 # A resonance is watched if it was identified in this share of the windows.
 _LEAST_IDENTIFIED = 0.3
 _MOST_SAMPLE_WINDOWS = 1000
@@ -67,7 +76,7 @@ class Trained:
 
 
 def train_tower(past: Past, tower: Tower, automatic: bool) -> Model | Shortfall:
-    kept = _healthy(past, FIGURES_SERIES, len(Figures._fields))
+    kept, is_early = _healthy_figures(past)
     # The newest kind of data is what will be watched.
     fast = bool(len(kept)) and median(Figures.of(kept.values[-144:]).fast) > 0.5
     same = Figures.of(kept.values).fast == fast
@@ -77,7 +86,7 @@ def train_tower(past: Past, tower: Tower, automatic: bool) -> Model | Shortfall:
         needs = f"{describe_duration(needed - held)} more of tower acceleration"
         return Shortfall(past.turbine, NAME, needs, held / needed)
 
-    resonance = _fit_resonance(times, figures, tower)
+    resonance = _fit_resonance(*_without_pulled(times, figures, is_early[same]), tower)
     samples = _healthy(past, SAMPLES_SERIES, 2 * WINDOW_S)
     reconstruction, narx = _fit_rivals(samples.values[np.isin(samples.times, times)])
     span = int(times[0]), int(times[-1]) + WINDOW
@@ -113,6 +122,30 @@ def _healthy(past: Past, series: str, width: int) -> Table:
     repairs = [repair.time for repair in past.repairs if repair.component == COMPONENT]
     kept = past.outside_alerts(COMPONENT, table.times) & (table.times >= max(repairs, default=0))
     return Table(table.times[kept], table.values[kept])
+
+
+def _healthy_figures(past: Past) -> tuple[Table, NDArray[np.bool_]]:
+    """With the records of the first release, and which those are."""
+    late = _healthy(past, FIGURES_SERIES, len(Figures._fields))
+    early = _healthy(past, FIRST_FIGURES_SERIES, FIRST_WIDTH)
+    widened = Recent(early.times, early.values).widened(ADDED_FIGURES).rows
+    times, places = np.unique(np.r_[late.times, early.times], return_index=True)
+    return Table(times, np.vstack([late.values, widened])[places]), places >= len(late)
+
+
+def _without_pulled(
+    times: Times, figures: Figures, is_early: NDArray[np.bool_]
+) -> tuple[Times, Figures]:
+    """Without the first release's fits beside a harmonic, if enough others are left."""
+    if not (is_early.any() and figures.fast[0] and np.isfinite(figures.log_stiffness).any()):
+        return times, figures
+    mode_hz = math.exp(np.nanmedian(figures.log_stiffness) / 2) / (2 * math.pi)
+    turning_hz = np.where(figures.rotor_speed > IDLE_RPM, figures.rotor_speed / 60, np.nan)
+    is_near = np.abs(np.log(np.outer(ORDERS, turning_hz) / mode_hz)) < HARMONIC_REACH
+    kept = ~(is_early & is_near.any(axis=0))
+    if kept.sum() < _LEAST_UNPULLED_WINDOWS:
+        return times, figures
+    return times[kept], Figures(*(column[kept] for column in figures))
 
 
 def _fit_resonance(times: Times, figures: Figures, tower: Tower) -> StiffnessBaseline | None:

@@ -30,6 +30,9 @@ _SHARED_VARIANCE = 0.15
 _LEAST_WINDOWS_WITHOUT_WIND = 1000
 _ABOVE_LOUDEST = 3.0
 _LEAST_WINDOWS = 4
+# Stops in wind are rare, and take away most of the damping. Until training has seen so many
+# windows of them, they may move the tower this many times as much.
+_WINDY_MS, _LEAST_WINDY_STOPS, _UNSEEN_WINDY_STOP = 5.0, 144, 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +46,8 @@ class Envelope:
     loudest_rms: float
     # The limit where wind is unknown.
     ceiling_rms: float | None
+    # As `stopped_factor`, for a stop in a wind in which the rotor would usually run.
+    windy_stop_factor: float = 1.0
 
     def __post_init__(self) -> None:
         shapes = {self.expected.shape, self.upper.shape}
@@ -64,6 +69,8 @@ class Envelope:
         )
         storm = max(wind_ms / float(WIND_KNOTS_MS[-1]), 1.0) ** 2
         allowance = self.stopped_factor if stopped else 1.0
+        if stopped and wind_ms > _WINDY_MS:
+            allowance = max(allowance, self.windy_stop_factor)
         return storm * math.exp(expected), storm * allowance * math.exp(upper)
 
 
@@ -77,7 +84,11 @@ def fit_envelope(rms: Floats, wind_ms: Floats, stopped: Floats) -> Envelope:
     expected, upper = _fit_levels(np.log(rms[running]), wind_ms[running])
     excess = rms[parked] / np.exp(np.interp(wind_ms[parked], WIND_KNOTS_MS, upper))
     factor = 1.5 * float(np.quantile(excess, 0.99)) if len(excess) else 1.0
-    return Envelope(expected, upper, max(factor, 1.0), loudest, ceiling)
+    in_wind = excess[wind_ms[parked] > _WINDY_MS]
+    windy_factor = 1.5 * float(np.quantile(in_wind, 0.99)) if len(in_wind) else 1.0
+    if len(in_wind) < _LEAST_WINDY_STOPS:
+        windy_factor = max(windy_factor, _UNSEEN_WINDY_STOP)
+    return Envelope(expected, upper, max(factor, 1.0), loudest, ceiling, windy_factor)
 
 
 def _fit_levels(logs: Floats, wind_ms: Floats) -> tuple[Floats, Floats]:
