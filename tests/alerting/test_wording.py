@@ -35,7 +35,7 @@ def test_every_rule_on_a_reading_quotes_it_and_says_how_the_peers_are(rule):
 
 @pytest.mark.parametrize(
     ("excess", "said"),
-    [(-7.6, "7.6 °C cooler than"), (2, "2.0 °C warmer than"), (0.0, "normal"), (None, "Too few")],
+    [(-7.6, "no warmer"), (0.0, "no warmer"), (2, "warm too, by 2.0 °C"), (None, "Too few")],
 )
 def test_the_peers_excess_never_reads_as_their_temperature(excess, said):
     assert said in words(peers_excess_c=excess)[1]["peers_in_words"]

@@ -18,7 +18,9 @@ OIL = "temperature.gearbox_oil_temp"
 
 
 def indicator(value, expected=np.nan, reach=np.nan):
-    fields = np.broadcast_arrays(TIMES, value, np.nan, expected, expected - reach, expected + reach)
+    fields = np.broadcast_arrays(
+        TIMES, value, reach / 3, expected, expected - reach, expected + reach
+    )
     return Table(TIMES, np.column_stack(fields[1:]))
 
 
@@ -60,6 +62,7 @@ def test_an_alerts_readings_run_from_before_its_onset_to_after_its_end():
 def test_an_alert_shows_its_rules_statistic_against_the_threshold_and_beside_the_peers():
     name, rising = f"indicator:rule.warm.{OIL}", np.maximum(TIMES / DAY - 70, 0) / 5
     evidence = {"rule": "warm", "subject": OIL, "since": format_time(70 * DAY)}
+    evidence["statistics"] = [f"rule.warm.{OIL}", f"rule.hot.{OIL}"]
     fired = format_time(80 * DAY)
     alert = Alert("", "", "temperature", "", "warning", "firing", fired, None, "", evidence)
     peers = {
@@ -67,7 +70,9 @@ def test_an_alert_shows_its_rules_statistic_against_the_threshold_and_beside_the
         "<b>": source_of({name: statistic(3.0, 1.0, 2.0)}),
         "learning": source_of({}),
     }
-    own, beside = draw_alert(source_of({name: statistic(rising, 0.5, 2.0)}), alert, peers)
+    tables = {name: statistic(rising, 0.5, 2.0), f"indicator:rule.hot.{OIL}": statistic(7, 3, 6)}
+    own, beside, second = draw_alert(source_of(tables), alert, peers)
+    assert second["title"] == "Gearbox oil: sudden rise above normal"
     assert own["title"].startswith("Gearbox oil: rise above normal")
     assert set(trace(own, "Threshold")["y"]) == {2.0}
     assert set(trace(own, "Clears under")["y"]) == {0.5}

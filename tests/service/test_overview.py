@@ -98,6 +98,8 @@ def test_each_component_has_one_wait_which_is_its_longest():
         (["gearbox", "generator"], "Needs 11 more days", 0.55),
         (["main_bearing"], "A new baseline needs 9 more days", None),
     ]
+    tower = document(statuses, fit=fit)["components"]["tower"]
+    assert tower["reasons"] == ["Needs 16 more days of modes"]
     assert "then a refit" in document(statuses, fit=fit, auto_fit=False)["waits"][0]["summary"]
 
 

@@ -65,6 +65,20 @@ def test_a_new_turbine_says_what_it_needs_and_is_then_fitted(site):
     assert MODEL in site.page("A")["indicators"]
 
 
+def test_a_turbine_that_borrows_is_watched_when_it_said_that_it_would_be(site):
+    site.live_through("A", 0, 100)
+    site.live_through("B", 92, 100)
+    page = site.page("B")
+    [wait] = page["waits"]
+    assert page["components"]["gearbox"]["reasons"] == [wait["summary"]]
+    days = int(wait["summary"].split()[1])
+    site.live_through("B", 100, 100 + days - 1)
+    assert site.page("B")["state"] == "learning"
+    # A calm day does not count.
+    site.live_through("B", 100 + days - 1, 100 + days + 2)
+    assert site.page("B")["waits"] == []
+
+
 def test_a_new_turbine_borrows_its_groups_model(site):
     site.live_through("A", 0, 100)
     site.live_through("B", 90, 100)

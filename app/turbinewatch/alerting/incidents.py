@@ -17,7 +17,7 @@ _REFRESH_EVERY = HOUR
 _MOST_NAMED = 3
 _MOST_CLOSED_KEPT = 32
 # Lists in the evidence that all of an alert's findings add to.
-_JOINED = ("indicators", "signals", "tags")
+_JOINED = ("indicators", "signals", "statistics", "tags")
 
 
 @dataclass(slots=True)

@@ -147,6 +147,7 @@ def _finding(window: RuleWindow, rule: Rule, subject: Subject, score: Score) -> 
         "threshold": round(threshold, 3),
         "unit": rule.unit,
         "since": format_time(window.since),
+        "statistics": [indicator_of(rule.name, subject.name)],
         # The scores of a sum are counts, which have no level to follow.
         **(trend(window, threshold) if rule.statistic != "sum" else {}),
         **facts,

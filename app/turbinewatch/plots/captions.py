@@ -14,7 +14,7 @@ class Caption(NamedTuple):
     note: str = ""
     # One estimate for each window, with no smoothing, reads better as dots.
     is_scattered: bool = False
-    # Whether `lower` and `upper` are drawn. A band that no rule uses would pass for a threshold.
+    # Whether its band is drawn. A band that no rule uses would pass for a threshold.
     has_limits: bool = True
 
 
@@ -76,6 +76,7 @@ _WORDS = DIRECTIONS | {
 # By the start of a subject's name. Any other ends with the name of its signal.
 _SUBJECTS = {
     "tower.": "Tower",
+    "temperature air": label("ambient_temp"),
     "novelty.modes": "Tower modes",
     "novelty.shapes": "Tower modes",
     "novelty.signals": "Tower frequencies",

@@ -1,7 +1,7 @@
 """Which figures a turbine has, in which section and order."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from itertools import groupby, islice
@@ -46,21 +46,22 @@ def draw_alert(
 ) -> list[Figure]:
     """Why it fired: each statistic against its threshold, the first also beside its peers'.
 
-    An alert that has no statistic in history gets the clearest of its readings instead.
+    Where that makes fewer than two figures, the clearest of its readings follow.
     """
     source = _around(source, alert)
     drawn = (statistics.statistic(source, *each) for each in marks.statistics_of(alert).items())
-    figures = [figure for figure in drawn if figure["data"]]
+    figures = list(islice((figure for figure in drawn if figure["data"]), _MOST_FOR_ALERT))
     if figures and peers:
         figures.insert(1, statistics.beside_peers(source, figures[0]["key"], peers))
-    figures = [figure for figure in figures if figure["data"]] or _readings(source, alert)[:2]
+    figures = [figure for figure in figures if figure["data"]]
+    figures += islice(_readings(source, alert), max(2 - len(figures), 0))
     return [figure | {"wide": True} for figure in _with_onset(figures, source, alert)]
 
 
 def draw_readings(source: Source, alert: Alert) -> list[Figure]:
     """The indicators and signals that an alert's statistic was made from."""
     source = _around(source, alert)
-    figures = _with_onset(_readings(source, alert), source, alert)
+    figures = _with_onset(list(_readings(source, alert)), source, alert)
     return [figure | {"wide": True} for figure in figures]
 
 
@@ -73,9 +74,9 @@ def _around(source: Source, alert: Alert) -> Source:
     return replace(source, since=since, until=until, alerts=[alert])
 
 
-def _readings(source: Source, alert: Alert) -> list[Figure]:
+def _readings(source: Source, alert: Alert) -> Iterator[Figure]:
     drawn = (_draw_key(source, key) for key in dict.fromkeys(marks.keys_of(alert)))
-    return list(islice((figure for figure in drawn if figure["data"]), _MOST_FOR_ALERT))
+    return islice((figure for figure in drawn if figure["data"]), _MOST_FOR_ALERT)
 
 
 def _with_onset(figures: list[Figure], source: Source, alert: Alert) -> list[Figure]:
@@ -83,9 +84,9 @@ def _with_onset(figures: list[Figure], source: Source, alert: Alert) -> list[Fig
     # A rule with a long window may have its first statistic after the onset.
     before = style.stamps([max(onset - (source.until - onset) // 8, source.since)])[0]
     for figure in marks.mark(figures, source):
-        figure["layout"]["shapes"].append(marks.rule(onset, "onset"))
         span = figure["layout"]["xaxis"]["range"]
         span[0] = min(span[0], before)
+        marks.add_line(figure, onset, "onset")
     return figures
 
 

@@ -23,7 +23,7 @@ def indicator(source: Source, name: str) -> Figure:
     caption, (times, fields) = caption_of(name), source.fields(name)
     value, std, expected, lower, upper = fields
     if not caption.has_limits:
-        lower = upper = np.full(len(times), np.nan)
+        std = lower = upper = np.full(len(times), np.nan)
     stretches, data = thin(times, value), []
     if not stretches:
         return style.figure(name, caption.title, caption.note, [], caption.unit)

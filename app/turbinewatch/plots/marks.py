@@ -15,14 +15,14 @@ _MOST_MARKS = 50
 
 
 def statistics_of(alert: Alert) -> dict[str, float | None]:
-    """That of its leading rule, then any that fired or escalated it; with their critical levels."""
+    """That of its leading rule, then any that fired, escalated or hold it; with critical levels."""
     turns = [entry.evidence for entry in alert.timeline if entry.event in ("fired", "escalated")]
     found: dict[str, float | None] = {}
     for evidence in (alert.evidence, *turns):
         if "rule" in evidence:
             indicator = indicator_of(evidence["rule"], evidence["subject"])
             found[indicator] = found.get(indicator) or evidence.get("critical_threshold")
-    return found
+    return found | {name: found.get(name) for name in alert.evidence.get("statistics", ())}
 
 
 def keys_of(alert: Alert) -> list[str]:
@@ -52,17 +52,22 @@ def mark(figures: list[Figure], source: Source) -> list[Figure]:
         shades = [shade for alert in shown if (shade := _shade(alert, source))][:_MOST_MARKS]
         if shades:
             shades[0] |= {"showlegend": True, "name": "Alert", "legendrank": 3000}
-        rules = [rule(r.time, f"{r.component.replace('_', ' ')} repaired") for r in repairs]
         figure["layout"]["xaxis"]["range"] = [since, until]
-        figure["layout"]["shapes"] = shades + rules
+        figure["layout"]["shapes"] = shades
+        for repair in repairs:
+            add_line(figure, repair.time, f"{repair.component.replace('_', ' ')} repaired")
     return figures
 
 
-def rule(time: int, words: str) -> dict[str, Any]:
+def add_line(figure: Figure, time: int, words: str) -> None:
+    """Its words go on the side that has more room."""
+    since, until = (parse_time(f"{end}Z") for end in figure["layout"]["xaxis"]["range"])
+    anchor = "left" if time - since < until - time else "right"
     label = {"text": style.text(words), "textposition": "end", "textangle": 0, "padding": 4}
-    label |= {"xanchor": "right", "yanchor": "top", "font": {"size": 11}}
+    label |= {"xanchor": anchor, "yanchor": "top", "font": {"size": 11}}
     look = {"color": style.EXPECTED, "width": 1, "dash": "dash"}
-    return {"type": "line", **_span(time, time), "line": look, "label": label}
+    line = {"type": "line", **_span(time, time), "line": look, "label": label}
+    figure["layout"]["shapes"].append(line)
 
 
 def _shade(alert: Alert, source: Source) -> dict[str, Any] | None:

@@ -59,7 +59,7 @@ def figure(
     y_axis = {"title": {"text": unit, "standoff": 10}, "hoverformat": ".5~g", "fixedrange": True}
     layout = {
         "font": {"family": _FONT, "size": 12, "color": _TEXT},
-        "margin": {"l": 60, "r": 12, "t": 20, "b": 40},
+        "margin": {"l": 60, "r": 12, "t": 8, "b": 36},
         "paper_bgcolor": "rgba(0,0,0,0)",
         "plot_bgcolor": "rgba(0,0,0,0)",
         "hovermode": "closest" if across else "x unified",

@@ -11,7 +11,7 @@ from turbinewatch.alerting.states import STATES, Status, component_states
 from turbinewatch.config import Config
 from turbinewatch.engine.past import Shortfall
 from turbinewatch.service.trainer.schedule import FIRST_ATTEMPT_AFTER
-from turbinewatch.service.waiting import EVERY_MODEL, still_lacking, waits
+from turbinewatch.service.waiting import EVERY_MODEL, still_lacking, waits, with_waits
 from turbinewatch.store import alerts, fits, turbines
 from turbinewatch.store.database import Database
 from turbinewatch.store.fits import FitReport
@@ -38,10 +38,12 @@ class Overview:
         return component_states(self.statuses, self.firing)
 
     def document(self) -> dict[str, Any]:
-        progress, summary, components = self.progress, self.summary, self.components
+        progress, summary, statuses = self.progress, self.summary, self.statuses
+        shortfalls = self._shortfalls()
+        waiting = waits(shortfalls, statuses)
+        components = component_states(with_waits(statuses, waiting), self.firing)
         counts = progress.counts
         states = [component["state"] for component in components.values()]
-        shortfalls = self._shortfalls()
         return {
             "turbine": self.turbine,
             "group": self.group,
@@ -59,7 +61,7 @@ class Overview:
                 {"model": lack.name, "needs": lack.needs, "progress": lack.progress}
                 for lack in shortfalls
             ],
-            "waits": [wait._asdict() for wait in waits(shortfalls, self.statuses)],
+            "waits": [wait._asdict() for wait in waiting],
             "unused": [{"name": name, "nearest": near} for name, near in summary.unused.items()],
             "indicators": {name: fields[0] for name, (_, fields) in summary.indicators.items()},
             "skipped": {

@@ -1,6 +1,7 @@
 """What a learning turbine waits for, said once for each of its components."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from turbinewatch.alerting.states import Status
@@ -44,3 +45,9 @@ def waits(shortfalls: Sequence[Shortfall], statuses: Sequence[Status]) -> list[W
     for status in learning:
         add(status.reason, status.component, status.reason[:1].upper() + status.reason[1:], None)
     return [wait._replace(components=sorted(wait.components)) for wait in found.values()]
+
+
+def with_waits(statuses: Sequence[Status], found: Sequence[Wait]) -> list[Status]:
+    """Each learning signal gives its component's wait as its reason, so that no two disagree."""
+    words = {component: wait.summary for wait in found for component in wait.components}
+    return [replace(s, reason=words[s.component]) if s.state == "learning" else s for s in statuses]

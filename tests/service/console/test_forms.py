@@ -102,15 +102,20 @@ def test_a_refit_shows_its_outcome_and_is_rolled_back(page, service):
 
     def in_use():
         models = service.get("/v1/turbines/T08/models")
-        return next(each["version"] for each in models if each["name"] == name and each["active"])
+        active = (each for each in models if each["active"])
+        return {m["name"]: m["version"] for m in active if m["name"].startswith("temperature.")}
 
     before = in_use()
     visit(page, service, "turbines/T08?section=models")
     press(page, "Refit")
     press(page, "Start")
     expect(page.get_by_role("status")).to_contain_text(re.compile(r"made \d+ models"))
-    assert in_use() != before
+    assert not in_use().items() & before.items()
     press(page, f"Roll back: {name}")
     press(page, "Roll back")
     expect(page.get_by_role("button", name=f"Use the newest: {name}")).to_be_visible()
+    assert [each for each in before if in_use()[each] == before[each]] == [name]
+    press(page, "Roll back this fit")
+    press(page, "Roll back")
+    expect(page.get_by_role("button", name="Roll back")).to_have_count(0)
     assert in_use() == before

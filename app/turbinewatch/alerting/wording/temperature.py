@@ -6,8 +6,9 @@ from turbinewatch.alerting import rules
 from turbinewatch.alerting.wording.cooling import what_to_check
 from turbinewatch.alerting.wording.reading import Reading, Words
 
-# Peers within this many kelvin of their own models are called normal.
+# Peers that are less than this far above their own models are not called warm.
 _USUAL_K = 1.0
+_WITH_PHASES = ("generator", "transformer", "converter")
 
 
 def _check(reading: Reading) -> str:
@@ -39,14 +40,13 @@ def _against(reading: Reading, expected: str = "{} is normal") -> str:
 
 
 def _peers(reading: Reading) -> str:
-    """The figure is a typical peer's excess over its own model, on the last day compared."""
+    """The figure is the lower median of their excesses, on the day that was last compared."""
     excess = reading.facts.get("peers_excess_c")
     if excess is None:
         return "Too few could be compared."
-    if abs(excess) < _USUAL_K:
-        return "A typical one runs at its normal temperature."
-    way = "warmer" if excess > 0 else "cooler"
-    return f"A typical one runs {abs(excess):.1f} °C {way} than is normal for it."
+    if excess < _USUAL_K:
+        return "At least half are no warmer than usual."
+    return f"Most are warm too, by {excess:.1f} °C or more."
 
 
 def _warm(reading: Reading) -> Words:
@@ -55,7 +55,8 @@ def _warm(reading: Reading) -> Words:
 
 
 def _warmer_than_siblings(reading: Reading) -> Words:
-    others = "bearings" if "bearing" in reading.subject.name else "phases or sensors"
+    others = "phases" if reading.subject.component in _WITH_PHASES else "sensors"
+    others = "bearings" if "bearing" in reading.subject.name else others
     sentence = f"{_against(reading)}, and has risen above the other {others} for {reading.lasted}"
     return _temperature(reading, "sibling", sentence, peers_in_words=_peers(reading))
 

@@ -90,7 +90,7 @@ def test_a_sudden_rise_says_how_the_peers_were_on_the_day_before():
     usual, cool = (fired(each, models(3, (WINDING,)))[0].evidence for each in (fleet, cooled))
     assert cool["cause"] == "sudden"
     assert cool["peers_excess_c"] - usual["peers_excess_c"] == pytest.approx(-7, abs=0.1)
-    assert "cooler than is normal" in cool["peers_in_words"]
+    assert "no warmer than usual" in cool["peers_in_words"]
 
 
 @pytest.mark.parametrize("phases", [PHASES, PHASES[:2]])

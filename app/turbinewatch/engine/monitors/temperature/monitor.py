@@ -154,7 +154,8 @@ class TemperatureMonitor(Monitor):
                 subject, unready=Unready("learning", f"{label(signal)} has no model yet")
             )
         left = BASELINE_DAYS - len(target.memory.lessons)
-        learning = Unready("learning", f"A new baseline needs {left} more days of production")
+        days = f"{left} more day{'s' * (left > 1)}"
+        learning = Unready("learning", f"A new baseline needs {days} of production")
         return replace(
             subject,
             rules=(*target.rules.values(), *subject.rules),

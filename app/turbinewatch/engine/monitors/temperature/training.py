@@ -66,7 +66,10 @@ def train_models(training: Training) -> Iterator[Model | Shortfall]:
         borrowed = None if has_own else job.borrow([m for m in lenders if m.name == job.name])
         if borrowed:
             fits.append(_Fit(borrowed, {}))
-        if borrowed or training.automatic:
+        if borrowed and Parameters.read(borrowed).baseline is None:
+            # It will be watched once it has a baseline, long before it has a model of its own.
+            yield job.shortfall(int(borrowed.scores["days"] or 0), BASELINE_DAYS)
+        elif borrowed or training.automatic:
             yield shortfall
         else:
             unaided.append(replace(job, needed_days=_FEWEST_DAYS))
@@ -151,10 +154,10 @@ class _Job:
         available = available_inputs(sample, self.target) if len(sample.days) else []
         sample = having(sample, first_choice(available))
         if len(sample.days) < needed_days:
-            return self._shortfall(len(sample.days), needed_days)
+            return self.shortfall(len(sample.days), needed_days)
         eras = level_eras(sample, first_choice(available), [time // DAY for time in self.repairs])
         if len(eras.sample.days) < needed_days:
-            return self._shortfall(len(eras.sample.days), needed_days)
+            return self.shortfall(len(eras.sample.days), needed_days)
 
         predictor, sample, residual = fit_predictor(eras.sample, available)
         repaired = max(self.repairs, default=0)
@@ -228,7 +231,7 @@ class _Job:
         times = self.past.rows.times[np.isfinite(self.past.rows.column(self.target))]
         return int(times[0]), int(times[-1]) + WINDOW
 
-    def _shortfall(self, days: int, needed: int) -> Shortfall:
+    def shortfall(self, days: int, needed: int) -> Shortfall:
         needs = f"{needed - days} more day{'s' * (needed - days > 1)} of normal production"
         return Shortfall(self.past.turbine, self.name, needs, days / needed)
 

@@ -10,7 +10,7 @@ import { moment } from "./zone.js";
 
 const TABS = { why: "Why it fired", readings: "Readings and method" };
 // These have a place of their own on the page.
-const PLACED = ["indicators", "since", "check", "previous_alert", "peak", "resolved_because", "peers_in_words", "tags", "trend", "trend_over"];
+const PLACED = ["indicators", "statistics", "since", "check", "previous_alert", "peak", "resolved_because", "peers_in_words", "tags", "trend", "trend_over"];
 const ENDINGS = { recovered: "measured to be normal again", repaired: "repaired", closed: "closed", unwatched: "no longer watched" };
 const UNITS = { c: "°C", percent: "%", deg: "degrees", kw: "kW" };
 const EVENTS = { fired: "Fired", escalated: "Escalated", eased: "Eased", returned: "Returned", resolved: "Resolved" };
@@ -80,10 +80,9 @@ function keyFacts(alert, turbine) {
   const { since = alert.started_at, peak, previous_alert: previous, peers_in_words: peers, tags, trend, trend_over: span } = alert.evidence;
   const isOpen = !alert.resolved_at;
   return h("div.key-facts", facts([
-    ["Since", moment(since)],
-    ["Trend", isOpen && trend && `${sentence(trend)} over the last ${span}`],
+    ["Since", `${moment(since)}${isOpen && trend ? `; ${trend} over the last ${span}` : ""}`],
     ["Resolved", alert.resolved_at && `${moment(alert.resolved_at)}, ${ENDINGS[alert.resolution]}`],
-    ["At its worst", peak && `${Number(peak.value.toPrecision(3))} ${peak.unit}, ${moment(peak.time)}`],
+    ["Highest statistic", !isOpen && peak && `${Number(peak.value.toPrecision(3))} ${peak.unit}, ${moment(peak.time)}`],
     ["Peers", isOpen && peers],
     [tags?.length > 1 ? "Tags" : "Tag", tags?.join(", ")],
     ["Follows", previous && h("a", { href: path`#/alerts/${previous}` }, "An earlier alert of this kind")],
@@ -112,6 +111,6 @@ function evidence(figures, above = []) {
     const term = [...above, key.replace(/_(c|percent|deg|kw)$/, (_, unit) => ` (${UNITS[unit]})`)];
     if (value.constructor === Object) return evidence(value, term);
     const words = sentence(term.map((part) => (part.includes(".") ? part : part.replaceAll("_", " "))).join(", "));
-    return [[words, [value].flat().join(", ")]];
+    return [[words, /^\d{4}-\d\d-\d\dT[\d:.]+Z$/.test(value) ? moment(value) : [value].flat().join(", ")]];
   });
 }

@@ -34,13 +34,33 @@ export async function models(turbine, refresh) {
           () => post(route + path`/models/${newest.version}/activate`)))));
   }
 
+  // A fit makes dozens of models. Those that replaced another can be undone together.
+  const ofLastFit = versions.filter((model) =>
+    model.active && fit.last?.versions[model.name] === model.version && model !== versions.find((each) => each.name === model.name));
+
+  function askToUndoFit() {
+    const left = ofLastFit.map((model) => model.name);
+    ask({
+      title: "Roll back the last fit",
+      explanation: `For ${count(left.length, "model")}, the version that was in use before judges all data from now on.`,
+      verb: "Roll back",
+      // After a refusal, a second try goes on from there, so that no model goes back twice.
+      async submit() {
+        for (; left.length; left.shift()) await post(`${route}/rollback`, { name: left[0] });
+      },
+      onDone: refresh,
+    });
+  }
+
   const waiting = turbine.needs.map((need) =>
     h("tr", h("td.words", h("strong", need.model === "all" ? "Every model" : need.model)), h("td.words", { colspan: 3 }, learning({ summary: `Needs ${need.needs}`, progress: need.progress }))));
   const rows = [...versions.filter((model) => model.active).map(row), ...waiting];
   return [
     h("section.card.fit",
       h("div", { role: "status" }, fitState(fit)),
-      h("button", { onclick: () => askForRefit(turbine.turbine, refresh), disabled: fit.pending }, "Refit")),
+      h("div.buttons",
+        ofLastFit.length > 0 && !fit.pending && h("button", { onclick: askToUndoFit }, "Roll back this fit"),
+        h("button", { onclick: () => askForRefit(turbine.turbine, refresh), disabled: fit.pending }, "Refit"))),
     rows.length > 0 && table("models stacking", ["Model", "Trained on", "Added", ""], rows),
   ];
 }
@@ -64,7 +84,7 @@ function askForRefit(turbine, onDone) {
   const underAlerts = h("input", { type: "checkbox" });
   ask({
     title: `Refit ${turbine}`,
-    explanation: "Every model is fitted again from stored history and put to use. Whatever that history holds becomes normal, so choose a healthy span. Each model can be rolled back.",
+    explanation: "Every model is fitted again from stored history and put to use. Whatever that history holds becomes normal, so choose a healthy span. The fit can be rolled back.",
     fields: [since.element, until.element, h("label.inline", underAlerts, "Learn from time under alerts too")],
     verb: "Start",
     submit: () => post(path`v1/turbines/${turbine}/refit`, { since: since.read(), until: until.read(), include_alerts: underAlerts.checked }),

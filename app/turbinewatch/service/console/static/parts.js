@@ -63,7 +63,8 @@ export function alertTags(alert) {
 /** The class that colours a component: by its nearness to a warning, and hatched if it is not watched. */
 export function heat({ nearness, watched }) {
   const step = [0, 0.6, 0.8, 1].findLastIndex((least) => (nearness ?? -1) >= least);
-  return [step >= 0 && `heat-${step}`, watched === false && "unwatched"].filter(Boolean).join(" ");
+  // Green would vouch for the signals that are not judged, too.
+  return [step >= (watched === false ? 1 : 0) && `heat-${step}`, watched === false && "unwatched"].filter(Boolean).join(" ");
 }
 
 export function alertTable(alerts, { withTurbine }) {

@@ -105,15 +105,15 @@ function askToRetire(name) {
 
 function components({ components, waits, unused }) {
   const cards = Object.entries(components).map(([name, component]) => {
-    const { state, reasons, nearness } = component;
+    const { state, reasons, nearness, watched } = component;
     // An alert's words and a learning component's wait are shown below.
     const explains = ["stale", "unknown"].includes(state) && reasons.length > 0;
     return h("li.card", { class: heat(component) },
       h("div", h("strong", spoken(name)), badge(state)),
-      nearness !== null && h("p", `${percent(nearness)} of its threshold`),
+      nearness !== null && (watched || nearness >= 0.6) && h("p", `${percent(nearness)} of its threshold`),
       explains && h("p.quiet", sentence(reasons.join("; "))));
   });
-  const waiting = waits.map((wait) => h("p.needs", h("strong", `Learning: ${wait.components.map(spoken).join(", ").toLowerCase()}`), " ", learning(wait)));
+  const waiting = waits.map((wait) => h("p.notice.wait", h("strong", `Learning: ${wait.components.map(spoken).join(", ").toLowerCase()}`), learning(wait)));
   const advice = `${unusedNames(unused)}. To use them, name them under [signals] or [tower] in fleet.toml.`;
   if (!cards.length && unused.length) return h("p.needs", `Nothing is watched yet. ${advice}`);
   return [h("ul.components", cards), detects(components), waiting, unused.length > 0 && h("p.needs.quiet", advice)];
