@@ -4,7 +4,7 @@ import importlib
 import os
 import sys
 
-SERVICE = ("load", "latency", "footprint", "metrics", "startup")
+SERVICE = ("load", "latency", "footprint", "metrics", "console", "startup")
 NAMES = (*SERVICE, "langevin", "modal", "network", "gp", "files")
 
 

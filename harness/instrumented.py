@@ -35,12 +35,12 @@ def every_indicator(stamp):
     return {name: (stamp, [random.uniform(0, 80) for _ in range(5)]) for name in INDICATORS}
 
 
-def store_turbine(database, name, head, indicators, *, silent=False):
+def store_turbine(database, name, head, indicators, *, silent=False, statuses=None):
     number, now_ms = database.shard_number(name), time.time_ns() // 10**6
     changes = shards.Changes(database.shards[number])
     progress = Progress(Counts(3_000_000, 144), 0, head, now_ms, None, silent)
     turbines.write_progress(changes, name, progress)
-    watched = [
+    watched = statuses or [
         Status(c, "watching", scored_at=head, nearness=Nearness(0.4, f"rule.warm.{c}"))
         for c in ("gearbox", "generator", "main_bearing", "tower")
     ]

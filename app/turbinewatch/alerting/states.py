@@ -96,7 +96,6 @@ def component_states(
     reasons: defaultdict[str, list[str]] = defaultdict(list)
     judged: dict[str, bool] = {}
     nearest: dict[str, Nearness] = {}
-    detects: defaultdict[str, list[dict[str, Any]]] = defaultdict(list)
     for alert in firing:
         states[alert.component].append(alert.severity)
         reasons[alert.component].append(alert.summary)
@@ -108,9 +107,6 @@ def component_states(
         if status.nearness:
             so_far = nearest.get(status.component, status.nearness)
             nearest[status.component] = max(so_far, status.nearness)
-        if size := status.sensitivity:
-            named = {"indicator": status.subject, "label": status.label, "summary": size.words}
-            detects[status.component].append(named | size._asdict())
     return {
         component: {
             "state": min(states[component], key=STATES.index),
@@ -118,7 +114,15 @@ def component_states(
             "watched": judged.get(component),
             "nearness": nearest[component].ratio if component in nearest else None,
             "nearest": nearest[component].indicator if component in nearest else None,
-            "detects": detects[component],
         }
         for component in sorted(states)
     }
+
+
+def sensitivities(statuses: Iterable[Status], component: str) -> list[dict[str, Any]]:
+    """What size of fault each of the component's signals can show."""
+    return [
+        {"indicator": status.subject, "label": status.label, "summary": size.words} | size._asdict()
+        for status in statuses
+        if status.component == component and (size := status.sensitivity)
+    ]

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from turbinewatch.alerting.alert import Alert
-from turbinewatch.alerting.states import STATES, Status, component_states
+from turbinewatch.alerting.states import STATES, Status, component_states, sensitivities
 from turbinewatch.config import Config
 from turbinewatch.engine.past import Shortfall
 from turbinewatch.service.trainer.schedule import FIRST_ATTEMPT_AFTER
@@ -37,32 +37,40 @@ class Overview:
     def components(self) -> dict[str, dict[str, Any]]:
         return component_states(self.statuses, self.firing)
 
-    def document(self) -> dict[str, Any]:
-        progress, summary, statuses = self.progress, self.summary, self.statuses
-        shortfalls = self._shortfalls()
+    def outline(self) -> dict[str, Any]:
+        """The part of its document that is cheap enough to poll for a whole fleet."""
+        statuses, shortfalls = self.statuses, self._shortfalls()
         waiting = waits(shortfalls, statuses)
         components = component_states(with_waits(statuses, waiting), self.firing)
-        counts = progress.counts
         states = [component["state"] for component in components.values()]
+        unused = self.summary.unused.items()
         return {
             "turbine": self.turbine,
             "group": self.group,
             "state": min(states, key=STATES.index, default="learning"),
+            "data_until": format_time(self.progress.head),
+            "components": components,
+            "waits": [wait._asdict() for wait in waiting],
+            "unused": [{"name": name, "nearest": nearest} for name, nearest in unused],
+        }
+
+    def document(self) -> dict[str, Any]:
+        progress, summary, statuses = self.progress, self.summary, self.statuses
+        counts, outline = progress.counts, self.outline()
+        for name, component in outline["components"].items():
+            component["detects"] = sensitivities(statuses, name)
+        return outline | {
             "values": counts.values,
             "rows": counts.rows,
             "duplicates": counts.duplicates,
             "late": counts.late,
             "ignored": counts.ignored,
             "data_from": format_time(progress.first),
-            "data_until": format_time(progress.head),
             "last_arrival_s": round(max(0.0, time.time() - progress.arrived_ms / 1000), 1),
-            "components": components,
             "needs": [
                 {"model": lack.name, "needs": lack.needs, "progress": lack.progress}
-                for lack in shortfalls
+                for lack in self._shortfalls()
             ],
-            "waits": [wait._asdict() for wait in waiting],
-            "unused": [{"name": name, "nearest": near} for name, near in summary.unused.items()],
             "indicators": {name: fields[0] for name, (_, fields) in summary.indicators.items()},
             "skipped": {
                 monitor: counted for monitor, counted in summary.skipped.items() if counted
@@ -91,8 +99,10 @@ class Overview:
         return [Shortfall(self.turbine, EVERY_MODEL, needs)]
 
 
-def of_fleet(database: Database, config: Config) -> list[Overview]:
-    progress, summaries = turbines.all_progress(database), turbines.all_summaries(database)
+def of_fleet(database: Database, config: Config, *, outlines: bool = False) -> list[Overview]:
+    """With `outlines`, only what `Overview.outline` needs is read."""
+    progress = turbines.all_progress(database)
+    summaries = (turbines.all_outlines if outlines else turbines.all_summaries)(database)
     reports = fits.reports(database)
     firing: defaultdict[str, list[Alert]] = defaultdict(list)
     for stored in alerts.newest_first(database, status="firing"):

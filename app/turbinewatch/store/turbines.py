@@ -74,6 +74,13 @@ class Summary:
 
 
 @dataclass
+class _Outline:
+    statuses: dict[str, list[Status]] = field(default_factory=dict)
+    unused: dict[str, str | None] = field(default_factory=dict)
+    has_models: bool = False
+
+
+@dataclass
 class SetAside:
     """Something that could not be processed, kept so that the cause can be found."""
 
@@ -141,6 +148,12 @@ def shard_progress(database: Database, shard: int) -> dict[str, Progress]:
 def all_summaries(database: Database) -> dict[str, Summary]:
     stored = database.gather(lambda shard: shard.summaries)
     return {name: unpack(packed, Summary) for name, packed in stored.items()}
+
+
+def all_outlines(database: Database) -> dict[str, Summary]:
+    """Summaries without their indicators and counts, which take most of the time to decode."""
+    stored = database.gather(lambda shard: shard.summaries)
+    return {name: Summary(**vars(unpack(packed, _Outline))) for name, packed in stored.items()}
 
 
 def progress(database: Database, turbine: str) -> Progress | None:

@@ -51,6 +51,14 @@ def test_the_fleet_is_listed_worst_first(service):
     assert names.index("T02") < names.index("T03") < names.index(ODD) < names.index("T01")
 
 
+def test_the_fleet_page_agrees_with_the_public_route_and_leaves_out_what_it_does_not_show(service):
+    row = next(row for row in service.get("/console/fleet") if row["turbine"] == "T07")
+    whole = service.get("/v1/turbines/T07")["components"]
+    detects = {name: component.pop("detects") for name, component in whole.items()}
+    assert row["components"] == whole
+    assert [each["label"] for each in detects["generator"]] == ["Generator bearing"]
+
+
 def test_a_range_counts_back_from_the_newest_data(service):
     week = service.get("/console/turbines/T07/plots", days=7)
     assert (week["since"][:10], week["until"][:10]) == ("2021-05-25", "2021-06-01")

@@ -14,7 +14,6 @@ from turbinewatch.service.console.replies import compressed
 
 router = APIRouter(prefix="/console")
 _NEAR = 0.8
-_FIELDS = ("turbine", "group", "state", "components", "data_until", "last_arrival_s")
 
 
 @router.get("/fleet")
@@ -22,23 +21,18 @@ def fleet(service: Service, request: Request) -> Response:
     mutes = in_force(service)
     rows = [
         _row(each) | {"muted": any(mute.names(each.turbine) for mute in mutes)}
-        for each in overview.of_fleet(service.database, service.config)
+        for each in overview.of_fleet(service.database, service.config, outlines=True)
     ]
     return compressed(request, sorted(rows, key=_urgency))
 
 
 def _row(turbine: overview.Overview) -> dict[str, Any]:
-    document = turbine.document()
-    for component in document["components"].values():
-        # The page does not show it, and a large fleet's would be most of the reply.
-        del component["detects"]
+    outline = turbine.outline()
     firing = sorted(turbine.firing, key=lambda alert: -SEVERITY_RANK[alert.severity])
-    return {field: document[field] for field in _FIELDS} | {
+    return outline | {
         "alerts": [{"id": alert.id, "summary": alert.summary} for alert in firing],
-        # The longest.
-        "wait": next(iter(document["waits"]), None),
         # The reason, where nothing is watched.
-        "unused": [] if document["components"] else document["unused"],
+        "unused": [] if outline["components"] else outline["unused"],
         "silent": turbine.progress.silent,
     }
 

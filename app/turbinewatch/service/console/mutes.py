@@ -21,7 +21,7 @@ def mutes_of_turbine(service: Service, turbine: str) -> Json:
 @router.get("/components")
 def components(service: Service) -> list[str]:
     """Every component that a mute could name."""
-    summaries = turbines.all_summaries(service.database).values()
+    summaries = turbines.all_outlines(service.database).values()
     found = {s.component for summary in summaries for own in summary.statuses.values() for s in own}
     return sorted(found | {"gateway"})
 

@@ -117,10 +117,10 @@ function legend() {
     key({ nearness: 1 }, "over it"), key({ watched: false }, "a signal is not being judged"));
 }
 
-function diagnosis({ alerts, wait, components, unused }) {
+function diagnosis({ alerts, waits, components, unused }) {
   if (alerts.length) return [alertLink(alerts[0]), alerts.length > 1 && h("span.tag", `${alerts.length - 1} more`)];
   if (unused.length) return h("span.quiet", `Nothing is watched yet. ${unusedNames(unused.slice(0, 3))}`);
-  if (wait) return learning(wait);
+  if (waits.length) return learning(waits[0]);
   const parts = Object.values(components);
   const reason = parts.find((part) => part.state !== "ok" && part.reasons.length)?.reasons[0];
   return h("span.quiet", sentence(reason ?? (parts.length ? "nothing found" : "none of its signals is watched yet")));
