@@ -55,7 +55,8 @@ def test_names_stay_text_and_pages_fit_a_phone(page, service):
 
 
 def test_a_turbine_has_its_plots_in_utc_and_zooms_and_downloads(page, service):
-    # A tower's curves are stored when its turbine goes idle, which is after the backlog is gone.
+    # A tower's curves are stored once for each hour of its data, and at a flush.
+    service.http.post("/v1/turbines/T01/flush").raise_for_status()
     tower = partial(service.get, "/console/turbines/T01/plots", section="tower")
     wait_for(lambda: any(figure["key"] == "drift" for figure in tower()["figures"]), "the curves")
     visit(page, service, "turbines/T01?section=tower", READ)
