@@ -21,10 +21,9 @@ def model_rules(
     """By name. `kinds` is the number of the turbine's targets, with siblings counted once."""
     given = config.thresholds_of(signal)
     unseen = max(1 - parameters.scatter.days / _LONG_RECORD_DAYS, 0.0)
-    budget = _normal_quantile(config.false_alerts_per_year, kinds)
-    widening = budget / _normal_quantile(1.0, _TABLE_KINDS)
-    # The floor stands for the wander from year to year, which is chance too.
-    floor_c = config.min_excess_c * max(widening, 1 + unseen)
+    widening = _widening(config.false_alerts_per_year, _TABLE_KINDS)
+    # What adds up with more signals is their wander from year to year, which the floor stands for.
+    floor_c = config.min_excess_c * max(_widening(config.false_alerts_per_year, kinds), 1 + unseen)
     lasting = [rules.WARM, rules.WARM_WITH_PEERS]
     if parameters.sibling_std and parameters.group_scatter.sibling_std:
         lasting.append(rules.WARMER_THAN_SIBLINGS)
@@ -46,6 +45,10 @@ def outlier_rules(signal: str, config: Temperature) -> tuple[Rule, ...]:
         _adjusted(rule, given_c, 1.0, max(rule.threshold(0.0), config.min_excess_c))
         for rule in (rules.OUTLIER, rules.SIBLING_OUTLIER)
     )
+
+
+def _widening(false_alerts_per_year: float, kinds: int) -> float:
+    return _normal_quantile(false_alerts_per_year, kinds) / _normal_quantile(1.0, _TABLE_KINDS)
 
 
 def _normal_quantile(false_alerts_per_year: float, kinds: int) -> float:
