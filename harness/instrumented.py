@@ -17,6 +17,7 @@ _NARX = ("residual", "rmse.sliding_week", "threshold_1", "threshold_2", "thresho
 _LANGEVIN = "k stiffness first_order alpha beta gamma d0 d1 d2 residual"
 _TOWER = "vibration narx_residual stiffness_change resonance_change k_change"
 INDICATORS = (
+    "performance.ratio",
     *(f"temperature.{target}" for target in _TARGETS),
     *(f"narx.{target}.{name}" for target in _TARGETS for name in _NARX),
     *(f"langevin.{name}" for name in _LANGEVIN.split()),

@@ -62,7 +62,7 @@ def run_live(folder: Path, cold: bool) -> bool:
             if warnings(service.alerts()) >= EXPECTED:
                 shown_s = min(shown_s, time.monotonic() - began)
             time.sleep(1)
-        print(f"all four alerts after {shown_s:.0f} s (limit {LIMIT_S} s)")
+        print(f"all {len(EXPECTED)} alerts after {shown_s:.0f} s (limit {LIMIT_S} s)")
         print(f"{'caught up' if live else 'still behind'} after {time.monotonic() - began:.0f} s")
         service.drain()
         passed = verdict("the real demo", service.alerts())

@@ -27,6 +27,8 @@ SIGNALS = {
     "nacelle_position": Signal("Nacelle position", "deg", (-1_080, 1_080)),
     "wind_direction": Signal("Wind direction", "deg", (-360, 720)),
     "pitch_angle": Signal("Pitch angle", "deg", (-180, 360)),
+    # The limit that the turbine is told to keep to. Some controllers send a huge one for "none".
+    "power_setpoint": Signal("Power set-point", "kW", (-1_000, 1_000_000)),
     "ambient_temp": Signal("Ambient temperature", "°C", (-49, 60)),
     "nacelle_temp": Signal("Nacelle temperature", "°C", (-45, 90)),
     "generator_temp": Signal("Generator winding", "°C", (-45, 200), "generator"),

@@ -90,7 +90,8 @@ def cut_at_random(batches, seed):
 
 def test_the_scenario_exercises_every_monitor():
     run = undisturbed()
-    assert {model.monitor for model in run.models} == {"temperature", "narx", "tower", "novelty"}
+    trained = {"temperature", "narx", "performance", "tower", "novelty"}
+    assert {model.monitor for model in run.models} == trained
     kinds = {changes[0].alert.kind for changes in run.transitions.values()}
     assert kinds >= {"temperature", "stiffness", "novelty", "sensor"}
     assert len(run.tables["indicator:mode.B1.fa.frequency"]) > 300

@@ -103,6 +103,13 @@ def test_each_component_has_one_wait_which_is_its_longest():
     assert "then a refit" in document(statuses, fit=fit, auto_fit=False)["waits"][0]["summary"]
 
 
+def test_a_turbine_that_sends_only_wind_and_power_waits_for_its_curve():
+    fit = lacking(("performance", "9 more days", 0.7))
+    assert [wait["components"] for wait in document([], fit=fit)["waits"]] == [["rotor"]]
+    watched = document([Status("gearbox", "watching", model="temperature.oil")], fit=fit)
+    assert (watched["state"], watched["waits"]) == ("ok", [])
+
+
 def test_a_turbine_that_is_watched_or_was_given_models_waits_for_no_fit():
     watched = [Status("gearbox", "watching", model="temperature.oil")]
     outdated = lacking(("temperature.oil", "10 more days", 0.6))

@@ -16,7 +16,7 @@ def year():
 
 
 def test_every_canonical_signal_stays_within_what_is_possible(year):
-    assert year.keys() == SIGNALS.keys() - {"water_level"}
+    assert year.keys() == SIGNALS.keys() - {"water_level", "power_setpoint"}
     for name, values in year.items():
         low, high = SIGNALS[name].possible
         assert len(values) == 365 * 144

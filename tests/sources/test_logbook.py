@@ -89,6 +89,7 @@ def test_an_unknown_status_is_kept_and_named(tmp_path, caplog):
 
 def test_components_are_known_by_their_other_names(tmp_path, caplog):
     names = {"GBX": "gearbox", "Getriebe": "gearbox", "HV transformer": "transformer"}
+    names |= {"Pitch system": "rotor", "Pitch battery": "pitch battery"}
     names |= {"Rotor bearing": "main_bearing", "Yaw gear": "yaw gear", "Switchgear": "switchgear"}
     names |= {"Tower lights": "tower lights", "Hydraulic_group": "hydraulic_group"}
     path = write(
@@ -103,12 +104,12 @@ def test_components_are_known_by_their_other_names(tmp_path, caplog):
 
 
 def test_entries_that_match_nothing_are_named(caplog):
-    entries = [("WT-01", "gearbox"), ("WT09", "gearbox"), ("WT01", "blade"), ("WT01", "gearbox")]
+    entries = [("WT-01", "gearbox"), ("WT09", "gearbox"), ("WT01", "brake"), ("WT01", "gearbox")]
     log = [LogEntry(*entry, START, "", "log.csv", row) for row, entry in enumerate(entries, 2)]
     warn_of_unmatched(log, {"WT01": {"gearbox"}, "WT02": {"gearbox"}})
     assert [message.removeprefix("log.csv: ") for message in caplog.messages] == [
         "row 2: not used, as no data file has the turbine 'WT-01'; "
         "if it is WT01, list it among the aliases under [turbines.WT01]",
         "row 3: not used, as no data file has the turbine 'WT09'; they have WT01, WT02",
-        "row 4: not used, as 'blade' is not watched on WT01 (watched: gearbox)",
+        "row 4: not used, as 'brake' is not watched on WT01 (watched: gearbox)",
     ]

@@ -89,6 +89,26 @@ NARX_RMSE = Rule(
     window=0, statistic=1.0, least=0,
     levels={"warning": Level(1)}, clear=Level(1), recovery=0,
 )
+LOST_PRODUCTION = Rule(
+    "lost_production", "performance", "energy_loss", "%",
+    window=10 * DAY, statistic="mean", least=7 * DAY,
+    levels={"warning": Level(2.5)}, clear=Level(1.25), recovery=7 * DAY,
+)
+HELD_AT_CAP = Rule(
+    "held_at_cap", "performance", "days_at_cap", "days",
+    window=0, statistic=1.0, least=0,
+    levels={"warning": Level(0, 3)}, clear=Level(0, 1), recovery=0,
+)
+ABOVE_CURVE = Rule(
+    "above_curve", None, "energy_loss", "%", direction=-1,
+    window=20 * DAY, statistic=0.75, least=20 * DAY,
+    levels={"info": Level(5)}, clear=Level(2.5), recovery=3 * DAY,
+)
+ANEMOMETER_DRIFT = Rule(
+    "anemometer_drift", "sensor", "energy_error", "%",
+    window=10 * DAY, statistic=0.6, least=7 * DAY,
+    levels={"warning": Level(2.5, 6)}, clear=Level(1.25, 3), recovery=7 * DAY,
+)
 STIFFNESS_LOSS = Rule(
     "stiffness_loss", "stiffness", "daily_change", "%", direction=-1,
     window=3 * HOUR, statistic=1.0, least=3 * HOUR,

@@ -11,7 +11,7 @@ from turbinewatch.cli import options
 
 _NOTICE = """\
 This is a demo: all of its data is SIMULATED, and is deleted when you stop it with Ctrl-C.
-Eight turbines run through their last five weeks in about a minute, and four develop faults.
+Eight turbines run through their last five weeks in about a minute, and five develop faults.
 Open the address below to watch. A first start also takes half a minute to compile.
 """
 

@@ -45,7 +45,10 @@ def fit(
         f"{o.turbine} {o.name} needs {o.needs}" for o in outcomes if not isinstance(o, Model)
     ]
     if not trained:
-        nothing = "the files hold no component's temperature, tower channel or frequency"
+        nothing = (
+            "the files hold no component's temperature, tower channel or frequency, "
+            "and not both wind speed and power"
+        )
         raise InputError(f"no model could be trained: {'; '.join(lacking[:3]) or nothing}")
     save_models(models, trained)
     for model in sorted(trained, key=lambda model: (model.turbine, model.name)):

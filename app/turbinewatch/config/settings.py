@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 from pydantic import Field, model_validator
 
 from turbinewatch.config.novelty import Novelty
+from turbinewatch.config.performance import Performance
 from turbinewatch.config.published import Narx
 from turbinewatch.config.source import SignalSource, Source
 from turbinewatch.config.table import ConfigTable, Name
@@ -15,6 +16,9 @@ from turbinewatch.config.timing import Timing
 from turbinewatch.config.tower import Tower
 from turbinewatch.errors import InputError
 from turbinewatch.signals import ACCELERATION_UNIT, SIGNALS, conversion, find_signal
+
+# Not the set-point: configurations from before it was a signal have names of their own for it.
+_CHECKED_NAMES = [name for name in SIGNALS if name != "power_setpoint"]
 
 
 class Reading(NamedTuple):
@@ -30,6 +34,7 @@ class Settings(ConfigTable):
     signals: dict[Name, SignalSource] = Field(default_factory=dict)
     temperature: Temperature = Temperature()
     narx: Narx = Narx()
+    performance: Performance = Performance()
     tower: Tower = Tower()
     novelty: Novelty = Novelty()
     timing: Timing = Timing()
@@ -86,7 +91,7 @@ class Settings(ConfigTable):
         in_use |= {*self.novelty.inputs, *self.novelty.signals}
         for name, source in self.signals.items():
             # Users may add names of their own, but one this close would never be watched.
-            for meant in () if name in in_use else get_close_matches(name, SIGNALS, 1, 0.9):
+            for meant in () if name in in_use else get_close_matches(name, _CHECKED_NAMES, 1, 0.9):
                 if meant not in self.signals:
                     raise ValueError(f"signals: nothing uses {name!r}; did you mean {meant!r}?")
             for column in source.column:

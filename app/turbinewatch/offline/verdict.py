@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from turbinewatch.config import Config, Settings
+from turbinewatch.engine.monitors.performance import parameters as performance
 from turbinewatch.engine.monitors.temperature import air, days, outliers
 from turbinewatch.engine.monitors.temperature.parameters import PREFIX
 from turbinewatch.engine.past import Past, Shortfall
@@ -36,7 +37,7 @@ def _watched(turbine: str, settings: Settings, models: list[Model]) -> Iterator[
     subjects = Turbine(turbine, settings, models).subjects()
     for subject in sorted(subjects, key=lambda subject: (subject.component, subject.label)):
         if subject.essential and (model := by_name.get(subject.model)):
-            notes = [subject.sensitivity.words if subject.sensitivity else "has a baseline"]
+            notes = [subject.sensitivity.words if subject.sensitivity else _warns_at(model)]
             if subject.unready:
                 notes.append(subject.unready.reason[0].lower() + subject.unready.reason[1:])
             elif model.borrowed_from:
@@ -46,12 +47,23 @@ def _watched(turbine: str, settings: Settings, models: list[Model]) -> Iterator[
             yield f"{subject.label}: {'; '.join(notes)}"
 
 
+def _warns_at(model: Model) -> str:
+    if model.name != performance.NAME:
+        return "has a baseline"
+    usual, alone = (model.scores[f"threshold{how}_percent"] for how in ("", "_alone"))
+    without_peers = f" ({alone} % without its peers)" if usual != alone else ""
+    return f"warns of a lasting loss of {usual} %{without_peers}, and of a cap"
+
+
 def _unwatched(past: Past, settings: Settings, own: list[Model | Shortfall]) -> Iterator[str]:
     config, trained = settings.temperature, {o.name for o in own if isinstance(o, Model)}
     for lack in own:
         # The published method is a second opinion, and watches nothing by itself.
         if isinstance(lack, Shortfall) and lack.name not in trained and "narx." not in lack.name:
-            yield f"{label(lack.name.removeprefix(PREFIX))}, which needs {lack.needs}"
+            name = "Production" if lack.name == performance.NAME else lack.name.removeprefix(PREFIX)
+            yield f"{label(name)}, which needs {lack.needs}"
+    if settings.performance.enabled and not any(o.name == performance.NAME for o in own):
+        yield "Production, which needs wind speed and power"
     columns = past.rows.columns
     targets = config.targets_among([*columns, *settings.signals, *(config.targets or ())])
     for target in targets:

@@ -34,6 +34,13 @@ _CAPTIONS = {
     r"narx\.(.+)\.rmse\.(\w+)": Caption(
         "temperatures", "{}: RMSE by {}", "°C", "The NARX network's error, and its thresholds."
     ),
+    r"performance\.ratio": Caption(
+        "production",
+        "Energy produced over energy expected",
+        "ratio",
+        "Each day against the turbine's own power curve, without stops, light wind and set-points.",
+        is_scattered=True,
+    ),
     r"tower\.stiffness_change": Caption("tower", "Change in stiffness", "%", _CHANGE),
     r"tower\.resonance_change": Caption("tower", "Change in the resonance", "%", _CHANGE),
     r"tower\.k_change": Caption("tower", "Change in k", "1/s", _CHANGE),
@@ -75,6 +82,8 @@ _WORDS = DIRECTIONS | {
 
 # By the start of a subject's name. Any other ends with the name of its signal.
 _SUBJECTS = {
+    "performance.ratio": "Production",
+    "performance.anemometer": "Anemometer",
     "tower.": "Tower",
     "temperature air": label("ambient_temp"),
     "novelty.modes": "Tower modes",
@@ -90,6 +99,8 @@ _MEASURES = {
     "sibling_gap_above_peers": "gap to its siblings, beyond the peers' gap",
     "baseline_rise": "rise of the baseline",
     "air_error": "difference from the peers' sensors",
+    "days_at_cap": "days held at a cap",
+    "energy_error": "difference from the power curve that the neighbours do not bear out",
     "rmse": "error of the NARX network",
     "over_limit": "vibration over its limit for the wind",
     "over_loudest": "vibration over the most seen in training",
@@ -100,6 +111,8 @@ _MEASURES = {
 }
 # Where rules share a measure, and differ in what they make of it.
 _RULES = {
+    "lost_production": "energy lost, less what the peers share",
+    "above_curve": "energy over the power curve",
     "stiffness_loss": "loss of stiffness",
     "sudden_stiffness_loss": "sudden loss of stiffness",
     "stiffness_gain": "gain in stiffness",

@@ -9,7 +9,7 @@ from itertools import groupby, islice
 from turbinewatch.alerting.alert import Alert
 from turbinewatch.alerting.statistics import PREFIX
 from turbinewatch.engine.series import INDICATOR, SCADA
-from turbinewatch.plots import in_time, marks, relations, statistics, style
+from turbinewatch.plots import in_time, marks, production, relations, statistics, style
 from turbinewatch.plots.captions import caption_of, rank_of
 from turbinewatch.plots.source import Source
 from turbinewatch.plots.style import Figure
@@ -18,6 +18,7 @@ from turbinewatch.times import DAY, parse_time
 SECTIONS = {
     "thresholds": "Thresholds",
     "temperatures": "Temperatures",
+    "production": "Production",
     "tower": "Tower",
     "modes": "Modes",
     "other": "Other",
@@ -46,7 +47,8 @@ def draw_alert(
 ) -> list[Figure]:
     """Why it fired: each statistic against its threshold, the first also beside its peers'.
 
-    Where that makes fewer than two figures, the clearest of its readings follow.
+    Where that makes fewer than two figures, the clearest of its readings follow. An alert on
+    production has its power curve before them all.
     """
     source = _around(source, alert)
     drawn = (statistics.statistic(source, *each) for each in marks.statistics_of(alert).items())
@@ -55,7 +57,8 @@ def draw_alert(
         figures.insert(1, statistics.beside_peers(source, figures[0]["key"], peers))
     figures = [figure for figure in figures if figure["data"]]
     figures += islice(_readings(source, alert), max(2 - len(figures), 0))
-    return [figure | {"wide": True} for figure in _with_onset(figures, source, alert)]
+    figures = [figure | {"wide": True} for figure in _with_onset(figures, source, alert)]
+    return production.curve_of_alert(alert) + figures
 
 
 def draw_readings(source: Source, alert: Alert) -> list[Figure]:
@@ -122,6 +125,8 @@ def _plans(source: Source, section: str) -> _Plans:
     extra, place = [], len(names)
     if section == "tower":
         extra, place = _curves(source), sum(not name.endswith("residual") for name in names)
+    elif section == "production" and (details := (source.details or {}).get("performance")):
+        extra, place = [partial(production.curve_of_late, details)], 0
     elif section == "modes":
         extra = _campbells(source, names)
         place = sum(not name.endswith(("s2mac_angle", "damping")) for name in names)

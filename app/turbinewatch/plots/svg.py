@@ -1,4 +1,4 @@
-"""Draws a figure against time as SVG, for a page that must show it with no script running.
+"""Draws a figure as SVG, for a page that must show it with no script running.
 
 Mail programs and their filters run none, and Plotly can only export images through a browser.
 """
@@ -38,17 +38,19 @@ class _Axis:
 def to_svg(figure: Figure) -> str:
     """It takes the lines, dots, bands and marks that `style` and `marks` make."""
     layout, traces = figure["layout"], figure["data"]
-    first, last = _seconds(layout["xaxis"]["range"])
+    is_timed = layout["xaxis"].get("type") == "date"
+    across = [_seconds(t["x"]) if is_timed else np.array(t["x"], np.float64) for t in traces]
+    first, last = _seconds(layout["xaxis"]["range"]) if is_timed else _span(np.concatenate(across))
     x, y = _Axis(first, max(last, first + 1), _LEFT, _RIGHT), _value_axis(figure)
     area = f"{_LEFT} {_TOP} {_RIGHT - _LEFT} {_BOTTOM - _TOP}"
     parts = [
         *_value_ticks(y, layout["yaxis"]["title"]["text"]),
-        *_time_ticks(x),
+        *(_time_ticks(x) if is_timed else _number_ticks(x, layout["xaxis"]["title"]["text"])),
         # An inner SVG cuts off what lies beyond the axes.
         f'<svg x="{_LEFT}" y="{_TOP}" width="{_RIGHT - _LEFT}" height="{_BOTTOM - _TOP}" '
         f'viewBox="{area}">',
         *(_mark(shape, x) for shape in layout.get("shapes", ())),
-        *(_trace(trace, x, y) for trace in traces),
+        *(_trace(trace, x.place(at), y) for trace, at in zip(traces, across, strict=True)),
         "</svg>",
         *_legend(traces, layout.get("shapes", ())),
     ]
@@ -60,6 +62,17 @@ def to_svg(figure: Figure) -> str:
 
 def _seconds(stamps: Sequence[str]) -> Floats:
     return np.array(stamps, "datetime64[s]").astype(np.float64)
+
+
+def _span(values: Floats) -> Floats:
+    return np.array([values.min() - 0.5, values.max() + 0.5])
+
+
+def _round_values(axis: _Axis) -> list[float]:
+    least = (axis.high - axis.low) / 6
+    power = 10.0 ** math.floor(math.log10(least))
+    step = next(n * power for n in (1, 2, 5, 10) if n * power >= least)
+    return [n * step for n in range(math.ceil(axis.low / step), math.floor(axis.high / step) + 1)]
 
 
 def _value_axis(figure: Figure) -> _Axis:
@@ -74,15 +87,20 @@ def _value_axis(figure: Figure) -> _Axis:
 
 
 def _value_ticks(y: _Axis, unit: str) -> Iterator[str]:
-    least = (y.high - y.low) / 6
-    power = 10.0 ** math.floor(math.log10(least))
-    step = next(n * power for n in (1, 2, 5, 10) if n * power >= least)
-    for count in range(math.ceil(y.low / step), math.floor(y.high / step) + 1):
-        at = y.place(count * step)
+    for value in _round_values(y):
+        at = y.place(value)
         yield f'<path d="M{_LEFT} {at:.1f}H{_RIGHT}" stroke="#e4e8ec"/>'
-        yield _text(f"{count * step:.6g}", _LEFT - 6, at + 4, "end")
+        yield _text(f"{value:.6g}", _LEFT - 6, at + 4, "end")
     yield f'<g transform="translate(12 {(_TOP + _BOTTOM) // 2}) rotate(-90)">'
     yield _text(unit, 0, 0, "middle") + "</g>"
+
+
+def _number_ticks(x: _Axis, title: str) -> Iterator[str]:
+    yield f'<path d="M{_LEFT} {_BOTTOM}H{_RIGHT}" stroke="#b9c2cb"/>'
+    yield _text(title, _RIGHT, _BOTTOM - 5, "end")
+    for value in _round_values(x):
+        yield f'<path d="M{x.place(value):.1f} {_BOTTOM}v4" stroke="#b9c2cb"/>'
+        yield _text(f"{value:.6g}", x.place(value), _BOTTOM + 17, "middle")
 
 
 def _time_ticks(x: _Axis) -> Iterator[str]:
@@ -102,8 +120,8 @@ def _time_ticks(x: _Axis) -> Iterator[str]:
             yield _text(moment.strftime(form), at, _BOTTOM + 17, "middle")
 
 
-def _trace(trace: Trace, x: _Axis, y: _Axis) -> str:
-    across, down = x.place(_seconds(trace["x"])), y.place(np.array(trace["y"], np.float64))
+def _trace(trace: Trace, across: Floats, y: _Axis) -> str:
+    down = y.place(np.array(trace["y"], np.float64))
     is_dots, is_steps = trace["mode"] == "markers", trace.get("line", {}).get("shape") == "hv"
     moves, is_joined = [], False
     for a, d in zip(across.round(1).tolist(), down.round(1).tolist(), strict=True):

@@ -41,6 +41,9 @@ def waits(shortfalls: Sequence[Shortfall], statuses: Sequence[Status]) -> list[W
         for status in learning:
             if lack.name in (status.model, EVERY_MODEL):
                 add(monitor, status.component, f"Needs {lack.needs}", lack.progress or None)
+        # The rotor has no state until it has a curve, but may be all that there is to wait for.
+        if lack.name == "performance" and not statuses:
+            add(monitor, "rotor", f"Needs {lack.needs}", lack.progress or None)
     # The others have a model and are learning a baseline, or came after the last fit.
     for status in learning:
         add(status.reason, status.component, status.reason[:1].upper() + status.reason[1:], None)

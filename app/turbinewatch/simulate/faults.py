@@ -12,9 +12,10 @@ from turbinewatch.signals import SIGNALS
 
 Kind = Literal[
     "temperature", "stiffness", "local_stiffness", "frequency", "vibration", "gain", "frozen",
-    "spikes",
+    "spikes", "production", "cap", "anemometer",
 ]  # fmt: skip
 LEVELS = 5
+_SHARES = ("stiffness", "local_stiffness", "frequency", "production", "cap")
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,9 @@ class Fault:
     | gain | share added to the readings | `level` |
     | frozen | unused: the reading at `start` repeats | `signal` |
     | spikes | added to about one reading in twenty | `signal` |
+    | production | share of the power that the rotor fails to take from the wind | the rotor |
+    | cap | share of the rated power that is held back | the controller |
+    | anemometer | share added to the wind speed in SCADA rows | the anemometer |
 
     Levels count from 1, the lowest, to 5, the top.
     """
@@ -52,7 +56,7 @@ class Fault:
             raise InputError(f"{self.signal!r} is not a simulated signal")
         if not 1 <= self.level <= LEVELS or self.pair not in (1, 2):
             raise InputError(f"a fault's level is 1 to {LEVELS}, and its pair 1 or 2")
-        if self.kind in ("stiffness", "local_stiffness", "frequency") and self.size >= 1:
+        if self.kind in _SHARES and self.size >= 1:
             raise InputError(f"the size of a {self.kind} fault is a share, below 1")
 
     def progress(self, times: Times) -> Floats:

@@ -53,16 +53,20 @@ def _lag(target: Floats, minutes: float) -> Floats:
     return result
 
 
-def operate(weather: Weather, rotor: RotorDesign, shared: Noise, own: Noise) -> Operation:
+def operate(
+    weather: Weather, rotor: RotorDesign, shared: Noise, own: Noise, lost: Floats, held_back: Floats
+) -> Operation:
+    """The last two are shares of the power in the wind, and of the rated power."""
     wind = weather.wind_speed
     stopped = own.drift("stop", {5 * HOUR: 0.8, 2 * DAY: 0.6}) > 2.1
     running = (wind > _CUT_IN) & (wind < _CUT_OUT) & ~stopped
 
     density = 288.0 / (273.0 + weather.ambient_temp)
     felt = wind * (1 + own.scatter("rotor wind", 0.02))
-    offered = np.maximum(density * felt**3 - 2.8**3, 0.0) / RATED_WIND**3
+    offered = (1 - lost) * np.maximum(density * felt**3 - 2.8**3, 0.0) / RATED_WIND**3
     possible = offered / (1 + offered**8) ** (1 / 8)
     ceiling = np.where(shared.drift("curtailment", {8 * HOUR: 1.0}) > 1.8, 0.5, 1.0)
+    ceiling = np.minimum(ceiling, 1 - held_back)
     load = np.minimum(possible, ceiling)
 
     working_rpm = np.clip(rotor.rpm_per_wind * felt, rotor.lowest_rpm, rotor.rated_rpm)

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from turbinewatch.data import Floats, Rows, Samples, Times
-from turbinewatch.simulate.faults import Fault, of_kind
+from turbinewatch.simulate.faults import Fault, Kind, of_kind
 from turbinewatch.simulate.measured_weather import MeasuredWeather
 from turbinewatch.simulate.modes import TowerDesign, Truth, true_modes
 from turbinewatch.simulate.noise import Noise, key_of
@@ -86,12 +86,18 @@ class SimulatedTurbine:
         outside = weather(shared, own)
         if self._measured:
             outside = self._measured.in_place_of(outside, shared)
-        operation = operate(outside, self._design.rotor, shared, own)
+        times = np.arange(first, first + count) * WINDOW
+        lost, held_back = self._total("production", times), self._total("cap", times)
+        operation = operate(outside, self._design.rotor, shared, own, lost, held_back)
         turns = np.concatenate([[0.0], np.cumsum(operation.rotor_speed[:-1] * 10)])
         turns -= turns[_LEAD]
         # A whole number of turns in each block keeps the rotor's angle continuous between them.
         turns -= (turns[-1] % 1) * (np.arange(count) - _LEAD) / _BLOCK
-        return _Block(np.arange(first, first + count) * WINDOW, shared, own, operation, turns % 1)
+        return _Block(times, shared, own, operation, turns % 1)
+
+    def _total(self, kind: Kind, times: Times) -> Floats:
+        sizes = (fault.size * fault.progress(times) for fault in of_kind(self._faults, kind))
+        return sum(sizes, np.zeros(len(times)))
 
     def _work_out_readings(self, number: int) -> Rows:
         block = self._block(number)
@@ -103,6 +109,7 @@ class SimulatedTurbine:
             if fault.kind == "spikes":
                 added *= block.own.scatter(f"{fault.signal} spikes", 1.0) > _SPIKE_THRESHOLD
             columns[fault.signal] = columns[fault.signal] + added
+        columns["wind_speed"] = columns["wind_speed"] * (1 + self._total("anemometer", block.times))
         return Rows(block.times, columns)
 
     def _work_out_modes(self, number: int) -> Truth:

@@ -17,7 +17,7 @@ from turbinewatch.sources.files.vocabulary import match_signal
         ("GearboxOil (°C)", "gearbox_oil_temp", True),
         ("Outdoor temp", "ambient_temp", True),
         *((name, None, None) for name in ("Ws_max", "Reactive power", "Power (kWh)", "Hub temp")),
-        *((name, None, None) for name in ("Wind speed, Standard deviation", "Power setpoint")),
+        *((name, None, None) for name in ("Wind speed, Standard deviation", "Pitch setpoint")),
     ],
 )
 def test_names_are_recognised_and_look_alikes_are_not(name, signal, unsure):
@@ -28,6 +28,8 @@ def test_names_are_recognised_and_look_alikes_are_not(name, signal, unsure):
 NAMES = {
     "power": "WTURPower|WEC: ava. Power|ACTIVEPOWER|Wirkleistung|电网有功功率(kW)",
     "wind_speed": "WNACWindSpeed|WEC: ava. windspeed|Wind (meters/second)|平均风速|WindSpd_ms",
+    "power_setpoint": "Power setpoint|Turbine Power setpoint (kW)|ActivePowerLimit|PowerRef_Avg"
+    "|Active power set point (MW)|有功功率设定值|wtc_PowerRef_mean",
     "rotor_speed": "WROTSpeed|WEC: ava. Rotation|Rotordrehzahl|叶轮转速",
     "generator_speed": "WGENSpeed|Generator (rpm)|发电机转速",
     "pitch_angle": "WEC: ava. blade angle A|WROTPitchAngleAvg",
@@ -55,6 +57,7 @@ NAMES = {
     None: "WTURReactivePower|WNACWindSpeedStd10min|WROTPitchAngleSP|WEC: max. Rotation|无功功率"
     "|Yaw gear oil temp|Pitch converter temp|Switchgear temp|Ambient temperature (converter)"
     "|Cabinet air temp|Gearbox speed|齿轮箱油压|Pitch motor power|Generator cooling pump speed"
+    "|Reactive power setpoint|Power setpoint, Max|Power limit status|Power limit (%)"
     "|wtc_BrkTmpGn_mean",
 }
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from turbinewatch.alerting import rules
 from turbinewatch.alerting.rules import Rule
 from turbinewatch.alerting.scores import Subject
-from turbinewatch.alerting.wording import sensors, temperature, tower
+from turbinewatch.alerting.wording import performance, sensors, temperature, tower
 from turbinewatch.alerting.wording.blindness import silence, source_stopped, unwatched
 from turbinewatch.alerting.wording.reading import Reading, Words
 
@@ -13,6 +13,7 @@ __all__ = ["Reading", "describe", "recovery", "silence", "source_stopped", "stal
 
 _BY_RULE: dict[str, Callable[[Reading], Words]] = {
     **temperature.BY_RULE,
+    **performance.BY_RULE,
     **tower.BY_RULE,
     **sensors.BY_RULE,
 }
@@ -33,4 +34,6 @@ def recovery(rule: Rule) -> str:
 
 
 def staleness(subject: Subject, value: float, unit: str) -> str:
+    if rules.ABOVE_CURVE in subject.rules:
+        return f"{subject.label} is {value:.1f} % over its curve: check the anemometer, or refit"
     return f"{subject.label} runs {value:.1f} {unit} below its model: record the repair, or refit"

@@ -37,6 +37,7 @@ def readiness(survey: Survey, settings: Settings) -> dict[str, tuple[bool, str]]
     modal = _modal(rates, settings)
     return {
         "temperature": _temperature(rows, survey.interval, settings),
+        "performance": _performance(rows, settings),
         "tower": _tower(rates, set(present), settings.tower.top),
         "modal": modal,
         "novelty": _novelty(set(present), modal[0], settings),
@@ -51,6 +52,17 @@ def _temperature(rows: set[str], interval: int | None, settings: Settings) -> tu
         return False, f"needs one of {', '.join(DRIVERS)}"
     slow = f"; rows come every {describe_duration(interval or 0)}, and it expects 10 minutes"
     return True, ", ".join(targets) + slow * ((interval or 0) > WINDOW)
+
+
+def _performance(rows: set[str], settings: Settings) -> tuple[bool, str]:
+    if not settings.performance.enabled:
+        return False, "is turned off (enabled under [performance])"
+    if lacking := [name for name in ("wind_speed", "power") if name not in rows]:
+        return False, f"needs {' and '.join(lacking)} in SCADA rows"
+    notes = ["power against wind_speed"]
+    notes += ["without ambient_temp, not corrected for air density"] * ("ambient_temp" not in rows)
+    notes += ["without power_setpoint, a cap on one turbine warns"] * ("power_setpoint" not in rows)
+    return True, "; ".join(notes)
 
 
 def _tower(rates: dict[str, float], present: set[str], top: str) -> tuple[bool, str]:

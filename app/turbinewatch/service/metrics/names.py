@@ -53,6 +53,8 @@ _RULES = (
           "Its RMSE over the last whole window"),
     _Rule(rf"{_NARX}\.threshold_(?P<level>\d)", "narx_threshold", "celsius",
           "Thresholds on that RMSE", period=DAY),
+    _Rule(r"performance\.ratio", "performance", "ratio",
+          "Energy produced over energy expected, on the last day of production", period=DAY),
     _Rule(r"langevin\.k", "langevin_k", "per_second",
           "Spring constant of the 1 Hz drift", "std"),
     _Rule(r"langevin\.stiffness", "langevin_stiffness", "per_second_squared",

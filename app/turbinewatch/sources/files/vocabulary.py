@@ -21,6 +21,7 @@ _TAGS = {
     "wind_direction": "WMET.HorWdDir WNAC.WdDir Amb_WindDir_Abs Wa",
     "pitch_angle": "WROT.BlPthAngVal WROT.PtAngValBl1 Blds_PitchAngle Ba BldPitch1 Pab1 "
     "wtc_PitcPosA",
+    "power_setpoint": "WTUR.DmdW WTUR.SetW WAPC.SetW wtc_PowerRef",
     "ambient_temp": "WMET.EnvTmp WNAC.ExTmp Amb_Temp Ot Nacelle_ambient_temperature Etmp "
     "wtc_AmbieTmp",
     "nacelle_temp": "WNAC.IntnTmp WNAC.IntTmp Nac_Temp Yt wtc_NacelTmp Itmp",
@@ -94,6 +95,8 @@ _PARTS = (
     *("rotor", "bearing", "slip_ring", "core", "choke", "busbar", "controller", "cabinet"),
     *("oil", "filter", "coolant", "cooling", "air", "inlet", "outlet"),
 )
+_SETPOINT_WORDS = {"setpoint", "set", "sp", "ref", "reference", "demand", "limit", "target"}
+_SETPOINT_WORDS |= {"command", "cmd", "soll", "设定", "给定", "限"}
 _PHASES = {"u": 1, "v": 2, "w": 3, "a": 1, "b": 2, "c": 3}
 
 
@@ -131,6 +134,9 @@ def match_component(name: str) -> str | None:
     said = [sense for word, sense in words if sense != "filler" and not word.isdigit()]
     if said == ["tower"]:
         return "tower"
+    # The blades, and the systems that turn them to the wind, decide what the rotor produces.
+    if said and said[0] and {*said} <= {"rotor", "pitch", "yaw", None}:
+        return "rotor"
     leads = {*COMPONENTS, *_IMPLIED, "main", "rotor", "bearing"} - {"oil"}
     return _component(said) if said and said[0] in leads else None
 
@@ -147,9 +153,9 @@ def _is_common(found: Match | None) -> bool:
 def _match_words(name: str, quantity: str | None) -> Match | None:
     said = meanings(name)
     have = {*said, quantity}
-    if "other" in have:
-        return None
     rank = sum(word not in ("mean", "filler") for word in said) + said.count(None)
+    if "other" in have:
+        return Match("power_setpoint", True, rank) if _is_power_setpoint(name) else None
     if "temp" in have:
         if have & _OTHER_SYSTEMS:
             return None
@@ -163,6 +169,14 @@ def _match_words(name: str, quantity: str | None) -> Match | None:
     else:
         signal = _RULES[rule]
     return Match(signal, True, rank + 100 * (rule is None)) if signal else None
+
+
+def _is_power_setpoint(name: str) -> bool:
+    """Not a set-point of something else, nor a statistic or a state of this one."""
+    words = zip(split_words(name), meanings(name), strict=True)
+    rest = {sense for word, sense in words if word not in _SETPOINT_WORDS}
+    is_set = not _SETPOINT_WORDS.isdisjoint(split_words(name))
+    return is_set and rest - {None, "mean", "filler", "active"} == {"power"}
 
 
 def _component(said: Sequence[str | None]) -> str | None:

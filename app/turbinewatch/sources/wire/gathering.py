@@ -22,7 +22,7 @@ from turbinewatch.sources.wire.spacing import even_runs, infer_rate
 from turbinewatch.times import SECOND
 
 _ROW_SPACING = 3 * SECOND // 2
-_SLOW_SIGNALS = frozenset({"power", *(name for name, s in SIGNALS.items() if s.unit == "°C")})
+_SLOW_SIGNALS = frozenset(name for name, signal in SIGNALS.items() if signal.unit in ("kW", "°C"))
 
 
 class Stream(NamedTuple):

@@ -10,9 +10,9 @@ import { moment } from "./zone.js";
 
 const TABS = { why: "Why it fired", readings: "Readings and method" };
 // These have a place of their own on the page.
-const PLACED = ["indicators", "statistics", "since", "check", "previous_alert", "peak", "resolved_because", "peers_in_words", "tags", "trend", "trend_over"];
+const PLACED = ["indicators", "statistics", "curve", "since", "check", "previous_alert", "peak", "resolved_because", "peers_in_words", "tags", "trend", "trend_over"];
 const ENDINGS = { recovered: "measured to be normal again", repaired: "repaired", closed: "closed", unwatched: "no longer watched" };
-const UNITS = { c: "°C", percent: "%", deg: "degrees", kw: "kW" };
+const UNITS = { c: "°C", percent: "%", deg: "degrees", kw: "kW", mwh: "MWh", ms: "m/s" };
 const EVENTS = { fired: "Fired", escalated: "Escalated", eased: "Eased", returned: "Returned", resolved: "Resolved" };
 
 export function alertPage(element, id, refresh) {
@@ -108,7 +108,7 @@ function event({ time, event: kind, severity, summary, evidence: { by, text, sil
 function evidence(figures, above = []) {
   return Object.entries(figures).flatMap(([key, value]) => {
     if (value === null || PLACED.includes(key)) return [];
-    const term = [...above, key.replace(/_(c|percent|deg|kw)$/, (_, unit) => ` (${UNITS[unit]})`)];
+    const term = [...above, key.replace(/_(c|percent|deg|kw|mwh|ms)$/, (_, unit) => ` (${UNITS[unit]})`)];
     if (value.constructor === Object) return evidence(value, term);
     const words = sentence(term.map((part) => (part.includes(".") ? part : part.replaceAll("_", " "))).join(", "));
     return [[words, /^\d{4}-\d\d-\d\dT[\d:.]+Z$/.test(value) ? moment(value) : [value].flat().join(", ")]];

@@ -10,7 +10,7 @@ export function askForRepair(turbine, components, onDone) {
   const note = h("input", { maxlength: 500, placeholder: "Bearing replaced" });
   ask({
     title: `Record a repair on ${turbine}`,
-    explanation: "The component forgets its old behaviour and learns a new baseline. This cannot be undone.",
+    explanation: "The component forgets its old behaviour and learns a new baseline; the rotor keeps its power curve. This cannot be undone.",
     fields: [h("label", "Component", component), time.element, h("label", "Note", note)],
     verb: "Record",
     submit: () => post(path`v1/turbines/${turbine}/repairs`, { component: component.value, note: note.value, time: time.read() }),

@@ -1,0 +1,126 @@
+"""The words of `performance` alerts, and of a drifting anemometer."""
+
+from typing import Any
+
+import numpy as np
+
+from turbinewatch.alerting import rules
+from turbinewatch.alerting.wording.reading import Reading, Words
+from turbinewatch.data import Floats
+
+# Of the rated power: under the first the wind is light, and over the second the blades pitch.
+_LIGHT, _RATED = 0.45, 0.97
+_LEAST_HOURS = 3
+# By cause: what the pattern suggests, and what to check.
+_PATTERNS = {
+    "light_wind": (
+        "The loss is greatest in light wind, which suggests ice, dirt or erosion on the blades",
+        "The blades' surface and leading edges; then the yaw alignment and the anemometer.",
+    ),
+    "below_rated": (
+        "It still reaches rated power, which suggests a yaw error, a pitch offset or the blades",
+        "The wind vane's alignment, the blades' zero pitch and their surface; then the anemometer.",
+    ),
+    "strong_wind": (
+        "The loss is greatest in strong wind, which suggests a derating or a pitch fault",
+        "The controller's power limits, its noise and temperature modes, and the pitch system.",
+    ),
+    "every_wind": (
+        "The loss is alike in light and strong wind, which suggests the converter or the meter",
+        "The power meter against the revenue meter, and the controller's power settings.",
+    ),
+    "partial_load": (
+        "Strong wind has not been seen since; a yaw error, a pitch offset or the blades may be why",
+        "The wind vane's alignment, the blades' zero pitch and their surface; then the anemometer.",
+    ),
+}
+
+
+def _lost_production(reading: Reading) -> Words:
+    facts = reading.facts
+    wind, expected, produced, hours = _columns(facts)
+    lost = (expected * (1 - facts["peers_loss_percent"] / 100) - produced) * hours
+    cause = _pattern(lost, expected * hours, expected / facts["rated_kw"], hours)
+    suggestion, check = _PATTERNS[cause]
+    speeds = _where_most(wind, lost)
+    where = f", mostly at {speeds[0]} to {speeds[1]} m/s" if speeds else ""
+    beside = " and its peers" if facts["peers_loss_percent"] else ""
+    summary = (
+        f"Production has been {facts['loss_percent']:.1f} % short of the power curve{beside} for "
+        f"{reading.lasted}: {facts['lost_mwh']:.1f} MWh lost{where}. {suggestion}"
+    )
+    neighbours = facts["against_neighbours_percent"]
+    if neighbours is not None and neighbours > -facts["loss_percent"] / 2:
+        check = f"The anemometer first: the neighbours' power does not confirm the loss. {check}"
+    return summary, _details(cause, check) | {"wind_range_ms": speeds}
+
+
+def _held_at_cap(reading: Reading) -> Words:
+    facts = reading.facts
+    wind, expected, produced, hours = _columns(facts)
+    speeds = _where_most(wind, (expected - produced) * hours)
+    where = f", mostly at {speeds[0]} to {speeds[1]} m/s" if speeds else ""
+    summary = (
+        f"Power has been held at {facts['cap_kw']} kW of {facts['rated_kw']} kW for "
+        f"{reading.lasted}, and no set-point explains it: {facts['lost_mwh']:.1f} MWh lost, or "
+        f"{facts['loss_percent']:.1f} % on the days that it reached the cap{where}. "
+        "That suggests a derating"
+    )
+    check = "A power limit left in the controller, or a derating for temperature or noise."
+    return summary, _details("cap", check) | {"wind_range_ms": speeds}
+
+
+def _anemometer_drift(reading: Reading) -> Words:
+    loss = reading.facts["loss_percent"]
+    way, side = ("high", "under") if loss > 0 else ("low", "over")
+    summary = (
+        f"Anemometer has read too {way} for {reading.lasted}: production seems {abs(loss):.1f} % "
+        f"{side} the power curve, but the neighbours' power does not bear that out"
+    )
+    check = (
+        "The anemometer, its heating and its transfer function in the controller. "
+        "Until it is mended or the curve is refitted, a loss of production can go unseen."
+    )
+    return summary, _details("anemometer_drift", check) | {"signal": "wind_speed"}
+
+
+def _columns(facts: dict[str, Any]) -> list[Floats]:
+    names = ("wind_speed", "expected_kw", "produced_kw", "hours")
+    return [np.array(facts["curve"][name], np.float64) for name in names]
+
+
+def _details(cause: str, check: str) -> dict[str, Any]:
+    return {"cause": cause, "indicators": ["performance.ratio"], "check": check}
+
+
+def _pattern(lost: Floats, due: Floats, load: Floats, hours: Floats) -> str:
+    """By the share that was lost in light wind, in moderate wind and at rated power."""
+    bands = (load < _LIGHT, (load >= _LIGHT) & (load < _RATED), load >= _RATED)
+    light, moderate, strong = (
+        lost[band].sum() / due[band].sum() if hours[band].sum() >= _LEAST_HOURS else np.nan
+        for band in bands
+    )
+    overall = lost.sum() / max(due.sum(), 1.0)
+    if light > 2 * max(moderate, 0) and not strong > light / 2:
+        return "light_wind"
+    if strong > 2 * max(light, 0) or moderate > 3 * max(light, 0) < 3 * strong:
+        return "strong_wind"
+    if np.isnan(strong):
+        return "partial_load"
+    return "below_rated" if strong < overall / 2 else "every_wind"
+
+
+def _where_most(wind: Floats, lost: Floats) -> list[int] | None:
+    """The wind speeds, in whole m/s, between which four fifths of the energy was lost."""
+    cumulative = np.cumsum(np.maximum(lost, 0))
+    if not len(wind) or not cumulative[-1]:
+        return None
+    low, high = wind[np.searchsorted(cumulative, np.array([0.1, 0.9]) * cumulative[-1])]
+    return [round(low), max(round(high), round(low) + 1)]
+
+
+BY_RULE = {
+    rules.LOST_PRODUCTION.name: _lost_production,
+    rules.HELD_AT_CAP.name: _held_at_cap,
+    rules.ANEMOMETER_DRIFT.name: _anemometer_drift,
+}

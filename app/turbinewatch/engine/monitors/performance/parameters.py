@@ -1,0 +1,41 @@
+"""What a `performance` model holds."""
+
+from dataclasses import dataclass
+
+from turbinewatch.errors import ModelError
+from turbinewatch.methods.power_curve import PowerCurve
+from turbinewatch.modelfile import Model
+
+NAME = "performance"
+COMPONENT = "rotor"
+
+
+@dataclass(frozen=True)
+class Scatter:
+    """Standard deviations over a rule's window on the healthy turbine, in percent of energy."""
+
+    alone: float
+    beyond_peers: float
+    # Of the energy in its wind against its peers', which wakes move. None if it had no peers.
+    wind: float | None
+
+
+@dataclass(frozen=True)
+class Parameters:
+    curve: PowerCurve
+    # Stands in for a missing air temperature. None if the curve was learned without one.
+    usual_air_c: float | None
+    # The energy expected on an average day.
+    usual_kwh: float
+    # The energy in its wind over that in the wind of its group's median turbine.
+    exposure: float
+    scatter: Scatter
+
+    @staticmethod
+    def of(model: Model) -> "Parameters":
+        read = model.read(Parameters)
+        scatter = read.scatter
+        positive = [read.usual_kwh, read.exposure, scatter.alone, scatter.beyond_peers]
+        if model.name != NAME or not read.curve.is_well_formed or min(positive) <= 0:
+            raise ModelError(f"model {model.name} of {model.turbine} is no usable power curve")
+        return read

@@ -1,0 +1,49 @@
+"""The power curve before and after: as it was learned, and as the turbine has produced since."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from turbinewatch.alerting.alert import Alert
+from turbinewatch.plots import style
+from turbinewatch.plots.style import Figure, Trace
+
+_ACROSS = "Wind speed, m/s"
+_NOTE = "Means of normal production by wind speed, corrected for air density where that is known."
+
+
+def curve_of_alert(alert: Alert) -> list[Figure]:
+    """From the alert's evidence, so it outlasts both the fault and the history."""
+    curve = alert.evidence.get("curve")
+    if not curve or not curve["wind_speed"]:
+        return []
+    data = [
+        _before(curve["wind_speed"], curve["expected_kw"]),
+        _after("After: since the onset", curve),
+    ]
+    note = _NOTE
+    if shared := alert.evidence.get("peers_loss_percent"):
+        side = "under" if shared > 0 else "over"
+        note += f" Its peers were {abs(shared):.1f} % {side} their curves, which is allowed for."
+    title = "Power curve before and after"
+    return [style.figure("alert curve", title, note, data, "kW", _ACROSS) | {"wide": True}]
+
+
+def curve_of_late(details: Mapping[str, Any]) -> Figure:
+    """From the performance monitor's details."""
+    learned, lately = details["learned"], details["lately"]
+    data = [_before(learned["wind_speed"], learned["power_kw"])]
+    if lately["wind_speed"]:
+        data.append(_after("After: the last few weeks", lately))
+    note = f"{_NOTE} Always of the latest weeks, with the newest days counting most."
+    return style.figure("learned curve", "Power curve before and after", note, data, "kW", _ACROSS)
+
+
+def _before(wind: Sequence[float], power: Sequence[float]) -> Trace:
+    points = {"x": style.numbers(wind), "y": style.numbers(power), "mode": "lines"}
+    return {"name": "Before: as learned", **points, "line": {"color": style.EXPECTED, "width": 1.6}}
+
+
+def _after(name: str, curve: Mapping[str, Sequence[float]]) -> Trace:
+    trace = style.dots(name, curve["wind_speed"], curve["produced_kw"], style.MEASURED)
+    trace["marker"] |= {"size": 6, "opacity": 1}
+    return trace | {"mode": "lines+markers", "line": {"color": style.MEASURED, "width": 1.6}}
