@@ -74,7 +74,7 @@ def tables_of(all_results):
 
 
 def assert_same_tables(found, wanted):
-    assert found.keys() == wanted.keys()
+    assert found.keys() == wanted.keys(), found.keys() ^ wanted.keys()
     for series, table in wanted.items():
         np.testing.assert_array_equal(found[series].times, table.times, err_msg=series)
         np.testing.assert_array_equal(found[series].values, table.values, err_msg=series)

@@ -162,8 +162,13 @@ def test_an_outage_inside_one_batch_gives_the_same_alert_as_in_many():
     assert Run().feed([whole]).alerts == {alert.id: alert}
 
 
-def test_scada_two_hours_behind_the_frames_does_not_leave_the_tower_ok():
+def test_scada_two_hours_behind_the_frames_is_waited_for_so_the_tower_stays_watched():
     run = spoiled(lambda n: Batch("T01", hour(n).frames, hour(n - 2).rows))
+    assert (run.coverage, run.components["tower"]["watched"]) == ([], True)
+
+
+def test_scada_too_far_behind_the_frames_to_wait_for_does_not_leave_the_tower_ok():
+    run = spoiled(lambda n: Batch("T01", hour(n).frames, hour(n - 14).rows))
     run.assert_blind("tower", "missing input")
     assert (run.coverage, run.components["gearbox"]["state"]) == (["tower"], "ok")
 

@@ -24,7 +24,7 @@ class Brittle(Spy):
 
 def test_a_failing_monitor_is_counted_and_stops_neither_itself_nor_others():
     engine = Turbine("T", Config().defaults, monitors=[Brittle, Spy])
-    for index, power in ((0, 0.0), (144, 2.0)):
+    for index, power in ((143, 0.0), (144, 2.0)):
         engine.ingest(
             Batch("T", rows=[Rows.from_records([(T0 + index * WINDOW, {"power": power})])])
         )

@@ -36,6 +36,10 @@ class Coverage:
     def add(self, period: Period, subject: Subject, limit: int) -> Iterator[Verdict | Gone]:
         """`limit` is how much unexplained time raises an alert."""
         known = self._of(subject)
+        if period.start < known.seen_at:
+            yield from self._add_late(period, subject.name, limit)
+            if period.end <= known.seen_at:
+                return
         start = known.seen_at if period.start - known.seen_at <= BRIDGED else period.start
         known.seen_at = max(period.end, known.seen_at)
         if period.end <= known.repaired_at:
@@ -66,8 +70,22 @@ class Coverage:
             known.is_gone = True
             yield Gone(gone_at, subject.name)
 
+    def _add_late(self, period: Period, name: str, limit: int) -> Iterator[Verdict]:
+        """Time that is judged after all shortens the gap. Nothing late can lengthen it."""
+        known, end = self.subjects[name], min(period.end, self.subjects[name].seen_at)
+        if period.obstacle or end <= max(known.scored_at, known.repaired_at):
+            return
+        known.scored_at, known.unexplained = end, min(known.unexplained, known.seen_at - end)
+        if known.unexplained < limit // 2:
+            left, obstacle = known.unexplained, known.obstacle
+            yield from self._restart(name, known.seen_at, _JUDGED_AGAIN)
+            known.unexplained, known.unexplained_since = left, end * bool(left)
+            known.obstacle = obstacle if end < known.seen_at else ""
+
     def repair(self, repair: Repaired, subject: Subject) -> Iterator[Verdict]:
         known = self._of(subject)
+        if repair.repaired_at <= known.repaired_at:
+            return
         if repair.needs_baseline or repair.repaired_at >= known.unexplained_since > 0:
             known.repaired_at, known.scored_at, known.obstacle = repair.time, 0, ""
             yield from self._restart(subject.name, repair.time, Ended("repaired", "repaired"))

@@ -1,7 +1,7 @@
 """The alerting layer of one turbine: reports from monitors in, changes of alerts out."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 
 from turbinewatch.alerting import wording
 from turbinewatch.alerting.alert import Alert, Transition
@@ -16,6 +16,7 @@ from turbinewatch.alerting.states import Situation, Status
 from turbinewatch.alerting.statistics import Statistic
 from turbinewatch.alerting.tags import with_tags
 from turbinewatch.alerting.thresholds import Thresholds
+from turbinewatch.alerting.window import RuleWindow
 from turbinewatch.config.source import SignalSource
 from turbinewatch.config.timing import Timing
 from turbinewatch.data import Repair
@@ -32,6 +33,14 @@ class AlertingState:
     coverage: Coverage = field(default_factory=Coverage)
     sources: Sources = field(default_factory=Sources)
     # What must wait for earlier scores, which in turn wait for the peers' figures.
+    held: list[Score | Repaired | Gone] = field(default_factory=list)
+
+
+@dataclass(frozen=True, slots=True)
+class Snapshot:
+    """Where some subjects' rules had got to. It holds no alert, since none is ever taken back."""
+
+    windows: dict[str, dict[str, RuleWindow]] = field(default_factory=dict)
     held: list[Score | Repaired | Gone] = field(default_factory=list)
 
 
@@ -115,6 +124,48 @@ class AlertingLayer:
     def retire(self, head: int) -> list[Transition]:
         ended = Ended("unwatched", "the turbine was retired")
         return list(self.state.incidents.end_all(head, ended))
+
+    def snapshot(self, subjects: Collection[str]) -> Snapshot:
+        windows = {
+            name: {
+                rule: replace(window, scores=list(window.scores)) for rule, window in own.items()
+            }
+            for name, own in self.state.thresholds.windows.items()
+            if name in subjects
+        }
+        return Snapshot(windows, [item for item in self.state.held if item.subject in subjects])
+
+    def go_back(self, snapshot: Snapshot, subjects: Collection[str]) -> dict[str, tuple[int, int]]:
+        """Their monitors are about to give again, with late data, all that followed it.
+
+        Gives the spans of published statistics that are void, as `Thresholds.go_back` does.
+        """
+        state = self.state
+        voided: dict[str, tuple[int, int]] = {}
+        for name in subjects:
+            voided |= state.thresholds.go_back(name, snapshot.windows.get(name, {}))
+        kept = [
+            item for item in state.held if item.subject not in subjects or isinstance(item, Gone)
+        ]
+        state.held = kept + snapshot.held
+        return voided
+
+    def resume(self, snapshot: Snapshot) -> None:
+        """Undo `go_back`, where the monitors could not be brought up to the present."""
+        for name, windows in snapshot.windows.items():
+            self.state.thresholds.resume(name, windows)
+        others = [item for item in self.state.held if item.subject not in snapshot.windows]
+        self.state.held = others + snapshot.held
+
+    def forget_time(self) -> None:
+        """The turbine's clock has been set back, because its only data so far was a stray."""
+        state = self.state
+        state.coverage, state.sources, state.held = Coverage(), Sources(), []
+        state.thresholds.windows = {
+            name: own
+            for name, own in state.thresholds.windows.items()
+            if state.thresholds.is_raised(name)
+        }
 
     def fall_silent(self, head: int, quiet_for: int, *, is_repeating: bool) -> list[Transition]:
         if self.is_silent:

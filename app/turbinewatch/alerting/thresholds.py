@@ -28,6 +28,8 @@ class Thresholds:
     windows: dict[str, dict[str, RuleWindow]] = field(default_factory=dict)
     # By subject: scores up to this time describe the part before its repair.
     void_until: dict[str, int] = field(default_factory=dict)
+    # By subject: the times of the repairs that it has been told of.
+    repairs: dict[str, list[int]] = field(default_factory=dict)
     # By subject: the model version that its windows were last filled with.
     versions: dict[str, str] = field(default_factory=dict)
 
@@ -40,11 +42,11 @@ class Thresholds:
                 continue
             window = windows.get(rule.name) or RuleWindow(subject.component)
             windows[rule.name], was_raised = window, window.severity is not None
-            before = _publishing_key(window)
+            before, is_decided = _publishing_key(window), score.time < window.decided_at
             window.add(score, rule)
             if _publishing_key(window) != before:
                 yield from _publish(window, rule, subject, score)
-            if rule.kind is None or not (window.severity or was_raised):
+            if is_decided or rule.kind is None or not (window.severity or was_raised):
                 continue
             cause = cause_of(subject.name, rule.name)
             if window.severity is None:
@@ -56,6 +58,10 @@ class Thresholds:
 
     def repair(self, repair: Repaired) -> Iterator[Verdict]:
         name, ended = repair.subject, Ended("repaired", "repaired")
+        # Monitors that go back for late data meet a repair again.
+        if repair.repaired_at in self.repairs.setdefault(name, []):
+            return
+        self.repairs[name].append(repair.repaired_at)
         void = repair.time if repair.needs_baseline else repair.repaired_at
         self.void_until[name] = max(void, self.void_until.get(name, 0))
         for rule, window in list(self.windows.get(name, {}).items()):
@@ -83,6 +89,32 @@ class Thresholds:
                 if rule not in kept or window.component != subject.component:
                     yield from self._drop(name, rule, time, ended)
         self.versions = {name: s.version for name, s in subjects.items() if s.version}
+
+    def go_back(
+        self, subject: str, earlier: Mapping[str, RuleWindow]
+    ) -> dict[str, tuple[int, int]]:
+        """Return to windows from before the scores that are about to be given again.
+
+        Gives, by indicator, the times after and up to which its published statistics are void.
+        """
+        voided = {}
+        windows, void = self.windows.setdefault(subject, {}), self.void_until.get(subject, 0)
+        for rule, present in windows.items():
+            before = earlier.get(rule) or RuleWindow(present.component)
+            after = max(before.scored_at, present.decided_at)
+            voided[indicator_of(rule, subject)] = after, present.scored_at
+            present.scores = [scored for scored in before.scores if scored.time > void]
+            if present.severity is None:
+                present.cumulative, present.cumulative_since = (
+                    before.cumulative,
+                    before.cumulative_since,
+                )
+        return voided
+
+    def resume(self, subject: str, later: Mapping[str, RuleWindow]) -> None:
+        """Return to the present after some earlier scores, but keep what they have raised."""
+        for rule, window in self.windows.get(subject, {}).items():
+            window.scores = later[rule].scores if rule in later else []
 
     def is_raised(self, subject: str) -> bool:
         return any(window.severity for window in self.windows.get(subject, {}).values())

@@ -45,6 +45,9 @@ class RuleWindow:
     # Where it last restarted is the onset, as in Page's cumulative sum test.
     cumulative: float = 0.0
     cumulative_since: int = 0
+    # Just after the last score that it was raised for. Scores that are given again for earlier
+    # times fill the window and decide nothing, so that late data never takes an alert back.
+    decided_at: int = 0
     # Of the statistic that was last published; None if there is none, or if the rule cannot warn.
     nearness: float | None = None
 
@@ -61,12 +64,15 @@ class RuleWindow:
         if self.cumulative <= 0:
             self.cumulative_since = score.time - score.span
         self.cumulative = max(self.cumulative + (value - clear) * score.span, 0.0)
-        if self.severity is None and value - score.uncertainty < clear:
+        if score.time < self.decided_at or (
+            self.severity is None and value - score.uncertainty < clear
+        ):
             return
         if score.facts is not None:
             self.facts = score.facts
         if not self.has_enough(rule):
             return
+        was_raised = self.severity is not None
         surely = self.statistic(rule, uncertainty=-1)
         reached = [name for name, level in rule.levels.items() if surely >= level.of(score.scatter)]
         if reached:
@@ -75,6 +81,8 @@ class RuleWindow:
             self._count_normal(score, rule)
         else:
             self.normal_for = 0
+        if self.severity or was_raised:
+            self.decided_at = score.time + 1
 
     def statistic(self, rule: Rule, uncertainty: int = 0) -> float:
         """Of the values, with their uncertainty added (1) or taken off (-1)."""

@@ -9,6 +9,7 @@ class Timing(ConfigTable):
     frame_reorder: Duration = 10 * MINUTE
     scada_reorder: Duration = HOUR
     join_wait: Duration = 30 * MINUTE
+    backfill: Duration = 7 * DAY
     unwatched: Duration = DAY
     # On the wall clock.
     silence: Duration = 90 * MINUTE

@@ -2,20 +2,57 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+from numpy.typing import NDArray
+
 from turbinewatch.alerting.scores import STOPPED, Obstacle
 from turbinewatch.data import Floats, Samples
-from turbinewatch.times import WINDOW
+from turbinewatch.times import WINDOW, WINDOW_S
 
+_SMALL_GRID, _LEAST_BURST_S = 1024, 10
 # At or below any of these, a turbine is parked or idling.
 _IDLE_UP_TO = {"rotor_speed": 3.0, "power": 0.0, "wind_speed": 4.0}
 
 
 @dataclass(frozen=True, slots=True)
 class Trace:
-    """Ten minutes of one channel: `round(600 * rate_hz)` samples, NaN where there is none."""
+    """Ten minutes of one channel. Monitors get `round(600 * rate_hz)` samples, NaN for gaps."""
 
     rate_hz: float
     samples: Samples
+    # Set where a burst fills little of its window: `samples` then holds only these places, so
+    # that memory follows the samples and not the time that they span.
+    places: NDArray[np.int32] | None = None
+
+    @staticmethod
+    def of(rate_hz: float, grid: Samples) -> "Trace":
+        if len(grid) > _SMALL_GRID and np.count_nonzero(np.isnan(grid)) > 0.75 * len(grid):
+            places = np.flatnonzero(~np.isnan(grid)).astype(np.int32)
+            return Trace(rate_hz, grid[places], places)
+        return Trace(rate_hz, grid)
+
+    @property
+    def is_full(self) -> bool:
+        return self.places is None and bool(np.isnan(self.samples).mean() < 0.01)
+
+    @property
+    def is_too_brief(self) -> bool:
+        """No method can make anything of a burst of a few seconds."""
+        return self.places is not None and len(self.samples) < _LEAST_BURST_S * self.rate_hz
+
+    def dense(self) -> "Trace":
+        if self.places is None:
+            return self
+        grid = np.full(round(WINDOW_S * self.rate_hz), np.nan, np.float32)
+        grid[self.places] = self.samples
+        return Trace(self.rate_hz, grid)
+
+    def joined(self, late: "Trace") -> "Trace":
+        """With its gaps filled from samples that came later."""
+        if late.rate_hz != self.rate_hz:
+            return self
+        own = self.dense().samples
+        return Trace.of(self.rate_hz, np.where(np.isnan(own), late.dense().samples, own))
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,6 +65,10 @@ class Window:
     @property
     def end(self) -> int:
         return self.start + WINDOW
+
+    def dense(self) -> "Window":
+        traces = self.traces.items()
+        return Window(self.start, {name: t.dense() for name, t in traces if not t.is_too_brief})
 
 
 @dataclass(frozen=True, slots=True)

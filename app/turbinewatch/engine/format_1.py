@@ -15,6 +15,9 @@ from turbinewatch.alerting.thresholds import cause_of
 from turbinewatch.alerting.window import RuleWindow, Scored
 from turbinewatch.config import Settings
 from turbinewatch.data import Samples
+from turbinewatch.engine.intake.sequencer import SequencerState
+from turbinewatch.engine.late.rescoring import RescoringState
+from turbinewatch.engine.late.rows import RowJournalState
 from turbinewatch.engine.monitors.tower import subjects as tower
 from turbinewatch.packing import pack, unpack
 from turbinewatch.times import DAY, WINDOW, parse_time
@@ -85,7 +88,14 @@ def upgrade(saved: bytes, turbine: str, settings: Settings) -> bytes:
             for subject, rule in raised:
                 _raise(alert, subject, rule, runner.head, alerting)
             _adopt(alert, [cause_of(subject, rule.name) for subject, rule in raised], alerting)
-    return pack(fields | {"format": 2, "alerting": alerting})
+    # It kept no rows, so late ones can be scored again only from the next day on.
+    sequencer = unpack(pack(fields["sequencer"]), SequencerState)
+    newest = sequencer.rows.newest
+    rescoring = RescoringState(RowJournalState(first_day=newest and newest // DAY + 1))
+    frames_head = max((channel.head for channel in sequencer.channels.values()), default=0)
+    sequencer.framed_until = -(-frames_head // WINDOW) * WINDOW
+    upgraded = {"format": 2, "alerting": alerting, "rescoring": rescoring, "sequencer": sequencer}
+    return pack(fields | upgraded)
 
 
 def _recall_days(docket: _Docket, alerting: AlertingState, settings: Settings) -> None:

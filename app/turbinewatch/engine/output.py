@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -47,6 +48,19 @@ class Failure:
     error: str
 
 
+class Newest(NamedTuple):
+    """The last value that was published under a name. An indicator's `record_width` is 0."""
+
+    time: int
+    record_width: int = 0
+
+
+class Withdrawal(NamedTuple):
+    first: int
+    last: int
+    record_width: int
+
+
 @dataclass
 class Results:
     """All that one turbine has produced since its results were last collected."""
@@ -59,20 +73,43 @@ class Results:
     failures: list[Failure] = field(default_factory=list)
     statistics: list[Statistic] = field(default_factory=list)
     hours: list[Hours] = field(default_factory=list)
+    # By indicator or record: the earlier values that no longer hold.
+    withdrawn: dict[str, Withdrawal] = field(default_factory=dict)
+
+    def withdraw(self, name: str, first: int, last: int, record_width: int = 0) -> None:
+        """Values that are published after this call stand."""
+        if first > last:
+            return
+        earlier = self.withdrawn.get(name, (first, last))
+        self.withdrawn[name] = Withdrawal(
+            min(first, earlier[0]), max(last, earlier[1]), record_width
+        )
+        self.records = [r for r in self.records if r.series != name or r.time < first]
+        for place, points in enumerate(self.points):
+            if points.name == name:
+                kept = points.times < first
+                self.points[place] = Points(name, points.times[kept], points.fields[kept])
+        self.points = [points for points in self.points if len(points.times)]
+        self.statistics = [
+            s for s in self.statistics if s.indicator != name or s.time - WINDOW < first
+        ]
 
 
 class Output:
     """One monitor's way to publish. `Output.detached()` serves training and tests."""
 
-    def __init__(self, results: Results, skipped: Counter[str]) -> None:
+    def __init__(
+        self, results: Results, skipped: Counter[str], published: dict[str, Newest]
+    ) -> None:
         self.results = results
         self.skipped = skipped
+        self._published = published
         # For the alerting layer.
         self.reports: list[Report] = []
 
     @staticmethod
     def detached() -> "Output":
-        return Output(Results(), Counter())
+        return Output(Results(), Counter(), {})
 
     def indicator(
         self,
@@ -89,6 +126,7 @@ class Output:
         if math.isfinite(value):
             fields = np.array([[value, std, expected, lower, upper]], np.float64)
             self.results.points.append(Points(name, np.array([time], np.int64), fields))
+            self._published[name] = Newest(int(time))
 
     def indicators(
         self,
@@ -108,11 +146,13 @@ class Output:
         known = np.isfinite(values)
         if known.any():
             self.results.points.append(Points(name, times[known], fields[known]))
+            self._published[name] = Newest(int(self.results.points[-1].times[-1]))
 
     def record(self, series: str, time: int, values: ArrayLike, *, bulky: bool = False) -> None:
         """Keep numbers for training. They are stored flat, in single precision."""
         flat = np.array(values, np.float32).ravel()
         self.results.records.append(Record(series, time, flat, bulky))
+        self._published[series] = Newest(int(time), len(flat))
 
     def skip(self, reason: str, count: int = 1) -> None:
         """Count what was not scored. `reason` is one of a few fixed snake_case words."""

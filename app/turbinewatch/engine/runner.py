@@ -15,7 +15,7 @@ from turbinewatch.data import Repair, Rows
 from turbinewatch.engine.events import Conditions, Reference, Window
 from turbinewatch.engine.intake.sequencer import DayEnd, ForChannels
 from turbinewatch.engine.monitor import Monitor
-from turbinewatch.engine.output import Failure, Output, Results
+from turbinewatch.engine.output import Failure, Newest, Output, Results
 from turbinewatch.modelfile import Model
 from turbinewatch.packing import to_plain
 from turbinewatch.times import WINDOW
@@ -36,6 +36,8 @@ class RunnerState:
     head: int = 0
     has_windows: bool = False
     shared_days: list[int] = field(default_factory=list)
+    # By indicator or record.
+    published: dict[str, Newest] = field(default_factory=dict)
 
 
 class Runner:
@@ -50,7 +52,7 @@ class Runner:
         self.name = kind.name
         self.state = state
         state.skipped = skipped = Counter(state.skipped)
-        self.out = Output(results, skipped)
+        self.out = Output(results, skipped, state.published)
         # Models that this monitor cannot use, with the reason.
         self.refused: dict[str, str] = {}
         self.monitor = self._start(kind, settings, models)
@@ -103,7 +105,7 @@ class Runner:
                 state.has_windows = True
                 if monitor.reads_samples:
                     self._advance(window.end - 1, window.end)
-                    self._guard("a window", lambda: monitor.on_window(window, out))
+                    self._guard("a window", lambda: monitor.on_window(window.dense(), out))
             case ForChannels(_, Conditions() as conditions):
                 self._conditions(conditions)
             case DayEnd(day):

@@ -8,7 +8,7 @@ import numpy as np
 from turbinewatch.alerting.hours import Hours
 from turbinewatch.alerting.statistics import Statistic
 from turbinewatch.data import Rows, Table
-from turbinewatch.engine.output import Results
+from turbinewatch.engine.output import INDICATOR_FIELDS, Results
 from turbinewatch.times import HOUR, WINDOW
 
 INDICATOR, SCADA, RECORD = "indicator:", "scada:", "record:"
@@ -30,6 +30,13 @@ def series_of(results: Results) -> Iterator[tuple[str, Table]]:
     for record in results.records:
         if not record.bulky or record.time // WINDOW % BULKY_EVERY == 0:
             yield RECORD + record.series, Table(np.array([record.time]), record.values[None, :])
+
+
+def withdrawals_of(results: Results) -> Iterator[tuple[str, int, int, int]]:
+    """What to drop before `series_of` is kept: a series, its width, and a first and last time."""
+    for name, (first, last, record_width) in results.withdrawn.items():
+        prefix = RECORD if record_width else INDICATOR
+        yield prefix + name, record_width or len(INDICATOR_FIELDS), first, last
 
 
 def _statistics(statistics: Sequence[Statistic]) -> Iterator[tuple[str, Table]]:

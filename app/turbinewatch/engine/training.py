@@ -22,8 +22,8 @@ def screened(rows: Rows, settings: Settings) -> Rows:
         return rows
     if np.any(np.diff(rows.slots) <= 0):
         order = RowOrder()
-        order.add(rows, Counts(), 0)
-        rows = order.release(0)
+        order.add(rows, Counts(), None)
+        rows, _ = order.release(0)
     engine = Turbine("", settings)
     firsts = np.unique(rows.slots // SLOTS_PER_DAY, return_index=True)[1]
     days = zip(firsts, [*firsts[1:], len(rows)], strict=True)

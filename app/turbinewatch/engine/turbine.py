@@ -4,8 +4,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
-
 from turbinewatch.alerting.alert import Alert
 from turbinewatch.alerting.closing import Closing
 from turbinewatch.alerting.findings import Ended
@@ -22,11 +20,16 @@ from turbinewatch.engine.events import Reference, Window
 from turbinewatch.engine.intake.sequencer import (
     Event,
     ForChannels,
+    RawRows,
     Sequencer,
     SequencerState,
     Unscored,
 )
+from turbinewatch.engine.late.journal import Journal
+from turbinewatch.engine.late.rescoring import Rescorer, RescoringState
+from turbinewatch.engine.late.windows import MOST_BYTES
 from turbinewatch.engine.monitor import Monitor
+from turbinewatch.engine.monitor_set import MonitorHistory, MonitorSet
 from turbinewatch.engine.monitors import MONITORS
 from turbinewatch.engine.output import Points, Results
 from turbinewatch.engine.runner import MonitorEvent, Runner, RunnerState
@@ -58,6 +61,8 @@ class _State:
     alerting: AlertingState
     sequencer: SequencerState = field(default_factory=SequencerState)
     runners: dict[str, RunnerState] = field(default_factory=dict)
+    history: MonitorHistory = field(default_factory=MonitorHistory)
+    rescoring: RescoringState = field(default_factory=RescoringState)
     # For each indicator, its newest time and fields.
     latest: dict[str, tuple[int, list[float]]] = field(default_factory=dict)
 
@@ -67,6 +72,9 @@ class Turbine:
 
     A busy worker splits `ingest` into `accept`, which is cheap, and `react`. When these are
     called changes only when results appear, never what they are.
+
+    With a journal, late data waits for `rescore`. Without one it is only stored, which is enough
+    for files, since they are read in order.
     """
 
     def __init__(
@@ -76,8 +84,12 @@ class Turbine:
         models: Iterable[Model] = (),
         saved: bytes | None = None,
         monitors: Sequence[type[Monitor]] | None = None,
+        journal: Journal | None = None,
     ) -> None:
         self.name = name
+        self._journal = journal
+        # Counts the times that monitors went back, after which they await references anew.
+        self.rescorings = 0
         self.settings = settings
         self._kinds = MONITORS if monitors is None else monitors
         self._state = _State(STATE_FORMAT, AlertingState(Incidents(name)))
@@ -90,10 +102,9 @@ class Turbine:
         self._alerting = AlertingLayer(
             self._state.alerting, settings.timing, self.subjects, settings.signals
         )
-        self._results = Results()
         self._accepted: list[Event | Repair | Reference | _BatchEnd] = []
         self._deferred: list[MonitorEvent | _BatchEnd] = []
-        self._start_monitors(list(models))
+        self._start_monitors(list(models), Results())
 
     def ingest(self, batch: Batch) -> None:
         self.accept(batch)
@@ -101,9 +112,11 @@ class Turbine:
 
     def accept(self, batch: Batch) -> bool:
         """Count the data and put it in order. Returns whether any was newer than all before it."""
-        before = self.sequencer.source_heads
+        if self.sequencer.state.watermark.is_refuted_by(batch, self.settings.timing.backfill):
+            self._start_over()
+        before = self.sequencer.progress
         self._queue(self.sequencer.take(batch))
-        is_new = self.sequencer.source_heads != before
+        is_new = self.sequencer.progress != before
         if is_new and self.is_silent:
             self._results.transitions += self._alerting.end_silence(self.sequencer.head)
         return is_new
@@ -112,6 +125,15 @@ class Turbine:
         """Settle all that is waiting for more data."""
         self._queue(self.sequencer.flush())
         self.react()
+        self.rescore()
+
+    def rescore(self) -> None:
+        """Score the late data that has come. It costs about as much for one row as for many."""
+        if self._rescorer and self.late_bytes:
+            self.react()
+            self._run_deferred()
+            self._rescorer.rescore()
+            self.rescorings += 1
 
     def fall_silent(self, quiet_for: int, *, is_repeating: bool = False) -> None:
         """Nothing new has come for this long: settle what waits, and say so."""
@@ -134,10 +156,12 @@ class Turbine:
         self.flush()
         self.work()
         self._results.transitions += self._alerting.retire(self.sequencer.head)
+        if self._rescorer:
+            self._rescorer.clear()
         # The count of past alerts stays, so that no later alert takes the id of an earlier one.
         self._state = _State(STATE_FORMAT, AlertingState(self._state.alerting.incidents))
         self._alerting.state = self._state.alerting
-        self._start_monitors(list(map(Model.from_json, self.model_files)))
+        self._start_monitors(list(map(Model.from_json, self.model_files)), self._results)
 
     def repair(self, repair: Repair) -> None:
         """It takes effect when the data reaches its time, as a maintenance log's repairs do."""
@@ -151,6 +175,8 @@ class Turbine:
         head = self.sequencer.head
         # Data trails the clock. A repair that is further ahead belongs to a backfill.
         if repair.time <= head + DAY:
+            history = self._state.history
+            history.repaired_until = max(history.repaired_until, repair.time)
             for runner in self.runners:
                 runner.apply_repairs(repair.time)
             self._accepted.append(_BatchEnd(Arrivals()))
@@ -166,7 +192,7 @@ class Turbine:
         """Go on with these models in place of the present ones."""
         self.work()
         self._state.runners |= {runner.name: runner.save() for runner in self.runners}
-        self._start_monitors(list(models))
+        self._start_monitors(list(models), self._results)
 
     def react(self) -> None:
         """Run all but the slow monitors on what was accepted."""
@@ -178,6 +204,8 @@ class Turbine:
                 arrivals = Arrivals()
             elif isinstance(event, Unscored):
                 self._results.rows.append(event.rows)
+            elif isinstance(event, RawRows):
+                self._record(event)
             elif isinstance(event, Rows):
                 self._results.rows.append(event)
                 screened = self.screen(event)
@@ -186,29 +214,41 @@ class Turbine:
                 if len(sound):
                     self._deliver(sound)
             else:
-                if isinstance(event, ForChannels) and isinstance(event.event, Window):
-                    note_window(arrivals, event.channels, event.event)
+                if isinstance(event, Repair):
+                    self._state.history.repairs.append(event)
+                elif isinstance(event, ForChannels):
+                    self._record(event)
+                    if isinstance(event.event, Window):
+                        note_window(arrivals, event.channels, event.event)
                 self._deliver(event)
+        if self._rescorer:
+            self._rescorer.keep_wind()
+        else:
+            self.sequencer.state.context.take_released()
 
     def work(self) -> None:
         """Run every monitor on all that waits, and decide on their scores."""
         self.react()
+        self._run_deferred()
+        if self.must_rescore:
+            self.rescore()
+
+    def _run_deferred(self) -> None:
+        slow = self._monitors.slow
         deferred, self._deferred = self._deferred, []
         for event in deferred:
             if isinstance(event, _BatchEnd):
-                reports = event.reports + [r for slow in self._slow for r in slow.take_reports()]
+                reports = event.reports + [r for runner in slow for r in runner.take_reports()]
                 decided = self._alerting.decide(reports, event.arrivals, event.awaited)
                 self._results.transitions += decided
             else:
-                for runner in self._slow:
+                for runner in slow:
                     runner.handle(event)
 
     def collect(self) -> Results:
-        results, self._results = self._results, Results()
+        results = self._monitors.collect()
         results.statistics += self._alerting.take_statistics()
         results.hours += self._alerting.hours.take()
-        for runner in self.runners:
-            runner.out.results = self._results
         latest = self._state.latest
         for points in results.points:
             time = int(points.times[-1])
@@ -219,6 +259,8 @@ class Turbine:
     def save(self) -> bytes:
         """All state but the models. Collect first: `latest` follows what was collected."""
         self.work()
+        if self._rescorer:
+            self._rescorer.rows.compact()
         runners = {runner.name: runner.save() for runner in self.runners}
         return pack(replace(self._state, runners=self._state.runners | runners))
 
@@ -239,7 +281,31 @@ class Turbine:
         return self._state.latest
 
     def subjects(self) -> list[Subject]:
-        return [subject for runner in self.runners for subject in runner.subjects()]
+        return self._monitors.subjects()
+
+    def screen(self, rows: Rows) -> Rows:
+        return self._monitors.screen(rows)
+
+    @property
+    def runners(self) -> list[Runner]:
+        return self._monitors.runners
+
+    @property
+    def model_files(self) -> list[bytes]:
+        return self._monitors.model_files
+
+    @property
+    def late_bytes(self) -> int:
+        """How much waits for `rescore`."""
+        return self.sequencer.late_bytes if self._rescorer else 0
+
+    @property
+    def must_rescore(self) -> bool:
+        return self.late_bytes > MOST_BYTES // 2
+
+    @property
+    def _results(self) -> Results:
+        return self._monitors.results
 
     def statuses(self) -> list[Status]:
         return self._alerting.statuses(self.sequencer.head)
@@ -291,25 +357,39 @@ class Turbine:
         """The days that were shared and have had no reference yet."""
         return sorted({day for runner in self.runners for day in runner.state.shared_days})
 
-    def _start_monitors(self, models: list[Model]) -> None:
-        # Monitors keep arrays of their own, and as text a model is a quarter of its size as lists.
-        self.model_files = [model.to_json() for model in models]
-        self.runners = [
-            Runner(
-                kind,
-                self.settings,
-                {model.name: model for model in models if model.monitor == kind.name},
-                self._state.runners.pop(kind.name, RunnerState()),
-                self._results,
-            )
-            for kind in self._kinds
-        ]
-        self._fast = [runner for runner in self.runners if not runner.monitor.slow]
-        self._slow = [runner for runner in self.runners if runner.monitor.slow]
-        channel_sets = [runner.monitor.channels for runner in self.runners]
-        self._slow_channels = {runner.monitor.channels for runner in self._slow}
-        self.sequencer = Sequencer(self.settings, channel_sets, self._state.sequencer)
+    def _start_monitors(self, models: list[Model], results: Results) -> None:
+        state, journal = self._state, self._journal
+        self._monitors = monitors = MonitorSet(
+            self._kinds, self.settings, models, state.runners, state.history, results
+        )
+        channel_sets = [runner.monitor.channels for runner in monitors.runners]
+        self._slow_channels = {runner.monitor.channels for runner in monitors.slow}
+        self.sequencer = Sequencer(
+            self.settings, channel_sets, state.sequencer, keeps_late=journal is not None
+        )
+        self._rescorer = journal and Rescorer(
+            state.rescoring, journal, self.sequencer, monitors, self._alerting
+        )
         self._results.transitions += self._alerting.start(self.sequencer.head)
+
+    def _start_over(self) -> None:
+        """Go on as a new turbine. The stray row or frame that it began with stays in history."""
+        self.work()
+        state, repairs = self._state, self._state.history.repairs
+        if self._rescorer:
+            self._rescorer.clear()
+        state.sequencer = SequencerState(counts=state.sequencer.counts)
+        state.history, state.rescoring, state.latest = MonitorHistory(), RescoringState(), {}
+        self._alerting.forget_time()
+        self._start_monitors(list(map(Model.from_json, self.model_files)), self._results)
+        self._queue(repairs)
+
+    def _record(self, event: RawRows | ForChannels) -> None:
+        if self._rescorer:
+            if self._rescorer.needs_checkpoint(event):
+                self._end_batch(Arrivals())
+                self._run_deferred()
+            self._rescorer.record(event)
 
     def _queue(self, events: Iterable[Event | Repair | Reference]) -> None:
         count, state = len(self._accepted), self._state.sequencer
@@ -321,27 +401,11 @@ class Turbine:
             state.framed = []
 
     def _end_batch(self, arrivals: Arrivals) -> None:
-        end = _BatchEnd(arrivals)
-        for runner in self._fast:
-            end.reports += runner.take_reports()
-            if runner.state.shared_days:
-                midnight = (runner.state.shared_days[0] + 1) * DAY
-                for key in {key for subject in runner.subjects() for key in subject.alert_keys}:
-                    end.awaited[key] = min(midnight, end.awaited.get(key, midnight))
-        self._deferred.append(end)
-
-    def screen(self, rows: Rows) -> Rows:
-        """Rows of one day, in order, with what cannot be trusted made NaN."""
-        rows = Rows(
-            rows.times,
-            {name: np.where(np.isinf(c), np.nan, c) for name, c in rows.columns.items()},
-        )
-        for runner in self.runners:
-            rows = runner.screen(rows)
-        return rows
+        reports = [report for runner in self._monitors.fast for report in runner.take_reports()]
+        self._deferred.append(_BatchEnd(arrivals, reports, self._monitors.awaited()))
 
     def _deliver(self, event: MonitorEvent) -> None:
-        for runner in self._fast:
+        for runner in self._monitors.fast:
             runner.handle(event)
         if not isinstance(event, ForChannels) or event.channels in self._slow_channels:
             self._deferred.append(event)

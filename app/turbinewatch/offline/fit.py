@@ -12,6 +12,7 @@ from turbinewatch.engine.monitor import Monitor
 from turbinewatch.engine.output import Record
 from turbinewatch.engine.past import Past, Shortfall, Training
 from turbinewatch.engine.series import merge
+from turbinewatch.engine.strays import without_strays
 from turbinewatch.engine.training import screened, train_group
 from turbinewatch.modelfile import Model
 from turbinewatch.offline.processes import process_map
@@ -52,11 +53,13 @@ def collect_pasts(
         for failure in results.failures:
             raise RuntimeError(f"{turbine}: {failure.monitor} failed: {failure.error}")
     return {
-        turbine: Past(
-            turbine,
-            screened(Rows.concatenate(rows[turbine]), config.settings(turbine)),
-            {series: merge(kept.pieces) for series, kept in records[turbine].items()},
-            (repairs or {}).get(turbine, ()),
+        turbine: without_strays(
+            Past(
+                turbine,
+                screened(Rows.concatenate(rows[turbine]), config.settings(turbine)),
+                {series: merge(kept.pieces) for series, kept in records[turbine].items()},
+                (repairs or {}).get(turbine, ()),
+            )
         )
         for turbine in sorted(rows)
     }

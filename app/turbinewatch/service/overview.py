@@ -65,6 +65,7 @@ class Overview:
             "duplicates": counts.duplicates,
             "late": counts.late,
             "ignored": counts.ignored,
+            "held": progress.held,
             "data_from": format_time(progress.first),
             "last_arrival_s": round(max(0.0, time.time() - progress.arrived_ms / 1000), 1),
             "needs": [
@@ -90,7 +91,7 @@ class Overview:
             needs = f"a fit that succeeds; the last one failed with {self.fit.error}"
         elif not self.auto_fit:
             needs = "models from `fit` or `models refit`, since auto_fit is off"
-        elif self.progress.head - self.progress.first < FIRST_ATTEMPT_AFTER:
+        elif self.progress.duration < FIRST_ATTEMPT_AFTER:
             # Only a fit can count the wait. Progress towards that fit would run back to nothing.
             first = describe_duration(FIRST_ATTEMPT_AFTER)
             needs = f"some weeks of data; the wait is counted once {first} of data have come"

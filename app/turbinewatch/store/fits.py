@@ -32,7 +32,7 @@ class FitRequest:
 @dataclass(frozen=True)
 class FitReport:
     finished_at: str
-    # The span of the data that there was.
+    # The end of the data that there was, and that less the time which the data covered.
     first: int
     head: int
     versions: dict[str, str] = field(default_factory=dict)

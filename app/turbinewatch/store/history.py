@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from turbinewatch.data import Table
-from turbinewatch.engine.series import merge
+from turbinewatch.data import Rows, Table
+from turbinewatch.engine.series import SCADA, merge, rows_of
 from turbinewatch.store import archive_link, catalog
 from turbinewatch.store.database import Database
 from turbinewatch.store.shards import Changes
@@ -77,6 +77,17 @@ def write(changes: Changes, turbine: str, pieces: Iterable[tuple[str, Table]]) -
         changes.add("ZADD", changes.keys.oldest_written, "LT", min(blocks).day, turbine)
 
 
+def withdraw(
+    changes: Changes, turbine: str, series: str, width: int, first: int, last: int
+) -> None:
+    """Drop values from `first` to the end of the day of `last`."""
+    key = changes.keys.history(turbine)
+    for day in range(first // DAY, last // DAY + 1):
+        field = Block(day, width, series).field
+        ms_of_day = -(-max(first - day * DAY, 0) // _MILLISECOND)
+        changes.cut_field(key, field, _row_type(width).itemsize, ms_of_day)
+
+
 class History:
     """Reads one turbine's history. Days may move to the archive meanwhile, and none is missed."""
 
@@ -111,6 +122,10 @@ class History:
         # Of a series whose width has changed, only what has the newest width is of use.
         _, width = max(((p.times.max() // DAY, p.values.shape[1]) for p in inside), default=(0, 0))
         return merge([piece for piece in inside if piece.values.shape[1] == width])
+
+    def rows(self, since: int | None, until: int | None) -> Rows:
+        """Every SCADA signal, joined on time."""
+        return rows_of({name: self.read(SCADA + name, since, until) for name in self.names(SCADA)})
 
     def _index(self) -> None:
         stored, fields = self._database.redis.run(

@@ -54,6 +54,10 @@ class ShardKeys:
         """A hash: `<day>|<width>|<series>` -> packed rows."""
         return f"{self.prefix}history:{turbine}"
 
+    def journal(self, turbine: str) -> str:
+        """A hash: checkpoints and recent data, from which late data is scored."""
+        return f"{self.prefix}journal:{turbine}"
+
     def catalog(self, turbine: str) -> str:
         """A hash: `<table>/<month>` -> what that file of the archive holds, and `revision`."""
         return f"{self.prefix}catalog:{turbine}"

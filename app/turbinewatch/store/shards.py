@@ -48,6 +48,15 @@ while i <= #ARGV do
   local last, command, key = i + 2 + ARGV[i], ARGV[i + 1], KEYS[tonumber(ARGV[i + 2])]
   if command == 'HAPPEND' then
     redis.call('HSET', key, ARGV[i + 3], (redis.call('HGET', key, ARGV[i + 3]) or '') .. ARGV[last])
+  elseif command == 'HCUT' then
+    local rows, size, kept = redis.call('HGET', key, ARGV[i + 3]) or '', tonumber(ARGV[i + 4]), {{}}
+    for at = 1, #rows, size do
+      if struct.unpack('<I4', rows, at) < tonumber(ARGV[last]) then
+        kept[#kept + 1] = string.sub(rows, at, at + size - 1)
+      end
+    end
+    if #kept == 0 then redis.call('HDEL', key, ARGV[i + 3])
+    else redis.call('HSET', key, ARGV[i + 3], table.concat(kept)) end
   else
     redis.call(command, key, unpack(ARGV, i + 3, last))
   end
@@ -89,6 +98,10 @@ class Changes:
 
     def append_to_field(self, key: str, name: str, tail: bytes) -> None:
         self.add("HAPPEND", key, name, tail)
+
+    def cut_field(self, key: str, name: str, row_bytes: int, first_dropped: int) -> None:
+        """Of rows that each start with a 32-bit stamp, drop those stamped this or later."""
+        self.add("HCUT", key, name, row_bytes, first_dropped)
 
     def count(self, name: str, amount: float) -> None:
         self.add("HINCRBYFLOAT", self.keys.shard, _COUNTER + name, amount)

@@ -30,8 +30,9 @@ class Checkpoint:
     repairs: list[Repair] = field(default_factory=list)
     # Open alerts that have changed in the present, not only in a backfill of old data.
     live_alerts: list[str] = field(default_factory=list)
-    # When data last came, on the wall clock, and the data time of the first.
+    # When data last came, on the wall clock.
     arrived_ms: int = 0
+    # Only in format 1: the data time of the first data.
     first: int = 0
     # When data last came that was newer than all before it. Format 1 lacks it.
     advanced_ms: int = 0
@@ -54,6 +55,14 @@ class Progress:
     silent: bool
     # It has taken in data that its monitors have not seen yet.
     behind: bool = False
+    # How much time its data really covers. Format 1 lacks it.
+    covered: int = 0
+    # Rows and frames that are held aside, for being far ahead of the rest.
+    held: int = 0
+
+    @property
+    def duration(self) -> int:
+        return self.covered or self.head - self.first
 
 
 @dataclass

@@ -75,9 +75,9 @@ def test_a_day_ends_with_its_last_row(step):
 
 def test_a_day_without_its_last_row_ends_before_the_next_days_first():
     turbine = Watched().started()
-    turbine.rows(0, 3000)
+    turbine.rows(0, 3000, 3010)
     turbine.engine.flush()
-    assert turbine.minutes == [0, "day end", 3000]
+    assert turbine.minutes == [0, "day end", 3000, 3010]
 
 
 def test_a_repair_comes_at_its_own_time_or_at_once_if_that_has_passed():
@@ -100,7 +100,7 @@ def test_stamps_hold_exactly_what_was_added(times):
 def test_a_new_turbines_first_rows_may_come_in_any_order_and_are_kept_at_once():
     turbine = Watched()
     turbine.rows(10, 0)
-    assert turbine.engine.collect().rows[-1].columns["power"].tolist() == [0, 10]
+    assert Rows.concatenate(turbine.engine.collect().rows).column("power").tolist() == [10, 0]
     turbine.rows(*range(20, 80, 10))
     assert (turbine.minutes, turbine.counts.late) == (list(range(0, 80, 10)), 0)
 
@@ -131,12 +131,12 @@ def test_filling_one_tables_outage_afterwards_is_no_duplicate():
     assert len(Rows.concatenate(turbine.engine.collect().rows)) == 20
 
 
-@pytest.mark.parametrize(("step", "stored"), [(10, [2.0]), (5, [])])
-def test_an_old_row_that_comes_again_goes_to_history_unless_it_was_averaged(step, stored):
+@pytest.mark.parametrize(("step", "kept"), [(10, [2.0, 3.0]), (5, [])])
+def test_a_row_that_comes_again_may_be_a_correction_unless_it_was_averaged(step, kept):
     order, counts = RowOrder(), Counts()
     times = np.arange(0, 8 * DAY, step * MINUTE)
-    order.add(Rows(times, {"power": np.ones(len(times))}), counts, HOUR)
+    order.add(Rows(times, {"power": np.ones(len(times))}), counts, DAY)
     order.release(HOUR)
-    again = Rows(times[[0, -100]], {"power": np.array([2.0, 3.0])})
-    assert order.add(again, counts, HOUR).column("power").tolist() == stored
+    order.add(Rows(times[[0, -100]], {"power": np.array([2.0, 3.0])}), counts, DAY)
+    assert [values["power"] for values in order.late.values()] == kept
     assert (counts.duplicates, counts.late) == (2, 0)

@@ -4,6 +4,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import groupby
 
 import numpy as np
 
@@ -31,6 +32,8 @@ class Channel:
     loose_until: int = 0
     last_slip: tuple[int, int] = (0, 0)
     slips: int = 0
+    # Samples for windows that had closed when they came.
+    late: list[Segment] = field(default_factory=list)
 
     @property
     def head(self) -> int:
@@ -55,8 +58,19 @@ class Channel:
         self.slips = 0
         return True
 
-    def add(self, start: int, rate_hz: float, samples: Samples, counts: Counts, keep: bool) -> None:
-        """Take a frame in. Samples of a channel that nothing reads are counted, not kept."""
+    def add(
+        self,
+        start: int,
+        rate_hz: float,
+        samples: Samples,
+        counts: Counts,
+        keep: bool,
+        horizon: int | None,
+    ) -> None:
+        """Take a frame in. Samples of a channel that nothing reads are counted, not kept.
+
+        Late samples from before `horizon` count as `late`. With no horizon, none is kept.
+        """
         self.rate_hz = rate_hz = rate_hz or self.rate_hz
         count, period = len(samples), SECOND / rate_hz
         end = start + round(count * period)
@@ -76,10 +90,15 @@ class Channel:
         for first, last in pieces:
             split = min(max(first, on_time), last)
             counts.duplicates -= last - first
-            counts.late += split - first
-            counts.values += last - split
+            scored = split if horizon is None else math.ceil((horizon - start) / period)
+            scored = min(max(first, scored), split)
+            counts.late += scored - first
+            counts.values += last - scored
+            if horizon is not None:
+                self._store(self.late, start + round(first * period), samples[first:split], 0)
             if keep:
-                self._store(start + round(split * period), samples[split:last])
+                begin = start + round(split * period)
+                self._store(self.segments, begin, samples[split:last], self.closed_until)
         self.seen.add(start, end, bridge)
         self.newest_start = max(self.newest_start, start)
 
@@ -102,20 +121,31 @@ class Channel:
         for window in sorted({segment.window for segment in self.segments}):
             yield window, self._assemble(window)
 
+    def take_late(self) -> Iterator[tuple[int, Trace]]:
+        late, self.late = sorted(self.late, key=lambda segment: segment.window), []
+        for window, own in groupby(late, lambda segment: segment.window):
+            yield window, assemble(list(own), loose_clock=self.loose_until > window)
+
+    def covers(self, window: int) -> bool:
+        """Whether all of a window's samples have come, and have gone into its trace."""
+        period = round(SECOND / self.rate_hz)
+        is_waiting = any(segment.window == window for segment in (*self.late, *self.segments))
+        return not is_waiting and self.seen.covers(window + period, window + WINDOW - period)
+
     def _assemble(self, window: int) -> Trace:
         own = [segment for segment in self.segments if segment.window == window]
         self.segments = [segment for segment in self.segments if segment.window != window]
         self.closed_until = window + WINDOW
         return assemble(own, loose_clock=self.loose_until > window)
 
-    def _store(self, start: int, samples: Samples) -> None:
+    def _store(self, segments: list[Segment], start: int, samples: Samples, earliest: int) -> None:
         period, done = SECOND / self.rate_hz, 0
         while done < len(samples):
             time = start + round(done * period)
-            window = max(self.closed_until, (time + round(EARLY * period)) // WINDOW * WINDOW)
+            window = max(earliest, (time + round(EARLY * period)) // WINDOW * WINDOW)
             fitting = max(1, math.ceil((window + WINDOW - time) / period - EARLY))
             part = samples[done : done + fitting]
-            last = self.segments[-1] if self.segments else None
+            last = segments[-1] if segments else None
             if (
                 last
                 and (last.window, last.rate_hz) == (window, self.rate_hz)
@@ -123,7 +153,7 @@ class Channel:
             ):
                 last.raw += part.data
             else:
-                self.segments.append(Segment(window, time, self.rate_hz, bytearray(part.data)))
+                segments.append(Segment(window, time, self.rate_hz, bytearray(part.data)))
             done += fitting
 
     def _is_jitter(self, start: int, end: int, allowed: int, samples: Samples) -> bool:

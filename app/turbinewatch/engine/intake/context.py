@@ -10,8 +10,8 @@ from turbinewatch.engine.events import Conditions, Trace
 from turbinewatch.signals import ANGLES, SIGNALS
 from turbinewatch.times import WINDOW, WINDOW_S
 
-# How many windows wind frames may run ahead of the tower's.
-_WINDOWS_AHEAD = 36
+# How many windows wind frames may run ahead of the tower's, or wait for lagging SCADA.
+_WINDOWS_AHEAD = 80
 _ANY_VALUE = (-1e30, 1e30)
 
 
@@ -19,15 +19,47 @@ def _possible(signal: str) -> tuple[float, float]:
     return SIGNALS[signal].possible if signal in SIGNALS else _ANY_VALUE
 
 
+@dataclass(frozen=True, slots=True)
+class FrameConditions:
+    """What frames say of the operating conditions in one window."""
+
+    means: dict[str, float]
+    wind_1hz: Samples | None = None
+
+    def joined(self, late: "FrameConditions") -> "FrameConditions":
+        means, wind = late.means | self.means, self.wind_1hz
+        if wind is None or late.wind_1hz is None:
+            return FrameConditions(means, late.wind_1hz if wind is None else wind)
+        wind = np.where(np.isnan(wind), late.wind_1hz, wind)
+        mean = float(wind[~np.isnan(wind)].astype(np.float64).mean())
+        return FrameConditions(means | {"wind_speed": mean}, wind)
+
+
+def conditions_of(start: int, framed: FrameConditions, row: dict[str, float]) -> Conditions:
+    means = dict(framed.means)
+    for signal, value in row.items():
+        low, high = _possible(signal)
+        if low <= value <= high:
+            means[signal] = value
+    return Conditions(start, means, framed.wind_1hz)
+
+
 @dataclass(slots=True)
 class Context:
     rows: Rows = field(default_factory=Rows.empty)
     wind: dict[int, Samples] = field(default_factory=dict)
     frame_means: dict[int, dict[str, float]] = field(default_factory=dict)
+    # What no waiting window needs any longer, until the engine takes it.
+    released: dict[int, FrameConditions] = field(default_factory=dict)
 
     def add_rows(self, rows: Rows, signals: frozenset[str], most: int) -> None:
         wanted = Rows(rows.times, {n: c for n, c in rows.columns.items() if n in signals})
         self.rows = Rows.concatenate([self.rows.take(slice(-most, None)), wanted])
+
+    def amend_rows(self, changed: Rows, signals: frozenset[str], most: int) -> None:
+        self.rows = self.rows.take(~np.isin(self.rows.slots, changed.slots))
+        self.add_rows(changed, signals, most)
+        self.rows = self.rows.take(np.argsort(self.rows.times)[-most:])
 
     def add_trace(self, signal: str, start: int, trace: Trace) -> None:
         low, high = _possible(signal)
@@ -39,24 +71,27 @@ class Context:
             mean = math.degrees(np.angle(np.exp(1j * np.radians(known)).sum())) % 360
         else:
             mean = float(known.mean())
-        self.frame_means.setdefault(start, {})[signal] = mean
+        wind = None
         if signal == "wind_speed":
-            seconds = (np.flatnonzero(sound) / trace.rate_hz).astype(np.intp)
+            places = np.flatnonzero(sound) if trace.places is None else trace.places[sound]
+            seconds = (places / trace.rate_hz).astype(np.intp)
             totals = np.bincount(seconds, known, WINDOW_S)
             with np.errstate(invalid="ignore"):
-                self.wind[start] = (totals / np.bincount(seconds, None, WINDOW_S)).astype("f4")
+                wind = (totals / np.bincount(seconds, None, WINDOW_S)).astype("f4")
+        joined = self.framed(start).joined(FrameConditions({signal: mean}, wind))
+        self.frame_means[start] = joined.means
+        if joined.wind_1hz is not None:
+            self.wind[start] = joined.wind_1hz
+
+    def framed(self, start: int) -> FrameConditions:
+        return FrameConditions(self.frame_means.get(start, {}), self.wind.get(start))
 
     def conditions(self, start: int, unreleased: dict[str, float]) -> Conditions:
         """`unreleased` is the period's row if it is still waiting for earlier ones."""
         values = unreleased
         for index in np.flatnonzero(self.rows.slots == start // WINDOW):
             values = {name: float(column[index]) for name, column in self.rows.columns.items()}
-        means = dict(self.frame_means.get(start, {}))
-        for signal, value in values.items():
-            low, high = _possible(signal)
-            if low <= value <= high:
-                means[signal] = value
-        return Conditions(start, means, self.wind.get(start))
+        return conditions_of(start, self.framed(start), values)
 
     def forget(self, before: int) -> None:
         if len(self.rows) and self.rows.times[0] + WINDOW <= before:
@@ -64,5 +99,11 @@ class Context:
         starts = sorted(self.frame_means)
         for index, start in enumerate(starts):
             if start < before or index < len(starts) - _WINDOWS_AHEAD:
+                earlier = self.released.get(start, FrameConditions({}))
+                self.released[start] = earlier.joined(self.framed(start))
                 del self.frame_means[start]
                 self.wind.pop(start, None)
+
+    def take_released(self) -> dict[int, FrameConditions]:
+        released, self.released = self.released, {}
+        return released

@@ -1,6 +1,7 @@
 """SCADA rows, in any order and in parts, become one row for each 10-minute period."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import groupby, pairwise
 
@@ -8,7 +9,7 @@ from turbinewatch.data import STAMP_SLACK, Rows
 from turbinewatch.engine.intake.counts import Counts
 from turbinewatch.signals import ANGLES
 from turbinewatch.spans import Stamps
-from turbinewatch.times import DAY, WINDOW
+from turbinewatch.times import DAY, HOUR, WINDOW
 
 Values = dict[str, float]
 SLOTS_PER_DAY = DAY // WINDOW
@@ -17,9 +18,9 @@ _MOST_LAYOUTS = 16
 _REMEMBERED = 8
 # Fewer rows than this cannot tell a slow cadence from gaps.
 _ROWS_FOR_CADENCE = 5
-# A row that comes again this late goes to history, where the later value wins. Newer repeats do
-# not: gateways resend those by the thousand, and each would take room in Redis.
-_CORRECTED_AFTER = 7 * DAY
+# More rows than this in one period are kept for late ones as their mean alone.
+_MOST_KEPT_A_PERIOD = 10
+_MOST_LAG = 12 * HOUR
 
 
 def slot_of(time: int) -> int:
@@ -43,6 +44,27 @@ def average(rows: list[Values]) -> Values:
     return means
 
 
+def corrected(values: Values, later: Values) -> Values:
+    """The one rule for a value that is sent again: the later wins, unless it is missing."""
+    return values | {s: v for s, v in later.items() if s not in values or not math.isnan(v)}
+
+
+def periods_of(records: Mapping[int, Values]) -> tuple[Rows, Rows]:
+    """One row for each period, and the rows to keep in case a late one has to join them."""
+    periods, kept = [], []
+    for _, group in groupby(sorted(records), slot_of):
+        own = [(time, records[time]) for time in group]
+        periods.append((own[0][0], average([values for _, values in own])))
+        kept += own if len(own) <= _MOST_KEPT_A_PERIOD else periods[-1:]
+    rows = Rows.from_records(periods)
+    return rows, rows if len(kept) == len(periods) else Rows.from_records(kept)
+
+
+def learned_lag(lag: int, seen: int, advance: int) -> int:
+    """How far a source runs behind. It rises at once, and falls as the source keeps up."""
+    return min(max(seen, lag - advance // 4, 0), _MOST_LAG)
+
+
 @dataclass(slots=True)
 class _Layout:
     """The times that came with one set of signals: a known time may still bring new ones."""
@@ -62,51 +84,78 @@ class RowOrder:
     recent: list[int] = field(default_factory=list)
     released_slot: int = -1
     newest: int = 0
+    # How far behind the first part of a row its last part comes, as from a slower table.
+    part_lag: int = 0
+    # Rows for periods that were released, repeats among them, until they are scored again.
+    late: dict[int, Values] = field(default_factory=dict)
 
-    def add(self, rows: Rows, counts: Counts, reorder: int) -> Rows:
-        """Take rows in. Returns those that came too late to score, which history still keeps."""
+    def add(self, rows: Rows, counts: Counts, horizon: int | None) -> Rows:
+        """Take rows in. Returns what history needs now, since it will not be scored, or not yet.
+
+        Late rows from `horizon` on are kept in `late`, and so are repeats, which may be
+        corrections. With no horizon, none is.
+        """
         new = [name for name in rows.columns if name not in self.signals]
         self.signals += new[: _MOST_SIGNALS - len(self.signals)]
         names = [name for name in rows.columns if name not in new or name in self.signals]
-        layout, late = self._layout_of(names), []
+        layout, unscored = self._layout_of(names), []
         columns = [rows.columns[name].tolist() for name in names]
         for time, *row in zip(rows.times.tolist(), *columns, strict=True):
             values = dict(zip(names, row, strict=True))
             known = self._signals_at(time) if time <= self.newest else None
-            if known is not None and known.issuperset(names):
-                counts.duplicates += 1
-                # Faster rows are stored as their mean, which one of them cannot correct.
-                if self.newest - time > _CORRECTED_AFTER and self._cadence([]) > WINDOW // 2:
-                    late.append((time, values))
-                continue
-            layout.times.add(time)
-            self.newest = max(self.newest, time)
+            is_repeat = known is not None and known.issuperset(names)
+            if not is_repeat:
+                self._note(time, layout, is_part=known is not None)
             if slot_of(time) > self.released_slot:
-                counts.rows += time not in self.held
-                self.held[time] = values | self.held[time] if time in self.held else values
+                # A new turbine's rows are held for an hour, and should show before that.
+                if self.released_slot < 0 and (time in self.held or self._starts_period(time)):
+                    unscored.append((time, values))
+                self.held[time] = corrected(self.held.get(time, {}), values)
+            # Faster rows are stored as their mean, which one of them cannot correct.
+            elif is_repeat and self._cadence([]) <= WINDOW // 2:
+                pass
+            elif horizon is not None and (time >= horizon or is_repeat):
+                self.late[time] = corrected(self.late.get(time, {}), values)
+            elif not is_repeat:
+                unscored.append((time, values))
+                counts.late += 1
                 continue
-            late.append((time, values))
-            counts.late += 1
-            if (self.released_slot - slot_of(time)) * WINDOW <= reorder:
-                # Another table runs behind, or rows come faster than was thought: wait next time.
-                self.expected = sorted({*self.expected, *names})
-                self.recent = sorted({*self.recent, time})[-_REMEMBERED:]
-        return Rows.from_records(sorted(late, key=lambda record: record[0]))
+            counts.duplicates += is_repeat
+            counts.rows += known is None
+        return Rows.from_records(sorted(unscored, key=lambda record: record[0]))
 
-    def release(self, reorder: int) -> Rows:
-        """Each period that follows on and is whole, or has waited `reorder`."""
+    def _starts_period(self, time: int) -> bool:
+        return not self.held or slot_of(next(reversed(self.held))) != slot_of(time)
+
+    def _note(self, time: int, layout: _Layout, *, is_part: bool) -> None:
+        """Learn from a new row or part what to wait for next time."""
+        is_released, behind = slot_of(time) <= self.released_slot, self.newest - time
+        if is_part and time > max(layout.times.lasts[-1:], default=0):
+            self.part_lag = learned_lag(self.part_lag, behind, WINDOW)
+            if is_released and behind <= _MOST_LAG:
+                self.expected = sorted({*self.expected, *layout.signals})
+        elif is_released and behind <= HOUR:
+            # Rows may come faster than was thought.
+            self.recent = sorted({*self.recent, time})[-_REMEMBERED:]
+        layout.times.add(time)
+        self.newest = max(self.newest, time)
+
+    def release(self, reorder: int) -> tuple[Rows, Rows]:
+        """Each period that follows on and is whole, or has waited enough. As `periods_of`."""
         times = sorted(self.held)
         cadence = self._cadence(times)
-        released = []
+        released: dict[int, Values] = {}
         for slot, group in groupby(times, slot_of):
             stamps = list(group)
-            values = average([self.held[time] for time in stamps])
-            if self.newest - stamps[-1] < reorder and not self._is_whole(stamps, values, cadence):
+            signals = dict.fromkeys(name for time in stamps for name in self.held[time])
+            has_parts = all(name in signals for name in self.expected)
+            wait = reorder if has_parts or not reorder else max(reorder, self.part_lag + 2 * WINDOW)
+            if self.newest - stamps[-1] < wait and not (
+                has_parts and self._follows(stamps, cadence)
+            ):
                 break
-            released.append((stamps[0], values))
-            for time in stamps:
-                del self.held[time]
-            self.expected = list(values)
+            released |= {time: self.held.pop(time) for time in stamps}
+            self.expected = list(signals)
             self.recent = (self.recent + stamps)[-_REMEMBERED:]
             self.released_slot = slot
         if released and cadence > WINDOW:
@@ -114,7 +163,7 @@ class RowOrder:
             day_end = (self.released_slot // SLOTS_PER_DAY + 1) * SLOTS_PER_DAY
             if slot_of(self.recent[-1] + cadence) >= day_end and not self.held:
                 self.released_slot = day_end - 1
-        return Rows.from_records(released)
+        return periods_of(released)
 
     def held_values(self, slot: int) -> Values:
         rows = [self.held[time] for time in sorted(self.held) if slot_of(time) == slot]
@@ -137,7 +186,8 @@ class RowOrder:
         shortest = min((later - earlier for earlier, later in pairwise(times)), default=WINDOW)
         return shortest if len(times) >= _ROWS_FOR_CADENCE else min(shortest, WINDOW)
 
-    def _is_whole(self, stamps: list[int], values: Values, cadence: int) -> bool:
+    def _follows(self, stamps: list[int], cadence: int) -> bool:
+        """Whether no row is missing before a period's stamps, among them or after them."""
         reach = cadence * 3 // 2
         # A turbine's very first rows wait too: nothing yet says that no earlier one is coming.
         return (
@@ -146,5 +196,4 @@ class RowOrder:
                 later - earlier <= reach for earlier, later in pairwise(self.recent[-1:] + stamps)
             )
             and slot_of(stamps[-1] + reach) > slot_of(stamps[-1])
-            and all(name in values for name in self.expected)
         )

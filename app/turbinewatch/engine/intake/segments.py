@@ -59,7 +59,7 @@ def assemble(segments: Sequence[Segment], *, loose_clock: bool) -> Trace:
             grid[max(0, slot) : max(0, slot) + len(samples)] = samples
         else:
             _resample(run, grid, rate_hz)
-    return Trace(rate_hz, grid)
+    return Trace.of(rate_hz, grid)
 
 
 def _nominal(rate_hz: float) -> float:

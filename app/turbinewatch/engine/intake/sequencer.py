@@ -1,5 +1,6 @@
 """Turns one turbine's batches into the events that monitors see."""
 
+from bisect import insort
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
@@ -11,11 +12,16 @@ from turbinewatch.engine.events import Conditions, Trace, Window
 from turbinewatch.engine.intake.channel import Channel
 from turbinewatch.engine.intake.context import Context
 from turbinewatch.engine.intake.counts import Counts
-from turbinewatch.engine.intake.scada import SLOTS_PER_DAY, RowOrder
+from turbinewatch.engine.intake.scada import SLOTS_PER_DAY, RowOrder, Values, learned_lag
+from turbinewatch.engine.intake.watermark import Piece, Watermark, pieces_of
 from turbinewatch.signals import SIGNALS
 from turbinewatch.times import SECOND, WINDOW
 
 _MOST_CHANNELS = 256
+# Past this, windows no longer wait for a lagging channel, which then joins them as late data.
+_MOST_WAITING_BYTES = 8 * 1024 * 1024
+# No channel can have this name.
+_SCADA = ""
 _OPERATING_SIGNALS = frozenset(name for name, signal in SIGNALS.items() if not signal.component)
 # How far SCADA may run ahead of frames. Modes need it most, so they keep more.
 _ROWS_AHEAD, _ROWS_AHEAD_FOR_MODES = SLOTS_PER_DAY + 12, 7 * SLOTS_PER_DAY
@@ -28,7 +34,7 @@ class DayEnd:
 
 @dataclass(frozen=True, slots=True)
 class Unscored:
-    """Rows for history alone: late ones, and a new turbine's first while they are held."""
+    """Rows for history alone: those too old to score, and those that are held for now."""
 
     rows: Rows
 
@@ -39,9 +45,19 @@ class ForChannels:
 
     channels: tuple[str, ...]
     event: Window | Conditions
+    # False if something that the turbine usually sends is missing, and may still come.
+    is_whole: bool = True
 
 
-Event = Rows | DayEnd | Unscored | ForChannels
+@dataclass(frozen=True, slots=True)
+class RawRows:
+    """For the journal: the rows that the next `Rows` event is averaged from."""
+
+    day: int
+    rows: Rows
+
+
+Event = Rows | DayEnd | Unscored | RawRows | ForChannels
 
 
 @dataclass(slots=True)
@@ -66,19 +82,33 @@ class SequencerState:
     # The windows that frames have newly reached, on any channel, until the engine takes them.
     framed: list[tuple[int, int]] = field(default_factory=list)
     framed_until: int = 0
+    watermark: Watermark = field(default_factory=Watermark)
+    # By source, how far it runs behind the newest frames.
+    lags: dict[str, int] = field(default_factory=dict)
+    # Traces for windows that the monitors have had, and windows that were joined too soon.
+    late_traces: dict[int, dict[str, Trace]] = field(default_factory=dict)
+    late_conditions: list[int] = field(default_factory=list)
 
 
 class Sequencer:
     def __init__(
-        self, settings: Settings, channel_sets: Iterable[tuple[str, ...]], state: SequencerState
+        self,
+        settings: Settings,
+        channel_sets: Iterable[tuple[str, ...]],
+        state: SequencerState,
+        *,
+        keeps_late: bool,
     ) -> None:
         self.state = state
+        self._keeps_late = keeps_late
+        # Rises with each row or frame that is held for being far ahead: it is a sign of life.
+        self._pieces_held = 0
         self._timing = settings.timing
         before = {gathering.channels: gathering for gathering in state.gatherings}
         wanted = dict.fromkeys(channels for channels in channel_sets if channels)
         state.gatherings = [before.get(channels) or _Gathering(channels) for channels in wanted]
-        self._operating = _OPERATING_SIGNALS | set(settings.novelty.inputs)
-        self._kept = self._operating.union(*wanted)
+        self.operating = _OPERATING_SIGNALS | set(settings.novelty.inputs)
+        self._kept = self.operating.union(*wanted)
         self._rows_ahead = _ROWS_AHEAD_FOR_MODES if settings.tower.modes else _ROWS_AHEAD
 
     @property
@@ -92,9 +122,34 @@ class Sequencer:
         return max(self.frames_head, newest and newest + WINDOW)
 
     @property
-    def source_heads(self) -> tuple[int, int]:
-        """Of SCADA and of frames. A gateway is alive only while one of them moves."""
-        return self.state.rows.newest, self.frames_head
+    def progress(self) -> tuple[int, int, int]:
+        """A gateway is alive only while this changes."""
+        return self.state.rows.newest, self.frames_head, self._pieces_held
+
+    @property
+    def rows_horizon(self) -> int:
+        """Late rows from this time on are scored."""
+        return self.state.rows.newest - self._timing.backfill
+
+    @property
+    def frames_horizon(self) -> int:
+        return self.state.framed_until - self._timing.backfill
+
+    @property
+    def given_until(self) -> dict[tuple[str, ...], int]:
+        return {gathering.channels: gathering.given_until for gathering in self.state.gatherings}
+
+    @property
+    def late_bytes(self) -> int:
+        """Roughly the memory of what waits to be scored again; 0 if nothing does."""
+        state = self.state
+        traces = (trace for late in state.late_traces.values() for trace in late.values())
+        return (
+            sum(len(segment.raw) for channel in state.channels.values() for segment in channel.late)
+            + sum(trace.samples.nbytes for trace in traces)
+            + 64
+            * (len(state.rows.late) * (len(state.rows.signals) + 1) + len(state.late_conditions))
+        )
 
     @property
     def completed_day(self) -> int | None:
@@ -119,19 +174,27 @@ class Sequencer:
 
     def take(self, batch: Batch) -> Iterator[Event]:
         state = self.state
+        rows_head = state.rows.newest and state.rows.newest + WINDOW
+        batch, held, joined = state.watermark.admit(
+            batch, rows_head, state.framed_until, self._timing.backfill
+        )
+        # What is held counts as taken in, and is counted for what it is when it joins.
+        for sign, pieces in ((1, held), (-1, joined)):
+            state.counts.values += sign * sum(p.frame.samples.size for p in pieces if p.frame)
+            state.counts.rows += sign * sum(len(p.rows) for p in pieces if p.rows)
+        self._pieces_held += len(held)
+        yield from (Unscored(piece.rows) for piece in held if piece.rows)
+
+        clock = state.framed_until - WINDOW
         touched: dict[str, Channel] = {}
         for frame in sorted(batch.frames, key=lambda frame: frame.start):
-            self._add_frame(frame, touched)
+            self._add_frame(frame, touched, clock)
         for name, channel in touched.items():
             self._distribute(name, channel.close(self._timing.frame_reorder))
-        for rows in batch.rows:
-            late = state.rows.add(rows, state.counts, self._timing.scada_reorder)
-            if len(late):
-                yield Unscored(late)
+        for piece in pieces_of(Batch("", rows=batch.rows)) if batch.rows else ():
+            yield from self._add_rows(piece, clock)
         if batch.rows:
-            yield from self._by_day(state.rows.release(self._timing.scada_reorder))
-            if state.rows.released_slot < 0:
-                yield Unscored(Rows.from_records(sorted(state.rows.held.items())))
+            yield from self._by_day(*state.rows.release(self._timing.scada_reorder))
         if touched or batch.rows:
             yield from self._windows(flush=False)
 
@@ -139,10 +202,74 @@ class Sequencer:
         """Stop waiting for anything."""
         for name, channel in self.state.channels.items():
             self._distribute(name, channel.flush())
-        yield from self._by_day(self.state.rows.release(0))
+        yield from self._by_day(*self.state.rows.release(0))
         yield from self._windows(flush=True)
 
-    def _add_frame(self, frame: Frame, touched: dict[str, Channel]) -> None:
+    def take_late_rows(self) -> dict[int, Values]:
+        late, self.state.rows.late = self.state.rows.late, {}
+        return late
+
+    def take_late_frames(self) -> tuple[dict[int, dict[str, Trace]], set[int]]:
+        """The late traces by window, and the windows whose wind or row came after their join."""
+        state = self.state
+        for name, channel in state.channels.items():
+            self._distribute(name, channel.take_late())
+        self._forget_context()
+        late = state.late_traces, set(state.late_conditions)
+        state.late_traces, state.late_conditions = {}, []
+        return late
+
+    def amend_context(self, changed: Rows) -> None:
+        self.state.context.amend_rows(changed, self.operating, self._rows_ahead)
+
+    def unjoined(self, channels: tuple[str, ...]) -> list[int]:
+        """The windows that have been given, and whose conditions are still to come."""
+        return next(g.unjoined for g in self.state.gatherings if g.channels == channels)
+
+    def join_later(self, channels: tuple[str, ...], start: int) -> None:
+        """A late window takes its place among those that wait, if an earlier one still does."""
+        unjoined = self.unjoined(channels)
+        if unjoined and start > unjoined[0]:
+            insort(unjoined, start)
+
+    def window_event(self, channels: tuple[str, ...], window: Window) -> ForChannels:
+        known = self.state.channels
+        sent = [name for name in channels if name in known]
+        is_whole = all(name in window.traces and known[name].covers(window.start) for name in sent)
+        return ForChannels(channels, window, is_whole)
+
+    def conditions_event(self, channels: tuple[str, ...], conditions: Conditions) -> ForChannels:
+        state = self.state
+        wind = state.channels.get("wind_speed")
+        has_wind = not wind or (conditions.wind_1hz is not None and wind.covers(conditions.start))
+        has_row = conditions.means.keys() >= self.operating.intersection(state.rows.signals)
+        return ForChannels(channels, conditions, has_wind and has_row)
+
+    def _add_rows(self, piece: Piece, clock: int) -> Iterator[Event]:
+        state, rows = self.state, piece.rows or Rows.empty()
+        state.watermark.cover(piece.start, piece.end)
+        if piece.start > state.rows.newest:
+            self._learn_lag(_SCADA, clock - piece.start, piece.end - piece.start)
+        horizon = self.rows_horizon if self._keeps_late else None
+        if self._keeps_late:
+            self._note_joined_too_soon(rows)
+        if len(unscored := state.rows.add(rows, state.counts, horizon)):
+            yield Unscored(unscored)
+
+    def _note_joined_too_soon(self, rows: Rows) -> None:
+        """A row can be in order among the rows, and still too late for its window."""
+        state, slots = self.state, rows.slots
+        joined_until = max(
+            ((g.unjoined or [g.given_until])[0] for g in state.gatherings), default=0
+        )
+        starts = slots[slots > state.rows.released_slot] * WINDOW
+        if len(starts := starts[(starts >= self.frames_horizon) & (starts < joined_until)]):
+            state.late_conditions = sorted({*state.late_conditions, *starts.tolist()})
+
+    def _learn_lag(self, source: str, behind: int, advance: int) -> None:
+        self.state.lags[source] = learned_lag(self.state.lags.get(source, 0), behind, advance)
+
+    def _add_frame(self, frame: Frame, touched: dict[str, Channel], clock: int) -> None:
         state, count = self.state, frame.samples.shape[1]
         if not count:
             return
@@ -157,36 +284,56 @@ class Sequencer:
                 channel = state.channels[name] = Channel()
             if channel.extend(frame.start, frame.rate_hz or channel.rate_hz, samples):
                 state.counts.values += count
-            else:
-                channel.add(frame.start, frame.rate_hz, samples, state.counts, name in self._kept)
-                touched[name] = channel
-                self._note_windows(frame.start, round((count - 1) * SECOND / channel.rate_hz))
+                continue
+            is_kept = name in self._kept
+            if is_kept and frame.start > channel.newest_start:
+                # Only a window's first and last frames come this way.
+                self._learn_lag(name, clock - frame.start, WINDOW)
+            horizon = self.frames_horizon if self._keeps_late and is_kept else None
+            channel.add(frame.start, frame.rate_hz, samples, state.counts, is_kept, horizon)
+            touched[name] = channel
+            self._note_windows(frame.start, round((count - 1) * SECOND / channel.rate_hz))
 
     def _note_windows(self, first_sample: int, length: int) -> None:
         state, end = self.state, ((first_sample + length) // WINDOW + 1) * WINDOW
+        if not state.watermark.covered.covers(first_sample, first_sample + length + 1):
+            state.watermark.cover(first_sample, first_sample + length + 1)
         if end > state.framed_until:
             state.framed.append((max(first_sample // WINDOW * WINDOW, state.framed_until), end))
             state.framed_until = end
 
     def _distribute(self, name: str, closed: Iterable[tuple[int, Trace]]) -> None:
+        state = self.state
         for start, trace in closed:
-            if name in self._operating:
-                self.state.context.add_trace(name, start, trace)
-            for gathering in self.state.gatherings:
-                if name in gathering.channels and start >= gathering.given_until:
-                    gathering.traces.setdefault(start, {})[name] = trace
+            passed = [g for g in state.gatherings if start < g.given_until and self._keeps_late]
+            if name in self.operating:
+                state.context.add_trace(name, start, trace)
+                if any(start not in gathering.unjoined for gathering in passed):
+                    state.late_conditions.append(start)
+            waiting = [
+                g.traces for g in state.gatherings if name in g.channels and start >= g.given_until
+            ]
+            is_late = any(name in gathering.channels for gathering in passed)
+            for windows in [*waiting, state.late_traces] if is_late else waiting:
+                traces = windows.setdefault(start, {})
+                traces[name] = traces[name].joined(trace) if name in traces else trace
 
-    def _by_day(self, rows: Rows) -> Iterator[Event]:
+    def _by_day(self, rows: Rows, raw: Rows) -> Iterator[Event]:
         state = self.state
         if not len(rows):
             return
-        state.context.add_rows(rows, self._operating, self._rows_ahead)
+        state.context.add_rows(rows, self.operating, self._rows_ahead)
         days, firsts = np.unique(rows.slots // SLOTS_PER_DAY, return_index=True)
         for day, first, last in zip(days.tolist(), firsts, [*firsts[1:], len(rows)], strict=True):
             if state.open_day not in (None, day):
                 yield DayEnd(state.open_day)
             state.open_day = day
-            yield rows.take(slice(first, last))
+            own = rows.take(slice(first, last))
+            if self._keeps_late:
+                yield RawRows(
+                    day, own if raw is rows else raw.take(raw.slots // SLOTS_PER_DAY == day)
+                )
+            yield own
         if state.open_day is not None and state.open_day == self.completed_day:
             yield DayEnd(state.open_day)
             state.open_day = None
@@ -199,9 +346,15 @@ class Sequencer:
                     break
                 gathering.given_until = start + WINDOW
                 gathering.unjoined.append(start)
-                yield ForChannels(gathering.channels, Window(start, gathering.traces.pop(start)))
+                yield self.window_event(
+                    gathering.channels, Window(start, gathering.traces.pop(start))
+                )
                 yield from self._join(gathering, flush=flush)
             yield from self._join(gathering, flush=flush)
+        self._forget_context()
+
+    def _forget_context(self) -> None:
+        state = self.state
         started = [g for g in state.gatherings if g.given_until or self._is_young]
         needed = [(g.unjoined or [g.given_until])[0] for g in started]
         state.context.forget(min(needed, default=0))
@@ -211,25 +364,35 @@ class Sequencer:
         while gathering.unjoined and (flush or self._can_join(gathering)):
             start = gathering.unjoined.pop(0)
             conditions = state.context.conditions(start, state.rows.held_values(start // WINDOW))
-            yield ForChannels(gathering.channels, conditions)
+            yield self.conditions_event(gathering.channels, conditions)
 
     def _can_join(self, gathering: _Gathering) -> bool:
         state, start = self.state, gathering.unjoined[0]
         rows_until = (state.rows.released_slot + 1) * WINDOW
         if not rows_until and state.rows.held_values(start // WINDOW):
             rows_until = start + WINDOW
-        framed = {"wind_speed", *self._operating.intersection(state.channels)}
-        return self._is_settled(
-            rows_until, state.rows.newest, start, gathering
-        ) and self._have_closed(framed, start, gathering)
+        framed = {"wind_speed", *self.operating.intersection(state.channels)}
+        lag = state.lags.get(_SCADA, 0) + state.rows.part_lag
+        has_row = self._is_settled(rows_until, state.rows.newest, lag, start, gathering)
+        return has_row and self._have_closed(framed, start, gathering)
 
     def _have_closed(self, names: Iterable[str], start: int, gathering: _Gathering) -> bool:
-        channels = (self.state.channels.get(name) or Channel() for name in names)
-        return all(self._is_settled(c.closed_until, c.head, start, gathering) for c in channels)
+        state = self.state
+        waiting = (trace for traces in gathering.traces.values() for trace in traces.values())
+        lags = state.lags if sum(t.samples.nbytes for t in waiting) < _MOST_WAITING_BYTES else {}
+        channels = {name: state.channels.get(name) or Channel() for name in names}
+        return all(
+            self._is_settled(
+                channel.closed_until, channel.head, lags.get(name, 0), start, gathering
+            )
+            for name, channel in channels.items()
+        )
 
-    def _is_settled(self, until: int, head: int, start: int, gathering: _Gathering) -> bool:
+    def _is_settled(
+        self, until: int, head: int, lag: int, start: int, gathering: _Gathering
+    ) -> bool:
         """Whether a source has passed the window, is away, or has been waited for enough."""
-        state, wait = self.state, self._timing.join_wait
+        state, wait = self.state, max(self._timing.join_wait, lag and lag + 2 * WINDOW)
         if until > start:
             return True
         clock = max(

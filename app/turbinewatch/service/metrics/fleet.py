@@ -15,6 +15,7 @@ from turbinewatch.times import SECOND
 _INFO = Family("turbine_info", "A turbine and its group.")
 _DATA_AGE = Family("data_age_seconds", "Time since the end of the newest data.")
 _ARRIVAL_AGE = Family("arrival_age_seconds", "Time since data last arrived.")
+_HELD = Family("held_ahead", "Rows and frames held aside, for being far ahead of the rest.")
 _INDICATOR_LAG = Family(
     "indicator_lag_seconds", "How far a family's newest indicator is behind the newest data."
 )
@@ -71,6 +72,7 @@ def _add_progress(lines: _Lines, turbine: str, each: Overview, now: float) -> No
     lines[_INFO].append(f"{turbine},{label('group', each.group)}}} 1")
     lines[_DATA_AGE].append(f"{turbine}}} {max(0, now - progress.head / SECOND):.1f}")
     lines[_ARRIVAL_AGE].append(f"{turbine}}} {max(0, now - progress.arrived_ms / 1000):.1f}")
+    lines[_HELD].append(f"{turbine}}} {progress.held}")
     for name, family in _COUNTS.items():
         lines[family].append(f"{turbine}}} {getattr(progress.counts, name)}")
     lines[_FAILURES].append(f"{turbine}}} {sum(summary.failures.values())}")

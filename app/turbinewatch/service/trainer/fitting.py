@@ -104,7 +104,7 @@ def _peers(database: Database, config: Config, turbine: str) -> list[str]:
     """Those of its group with the longest history."""
     group = config.group_of(turbine)
     spans = {
-        name: progress.head - progress.first
+        name: progress.duration
         for name, progress in turbines.all_progress(database).items()
         if name != turbine and config.group_of(name) == group
     }

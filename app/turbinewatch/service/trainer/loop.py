@@ -83,7 +83,7 @@ class Trainer:
                 return
             from turbinewatch.service.trainer.fitting import fit_turbine
 
-            span, started_at = (progress.first, progress.head), now_text()
+            span, started_at = (progress.head - progress.duration, progress.head), now_text()
 
             def on_progress(step: str, share: float) -> None:
                 self._fitting = fits.FitProgress(started_at, step, share)

@@ -8,7 +8,8 @@ from turbinewatch.alerting.alert import BLINDNESS_KINDS
 from turbinewatch.config import Settings
 from turbinewatch.data import Table
 from turbinewatch.engine.past import Exclusion, Past
-from turbinewatch.engine.series import RECORD, SCADA, rows_of
+from turbinewatch.engine.series import RECORD
+from turbinewatch.engine.strays import without_strays
 from turbinewatch.engine.training import screened
 from turbinewatch.modelfile import Model
 from turbinewatch.store import alerts, models, turbines
@@ -44,11 +45,10 @@ class _Records(Mapping[str, Table]):
 
 def read_past(database: Database, turbine: str, settings: Settings, request: FitRequest) -> Past:
     history = History(database, turbine)
-    signals = history.names(SCADA)
-    rows = rows_of({s: history.read(SCADA + s, request.since, request.until) for s in signals})
+    rows = history.rows(request.since, request.until)
     active = list(models.ModelStore(database, turbine).active().values())
     in_use = [Model.from_json(d) for d in models.documents(database, turbine, active) if d]
-    return Past(
+    past = Past(
         turbine,
         screened(rows, settings),
         _Records(history, request),
@@ -56,6 +56,7 @@ def read_past(database: Database, turbine: str, settings: Settings, request: Fit
         [] if request.include_alerts else list(_exclusions(database, turbine)),
         {model.name: model for model in in_use},
     )
+    return without_strays(past)
 
 
 def _exclusions(database: Database, turbine: str) -> Iterator[Exclusion]:

@@ -11,11 +11,10 @@ _YEAR = 365 * DAY
 
 def has_new_data(progress: Progress, last: FitReport | None) -> bool:
     """Whether enough has come since the last attempt for another to be worth its cost."""
-    span = progress.head - progress.first
+    span = progress.duration
     if last is None:
         return span >= FIRST_ATTEMPT_AFTER
-    # Data older than any before is a backfill, and counts as much as new data.
-    gained = progress.head - last.head + max(0, last.first - progress.first)
+    gained = span - (last.head - last.first)
     return gained >= max(DAY, min(span // 20, 14 * DAY))
 
 
@@ -25,7 +24,7 @@ def replaceable(model_store: ModelStore, progress: Progress) -> set[str]:
     for name, choice in model_store.choices.items():
         about = model_store.versions[choice.versions[-1]]
         seen = parse_time(about.trained_until) - parse_time(about.trained_from)
-        span = progress.head - progress.first
+        span = progress.duration
         outgrown = span >= min(seen * 3 // 2, _YEAR) or about.borrowed_from is not None
         if choice.automatic and about.provisional and outgrown:
             names.add(name)

@@ -176,6 +176,7 @@ class CrashGuard:
 
     def _finish(self, turbine: LoadedTurbine) -> None:
         """Do now all that the turbine's data could cause later: save, and close its windows."""
+        turbine.rescore(self._clock())
         turbine.publish(Changes(self._database.shards[self._lease.shard]), self._clock(), save=True)
         # An error in closing a window ends a worker only where a preview is what closes it.
         with _UNMARKED if turbine.wants_preview else suppress(Exception):

@@ -7,15 +7,15 @@ the same commit.
 """
 
 import logging
+import time
 from collections import defaultdict
 from dataclasses import replace
 
 from turbinewatch.alerting.alert import Alert, Transition
 from turbinewatch.config import Config
-from turbinewatch.data import Batch
 from turbinewatch.engine.intake.unused import unused_names
 from turbinewatch.engine.output import Results
-from turbinewatch.engine.series import series_of
+from turbinewatch.engine.series import series_of, withdrawals_of
 from turbinewatch.engine.turbine import Turbine
 from turbinewatch.errors import ModelError
 from turbinewatch.modelfile import Model
@@ -24,6 +24,7 @@ from turbinewatch.service.notifier.routing import announce, is_historical
 from turbinewatch.store import alerts, history, messages, models, retirement, turbines
 from turbinewatch.store.connection import StoreUnavailableError
 from turbinewatch.store.database import Database
+from turbinewatch.store.journal import StoredJournal
 from turbinewatch.store.shards import Changes
 from turbinewatch.store.stream import Entry, EntryId
 from turbinewatch.store.turbines import Checkpoint, Progress, SetAside, Summary
@@ -33,6 +34,7 @@ log = logging.getLogger(__name__)
 _LEAST_BETWEEN_SAVES_S = 1.0
 _IDLE_BEFORE_SAVE_S = 65.0
 _MOST_UNSAVED_S = 660.0
+_BACKLOG_PAUSE_S, _MOST_LATE_WAIT_S = 0.5, 30.0
 # What waits for monitors is in memory, so a backfill must not queue more than this.
 _MOST_WAITING_WINDOWS, _MOST_WAITING_EVENTS = 1, 8
 
@@ -53,6 +55,10 @@ class LoadedTurbine:
         self._set_aside: list[SetAside] = []
         self._unreadable_models: dict[str, str] = {}
         self._must_save = False
+        self._saved_rescorings = 0
+        # How much late data waited when it last grew, and when that was.
+        self._late_bytes, self._late_at = 0, 0.0
+        self._next_rescoring = 0.0
         self._saved_bytes = len(stored or b"")
         self._saved_at = 0.0
         self._unsaved_bytes = 0
@@ -95,6 +101,10 @@ class LoadedTurbine:
         engine = self.engine
         try:
             self._handle(messages.decode(entry.payload), entry.id.arrived_ms)
+            if (late_bytes := engine.late_bytes) != self._late_bytes:
+                self._late_bytes, self._late_at = late_bytes, entry.id.arrived_ms / 1000
+            if late_bytes and engine.must_rescore:
+                engine.rescore()
             if engine.has_work and (
                 engine.waiting_windows > _MOST_WAITING_WINDOWS
                 or engine.waiting_events > _MOST_WAITING_EVENTS
@@ -128,6 +138,23 @@ class LoadedTurbine:
         }
         self._summary_is_stale = True
 
+    def rescoring_is_due(self, now: float, waited_s: float) -> bool:
+        """A backlog comes in many pieces, which are best scored together."""
+        has_paused = now - self._late_at >= _BACKLOG_PAUSE_S
+        return now >= self._next_rescoring and (has_paused or waited_s >= _MOST_LATE_WAIT_S)
+
+    def rescore(self, now: float) -> None:
+        began = time.monotonic()
+        try:
+            self.engine.rescore()
+        except StoreUnavailableError:
+            raise
+        except Exception as error:
+            self._put_aside("late data", error, b"")
+        self._late_bytes, self._summary_is_stale = 0, True
+        # A backlog that trickles in may take a quarter of the worker's time, and no more.
+        self._next_rescoring = now + 4 * (time.monotonic() - began)
+
     def save_is_due(self, now: float) -> bool:
         if self.first_unsaved is None or self.engine.has_work:
             return False
@@ -142,6 +169,8 @@ class LoadedTurbine:
 
     def publish(self, changes: Changes, now: float, *, save: bool = False) -> None:
         save = save or self._must_save or self.engine.has_transitions or bool(self._untold(now))
+        # When late data is scored depends on the wall clock, so reading the stream cannot redo it.
+        save = save or self.engine.rescorings != self._saved_rescorings
         if save:
             self.engine.work()
         results = self.engine.collect()
@@ -169,9 +198,6 @@ class LoadedTurbine:
         match message:
             case messages.Data(batch):
                 alive_ms, checkpoint.arrived_ms = checkpoint.alive_ms, arrived_ms
-                checkpoint.first = min(
-                    filter(None, (checkpoint.first, _start_of(batch))), default=0
-                )
                 checkpoint.advanced_ms = arrived_ms if engine.accept(batch) else alive_ms
                 return
             case messages.Referred(references):
@@ -200,6 +226,8 @@ class LoadedTurbine:
         self._must_save = True
 
     def _write_results(self, changes: Changes, results: Results, now: float) -> None:
+        for withdrawal in withdrawals_of(results):
+            history.withdraw(changes, self.name, *withdrawal)
         history.write(changes, self.name, series_of(results))
         for day, share in results.shares.items():
             turbines.write_share(changes, self.name, day, share)
@@ -232,6 +260,10 @@ class LoadedTurbine:
     def _save(self, changes: Changes, now: float) -> None:
         state = self.engine.save()
         turbines.write_checkpoint(changes, self.name, replace(self.checkpoint, engine=state))
+        self.journal.write(changes)
+        if self._saved_rescorings != self.engine.rescorings:
+            # Its monitors have gone back for late data, and await earlier days again.
+            self._saved_rescorings, self.referred_day = self.engine.rescorings, -1
         hour = self.engine.sequencer.frames_head // HOUR
         # Curves of a day's data change slowly, and cost more to make than a window does.
         if hour != self._details_hour or self._must_save or self._is_idle(now):
@@ -247,14 +279,21 @@ class LoadedTurbine:
         if not self.engine.must_react:
             # Peers rely on this day's share being stored, so it must not run ahead of the monitors.
             self._completed_day = sequencer.completed_day
+        watermark, completed_day = sequencer.state.watermark, self._completed_day
+        # Nor may they take a day as finished while late rows for it wait to be scored.
+        late_rows = sequencer.state.rows.late
+        if late_rows and completed_day:
+            completed_day = min(completed_day, min(late_rows) // DAY - 1)
         return Progress(
             sequencer.state.counts,
-            checkpoint.first,
+            watermark.first,
             sequencer.head,
             checkpoint.arrived_ms,
-            self._completed_day,
+            completed_day,
             self.engine.is_silent,
-            self.engine.must_react,
+            self.engine.must_react or bool(late_rows),
+            watermark.duration,
+            sum(len(piece.rows) if piece.rows else 1 for piece in watermark.held),
         )
 
     def _note_new_names(self) -> None:
@@ -282,7 +321,16 @@ class LoadedTurbine:
 
     def _start_engine(self) -> Turbine:
         settings = self._config.settings(self.name)
-        return Turbine(self.name, settings, self._load_models(), self.checkpoint.engine)
+        checkpoint = self.checkpoint
+        self.journal = StoredJournal(self._database, self.name, is_new=not checkpoint.engine)
+        engine = Turbine(
+            self.name, settings, self._load_models(), checkpoint.engine, journal=self.journal
+        )
+        if checkpoint.first and (head := engine.sequencer.head):
+            first = max(checkpoint.first, head - self._config.service.retention)
+            engine.sequencer.state.watermark.cover(first, head)
+            checkpoint.first = 0
+        return engine
 
     def _load_models(self) -> list[Model]:
         wanted, loaded = self.checkpoint.models, []
@@ -309,8 +357,3 @@ class LoadedTurbine:
     def _windows_seen(self) -> tuple[int, ...]:
         channels = self.engine.sequencer.state.channels.values()
         return tuple(channel.head // WINDOW for channel in channels)
-
-
-def _start_of(batch: Batch) -> int:
-    starts = [frame.start for frame in batch.frames]
-    return min(starts + [int(rows.times.min()) for rows in batch.rows if len(rows)], default=0)

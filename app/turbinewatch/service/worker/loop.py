@@ -204,6 +204,10 @@ class Worker:
                 return partial(run, next(iter(queue)), now)
         if self._chores:
             return self._chores.pop()
+        for shard in self._recovered():
+            for turbine, since in shard.rescoring.items():
+                if turbine.rescoring_is_due(now, now - since):
+                    return partial(shard.rescore, turbine, now)
         for shard in self._recovered() if idle else ():
             for turbine in shard.previews:
                 if now - turbine.checkpoint.arrived_ms / 1000 > _PREVIEW_AFTER_S:

@@ -34,6 +34,8 @@ class OwnedShard:
         # Turbines with work for their quick monitors, and for any, with when it arrived.
         self.reacting: dict[LoadedTurbine, float] = {}
         self.deferred: dict[LoadedTurbine, float] = {}
+        # Turbines with late data to score, and since when.
+        self.rescoring: dict[LoadedTurbine, float] = {}
         self.previews: set[LoadedTurbine] = set()
         # Turbines with days that await a reference, and those of them that it is due to soon.
         self.awaiting: dict[LoadedTurbine, bool] = {}
@@ -41,6 +43,8 @@ class OwnedShard:
         self.is_loaded = False
         self._changed: dict[LoadedTurbine, None] = {}
         self._changes = Changes(database.shards[lease.shard])
+        # Those whose changes go with the next commit.
+        self._uncommitted: set[LoadedTurbine] = set()
         self._can_trim = True
         self._total_bytes = 0
         self._pinned_at: dict[LoadedTurbine, int] = {}
@@ -106,6 +110,12 @@ class OwnedShard:
         if turbine.save_is_due(now):
             self.save(turbine, now)
 
+    def rescore(self, turbine: LoadedTurbine, now: float) -> None:
+        del self.rescoring[turbine]
+        with self.guard.working_on(turbine):
+            turbine.rescore(now)
+        self._changed[turbine] = None
+
     def preview(self, turbine: LoadedTurbine) -> None:
         self.previews.discard(turbine)
         with self.guard.working_on(turbine):
@@ -140,7 +150,10 @@ class OwnedShard:
         for turbine in list(self._changed):
             self._publish(turbine, now, save=False)
         changes, self._changes = self._changes, Changes(self._changes.keys)
-        unfinished = len(self.deferred) + len(self.previews) + sum(self.awaiting.values())
+        while self._uncommitted:
+            self._uncommitted.pop().journal.note_commit()
+        unfinished = len(self.rescoring)
+        unfinished += len(self.deferred) + len(self.previews) + sum(self.awaiting.values())
         if not changes.steps and self._published == (self.cursor, unfinished):
             return None
         if self.cursor > self.lease.position:
@@ -164,7 +177,7 @@ class OwnedShard:
                 return
             self._passed_at, self._unproven = now, set(self.turbines.values())
         previews = self.previews if now - self._passed_at < _GUARD_PREVIEWS_S else ()
-        self._unproven &= {*self.deferred, *self.overdue_saves(now), *previews}
+        self._unproven &= {*self.deferred, *self.rescoring, *self.overdue_saves(now), *previews}
         if not self._unproven:
             self.guard.stand_down()
 
@@ -185,6 +198,11 @@ class OwnedShard:
             self.reacting.pop(turbine, None)
         if not turbine.engine.has_work:
             self.deferred.pop(turbine, None)
+        self._uncommitted.add(turbine)
+        if turbine.engine.late_bytes:
+            self.rescoring.setdefault(turbine, now)
+        else:
+            self.rescoring.pop(turbine, None)
         if turbine.wants_preview:
             self.previews.add(turbine)
         else:

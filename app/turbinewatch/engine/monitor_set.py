@@ -1,0 +1,151 @@
+"""A turbine's monitors together, and how those of one source go back to a checkpoint."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from turbinewatch.alerting.scores import AlertKey, Subject
+from turbinewatch.config import Settings
+from turbinewatch.data import Repair, Rows
+from turbinewatch.engine.monitor import Monitor
+from turbinewatch.engine.output import Newest, Results
+from turbinewatch.engine.runner import Runner, RunnerState
+from turbinewatch.modelfile import Model
+from turbinewatch.times import DAY, WINDOW
+
+
+@dataclass(slots=True)
+class MonitorHistory:
+    """What monitors that go back must be told again."""
+
+    repairs: list[Repair] = field(default_factory=list)
+    # Repairs up to this time were applied ahead of the data, because a person had recorded them.
+    repaired_until: int = 0
+    rows_until: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class SavedMonitors:
+    runners: dict[str, RunnerState] = field(default_factory=dict)
+    # How many repairs they had been told of, and the end of the last row that they had seen.
+    repairs: int = 0
+    rows_until: int = 0
+
+
+class MonitorSet:
+    def __init__(
+        self,
+        kinds: Sequence[type[Monitor]],
+        settings: Settings,
+        models: Sequence[Model],
+        states: dict[str, RunnerState],
+        history: MonitorHistory,
+        results: Results,
+    ) -> None:
+        """Takes its own out of `states`."""
+        self.settings, self.history, self.results = settings, history, results
+        # Monitors keep arrays of their own, and as text a model is a quarter of its size as lists.
+        self.model_files = [model.to_json() for model in models]
+        self._monitor_of_file = [model.monitor for model in models]
+        self._kinds = {kind.name: kind for kind in kinds}
+        self.runners = [
+            self._start(kind.name, models, states.pop(kind.name, RunnerState())) for kind in kinds
+        ]
+        self._before_rescoring: list[Runner] = []
+
+    @property
+    def fast(self) -> list[Runner]:
+        return [runner for runner in self.runners if not runner.monitor.slow]
+
+    @property
+    def slow(self) -> list[Runner]:
+        return [runner for runner in self.runners if runner.monitor.slow]
+
+    def reading(self, channels: tuple[str, ...]) -> list[Runner]:
+        """Those that read exactly these channels; with none, those that read only SCADA."""
+        return [runner for runner in self.runners if runner.monitor.channels == channels]
+
+    def subjects(self) -> list[Subject]:
+        return [subject for runner in self.runners for subject in runner.subjects()]
+
+    def subject_names(self, channels: tuple[str, ...]) -> list[str]:
+        return [subject.name for runner in self.reading(channels) for subject in runner.subjects()]
+
+    def collect(self) -> Results:
+        results, self.results = self.results, Results()
+        for runner in self.runners:
+            runner.out.results = self.results
+        return results
+
+    def screen(self, rows: Rows) -> Rows:
+        """Rows of one day, in order, with what cannot be trusted made NaN."""
+        self.history.rows_until = int(rows.times[-1]) + WINDOW
+        rows = Rows(
+            rows.times,
+            {name: np.where(np.isinf(c), np.nan, c) for name, c in rows.columns.items()},
+        )
+        for runner in self.runners:
+            rows = runner.screen(rows)
+        return rows
+
+    def awaited(self) -> dict[AlertKey, int]:
+        """By alert, the first midnight whose scores still wait for the peers."""
+        found: dict[AlertKey, int] = {}
+        for runner in self.runners:
+            if runner.state.shared_days:
+                midnight = (runner.state.shared_days[0] + 1) * DAY
+                for key in {key for subject in runner.subjects() for key in subject.alert_keys}:
+                    found[key] = min(midnight, found.get(key, midnight))
+        return found
+
+    def save(self, channels: tuple[str, ...]) -> SavedMonitors:
+        runners = {runner.name: runner.save() for runner in self.reading(channels)}
+        return SavedMonitors(runners, len(self.history.repairs), self.history.rows_until)
+
+    def go_back(
+        self, channels: tuple[str, ...], saved: SavedMonitors, withdraw_from: int | None
+    ) -> None:
+        """Follow it with `finish_rescoring` or `abandon_rescoring`.
+
+        Indicators since the checkpoint are withdrawn, unless `withdraw_from` is None: in its
+        place in time, a row may turn out to be a spike that should never have been scored.
+        """
+        self._before_rescoring = list(self.runners)
+        for present in self.reading(channels):
+            files = zip(self._monitor_of_file, self.model_files, strict=True)
+            models = [Model.from_json(file) for monitor, file in files if monitor == present.name]
+            runner = self._start(
+                present.name, models, saved.runners.get(present.name) or RunnerState()
+            )
+            self.runners[self.runners.index(present)] = runner
+            for repair in self.history.repairs[saved.repairs :]:
+                runner.handle(repair)
+            for name, newest in present.state.published.items():
+                if withdraw_from is not None:
+                    stands = runner.state.published.get(name, Newest(0)).time
+                    self.results.withdraw(name, max(stands + 1, withdraw_from), *newest)
+
+    def finish_rescoring(self, channels: tuple[str, ...]) -> None:
+        """Those that went back have caught up with the present."""
+        for runner, before in zip(self.runners, self._before_rescoring, strict=True):
+            if runner.monitor.channels == channels:
+                runner.apply_repairs(self.history.repaired_until)
+                # These are exported as counters, which must never fall.
+                runner.state.failures = max(runner.state.failures, before.state.failures)
+                runner.out.skipped |= Counter(before.state.skipped)
+        self._before_rescoring = []
+
+    def abandon_rescoring(self) -> None:
+        self.runners, self._before_rescoring = self._before_rescoring, []
+
+    def untrained(self, channels: tuple[str, ...]) -> list[Runner]:
+        """New monitors without models, whose results go nowhere unless they are taken."""
+        results = Results()
+        kinds = (self._kinds[runner.name] for runner in self.reading(channels))
+        return [Runner(kind, self.settings, {}, RunnerState(), results) for kind in kinds]
+
+    def _start(self, name: str, models: Sequence[Model], state: RunnerState) -> Runner:
+        own = {model.name: model for model in models if model.monitor == name}
+        return Runner(self._kinds[name], self.settings, own, state, self.results)

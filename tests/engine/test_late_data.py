@@ -1,0 +1,322 @@
+"""Within the backfill, any order of arrival gives the indicators of the data in time order."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
+
+from harness import scenario
+from harness.scenario import CONFIG, START, assert_same_tables
+from turbinewatch.data import Batch, Frame, Repair, Rows, Table
+from turbinewatch.engine.events import Reference
+from turbinewatch.engine.late import windows
+from turbinewatch.engine.late.journal import Journal
+from turbinewatch.engine.series import INDICATOR, merge, series_of, withdrawals_of
+from turbinewatch.engine.turbine import Turbine
+from turbinewatch.times import DAY, HOUR, MINUTE, SECOND, WINDOW, parse_time
+
+BEARING = "gearbox_bearing_temp"
+
+
+class Run:
+    """An engine, and the history that the service would keep of it."""
+
+    def __init__(self):
+        self.models = [model for model in scenario.models() if model.turbine == "T01"]
+        self.journal, self.tables, self.transitions = Journal(), {}, []
+        self.engine = Turbine("T01", CONFIG.defaults, self.models, journal=self.journal)
+
+    def feed(self, batches):
+        for batch in batches:
+            self.engine.ingest(batch)
+            self.collect()
+        return self
+
+    def rescore(self):
+        self.engine.rescore()
+        return self.collect()
+
+    def restart(self):
+        saved = self.engine.save()
+        self.engine = Turbine("T01", CONFIG.defaults, self.models, saved, journal=self.journal)
+        return self
+
+    def finish(self):
+        self.engine.flush()
+        return self.collect()
+
+    def collect(self):
+        self.engine.work()
+        for day in self.engine.awaited_days:
+            self.engine.reference(Reference(day, {}))
+        self.engine.work()
+        results = self.engine.collect()
+        assert results.failures == []
+        self.transitions += results.transitions
+        for series, _, first, _ in withdrawals_of(results):
+            if table := self.tables.pop(series, None):
+                kept = table.times < first
+                if kept.any():
+                    self.tables[series] = Table(table.times[kept], table.values[kept])
+        for series, table in series_of(results):
+            self.tables[series] = merge([*filter(None, [self.tables.get(series)]), table])
+        return self
+
+    @property
+    def told(self):
+        changes = (t for t in self.transitions if t.change != "updated")
+        return [(t.change, t.alert.kind, t.alert.component) for t in changes]
+
+    @property
+    def counts(self):
+        return self.engine.sequencer.state.counts
+
+    @property
+    def journal_bytes(self):
+        return sum(len(blob or b"") for blob in self.journal.changes.values())
+
+    def assert_same(self, other, but=("indicator:rule.",)):
+        """A rule's statistic is also published when its alert turns, which lateness can move."""
+
+        def compared(run):
+            return {name: table for name, table in run.tables.items() if not name.startswith(but)}
+
+        assert_same_tables(compared(self), compared(other))
+
+
+@cache
+def scada(hours=5 * 24, turbine="T03"):
+    """Of a healthy turbine, an hour to a batch."""
+    rows = scenario.FARM.rows(turbine, START, START + hours * HOUR)
+    return [Batch("T01", rows=[rows.take(slice(n, n + 6))]) for n in range(0, len(rows), 6)]
+
+
+@cache
+def instrumented(hours):
+    """Each ten minutes' row, wind and acceleration, as batches of their own."""
+    pieces = []
+    for batch in scenario.batches(START, START + hours * HOUR, WINDOW, ["T01"]):
+        pieces.append(
+            [*(Batch("T01", [frame]) for frame in batch.frames), Batch("T01", [], batch.rows)]
+        )
+    return pieces
+
+
+def flat(groups):
+    return [batch for group in groups for batch in group]
+
+
+@cache
+def in_order(hours=None):
+    return Run().feed(flat(instrumented(hours)) if hours else scada()).finish()
+
+
+def columns(batch, keep):
+    (rows,) = batch.rows
+    kept = {name: column for name, column in rows.columns.items() if keep(name)}
+    return Batch("T01", rows=[Rows(rows.times, kept)])
+
+
+def test_a_backlog_that_follows_the_live_rows_is_scored_as_if_in_order():
+    hours = scada()
+    run = Run().feed(hours[:20] + hours[92:94]).feed(hours[20:92]).rescore().feed(hours[94:])
+    run.finish().assert_same(in_order(), but=())
+    assert (run.counts.rows, run.counts.late, run.told) == (5 * 144, 0, [])
+
+
+def test_a_table_that_runs_three_hours_behind_is_waited_for_once_that_is_known():
+    run, hours = Run(), scada()
+    for number in range(len(hours) + 3):
+        run.feed(columns(b, lambda name: "temp" not in name) for b in hours[number : number + 1])
+        run.feed(
+            columns(b, lambda name: "temp" in name) for b in hours[number - 3 :][: number >= 3]
+        )
+        run.rescore()
+    run.finish().assert_same(in_order(), but=())
+    assert (run.counts.rows, run.counts.late) == (5 * 144, 0)
+    assert run.engine.rescorings <= 4
+
+
+def test_a_corrected_value_replaces_the_first_in_history_and_scoring_and_a_null_does_not():
+    hours = scada()
+    (rows,) = hours[30].rows
+    wrong, empty = (
+        Rows(rows.times, rows.columns | {BEARING: rows.column(BEARING) + by}) for by in (5, np.nan)
+    )
+    run = Run().feed([*hours[:30], Batch("T01", rows=[wrong]), *hours[31:], hours[30]]).rescore()
+    run.feed([Batch("T01", rows=[empty])]).finish().assert_same(in_order(), but=())
+    assert run.counts.duplicates == 12
+
+
+def test_rows_older_than_the_backfill_are_stored_and_not_scored():
+    hours = scada(10 * 24)
+    run = Run().feed(hours[48:]).feed(hours[:24]).finish()
+    assert (run.counts.late, run.tables["scada:power"].times[0]) == (144, START)
+    assert run.tables[f"indicator:temperature.{BEARING}"].times[0] >= START + 2 * DAY
+
+
+def test_late_data_raises_an_alert_once_and_never_takes_one_back():
+    hot = scenario.FARM.rows("T01", START, START + 3 * DAY)
+    days = [Batch("T01", rows=[hot.take(slice(n, n + 144))]) for n in (0, 144, 288)]
+    cool = scada()
+    run = Run().feed([*cool[48:], days[0]]).rescore()
+    assert ("firing", "temperature", "gearbox") in run.told
+    told = run.told
+    assert run.feed(days[1:2]).rescore().told[: len(told)] == told
+    run.feed(cool[:48]).rescore()
+    assert run.told.count(("firing", "temperature", "gearbox")) == 1
+    assert ("resolved", "temperature", "gearbox") not in run.told
+
+
+def test_a_repair_is_not_undone_by_late_data():
+    hours, repair = scada(), Repair(START + 50 * HOUR, "gearbox")
+    runs = Run().feed(hours[:60]), Run().feed(hours[:10] + hours[30:60])
+    for run in runs:
+        run.engine.repair_now(repair)
+        run.feed(hours[10:30]).rescore().feed(hours[60:]).finish()
+    bearing = f"indicator:temperature.{BEARING}"
+    assert np.isnan(runs[1].tables[bearing].values[-1, 1]), "it has no baseline, so no band"
+    assert {s.state for s in runs[1].engine.statuses() if s.component == "gearbox"} == {"learning"}
+
+
+@pytest.mark.parametrize("lost", ["all", "acceleration", "wind", "scada"])
+def test_a_backlog_of_any_source_is_joined_and_scored_as_if_in_order(lost):
+    def is_lost(batch):
+        source = (
+            "scada"
+            if batch.rows
+            else "wind"
+            if "wind_speed" in batch.frames[0].channels
+            else "acceleration"
+        )
+        return lost in ("all", source)
+
+    pieces = instrumented(6)
+    outage = flat(pieces[8:24])
+    run = Run().feed(flat(pieces[:8]) + [b for b in outage if not is_lost(b)] + flat(pieces[24:32]))
+    run.feed(filter(is_lost, outage)).rescore().feed(flat(pieces[32:])).finish()
+    run.assert_same(in_order(6))
+    assert run.counts == in_order(6).counts
+
+
+def test_scada_that_lags_the_frames_for_good_is_learned_and_joined():
+    run, pieces = Run(), instrumented(6)
+    for number in range(len(pieces) + 12):
+        run.feed(flat(group[:-1] for group in pieces[number : number + 1]))
+        run.feed(pieces[number - 12][-1:] if number >= 12 else []).rescore()
+    run.finish().assert_same(in_order(6))
+    assert run.engine.rescorings <= 14
+
+
+def test_a_backlog_is_scored_even_when_the_live_samples_were_too_many_to_keep(monkeypatch):
+    monkeypatch.setattr(windows, "MOST_BYTES", 30_000)
+    monkeypatch.setattr(windows, "_FEW_BYTES", 30_000)
+    pieces = instrumented(6)
+    run = Run().feed(flat(pieces[:8]) + flat(pieces[24:]))
+    for first in range(8, 24, 4):
+        run.feed(flat(pieces[first : first + 4])).rescore().restart()
+    for name in ("langevin.k", "mode.B1.fa.frequency"):
+        found, wanted = (r.tables[INDICATOR + name] for r in (run.finish(), in_order(6)))
+        np.testing.assert_array_equal(found.times, wanted.times)
+        np.testing.assert_array_equal(found.values[:24], wanted.values[:24])
+
+
+def test_frames_older_than_the_backfill_are_kept_for_training_alone():
+    later = scenario.batches(START + 9 * DAY, START + 9 * DAY + 2 * HOUR, turbines=["T01"])
+    run = Run().feed(later).feed(flat(instrumented(6)[:6])).finish()
+    assert run.tables["record:tower.figures"].times[0] == START
+    assert run.tables["indicator:langevin.k"].times[0] == START + 9 * DAY
+
+
+def cut(batch, random):
+    """Frames in two, and rows into two tables."""
+    if batch.rows:
+        return [columns(batch, lambda name, want=want: ("temp" in name) == want) for want in (0, 1)]
+    (frame,) = batch.frames
+    at = random.randrange(1, 600) * round(frame.rate_hz)
+    parts = (
+        (0, frame.samples[:, :at]),
+        (round(at * SECOND / frame.rate_hz), frame.samples[:, at:]),
+    )
+    return [
+        Batch("T01", [Frame(frame.start + by, frame.rate_hz, frame.channels, s)]) for by, s in parts
+    ]
+
+
+def disturb(batches, random, most_delay):
+    """Some are delayed or repeated, and the engine scores late data or restarts at random."""
+    arrivals = []
+    for place, batch in enumerate(batches):
+        for piece in cut(batch, random) if random.random() < 0.3 else [batch]:
+            for _ in range(1 + (random.random() < 0.1)):
+                arrivals.append(
+                    (place + (random.random() < 0.3) * random.uniform(0, most_delay), piece)
+                )
+    run = Run()
+    for _, batch in sorted(arrivals, key=lambda arrival: arrival[0]):
+        run.feed([batch])
+        if (draw := random.random()) < 0.04:
+            run.rescore()
+        elif draw < 0.07:
+            run.restart()
+    return run.finish()
+
+
+@settings(max_examples=4, phases=[Phase.generate])
+@given(st.randoms(use_true_random=True), st.sampled_from([3, 40, 120]))
+def test_shuffles_delays_repeats_and_restarts_of_rows_change_no_indicator(random, most_delay):
+    disturb(scada(), random, most_delay).assert_same(in_order(), but=())
+
+
+@settings(max_examples=4, phases=[Phase.generate])
+@given(st.randoms(use_true_random=True), st.sampled_from([6, 25, 70]))
+def test_shuffles_delays_repeats_and_restarts_of_frames_change_no_indicator(random, most_delay):
+    disturb(flat(instrumented(3)), random, most_delay).assert_same(in_order(3))
+
+
+def test_one_frame_stamped_a_day_ahead_is_held_and_changes_nothing():
+    batches = flat(instrumented(3))
+    (frame,) = batches[10].frames
+    stray = Batch("T01", [Frame(frame.start + DAY, frame.rate_hz, frame.channels, frame.samples)])
+    run = Run().feed([*batches[:20], stray, stray]).restart().feed(batches[20:]).finish()
+    run.assert_same(in_order(3), but=())
+    assert run.engine.sequencer.head == START + 3 * HOUR
+    assert len(run.engine.sequencer.state.watermark.held) == 1
+
+
+@pytest.mark.parametrize("year", [2000, 2033])
+@pytest.mark.parametrize("place", [0, 50])
+def test_a_row_and_a_frame_from_another_year_move_no_clock(year, place):
+    time = parse_time(f"{year}-03-01T12:00:00Z")
+    frame = Frame(time, 50, ("acc_top",), np.ones((1, 4), np.float32))
+    stray = Batch("T01", [frame], [Rows.from_records([(time - 10 * MINUTE, {"power": 1480.0})])])
+    run = Run().feed([*scada()[:place], stray, *scada()[place:]]).finish()
+    watermark = run.engine.sequencer.state.watermark
+    assert (watermark.first, run.engine.sequencer.head) == (START, START + 5 * DAY)
+    assert watermark.duration < 5 * DAY + HOUR
+    assert time - 10 * MINUTE in run.tables["scada:power"].times
+    name = f"indicator:temperature.{BEARING}"
+    assert np.isin(in_order().tables[name].times[6:], run.tables[name].times).all()
+
+
+def test_data_that_goes_on_after_a_long_gap_moves_the_clock():
+    later = scenario.FARM.rows("T03", START + 400 * DAY, START + 400 * DAY + HOUR)
+    run = Run().feed(scada()[:5])
+    for number, head in enumerate([START + 5 * HOUR] * 2 + [later.times[2] + WINDOW]):
+        run.feed([Batch("T01", rows=[later.take(slice(number, number + 1))])])
+        assert (run.engine.sequencer.head, run.counts.rows) == (head, 31 + number)
+
+
+def test_the_journal_stops_growing_and_keeps_no_samples_while_windows_are_whole():
+    run, sizes = Run(), []
+    for first in range(0, 30 * 24, 10 * 24):
+        run.feed([Batch("T01", rows=[b.rows[0] for b in scada(30 * 24)[first : first + 240]])])
+        sizes.append(run.journal_bytes)
+    assert sizes[2] < 1.2 * sizes[1] < 1_000_000
+    run = Run().feed(flat(instrumented(6)))
+    windows_kept = [
+        key for key, blob in run.journal.changes.items() if blob and key.startswith("window")
+    ]
+    assert not [key for key in windows_kept if "acc_60_x" in key]
