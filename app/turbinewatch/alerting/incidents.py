@@ -89,6 +89,11 @@ class Incidents:
                 self.closed_until[closing.alert_id] = None
                 yield Transition("resolved", incident.updated, incident.alert)
 
+    def rename(self, turbine: str) -> None:
+        self.turbine = turbine
+        for incident in self.open:
+            incident.alert = replace(incident.alert, turbine=turbine)
+
     def end_all(self, time: int, ended: Ended) -> Iterator[Transition]:
         causes = [cause for incident in self.open for cause in incident.findings]
         return self.apply(Verdict(time, cause, ended) for cause in causes)

@@ -99,6 +99,7 @@ class Turbine:
                 raise ValueError(f"state of format {found} is not {STATE_FORMAT}")
             saved = format_1.upgrade(saved, name, settings) if found == 1 else saved
             self._state = unpack(saved, _State)
+            self._state.alerting.incidents.rename(name)
         self._alerting = AlertingLayer(
             self._state.alerting, settings.timing, self.subjects, settings.signals
         )

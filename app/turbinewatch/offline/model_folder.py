@@ -40,7 +40,7 @@ def load_checked_models(folder: Path, config: Config) -> list[Model]:
     models = load_models(folder)
     for model in models:
         try:
-            check_model(model, config.settings(model.turbine))
+            check_model(model, config.settings(config.turbine_name(model.turbine)))
         except ModelError as error:
             raise ModelError(f"{_path_of(folder, model)}: {error}") from None
     return models

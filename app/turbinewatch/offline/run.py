@@ -44,7 +44,7 @@ class FleetRun:
         self._groups: defaultdict[str, _Group] = defaultdict(_Group)
         self._models: defaultdict[str, list[Model]] = defaultdict(list)
         for model in models:
-            self._models[model.turbine].append(model)
+            self._models[config.turbine_name(model.turbine)].append(model)
 
     def __iter__(self) -> Iterator[tuple[str, Results]]:
         for batch in self._batches:

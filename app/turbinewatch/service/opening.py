@@ -8,7 +8,7 @@ from turbinewatch.config import Config
 from turbinewatch.modelfile import Model
 from turbinewatch.offline.model_folder import load_models
 from turbinewatch.service.plan import Plan
-from turbinewatch.store import archive_link
+from turbinewatch.store import archive_link, renaming
 from turbinewatch.store.database import Database
 from turbinewatch.store.models import ModelStore
 from turbinewatch.times import format_time
@@ -26,9 +26,10 @@ def open_planned_store(plan: Plan, config: Config, models_dir: Path | None) -> D
 
 def open_store(url: str, config: Config, models_dir: Path | None = None) -> Database:
     database = Database.open(url, config)
+    renaming.follow_aliases(database, config)
     by_turbine: defaultdict[str, list[Model]] = defaultdict(list)
     for model in load_models(models_dir) if models_dir else ():
-        by_turbine[model.turbine].append(model)
+        by_turbine[config.turbine_name(model.turbine)].append(model)
     for turbine, models in by_turbine.items():
         _install(ModelStore(database, turbine), models)
     return database

@@ -13,7 +13,7 @@ import msgspec
 
 from turbinewatch.alerting.alert import Alert, Entry, Transition
 from turbinewatch.alerting.closing import Closing
-from turbinewatch.store import messages
+from turbinewatch.store import former_names, messages
 from turbinewatch.store.alert_stubs import Stub, StubReader
 from turbinewatch.store.connection import script
 from turbinewatch.store.database import Database
@@ -120,8 +120,10 @@ def newest_first(
     Archived alerts that ended before `archived_since` are left out, which spares reading them.
     """
     if turbine is not None:
-        shard = database.shard_of(turbine)
-        indices = [(shard, shard.alerts_of(turbine))]
+        # Its open alerts have moved to its present name.
+        former = [] if status == "firing" else former_names.of_turbine(database, turbine)
+        homes = {name: database.shard_of(name) for name in (turbine, *former)}
+        indices = [(shard, shard.alerts_of(name)) for name, shard in homes.items()]
     else:
         indices = [(s, s.firing if status == "firing" else s.alert_order) for s in database.shards]
     while True:
@@ -183,6 +185,29 @@ def delete(database: Database, turbine: str, cursors: Sequence[str]) -> None:
         notes = (f"{alert_id}|{name}" for name in _FIELDS)
         commands.append(script(_DELETE, keys, alert_id, cursor, *notes))
     database.redis.run(commands)
+
+
+def move_open(
+    database: Database, former: str, leaving: Changes, turbine: str, arriving: Changes
+) -> None:
+    """Give a renamed turbine its open alerts, with their ids and all that people have added."""
+    old, new = leaving.keys, arriving.keys
+    members = database.redis.call("ZINTER", 2, old.firing, old.alerts_of(former))
+    located = [(member.decode().partition("|")[2], old) for member in members]
+    for member, (alert_id, _), (document, notes) in zip(
+        members, located, read_raw(database, located), strict=True
+    ):
+        held = msgspec.json.decode(document)
+        held["alert"]["turbine"] = turbine
+        leaving.add("HDEL", old.alerts, alert_id)
+        arriving.add("HSET", new.alerts, alert_id, msgspec.json.encode(held))
+        for name, text in notes.items():
+            leaving.add("HDEL", old.alert_notes, f"{alert_id}|{name}")
+            arriving.add("HSET", new.alert_notes, f"{alert_id}|{name}", text)
+        for index in (old.alert_order, old.alerts_of(former), old.firing):
+            leaving.add("ZREM", index, member)
+        for index in (new.alert_order, new.alerts_of(turbine), new.firing):
+            arriving.add("ZADD", index, 0, member)
 
 
 def read_raw(

@@ -13,7 +13,7 @@ import numpy as np
 
 from turbinewatch.data import Rows, Table
 from turbinewatch.engine.series import SCADA, merge, rows_of
-from turbinewatch.store import archive_link, catalog
+from turbinewatch.store import archive_link, catalog, former_names
 from turbinewatch.store.database import Database
 from turbinewatch.store.shards import Changes
 from turbinewatch.times import DAY
@@ -89,34 +89,26 @@ def withdraw(
 
 
 class History:
-    """Reads one turbine's history. Days may move to the archive meanwhile, and none is missed."""
+    """Reads one turbine's history, with what was stored under its former names."""
 
     def __init__(self, database: Database, turbine: str) -> None:
-        self._database, self._turbine = database, turbine
-        self._key = database.shard_of(turbine).history(turbine)
-        self._catalog_key = database.shard_of(turbine).catalog(turbine)
-        # The archive's files that were read last, with the entry of each at the time.
-        self._files: dict[catalog.Span, tuple[catalog.Entry, dict[tuple[str, int], Table]]] = {}
-        self._index()
+        names = *former_names.of_turbine(database, turbine), turbine
+        self._parts = [_HistoryOfName(database, name) for name in names]
 
     def names(self, prefix: str) -> list[str]:
         """The series of one kind, without the prefix."""
-        every = {*self._blocks, *(name for entry in self._catalog.values() for name in entry.days)}
+        every = {series for part in self._parts for series in part.series()}
         return sorted(series.removeprefix(prefix) for series in every if series.startswith(prefix))
 
     def days(self, series: str) -> list[int]:
-        days = {block.day for block in self._blocks.get(series, ())}
-        for (_, month), entry in self._catalog.items():
-            days.update(entry.days_of(series, month) if series in entry.days else ())
-        return sorted(days)
+        return sorted({day for part in self._parts for day in part.days(series)})
 
     def read(self, series: str, since: int | None = None, until: int | None = None) -> Table:
         first, end = since or 0, _LAST_TIME if until is None else until
-        while (pieces := self._pieces(series, range(first // DAY, (end - 1) // DAY + 1))) is None:
-            self._index()
         inside = [
             Table(piece.times[kept], piece.values[kept])
-            for piece in pieces
+            for part in self._parts
+            for piece in part.pieces(series, range(first // DAY, (end - 1) // DAY + 1))
             if (kept := (piece.times >= first) & (piece.times < end)).any()
         ]
         # Of a series whose width has changed, only what has the newest width is of use.
@@ -126,6 +118,32 @@ class History:
     def rows(self, since: int | None, until: int | None) -> Rows:
         """Every SCADA signal, joined on time."""
         return rows_of({name: self.read(SCADA + name, since, until) for name in self.names(SCADA)})
+
+
+class _HistoryOfName:
+    """Days may move to the archive while it is read, and none is missed."""
+
+    def __init__(self, database: Database, turbine: str) -> None:
+        self._database, self._turbine = database, turbine
+        self._key = database.shard_of(turbine).history(turbine)
+        self._catalog_key = database.shard_of(turbine).catalog(turbine)
+        # The archive's files that were read last, with the entry of each at the time.
+        self._files: dict[catalog.Span, tuple[catalog.Entry, dict[tuple[str, int], Table]]] = {}
+        self._index()
+
+    def series(self) -> set[str]:
+        return {*self._blocks, *(name for entry in self._catalog.values() for name in entry.days)}
+
+    def days(self, series: str) -> set[int]:
+        days = {block.day for block in self._blocks.get(series, ())}
+        for (_, month), entry in self._catalog.items():
+            days.update(entry.days_of(series, month) if series in entry.days else ())
+        return days
+
+    def pieces(self, series: str, days: range) -> list[Table]:
+        while (pieces := self._pieces(series, days)) is None:
+            self._index()
+        return pieces
 
     def _index(self) -> None:
         stored, fields = self._database.redis.run(

@@ -10,6 +10,8 @@ MUTES = "tw:{meta}:mutes"  # hash: id -> mute
 ARCHIVE = "tw:{meta}:archive"  # hash: id, location; absent until rows have been archived
 # What follows describes running processes, and is not backed up.
 RUNNING = "tw:{meta}:running:"
+# A hash: turbine -> its aliases that have history. Each start makes it from the configuration.
+FORMER_NAMES = RUNNING + "former-names"
 WORKERS = RUNNING + "workers"  # sorted set: worker -> when it counts as gone
 API = RUNNING + "api"  # hash: since, seen
 

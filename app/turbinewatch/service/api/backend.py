@@ -103,7 +103,10 @@ def _person(request: Request) -> str:
 Person = Annotated[str, Depends(_person)]
 
 
-def _known_turbine(service: Service, turbine: str) -> str:
+def _known_turbine(service: Service, request: Request, turbine: str) -> str:
+    # Whoever retires an alias means to be rid of the name, and not of its turbine.
+    if request.method != "DELETE":
+        turbine = service.config.turbine_name(turbine)
     if turbines.progress(service.database, turbine) is None:
         raise HTTPException(404, f"no data has come from a turbine named {turbine[:70]!r}")
     return turbine
@@ -112,8 +115,8 @@ def _known_turbine(service: Service, turbine: str) -> str:
 KnownTurbine = Annotated[str, Depends(_known_turbine)]
 
 
-def _any_turbine(turbine: str) -> str:
-    return check_turbine_name(turbine)
+def _any_turbine(service: Service, turbine: str) -> str:
+    return check_turbine_name(service.config.turbine_name(turbine))
 
 
 AnyTurbine = Annotated[str, Depends(_any_turbine)]

@@ -40,7 +40,7 @@ def _check(service: Backend, model: Model) -> None:
     # The monitors and their kernels are loaded only if a model is ever sent.
     from turbinewatch.engine.training import check_model
 
-    check_model(model, service.config.settings(model.turbine))
+    check_model(model, service.config.settings(service.config.turbine_name(model.turbine)))
 
 
 def _stored(service: Backend, turbine: str, version: str) -> bytes:
@@ -70,7 +70,7 @@ async def upload_model(
 
     def upload(document: bytes) -> Json:
         model = Model.from_json(document)
-        if model.turbine != turbine:
+        if service.config.turbine_name(model.turbine) != turbine:
             raise ModelError(f"this model is of {model.turbine[:70]!r}, not of {turbine!r}")
         _check(service, model)
         model_store = ModelStore(service.database, turbine)

@@ -64,7 +64,7 @@ def turbine_plots(
 @router.get("/alerts/{alert_id}/plots")
 def alert_plots(service: Service, request: Request, stored: Known, tab: str = "") -> Response:
     """Why it fired or, with the tab `readings`, what that was made from."""
-    alert = stored.alert
+    alert = replace(stored.alert, turbine=service.config.turbine_name(stored.alert.turbine))
     if turbines.progress(service.database, alert.turbine) is None:
         # The turbine is retired, and its alerts can still be read.
         figures = []

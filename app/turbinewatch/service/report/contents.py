@@ -3,7 +3,7 @@
 import time
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 
 from turbinewatch.alerting.alert import BLINDNESS_KINDS, SEVERITY_RANK
@@ -65,7 +65,10 @@ def gather(database: Database, config: Config, scope: Scope) -> Report:
     in_fleet, retired = turbines.all_progress(database), retirement.of_fleet(database)
     fleet = _chosen(retired | in_fleet, config, scope)
     report.retired = fleet.keys() - in_fleet.keys()
-    found = alerts.newest_first(database, archived_since=since)
+    found = (
+        replace(s, alert=replace(s.alert, turbine=config.turbine_name(s.alert.turbine)))
+        for s in alerts.newest_first(database, archived_since=since)
+    )
     report.alerts = sorted(
         (s for s in found if s.alert.turbine in fleet and s.alert.was_open_in(since, scope.until)),
         key=lambda s: (s.alert.kind in BLINDNESS_KINDS, -SEVERITY_RANK[s.alert.severity]),
@@ -99,7 +102,9 @@ def _chosen(known: dict[str, Progress], config: Config, scope: Scope) -> dict[st
     chosen = {
         name: known[name]
         for name in sorted(known)
-        if any(fnmatchcase(name, pattern) for pattern in patterns)
+        # What is stored under an alias is part of its turbine's history.
+        if config.turbine_name(name) == name
+        and any(fnmatchcase(name, pattern) for pattern in patterns)
         and scope.group in (None, config.group_of(name))
     }
     if not chosen and (scope.turbines or scope.group):

@@ -1,0 +1,138 @@
+"""Hands what is stored under a name to the turbine of which that name has become an alias.
+
+State, open alerts and models move. History and resolved alerts stay where they are, since the
+archive's files carry the name, and readers find them through `former_names`.
+"""
+
+import logging
+import secrets
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import msgspec
+
+from turbinewatch.config import Config
+from turbinewatch.packing import unpack
+from turbinewatch.store import (
+    alerts,
+    former_names,
+    keys,
+    messages,
+    presence,
+    retirement,
+    shards,
+    stream,
+    turbines,
+)
+from turbinewatch.store.connection import StoreUnavailableError
+from turbinewatch.store.database import Database
+from turbinewatch.store.models import ModelStore
+from turbinewatch.store.shards import Changes
+from turbinewatch.store.turbines import Checkpoint, Progress
+
+log = logging.getLogger(__name__)
+_HOLD_MS = 30_000
+_ENTRIES_AT_ONCE = 200
+
+
+def follow_aliases(database: Database, config: Config) -> None:
+    """Every process calls it before it takes data. One does the work, and the others wait."""
+    stored: dict[str, Progress] = {}
+    if config.aliases:
+        stored = turbines.all_progress(database) | retirement.of_fleet(database)
+    present_names = {name: now for name in stored if (now := config.turbine_name(name)) != name}
+    former_names.write(database, present_names)
+    owner = secrets.token_hex(8)
+    for former, turbine in present_names.items():
+        if turbines.progress(database, former) is None:
+            continue
+        while not presence.hold(database, "renaming", owner, _HOLD_MS):
+            time.sleep(0.05)
+        try:
+            _hand_over(database, former, turbine)
+        finally:
+            presence.hold(database, "renaming", owner, 0)
+
+
+def _hand_over(database: Database, former: str, turbine: str) -> None:
+    """Each step can be repeated, so the next start finishes one that was cut off."""
+    numbers = dict.fromkeys(map(database.shard_number, (turbine, former)))
+    token = secrets.token_hex(8)
+    taken = [shards.acquire(database, number, token, _HOLD_MS, force=True) for number in numbers]
+    leases = list(filter(None, taken))
+    try:
+        last, own = turbines.progress(database, former), turbines.progress(database, turbine)
+        if last is None:
+            return
+        log.info("%s is now an alias of %s, which takes over its history", former, turbine)
+        _copy_models(database, former, turbine)
+        moves = None
+        # A state of the turbine's own stands, and one that cannot be read is left behind.
+        if own in (None, last):
+            with suppress(msgspec.DecodeError):
+                moves = _move(database, former, turbine, last)
+        if moves is None:
+            retirement.request(database, former)
+            return
+        leaving, arriving = moves
+        if len(leases) == 1:
+            # On one shard the two share their keys, so the removals must come first.
+            arriving.steps[:0] = leaving.steps
+        for lease, changes in zip(leases, (arriving, leaving), strict=False):
+            if not all(shards.commit(database, [(lease, changes)])):
+                raise StoreUnavailableError(f"shard {lease.shard} was taken over during a renaming")
+        database.redis.run([("SREM", keys.TURBINES, former), ("SADD", keys.TURBINES, turbine)])
+    finally:
+        shards.renew(database, leases, 0)
+
+
+def _copy_models(database: Database, former: str, turbine: str) -> None:
+    """Every version. Where both have a model of one name in use, the turbine's own stays."""
+    source, target = (database.shard_of(name).models(name) for name in (former, turbine))
+    held = database.redis.call("HGETALL", source)
+    database.redis.run([("HSETNX", target, *pair) for pair in held.items()], durable=True)
+    active = ModelStore(database, turbine).active()
+    stream.append_control(database, {turbine: messages.Activated(active)})
+
+
+def _move(database: Database, former: str, turbine: str, last: Progress) -> tuple[Changes, Changes]:
+    """What is to change on the former name's shard, and on the turbine's."""
+    redis, old, new = database.redis, database.shard_of(former), database.shard_of(turbine)
+    leaving, arriving = Changes(old), Changes(new)
+    state, own = (_checkpoint(database, name) for name in (former, turbine))
+    position = state.position
+    # What was accepted under the former name, and is in no saved state yet.
+    for entry in _entries_after(database, former, position):
+        stream.append_control(database, {turbine: messages.decode(entry.payload)})
+        position = entry.id
+    turbines.write_checkpoint(arriving, turbine, replace(state, position=own.position))
+    turbines.write_checkpoint(leaving, former, Checkpoint(position))
+    for table in ("progress", "summaries", "details", "repairs", "fits", "fit_requests"):
+        if stored := redis.call("HGET", getattr(old, table), former):
+            arriving.add("HSET", getattr(new, table), turbine, stored)
+    for key, blob in redis.call("HGETALL", old.journal(former)).items():
+        arriving.add("HSET", new.journal(turbine), key, blob)
+    leaving.add("DEL", old.journal(former))
+    if redis.call("HEXISTS", old.row_arrivals, former):
+        arriving.add("HSETNX", new.row_arrivals, turbine, f"{last.arrived_ms} 0")
+    leaving.add("HDEL", old.row_arrivals, former)
+    leaving.add("HDEL", old.repairs, former)
+    alerts.move_open(database, former, leaving, turbine, arriving)
+    retirement.write(leaving, former, last)
+    return leaving, arriving
+
+
+def _checkpoint(database: Database, turbine: str) -> Checkpoint:
+    stored = turbines.checkpoint(database, turbine)
+    return unpack(stored, Checkpoint) if stored else Checkpoint()
+
+
+def _entries_after(
+    database: Database, turbine: str, position: stream.EntryId
+) -> Iterator[stream.Entry]:
+    number = database.shard_number(turbine)
+    while page := stream.read(database, {number: (position, _ENTRIES_AT_ONCE)})[0]:
+        yield from (entry for entry in page if entry.turbine == turbine)
+        position = page[-1].id
