@@ -56,6 +56,8 @@ def figure(
         x_axis |= {"title": {"text": across, "standoff": 6}, "hoverformat": ".3~g"}
     else:
         x_axis |= {"type": "date", "hoverformat": "%-d %b %Y, %H:%M UTC", "tickangle": 0}
+        # Months with their years beside them would overlap on a phone.
+        x_axis["tickformatstops"] = [{"dtickrange": ["M1", None], "value": "%b\n%Y"}]
     y_axis = {"title": {"text": unit, "standoff": 10}, "hoverformat": ".5~g", "fixedrange": True}
     layout = {
         "font": {"family": _FONT, "size": 12, "color": _TEXT},

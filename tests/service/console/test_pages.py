@@ -29,6 +29,10 @@ def test_the_fleet_shows_nearness_and_filters_and_updates_without_taking_the_foc
     expect(blind.locator('[data-label="Tower"] .unwatched')).to_have_text("Not watched")
     nearness = service.get("/v1/turbines/T03")["components"]["gearbox"]["nearness"]
     expect(blind.locator('[data-label="Gearbox"]')).to_have_text(f"{int(100 * nearness + 1e-6)} %")
+    press(page, "Report")
+    with page.expect_download() as saved:
+        press(page, "Download")
+    assert "Generator bearing reads" in Path(saved.value.path()).read_text()
     search = page.get_by_role("searchbox")
     search.fill("ridge")
     expect(page.locator("tbody .name")).to_have_count(3)

@@ -68,7 +68,9 @@ def train_models(training: Training) -> Iterator[Model | Shortfall]:
             fits.append(_Fit(borrowed, {}))
         if borrowed and Parameters.read(borrowed).baseline is None:
             # It will be watched once it has a baseline, long before it has a model of its own.
-            yield job.shortfall(int(borrowed.scores["days"] or 0), BASELINE_DAYS)
+            # A model that was asked for is never replaced unasked, so only new days count for it.
+            days = int(borrowed.scores["days"] or 0) if training.automatic else 0
+            yield job.shortfall(days, BASELINE_DAYS)
         elif borrowed or training.automatic:
             yield shortfall
         else:

@@ -5,7 +5,7 @@ import { h, show } from "./dom.js";
 import { muteNotices } from "./mutes.js";
 import { alertBadge, alertTags, facts, isMuted, switcher, turbineLink } from "./parts.js";
 import { freshness, loadPlotly, plotGrid } from "./plots.js";
-import { kindOf, sentence, spoken } from "./words.js";
+import { kindOf, sentence, spoken, unbroken } from "./words.js";
 import { moment } from "./zone.js";
 
 const TABS = { why: "Why it fired", readings: "Readings and method" };
@@ -45,7 +45,7 @@ export function alertPage(element, id, refresh) {
       show(top,
         h("p.context", alertBadge(alert), turbine ? turbineLink(alert.turbine) : `${alert.turbine} (retired)`,
           h("span.quiet", `${spoken(alert.component)} · ${kindOf(alert)} alert`), alertTags(alert)),
-        headline(alert.summary),
+        headline(unbroken(alert.summary)),
         keyFacts(alert, turbine),
         alert.status === "firing" && notices);
       show(tabs, switcher("tabs", "Plots", Object.entries(TABS).map(([key, text]) => [text, path`#/alerts/${id}?tab=${key}`, key === tab])));

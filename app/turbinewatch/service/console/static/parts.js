@@ -1,11 +1,11 @@
 // Pieces that several pages share.
 import { path } from "./api.js";
 import { h } from "./dom.js";
-import { OUTCOMES, STATES, ago, secondsSince, spoken } from "./words.js";
+import { OUTCOMES, STATES, ago, secondsSince, spoken, unbroken } from "./words.js";
 import { moment } from "./zone.js";
 
 export const turbineLink = (name) => h("a.name", { href: path`#/turbines/${name}` }, name);
-export const alertLink = (alert) => h("a.summary", { href: path`#/alerts/${alert.id}` }, alert.summary);
+export const alertLink = (alert) => h("a.summary", { href: path`#/alerts/${alert.id}` }, unbroken(alert.summary));
 export const empty = (title, ...words) => h("div.empty", h("h2", title), words);
 
 /** Each state has a shape and a word as well as a colour. */
