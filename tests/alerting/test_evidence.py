@@ -3,9 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.alerting.bench import FRONT, REAR, RULE, Bench
+from tests.alerting.bench import FRONT, REAR, RULE, Bench, at
+from turbinewatch.alerting.scores import Score
 from turbinewatch.config.source import SignalSource
-from turbinewatch.times import DAY
+from turbinewatch.times import DAY, HOUR
 
 FORTNIGHT = replace(RULE, window=14 * DAY, statistic=0.5, least=DAY)
 
@@ -29,6 +30,17 @@ def trend_after(values):
 )
 def test_an_alert_says_whether_its_trouble_grows(values, trend):
     assert trend_after(values) == trend
+
+
+def test_a_rule_with_a_short_window_follows_weeks_of_growth_and_then_their_end():
+    bench, hourly = Bench([replace(FRONT, rules=(replace(RULE, window=HOUR, least=0),))]), []
+    for hour in range(1, 60 * 24):
+        value = min(1 + hour / 100, 6)
+        bench.decide([Score(at(hour / 24), HOUR, "front", "excess", value, 1.0)])
+        hourly += [alert.evidence for alert in bench.layer.firing]
+    assert (hourly[0]["trend"], hourly[0]["trend_over"]) == ("growing", "8 days")
+    assert hourly[-1]["trend"] == "steady"
+    assert len(bench.layer.state.thresholds.windows["front"]["test"].course.scores) <= 48
 
 
 def test_two_days_are_too_few_for_a_trend():

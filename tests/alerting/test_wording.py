@@ -9,9 +9,9 @@ from turbinewatch.times import DAY
 FACTS = {"measured_c": 78.3, "expected_c": 71.2, "power_kw": 1812, "peers_excess_c": 0.3}
 
 
-def words(signal="generator_bearing_temp", rule=rules.WARM, component=None, **facts):
+def words(signal="generator_bearing_temp", rule=rules.WARM, component=None, days=6, **facts):
     subject = Subject(f"temperature.{signal}", component or component_of(signal), label(signal))
-    return describe(rule, Reading(subject, 6.5, 2.0, 6 * DAY, FACTS | facts))
+    return describe(rule, Reading(subject, 6.5, 2.0, days * DAY, FACTS | facts))
 
 
 def test_a_warm_part_is_told_as_a_real_temperature_against_the_normal_one():
@@ -21,6 +21,11 @@ def test_a_warm_part_is_told_as_a_real_temperature_against_the_normal_one():
     )
     assert "78.3 °C at 640 kW, where" in words(power_kw=640)[0]
     assert "78.3 °C, where" in words(power_kw=None)[0]
+
+
+def test_only_a_rise_that_has_just_begun_is_called_sudden():
+    assert words(rule=rules.HOT, days=1)[0].endswith("after a sudden rise 24 hours ago")
+    assert words(rule=rules.HOT, days=9)[0].endswith("has been warm for 9 days")
 
 
 @pytest.mark.parametrize(

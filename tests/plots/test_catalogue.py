@@ -14,7 +14,7 @@ from turbinewatch.plots import (
 from turbinewatch.times import DAY, WINDOW, format_time
 
 TIMES = np.arange(0, 100 * DAY, WINDOW)
-OIL = "temperature.gearbox_oil_temp"
+OIL, BEARING = "temperature.gearbox_oil_temp", "temperature.gearbox_bearing_temp"
 
 
 def indicator(value, expected=np.nan, reach=np.nan):
@@ -62,7 +62,7 @@ def test_an_alerts_readings_run_from_before_its_onset_to_after_its_end():
 def test_an_alert_shows_its_rules_statistic_against_the_threshold_and_beside_the_peers():
     name, rising = f"indicator:rule.warm.{OIL}", np.maximum(TIMES / DAY - 70, 0) / 5
     evidence = {"rule": "warm", "subject": OIL, "since": format_time(70 * DAY)}
-    evidence["statistics"] = [f"rule.warm.{OIL}", f"rule.hot.{OIL}"]
+    evidence["statistics"] = [f"rule.warm.{OIL}", f"rule.hot.{OIL}", f"rule.hot.{BEARING}"]
     fired = format_time(80 * DAY)
     alert = Alert("", "", "temperature", "", "warning", "firing", fired, None, "", evidence)
     peers = {
@@ -71,8 +71,9 @@ def test_an_alert_shows_its_rules_statistic_against_the_threshold_and_beside_the
         "learning": source_of({}),
     }
     tables = {name: statistic(rising, 0.5, 2.0), f"indicator:rule.hot.{OIL}": statistic(7, 3, 6)}
+    tables[f"indicator:rule.hot.{BEARING}"] = statistic(7, 3, 6)
     own, beside, second = draw_alert(source_of(tables), alert, peers)
-    assert second["title"] == "Gearbox oil: sudden rise above normal"
+    assert second["title"] == "Gearbox bearing: rise above normal"
     assert own["title"].startswith("Gearbox oil: rise above normal")
     assert set(trace(own, "Threshold")["y"]) == {2.0}
     assert set(trace(own, "Clears under")["y"]) == {0.5}

@@ -9,7 +9,6 @@ from turbinewatch.alerting.findings import Eased, Ended, Finding, Verdict
 from turbinewatch.alerting.rules import Rule
 from turbinewatch.alerting.scores import Gone, Repaired, Score, Subject
 from turbinewatch.alerting.statistics import Nearness, Statistic, indicator_of
-from turbinewatch.alerting.trend import trend
 from turbinewatch.alerting.window import RuleWindow
 from turbinewatch.packing import to_plain
 from turbinewatch.times import DAY, HOUR, format_time
@@ -181,7 +180,7 @@ def _finding(window: RuleWindow, rule: Rule, subject: Subject, score: Score) -> 
         "since": format_time(window.since),
         "statistics": [indicator_of(rule.name, subject.name)],
         # The scores of a sum are counts, which have no level to follow.
-        **(trend(window, threshold) if rule.statistic != "sum" else {}),
+        **(window.course.trend(window.since, threshold) if rule.statistic != "sum" else {}),
         **facts,
         **details,
     }

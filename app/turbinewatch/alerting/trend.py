@@ -1,36 +1,55 @@
-"""Whether a trouble grows, from the scores that its rule's window holds since its onset."""
+"""Whether a trouble grows, from a thinned record of its scores since its onset."""
 
 import math
+from dataclasses import dataclass, field
 from itertools import pairwise
 from statistics import fmean, median
 
-from turbinewatch.alerting.window import RuleWindow
-from turbinewatch.times import HOUR, describe_duration
+from turbinewatch.times import DAY, describe_duration
 
-_FEWEST_SCORES = 6
-# A change counts if it is this share of the threshold, and this many standard errors.
-_LEAST_CHANGE, _STANDARD_ERRORS = 0.5, 2.0
-# A shorter span can show a fast change, and cannot show that there is none.
-_SHORTEST_STEADY = 12 * HOUR
+_LONGEST_SPAN = 28 * DAY
+_FEWEST_SCORES, _MOST_SCORES = 6, 48
+# A change counts if it is this share of the trouble's size, and this many standard errors.
+_LEAST_CHANGE, _STANDARD_ERRORS = 0.15, 2.0
 # For normal noise: a median's standard error times the root of its count, over the mean step.
 _ERROR_PER_STEP = 1.11
 
 
-def trend(window: RuleWindow, threshold: float) -> dict[str, str]:
-    """Evidence from the newer half of the scores against the older; none if it is too early."""
-    scores = [scored for scored in window.scores if scored.time > window.since]
-    if len(scores) < _FEWEST_SCORES:
-        return {}
-    values, half = [scored.value for scored in scores], len(scores) // 2
-    change = median(values[-half:]) - median(values[:half])
-    # Steps between neighbours measure the noise, and a slow change adds little to them.
-    step = fmean(abs(later - earlier) for earlier, later in pairwise(values))
-    error = _ERROR_PER_STEP * step * math.sqrt(2 / half)
-    span = scores[-1].time - scores[0].time + scores[0].span
-    if abs(change) >= max(_LEAST_CHANGE * threshold, _STANDARD_ERRORS * error):
-        direction = "growing" if change > 0 else "shrinking"
-    elif span >= _SHORTEST_STEADY:
-        direction = "steady"
-    else:
-        return {}
-    return {"trend": direction, "trend_over": describe_duration(span)}
+@dataclass(slots=True)
+class Course:
+    """A rule's own window may hold only hours of a trouble that has grown for weeks."""
+
+    # Times and values, at least `spacing` apart.
+    scores: list[tuple[int, float]] = field(default_factory=list)
+    spacing: int = 0
+
+    def restart(self) -> None:
+        self.scores, self.spacing = [], 0
+
+    def add(self, time: int, value: float) -> None:
+        scores = self.scores
+        # Late data gives some times a second score.
+        while scores and scores[-1][0] >= time:
+            scores.pop()
+        if scores and time - scores[-1][0] < self.spacing:
+            return
+        scores.append((time, value))
+        while scores[0][0] < time - _LONGEST_SPAN:
+            scores.pop(0)
+        if len(scores) > _MOST_SCORES:
+            self.scores = scores[::2]
+            self.spacing = (time - scores[0][0]) // len(self.scores)
+
+    def trend(self, since: int, threshold: float) -> dict[str, str]:
+        """Evidence from the newer half of the scores against the older; none if it is too early."""
+        scores = [(time, value) for time, value in self.scores if time > since]
+        if len(scores) < _FEWEST_SCORES:
+            return {}
+        values, half = [value for _, value in scores], len(scores) // 2
+        change = median(values[-half:]) - median(values[:half])
+        # Steps between neighbours measure the noise, and a slow change adds little to them.
+        step = fmean(abs(later - earlier) for earlier, later in pairwise(values))
+        error = _ERROR_PER_STEP * step * math.sqrt(2 / half)
+        least = max(_LEAST_CHANGE * max(median(values), threshold), _STANDARD_ERRORS * error)
+        direction = "steady" if abs(change) < least else "growing" if change > 0 else "shrinking"
+        return {"trend": direction, "trend_over": describe_duration(scores[-1][0] - scores[0][0])}

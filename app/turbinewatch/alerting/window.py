@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from turbinewatch.alerting.alert import SEVERITY_RANK
 from turbinewatch.alerting.rules import Rule
 from turbinewatch.alerting.scores import Score
+from turbinewatch.alerting.trend import Course
 from turbinewatch.config.webhooks import Severity
 from turbinewatch.times import DAY
 
@@ -41,6 +42,7 @@ class RuleWindow:
     normal_since: int = 0
     # Lengthened by each return: see `_raise`.
     recovery: int = 0
+    course: Course = field(default_factory=Course)
     # The running sum of the scores' excess over the clearing level, which restarts at zero.
     # Where it last restarted is the onset, as in Page's cumulative sum test.
     cumulative: float = 0.0
@@ -61,6 +63,9 @@ class RuleWindow:
     def add(self, score: Score, rule: Rule) -> None:
         value, clear = rule.direction * score.value, rule.clear.of(score.scatter)
         self._append(Scored(score.time, score.span, value, score.uncertainty), rule)
+        if self.cumulative <= 0 and self.severity is None:
+            self.course.restart()
+        self.course.add(score.time, value)
         if self.cumulative <= 0:
             self.cumulative_since = score.time - score.span
         self.cumulative = max(self.cumulative + (value - clear) * score.span, 0.0)

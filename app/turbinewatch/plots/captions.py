@@ -90,10 +90,11 @@ _SUBJECTS = {
     "novelty.shapes": "Tower modes",
     "novelty.signals": "Tower frequencies",
 }
+# A rule whose measure is not here is called by its own name.
 _MEASURES = {
     "excess_beyond_peers": "rise above normal, less the peers' rise",
     "excess_beyond_siblings": "rise above the other phases or bearings",
-    "row_excess": "sudden rise above normal",
+    "row_excess": "rise above normal",
     "shared_excess": "rise that the peers share",
     "above_peers": "warmer than on the peers",
     "sibling_gap_above_peers": "gap to its siblings, beyond the peers' gap",
@@ -109,16 +110,6 @@ _MEASURES = {
     "drop": "fall in frequency",
     "novelty_of_one_level": "novelty at one level of sensors",
 }
-# Where rules share a measure, and differ in what they make of it.
-_RULES = {
-    "lost_production": "energy lost, less what the peers share",
-    "above_curve": "energy over the power curve",
-    "stiffness_loss": "loss of stiffness",
-    "sudden_stiffness_loss": "sudden loss of stiffness",
-    "stiffness_gain": "gain in stiffness",
-    "frequency_novelty": "novelty of the frequencies",
-    "shape_novelty": "novelty of the shapes",
-}
 
 
 def subject_words(subject: str) -> str:
@@ -127,8 +118,7 @@ def subject_words(subject: str) -> str:
 
 
 def measure_words(rule: Rule) -> str:
-    plain = f"{'fall in ' * (rule.direction < 0)}{rule.measure.replace('_', ' ')}"
-    return _RULES.get(rule.name) or _MEASURES.get(rule.measure, plain)
+    return _MEASURES.get(rule.measure) or rule.name.replace("_", " ")
 
 
 def caption_of(indicator: str) -> Caption:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from turbinewatch.alerting.alert import Alert
-from turbinewatch.alerting.statistics import indicator_of
+from turbinewatch.alerting.statistics import indicator_of, rule_and_subject
 from turbinewatch.engine.series import SCADA
 from turbinewatch.plots import style
 from turbinewatch.plots.source import Source
@@ -15,21 +15,33 @@ _MOST_MARKS = 50
 
 
 def statistics_of(alert: Alert) -> dict[str, float | None]:
-    """That of its leading rule, then any that fired, escalated or hold it; with critical levels."""
+    """Its leading rule's, any that fired or escalated it, and one for each further subject.
+
+    Each has the level at which it made the alert critical, if it did.
+    """
     turns = [entry.evidence for entry in alert.timeline if entry.event in ("fired", "escalated")]
     found: dict[str, float | None] = {}
     for evidence in (alert.evidence, *turns):
         if "rule" in evidence:
             indicator = indicator_of(evidence["rule"], evidence["subject"])
             found[indicator] = found.get(indicator) or evidence.get("critical_threshold")
-    return found | {name: found.get(name) for name in alert.evidence.get("statistics", ())}
+    for indicator in alert.evidence.get("statistics", ()):
+        if rule_and_subject(indicator)[1] not in {rule_and_subject(each)[1] for each in found}:
+            found[indicator] = None
+    return found
 
 
 def keys_of(alert: Alert) -> list[str]:
     """The figures of the readings behind it, the clearest first."""
     keys = []
     for name in alert.evidence.get("indicators") or ():
-        keys += [f"{name} excess", name] if name.startswith("temperature.") else [name]
+        if not name.startswith("temperature."):
+            keys.append(name)
+        elif alert.kind == "coverage":
+            # What came in its place says more than how it was judged until then.
+            keys += [SCADA + name.removeprefix("temperature."), name]
+        else:
+            keys += [f"{name} excess", name]
     if signal := alert.evidence.get("signal"):
         keys += [SCADA + signal, f"temperature.{signal}"]
     return keys or ["arrivals", SCADA + "power"]

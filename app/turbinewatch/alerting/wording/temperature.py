@@ -65,7 +65,11 @@ def _hot(reading: Reading) -> Words:
     # The rule's mean over a day takes in the hours before the rise.
     facts = reading.facts
     rise = max(reading.value, facts.get("measured_c", 0.0) - facts.get("expected_c", 0.0))
-    sentence = f"{_against(reading)}, after a sudden rise {reading.lasted} ago"
+    # A slow rise reaches this rule's level too, if it grows large before the lasting rule knows.
+    when = f"after a sudden rise {reading.lasted} ago"
+    if reading.duration > 2 * rules.HOT.window:
+        when = f"and has been warm for {reading.lasted}"
+    sentence = f"{_against(reading)}, {when}"
     more = {"excess_c": round(rise, 2), "peers_in_words": _peers(reading)}
     return _temperature(reading, "sudden", sentence, **more)
 

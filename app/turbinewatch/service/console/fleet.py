@@ -28,7 +28,10 @@ def fleet(service: Service, request: Request) -> Response:
 
 def _row(turbine: overview.Overview) -> dict[str, Any]:
     outline = turbine.outline()
-    firing = sorted(turbine.firing, key=lambda alert: -SEVERITY_RANK[alert.severity])
+    # Among equals, a faulty sensor says more than the loss of coverage that follows from it.
+    firing = sorted(
+        turbine.firing, key=lambda a: (-SEVERITY_RANK[a.severity], a.kind == "coverage")
+    )
     return outline | {
         "alerts": [{"id": alert.id, "summary": alert.summary} for alert in firing],
         # The reason, where nothing is watched.
