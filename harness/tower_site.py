@@ -12,6 +12,7 @@ from turbinewatch.config import Config
 from turbinewatch.data import Rows, Table
 from turbinewatch.engine.events import Conditions, Trace, Window
 from turbinewatch.engine.monitors.tower import TowerMonitor
+from turbinewatch.engine.monitors.tower.figures import SAMPLES_SERIES
 from turbinewatch.engine.past import Past, Training
 from turbinewatch.times import WINDOW
 
@@ -64,8 +65,10 @@ def window_of(number, samples, rate_hz, means=None, wind_1hz=None):
 class Run(Monitored):
     """The tower monitor and all that it has put out."""
 
+    monitor_class = TowerMonitor
+
     def __init__(self, model=None, **tower_table):
-        super().__init__(TowerMonitor, Config({"tower": tower_table}).defaults, [model])
+        super().__init__(self.monitor_class, Config({"tower": tower_table}).defaults, [model])
 
     def feed(self, windows):
         for window, conditions in windows:
@@ -86,3 +89,18 @@ class Run(Monitored):
         past = Past("T", Rows.empty(), records, **history)
         (outcome,) = TowerMonitor.train(Training(self.settings, [past], automatic=automatic))
         return outcome
+
+
+class _WithoutFirstOrder(TowerMonitor):
+    def _first_order(self, start, motion, out):
+        pass
+
+
+class LongRun(Run):
+    """For years of fast data. It leaves out k and the rival models, on which no alert depends."""
+
+    monitor_class = _WithoutFirstOrder
+
+    def train(self):
+        self.results.records = [r for r in self.results.records if r.series != SAMPLES_SERIES]
+        return super().train()

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from harness.stochastic_processes import euler, ornstein_uhlenbeck, tower
-from harness.tower_site import DAY_WINDOWS, Run, window_of
+from harness.tower_site import DAY_WINDOWS, LongRun, Run, window_of
 from turbinewatch.methods import langevin
 from validation import tower_alerts, working_rotor
 
@@ -71,17 +71,23 @@ def worked_example() -> Iterator[Check]:
         yield f"  differs from kramersmoyal by {gap:.1%} rms within ±2.5", gap < 0.05
 
 
-def stiffness_of_a_day(random: np.random.Generator, **design: float) -> float:
-    windows = (window_of(n, tower(random, **design), 5.0) for n in range(DAY_WINDOWS))
-    values = Run().feed(windows).fields("langevin.stiffness")[:, 0]
-    return values[-1] / (2 * np.pi * design["frequency_hz"]) ** 2 - 1 if len(values) else np.nan
+def stiffness_of_a_day(
+    random: np.random.Generator, means: dict[str, float], **design: float
+) -> tuple[float, float]:
+    """The error and the std of the last window's value, as shares; NaN if it has none."""
+    *earlier, last = (window_of(n, tower(random, **design), 5.0, means) for n in range(DAY_WINDOWS))
+    run = LongRun().feed(earlier)
+    run.results.points.clear()
+    fields = run.feed([last]).fields("langevin.stiffness")
+    value, std = fields[0, :2] if len(fields) else (np.nan, np.nan)
+    return value / (2 * np.pi * design["frequency_hz"]) ** 2 - 1, std / value
 
 
 def stiffness() -> Iterator[Check]:
     random = np.random.default_rng(102)
     for damping in (0.01, 0.04, 0.08):
         errors = [
-            stiffness_of_a_day(random, frequency_hz=f, damping=damping, rpm=rpm, slope=slope)
+            stiffness_of_a_day(random, {}, frequency_hz=f, damping=damping, rpm=rpm, slope=slope)[0]
             for f in (0.2, 0.3, 0.4, 0.5, 0.6)
             for rpm, slope in ((9.0, 4.0), (14.0, 2.3), (16.0, 4.0))
         ]
@@ -91,8 +97,15 @@ def stiffness() -> Iterator[Check]:
             worst < 0.01,
         )
     for rpm, sweep in ((8.0, 0.0), (8.3, 0.0), (8.8, 0.0), (8.8, 0.03), (10.0, 0.03)):
-        error = stiffness_of_a_day(random, frequency_hz=0.4, damping=0.04, rpm=rpm, sweep=sweep)
-        yield f"  limit: 3P {rpm / 8 - 1:+.0%} from the mode, swept {sweep:.0%}: {error:+.1%}", True
+        for means in ({"rotor_speed": rpm}, {}):
+            design = {"frequency_hz": 0.4, "damping": 0.04, "rpm": rpm, "sweep": sweep}
+            error, std = stiffness_of_a_day(random, means, **design)
+            given = "no value" if np.isnan(error) else f"{error:+.1%} ± {std:.1%}"
+            yield (
+                f"  3P {rpm / 8 - 1:+.0%} from the mode, swept {sweep:.0%},"
+                f" speed {'sent' if means else 'not sent'}: {given}",
+                not abs(error) > max(0.015, 1.96 * std),
+            )
 
 
 def records(folder: Path) -> Iterator[Check]:

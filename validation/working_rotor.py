@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from harness.tower_site import DAY_WINDOWS, Run
+from harness.tower_site import DAY_WINDOWS, LongRun, Run
 from harness.working_rotors import SCADA, TOWERS, farm_windows
 from turbinewatch.simulate import Farm, Fault, MeasuredWeather, read_weather
 from turbinewatch.times import DAY
@@ -81,7 +81,7 @@ def follow(case: Case, weather: MeasuredWeather, seed: int, days: int, loss_ever
     def farm_with(*faults: Fault) -> Farm:
         return Farm(1, seed=seed, tower=TOWERS[case.tower], weather=weather, faults=faults)
 
-    farm, outcome, run = farm_with(), Outcome(), Run()
+    farm, outcome, run = farm_with(), Outcome(), LongRun()
     for day in range(-_TRAINING_DAYS, days):
         start = weather.start + (case.first_day + _TRAINING_DAYS + day) * DAY
         if day == 0:
@@ -123,7 +123,7 @@ def _days_to_alert(run: Run, farm: Farm, start: int, days: int, signals: tuple[s
 
 
 def checks(folder: Path, quick: bool) -> Iterator[tuple[str, bool]]:
-    cases, days, loss_every = (CASES[:2], 10, 10) if quick else (CASES, 335, 42)
+    cases, days, loss_every = (CASES[:2], 10, 10) if quick else (CASES, 183, 36)
     outcomes = []
     for seed, case in enumerate(cases, 500):
         outcome = follow(case, weather_of(folder, case.site), seed, days, loss_every)

@@ -52,6 +52,11 @@ def test_a_wandering_3p_that_pulls_a_lone_oscillator_is_told_from_the_mode(rotor
     assert np.median([fit.harmonic_hz or 0 for fit in fits]) == pytest.approx(0.345, rel=0.01)
 
 
+def test_a_speed_that_is_stuck_at_zero_does_not_make_the_harmonic_the_mode():
+    fits = [langevin.fit_under_rotor(s, 0.32, 0.0) for s in spectra(30, rpm=6.9, sweep=0.02)]
+    assert np.median([fit.frequency_hz for fit in fits if fit]) == pytest.approx(0.32, rel=0.01)
+
+
 def test_an_order_that_carries_nothing_changes_nothing():
     same = [
         langevin.fit_under_rotor(s, 0.32, 6.9).frequency_hz

@@ -9,13 +9,14 @@ follow that mode with `fit_under_rotor`.
 from turbinewatch.methods.langevin.cleaning import drop_invalid, drop_outliers
 from turbinewatch.methods.langevin.first_mode import find_first_mode
 from turbinewatch.methods.langevin.first_order import Curve, Drift, fit_diffusion, fit_drift
+from turbinewatch.methods.langevin.harmonic_band import RotorFit
 from turbinewatch.methods.langevin.moments import Moments, conditional_moments, moments_by_wind
 from turbinewatch.methods.langevin.reconstruction import LangevinModel, fit_langevin
 from turbinewatch.methods.langevin.reduction import to_1hz
 from turbinewatch.methods.langevin.rival import fit_tower_narx, predict_tower_narx
 from turbinewatch.methods.langevin.second_order import Resonance, fit_resonance
 from turbinewatch.methods.langevin.spectrum import Spectrum, periodogram
-from turbinewatch.methods.langevin.under_rotor import RotorFit, fit_under_rotor
+from turbinewatch.methods.langevin.under_rotor import fit_under_rotor
 
 __all__ = [
     "Curve",

@@ -5,12 +5,7 @@ from turbinewatch.alerting.scores import Subject, Unready
 from turbinewatch.config.tower import Tower
 from turbinewatch.engine.monitors.tower.trained import COMPONENT, NAME, Trained
 
-_STIFFNESS_RULES = (
-    rules.STIFFNESS_LOSS,
-    rules.SUDDEN_STIFFNESS_LOSS,
-    rules.SUSTAINED_STIFFNESS_LOSS,
-    rules.STIFFNESS_GAIN,
-)
+_STIFFNESS_RULES = (rules.STIFFNESS_LOSS, rules.SUDDEN_STIFFNESS_LOSS, rules.STIFFNESS_GAIN)
 _DYNAMICS_RULES = (rules.DYNAMICS_CHANGE, rules.SUDDEN_DYNAMICS_CHANGE)
 _VIBRATION_RULES = (rules.VIBRATION, rules.VIOLENT_VIBRATION, rules.LASTING_VIOLENT_VIBRATION)
 
@@ -29,7 +24,11 @@ def subjects_of(
 ) -> list[Subject]:
     judged: list[tuple[str, str, tuple[rules.Rule, ...]]] = []
     if trained and trained.fast and trained.resonance:
-        judged.append((dynamics_name(tower), "Tower stiffness", _STIFFNESS_RULES))
+        # A baseline that knows neither the tide nor the rotor's pull cannot vouch for 1 %.
+        sustained = (
+            () if trained.resonance.is_of_first_release else (rules.SUSTAINED_STIFFNESS_LOSS,)
+        )
+        judged.append((dynamics_name(tower), "Tower stiffness", (*_STIFFNESS_RULES, *sustained)))
     else:
         has_baseline = trained and (trained.resonance or trained.k)
         judged.append(
