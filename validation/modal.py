@@ -14,12 +14,13 @@ import polars as pl
 from scipy.signal import resample_poly
 
 from harness.modal_towers import Tower
+from harness.working_rotors import TOWERS
 from turbinewatch.config import Settings
 from turbinewatch.engine.events import Conditions, Trace, Window
 from turbinewatch.engine.monitors.modal import ModalMonitor
 from turbinewatch.engine.output import Output
 from turbinewatch.methods.modal import identify_modes, label_pair, propose_bands
-from turbinewatch.simulate import MODES, Farm
+from turbinewatch.simulate import MODES, Farm, MeasuredWeather
 from turbinewatch.times import DAY, WINDOW, parse_time
 from validation.ssi_peer import ssi_poles, typical_modes
 
@@ -123,6 +124,30 @@ def harmonics(windows):
         yield check(least <= given / windows <= most, f"{name}: modes in {given / windows:.1%}")
 
 
+def working_rotor(windows):
+    """Both directions at the top, in light wind: a strong 3P wanders 8 % above the pair."""
+    design = replace(TOWERS["strong 3P"], channels=("acc_top", "acc_top_y"))
+    light_wind = MeasuredWeather(0, {"wind_speed": np.array([4.5, 5.0, 5.5])})
+    farm = Farm(1, seed=SEED, tower=design, weather=light_wind)
+    for sent in (True, False):
+        rows = []
+        for start in (parse_time("2025-01-01T00:00:00Z") + WINDOW * np.arange(windows)).tolist():
+            span = "T01", start, start + WINDOW
+            rpm, truth = farm.rows(*span).columns["rotor_speed"][0], farm.truth(*span)
+            samples = farm.frames(*span)[1].samples
+            found = identify_modes(samples, 4, (0.256, 0.384), 2, rpm if sent else None)
+            for mode in found.modes.values() if rpm > 3 else ():
+                i = np.abs(mode.shape).argmax()
+                rows.append(errors(mode, truth.frequency_hz[0, i], truth.damping[0, i]))
+        off, std = np.array(rows).T[:2]
+        covered = np.mean(np.abs(off) < 1.96 * std)
+        yield check(
+            covered >= 0.9 and abs(off.mean()) < 0.0075,
+            f"a strong, wandering 3P, speed {'sent' if sent else 'not sent'}: identified "
+            f"{len(off) / windows / 2:.1%}, bias {off.mean():+.2%}, covered {covered:.1%}",
+        )
+
+
 def describe(mode):
     return f"{mode.frequency_hz:.4f} ± {mode.frequency_std_hz:.4f} Hz at {mode.damping:.1%}"
 
@@ -194,6 +219,7 @@ def main():
         *close_pairs(windows),
         *simulated_farm(windows),
         *harmonics(windows // 4),
+        *working_rotor(windows // 4),
         *measured_tower(folder),
         *shear_frame(folder),
         *aeroelastic_runs(folder),

@@ -5,8 +5,11 @@ import pytest
 from numpy.random import default_rng
 
 from harness.modal_towers import Tower
+from harness.working_rotors import TOWERS
 from turbinewatch.errors import InputError
 from turbinewatch.methods.modal import identify_modes, label_pair, propose_bands
+from turbinewatch.simulate import Farm, MeasuredWeather
+from turbinewatch.times import DAY, WINDOW
 
 BAND = (0.28, 0.42)
 TOWER = Tower(rate_hz=5)
@@ -149,6 +152,20 @@ def test_an_order_that_carries_nothing_is_not_masked(rpm):
     found = pair(TOWER.record(default_rng(0)) + whirl(10.3, {1: 0.02, 3: 0.05, 6: 0.03}), rpm)
     assert not found.masked.any()
     assert_true_pair(found)
+
+
+def test_the_skirts_of_a_wandering_harmonic_do_not_draw_the_mode_towards_it():
+    light_wind = MeasuredWeather(0, {"wind_speed": np.array([5.0])})
+    farm = Farm(1, seed=3, tower=TOWERS["strong 3P"], weather=light_wind)
+    span = "T01", 20_089 * DAY, 20_089 * DAY + 40 * WINDOW
+    records = farm.frames(*span)[1].samples.reshape(40, 1, -1)
+    found = [identify_modes(record, 4, (0.256, 0.384), 1, 6.9).modes for record in records]
+    errors, stds = np.array(
+        [(m[1].frequency_hz - 0.32, m[1].frequency_std_hz) for m in found if m]
+    ).T
+    assert len(errors) >= 20
+    assert abs(np.median(errors)) < 0.007 * 0.32
+    assert np.mean(np.abs(errors) < 1.96 * stds) >= 0.9
 
 
 def test_a_stop_within_the_record_is_unsteady():

@@ -10,7 +10,7 @@ from turbinewatch.config import Settings
 from turbinewatch.engine.events import Conditions, IdentifiedMode, Window
 from turbinewatch.engine.monitor import Monitor
 from turbinewatch.engine.output import Output
-from turbinewatch.methods.modal import Identification, identify_modes, label_pair
+from turbinewatch.methods.modal import Identification, identify_modes, label_pair, skirts
 from turbinewatch.methods.modal.band import BandSpectrum
 from turbinewatch.methods.modal.record import top_frequency_hz
 from turbinewatch.methods.modal.rotor import find_rotor
@@ -124,3 +124,4 @@ class ModalMonitor(Monitor):
     @classmethod
     def warm_up(cls) -> None:
         identify_modes(np.random.default_rng(0).normal(size=(2, 2400)), 4, (0.3, 0.45), 2)
+        skirts.warm_up()

@@ -17,6 +17,7 @@ from turbinewatch.methods.modal.harmonics import (
 )
 from turbinewatch.methods.modal.judge import Identification, fit_and_judge
 from turbinewatch.methods.modal.rotor import Rotor
+from turbinewatch.methods.modal.skirts import allow_for_skirts
 from turbinewatch.methods.modal.spectrum import Spectrum
 
 # Higher orders lie so close together that any bin is near one.
@@ -67,6 +68,14 @@ class BandSpectrum:
 
     def identify(self, rotor_rpm: float | None = None) -> Identification:
         """The modes, given the rotor's mean speed if it was measured."""
+        found, (rpm, _) = self._identify_masked(rotor_rpm), self._believe(rotor_rpm)
+        if rpm is None:
+            lines_hz = [line.centre_hz for line in self.steady_lines if line.is_harmonic(None)]
+        else:
+            lines_hz = [rpm / 60, rpm / 20] if rpm > IDLE_RPM else []
+        return allow_for_skirts(found, self.frequencies_hz, self.values, lines_hz)
+
+    def _identify_masked(self, rotor_rpm: float | None) -> Identification:
         if not self.channels.any():
             return Identification(reason="rate_too_low")
         low_hz, high_hz = self.band_hz
