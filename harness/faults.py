@@ -1,11 +1,11 @@
-"""What goes wrong with a service that has its embedded Redis, while it scores and archives."""
+"""What goes wrong with a service that has its embedded Redis, while it is hard at work."""
 
 import os
 import random
 import signal
 import time
 
-from harness import trial, years_of_rows
+from harness import backlogs, trial, years_of_rows
 from harness.processes import Service, wait_for
 from harness.receiver import Receiver
 
@@ -32,12 +32,12 @@ def freeze_a_worker(service, rng, gateway, share):
         os.kill(worker, signal.SIGCONT)
 
 
-def kill_while_archiving(service, rng, files, backfill, share):
+def kill_while_archiving(service, rng, files, gateway, share):
     """Just as a file is replaced, when its rows are still in Redis too."""
     wait_for(lambda: _is_processing(service), "processing to resume")
     victims = {job: service.children(job) for job in ("worker", "valkey")}
     with years_of_rows.until_a_write(files):
-        backfill.allowed = share
+        gateway.allowed = share
     for pid in victims[rng.choice(sorted(victims))]:
         os.kill(pid, signal.SIGKILL)
 
@@ -46,24 +46,27 @@ def run_with_faults(folder, faults, seed, report=lambda *_: None, s3=None):
     rng = random.Random(seed)
     with Receiver() as receiver:
         config = trial.configuration(receiver, lease=f'"{LEASE_S}s"', **years_of_rows.SETTINGS)
-        config += years_of_rows.TOML
-        flags = "--models", trial.models_folder(folder), "--workers", 2
+        config += years_of_rows.TOML + backlogs.TOML
+        flags = "--models", trial.models_folder(folder, backlogs.models()), "--workers", 2
         flags += ("--archive", s3.url) if s3 else ()
         env = trial.ENV | (s3.env if s3 else {})
         with Service(folder, *flags, config=config, env=env) as service:
             files = s3.files if s3 else service.data_dir / "archive"
-            backfill = trial.Gateway(service.url, source=years_of_rows.requests)
-            backfill.allowed = 0.0
-            backfill.start()
-            gateway = trial.Gateway(service.url)
-            gateway.allowed, gateway.pause_s = 0.0, 0.02
-            gateway.start()
+            old, late, gateway = (
+                trial.Gateway(service.url, source=source.requests)
+                for source in (years_of_rows, backlogs, trial)
+            )
+            gateway.pause_s = 0.02
+            for each in (old, late, gateway):
+                each.allowed = 0.0
+                each.start()
             for number, fault in enumerate(faults, start=1):
                 share = number / (len(faults) + 1)
+                late.allowed = share
                 if fault == "archiving":
-                    kill_while_archiving(service, rng, files, backfill, share)
+                    kill_while_archiving(service, rng, files, old, share)
                     continue
-                backfill.allowed = share
+                old.allowed = share
                 if fault == "freeze":
                     freeze_a_worker(service, rng, gateway, share)
                     continue
@@ -80,10 +83,11 @@ def run_with_faults(folder, faults, seed, report=lambda *_: None, s3=None):
                 if rng.random() < 0.8:
                     wait_for(lambda: _is_processing(service), "processing to resume")
                 report(number, fault)
-            gateway.finish()
-            backfill.finish()
+            for each in (old, late, gateway):
+                each.finish()
             wait_for(service.is_ready, "the service to be ready")
-            trial.assert_nothing_lost(service, receiver, apart=[years_of_rows.TURBINE])
+            trial.assert_nothing_lost(service, receiver, [years_of_rows.TURBINE, backlogs.TURBINE])
+            backlogs.assert_as_if_in_order(service)
             years_of_rows.assert_each_row_once(service, files)
             assert service.get("/v1/set-aside") == []
             assert "Traceback" not in service.log

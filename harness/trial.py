@@ -13,6 +13,7 @@ from standardwebhooks import Webhook
 from harness import scenario
 from harness.processes import wait_for
 from harness.receiver import SECRET
+from turbinewatch.alerting import statistics
 from turbinewatch.data import Batch, Frame
 from turbinewatch.engine.output import INDICATOR_FIELDS
 from turbinewatch.offline.model_folder import save_models
@@ -28,8 +29,8 @@ def configuration(receiver, **service):
     return scenario.TOML.replace("[service]\n", f"[service]\n{own}") + hook
 
 
-def models_folder(folder):
-    save_models(folder / "models", scenario.models())
+def models_folder(folder, more=()):
+    save_models(folder / "models", [*scenario.models(), *more])
     return folder / "models"
 
 
@@ -138,20 +139,23 @@ def assert_nothing_lost(service, receiver=None, apart=()):
     sent = [batch for request in requests() for batch in request]
     fleet = [turbine for turbine in service.get("/v1/turbines") if turbine["turbine"] not in apart]
     for turbine in fleet:
-        own = [batch for batch in sent if batch.turbine == turbine["turbine"]]
-        values = sum(frame.samples.size for batch in own for frame in batch.frames)
-        rows = sum(len(rows) for batch in own for rows in batch.rows)
-        assert (turbine["values"], turbine["rows"], turbine["late"]) == (values, rows, 0)
-        _assert_same_indicators(service, turbine, tables[turbine["turbine"]])
+        assert_counted_once(turbine, [b for b in sent if b.turbine == turbine["turbine"]])
+        assert_same_indicators(service, turbine, tables[turbine["turbine"]])
     assert len(fleet) == len(tables)
     assert [item for item in service.get("/v1/set-aside") if item["turbine"] not in apart] == []
     final = {t.alert.id: msgspec.json.decode(msgspec.json.encode(t.alert)) for t in transitions}
     assert {a["id"]: a for a in service.alerts() if a["turbine"] not in apart} == final
     if receiver:
-        _assert_delivered(receiver, [t for t in transitions if t.change != "updated"])
+        _assert_delivered(receiver, [t for t in transitions if t.change != "updated"], apart)
 
 
-def _assert_same_indicators(service, turbine, tables):
+def assert_counted_once(turbine, batches):
+    values = sum(frame.samples.size for batch in batches for frame in batch.frames)
+    rows = sum(len(rows) for batch in batches for rows in batch.rows)
+    assert (turbine["values"], turbine["rows"], turbine["late"]) == (values, rows, 0)
+
+
+def assert_same_indicators(service, turbine, tables):
     stored = defaultdict(list)
     for page in service.pages(f"/v1/turbines/{turbine['turbine']}/history", limit=200):
         for point in page["indicators"]:
@@ -162,19 +166,24 @@ def _assert_same_indicators(service, turbine, tables):
         assert [parse_time(point["time"]) for point in points] == table.times.tolist(), series
         fields = np.array([[p[name] for name in INDICATOR_FIELDS] for p in points], np.float32)
         np.testing.assert_array_equal(fields, table.values.astype(np.float32), err_msg=series)
-        assert turbine["indicators"][series.removeprefix("indicator:")] == table.values[-1, 0]
+        name = series.removeprefix("indicator:")
+        latest = None if name.startswith(statistics.PREFIX) else table.values[-1, 0]
+        assert turbine["indicators"].get(name) == latest
 
 
-def _assert_delivered(receiver, transitions):
+def _assert_delivered(receiver, transitions, apart):
     wanted = {transition.id: transition for transition in transitions}
     assert len(wanted) == len(transitions) >= 4
 
+    def delivered():
+        return [each for each in receiver.delivered if each.json["data"]["turbine"] not in apart]
+
     def arrived():
-        return {delivery.headers["webhook-id"] for delivery in receiver.delivered}
+        return {delivery.headers["webhook-id"] for delivery in delivered()}
 
     wait_for(lambda: arrived() >= wanted.keys(), "every transition to be delivered", 180)
     assert arrived() == wanted.keys()
-    for delivery in receiver.delivered:
+    for delivery in delivered():
         transition = wanted[delivery.headers["webhook-id"]]
         assert delivery.json["type"] == f"alert.{transition.change}"
         assert delivery.json["data"]["summary"] == transition.alert.summary

@@ -212,7 +212,7 @@ def test_only_one_process_serves_a_receiver_and_it_hands_over_when_it_stops(open
 
 def test_a_hanging_and_a_dead_receiver_delay_no_other(open_desk, hook, monkeypatch):
     # Were they served in turn, the wait below would end before this does.
-    monkeypatch.setattr(receiver, "_TIMEOUT_S", 600.0)
+    monkeypatch.setattr(receiver, "TIMEOUT_S", 600.0)
     entered, released, stopping = threading.Event(), threading.Event(), threading.Event()
 
     def hang():
@@ -241,7 +241,7 @@ def test_a_hanging_and_a_dead_receiver_delay_no_other(open_desk, hook, monkeypat
 
 
 def test_a_receiver_that_does_not_answer_in_time_is_tried_again(open_desk, hook, monkeypatch):
-    monkeypatch.setattr(receiver, "_TIMEOUT_S", 0.05)
+    monkeypatch.setattr(receiver, "TIMEOUT_S", 0.05)
     released = threading.Event()
     hook.answer = lambda: released.wait() and (200, {})
     desk = open_desk({"url": hook.url})

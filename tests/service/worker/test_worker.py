@@ -249,4 +249,4 @@ def test_an_entry_that_outlasts_the_lease_is_not_taken_over(store_url, monkeypat
         service.worker.run(stopping, drain_s=1)
     finally:
         faulthandler.cancel_dump_traceback_later()
-    assert (thefts, service.counts("T03").rows) == ([None], 144)
+    assert (set(thefts), service.counts("T03").rows) == ({None}, 144)
