@@ -54,4 +54,5 @@ def _expected():
 def assert_as_if_in_order(service):
     [turbine] = [each for each in service.get("/v1/turbines") if each["turbine"] == TURBINE]
     trial.assert_counted_once(turbine, _hours())
-    trial.assert_same_indicators(service, turbine, _expected())
+    # A rule's statistics record why its alert fired, and late data takes back neither.
+    trial.assert_same_indicators(service, turbine, _expected(), but=("indicator:rule.",))

@@ -155,14 +155,15 @@ def assert_counted_once(turbine, batches):
     assert (turbine["values"], turbine["rows"], turbine["late"]) == (values, rows, 0)
 
 
-def assert_same_indicators(service, turbine, tables):
+def assert_same_indicators(service, turbine, tables, but=()):
+    """`but` holds the starts of the series' names that are not compared."""
     stored = defaultdict(list)
     for page in service.pages(f"/v1/turbines/{turbine['turbine']}/history", limit=200):
         for point in page["indicators"]:
             stored[f"indicator:{point['indicator']}"].append(point)
     assert stored.keys() == {series for series in tables if series.startswith("indicator:")}
-    for series, points in stored.items():
-        table = tables[series]
+    for series in [series for series in stored if not series.startswith(but)]:
+        points, table = stored[series], tables[series]
         assert [parse_time(point["time"]) for point in points] == table.times.tolist(), series
         fields = np.array([[p[name] for name in INDICATOR_FIELDS] for p in points], np.float32)
         np.testing.assert_array_equal(fields, table.values.astype(np.float32), err_msg=series)
