@@ -1,0 +1,128 @@
+"""Lost production on measured SCADA: the warnings on it as it is, and faults that are added.
+
+Run as `python -m validation.performance DATA_DIR [--quick] [--plots FILE]`.
+"""
+
+import argparse
+import html
+import logging
+import sys
+from collections.abc import Iterator, Sequence
+from itertools import product
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from turbinewatch.plots import marks, production, style
+from turbinewatch.plots.svg import to_svg
+from turbinewatch.times import DAY, parse_time
+from validation.performance_runs import Fault, Run, both_ways, capped, scaled
+
+CHOSEN_ON = {
+    "La Haute Borne, a year (chose the settings)": both_ways(
+        "La Haute Borne", "2014-01", "2015-01", "2016-01"
+    ),
+    "La Haute Borne, half a year and no air temperature (chose the settings)": [
+        *both_ways("La Haute Borne", "2014-01", "2014-07", "2015-01", with_air=False),
+        *both_ways("La Haute Borne", "2015-01", "2015-07", "2016-01", with_air=False),
+    ],
+}
+KELMARSH = {"Kelmarsh, half a year": both_ways("Kelmarsh", "2020-01", "2020-07", "2021-01")}
+EDP = {"EDP, a year": both_ways("EDP", "2016-01", "2017-01", "2018-01")}
+# "About one a turbine-year", on as few as three turbine-years.
+MOST_WARNINGS_A_YEAR = 1.5
+
+
+class Trial(NamedTuple):
+    name: str
+    fault: Fault
+    alone: bool
+    kind: str
+    # The share of cases that it aims to find within 30 days, if it has an aim.
+    aim: float = 0.0
+
+
+TRIALS = (
+    Trial("6 % loss, with peers", scaled("power", 0.94), False, "performance", 0.8),
+    Trial("12 % loss, alone", scaled("power", 0.88), True, "performance", 0.8),
+    Trial("anemometer 8 % high", scaled("wind_speed", 1.08), False, "sensor"),
+    Trial("cap at 60 %", capped(0.6), False, "performance"),
+    Trial("12 % loss, with peers", scaled("power", 0.88), False, "performance"),
+    Trial("anemometer 5 % high", scaled("wind_speed", 1.05), False, "sensor"),
+    Trial("anemometer 8 % low", scaled("wind_speed", 0.92), False, "sensor"),
+)
+
+
+def as_measured(runs: Sequence[Run]) -> Iterator[tuple[str, bool]]:
+    years = sum(run.turbine_years for run in runs)
+    for alone in (False, True):
+        alerts = [alert for run in runs for alert in run.alerts(alone=alone)]
+        rate, how = len(alerts) / years, "alone" if alone else "with peers"
+        text = f"as measured, {how}: {len(alerts)} warnings in {years:.1f} turbine-years"
+        yield f"{text}, {rate:.2f} a year", rate <= MOST_WARNINGS_A_YEAR
+        for alert in alerts:
+            span = f"{alert.started_at[:10]} to {(alert.resolved_at or 'the end')[:10]}"
+            yield f"  {alert.turbine} {span}: {alert.summary}", True
+
+
+def with_fault(runs: Sequence[Run], trial: Trial) -> tuple[str, bool]:
+    cases = [case for run in runs for case in run.trials(trial.fault, alone=trial.alone)]
+    delays, mistaken = [], 0
+    for onset, alerts in cases:
+        starts = [parse_time(alert.started_at) for alert in alerts if alert.kind == trial.kind]
+        delays += [(min(starts) - onset) / DAY] if starts else []
+        mistaken += any(alert.kind != trial.kind for alert in alerts)
+    share = len(delays) / len(cases)
+    text = f"{trial.name}: {share:.0%} of {len(cases)} found"
+    text += f", median {np.median(delays):.0f} days" if delays else ""
+    text += f"; {mistaken / len(cases):.0%} raised the other kind of alert"
+    return text, share >= trial.aim
+
+
+def plots(runs: Sequence[Run]) -> Iterator[str]:
+    """For each warning as HTML: the curve before and after, and each turbine's daily ratio."""
+    for run, alone in product(runs, (False, True)):
+        for alert in run.alerts(alone=alone):
+            how = "alone" if alone else "with peers"
+            yield f"<h3>{alert.turbine}, {how}, {alert.started_at[:10]}</h3>"
+            yield f"<p>{html.escape(alert.summary)}</p>"
+            yield from map(to_svg, production.curve_of_alert(alert))
+            data = []
+            for turbine, peers_colour in zip(run.rows, style.PEERS, strict=False):
+                times, ratios = run.daily_ratios(turbine)
+                colour = style.STRONG if turbine == alert.turbine else peers_colour
+                weekly = median_filter(ratios, 7)
+                data.append(style.line(turbine, times, weekly, [np.arange(len(times))], colour))
+            figure = style.figure("", "Daily ratio", "", data, "ratio, median of a week")
+            figure["layout"]["xaxis"]["range"] = style.stamps([run.start, run.end])
+            figure["layout"]["shapes"] = [marks.rule(parse_time(alert.started_at), "fired")]
+            yield to_svg(figure)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("--quick", action="store_true", help="Kelmarsh alone, and fewer faults")
+    parser.add_argument("--plots", type=Path, help="an HTML file for the plots of each warning")
+    arguments = parser.parse_args()
+    # The readers' remarks on these files are known.
+    logging.disable(logging.WARNING)
+    farms = KELMARSH if arguments.quick else KELMARSH | EDP | CHOSEN_ON
+    holds, page = True, ['<!doctype html><meta charset="utf-8"><title>Lost production</title>']
+    for name, splits in farms.items():
+        print(name)
+        runs = [Run(arguments.data, split, trial_every=15) for split in splits]
+        trials = (with_fault(runs, trial) for trial in TRIALS[: 3 if arguments.quick else None])
+        for text, met in (*as_measured(runs), *trials):
+            print(f"  {text}{'' if met else '  <- SHORT OF ITS AIM'}", flush=True)
+            holds &= met
+        page += [f"<h2>{name}</h2>", *plots(runs)] if arguments.plots else []
+    if arguments.plots:
+        arguments.plots.write_text("\n".join(page), encoding="utf-8")
+    return 0 if holds else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
