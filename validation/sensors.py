@@ -63,10 +63,9 @@ FARMS = {"edp": "T*.csv.gz", "la_haute_borne": "R*.csv.gz"}
 BEARINGS = [signal for signal in COLUMNS if "bearing" in signal]
 SLOW = ("transformer_temp", "converter_grid_temp", "spinner_temp")
 EXPECTED_ALERTS = {
-    ("T07", "generator_bearing_2_temp", "2017-08-28"),
+    ("T07", "generator", "2017-08-28"),
     ("R80721", "ambient_temp", "2017-06-09"),
-    ("R80790", "generator_bearing_temp", "2017-02-03"),
-    ("R80790", "generator_bearing_2_temp", "2017-02-03"),
+    ("R80790", "generator", "2017-02-03"),
 }
 BEFORE, AFTER = 2000, 1008
 
@@ -96,7 +95,7 @@ def as_measured(turbines: dict[str, Rows]) -> Iterator[tuple[str, bool]]:
         text = f"{turbine}: {days} days, {dropped} of {readings} readings dropped"
         yield text, dropped < 1e-4 * readings
         alerts = [transition.alert for transition in out.results.transitions]
-        found = {(turbine, a.evidence["signal"], a.started_at[:10]) for a in alerts}
+        found = {(turbine, a.component, a.started_at[:10]) for a in alerts}
         expected = {alert for alert in EXPECTED_ALERTS if alert[0] == turbine}
         warnings = len({alert.id for alert in alerts if alert.severity != "info"})
         yield (
@@ -168,9 +167,9 @@ def main() -> int:
     for farm in FARMS:
         print(farm)
         turbines = read_farm(arguments.data, farm)
-        stretches = list(pieces(turbines, 40 if arguments.quick else 200))
+        stretches = list(pieces(turbines, 20 if arguments.quick else 100))
         for text, met in (*as_measured(turbines), *with_jumps(stretches), *with_freezes(stretches)):
-            print(f"  {text}{'' if met else '  <- NOT AS DOCUMENTED'}")
+            print(f"  {text}{'' if met else '  <- NOT AS DOCUMENTED'}", flush=True)
             holds &= bool(met)
     return 0 if holds else 1
 

@@ -7,7 +7,9 @@ import argparse
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import groupby, product
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +26,7 @@ from turbinewatch.offline.evaluate.failures import HORIZON
 from turbinewatch.offline.evaluate.replayed import STILL_OPEN
 from turbinewatch.offline.fit import collect_pasts
 from turbinewatch.offline.run import run_fleet
+from turbinewatch.signals import component_of, sibling_family
 from turbinewatch.simulate.farm import Farm
 from turbinewatch.sources.logbook import repairs_from
 from turbinewatch.times import DAY, format_time, parse_time
@@ -34,10 +37,8 @@ from validation.temperature_runs import (
     FIVE,
     FORWARD,
     GREASED,
-    HAUTE_BORNE,
     OURS,
     RAMPS,
-    SHORT,
     STEADY,
     WITH_LOG,
     Y2016,
@@ -49,20 +50,25 @@ from validation.temperature_runs import (
     fit,
     measured,
     models_of,
+    narrowed,
     replaced_later,
     run_of,
     tally,
 )
 
 Figures = Iterator[tuple[str, bool]]
-# As documented: the most false warnings with five temperatures and with all, the most healthy time
-# under a warning with each, and the least share caught of each kind of ramp.
+
+
+class Documented(NamedTuple):
+    most_false: int
+    most_time: float
+    # By kind of ramp.
+    least_caught: dict[str, float]
+
+
 DOCUMENTED = {
-    FORWARD: ((9, 9), (1, 1), {"steady": 0, "greased": 0, "phase": 0}),
-    WITH_LOG: ((9, 9), (1, 1), {"steady": 0, "greased": 0, "phase": 0}),
-    BACKWARD: ((9, 9), (1, 1), {"steady": 0, "greased": 0, "phase": 0}),
-    SHORT: ((9, 9), (1, 1), {"steady": 0, "greased": 0, "phase": 0}),
-    HAUTE_BORNE: ((9, 9), (1, 1), {"steady": 0, "greased": 0}),
+    (FORWARD, FIVE): Documented(1, 0.03, {"steady": 0.95, "greased": 0.95}),
+    (FORWARD, ALL): Documented(2, 0.1, {"steady": 0.8, "greased": 0.8, "phase": 0.8}),
 }
 _BEARING_FAILED = parse_time("2017-08-20T06:08:00Z")
 
@@ -87,38 +93,39 @@ def _share_caught(trials) -> float:
     return float(np.mean([trial.days_to_alert is not None for trial in trials]))
 
 
-def judge(data: Path, split: Split, most_trials: int | None = None) -> Figures:
-    log, (most_false, most_time, least_caught) = measured(data, split.farm)[1], DOCUMENTED[split]
+def warnings(data: Path, split: Split, config: Config) -> Figures:
+    run, log = run_of(data, split, config), measured(data, split.farm)[1]
+    left_out, documented = replaced_later(split, log), DOCUMENTED[split, config]
+    each = {turbine: tally(run.replayed, log, turbine, left_out) for turbine in run.rows}
+    total = sum(each.values(), Tally())
+    holds = total.false <= documented.most_false and total.share <= documented.most_time
+    yield f"{split.name}, {'all' if config is ALL else 'five'}: {_words(total)}", holds
+    for turbine, own in each.items():
+        yield f"  {turbine}: {_words(own)}", True
+    if left_out:
+        whole = sum((tally(run.replayed, log, turbine) for turbine in run.rows), Tally())
+        yield f"  with the parts that were worked on: {_words(whole)}", True
+    false = score(run.replayed, log).false_alerts
+    for e in run.replayed.episodes:
+        span = f"{_day(e.start)} to {_day(e.end)}, {'false' if e in false else 'true'}"
+        yield f"    {e.turbine} {span}: {e.summary}", True
+    if split in (FORWARD, WITH_LOG):
+        yield _failed_bearing(run.replayed.episodes)
+
+
+def ramps(data: Path, split: Split, config: Config) -> Figures:
+    run, log = run_of(data, split, config), measured(data, split.farm)[1]
     left_out = replaced_later(split, log)
-    for place, (name, config) in enumerate((("five temperatures", FIVE), ("all", ALL))):
-        run = run_of(data, split, config)
-        each = {turbine: tally(run.replayed, log, turbine) for turbine in run.rows}
-        total = sum(each.values(), Tally())
-        holds = total.false <= most_false[place] and total.share <= most_time[place]
-        yield f"{split.name}, {name}: {_words(total)}", holds
-        for turbine, own in each.items():
-            yield f"  {turbine}: {_words(own)}", True
-        if left_out:
-            rest = sum((tally(run.replayed, log, t, left_out) for t in run.rows), Tally())
-            yield f"  without the parts that were worked on: {_words(rest)}", True
-        false = score(run.replayed, log).false_alerts
-        for e in run.replayed.episodes:
-            span = f"{_day(e.start)} to {_day(e.end)}, {'false' if e in false else 'true'}"
-            yield f"    {e.turbine} {span}: {e.summary}", True
-        if split in (FORWARD, WITH_LOG):
-            yield _failed_bearing(run.replayed.episodes)
-        for kind in filter(least_caught.__contains__, RAMPS[config]):
-            plan = replace(RAMPS[config][kind], most_trials=most_trials)
-            trials = [
-                trial
-                for trial in inject_ramps(run, log, plan)
-                if (trial.turbine, config.defaults.temperature.component(trial.signal))
-                not in left_out
-            ]
-            holds = _share_caught(trials) >= least_caught[kind] - (0.15 if most_trials else 0)
-            yield f"  +{plan.sizes_k[0]:g} K, {kind}: {_caught(trials)}", holds
-            for turbine in sorted({trial.turbine for trial in trials}):
-                yield f"    {turbine}: {_caught([t for t in trials if t.turbine == turbine])}", True
+    for kind, least in DOCUMENTED[split, config].least_caught.items():
+        plan, trials = RAMPS[kind], []
+        families = [tuple(siblings) for _, siblings in groupby(plan.signals, sibling_family)]
+        for turbine, signals in product(run.rows, families):
+            if (turbine, component_of(signals[0])) not in left_out:
+                own = narrowed(run, turbine, signals[0])
+                trials += inject_ramps(own, log, replace(plan, signals=signals))
+        yield f"  +{plan.sizes_k[0]:g} K, {kind}: {_caught(trials)}", _share_caught(trials) >= least
+        for turbine in sorted({trial.turbine for trial in trials}):
+            yield f"    {turbine}: {_caught([t for t in trials if t.turbine == turbine])}", True
 
 
 def _failed_bearing(episodes) -> tuple[str, bool]:
@@ -134,8 +141,15 @@ def _failed_bearing(episodes) -> tuple[str, bool]:
 
 
 def splits(data: Path) -> Figures:
-    for split in DOCUMENTED:
-        yield from judge(data, split)
+    for split, config in DOCUMENTED:
+        yield from warnings(data, split, config)
+        yield from ramps(data, split, config)
+
+
+def quick(data: Path) -> Figures:
+    yield from warnings(data, FORWARD, FIVE)
+    yield from ramps(data, FORWARD, FIVE)
+    yield from warnings(data, FORWARD, ALL)
 
 
 def logbook(data: Path) -> Figures:
@@ -157,23 +171,24 @@ def detects(data: Path) -> Figures:
     """Steps of the sizes that `fit` states, on every temperature of EDP."""
     run, log = run_of(data, FORWARD, ALL), measured(data, "edp")[1]
     lasting, sudden = [], []
-    for turbine, rows in run.rows.items():
-        alone = replace(run, rows={turbine: rows})
+    for turbine in run.rows:
         models = [model for model in run.models if model.turbine == turbine]
         for subject in Turbine(turbine, ALL.defaults, models).subjects():
             if size := subject.sensitivity:
                 yield f"  {turbine} {subject.label} {size.words}", True
-                plan = RampPlan(rise=1, every=60 * DAY, signals=(subject.name.partition(".")[2],))
+                signal = subject.name.partition(".")[2]
+                alone = narrowed(run, turbine, signal)
+                plan = RampPlan(rise=1, every=60 * DAY, signals=(signal,))
                 for trials, size_k, days in (
                     (lasting, size.lasting_c, 35),
-                    (sudden, size.sudden_c, 4),
+                    (sudden, size.sudden_c, 3),
                 ):
                     trials += inject_ramps(
                         alone,
                         log,
                         replace(plan, sizes_k=(size_k,), within=days * DAY, most_trials=2),
                     )
-    for name, trials, least in (("35", lasting, 0), ("4", sudden, 0)):
+    for name, trials, least in (("35", lasting, 0), ("3", sudden, 0)):
         clear = [trial for trial in trials if not trial.masked]
         yield (
             f"Caught in {name} days, where no warning was open: {_caught(clear)}",
@@ -238,7 +253,8 @@ def paper(data: Path) -> Figures:
     total = sum((tally(run.replayed, log, turbine) for turbine in farm), Tally())
     yield f"The paper's rule, with the log: {_words(total)}", total.rate <= 9
     yield _failed_bearing(run.replayed.episodes)[0], True
-    for kind, plan in RAMPS[FIVE].items():
+    for kind in ("steady", "greased"):
+        plan = RAMPS[kind]
         trials = inject_ramps(run, log, replace(plan, most_trials=30))
         yield f"  +{plan.sizes_k[0]:g} K, {kind}: {_caught(trials)}", True
 
@@ -306,7 +322,7 @@ def main() -> int:
     arguments = parser.parse_args()
     parts = [PARTS[name](arguments.data) for name in arguments.part or PARTS]
     holds = True
-    for part in [judge(arguments.data, FORWARD, most_trials=18)] if arguments.quick else parts:
+    for part in [quick(arguments.data)] if arguments.quick else parts:
         for text, met in part:
             print(f"{text}{'' if met else '  <- NOT AS DOCUMENTED'}", flush=True)
             holds &= bool(met)

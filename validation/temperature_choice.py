@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -18,8 +18,6 @@ from turbinewatch.alerting import rules
 from turbinewatch.alerting.rules import Level, Rule
 from turbinewatch.alerting.scores import Score
 from turbinewatch.alerting.window import RuleWindow
-from turbinewatch.engine.monitors.quality import QualityMonitor
-from turbinewatch.engine.monitors.temperature import TemperatureMonitor
 from turbinewatch.offline.evaluate.failures import HORIZON
 from turbinewatch.offline.evaluate.ramps import ramp_places
 from turbinewatch.offline.evaluate.replayed import STILL_OPEN, Episode
@@ -33,14 +31,14 @@ from validation.temperature_runs import (
     RAMPS,
     Tally,
     measured,
+    recorded_run,
     replaced_later,
-    run_of,
     tally,
 )
 
-_LASTING = (rules.WARM.name, rules.WARMER_THAN_SIBLINGS.name)
 # What the aims allow, as false warnings a turbine-year, healthy time warned, and ramps missed.
 _ALLOWED_RATE, _ALLOWED_SHARE, _ALLOWED_MISSES = {FIVE: 1.5, ALL: 2.5}, 0.1, 0.2
+_KINDS = {FIVE: ("steady", "greased"), ALL: ("phase",)}
 
 
 class Setting(NamedTuple):
@@ -69,29 +67,6 @@ GRID = [
 ]
 
 
-class _Recorder(TemperatureMonitor):
-    # By turbine, signal and rule.
-    series: ClassVar[dict[tuple[str, str, str], tuple[Rule, list[Score]]]] = {}
-
-    def __init__(self, settings, models, saved):
-        super().__init__(settings, models, saved)
-        self._turbine = next(iter(models.values())).turbine
-
-    def on_reference(self, reference, out):
-        before = len(out.reports)
-        super().on_reference(reference, out)
-        own = {
-            (subject.name, rule.measure): rule
-            for subject in self.subjects()
-            for rule in subject.rules
-            if rule.name in _LASTING
-        }
-        for score in out.reports[before:]:
-            if rule := own.get((score.subject, score.measure)):
-                key = self._turbine, score.subject.partition(".")[2], rule.name
-                self.series.setdefault(key, (rule, []))[1].append(score)
-
-
 @dataclass
 class Outcome:
     """Of one setting, by `FIVE` and `ALL`, and by kind of ramp as caught and tried."""
@@ -102,8 +77,7 @@ class Outcome:
     @staticmethod
     def total(outcomes: list["Outcome"]) -> "Outcome":
         tallies = {c: sum((o.tallies[c] for o in outcomes), Tally()) for c in (FIVE, ALL)}
-        kinds = [kind for plans in RAMPS.values() for kind in plans]
-        return Outcome(tallies, {k: sum(o.ramps[k] for o in outcomes) for k in kinds})
+        return Outcome(tallies, {k: sum(o.ramps[k] for o in outcomes) for k in RAMPS})
 
     @property
     def cost(self) -> float:
@@ -169,28 +143,23 @@ def outcomes(data: Path) -> dict[tuple[Setting, str], Outcome]:
     log = measured(data, "edp")[1]
     found = defaultdict(lambda: Outcome(defaultdict(Tally), defaultdict(lambda: np.zeros(2, int))))
     for split, config in product((FORWARD, BACKWARD), (FIVE, ALL)):
-        _Recorder.series.clear()
-        run, left_out = (
-            run_of(data, split, config, (QualityMonitor, _Recorder)),
-            replaced_later(split, log),
-        )
-        places = {
-            k: list(ramp_places(run, log, plan, HORIZON)) for k, plan in RAMPS[config].items()
-        }
+        run, recorded = recorded_run(data, split, config)
+        left_out = replaced_later(split, log)
+        places = {k: list(ramp_places(run, log, RAMPS[k], HORIZON)) for k in _KINDS[config]}
         for setting, turbine in product(GRID, run.rows):
             series = {
                 (signal, name): (setting.apply(rule), scores)
-                for (owner, signal, name), (rule, scores) in _Recorder.series.items()
+                for (owner, signal, name), (rule, scores) in recorded.items()
                 if owner == turbine
             }
             episodes, outcome = _episodes(turbine, series), found[setting, turbine]
             replayed = replace(run.replayed, episodes=episodes)
             outcome.tallies[config] += tally(replayed, log, turbine, left_out)
-            for kind, plan in RAMPS[config].items():
-                for place in places[kind]:
+            for kind, own in places.items():
+                for place in own:
                     part = place.turbine, component_of(place.signal)
                     if place.turbine == turbine and part not in left_out:
-                        outcome.ramps[kind] += _is_caught(place, plan, series, episodes), 1
+                        outcome.ramps[kind] += _is_caught(place, RAMPS[kind], series, episodes), 1
     return found
 
 

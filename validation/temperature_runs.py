@@ -7,10 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
+from turbinewatch.alerting.rules import WARM, WARMER_THAN_SIBLINGS, Rule
+from turbinewatch.alerting.scores import Score
 from turbinewatch.config import Config, Settings
 from turbinewatch.data import Batch, Rows
 from turbinewatch.engine.monitors.quality import QualityMonitor
 from turbinewatch.engine.monitors.temperature import TemperatureMonitor
+from turbinewatch.engine.monitors.temperature.inputs import SOURCES
+from turbinewatch.engine.monitors.temperature.parameters import Parameters
+from turbinewatch.engine.monitors.temperature.thresholds import model_rules
 from turbinewatch.modelfile import Model
 from turbinewatch.offline.evaluate import RampPlan, run_reference, score
 from turbinewatch.offline.evaluate.failures import HORIZON, is_healthy
@@ -18,6 +23,7 @@ from turbinewatch.offline.evaluate.reference_run import ReferenceRun
 from turbinewatch.offline.evaluate.replayed import Replayed, in_alert
 from turbinewatch.offline.fit import collect_pasts, train
 from turbinewatch.service.supervisor import usable_cores
+from turbinewatch.signals import sibling_family
 from turbinewatch.sources.logbook import LogEntry, read_logbook, repairs_from
 from turbinewatch.times import DAY, parse_time
 from validation.sensors import read_farm
@@ -31,13 +37,13 @@ STEADY = ("gearbox_bearing_temp", "gearbox_oil_temp", "generator_temp")
 GREASED = ("generator_bearing_temp", "generator_bearing_2_temp")
 PHASES = ("transformer_temp", "transformer_2_temp", "transformer_3_temp")
 ALL, FIVE = Config({}), Config({"temperature": {"targets": [*STEADY, *GREASED]}})
-# The ramps that the aims name: the first two with five temperatures, the third with all.
+_LASTING = (WARM.name, WARMER_THAN_SIBLINGS.name)
+# The lasting rules and their scores, by turbine, signal and the rule's name.
+Series = dict[tuple[str, str, str], tuple[Rule, list[Score]]]
 RAMPS = {
-    FIVE: {
-        "steady": RampPlan((2.0,), signals=STEADY),
-        "greased": RampPlan((6.0,), signals=GREASED),
-    },
-    ALL: {"phase": RampPlan((4.0,), signals=PHASES)},
+    "steady": RampPlan((2.0,), signals=STEADY),
+    "greased": RampPlan((6.0,), signals=GREASED),
+    "phase": RampPlan((4.0,), signals=PHASES),
 }
 
 
@@ -87,11 +93,47 @@ def models_of(data: Path, split: Split, config: Config) -> list[Model]:
 
 
 @cache
-def run_of(data: Path, split: Split, config: Config, monitors=OURS) -> ReferenceRun:
+def recorded_run(data: Path, split: Split, config: Config) -> tuple[ReferenceRun, Series]:
+    series: Series = {}
+
+    class Recorder(TemperatureMonitor):
+        def __init__(self, settings, models, saved):
+            super().__init__(settings, models, saved)
+            self.turbine = next((model.turbine for model in models.values()), None)
+
+        def on_reference(self, reference, out):
+            before = len(out.reports)
+            super().on_reference(reference, out)
+            own = {(s.name, rule.measure): rule for s in self.subjects() for rule in s.rules}
+            for given in out.reports[before:]:
+                if (rule := own.get((given.subject, given.measure))) and rule.name in _LASTING:
+                    key = self.turbine, given.subject.partition(".")[2], rule.name
+                    series.setdefault(key, (rule, []))[1].append(given)
+
     farm, log = measured(data, split.farm)
     repairs = repairs_from(log if split.logged[1] else ())
-    models = models_of(data, split, config)
-    return run_reference(batches(farm, *split.running), config, models, repairs, monitors)
+    models, monitors = models_of(data, split, config), (QualityMonitor, Recorder)
+    run = run_reference(batches(farm, *split.running), config, models, repairs, monitors)
+    return replace(run, monitors=OURS), series
+
+
+def run_of(data: Path, split: Split, config: Config) -> ReferenceRun:
+    return recorded_run(data, split, config)[0]
+
+
+def narrowed(run: ReferenceRun, turbine: str, signal: str) -> ReferenceRun:
+    """Only this signal and its siblings, at the same thresholds, for much quicker trials."""
+    models = {m.name.partition(".")[2]: m for m in run.models if m.turbine == turbine}
+    targets = [name for name in models if sibling_family(name) == sibling_family(signal)]
+    parameters, keys = Parameters.read(models[signal]), run.config.defaults.temperature
+    among_all, alone = (
+        model_rules(signal, parameters, keys, kinds)[WARM.name].threshold(0.0)
+        for kinds in (len(set(map(sibling_family, models))), 1)
+    )
+    config = Config({"temperature": {"targets": targets, "min_excess_c": among_all / alone}})
+    rows = run.rows[turbine]
+    rows = Rows(rows.times, {name: rows.column(name) for name in (*SOURCES, *targets)})
+    return replace(run, config=config, models=[models[t] for t in targets], rows={turbine: rows})
 
 
 def replaced_later(split: Split, log: Sequence[LogEntry]) -> set[tuple[str, str]]:
