@@ -14,7 +14,7 @@ from harness.faults import KILLS, run_with_faults
 from harness.s3 import S3Server
 
 # Each round is a fresh service and the whole scenario, so that data flows between all faults.
-KILLS_A_ROUND = 25
+KILLS_A_ROUND = 50
 
 
 def main() -> None:
