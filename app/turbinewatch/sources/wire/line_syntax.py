@@ -17,8 +17,6 @@ from turbinewatch.sources.wire.quick_json import read_numbers
 
 _LONGEST_LINE = 128 * 1024
 _MOST_COMPLAINTS = 100
-# Regular lines are cut into tokens about this many fields at a time, to bound memory.
-_FIELDS_AT_ONCE = 50_000
 
 # No group takes a possessive quantifier here. Debian 12's Python, which is 3.11.2, lets
 # one keep the text of a repetition that failed, and then reads `power=1480,5` as `power=1480`.
@@ -37,7 +35,6 @@ _DECIMAL_COMMA = re.compile(rb"=[+-]?\d++,\d++(?:[, \r]|$)")
 _STAMP = re.compile(rb"-?\d{1,19}")
 _ESCAPE = re.compile(rb"\\([,= ])")
 _BOOLEANS = frozenset(b"t T true True TRUE f F false False FALSE".split())
-_NOT_SEPARATORS = bytes(set(range(256)) - set(b",="))
 # Stands for a line without a time.
 UNSTAMPED = -(2**63)
 
@@ -98,50 +95,28 @@ def read_regular(body: bytes, most_fields: int) -> list[Lines] | None:
         body = body.replace(b"\r\n", b"\n")
     if any(byte in body for byte in b'"\\[\t\r'):
         return None
-    groups: dict[tuple[bytes, bytes, int], list[tuple[int, bytes, bytes]]] = defaultdict(list)
-    every_line = body.rstrip(b"\n").split(b"\n")
-    if max(map(len, every_line)) >= _LONGEST_LINE:
+    # Numba is slow to load, and most services are never sent a line.
+    from turbinewatch.sources.wire.line_scan import scan
+
+    scanned = scan(body, _LONGEST_LINE)
+    if scanned is None or (values := read_numbers(scanned.values)) is None:
         return None
-    try:
-        for number, line in enumerate(every_line, start=1):
-            head, fields, stamp = line.split(b" ", 2)
-            groups[head, fields[: fields.index(b"=")], fields.count(b"=")].append(
-                (number, fields, stamp)
-            )
-        found = []
-        for (head, _, count), lines in groups.items():
-            if count > most_fields or head[:1] in b"#":
-                return None
-            step = max(1, _FIELDS_AT_ONCE // count)
-            found += [
-                _read_alike(head, count, lines[i : i + step]) for i in range(0, len(lines), step)
-            ]
-    except (ValueError, OverflowError):
+    # A lone empty value makes a list with nothing in it.
+    if not len(values):
         return None
+    groups: dict[bytes, list[int]] = defaultdict(list)
+    for index, shape in enumerate(scanned.shapes):
+        groups[shape].append(index)
+    found = []
+    for shape, indices in groups.items():
+        head, listed = shape.split(b" ")
+        keys, lines = tuple(listed.split(b",")), np.array(indices)
+        if len(keys) > most_fields or head.startswith(b"#"):
+            return None
+        # JSON reads -0 as 0. Adding zero, here and in `read_any`, drops the sign of every zero.
+        own = values[scanned.firsts[lines] + np.arange(len(keys))[:, None]] + 0.0
+        found.append(Lines(head, keys, lines + 1, scanned.stamps[lines], own))
     return found
-
-
-def _read_alike(head: bytes, count: int, lines: list[tuple[int, bytes, bytes]]) -> Lines:
-    numbers, fields, stamps = zip(*lines, strict=True)
-    joined = b",".join(fields) + b","
-    tokens = joined.replace(b"=", b",").split(b",")
-    keys = tokens[: 2 * count : 2]
-    listed = b"[%s]" % b",".join(tokens[1::2])
-    if b"i" in listed:
-        listed = listed.replace(b"i,", b",").replace(b"i]", b"]")
-    values = read_numbers(listed)
-    if (
-        values is None
-        or joined.translate(None, _NOT_SEPARATORS) != b"=," * len(values)
-        or tokens[:-1:2] != keys * len(lines)
-        or not all(keys)
-        or not b"".join(stamps).isdigit()
-        or max(map(len, stamps)) > 19
-    ):
-        raise ValueError
-    times = np.array(list(map(int, stamps)), np.int64)
-    # JSON reads -0 as 0. Adding zero, here and in `read_any`, drops the sign of every zero.
-    return Lines(head, tuple(keys), np.array(numbers), times, values.reshape(-1, count).T + 0.0)
 
 
 def read_any(
