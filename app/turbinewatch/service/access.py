@@ -5,6 +5,7 @@ import hashlib
 import ipaddress
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
+from functools import lru_cache
 from typing import get_args
 
 from turbinewatch.config import Config
@@ -31,6 +32,7 @@ class Grant:
 ANYONE = Grant("local user", frozenset({"admin"}))
 
 
+@lru_cache(maxsize=64)
 def is_loopback(host: str) -> bool:
     try:
         return host.lower() == "localhost" or ipaddress.ip_address(host).is_loopback

@@ -9,8 +9,9 @@ from contextlib import asynccontextmanager, suppress
 from functools import lru_cache
 from typing import Any
 
-from fastapi import FastAPI, Request, Response
+from fastapi import APIRouter, FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
+from fastapi.routing import APIRoute
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -43,6 +44,14 @@ _PROBLEMS: dict[int | str, dict[str, Any]] = {
     "4XX": {"model": Problem, "description": "Refused. `detail` names the item and the cause."},
     503: {"model": Problem, "description": "Not now. Try again after `Retry-After`."},
 }
+_ANSWERED = (
+    HTTPException,
+    RequestValidationError,
+    InputError,
+    StoreUnavailableError,
+    ArchiveError,
+    ClientDisconnect,
+)
 
 
 def create_app(plan: Plan, config: Config) -> ASGIApp:
@@ -58,23 +67,44 @@ def create_app(plan: Plan, config: Config) -> ASGIApp:
     app.state.writer = Writer(backend)
     # Large bodies are parsed one at a time, which bounds the memory that they take.
     app.state.parsing = asyncio.Lock()
-    for kind in (
-        HTTPException,
-        RequestValidationError,
-        InputError,
-        StoreUnavailableError,
-        ArchiveError,
-        ClientDisconnect,
-    ):
+    for kind in _ANSWERED:
         app.add_exception_handler(kind, _answer_error)
     if plan.role == "worker":
         app.include_router(operations.health)
         return app
-    app.include_router(ingest.router(config))
+    data_routes = ingest.router(config)
+    app.include_router(data_routes)
     app.include_router(operations.health)
     for module in (turbines, history, alerts, mutes, report, models, operations, console):
         app.include_router(module.router)
-    return _counting(Gate(app, config, backend.tokens), backend.counts)
+    return _counting(
+        Gate(_calling_directly(app, data_routes), config, backend.tokens), backend.counts
+    )
+
+
+def _calling_directly(app: FastAPI, routes: APIRouter) -> ASGIApp:
+    """Serve these routes' POSTs past FastAPI, whose middleware costs more than reading a frame.
+
+    Their endpoints take the request and nothing else.
+    """
+    endpoints = {
+        route.path: route.endpoint
+        for route in routes.routes
+        if isinstance(route, APIRoute) and "POST" in route.methods
+    }
+
+    async def called(scope: Scope, receive: Receive, send: Send) -> None:
+        if scope.get("method") != "POST" or scope["path"] not in endpoints:
+            return await app(scope, receive, send)
+        scope["app"] = app
+        request = Request(scope, receive)
+        try:
+            response = await endpoints[scope["path"]](request)
+        except _ANSWERED as error:
+            response = await _answer_error(request, error)
+        return await response(scope, receive, send)
+
+    return called
 
 
 async def _answer_error(_: Request, error: Exception) -> Response:

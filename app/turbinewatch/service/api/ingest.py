@@ -28,7 +28,12 @@ PATHS = frozenset({"/v1/ingest", "/write", "/api/v2/write", "/query"})
 # A larger body is read off the event loop, so that it holds up nobody else.
 _INLINE_BYTES = 256 * 1024
 _Parser = Callable[[bytes], tuple[list[Batch], list[str]]]
-_LINES = {"requestBody": {"content": {"text/plain": {"schema": {"type": "string"}}}}}
+_LINES = {
+    "parameters": [
+        {"name": "precision", "in": "query", "schema": {"type": "string", "default": "ns"}}
+    ],
+    "requestBody": {"content": {"text/plain": {"schema": {"type": "string"}}}},
+}
 
 
 async def _accept(
@@ -106,12 +111,13 @@ def router(config: Config) -> APIRouter:
 
     @routes.post("/write", status_code=204, openapi_extra=_LINES)
     @routes.post("/api/v2/write", status_code=204, openapi_extra=_LINES)
-    async def write_lines(request: Request, precision: str = "ns") -> Response:
+    async def write_lines(request: Request) -> Response:
         """InfluxDB line protocol. The good lines of a batch are kept even if it gets a 400."""
         grant: Grant = request.scope["grant"]
+        precision = request.query_params.get("precision") or "ns"
 
         def read(body: bytes) -> tuple[list[Batch], list[str]]:
-            return parse_lines(body, config, time.time_ns(), precision or "ns", grant.covers)
+            return parse_lines(body, config, time.time_ns(), precision, grant.covers)
 
         values, rows, complaints = await _accept(request, read, all_or_none=False)
         if not complaints:
@@ -123,7 +129,7 @@ def router(config: Config) -> APIRouter:
         return Json({"detail": cause, "error": cause, "code": "invalid", "message": cause}, 400)
 
     @routes.post("/query")
-    async def create_database() -> Json:
+    async def create_database(_: Request) -> Json:
         """Telegraf's InfluxDB 1 output asks for a database first. Nothing is done."""
         return Json({"results": [{"statement_id": 0}]})
 
