@@ -1,7 +1,10 @@
 import json
 import threading
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+from standardwebhooks import Webhook
 
 SECRET = "whsec_" + "dGVzdC1vbmx5LXNpZ25pbmcta2V5LTAxMjM0NTY3"
 
@@ -16,6 +19,13 @@ class Delivery:
     @property
     def json(self):
         return json.loads(self.body)
+
+    @property
+    def is_signed(self):
+        """The library's `verify` would also refuse it for being old, as it is after a long run."""
+        sent = datetime.fromtimestamp(int(self.headers["webhook-timestamp"]), UTC)
+        signature = Webhook(SECRET).sign(self.headers["webhook-id"], sent, self.body.decode())
+        return signature in self.headers["webhook-signature"].split()
 
 
 class Receiver:

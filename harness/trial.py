@@ -8,7 +8,6 @@ from functools import cache
 import httpx
 import msgspec
 import numpy as np
-from standardwebhooks import Webhook
 
 from harness import scenario
 from harness.processes import wait_for
@@ -188,6 +187,4 @@ def _assert_delivered(receiver, transitions, apart):
         transition = wanted[delivery.headers["webhook-id"]]
         assert delivery.json["type"] == f"alert.{transition.change}"
         assert delivery.json["data"]["summary"] == transition.alert.summary
-    last = receiver.delivered[-1]
-    # The library refuses old signatures, and a long trial's first ones are.
-    Webhook(SECRET).verify(last.body, last.headers)
+        assert delivery.is_signed

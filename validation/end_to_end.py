@@ -10,8 +10,6 @@ import tempfile
 import time
 from pathlib import Path
 
-from standardwebhooks import Webhook
-
 from harness.processes import Service, run_command, wait_for
 from harness.receiver import SECRET, Receiver
 
@@ -63,9 +61,8 @@ def main(data: Path, folder: Path, receiver: Receiver) -> None:
         wanted |= {(alert["id"], "alert.resolved") for alert in replayed if alert["resolved_at"]}
 
         def verified() -> set[tuple[str, str]]:
-            bodies = [
-                Webhook(SECRET).verify(each.body, each.headers) for each in receiver.delivered
-            ]
+            assert all(each.is_signed for each in receiver.delivered)
+            bodies = [each.json for each in receiver.delivered]
             assert all(body["historical"] for body in bodies)
             return {(body["data"]["id"], body["type"]) for body in bodies}
 
