@@ -6,18 +6,19 @@ import shlex
 import tomllib
 from pathlib import Path
 
-import polars as pl
 import pytest
+from typer.testing import CliRunner
 
 from harness.processes import COMMAND, Service, run_command
 from harness.rule_table import table_row
 from turbinewatch import config
 from turbinewatch.alerting.rules import RULES
+from turbinewatch.cli.main import app
 from turbinewatch.config.table import ConfigTable
 from turbinewatch.data import Batch, Rows
 from turbinewatch.engine.turbine import Turbine
-from turbinewatch.simulate import Farm, Fault, TowerDesign
-from turbinewatch.times import DAY, WINDOW, format_time, parse_time
+from turbinewatch.simulate import Farm, TowerDesign
+from turbinewatch.times import DAY, WINDOW
 
 ROOT = Path(__file__).parents[1]
 PAGES = {
@@ -31,41 +32,38 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", PAGES[page], re.MULTILINE | re.DOTALL)
 
 
-def export_a_farm(folder):
-    split = parse_time("2017-01-01T00:00:00Z")
-    farm = Farm(1, faults=[Fault("T01", "temperature", split + DAY, 15, signal="gearbox_oil_temp")])
-    rows = farm.rows("T01", split - 45 * DAY, split + 5 * DAY)
-    names = {
-        "power": "Power (kW)",
-        "wind_speed": "Wind speed (m/s)",
-        "ambient_temp": "Amb_Temp_Avg",
-    }
-    names["gearbox_oil_temp"] = "Gear_Oil_Temp_Avg"
-    columns = {"Turbine": "T01", "Timestamp": list(map(format_time, rows.times))}
-    folder.mkdir()
-    table = pl.DataFrame(columns | {theirs: rows.columns[ours] for ours, theirs in names.items()})
-    table.write_csv(folder / "export.csv")
-
-
-def test_the_readmes_five_commands_and_the_ways_to_send_data_work(tmp_path):
-    export_a_farm(tmp_path / "data")
-    init, fit, replay, serve, send = (
-        shlex.split(s)[1:] for s in blocks("README.md", "sh")[1].splitlines()
-    )
+def test_the_walkthrough_and_the_ways_to_send_data_work(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec(blocks("docs/walkthrough.md", "python")[0], {})
+    lines = "".join(blocks("docs/walkthrough.md", "sh")).splitlines()
+    assert lines[:5] == blocks("README.md", "sh")[1].splitlines()
+    init, fit, replay, serve, send, listing, *actions = (shlex.split(line)[1:] for line in lines)
     assert (init[-2], serve[-1]) == (">", "&")
-    toml = run_command(*init[:-2], cwd=tmp_path).stdout
+    toml = run_command(*init[:-2]).stdout
     service = Service(tmp_path, config=toml, command=[*COMMAND, *serve[:-1]])
     assert service.config_path.name == init[-1]
+
+    def run(arguments):
+        arguments = [part.replace(USUAL_URL, service.url) for part in arguments]
+        done = CliRunner().invoke(app, arguments, env={"TURBINEWATCH_URL": service.url})
+        assert done.exit_code == 0, done.output
+        return done.stdout
+
     for arguments in (fit, replay):
-        done = run_command(*arguments, cwd=tmp_path)
+        done = run_command(*arguments)
         assert done.returncode == 0, done.stderr
     with service:
-        done = run_command(*(part.replace(USUAL_URL, service.url) for part in send), cwd=tmp_path)
-        assert done.returncode == 0, done.stderr
+        run(send)
         service.drain()
         replayed = json.loads((tmp_path / "results" / "alerts.json").read_text())
         assert service.alerts() == replayed
         assert [alert["component"] for alert in replayed] == ["gearbox"]
+        alert_id = run(listing).split()[0]
+        for action in actions:
+            run([alert_id if part == "ID" else part for part in action])
+        assert [alert["resolution"] for alert in service.alerts()] == ["closed"]
+        report = (tmp_path / "january.html").read_text()
+        assert "The oil cooler is clogged" in report and "Cooler cleaned" in report
         exec(blocks("docs/sending-data.md", "python")[-1].replace(USUAL_URL, service.url), {})
         service.drain()
         assert service.get("/v1/turbines/T01")["values"] == 2

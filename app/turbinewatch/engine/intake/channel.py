@@ -26,7 +26,8 @@ class Channel:
     seen: Spans = field(default_factory=Spans)
     segments: list[Segment] = field(default_factory=list)
     closed_until: int = 0
-    # Waits are measured from frames' starts, so that a long frame cannot outrun its fellows.
+    # Waits are timed from a frame's start. Otherwise one long frame would close the window before
+    # the other channels arrive.
     newest_start: int = 0
     rate_hz: float = 1.0
     loose_until: int = 0
