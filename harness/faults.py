@@ -95,6 +95,8 @@ def run_with_faults(folder, faults, seed, report=lambda *_: None, s3=None):
 
 
 def _is_processing(service):
+    # Asked too often, the API would take the cores from the processes that are starting.
+    time.sleep(0.15)
     return (
         service.is_ready() and "turbinewatch_shards_unowned 0" in service.http.get("/metrics").text
     )

@@ -5,6 +5,7 @@ python -m validation.faults [--kills 200] [--seed 0] [--s3]
 
 import argparse
 import random
+import shutil
 import tempfile
 from collections import Counter
 from contextlib import ExitStack
@@ -29,10 +30,12 @@ def main() -> None:
         faults = rng.choices(KILLS, k=min(KILLS_A_ROUND, options.kills - first))
         faults += ["freeze", "freeze", "receiver", "receiver"]
         rng.shuffle(faults)
+        # A round that fails leaves its folder, with the service's log.
+        folder = Path(tempfile.mkdtemp(prefix="faults-"))
         with ExitStack() as stack:
-            folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
             s3 = stack.enter_context(S3Server(folder / "s3")) if options.s3 else None
             deliveries = run_with_faults(folder, faults, rng.randrange(2**32), s3=s3)
+        shutil.rmtree(folder)
         done.update(faults)
         print(f"equal to replay, {deliveries} deliveries; faults so far: {dict(done)}", flush=True)
 
