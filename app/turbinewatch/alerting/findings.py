@@ -21,6 +21,8 @@ class Finding:
     unit: str = ""
     # The size that it will reach without growing, once its rule's window has filled.
     projected: float | None = None
+    # Its summary adds up what has happened since the onset, so the last one says the most.
+    is_total: bool = False
 
 
 class Ended(NamedTuple):

@@ -35,6 +35,8 @@ class Incident:
     largest: dict[str, float] = field(default_factory=dict)
     # Set when a person closes the alert. Its findings are still followed, and nothing is said.
     accepted: Accepted | None = None
+    # The latest summary that gave a total.
+    total: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -109,6 +111,7 @@ class Incidents:
             if accepted and accepted.is_exceeded_by(cause, outcome, incident.largest.get(cause)):
                 incident = self._fire_anew(incident, outcome, time)
             incident.findings[cause] = outcome
+            incident.total = outcome.summary if outcome.is_total else incident.total
             _note_peak(incident, outcome, time)
             _note_size(incident, cause, outcome)
         elif incident and isinstance(outcome, Ended):
@@ -234,7 +237,8 @@ def _as_at_peak(incident: Incident, now: str) -> Alert:
     alert = incident.alert
     if incident.peak is None:
         return alert
-    summary = f"{incident.peak['summary']} (at its worst; {now})"
+    worst = f"{incident.peak['summary']} (at its worst; {now})"
+    summary = f"{incident.total} (in all; {now})" if incident.total else worst
     lasting = {name: each for name, each in alert.evidence.items() if not name.startswith("trend")}
     return replace(alert, summary=summary, evidence=lasting | _peak(incident))
 

@@ -40,6 +40,8 @@ class Rule:
     recovery: int
     # -1 watches for a fall in the measure.
     direction: int = 1
+    # Its words give a total since the onset, such as the energy lost.
+    tells_total: bool = False
 
     def threshold(self, scatter: float) -> float:
         """The level that raises it."""
@@ -92,12 +94,12 @@ NARX_RMSE = Rule(
 LOST_PRODUCTION = Rule(
     "lost_production", "performance", "energy_loss", "%",
     window=10 * DAY, statistic="mean", least=7 * DAY,
-    levels={"warning": Level(2.5)}, clear=Level(1.25), recovery=7 * DAY,
+    levels={"warning": Level(2.5)}, clear=Level(1.25), recovery=7 * DAY, tells_total=True,
 )
 HELD_AT_CAP = Rule(
     "held_at_cap", "performance", "days_at_cap", "days",
     window=0, statistic=1.0, least=0,
-    levels={"warning": Level(0, 3)}, clear=Level(0, 1), recovery=0,
+    levels={"warning": Level(0, 3)}, clear=Level(0, 1), recovery=0, tells_total=True,
 )
 ABOVE_CURVE = Rule(
     "above_curve", None, "energy_loss", "%", direction=-1,

@@ -186,5 +186,5 @@ def _finding(window: RuleWindow, rule: Rule, subject: Subject, score: Score) -> 
     }
     if window.severity == "critical" and (level := rule.levels.get("critical")):
         evidence["critical_threshold"] = round(level.of(score.scatter), 3)
-    sizes = round(value, 3), rule.unit, window.projected(rule)
+    sizes = round(value, 3), rule.unit, window.projected(rule), rule.tells_total
     return Finding(rule.kind, subject.component, window.severity, summary, evidence, *sizes)

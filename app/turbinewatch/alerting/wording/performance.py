@@ -42,6 +42,10 @@ def _lost_production(reading: Reading) -> Words:
     lost = (expected * (1 - facts["peers_loss_percent"] / 100) - produced) * hours
     cause = _pattern(lost, expected * hours, expected / facts["rated_kw"], hours)
     suggestion, check = _PATTERNS[cause]
+    neighbours = facts["against_neighbours_percent"]
+    if neighbours is not None and neighbours > -facts["loss_percent"] / 2:
+        suggestion += ". But the neighbours' power does not confirm it: the anemometer may be off"
+        check = f"The anemometer first. {check}"
     speeds = _where_most(wind, lost)
     where = f", mostly at {speeds[0]} to {speeds[1]} m/s" if speeds else ""
     beside = " and its peers" if facts["peers_loss_percent"] else ""
@@ -49,9 +53,6 @@ def _lost_production(reading: Reading) -> Words:
         f"Production has been {facts['loss_percent']:.1f} % short of the power curve{beside} for "
         f"{reading.lasted}: {facts['lost_mwh']:.1f} MWh lost{where}. {suggestion}"
     )
-    neighbours = facts["against_neighbours_percent"]
-    if neighbours is not None and neighbours > -facts["loss_percent"] / 2:
-        check = f"The anemometer first: the neighbours' power does not confirm the loss. {check}"
     return summary, _details(cause, check) | {"wind_range_ms": speeds}
 
 
@@ -63,8 +64,7 @@ def _held_at_cap(reading: Reading) -> Words:
     summary = (
         f"Power has been held at {facts['cap_kw']} kW of {facts['rated_kw']} kW for "
         f"{reading.lasted}, and no set-point explains it: {facts['lost_mwh']:.1f} MWh lost, or "
-        f"{facts['loss_percent']:.1f} % on the days that it reached the cap{where}. "
-        "That suggests a derating"
+        f"{facts['loss_percent']:.1f} %{where}. That suggests a derating"
     )
     check = "A power limit left in the controller, or a derating for temperature or noise."
     return summary, _details("cap", check) | {"wind_range_ms": speeds}

@@ -118,6 +118,23 @@ def test_the_wind_speeds_of_a_loss_suggest_its_cause(cause, kept):
     assert alert.evidence["cause"] == cause
 
 
+def test_a_loss_that_has_ended_is_told_in_full():
+    fault = Fault("T01", "production", ONSET, 0.15, end=END)
+    (alert,) = Run(fault, until=END + 30 * DAY).alerts
+    assert alert.resolution == "recovered"
+    assert f"{alert.evidence['lost_mwh']} MWh" in alert.summary
+    assert alert.evidence["lost_mwh"] == pytest.approx(lost_mwh(fault), rel=0.2)
+
+
+def test_a_loss_counts_the_hours_at_its_lowered_top_too():
+    def change(rows):
+        return changed(rows, power=rows.column("power") * np.where(rows.times < ONSET, 1, 0.7))
+
+    (alert,) = Run(change=change).alerts
+    produced_mwh = rows_of("T01", since=ONSET).column("power").sum() / 6000
+    assert alert.evidence["lost_mwh"] == pytest.approx(0.3 * produced_mwh, rel=0.1)
+
+
 def test_a_lone_turbine_needs_a_larger_loss():
     assert Run(Fault("T01", "production", ONSET, 0.05), names=["T01"]).alerts == []
     (alert,) = Run(Fault("T01", "production", ONSET, 0.2), names=["T01"]).alerts
@@ -139,6 +156,26 @@ def test_an_anemometer_that_reads_high_is_no_loss():
 @pytest.mark.parametrize(("kind", "size"), [("cap", 0.6), ("cap", 0.25), ("production", 0.12)])
 def test_what_the_whole_group_shows_raises_nothing(kind, size):
     assert Run(*(Fault(name, kind, ONSET, size) for name in NAMES)).alerts == []
+
+
+def test_a_group_that_is_held_at_different_levels_raises_nothing():
+    sizes = (0.6, 0.4, 0.35, 0.3)
+    caps = (Fault(name, "cap", ONSET, size) for name, size in zip(NAMES, sizes, strict=True))
+    assert Run(*caps).alerts == []
+
+
+def test_while_the_group_is_curtailed_for_hours_a_loss_must_be_larger():
+    nights = range(ONSET, END, DAY)
+    caps = [Fault(name, "cap", t, 0.9, end=t + 12 * HOUR) for t in nights for name in NAMES]
+    small, large = (Fault("T01", "production", ONSET, size) for size in (0.06, 0.2))
+    assert [len(Run(*faults).alerts) for faults in ([small], [small, *caps])] == [1, 0]
+    assert [alert.turbine for alert in Run(large, *caps).alerts] == ["T01"]
+
+
+def test_a_cap_that_is_left_on_after_the_group_was_held_warns():
+    group = (Fault(name, "cap", ONSET, 0.4, end=ONSET + 10 * DAY) for name in NAMES[1:])
+    (alert,) = Run(Fault("T01", "cap", ONSET, 0.6), *group).alerts
+    assert (alert.turbine, alert.evidence["cause"]) == ("T01", "cap")
 
 
 @pytest.mark.parametrize("names", [NAMES, NAMES[:1]], ids=["with peers", "alone"])

@@ -19,11 +19,12 @@ _DIP = 0.25
 LEAST_HOURS = 2.0
 # With wind readings for less of the day than this, its mean is not comparable with the peers'.
 _MOST_OF_A_DAY = 0.9
+_TYPICAL_DRIFT = 0.05
 _WIND_BINS = 21
 
 # The names of what a turbine shares with its peers.
-RATIO, WIND_POWER = "performance.ratio", "performance.wind"
-FREE_POWER, DIP_HOURS = "performance.free", "performance.dips"
+RATIO, WIND = "performance.ratio", "performance.wind"
+FREE_POWER, HELD_POWER, DIP_HOURS = "performance.free", "performance.held", "performance.dips"
 
 
 class Operation(NamedTuple):
@@ -108,8 +109,10 @@ class Day:
     usual_kwh: float
     highest_kw: float
     rated_kw: float
-    # The mean power that its anemometer promised, stopped or not, as on the median turbine.
-    wind_kw: float | None
+    # The mean wind speed, stopped or not, as it would be at the median turbine.
+    wind_ms: float | None
+    # The loss, in percent, that an anemometer would feign for each percent that it read high.
+    sensitivity: float
     scatter: Scatter
     # The time of the latest repair that was recorded before the day ended.
     repaired_at: int = 0
@@ -130,13 +133,15 @@ class Day:
 
     @property
     def shares(self) -> dict[str, float]:
-        free_power = 0.0 if self.held.hours else self.highest_kw / self.rated_kw
+        highest = self.highest_kw / self.rated_kw
+        free_power, held_power = (0.0, highest) if self.held.hours else (highest, 0.0)
         is_running = self.whole.hours > 0
         figures = {
             RATIO: self.ratio,
-            WIND_POWER: self.wind_kw,
+            WIND: self.wind_ms,
             DIP_HOURS: self.dips.hours + self.held.hours if is_running else None,
             FREE_POWER: free_power if is_running else None,
+            HELD_POWER: held_power if is_running else None,
         }
         return {name: figure for name, figure in figures.items() if figure is not None}
 
@@ -169,8 +174,10 @@ def measure_day(day: int, rows: Rows, parameters: Parameters, repaired_at: int =
     power, rated, period = rows.column("power"), parameters.curve.rated, row_period(rows)
     counted = free & (operation.expected >= LIGHT_WIND * rated)
     parts = [Energy.of(operation, power, part, period / HOUR) for part in (held, dips, counted)]
-    promised = operation.expected[np.isfinite(operation.expected)]
-    is_whole = len(promised) * period >= _MOST_OF_A_DAY * DAY
+    wind = rows.column("wind_speed")
+    is_whole = np.isfinite(wind).sum() * period >= _MOST_OF_A_DAY * DAY
+    in_less_wind = parameters.curve.expected(operation.wind[counted] * (1 - _TYPICAL_DRIFT))
+    feigned = 1 - in_less_wind.sum() / operation.expected[counted].sum() if counted.any() else 0.0
     scatter = parameters.scatter
     if parameters.usual_air_c is not None and np.isnan(rows.column("ambient_temp")).mean() > 0.5:
         # Its peers' figures are corrected for density and its own is not.
@@ -183,7 +190,8 @@ def measure_day(day: int, rows: Rows, parameters: Parameters, repaired_at: int =
         parameters.usual_kwh,
         highest,
         rated,
-        float(promised.mean()) / parameters.exposure if is_whole else None,
+        float(np.nanmean(wind)) / parameters.exposure if is_whole else None,
+        float(feigned) / _TYPICAL_DRIFT,
         scatter,
         repaired_at,
     )

@@ -16,7 +16,7 @@ class Scatter:
 
     alone: float
     beyond_peers: float
-    # Of the energy in its wind against its peers', which wakes move. None if it had no peers.
+    # In percent of wind speed, against its peers', which wakes move. None if it had no peers.
     wind: float | None
 
 
@@ -27,7 +27,7 @@ class Parameters:
     usual_air_c: float | None
     # The energy expected on an average day.
     usual_kwh: float
-    # The energy in its wind over that in the wind of its group's median turbine.
+    # Its mean wind speed over that of its group's median turbine.
     exposure: float
     scatter: Scatter
 

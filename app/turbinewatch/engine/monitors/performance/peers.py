@@ -9,8 +9,9 @@ from turbinewatch.engine.events import Reference
 from turbinewatch.engine.monitors.performance.days import (
     DIP_HOURS,
     FREE_POWER,
+    HELD_POWER,
     RATIO,
-    WIND_POWER,
+    WIND,
     Day,
     Energy,
 )
@@ -19,6 +20,8 @@ from turbinewatch.methods.power_curve import CAP_TOLERANCE
 FEWEST_PEERS = 2
 # A group that is this far under its curves is curtailed or iced, and each turbine differently.
 _GROUP_HELD_BACK = 0.8
+# Past this, a day also holds rows that were curtailed too slightly to be told from the others.
+_MOST_GROUP_DIP_HOURS = 1.0
 
 
 class Comparison(Struct, array_like=True, frozen=True):
@@ -26,19 +29,23 @@ class Comparison(Struct, array_like=True, frozen=True):
     span: int
     # The share of its curve that the peers reached; 1 without any.
     peers_ratio: float
-    # In percent of the energy expected, as the next two are. A gain is negative.
+    # In percent of the energy expected, as the next is. A gain is negative.
     loss: float
     scatter: float
-    # How much more energy its anemometer promised than the peers' did; None if not known.
+    # By what percentage its anemometer read higher than the peers' did; None if not known.
     wind_excess: float | None
+    sensitivity: float
 
 
 def with_own_dips(day: Day, reference: Reference) -> Day:
     """Its dips count against its curve, unless most of its peers were curtailed that day too."""
-    peers = reference.peers(DIP_HOURS, day.shares.get(DIP_HOURS))
-    if peers and median_low(peers) > 0:
+    if _group_dip_hours(day, reference):
         return day
     return replace(day, free=day.free.plus(day.dips), dips=Energy.none())
+
+
+def _group_dip_hours(day: Day, reference: Reference) -> float:
+    return median_low(reference.peers(DIP_HOURS, day.shares.get(DIP_HOURS)) or [0.0])
 
 
 def compare(measured: Day, reference: Reference) -> Comparison | None:
@@ -53,18 +60,35 @@ def compare(measured: Day, reference: Reference) -> Comparison | None:
     # A single peer can only excuse what this turbine shows too.
     tie_breakers = [1.0, ratio] if len(peers) == 1 else [1.0] * (len(peers) % 2 == 0)
     shared = median(peers + tie_breakers)
-    scatter = day.scatter.beyond_peers if len(peers) >= FEWEST_PEERS else day.scatter.alone
+    is_curtailed = _group_dip_hours(measured, reference) > _MOST_GROUP_DIP_HOURS
+    is_comparable = len(peers) >= FEWEST_PEERS and not is_curtailed
+    scatter = day.scatter.beyond_peers if is_comparable else day.scatter.alone
     loss = 100 * (1 - ratio / shared)
-    return Comparison(day.day, day.span, shared, loss, scatter, _wind_excess(day, reference))
+    excess = _wind_excess(day, reference)
+    return Comparison(day.day, day.span, shared, loss, scatter, excess, day.sensitivity)
 
 
 def _wind_excess(day: Day, reference: Reference) -> float | None:
-    peers = reference.peers(WIND_POWER, day.wind_kw)
-    return 100 * (1 - median(peers) / day.wind_kw) if peers and day.wind_kw else None
+    peers = reference.peers(WIND, day.wind_ms)
+    return 100 * (1 - median(peers) / day.wind_ms) if peers and day.wind_ms else None
 
 
-def is_held_alone(day: Day, reference: Reference) -> bool:
-    """Whether it was at a cap that half of its peers, if it has any, passed freely."""
+def group_cap_after(day: Day, reference: Reference, before: float) -> float:
+    """A farm's controller gives each turbine its own limit. In less wind, only the lowest shows."""
+    held = reference.peers(HELD_POWER, day.shares.get(HELD_POWER))
+    if held and median_low(held) > 0:
+        return max(held)
+    return 0.0 if _peers_passed(before, day, reference) else before
+
+
+def is_held_alone(day: Day, reference: Reference, group_cap: float) -> bool:
+    """Peers that were curtailed for about as long may have passed its level in the other hours."""
+    if not day.held.hours or day.shares[DIP_HOURS] <= 2 * _group_dip_hours(day, reference):
+        return False
+    return _peers_passed(max(day.highest_kw / day.rated_kw, group_cap), day, reference)
+
+
+def _peers_passed(share_of_rated: float, day: Day, reference: Reference) -> bool:
+    """Whether half of its peers, if it has any, produced more than that freely."""
     peers = reference.peers(FREE_POWER, day.shares.get(FREE_POWER))
-    is_passed = not peers or median_high(peers) > day.highest_kw / day.rated_kw + CAP_TOLERANCE
-    return bool(day.held.hours) and is_passed
+    return not peers or median_high(peers) > share_of_rated + CAP_TOLERANCE

@@ -38,7 +38,7 @@ _ABNORMAL_DAY = 0.85
 _LEAST_EXPLAINED = 0.5
 
 # In percent. Seasons and years differ by more than the days of one training show.
-_LEAST_ALONE, _LEAST_BEYOND_PEERS, _LEAST_OF_WIND = 3.0, 1.3, 3.0
+_LEAST_ALONE, _LEAST_BEYOND_PEERS, _LEAST_OF_WIND = 3.0, 1.3, 1.2
 # Weather lasts for days, so a window scatters this much more than independent days would.
 _PERSISTENCE = 2.0
 
@@ -152,12 +152,12 @@ def _level_exposures(group: Sequence[_Learned]) -> None:
     """Scale each turbine's wind to the group's median, so that any of them can be compared."""
     winds: defaultdict[int, list[float]] = defaultdict(list)
     for day in (day for member in group for day in member.days):
-        winds[day.day] += [day.wind_kw] if day.wind_kw else []
+        winds[day.day] += [day.wind_ms] if day.wind_ms else []
     for member in group:
-        pairs = [(d.wind_kw, median(winds[d.day])) for d in member.days if d.wind_kw]
+        pairs = [(d.wind_ms, median(winds[d.day])) for d in member.days if d.wind_ms]
         exposure = float(np.divide(*np.sum(pairs, axis=0))) if pairs else 1.0
         member.parameters = replace(member.parameters, exposure=exposure)
-        member.days = [replace(d, wind_kw=d.wind_kw and d.wind_kw / exposure) for d in member.days]
+        member.days = [replace(d, wind_ms=d.wind_ms and d.wind_ms / exposure) for d in member.days]
 
 
 def _scatter(days: Sequence[Day], shares: dict[int, list[dict[str, float]]]) -> Scatter:
