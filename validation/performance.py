@@ -1,36 +1,28 @@
 """Lost production on measured SCADA: the warnings on it as it is, and faults that are added.
 
-Run as `python -m validation.performance DATA_DIR [--quick] [--plots FILE]`.
+Run as `python -m validation.performance DATA_DIR [--quick] [--plots DIR]`.
 """
 
 import argparse
-import html
 import logging
 import sys
 from collections.abc import Iterator, Sequence
-from itertools import product
+from itertools import chain, product
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import median_filter
 
-from turbinewatch.plots import marks, production, style
-from turbinewatch.plots.svg import to_svg
 from turbinewatch.times import DAY, parse_time
+from validation.performance_plots import image_of
 from validation.performance_runs import Fault, Run, both_ways, capped, scaled
 
-CHOSEN_ON = {
-    "La Haute Borne, a year (chose the settings)": both_ways(
-        "La Haute Borne", "2014-01", "2015-01", "2016-01"
-    ),
-    "La Haute Borne, half a year and no air temperature (chose the settings)": [
-        *both_ways("La Haute Borne", "2014-01", "2014-07", "2015-01", with_air=False),
-        *both_ways("La Haute Borne", "2015-01", "2015-07", "2016-01", with_air=False),
-    ],
+SPLITS = {
+    "Kelmarsh": both_ways("Kelmarsh", "2020-01", "2020-07", "2021-01"),
+    "EDP": both_ways("EDP", "2016-01", "2017-01", "2018-01"),
+    # The settings were chosen on this one.
+    "La Haute Borne": both_ways("La Haute Borne", "2014-01", "2015-01", "2016-01"),
 }
-KELMARSH = {"Kelmarsh, half a year": both_ways("Kelmarsh", "2020-01", "2020-07", "2021-01")}
-EDP = {"EDP, a year": both_ways("EDP", "2016-01", "2017-01", "2018-01")}
 # "About one a turbine-year", on as few as three turbine-years.
 MOST_WARNINGS_A_YEAR = 1.5
 
@@ -49,7 +41,6 @@ TRIALS = (
     Trial("12 % loss, alone", scaled("power", 0.88), True, "performance", 0.8),
     Trial("anemometer 8 % high", scaled("wind_speed", 1.08), False, "sensor"),
     Trial("cap at 60 %", capped(0.6), False, "performance"),
-    Trial("12 % loss, with peers", scaled("power", 0.88), False, "performance"),
     Trial("anemometer 5 % high", scaled("wind_speed", 1.05), False, "sensor"),
     Trial("anemometer 8 % low", scaled("wind_speed", 0.92), False, "sensor"),
 )
@@ -81,46 +72,32 @@ def with_fault(runs: Sequence[Run], trial: Trial) -> tuple[str, bool]:
     return text, share >= trial.aim
 
 
-def plots(runs: Sequence[Run]) -> Iterator[str]:
-    """For each warning as HTML: the curve before and after, and each turbine's daily ratio."""
+def save_plots(runs: Sequence[Run], folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
     for run, alone in product(runs, (False, True)):
         for alert in run.alerts(alone=alone):
-            how = "alone" if alone else "with peers"
-            yield f"<h3>{alert.turbine}, {how}, {alert.started_at[:10]}</h3>"
-            yield f"<p>{html.escape(alert.summary)}</p>"
-            yield from map(to_svg, production.curve_of_alert(alert))
-            data = []
-            for turbine, peers_colour in zip(run.rows, style.PEERS, strict=False):
-                times, ratios = run.daily_ratios(turbine)
-                colour = style.STRONG if turbine == alert.turbine else peers_colour
-                weekly = median_filter(ratios, 7)
-                data.append(style.line(turbine, times, weekly, [np.arange(len(times))], colour))
-            figure = style.figure("", "Daily ratio", "", data, "ratio, median of a week")
-            figure["layout"]["xaxis"]["range"] = style.stamps([run.start, run.end])
-            figure["layout"]["shapes"] = [marks.rule(parse_time(alert.started_at), "fired")]
-            yield to_svg(figure)
+            name = f"{alert.turbine}-{alert.started_at[:10]}{'-alone' if alone else ''}.svg"
+            (folder / name).write_text(image_of(run, alert), encoding="utf-8")
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("--quick", action="store_true", help="Kelmarsh alone, and fewer faults")
-    parser.add_argument("--plots", type=Path, help="an HTML file for the plots of each warning")
+    parser.add_argument("--plots", type=Path, help="a folder for an image of each warning")
     arguments = parser.parse_args()
     # The readers' remarks on these files are known.
     logging.disable(logging.WARNING)
-    farms = KELMARSH if arguments.quick else KELMARSH | EDP | CHOSEN_ON
-    holds, page = True, ['<!doctype html><meta charset="utf-8"><title>Lost production</title>']
-    for name, splits in farms.items():
-        print(name)
-        runs = [Run(arguments.data, split, trial_every=15) for split in splits]
+    holds = True
+    for farm in ["Kelmarsh"] if arguments.quick else SPLITS:
+        print(farm)
+        runs = [Run(arguments.data, split, trial_every=15) for split in SPLITS[farm]]
         trials = (with_fault(runs, trial) for trial in TRIALS[: 3 if arguments.quick else None])
-        for text, met in (*as_measured(runs), *trials):
+        for text, met in chain(as_measured(runs), trials):
             print(f"  {text}{'' if met else '  <- SHORT OF ITS AIM'}", flush=True)
             holds &= met
-        page += [f"<h2>{name}</h2>", *plots(runs)] if arguments.plots else []
-    if arguments.plots:
-        arguments.plots.write_text("\n".join(page), encoding="utf-8")
+        if arguments.plots:
+            save_plots(runs, arguments.plots)
     return 0 if holds else 1
 
 

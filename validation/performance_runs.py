@@ -39,12 +39,11 @@ class Split:
     farm: str
     training: tuple[str, str]
     running: tuple[str, str]
-    with_air: bool = True
 
 
-def both_ways(farm: str, first: str, middle: str, last: str, with_air=True) -> list[Split]:
+def both_ways(farm: str, first: str, middle: str, last: str) -> list[Split]:
     early, late = (first, middle), (middle, last)
-    return [Split(farm, early, late, with_air), Split(farm, late, early, with_air)]
+    return [Split(farm, early, late), Split(farm, late, early)]
 
 
 @cache
@@ -71,10 +70,7 @@ class Run:
     """A split's turbines as measured. Each can then be run again from some day with a fault."""
 
     def __init__(self, data: Path, split: Split, trial_every: int) -> None:
-        self.rows = {
-            turbine: rows if split.with_air else without(rows, "ambient_temp")
-            for turbine, rows in measured(data, split.farm).items()
-        }
+        self.rows = measured(data, split.farm)
         pasts = [
             Past(turbine, screened(between(rows, *_times(split.training)), Settings()))
             for turbine, rows in self.rows.items()
@@ -154,10 +150,6 @@ class Run:
 def _is_open_between(alert: Alert, start: int, end: int) -> bool:
     has_ended = alert.resolved_at and parse_time(alert.resolved_at) < start
     return parse_time(alert.started_at) <= end and not has_ended
-
-
-def without(rows: Rows, signal: str) -> Rows:
-    return Rows(rows.times, {name: c for name, c in rows.columns.items() if name != signal})
 
 
 def scaled(signal: str, factor: float) -> Fault:
