@@ -4,7 +4,7 @@ import time
 
 from harness.alert_book import AlertBook
 from turbinewatch.alerting.alert import Entry
-from turbinewatch.alerting.findings import Finding
+from turbinewatch.alerting.findings import Ended, Finding
 from turbinewatch.config import Config
 from turbinewatch.service.notifier.dispatcher import Dispatcher
 from turbinewatch.service.notifier.receiver import Receiver
@@ -50,6 +50,11 @@ class Desk:
     def resolve(self, turbine, *, kind="temperature", age_s=0):
         at = int(self.now - age_s) * SECOND
         return self._announce(self._books[turbine].resolve(kind, at, "back to normal"))
+
+    def retire(self, turbine):
+        ended = Ended("unwatched", "it was retired")
+        for kind in ("silence", "temperature"):
+            self._announce(self._books[turbine].report(kind, int(self.now) * SECOND, ended))
 
     def silence(self, alert, seconds):
         until = format_time(int(self.now + seconds) * SECOND) if seconds else None

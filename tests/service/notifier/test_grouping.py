@@ -45,3 +45,37 @@ def test_silence_is_news_however_old_the_turbines_data_is(open_desk, hook):
     desk = open_desk({"url": f"{hook.url}/slack", "format": "slack"})
     fall_silent(desk, ["T01"], age_s=3000 * DAY_S)
     assert chat(desk, hook, after_s=600) == ["Warning: T01 gateway, no data: Hot"]
+
+
+def test_no_turbine_of_a_group_is_given_the_words_of_another(open_desk, hook):
+    desk = open_desk({"url": f"{hook.url}/slack", "format": "slack"})
+    fall_silent(desk, ["N00"], summary="Repeats", check="The clock.")
+    fall_silent(desk, SITE[1:3], summary="Nothing", check="The link.")
+    for turbine in SITE[3:7]:
+        fall_silent(desk, [turbine], summary=f"Nothing from {turbine}", check="The link.")
+    assert len(chat(desk, hook, after_s=600)) == 1
+    assert hook.attempts[0].json["blocks"][1]["text"]["text"].splitlines() == [
+        "N00: Repeats",
+        "Check: The clock.",
+        "N01, N02: Nothing",
+        "N03: Nothing from N03",
+        "N04: Nothing from N04",
+        "Also: N05, N06",
+        "Check: The link.",
+    ]
+
+
+def test_what_is_no_longer_watched_is_not_called_resolved(open_desk, hook):
+    desk = open_desk({"url": f"{hook.url}/slack", "format": "slack"})
+    fall_silent(desk, SITE[:3])
+    desk.report("N00")
+    assert len(chat(desk, hook, after_s=600)) == 2
+    desk.retire("N00")
+    for turbine in SITE[1:3]:
+        desk.resolve(turbine, kind="silence")
+    assert sorted(chat(desk, hook, after_s=600)[2:]) == [
+        "No longer watched: N00 gateway, no data: Hot",
+        "No longer watched: N00 main bearing, temperature: Hot",
+        "Resolved: 2 turbines of the group default, no data: N01, N02: Hot",
+    ]
+    assert sum("may still be there" in str(each.json) for each in hook.attempts) == 1

@@ -21,8 +21,8 @@ def unwatched(subject: Subject, since: int, obstacle: str) -> Finding:
 
 
 def source_stopped(channels: tuple[str, ...], component: str, since: int) -> Finding:
-    what = f"acceleration on {', '.join(channels)}" if channels else "sound SCADA data"
-    summary = f"No {what} has come since {_minute(since)}, though the turbine sends other data"
+    what = f"acceleration on {', '.join(channels)}" if channels else "usable SCADA data"
+    summary = f"No {what} has come since {_minute(since)}, though the turbine goes on sending"
     evidence: dict[str, Any] = {
         "subject": "frames" if channels else "scada",
         "reason": f"no {what}",
@@ -36,7 +36,8 @@ def source_stopped(channels: tuple[str, ...], component: str, since: int) -> Fin
 
 
 def silence(head: int, quiet_for: int, *, is_repeating: bool) -> Finding:
-    lasted = describe_duration(quiet_for)
+    """Its words are never refreshed, so they must stay true however long it lasts."""
+    lasted = f"{describe_duration(quiet_for)} or more"
     summary, check = f"No data has arrived for {lasted}", "The gateway, its link and its token."
     if is_repeating:
         summary = f"No new data has arrived for {lasted}: what comes is repeated or old"

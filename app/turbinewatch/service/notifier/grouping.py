@@ -17,9 +17,9 @@ def group_key(note: Notification, webhook: Webhook, config: Config) -> tuple[obj
     alert = note.transition.alert
     if webhook.format in _FORMATS_FOR_PEOPLE and alert.kind in BLINDNESS_KINDS:
         group, change = config.group_of(alert.turbine), note.transition.change
-        return (
-            (group, alert.kind, change, note.historical) if alert.component == "gateway" else None
-        )
+        # A retired turbine is not among those that are back.
+        key = group, alert.kind, change, alert.resolution == "unwatched", note.historical
+        return key if alert.component == "gateway" else None
     return None
 
 

@@ -1,16 +1,18 @@
 """What a notification says to a person, in chat or by email."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, tzinfo
 
-from turbinewatch.alerting.alert import Alert
+from turbinewatch.alerting.alert import BLINDNESS_KINDS, Alert
 from turbinewatch.config import Config
 from turbinewatch.config.source import find_zone
 from turbinewatch.store.outbox import Notification
 from turbinewatch.times import parse_time, to_datetime
 
 _MOST_TURBINES_NAMED = 50
+_MOST_SUMMARIES = 3
 
 
 @dataclass(frozen=True)
@@ -34,22 +36,47 @@ def chat_message(note: Notification, link: str, config: Config) -> ChatMessage:
 
 
 def group_message(notes: Sequence[Notification], base_url: str, config: Config) -> ChatMessage:
-    """For the same change on several turbines of one group."""
-    alert = notes[0].transition.alert
-    names = sorted({note.transition.alert.turbine for note in notes})
-    listed = ", ".join(names[:_MOST_TURBINES_NAMED])
-    if len(names) > _MOST_TURBINES_NAMED:
-        listed += f" and {len(names) - _MOST_TURBINES_NAMED} more"
-    group = config.group_of(alert.turbine)
-    headline = f"{_opening(notes[0])}: {len(names)} turbines of the group {group}, {_kind(alert)}"
+    """For the same change on several turbines of one group. Each cause has lines of its own."""
+    alerts = sorted((note.transition.alert for note in notes), key=lambda alert: alert.turbine)
+    by_cause: defaultdict[str, list[Alert]] = defaultdict(list)
+    for alert in alerts:
+        by_cause[_last_line(alert)].append(alert)
+    lines = []
+    for last_line, alike in by_cause.items():
+        lines += [*_summaries(alike), last_line]
+    total, group = len({alert.turbine for alert in alerts}), config.group_of(alerts[0].turbine)
+    headline = f"{_opening(notes[0])}: {total} turbines of the group {group}, {_kind(alerts[0])}"
+    link, state = f"{base_url.rstrip('/')}/#/alerts", _state(alerts[0])
+    return ChatMessage(headline, list(filter(None, lines)), link, "Open the alerts", state)
+
+
+def _last_line(alert: Alert) -> str:
     facts = _facts(alert, UTC)
-    shared = (f"{name}: {facts[name]}" for name in ("Check", "Why") if name in facts)
-    link = f"{base_url.rstrip('/')}/#/alerts"
-    lines = [f"{listed}: {alert.summary}", *shared]
-    return ChatMessage(headline, lines, link, "Open the alerts", _state(alert))
+    return next((f"{name}: {facts[name]}" for name in ("Check", "Why") if name in facts), "")
+
+
+def _summaries(alerts: list[Alert]) -> list[str]:
+    """No turbine is given another's words, which may name another time or channel."""
+    turbines: defaultdict[str, list[str]] = defaultdict(list)
+    for alert in alerts:
+        turbines[alert.summary].append(alert.turbine)
+    summaries = sorted(turbines, key=lambda summary: -len(turbines[summary]))
+    lines = [f"{_listed(turbines[each])}: {each}" for each in summaries[:_MOST_SUMMARIES]]
+    if others := sorted(name for each in summaries[_MOST_SUMMARIES:] for name in turbines[each]):
+        lines.append(f"Also: {_listed(others)}")
+    return lines
+
+
+def _listed(turbines: list[str]) -> str:
+    names = list(dict.fromkeys(turbines))
+    listed, unnamed = ", ".join(names[:_MOST_TURBINES_NAMED]), len(names) - _MOST_TURBINES_NAMED
+    return f"{listed} and {unnamed} more" if unnamed > 0 else listed
 
 
 def _state(alert: Alert) -> str:
+    """A trouble that is no longer watched must not be shown in the colour of good news."""
+    if alert.resolution == "unwatched":
+        return "info"
     return "resolved" if alert.status == "resolved" else alert.severity
 
 
@@ -60,7 +87,8 @@ def _kind(alert: Alert) -> str:
 
 def _opening(note: Notification) -> str:
     transition, alert = note.transition, note.transition.alert
-    state = {"resolved": "Resolved", "escalated": f"Now {alert.severity}"}.get(
+    ended = "No longer watched" if alert.resolution == "unwatched" else "Resolved"
+    state = {"resolved": ended, "escalated": f"Now {alert.severity}"}.get(
         transition.change, alert.severity.title()
     )
     return f"From old data. {state}" if note.historical else state
@@ -72,6 +100,8 @@ def _facts(alert: Alert, zone: tzinfo) -> dict[str, str]:
     tagged = {"Tags" if len(tags) > 1 else "Tag": ", ".join(tags)}
     if alert.resolved_at:
         why = evidence.get("resolved_because")
+        if why and alert.resolution == "unwatched" and alert.kind not in BLINDNESS_KINDS:
+            why += ". The fault may still be there."
         facts = {"Resolved": _moment(alert.resolved_at, zone), "Why": why, **tagged}
     else:
         since = _moment(evidence.get("since") or alert.started_at, zone)
