@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -81,6 +83,23 @@ def test_an_alert_shows_its_rules_statistic_against_the_threshold_and_beside_the
     last = {each["name"]: round(each["y"][-1]) for each in beside["data"]}
     assert last == {"T2": 25, "&lt;b&gt;": 150, "Threshold": 100, "This turbine": 300}
     assert beside["note"].endswith("Of the peers drawn, <b> reached it in this span.")
+
+
+def test_the_statistic_that_fired_comes_first_when_another_signal_has_taken_the_lead():
+    fired = format_time(80 * DAY)
+    first, later = ({"rule": "warm", "subject": subject} for subject in (OIL, BEARING))
+    alert = Alert("", "", "temperature", "", "warning", "firing", fired, None, "", first)
+    alert = replace(alert.with_entry(fired, "fired"), evidence=later)
+    tables = {f"indicator:rule.warm.{each}": statistic(3, 1, 2) for each in (OIL, BEARING)}
+
+    def shown():
+        figures = draw_alert(source_of(tables), alert)
+        return [(each["title"].split(":")[0], each["note"].split(".")[0]) for each in figures]
+
+    oil = "Gearbox oil", "This fired the alert"
+    assert shown() == [oil, ("Gearbox bearing", "This is part of the same alert")]
+    alert = alert.with_entry(fired, "escalated")
+    assert shown() == [("Gearbox bearing", "This escalated the alert"), oil]
 
 
 def test_each_signal_is_shown_by_its_rule_that_is_nearest_to_warning():

@@ -7,7 +7,8 @@ from functools import partial
 from itertools import groupby, islice
 
 from turbinewatch.alerting.alert import Alert
-from turbinewatch.alerting.statistics import PREFIX
+from turbinewatch.alerting.rules import WARMER_BASELINE
+from turbinewatch.alerting.statistics import PREFIX, rule_and_subject
 from turbinewatch.engine.series import INDICATOR, SCADA
 from turbinewatch.plots import in_time, marks, production, relations, statistics, style
 from turbinewatch.plots.captions import caption_of, rank_of
@@ -53,7 +54,10 @@ def draw_alert(
     source = _around(source, alert)
     drawn = (statistics.statistic(source, *each) for each in marks.statistics_of(alert).items())
     figures = list(islice((figure for figure in drawn if figure["data"]), _MOST_FOR_ALERT))
-    if figures and peers:
+    for figure in figures if len(figures) > 1 else ():
+        figure["note"] = f"{marks.part_played(alert, figure['key'])} {figure['note']}"
+    # A baseline's rise is an event of one turbine, with nothing like it to draw for the others.
+    if figures and peers and rule_and_subject(figures[0]["key"])[0] != WARMER_BASELINE.name:
         figures.insert(1, statistics.beside_peers(source, figures[0]["key"], peers))
     figures = [figure for figure in figures if figure["data"]]
     figures += islice(_readings(source, alert), max(2 - len(figures), 0))

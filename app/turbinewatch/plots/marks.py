@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from turbinewatch.alerting.alert import Alert
+from turbinewatch.alerting.alert import Alert, Entry
 from turbinewatch.alerting.statistics import indicator_of, rule_and_subject
 from turbinewatch.engine.series import SCADA
 from turbinewatch.plots import style
@@ -15,13 +15,12 @@ _MOST_MARKS = 50
 
 
 def statistics_of(alert: Alert) -> dict[str, float | None]:
-    """Its leading rule's, any that fired or escalated it, and one for each further subject.
+    """Those that escalated and fired it, its leading rule's, and one for each further subject.
 
     Each has the level at which it made the alert critical, if it did.
     """
-    turns = [entry.evidence for entry in alert.timeline if entry.event in ("fired", "escalated")]
     found: dict[str, float | None] = {}
-    for evidence in (alert.evidence, *turns):
+    for evidence in (*(entry.evidence for entry in reversed(_raises(alert))), alert.evidence):
         if "rule" in evidence:
             indicator = indicator_of(evidence["rule"], evidence["subject"])
             found[indicator] = found.get(indicator) or evidence.get("critical_threshold")
@@ -29,6 +28,22 @@ def statistics_of(alert: Alert) -> dict[str, float | None]:
         if rule_and_subject(indicator)[1] not in {rule_and_subject(each)[1] for each in found}:
             found[indicator] = None
     return found
+
+
+def part_played(alert: Alert, indicator: str) -> str:
+    """What this statistic did to the alert, for a page that shows several."""
+    events = (
+        entry.event
+        for entry in _raises(alert)
+        if indicator_of(entry.evidence.get("rule", ""), entry.evidence.get("subject", ""))
+        == indicator
+    )
+    did = " and ".join(dict.fromkeys(events))
+    return f"This {did} the alert." if did else "This is part of the same alert."
+
+
+def _raises(alert: Alert) -> list[Entry]:
+    return [entry for entry in alert.timeline if entry.event in ("fired", "escalated")]
 
 
 def keys_of(alert: Alert) -> list[str]:
