@@ -12,12 +12,14 @@ from harness.scenario import FARM, START
 from tests.service.api.site import Site
 from turbinewatch.alerting.hours import HourState
 from turbinewatch.cli.main import app
-from turbinewatch.data import Batch
+from turbinewatch.data import Batch, Table
+from turbinewatch.engine.series import INDICATOR, RECORD
 from turbinewatch.plots import style
 from turbinewatch.plots.svg import to_svg
 from turbinewatch.service.api import turbines as turbine_routes
 from turbinewatch.service.report import Scope, gather
-from turbinewatch.service.report.watching import watched_share
+from turbinewatch.service.report.watching import watched_share, watching
+from turbinewatch.store import history, shards
 from turbinewatch.times import DAY, HOUR, format_time
 
 MARKUP = "<script>alert(1)</script>"
@@ -62,6 +64,25 @@ def test_the_share_watched_leaves_out_gaps_lost_signals_and_learning(site):
     assert watched_share(tallies(site, until=START + 2 * DAY)["T03", "gearbox"]) == 0.375
 
 
+def test_days_with_a_stale_model_do_not_count_as_watched(site):
+    subject, hours = "temperature.gearbox_oil_temp", START + HOUR * np.arange(8 * 24)
+    # Raised at 2.5 and cleared under 1.25. The last stands for a day, as before a refit.
+    falls = [2.0, 3.0, 2.0, 1.0, 2.0, 3.0]
+    statistic = np.array([[fall, np.nan, np.nan, 1.25, 2.5] for fall in falls])
+    pieces = {
+        f"{RECORD}coverage:gearbox:{subject}": Table(hours, np.ones((len(hours), 1))),
+        f"{INDICATOR}rule.below_model.{subject}": Table(hours[::24][:6], statistic),
+    }
+    number = site.database.shard_number("T09")
+    lease = shards.acquire(site.database, number, "test", 1000, force=True)
+    changes = shards.Changes(site.database.shards[number])
+    history.write(changes, "T09", pieces.items())
+    assert shards.commit(site.database, [(lease, changes)]) == [True]
+    stored = history.History(site.database, "T09")
+    found = watching(stored, "T09", START, START + 8 * DAY, [subject]).tallies["gearbox"]
+    assert +found == {HourState.JUDGED: 5 * 24, HourState.NOT_JUDGED: 3 * 24}
+
+
 def test_the_page_holds_plots_comments_verdicts_and_no_script(site, tmp_path, monkeypatch):
     site.live_through(0, 2, "T02", "T03")
     (alert,) = site.get("/alerts?turbine=T02")
@@ -87,6 +108,7 @@ def test_the_page_holds_plots_comments_verdicts_and_no_script(site, tmp_path, mo
     before = site.http.get(f"/v1/report?until={format_time(START + DAY // 2)}").text
     assert alert["id"] not in before and "T03" in before
     assert "no record" in site.http.get("/v1/report?since=2001-01-01&until=2001-02-01").text
+    assert "Until 2001-02-01 00:00 UTC" in site.http.get("/v1/report?until=2001-02-01").text
     for query in ("since=May", "since=2025-02-01&until=2025-01-01", "group=south"):
         site.call("GET", f"/report?{query}", 422)
 

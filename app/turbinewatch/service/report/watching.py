@@ -19,7 +19,8 @@ from turbinewatch.times import DAY, HOUR
 
 # A short rule's statistic comes and goes with the load, so its last value alone says little.
 _NEARNESS_SPAN = 7 * DAY
-_VALUE, _THRESHOLD = INDICATOR_FIELDS.index("value"), INDICATOR_FIELDS.index("upper")
+_VALUE, _CLEAR, _THRESHOLD = map(INDICATOR_FIELDS.index, ("value", "lower", "upper"))
+_WATCHED = HourState.JUDGED, HourState.STOPPED
 _NOT_COUNTED = -1
 Tally = Counter[HourState]
 
@@ -45,7 +46,7 @@ class Near(NamedTuple):
 
 
 def watched_share(tally: Tally) -> float:
-    return (tally[HourState.JUDGED] + tally[HourState.STOPPED]) / tally.total()
+    return sum(tally[state] for state in _WATCHED) / tally.total()
 
 
 def watching(
@@ -58,6 +59,8 @@ def watching(
         component, subject = hours.split(name)
         series = RECORD + hours.PREFIX + name
         states = _states(history, series, hours_of_period, is_present=subject in present)
+        is_stale = np.isin(hours_of_period, _stale_hours(history, subject, since, until))
+        states[is_stale & np.isin(states, _WATCHED)] = HourState.NOT_JUDGED
         if (states != _NOT_COUNTED).any():
             worst[component] = np.maximum(worst.get(component, states), states)
     tallies = {
@@ -79,6 +82,20 @@ def _states(history: History, series: str, wanted: Times, *, is_present: bool) -
     states = np.where(has_begun & goes_on, HourState.NO_DATA, _NOT_COUNTED).astype(np.int8)
     states[np.isin(wanted, recorded)] = table.values[np.isin(recorded, wanted), 0]
     return states
+
+
+def _stale_hours(history: History, subject: str, since: int, until: int) -> list[int]:
+    """Those in which a rule held that the subject's model no longer fitted."""
+    stale: list[int] = []
+    for rule in (rule for rule in RULES.values() if rule.kind is None):
+        series = INDICATOR + statistics.indicator_of(rule.name, subject)
+        table = history.read(series, max(since - rule.window, 0), until)
+        is_raised = False
+        for time, fields in zip(table.times.tolist(), table.values.tolist(), strict=True):
+            is_raised = fields[_VALUE] >= fields[_CLEAR if is_raised else _THRESHOLD]
+            # A refit or a repair ends the daily statistic, so each stands for a day at most.
+            stale += range(time // HOUR, (time + DAY) // HOUR) if is_raised else ()
+    return stale
 
 
 def nearness(history: History, turbine: str, since: int, until: int) -> Iterator[Near]:
