@@ -1,3 +1,4 @@
+import copy
 import re
 from datetime import datetime
 from functools import partial
@@ -42,6 +43,23 @@ def test_the_fleet_shows_nearness_and_filters_and_updates_without_taking_the_foc
     service.post({"scada": [row]})
     expect(page.locator("tbody .name")).to_have_text(["Newcomer"])
     expect(search).to_be_focused()
+
+
+def test_the_fleet_hides_neither_a_closed_trouble_nor_an_open_alert_that_eases(page, service):
+    rows = {row["turbine"]: row for row in service.get("/console/fleet")}
+    closed, easing = copy.deepcopy(rows["T07"]), rows["T07"]
+    closed |= {"turbine": "Closed", "state": "ok", "alerts": []}
+    closed["components"]["generator"]["state"] = "ok"
+    assert not easing["alerts"][0]["easing"]
+    easing["alerts"][0]["easing"], easing["components"]["generator"]["nearness"] = True, 0.1
+    page.route("**/console/fleet", lambda route: route.fulfill(json=[easing, closed]))
+    visit(page, service)
+    first, second = (page.locator("tbody tr").nth(place) for place in (0, 1))
+    expect(first.locator(".tag")).to_have_text("Easing")
+    expect(first.locator('[data-label="Generator"] .heat-0')).to_have_count(0)
+    expect(second).to_contain_text("Generator is still over its threshold")
+    press(page, "1 Near a threshold")
+    expect(page.locator("tbody .name")).to_have_text(["Closed"])
 
 
 def test_names_stay_text_and_pages_fit_a_phone(page, service):

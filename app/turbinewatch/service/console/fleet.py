@@ -4,7 +4,7 @@ from typing import Any
 
 from fastapi import APIRouter, Request, Response
 
-from turbinewatch.alerting.alert import SEVERITY_RANK
+from turbinewatch.alerting.alert import SEVERITY_RANK, Alert
 from turbinewatch.alerting.states import STATES
 from turbinewatch.plots.peers import name_order
 from turbinewatch.service import overview
@@ -33,11 +33,19 @@ def _row(turbine: overview.Overview) -> dict[str, Any]:
         turbine.firing, key=lambda a: (-SEVERITY_RANK[a.severity], a.kind == "coverage")
     )
     return outline | {
-        "alerts": [{"id": alert.id, "summary": alert.summary} for alert in firing],
+        "alerts": [
+            {"id": alert.id, "summary": alert.summary, "easing": _is_easing(alert)}
+            for alert in firing
+        ],
         # The reason, where nothing is watched.
         "unused": [] if outline["components"] else outline["unused"],
         "silent": turbine.progress.silent,
     }
+
+
+def _is_easing(alert: Alert) -> bool:
+    turns = [entry.event for entry in alert.timeline if entry.event in ("eased", "returned")]
+    return turns[-1:] == ["eased"]
 
 
 def _urgency(row: dict[str, Any]) -> tuple[list[int], bool, list[str]]:

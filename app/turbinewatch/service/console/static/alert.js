@@ -11,7 +11,6 @@ import { moment } from "./zone.js";
 const TABS = { why: "Why it fired", readings: "Readings and method" };
 // These have a place of their own on the page.
 const PLACED = ["indicators", "statistics", "curve", "since", "check", "previous_alert", "peak", "resolved_because", "peers_in_words", "tags", "trend", "trend_over"];
-const ENDINGS = { recovered: "measured to be normal again", repaired: "repaired", closed: "closed", unwatched: "no longer watched" };
 const UNITS = { c: "°C", percent: "%", deg: "degrees", kw: "kW", mwh: "MWh", ms: "m/s" };
 const EVENTS = { fired: "Fired", escalated: "Escalated", eased: "Eased", returned: "Returned", resolved: "Resolved" };
 
@@ -77,11 +76,11 @@ function headline(summary) {
 }
 
 function keyFacts(alert, turbine) {
-  const { since = alert.started_at, peak, previous_alert: previous, peers_in_words: peers, tags, trend, trend_over: span } = alert.evidence;
+  const { since = alert.started_at, peak, previous_alert: previous, peers_in_words: peers, tags, trend, trend_over: span, resolved_because: why } = alert.evidence;
   const isOpen = !alert.resolved_at;
   return h("div.key-facts", facts([
     ["Since", `${moment(since)}${isOpen && trend ? `; ${trend} over the last ${span}` : ""}`],
-    ["Resolved", alert.resolved_at && `${moment(alert.resolved_at)}, ${ENDINGS[alert.resolution]}`],
+    [alert.resolution === "unwatched" ? "No longer watched" : "Resolved", !isOpen && [moment(alert.resolved_at), why].filter(Boolean).join(": ")],
     ["Highest statistic", !isOpen && peak && `${Number(peak.value.toPrecision(3))} ${peak.unit}, ${moment(peak.time)}`],
     ["Peers", isOpen && peers],
     [tags?.length > 1 ? "Tags" : "Tag", tags?.join(", ")],

@@ -8,12 +8,13 @@ import { moment } from "./zone.js";
 
 const PAGE = 100;
 const MOST_COLUMNS = 8;
+const NEAR = 0.8;
 const ALWAYS_COUNTED = ["critical", "warning", "ok"];
 // What the tiles count, and choose: a turbine's state, and then two things that any state can hide.
 // The state `unknown` needs no tile, since the last takes it in.
 const TESTS = {
   ...Object.fromEntries(Object.keys(STATES).filter((state) => state !== "unknown").map((state) => [state, (turbine) => turbine.state === state])),
-  near: (turbine) => Object.values(turbine.components).some(({ nearness }) => nearness >= 0.8 && nearness < 1),
+  near: (turbine) => Object.values(turbine.components).some(({ nearness, state }) => nearness >= NEAR && (nearness < 1 || state === "ok")),
   blind: (turbine) => !Object.keys(turbine.components).length || Object.values(turbine.components).some(({ watched }) => watched === false),
 };
 const TILE_WORDS = { near: "Near a threshold", blind: "Not fully watched" };
@@ -96,7 +97,7 @@ function row(turbine, columns) {
     h("td.turbine", turbineLink(turbine.turbine), turbine.group !== "default" && h("small", turbine.group)),
     columns.map((name) => cell(name, turbine.components[name])),
     h("td.words", diagnosis(turbine), turbine.muted && h("span.tag", "Muted")),
-    h("td.quiet.age", { class: turbine.silent && "overdue" }, turbine.silent ? "No data" : age(turbine.data_until)));
+    h("td.quiet.age", { class: turbine.silent && "overdue" }, turbine.silent && h("div", "No data"), age(turbine.data_until)));
 }
 
 /** A healthy component shows its number, and any other its state in a word. */
@@ -118,12 +119,17 @@ function legend() {
 }
 
 function diagnosis({ alerts, waits, components, unused }) {
-  if (alerts.length) return [alertLink(alerts[0]), alerts.length > 1 && h("span.tag", `${alerts.length - 1} more`)];
+  if (alerts.length) {
+    return [alertLink(alerts[0]), alerts[0].easing && h("span.tag", "Easing"), alerts.length > 1 && h("span.tag", `${alerts.length - 1} more`)];
+  }
+  const [name, nearest] = Object.entries(components).sort(([, a], [, b]) => b.nearness - a.nearness)[0] ?? [];
+  if (nearest?.nearness >= 1) return `${spoken(name)} is still over its threshold, though its alert has ended`;
   if (unused.length) return h("span.quiet", `Nothing is watched yet. ${unusedNames(unused.slice(0, 3))}`);
   if (waits.length) return learning(waits[0]);
   const parts = Object.values(components);
   const reason = parts.find((part) => part.state !== "ok" && part.reasons.length)?.reasons[0];
-  return h("span.quiet", sentence(reason ?? (parts.length ? "nothing found" : "none of its signals is watched yet")));
+  const near = nearest?.nearness >= NEAR ? `${spoken(name)} is near its threshold` : "nothing found";
+  return h("span.quiet", sentence(reason ?? (parts.length ? near : "none of its signals is watched yet")));
 }
 
 function demoWelcome() {

@@ -49,10 +49,11 @@ export function switcher(kind, label, choices) {
 
 export const isMuted = (alert) => Boolean(alert.silenced_until) && secondsSince(alert.silenced_until) < 0;
 
-/** What people have made of it. */
+/** Whether it is easing, and what people have made of it. */
 export function alertTags(alert) {
   const isOpen = alert.status === "firing";
   return [
+    isOpen && alert.timeline.findLast(({ event }) => ["eased", "returned"].includes(event))?.event === "eased" && "Easing",
     alert.outcome && OUTCOMES[alert.outcome],
     isOpen && alert.acknowledged_at && "Acknowledged",
     alert.assigned_to && `With ${alert.assigned_to}`,
@@ -61,10 +62,10 @@ export function alertTags(alert) {
 }
 
 /** The class that colours a component: by its nearness to a warning, and hatched if it is not watched. */
-export function heat({ nearness, watched }) {
+export function heat({ nearness, watched, state = "ok" }) {
   const step = [0, 0.6, 0.8, 1].findLastIndex((least) => (nearness ?? -1) >= least);
-  // Green would vouch for the signals that are not judged, too.
-  return [step >= (watched === false ? 1 : 0) && `heat-${step}`, watched === false && "unwatched"].filter(Boolean).join(" ");
+  // Green would vouch for the signals that are not judged, or belie an open alert.
+  return [step >= (watched === false || state !== "ok" ? 1 : 0) && `heat-${step}`, watched === false && "unwatched"].filter(Boolean).join(" ");
 }
 
 export function alertTable(alerts, { withTurbine }) {
