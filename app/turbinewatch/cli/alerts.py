@@ -9,7 +9,7 @@ import typer
 from turbinewatch.cli.options import DEFAULT_URL, ConfigPath, Url
 from turbinewatch.cli.remote import Remote
 
-app = typer.Typer(help="List, comment on, assign and close alerts.", no_args_is_help=True)
+app = typer.Typer(help="List, show, comment on, assign and close alerts.", no_args_is_help=True)
 AlertId = Annotated[str, typer.Argument(metavar="ID", help="As `alerts list` gives it.")]
 
 
@@ -40,6 +40,27 @@ def list_alerts(
         holder = f" [{alert['assigned_to']}]" if "assigned_to" in alert else ""
         what = f"{alert['turbine']} {state}{holder}: {alert['summary']}"
         print(f"{alert['id']} {alert['started_at']} {what}")
+
+
+@app.command()
+def show(alert_id: AlertId, url: Url = DEFAULT_URL, config: ConfigPath = None) -> None:
+    """Show an alert with what to check, and its timeline."""
+    alert = Remote(url, config).call("GET", "alerts", alert_id)
+    evidence = alert["evidence"]
+    state = alert["resolution"] or alert["severity"]
+    print(f"{alert['turbine']} {alert['component']}, {alert['kind']}: {state}\n{alert['summary']}")
+    facts = {
+        "Since": evidence.get("since"),
+        "Trend": evidence.get("trend"),
+        "Peers": evidence.get("peers_in_words"),
+        "Tags": ", ".join(evidence.get("tags", ())),
+        "Check": evidence.get("check"),
+        "With": alert.get("assigned_to"),
+    }
+    print(*(f"{name}: {words}" for name, words in facts.items() if words), "", sep="\n")
+    for entry in alert["timeline"]:
+        words = entry["evidence"].get("resolved_because") or entry["summary"]
+        print(f"{entry['time']} {entry['event']}: {words}")
 
 
 @app.command()

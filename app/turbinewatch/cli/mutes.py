@@ -63,4 +63,8 @@ def end(
 def _line(mute: dict[str, Any]) -> str:
     what = f"{', '.join(mute['turbines'])} ({', '.join(mute['components'] or ['all components'])})"
     line = f"{mute['id']} {what} from {mute['since']} until {mute['until']}, by {mute['by']}"
-    return f"{line}: {mute['reason']}" if mute["reason"] else line
+    if mute["reason"]:
+        line += f": {mute['reason']}"
+    if mute["unmatched"]:
+        line += f" (nothing in the fleet matches {', '.join(mute['unmatched'])})"
+    return line

@@ -29,7 +29,7 @@ def alerts_csv(found: Iterable[StoredAlert], config: Config) -> str:
             if "text" in entry.evidence
         )
         cells = (
-            config.group_of(alert.turbine),
+            config.group_of(config.turbine_name(alert.turbine)),
             *(getattr(alert, name) for name in (*_OWN, "resolution", "summary")),
             *(alert.evidence.get(name) for name in ("since", "check")),
             *(getattr(stored, name) for name in NOTES),

@@ -124,6 +124,8 @@ def test_the_csv_has_verdicts_and_comments_takes_the_filters_and_holds_no_formul
     later = format_time(START + 3 * DAY)
     for query in ("status=firing", "turbine=T03", f"since={later}", f"until={format_time(START)}"):
         assert rows(query) == []
+    assert rows(f"kind=temperature&component=generator&severity={alert['severity']}") == [row]
+    assert rows("kind=sensor") == rows("component=gearbox") == rows("severity=info") == []
 
 
 def test_the_commands_do_what_the_routes_do(site, monkeypatch):
@@ -139,8 +141,14 @@ def test_the_commands_do_what_the_routes_do(site, monkeypatch):
     assert run("alerts", "list") == ""
     assert "T02 false_alarm [Night shift]: " in run("alerts", "list", "T02", "--all")
     assert "local user: A heat wave" in run("alerts", "list", "--all", "--csv")
+    shown = run("alerts", "show", alert_id)
+    assert "\nCheck: The " in shown and " comment: Comment by local user: Loud\n" in shown
     mute = run("mutes", "add", "T0*", "--for", "8h", "--component", "gearbox", "--reason", "Oil")
     assert "T0* (gearbox)" in mute and run("mutes", "list") == mute
+    assert "matches" not in mute
+    run("mutes", "end", mute.split()[0])
+    mute = run("mutes", "add", "T02", "t03", "--for", "8h", "--component", "Gearbx")
+    assert mute.endswith("(nothing in the fleet matches t03, Gearbx)\n")
     run("mutes", "end", mute.split()[0])
     assert run("mutes", "list") == ""
     assert "will be retired" in run("retire", "T02")

@@ -11,6 +11,7 @@ from pydantic import Field, StringConstraints
 
 from turbinewatch.alerting.alert import Entry, Event, Outcome
 from turbinewatch.alerting.closing import Closing
+from turbinewatch.config.webhooks import Kind, Severity
 from turbinewatch.errors import InputError
 from turbinewatch.service.alert_csv import alerts_csv
 from turbinewatch.service.api.backend import Person, Service
@@ -88,6 +89,9 @@ def _select(
     service: Service,
     turbine: str | None = None,
     status: Literal["firing", "resolved", ""] | None = None,
+    kind: Kind | Literal[""] | None = None,
+    component: str | None = None,
+    severity: Severity | Literal[""] | None = None,
     since: Annotated[str | None, Query(description="Leave out those that had ended.")] = None,
     until: Annotated[str | None, Query(description="Leave out those that fired later.")] = None,
     before: Annotated[str | None, Query(description="As the `Link` header gives it.")] = None,
@@ -97,7 +101,13 @@ def _select(
     found = alerts.newest_first(
         service.database, name, status or None, before, archived_since=first
     )
-    return (stored for stored in found if stored.alert.was_open_in(first, last))
+    wanted = {"kind": kind, "component": component, "severity": severity}
+    return (
+        stored
+        for stored in found
+        if stored.alert.was_open_in(first, last)
+        and all(getattr(stored.alert, name) == value for name, value in wanted.items() if value)
+    )
 
 
 Selected = Annotated[Iterable[StoredAlert], Depends(_select)]

@@ -3,15 +3,16 @@
 import secrets
 import time
 from dataclasses import asdict, replace
+from fnmatch import fnmatchcase
 from typing import Annotated, Any
 
 from fastapi import APIRouter, HTTPException
 from pydantic import Field
 
 from turbinewatch.errors import InputError
-from turbinewatch.service.api.backend import Person, Service
+from turbinewatch.service.api.backend import Backend, Person, Service
 from turbinewatch.service.api.replies import Body, Json, time_parameter
-from turbinewatch.store import mutes
+from turbinewatch.store import alerts, mutes, turbines
 from turbinewatch.store.mutes import Mute
 from turbinewatch.times import DAY, SECOND, format_time
 
@@ -33,7 +34,7 @@ class MuteBody(Body):
 def list_mutes(service: Service) -> Json:
     """Those in force and those still to come, the earliest first."""
     now = time.time_ns()
-    return Json([mute_document(mute) for mute in mutes.read(service.database) if mute.until > now])
+    return Json(documents(service, [m for m in mutes.read(service.database) if m.until > now]))
 
 
 @router.post("", status_code=201)
@@ -51,11 +52,11 @@ def add_mute(service: Service, person: Person, body: MuteBody) -> Json:
         raise InputError(f"there are {_MOST_MUTES} mutes already; one can name many turbines")
     forgotten_before = now - service.config.service.retry_for - DAY
     mutes.delete(database, [mute for mute in known if mute.until < forgotten_before])
-    turbines = tuple(map(service.config.turbine_name, body.turbines))
+    patterns = tuple(map(service.config.turbine_name, body.turbines))
     components = tuple(body.components) if body.components else None
-    mute = Mute(secrets.token_hex(6), turbines, components, since, until, body.reason, person)
+    mute = Mute(secrets.token_hex(6), patterns, components, since, until, body.reason, person)
     mutes.put(database, mute)
-    return Json(mute_document(mute), 201)
+    return Json(documents(service, [mute])[0], 201)
 
 
 @router.delete("/{mute_id}")
@@ -70,7 +71,29 @@ def end_mute(service: Service, mute_id: str) -> Json:
         mutes.delete(service.database, [mute])
     else:
         mutes.put(service.database, ended)
-    return Json(mute_document(ended))
+    return Json(documents(service, [ended])[0])
+
+
+def known_components(service: Backend) -> set[str]:
+    """Every component that a mute could name."""
+    summaries = turbines.all_outlines(service.database).values()
+    found = {s.component for summary in summaries for own in summary.statuses.values() for s in own}
+    # An alert may be on what has no state of its own, such as a wind or air sensor.
+    firing = alerts.newest_first(service.database, status="firing")
+    return found | {stored.alert.component for stored in firing} | {"gateway"}
+
+
+def documents(service: Backend, listed: list[Mute]) -> list[dict[str, Any]]:
+    """A name that matches nothing is shown and not refused, since its data may be yet to come."""
+    fleet = turbines.all_progress(service.database) if listed else {}
+    components = known_components(service) if any(m.components for m in listed) else set()
+
+    def unmatched(mute: Mute) -> list[str]:
+        others = (pattern for pattern in mute.turbines if pattern not in fleet)
+        patterns = [p for p in others if not any(fnmatchcase(name, p) for name in fleet)]
+        return patterns + [name for name in mute.components or () if name not in components]
+
+    return [mute_document(mute) | {"unmatched": unmatched(mute)} for mute in listed]
 
 
 def mute_document(mute: Mute) -> dict[str, Any]:

@@ -5,9 +5,9 @@ import time
 from fastapi import APIRouter
 
 from turbinewatch.service.api.backend import Backend, Service
-from turbinewatch.service.api.mutes import mute_document
+from turbinewatch.service.api.mutes import known_components, mute_document
 from turbinewatch.service.api.replies import Json
-from turbinewatch.store import mutes, turbines
+from turbinewatch.store import mutes
 from turbinewatch.store.mutes import Mute
 
 router = APIRouter(prefix="/console")
@@ -20,10 +20,7 @@ def mutes_of_turbine(service: Service, turbine: str) -> Json:
 
 @router.get("/components")
 def components(service: Service) -> list[str]:
-    """Every component that a mute could name."""
-    summaries = turbines.all_outlines(service.database).values()
-    found = {s.component for summary in summaries for own in summary.statuses.values() for s in own}
-    return sorted(found | {"gateway"})
+    return sorted(known_components(service))
 
 
 def in_force(service: Backend) -> list[Mute]:

@@ -21,7 +21,8 @@ export function mutesPage(element, _, refresh) {
 
   const row = (mute) => h("tr",
     h("td", h("span.tag.first", mute.active ? "In force" : "Planned")),
-    h("td.words", h("strong", mute.turbines.join(", ")), h("p.quiet", componentsOf(mute))),
+    h("td.words", h("strong", mute.turbines.join(", ")), h("p.quiet", componentsOf(mute)),
+      mute.unmatched.length > 0 && h("p.error", `Nothing in the fleet matches ${mute.unmatched.join(", ")}.`)),
     h("td.words", mute.reason, h("p.quiet", `By ${mute.by}`)),
     h("td.quiet", { "data-label": "From" }, moment(mute.since)),
     h("td.quiet", { "data-label": "Until" }, moment(mute.until)),
