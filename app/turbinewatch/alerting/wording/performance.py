@@ -43,7 +43,9 @@ def _lost_production(reading: Reading) -> Words:
     cause = _pattern(lost, expected * hours, expected / facts["rated_kw"], hours)
     suggestion, check = _PATTERNS[cause]
     neighbours = facts["against_neighbours_percent"]
-    if neighbours is not None and neighbours > -facts["loss_percent"] / 2:
+    is_unconfirmed = neighbours is not None and neighbours > -facts["loss_percent"] / 2
+    # No error of the anemometer lowers the top of the curve.
+    if is_unconfirmed and cause not in ("strong_wind", "every_wind"):
         suggestion += ". But the neighbours' power does not confirm it: the anemometer may be off"
         check = f"The anemometer first. {check}"
     speeds = _where_most(wind, lost)

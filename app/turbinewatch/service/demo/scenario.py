@@ -33,7 +33,7 @@ FAULTS = {
     "temperature": Fault(
         "T07", "temperature", _TODAY - 32 * DAY, 6.0, 14 * DAY, signal="generator_bearing_temp"
     ),
-    "performance": Fault("T08", "production", _TODAY - 24 * DAY, 0.12),
+    "performance": Fault("T08", "production", _TODAY - 24 * DAY, 0.2),
     "sensor": Fault("T04", "frozen", _TODAY - 87 * HOUR, signal="gearbox_bearing_temp"),
     "stiffness": Fault("T05", "stiffness", _TODAY - 42 * HOUR, 0.07, 12 * HOUR),
     "novelty": Fault("T02", "frequency", _TODAY - 46 * HOUR, 0.012, 12 * HOUR, pair=2),

@@ -7,12 +7,17 @@ import numpy as np
 import pytest
 
 from harness.scenario import assert_same_tables, tables_of
+from turbinewatch.alerting import wording
+from turbinewatch.alerting.rules import LOST_PRODUCTION
+from turbinewatch.alerting.scores import Subject
 from turbinewatch.alerting.states import component_states
 from turbinewatch.config import Config
 from turbinewatch.data import Batch, Repair, Rows
 from turbinewatch.engine.events import Reference
 from turbinewatch.engine.monitors.performance import PerformanceMonitor
+from turbinewatch.engine.monitors.performance.departures import Departure
 from turbinewatch.engine.monitors.performance.parameters import Parameters
+from turbinewatch.engine.monitors.performance.peers import Comparison
 from turbinewatch.engine.past import Exclusion, Past, Training
 from turbinewatch.engine.training import check_model
 from turbinewatch.engine.turbine import Turbine
@@ -151,6 +156,30 @@ def test_an_anemometer_that_reads_high_is_no_loss():
     (alert,) = Run(Fault("T01", "anemometer", ONSET, 0.1)).alerts
     assert (alert.kind, alert.component) == ("sensor", "wind_speed")
     assert alert.summary.startswith("Anemometer has read too high")
+
+
+@pytest.mark.parametrize(
+    ("top_kw", "against_neighbours", "is_doubted"),
+    [(2000, -1.0, True), (2000, -5.0, False), (1880, -1.0, False)],
+)
+def test_an_unconfirmed_loss_doubts_the_anemometer_unless_the_top_is_lower(
+    top_kw, against_neighbours, is_doubted
+):
+    curve = {"wind_speed": [6, 10, 15], "hours": [50, 50, 10]}
+    curve |= {"expected_kw": [300, 1300, 2000], "produced_kw": [280, 1210, top_kw]}
+    facts = {"curve": curve, "rated_kw": 2000, "loss_percent": 6.0, "lost_mwh": 6.0}
+    facts |= {"peers_loss_percent": 0.0, "against_neighbours_percent": against_neighbours}
+    reading = wording.Reading(Subject("ratio", "rotor", "Production"), 6.0, 3.25, 9 * DAY, facts)
+    summary, _ = wording.describe(LOST_PRODUCTION, reading)
+    assert ("anemometer may be off" in summary) == is_doubted
+
+
+def test_in_strong_wind_a_slightly_higher_wind_reading_does_not_hide_a_loss():
+    def is_blamed(sensitivity):
+        day = Comparison(1, DAY, 1.0, 3.5 * sensitivity, 1.3, 3.0, sensitivity)
+        return Departure(since=DAY).is_the_anemometers([day], wind_scatter=1.2)
+
+    assert (is_blamed(1.0), is_blamed(2.5)) == (False, True)
 
 
 @pytest.mark.parametrize(("kind", "size"), [("cap", 0.6), ("cap", 0.25), ("production", 0.12)])

@@ -13,6 +13,9 @@ from turbinewatch.times import DAY
 
 # How many of its scatters the wind must differ from the peers' to blame the anemometer.
 WIND_SCATTERS = 1.5
+# In percent of energy. In strong wind a slight difference explains most of a loss, but the
+# anemometer's own rule would not warn of it, and so nothing would.
+_LEAST_FEIGNED = 4.0
 
 
 @dataclass(frozen=True)
@@ -83,7 +86,8 @@ class Departure:
         if means is None or wind_scatter is None:
             return False
         explains_most = means.feigned * means.loss > means.loss**2 / 2
-        return explains_most and abs(means.wind_excess) > WIND_SCATTERS * wind_scatter
+        is_clear = abs(means.wind_excess) > WIND_SCATTERS * wind_scatter
+        return explains_most and is_clear and abs(means.feigned) > _LEAST_FEIGNED
 
     def _lately(self, recent: Sequence[Comparison]) -> _Means | None:
         days = [d for d in recent if d.day * DAY >= self.since > 0 and d.wind_excess is not None]
