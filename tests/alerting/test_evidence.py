@@ -58,3 +58,17 @@ def test_an_alert_names_each_of_its_signals_by_the_users_own_tags():
     bench = Bench(subjects, signals).days(4, 4, rear=[4, 4])
     assert bench.alerts[0].evidence["tags"] == ["X1", "X2", "Z"]
     assert "tags" not in Bench(subjects).days(4, 4).alerts[0].evidence
+
+
+def test_the_words_of_the_worst_day_come_with_that_day_and_with_their_own_signals_tag():
+    subjects = replace(FRONT, channels=("acc_x",)), replace(REAR, channels=("acc_z",))
+    signals = {"acc_x": SignalSource(column=("X",)), "acc_z": SignalSource(column=("Z",))}
+    bench = Bench(subjects, signals).days(4, 4, 4, 4, rear=[0, 5, 5, 0])
+    bench.days(*[4] * 10).restart()
+    assert bench.alerts[0].evidence["tags"] == ["X"]
+    for days, now in ((4, "now easing"), (6, "back to normal")):
+        (alert,) = bench.days(*[0] * days).alerts
+        assert alert.summary.startswith("Rear is at 5 K")
+        assert alert.summary.endswith(f"(at its worst, on 2024-10-07; {now})")
+        assert (alert.evidence["subject"], alert.evidence["tags"]) == ("rear", ["Z"])
+        assert alert.evidence["since"] == "2024-10-04T00:00:00Z"

@@ -18,6 +18,8 @@ _MOST_NAMED = 3
 _MOST_CLOSED_KEPT = 32
 # Lists in the evidence that all of an alert's findings add to.
 _JOINED = ("indicators", "signals", "statistics", "tags")
+# What the evidence keeps when it goes back to that of the worst moment.
+_OF_WHOLE_ALERT = ("since", "previous_alert")
 
 
 @dataclass(slots=True)
@@ -37,6 +39,7 @@ class Incident:
     accepted: Accepted | None = None
     # The latest summary that gave a total.
     total: str | None = None
+    peak_evidence: dict[str, Any] | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -237,9 +240,15 @@ def _as_at_peak(incident: Incident, now: str) -> Alert:
     alert = incident.alert
     if incident.peak is None:
         return alert
-    worst = f"{incident.peak['summary']} (at its worst; {now})"
-    summary = f"{incident.total} (in all; {now})" if incident.total else worst
-    lasting = {name: each for name, each in alert.evidence.items() if not name.startswith("trend")}
+    summary, evidence = f"{incident.total} (in all; {now})", alert.evidence
+    if not incident.total:
+        day = incident.peak["time"][:10]
+        summary = f"{incident.peak['summary']} (at its worst, on {day}; {now})"
+        if incident.peak_evidence:
+            # The worst may have been on another signal than the last, with its own tag and advice.
+            whole = {name: evidence[name] for name in _OF_WHOLE_ALERT if name in evidence}
+            evidence = incident.peak_evidence | whole
+    lasting = {name: each for name, each in evidence.items() if not name.startswith("trend")}
     return replace(alert, summary=summary, evidence=lasting | _peak(incident))
 
 
@@ -255,6 +264,7 @@ def _note_peak(incident: Incident, finding: Finding, time: int) -> None:
         "time": format_time(time),
         "summary": finding.summary,
     }
+    incident.peak_evidence = None if finding.is_total else finding.evidence
 
 
 def _note_size(incident: Incident, cause: str, finding: Finding) -> None:

@@ -57,7 +57,7 @@ def test_the_fleet_hides_neither_a_closed_trouble_nor_an_open_alert_that_eases(p
     first, second = (page.locator("tbody tr").nth(place) for place in (0, 1))
     expect(first.locator(".tag")).to_have_text("Easing")
     expect(first.locator('[data-label="Generator"] .heat-0')).to_have_count(0)
-    expect(second).to_contain_text("Generator is still over its threshold")
+    expect(second).to_contain_text("Generator is over its threshold")
     press(page, "1 Near a threshold")
     expect(page.locator("tbody .name")).to_have_text(["Closed"])
 

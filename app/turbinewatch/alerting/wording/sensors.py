@@ -6,19 +6,19 @@ from turbinewatch.alerting.wording.reading import Reading, Words
 _SENSOR_FAULTS = {
     "impossible_value": (
         "{label} sensor reads {reading}, which is impossible",
-        "Check the sensor and its wiring for an open or short circuit, and its unit.",
+        "The sensor and its wiring for an open or short circuit, and its unit.",
     ),
     "sudden_jump": (
         "{label} sensor jumps to readings such as {reading}",
-        "Check the sensor's connector, cable and shielding.",
+        "The sensor's connector, cable and shielding.",
     ),
     "frozen_value": (
         "{label} sensor is stuck at {reading}",
-        "Check the sensor and its input module.",
+        "The sensor and its input module.",
     ),
     "dead_link": (
         "SCADA repeats the same values in every signal",
-        "Check the link between the turbine's controller and the SCADA server.",
+        "The link between the turbine's controller and the SCADA server.",
     ),
 }
 
@@ -38,7 +38,7 @@ def _wrong_air(reading: Reading) -> Words:
         f"{reading.subject.label} sensor has read {reading.value:.1f} °C {way} than its peers'"
     )
     check = (
-        "Check the sensor, its radiation shield and its cable. "
+        "The sensor, its radiation shield and its cable. "
         "Meanwhile the components are judged by the peers' air temperature."
     )
     details = {"cause": "differs_from_peers", "indicators": [], "check": check}

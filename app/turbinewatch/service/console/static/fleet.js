@@ -123,7 +123,7 @@ function diagnosis({ alerts, waits, components, unused }) {
     return [alertLink(alerts[0]), alerts[0].easing && h("span.tag", "Easing"), alerts.length > 1 && h("span.tag", `${alerts.length - 1} more`)];
   }
   const [name, nearest] = Object.entries(components).sort(([, a], [, b]) => b.nearness - a.nearness)[0] ?? [];
-  if (nearest?.nearness >= 1) return `${spoken(name)} is still over its threshold, though its alert has ended`;
+  if (nearest?.nearness >= 1) return `${spoken(name)} is over its threshold, with no open alert`;
   if (unused.length) return h("span.quiet", `Nothing is watched yet. ${unusedNames(unused.slice(0, 3))}`);
   if (waits.length) return learning(waits[0]);
   const parts = Object.values(components);
