@@ -157,13 +157,13 @@ def test_an_order_that_carries_nothing_is_not_masked(rpm):
 def test_the_skirts_of_a_wandering_harmonic_do_not_draw_the_mode_towards_it():
     light_wind = MeasuredWeather(0, {"wind_speed": np.array([5.0])})
     farm = Farm(1, seed=3, tower=TOWERS["strong 3P"], weather=light_wind)
-    span = "T01", 20_089 * DAY, 20_089 * DAY + 40 * WINDOW
-    records = farm.frames(*span)[1].samples.reshape(40, 1, -1)
+    span = "T01", 20_089 * DAY, 20_089 * DAY + 120 * WINDOW
+    records = farm.frames(*span)[1].samples.reshape(120, 1, -1)
     found = [identify_modes(record, 4, (0.256, 0.384), 1, 6.9).modes for record in records]
     errors, stds = np.array(
         [(m[1].frequency_hz - 0.32, m[1].frequency_std_hz) for m in found if m]
     ).T
-    assert len(errors) >= 20
+    assert len(errors) >= 60
     assert abs(np.median(errors)) < 0.007 * 0.32
     assert np.mean(np.abs(errors) < 1.96 * stds) >= 0.9
 
