@@ -94,6 +94,16 @@ def test_the_sustained_test_follows_a_season_and_keeps_seeing_a_step(step, drift
     assert (max(found[123:]) < -1.75) == (step < 0)
 
 
+def test_an_evident_loss_is_not_averaged_away_with_the_days_before_it():
+    baseline, days = baseline_of(month_of(), 0.0), DailyMeans()
+    terms = baseline.terms(MONTH, month_of())[0]
+    for day in range(20):
+        days.test(Day(START + day * DAY, 0.0, 0.03, 0.0, 0.0, terms), baseline)
+    for hours, value in ((0, -1.2), (1, -0.6), (24, -0.6)):
+        today = Day(START + 20 * DAY + hours * HOUR, value, 0.03, 0.0, 0.0, terms)
+        assert days.test(today, baseline).value < -0.55
+
+
 def test_a_stop_in_wind_that_training_never_saw_may_move_the_tower_more():
     wind = np.linspace(1, 12, 2000)
     envelope = fit_envelope(0.01 * wind, wind, (wind < 3).astype(float))

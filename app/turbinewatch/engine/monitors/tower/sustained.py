@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from turbinewatch.alerting.rules import SUSTAINED_STIFFNESS_LOSS
 from turbinewatch.data import Floats
 from turbinewatch.engine.monitors.tower.baseline import StiffnessBaseline
 from turbinewatch.times import DAY
@@ -53,6 +54,8 @@ class DailyMeans:
     version: str = ""
     tested: list[Day] = field(default_factory=list)
     reference: list[Day] = field(default_factory=list)
+    # When the last evident loss began. The healthy days before it must not average it away.
+    onset: int = 0
 
     def test(self, today: Day, baseline: StiffnessBaseline) -> Sustained:
         """Call it every hour, with the last 24 hours."""
@@ -60,8 +63,12 @@ class DailyMeans:
         tested = [today, *reversed(earlier)]
         values, covariance = self._given_reference(tested, baseline)
         count = 1 + sum(day.end > today.end - _TESTED for day in earlier)
-        weights = _like_the_first(values, covariance, tested[:count])
+        later = [day for day in tested[1:count] if day.end - DAY // 2 > self.onset]
+        weights = _like_the_first(values, covariance, [today, *later])
         value, std = float(weights @ values), math.sqrt(weights @ covariance @ weights)
+        since = tested[np.count_nonzero(weights) - 1].end - DAY
+        if -value > SUSTAINED_STIFFNESS_LOSS.threshold(std):
+            self.onset = since
         for place in reversed(range(count, len(tested))):
             own = values[place] / math.sqrt(covariance[place, place])
             if abs(value) < _QUIET * std and abs(own) < _LIKE:
@@ -69,7 +76,7 @@ class DailyMeans:
             self.tested.remove(tested[place])
         if not self.tested or today.end - self.tested[-1].end >= DAY:
             self.tested.append(today)
-        return Sustained(value, std, tested[np.count_nonzero(weights) - 1].end - DAY)
+        return Sustained(value, std, since)
 
     def _given_reference(
         self, days: list[Day], baseline: StiffnessBaseline
