@@ -61,6 +61,11 @@ def orders(folder, column, cells):
         ("Cancelled", "no", "yes"),
         ("Completed", "Yes", "No"),
         ("System status", "TECO CNF", "CRTD DLFL"),
+        ("Maintenance status", "Complete", "Open"),
+        ("Status", "Closed", "Closed (no work done)"),
+        ("Outcome", "Done", "Planned"),
+        ("Result", "New bearing", "Rejected"),
+        ("Remarks", "Rejected bearing replaced", "Cancelled by the owner"),
         ("Remarks", "Cancelled the alarm after the repair", "CANCELLED - no crane"),
     ],
 )
@@ -72,14 +77,16 @@ def test_work_that_was_not_done_is_left_out(tmp_path, caplog, column, done, undo
     ]
 
 
-def test_a_work_order_is_dated_by_its_completion_which_a_cancelled_one_lacks(tmp_path):
+def test_a_work_order_is_dated_by_its_completion_which_an_undone_one_lacks(tmp_path, caplog):
     text = (
         "Asset,Raised,Completed,Component,Status\n"
         "T07,2024-03-01,2024-03-14,Gearbox,Closed\n"
         "T07,2024-03-20,,Gearbox,Cancelled\n"
+        "T07,2024-03-21,,Gearbox,\n"
     )
     entries = read_logbook(write(tmp_path, text), Config().defaults)
     assert entries == [LogEntry("T07", "gearbox", START, "")]
+    assert "row 4: left out, as 'Completed' is empty" in caplog.text
 
 
 def test_an_unknown_status_is_kept_and_named(tmp_path, caplog):
@@ -89,6 +96,7 @@ def test_an_unknown_status_is_kept_and_named(tmp_path, caplog):
 
 def test_components_are_known_by_their_other_names(tmp_path, caplog):
     names = {"GBX": "gearbox", "Getriebe": "gearbox", "HV transformer": "transformer"}
+    names |= {"Frequency converter": "converter"}
     names |= {"Pitch system": "rotor", "Pitch battery": "pitch battery"}
     names |= {"Rotor bearing": "main_bearing", "Yaw gear": "yaw gear", "Switchgear": "switchgear"}
     names |= {"Tower lights": "tower lights", "Hydraulic_group": "hydraulic_group"}

@@ -31,7 +31,7 @@ from turbinewatch.sources.files.sheet import ENCODING_IN_DOUBT, ROW, NotData, Sh
 from turbinewatch.sources.files.time_forms import holds_dates
 from turbinewatch.sources.files.turbines import TurbineNames
 from turbinewatch.sources.files.vocabulary import match_component
-from turbinewatch.sources.work_status import judge_work
+from turbinewatch.sources.work_status import judge_work, never_finished
 
 _log = logging.getLogger(__name__)
 _COMPONENT_NAMES = (*COMPONENT_NAMES, "subsystem", "assembly", "part", "system")
@@ -113,12 +113,16 @@ def _entries(
     columns = [sheet.columns[0], *layout.columns, component, remarks or component]
     for chunk, _ in sheet.chunks(sheet.columns):
         verdicts = list(judge_work(sheet, chunk))
+        if _FINISHED.search(letters(layout.time.name)):
+            explained = [row for verdict in verdicts if verdict.undone for row in verdict.rows]
+            rest = chunk.filter(~pl.col(ROW).is_in(explained))
+            verdicts += never_finished(rest, component, layout.time)
         # First, since work that was never done may have no date.
         undone = [row for verdict in verdicts if verdict.undone for row in verdict.rows]
         chunk = chunk.filter(~pl.col(ROW).is_in(undone)).select(ROW, *keys(columns))
         chunk = data_rows(sheet, layout, chunk, columns)
         for column, cell, rows, is_undone in verdicts:
-            status = f"{column.name!r} is {cell[:50]!r}"
+            status = f"{column.name!r} is {repr(cell[:50]) if cell else 'empty'}"
             if is_undone:
                 remark(f"{sheet.name}: {name_rows(rows)}: left out, as {status}")
             elif kept := set(rows).intersection(chunk[ROW]):

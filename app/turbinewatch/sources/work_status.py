@@ -11,8 +11,9 @@ from turbinewatch.sources.files.sheet import ROW, Column, Sheet, texts
 
 # All but the last of these match a name's or a cell's `letters`.
 _STATUS_NAME = re.compile(
-    r"(?:wo|workorder|order|job|task|work|auftrags?|system|user|current|approval|工单)?"
-    r"(?:status|state|statut|estado|stato|状态)(?:code|name|text|desc|description)?"
+    r"(?!turbine|wtg|wec|asset|operat|alarm|(?:风机|机组)).*(?:status|statut|estado|stato|状态).*"
+    r"|(?:wo|(?:work)?order|job|task|work|ticket|current)?(?:state|stage|outcome|progress)"
+    r"(?:code|name|text|desc|description)?"
 )
 _CANCELLED_NAME = re.compile(r"(?:is)?(?:cancell?ed|deleted|void)")
 _DONE_NAME = re.compile(r"(?:is|work)?(?:completed?|done|executed|performed|erledigt)")
@@ -25,13 +26,17 @@ _DONE = re.compile(
 _NOT_DONE = re.compile(
     r".*(?:cancel|reject|void|duplicate|withdrawn|abort|abandon|declin|delet|obsolete|storn|annul|anulad"
     r"|supersed|dlfl|incomplete|not(?:done|required|needed|perform|complet|start|execut|carried)"
-    r"|取消|作废).*"
-    r"|(?:plan|schedul|open|new|draft|pending|a?wait|onhold|hold|defer|postpon|request|approved"
+    r"|no(?:work|action|fault)|wontdo|取消|作废).*"
+    r"|(?:plan|schedul|(?:re)?open|draft|pending|a?wait|onhold|hold|defer|postpon|request|approved"
     r"|assigned|released|created|backlog|inprogress|ongoing|started|todo|geplant|offen|abgelehnt).*"
-    r"|can|cncl|cxl|wappr|appr|wsch|wmatl|inprg|crtd.*|rel|未.*|待.*"
+    r"|new|can|cncl|cxl|wappr|appr|wsch|wmatl|inprg|crtd.*|rel|未.*|待.*"
 )
 # In any other column, such as the remarks. "Cancelled the alarm" does not count.
-_SAYS_CANCELLED = re.compile(r"(?i)\W*(?:cancell?ed|storniert|annulé|已取消)\s*(?:[-–:;,.(\])].*)?")
+_SAYS_CANCELLED = re.compile(
+    r"(?i)\W*(?:(?:work ?order|order|job|wo) )?"
+    r"(?:cancell?ed|rejected|void(?:ed)?|withdrawn|postponed|not done|storniert|annulé|已取消)"
+    r"\s*(?:(?:[-–:;,.(\])]|\b(?:by|due to|because|as)\b).*)?"
+)
 
 
 class Verdict(NamedTuple):
@@ -50,6 +55,13 @@ def judge_work(sheet: Sheet, chunk: pl.DataFrame) -> Iterator[Verdict]:
             if (done := _is_done(name, cell)) is not True:
                 rows = chunk[ROW].filter(cells == cell).to_list()
                 yield Verdict(column, cell, rows, done is False)
+
+
+def never_finished(chunk: pl.DataFrame, component: Column, finished: Column) -> Iterator[Verdict]:
+    """The work orders that lack the date on which they were finished."""
+    parts, dates = (texts(chunk, [column]).to_series() for column in (component, finished))
+    if rows := chunk[ROW].filter((parts != "") & (dates == "")).to_list():
+        yield Verdict(finished, "", rows, True)
 
 
 def _is_done(name: str, cell: str) -> bool | None:

@@ -87,6 +87,12 @@ def test_a_time_of_day_of_six_digits_may_have_lost_its_zeros(tmp_path):
     assert records(write(tmp_path, text)) == counted_records(times)
 
 
+@pytest.mark.parametrize("header", ["Timestamp,Epoch", "Time,unix_ts"])
+def test_a_count_since_1970_is_taken_before_a_time_with_no_zone(tmp_path, header):
+    stamps = (f"{time + timedelta(hours=2):%F %R},{time.timestamp():.0f}" for time in TIMES)
+    assert records(write(tmp_path, counted(stamps, header))) == counted_records(TIMES)
+
+
 @pytest.mark.parametrize(
     ("header", "other"), [("Timestamp,UTC offset", "+02:00"), ("Timestamp,ISO time", "%FT%TZ")]
 )
@@ -189,6 +195,13 @@ def test_rows_that_run_past_midnight_settle_the_order(tmp_path):
         assert records(path) == counted_records(times)
 
 
+@pytest.mark.parametrize("form", ["%a %d/%m/%Y %H:%M", "%A %m/%d/%Y %H:%M"])
+def test_a_weekday_settles_the_order(tmp_path, form):
+    times = moments("2024-03-05T10:00", 6)
+    path = write(tmp_path, counted(time.strftime(form) for time in times))
+    assert records(path) == counted_records(times)
+
+
 def test_an_open_order_stops_until_a_setting_or_a_like_file_settles_it(tmp_path):
     path = write(tmp_path, counted(["02/03/2024 10:00"]))
     either = write(tmp_path, counted(["02/02/2024 10:00"]), "either.csv")
@@ -278,6 +291,12 @@ def test_a_zone_that_the_file_names_is_used(tmp_path, head):
     assert records(write(tmp_path, f"{head}\n{body}")) == counted_records(TIMES)
 
 
-def test_a_column_called_local_needs_its_zone(tmp_path):
+@pytest.mark.parametrize("header", ["Time (CEST)", "Zeit MEZ", "Timestamp_CET"])
+def test_a_short_name_of_one_zone_is_used(tmp_path, header):
+    assert records(write(tmp_path, counted(wall(TIMES), header))) == counted_records(TIMES)
+
+
+@pytest.mark.parametrize("header", ["LocalTime", "Time (BST)", "Timestamp IST"])
+def test_a_column_in_some_local_time_needs_its_zone(tmp_path, header):
     with pytest.raises(InputError, match="is in local time; set timezone"):
-        records(write(tmp_path, counted(wall(TIMES), "LocalTime")))
+        records(write(tmp_path, counted(wall(TIMES), header)))

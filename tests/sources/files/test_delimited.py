@@ -43,6 +43,8 @@ FORMS = {
         for state in (
             "Shutdown",
             "Scan Off",
+            "(null)",
+            "***",
             "Arc Off-line",
             "Sample Bad",
             "Over UCL",

@@ -40,6 +40,7 @@ def assert_both(found, turbines=("T01", "T02")):
         ("{}: {}", ("Kelmarsh 1", "Kelmarsh 2")),
         ("{} {}", ("T1", "T2")),
         ("{1}_{0}", ("1", "2")),
+        ("{1}@{0}", ("N_01", "S_01")),
         ("{}.{}", ("Anna", "Berta")),
         ("{}.{}", ("North.WT01", "South.WT01")),
     ],
@@ -48,6 +49,18 @@ def test_the_turbine_may_stand_anywhere_in_a_name(tmp_path, shape, form, turbine
     found, remarks = read(save(tmp_path, shape(form, turbines)))
     assert_both(found, turbines)
     assert not remarks
+
+
+def test_no_mark_need_part_the_turbine_from_the_signal(tmp_path):
+    table = wide("{}{}", ("E1", "E2")).rename(lambda name: name[:2] + name[2:].capitalize())
+    assert_both(read(save(tmp_path, table))[0], ("E1", "E2"))
+
+
+def test_a_number_sign_is_no_part_of_a_turbines_name(tmp_path):
+    table = pl.concat(
+        [ONE.with_columns(turbine=pl.lit("#1")), TWO.with_columns(turbine=pl.lit("2#"))]
+    )
+    assert_both(read(save(tmp_path, table))[0], ("1", "2"))
 
 
 def test_turbines_may_be_in_a_row_above_or_below_the_signals(tmp_path):
@@ -147,6 +160,7 @@ def test_a_tags_value_of_bad_quality_is_missing(tmp_path):
         ("Quality", "Good", "Bad", {}),
         ("data quality", "GOOD_LocalOverride", "Uncertain (last usable)", {}),
         ("Status", "Good", "Bad Input", {}),
+        ("State", "Good", "Bad", {}),
         ("DataStatus", "OK", "Invalid", {}),
         ("OPCQuality", "192", "0", {}),
         ("StatusCode", "0x00000000", "0x80310000", {}),
@@ -162,6 +176,12 @@ def test_rows_of_bad_quality_are_left_out(tmp_path, column, good, bad, source):
     found, remarks = read(save(tmp_path, table), turbine="A", tables={"source": source})
     assert_same(found["A"], ONE[:9])
     assert f"{column!r} is {bad!r} for 3 rows" in remarks
+
+
+def test_a_status_may_show_late_that_it_is_a_mark(tmp_path):
+    table = scada_table(200)
+    marked = table.with_columns(pl.Series("Status", ["OK"] * 190 + ["Error"] * 5 + ["Bad"] * 5))
+    assert_same(read(save(tmp_path, marked))[0]["T01"], table[:195])
 
 
 def test_marks_that_could_mean_either_are_named_and_a_turbines_status_is_no_mark(tmp_path):

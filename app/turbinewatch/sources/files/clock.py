@@ -39,6 +39,14 @@ _UNITS |= {"d": DAY, "days": DAY}
 _EARLIEST = 7305 * DAY
 # More times than this out of range are a fault of the column, and not of a logger's clock.
 _MOST_UNSET = 0.25
+_NAMED_ZONE = re.compile(
+    r"(?i:utc|gmt)(?: ?[-+][\d:]+)?|(?<=[(\[])[\w/+:-]+(?=[)\]])"
+    r"|(?<![A-Z])(?:[CE]ES?T|MES?Z)(?![A-Z])"
+)
+# A column that is named for summer time follows the clocks in winter too.
+_ZONE_NAMES = {"CEST": "CET", "MEZ": "CET", "MESZ": "CET", "EEST": "EET", "WEST": "WET"}
+# Short names such as BST, IST and CST each stand for several zones.
+_OTHER_ZONE = re.compile(r"[ _(\[](?:[A-Z]|A[CEW]|AK|NZ|SA)[SD]T[)\]]?$")
 _NOT_A_TIME = "is not a time such as 2025-03-01T12:00:00Z"
 
 
@@ -94,12 +102,10 @@ class Clock:
                 'set timezone under [source] to one such as "Europe/London" or "+01:00"'
             )
         name = " ".join(column.name for column in layout.time_columns)
-        for named in re.findall(
-            r"(?i:utc|gmt)(?: ?[-+][\d:]+)?|(?<=[(\[])[\w/+:-]+(?=[)\]])", name
-        ):
-            if zone := find_zone(named):
+        for named in _NAMED_ZONE.findall(name):
+            if zone := find_zone(_ZONE_NAMES.get(named, named)):
                 return zone
-        if "local" in letters(name):
+        if "local" in letters(name) or _OTHER_ZONE.search(name):
             raise InputError(
                 f"{self._sheet.name}: {name!r} is in local time; "
                 'set timezone under [source], such as "Europe/Paris"'

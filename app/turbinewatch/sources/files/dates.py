@@ -32,16 +32,21 @@ _STAMP = (
 _COMPACT = r"^((?:19|20)\d\d)(\d\d)(\d\d)[t _-]?(\d\d):?(\d\d):?(\d\d)?"
 # What a database or a logger writes for a clock that was never set.
 _ZERO_DATE = r"^0+[-/.]0+[-/.]0+\b"
-_WEEKDAY = (
-    r"(?:(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?"
-    r"|(?:mon|diens|donners|frei|sams|sonn)tag|mittwoch|mo|di|mi|do|fr|sa|so"
-    r"|(?:lun|mer(?:cre)?|jeu|ven(?:dre)?|sam|same)(?:di)?|mardi|dim(?:anche)?"
-    r"|lunes|martes|miércoles|jueves|viernes|sábado|domingo|(?:星期|周).)"
+_WEEKDAY_NAMES = (
+    "mon monday mo montag lun lundi lunes 星期一 周一",
+    "tue tues tuesday di dienstag mardi martes 星期二 周二",
+    "wed wednesday mi mittwoch mer mercredi miércoles 星期三 周三",
+    "thu thur thurs thursday do donnerstag jeu jeudi jueves 星期四 周四",
+    "fri friday fr freitag ven vendredi viernes 星期五 周五",
+    "sat saturday sa samstag sam samedi sábado 星期六 周六",
+    "sun sunday so sonntag dim dimanche domingo 星期日 星期天 周日 周天",
 )
+_WEEKDAYS = {name: n for n, names in enumerate(_WEEKDAY_NAMES, 1) for name in names.split()}
+_WEEKDAY = rf"(?:^|,? )\(?({'|'.join(_WEEKDAYS)})\b\)?\.?,?"
 # What makes other ways of writing a date fit `_STAMP`, in order.
 _REWRITES = {
     r"(\d+) ?年 ?(\d+) ?月 ?(\d+) ?日 ?": "${1}-${2}-${3} ",
-    rf"(?:^|,? )\(?{_WEEKDAY}\b\)?\.?,?": "",
+    _WEEKDAY: "",
     r"(\d)(?:st|nd|rd|th)\b": "${1}",
     r" (?:de|at|um|à) ": " ",
     r"([-+]\d{4}) \(\D*\)$": "${1}",
@@ -80,7 +85,10 @@ def split_dates(cells: pl.Series) -> pl.DataFrame:
         .str.replace_all(r"\s+", " ")
         .str.strip_chars()
     )
+    weekday = pl.lit(None, pl.Int8)
     if text.str.contains(r"\p{L}{2}|年").any():
+        named = text.str.extract(_WEEKDAY)
+        weekday = pl.lit(named.replace_strict(_WEEKDAYS, default=None, return_dtype=pl.Int8))
         for form, plain in _REWRITES.items():
             text = text.str.replace_all(form, plain)
         text = text.str.strip_chars()
@@ -98,6 +106,7 @@ def split_dates(cells: pl.Series) -> pl.DataFrame:
         "mark",
         order=order,
         open=order.is_null() & _A.is_not_null(),
+        weekday=weekday,
         clock=_clock(),
         offset=_offset(),
     )
@@ -106,7 +115,7 @@ def split_dates(cells: pl.Series) -> pl.DataFrame:
 def written_days(parts: pl.DataFrame) -> pl.DataFrame:
     """Each date whose order is open, once, with the first and last time of day that it has."""
     clock = pl.col("clock")
-    days = parts.filter("open").drop_nulls("clock").group_by("a", "b", "c", "mark")
+    days = parts.filter("open").drop_nulls("clock").group_by("a", "b", "c", "mark", "weekday")
     return days.agg(first=clock.min(), last=clock.max())
 
 
@@ -129,11 +138,20 @@ def settle_order(pieces: Iterable[pl.DataFrame]) -> str | None:
 
 
 def _possible_orders(days: pl.DataFrame) -> dict[str, list[date | None]]:
-    """Those that make dates of the most rows. The rest are refused when they are read."""
+    """Those that make dates of the most rows, and then of the most with the weekday given.
+
+    The rest are refused when they are read.
+    """
     orders = ["dmy", "mdy", *(["ymd"] if (days["mark"] == "-").all() else [])]
     found = days.select(_day(pl.lit(order)).alias(order) for order in orders)
-    fewest = min(found.null_count().row(0))
-    return {o: found[o].to_list() for o in orders if found[o].null_count() == fewest}
+    misfits = {
+        order: (
+            found[order].null_count(),
+            int((found[order].dt.weekday() != days["weekday"]).sum()),
+        )
+        for order in orders
+    }
+    return {o: found[o].to_list() for o in orders if misfits[o] == min(misfits.values())}
 
 
 def _runs_past_midnight(days: pl.DataFrame, found: list[date | None]) -> bool:

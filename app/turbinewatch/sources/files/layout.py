@@ -36,6 +36,7 @@ TURBINE_NAMES = (
 )
 _CLOCK_NAME = re.compile(r"^hhmm(?:ss)?$|^(?:log|rec|record|sample|data)time$")
 _EPOCH = r"^1\d{9}(?:\d{3})*(?:[.,]\d+)?$"
+_SINCE_1970 = re.compile("epoch|unix|posix")
 _PERIODS = {"period", "interval", "window"}
 # The column that makes a table a log.
 COMPONENT_NAMES = ("component", "komponente", "composant", "componente", "部件")
@@ -181,7 +182,8 @@ def _never_falls(sheet: Sheet, column: Column) -> bool:
 def _dated_by_number(sheet: Sheet, spreadsheet_days: bool) -> list[Column]:
     """Epochs or spreadsheet days, if there is a choice to make by a name's zone or period end."""
     form = _EPOCH + r"|^[3-6]\d{4}(?:[.,]\d+)?$" * spreadsheet_days
-    named = [c for c in sheet.columns if time_rank(c.name) is not None and has_form(sheet, c, form)]
+    timed = (c for c in sheet.columns if time_rank(c.name) is not None or _says_utc(c))
+    named = [column for column in timed if has_form(sheet, column, form)]
     return named if any(_says_utc(c) or _period_end(c) for c in named) else []
 
 
@@ -209,7 +211,8 @@ def _preference(sheet: Sheet, column: Column) -> tuple[bool, int, int]:
 
 
 def _says_utc(column: Column) -> bool:
-    return "utc" in meanings(column.name)
+    """A count since 1970 has no other zone."""
+    return "utc" in meanings(column.name) or bool(_SINCE_1970.search(letters(column.name)))
 
 
 def _period_end(column: Column) -> str | None:

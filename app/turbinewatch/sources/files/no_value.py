@@ -19,8 +19,8 @@ _STATES = (
     r"(?:over|under|(?:inp(?:ut)?)?out(?:of)?)(?:range|[ul]cl|wl)|(?:calc)?(?:over|under)flo?w(?:st)?",
 )
 _WORDS = (
-    r"^(?:|-+|[—–?*.]|[-+]?(?:nan|inf|infinity)|n[/.]?a\.?|nat|null|none|nil|missing"
-    r"|\\n|<na>|<null>|#.*|\[-\d+\].*|-?1\.#(?:ind|inf|qnan)0*)$"
+    r"^(?:|-+|[—–.]|[?*]+|[-+]?(?:nan|inf|infinity)|n[/.]?a\.?|nat|null|none|nil|missing"
+    r"|\\n|<na>|[<(\[]null[>)\]]|#.*|\[-\d+\].*|-?1\.#(?:ind|inf|qnan)0*)$"
 )
 
 

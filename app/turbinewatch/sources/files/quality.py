@@ -16,7 +16,7 @@ _QUALITY = {"quality", "qual", "qualitat", "qualite", "calidad", "qc", "质量",
 _VALID = {"good", "valid", "validity"}
 _INVALID = {"bad", "invalid", "questionable"}
 # These name a turbine's state as often, so their cells must show that they are a quality.
-_PERHAPS = {"status", "flag", "q"}
+_PERHAPS = {"status", "state", "flag", "q"}
 _BESIDE = {"data", "opc", "code", "is", "value", "text", "string", "tag"}
 _GOOD = re.compile(r"good.*|ok|g|valid|gut|bonn?e?|buen[oa]|normal|好|良好|正常|")
 _BAD = re.compile(
@@ -38,6 +38,8 @@ class Quality:
     covers: list[Column]
     # `good_quality` under [source].
     good: Sequence[float | str]
+    # Its first cells could be a turbine's state too, so only what is surely a mark counts as one.
+    wary: bool = False
     left_out: Counter[str] = field(default_factory=Counter)
     unclear: set[str] = field(default_factory=set)
     _is_good_code: Callable[[float], bool | None] | None = None
@@ -69,6 +71,8 @@ class Quality:
 
     def _is_good(self, cell: str) -> bool | None:
         code = _code(cell)
+        if self.wary and not _SURELY_A_MARK.match(letters(cell)):
+            return True
         if self.good and cell:
             listed = {str(mark).casefold() for mark in self.good}
             return cell.casefold() in listed or (code is not None and code in map(_code, listed))
@@ -100,7 +104,8 @@ def find_qualities(
     sheet: Sheet, layout: Layout, values: Sequence[Column], good: Sequence[float | str]
 ) -> list[Quality]:
     """Those that speak of any of `values`, the columns that are read."""
-    marks = [c for c in sheet.columns if c not in (*layout.columns, *values) and _is_mark(sheet, c)]
+    rest = (column for column in sheet.columns if column not in (*layout.columns, *values))
+    marks = {column: sure for column in rest if (sure := _is_mark(sheet, column)) is not False}
     used, found = {column.key for column in values}, []
     for mark in marks:
         subject = _subject(mark.name)
@@ -116,11 +121,12 @@ def find_qualities(
             repeats = sum(other.name == mark.name for other in marks) > 1
             covers = [sheet.columns[mark.index - 1]] if repeats else []
         if not (subject or covers) or used.intersection(column.key for column in covers):
-            found.append(Quality(sheet, mark, covers, good))
+            found.append(Quality(sheet, mark, covers, good, wary=not marks[mark]))
     return found
 
 
-def _is_mark(sheet: Sheet, column: Column) -> bool:
+def _is_mark(sheet: Sheet, column: Column) -> bool | None:
+    """None if only later cells can show it."""
     words = set(split_words(column.name))
     if column.unit or not words & (_QUALITY | _VALID | _INVALID | _PERHAPS):
         return False
@@ -129,7 +135,9 @@ def _is_mark(sheet: Sheet, column: Column) -> bool:
     cells = set(texts(sheet.sample, [column]).to_series()) - {""}
     if words & (_QUALITY | _VALID | _INVALID | {"data", "opc"}):
         return all((_code(cell) or 0) % 1 == 0 for cell in cells)
-    return any(_SURELY_A_MARK.match(letters(cell)) for cell in cells)
+    if any(_SURELY_A_MARK.match(letters(cell)) for cell in cells):
+        return True
+    return None if all(map(_is_good_word, cells)) else False
 
 
 def _subject(name: str) -> tuple[str, ...]:

@@ -21,7 +21,8 @@ _PLAINLY_A_TURBINE = (
 )
 # Where else a turbine may stand. Only the signals that these share can show that they are turbines.
 _PERHAPS_A_TURBINE = (
-    r"(?<![^\W_])[A-Za-z]+-?\d+(?![^\W_])",  # any word that ends in a number
+    r"(?<![^\W_])[A-Za-z]+-?\d+(?:(?![^\W_])|(?=[A-Z][a-z]))",  # any word that ends in a number
+    r"(?<![^\W_])[A-Za-z]+[_ ]\d+(?![^\W_])",  # any word with a number after it
     r"^.+(?=[./:|\\] ?[^\W\d]| - )",  # a path
     r"^[^\W_]+(?:[-_ ]\d+)?(?![^\W_])",  # the first word
     r"(?<![^\W_])[^\W_]+(?=[)\]]?(?: ?[(\[][^()\[\]]*[)\]])?$)",  # the last word

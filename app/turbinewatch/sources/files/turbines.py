@@ -69,7 +69,9 @@ class TurbineNames:
 
     def _spell(self, name: str) -> str:
         name = self._config.turbine_name(name)
-        spelling = self._spellings.setdefault(name.casefold(), check_turbine_name(name))
+        # `#3` and `3#` are how some exports number their turbines.
+        plain = self._config.turbine_name(name.strip("# "))
+        spelling = self._spellings.setdefault(plain.casefold(), check_turbine_name(plain))
         if spelling != name:
             self._remark(f"{name} is taken to be the turbine {spelling}")
         return spelling

@@ -12,11 +12,11 @@ from turbinewatch.sources.files.words import meanings, split_words
 # Names that are known whole, most of them because their words do not say what they are.
 # Without their ending for the mean. Of two that a file has, the first is taken.
 _TAGS = {
-    "power": "WTUR.W Grd_Prod_Pwr P LV_ActivePower ActivePower GenPwr wtc_ActPower Patv",
+    "power": "WTUR.W Grd_Prod_Pwr P LV_ActivePower ActivePower GenPwr wtc_ActPower Patv P_ACT",
     "wind_speed": "WMET.HorWdSpd WNAC.WdSpd Amb_WindSpeed Ws WindVxi HorWindV Wind1VelX "
-    "wtc_AcWindSp Wspd",
-    "generator_speed": "WGEN.RotSpd WGEN.Spd Gen_RPM Ds Generator_RPM GenSpeed wtc_GenRpm",
-    "rotor_speed": "WROT.RotSpd Rtr_RPM Rs RotSpeed wtc_MainSRpm",
+    "wtc_AcWindSp Wspd V_WIN",
+    "generator_speed": "WGEN.RotSpd WGEN.Spd Gen_RPM Ds Generator_RPM GenSpeed wtc_GenRpm N_GEN",
+    "rotor_speed": "WROT.RotSpd Rtr_RPM Rs RotSpeed wtc_MainSRpm N_ROTOR",
     "nacelle_position": "WNAC.Dir Nac_Direction Ya NacYaw wtc_NacelPos Ndir",
     "wind_direction": "WMET.HorWdDir WNAC.WdDir Amb_WindDir_Abs Wa",
     "pitch_angle": "WROT.BlPthAngVal WROT.PtAngValBl1 Blds_PitchAngle Ba BldPitch1 Pab1 "

@@ -91,6 +91,7 @@ _PHRASES = {
     r"powerk w": "power",
     r"w ?spd|ws": "wind speed",
     r"switch ?gear": "box",
+    r"frequency (converter|convertor|inverter)": r"\1",
     r"bus bar": "busbar",
     r"g(?:ear)? box": "gearbox",
     r"\d+ (min|mins|minutes?|s|sec|m)|pt 1000?": "",
