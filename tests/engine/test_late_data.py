@@ -55,7 +55,8 @@ class Run:
         results = self.engine.collect()
         assert results.failures == []
         self.transitions += results.transitions
-        for series, _, first, _ in withdrawals_of(results):
+        for series, _, first, last in withdrawals_of(results):
+            assert last - first <= CONFIG.defaults.timing.backfill + 2 * DAY
             if table := self.tables.pop(series, None):
                 kept = table.times < first
                 if kept.any():
@@ -199,6 +200,12 @@ def test_a_backlog_of_any_source_is_joined_and_scored_as_if_in_order(lost):
     run.feed(filter(is_lost, outage)).rescore().feed(flat(pieces[32:])).finish()
     run.assert_same(in_order(6))
     assert run.counts == in_order(6).counts
+
+
+def test_a_new_turbine_whose_first_windows_come_after_later_ones_starts_again_from_them():
+    pieces = instrumented(3)
+    run = Run().feed(flat(pieces[8:])).feed(flat(pieces[:8])).finish()
+    run.assert_same(in_order(3))
 
 
 def test_scada_that_lags_the_frames_for_good_is_learned_and_joined():

@@ -159,8 +159,10 @@ class Rescorer:
             starts = [start for start in starts if start < min(dropped, default=live.windows_until)]
 
         before = self._alerting.snapshot(self._monitors.subject_names(journal.channels))
-        withdraw_from = position.conditions_until if reaches_present else None
-        self._go_back(journal.channels, journal.checkpoint(gap) if gap else None, withdraw_from)
+        # With no checkpoint the position is 1970, and the store pays for each day withdrawn.
+        since = max(position.conditions_until, self._sequencer.frames_horizon)
+        stored = journal.checkpoint(gap) if gap else None
+        self._go_back(journal.channels, stored, withdraw_from=since if reaches_present else None)
         last = starts[-1] + WINDOW if starts and not reaches_present else live.windows_until
         for passed in [g for g in state.gaps if _order(position) <= _order(g.before) < (last + 1,)]:
             journal.close_gap(passed)
