@@ -24,6 +24,8 @@ from turbinewatch.times import DAY, MINUTE, parse_time
 
 LIMIT_S = 180
 EXPECTED = {(fault.turbine, kind) for kind, fault in FAULTS.items()}
+# A sensor that is stuck leaves its component unwatched.
+EXPECTED.add((FAULTS["sensor"].turbine, "coverage"))
 # When the demo is started, and for how many days it is left running.
 OTHER_RUNS = {"2027-07-01T00:00:05Z": 0, "2028-02-29T23:55:00Z": 0, "2031-10-12T12:00:00Z": 10}
 

@@ -100,7 +100,8 @@ class Image:
         if os.geteuid() != 0:
             script = re.sub(r" -([og]) \d+", "", script)
         # The caller's settings for pip and its proxy hold; those for the product do not.
-        outside = {k: v for k, v in os.environ.items() if not re.match("NUMBA|TURBINEWATCH", k)}
+        own = re.compile("NUMBA|TURBINEWATCH|PYTHONPATH")
+        outside = {name: value for name, value in os.environ.items() if not own.match(name)}
         folder, env = self.settings["WORKDIR"], outside | self.env
         done = subprocess.run(["sh", "-c", script], cwd=folder, env=env, capture_output=True)
         assert done.returncode == 0, f"{script}\n{(done.stdout + done.stderr).decode()[-3000:]}"

@@ -152,6 +152,13 @@ def test_acceleration_that_stops_while_other_data_goes_on_is_a_warning(kept, com
     assert (run.coverage, run.components["gearbox"]["state"]) == ([component], "ok")
 
 
+def test_a_restart_does_not_begin_a_wait_for_frames_that_have_never_come():
+    run = Run().rows(0, 1)
+    run.engine = Turbine("T01", CONFIG.defaults, run.models, run.engine.save())
+    assert run.rows(1, 4).alerts == {}
+    run.assert_blind("tower", "waits for data")
+
+
 def test_an_outage_inside_one_batch_gives_the_same_alert_as_in_many():
     hours = [
         Batch("T01", hour(n).frames if not 3 <= n < 36 else [], hour(n).rows) for n in range(HOURS)

@@ -50,11 +50,13 @@ class Sources:
     frames: Spans = field(default_factory=Spans)
 
     def expect(self, subjects: Iterable[Subject], time: int) -> Iterator[Verdict]:
-        """A source that is new to the settings is awaited from `time` on."""
+        """A source that is new to the settings or models is awaited from `time` on."""
         components = {s.channels: s.component for s in subjects if s.is_expected}
         for channels in components:
             source = self._of(channels)
-            source.head = source.head or time
+            # One that was expected before is not new: a restart must not begin a wait.
+            if source.component is None:
+                source.head = source.head or time
         for source in self.known:
             source.component = components.get(source.channels)
             if source.is_alerting and source.component is None:
