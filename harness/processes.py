@@ -7,6 +7,7 @@ import time
 from pathlib import Path
 
 import httpx
+import psutil
 
 COMMAND = [sys.executable, "-m", "turbinewatch"]
 
@@ -107,6 +108,9 @@ class Service:
         rows = [line.split(None, 2) for line in listing.stdout.splitlines()]
         mark = "valkey-server" if job == "valkey" else f"service.child {job}"
         return [int(r[1]) for r in rows if int(r[0]) == self.process.pid and mark in r[-1]]
+
+    def resident_bytes(self, job):
+        return sum(psutil.Process(pid).memory_info().rss for pid in self.children(job))
 
     def signal(self, job, number=signal.SIGKILL):
         for pid in self.children(job):

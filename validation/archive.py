@@ -77,8 +77,10 @@ def measure(kind: str, folder: Path, s3: S3Server | None) -> None:
         database = Database(Connection(embedded.socket_url(service.data_dir)), 0)
         redis, files = database.redis, s3.files if s3 else service.data_dir / "archive"
         frames_from = END - 36 * HOUR if kind == "tower" else END
+        workers_mb = []
         for since in range(START, frames_from, 30 * DAY):
             send(service, since, min(since + 30 * DAY, frames_from))
+            workers_mb.append(round(service.resident_bytes("worker") / 1e6))
             if kind == "scada":
                 refit(service)
         if kind == "tower":
@@ -110,7 +112,8 @@ def measure(kind: str, folder: Path, s3: S3Server | None) -> None:
         print(
             f"{kind}, {'S3' if s3 else 'a folder'}: {redis_mb:.1f} MB in Redis, {archive_mb:.1f} "
             f"MB archived {delay_s:.0f} s after the last row. A year's plots take {first_s:.2f} s "
-            f"the first time, and then {plots_s}. A refit takes {refit_s:.0f} s."
+            f"the first time, and then {plots_s}. A refit takes {refit_s:.0f} s. "
+            f"The workers' MB, month by month: {workers_mb}."
         )
         assert redis_mb < MOST_MB[kind] and max(first_s, *plots_s.values()) < MOST_PLOT_S
         assert "Traceback" not in service.log, service.log

@@ -131,7 +131,9 @@ def _fill_and_free(service: Service) -> None:
 
 
 def month(folder: Path) -> None:
-    with Service(folder, "--models", trial.models_folder(folder), config=scenario.TOML) as service:
+    # An archive's file grows all month. `validation.archive` follows that memory through a year.
+    config = scenario.TOML.replace("[service]\n", '[service]\narchive_after = "60d"\n')
+    with Service(folder, "--models", trial.models_folder(folder), config=config) as service:
         database = Database(Connection(embedded.socket_url(service.data_dir)), 0)
         sizes = {}
         for day in range(30):
@@ -141,12 +143,11 @@ def month(folder: Path) -> None:
                     client.add_batch(batch)
             service.drain()
             if day + 1 in (10, 20, 30):
-                own = [*service.children("api"), *service.children("worker")]
                 keys = [key for key in database.redis.keys("tw:*") if ":history:" not in key]
                 stored = sum(
                     database.redis.call("MEMORY USAGE", k, "SAMPLES", 0) or 0 for k in keys
                 )
-                resident = sum(psutil.Process(pid).memory_info().rss for pid in own)
+                resident = service.resident_bytes("api") + service.resident_bytes("worker")
                 sizes[day + 1] = resident, stored
                 print(f"day {day + 1}: {resident / 1e6:.0f} MB, and {stored / 1e6:.2f} MB in Redis")
         assert service.get("/v1/set-aside") == []

@@ -77,6 +77,12 @@ def test_a_bad_item_is_named_and_nothing_of_its_request_is_stored(service, bad, 
     assert service.http.get("/v1/turbines/innocent").status_code == 404
 
 
+def test_json_that_is_sent_as_a_form_is_told_its_header(service):
+    form = {"Content-Type": "application/x-www-form-urlencoded"}
+    answer = service.http.post("/v1/mutes", content=b'{"turbines": ["T01"]}', headers=form)
+    assert answer.status_code == 422 and "Content-Type: application/json" in answer.text
+
+
 def test_a_body_past_the_limit_is_refused_however_it_comes(service):
     large = b" " * 3_000_000
     for request in (

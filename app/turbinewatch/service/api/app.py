@@ -4,7 +4,7 @@ import asyncio
 import logging
 import time
 from collections import Counter
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
 from functools import lru_cache
 from typing import Any
@@ -87,10 +87,10 @@ def _calling_directly(app: FastAPI, routes: APIRouter) -> ASGIApp:
 
     Their endpoints take the request and nothing else.
     """
-    endpoints = {
+    endpoints: dict[str, Callable[[Request], Awaitable[Response]]] = {
         route.path: route.endpoint
         for route in routes.routes
-        if isinstance(route, APIRoute) and "POST" in route.methods
+        if isinstance(route, APIRoute) and route.methods == {"POST"}
     }
 
     async def called(scope: Scope, receive: Receive, send: Send) -> None:
@@ -113,6 +113,9 @@ async def _answer_error(_: Request, error: Exception) -> Response:
             return problem(error.status_code, str(error.detail), dict(error.headers or {}))
         case RequestValidationError():
             first = error.errors()[0]
+            if isinstance(first.get("input"), bytes):
+                # As from `curl -d`. FastAPI reads JSON only if it is told that the body is JSON.
+                return problem(422, "body: send it with `Content-Type: application/json`")
             return problem(422, f"{'.'.join(map(str, first['loc']))}: {first['msg']}")
         case NotCovered():
             return problem(403, str(error))

@@ -35,7 +35,7 @@ def scan(body: bytes, longest_line: int) -> Scanned | None:
     shapes_end, values_end = _scan(characters, longest_line, shapes, values, firsts, stamps)
     if not shapes_end:
         return None
-    listed = b"[%b]" % values[: values_end - 1].data
+    listed = b"[" + values[: values_end - 1].data + b"]"
     return Scanned(shapes[: shapes_end - 1].tobytes().split(b"\n"), listed, firsts, stamps)
 
 
