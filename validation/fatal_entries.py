@@ -52,18 +52,18 @@ if "worker" in sys.orig_argv:
     def accept(self, batch, sound=turbine.Turbine.accept):
         if any(f.channels == ("marked",) and (f.samples == 1).any() for f in batch.frames):
             ctypes.string_at(0)
-        sound(self, batch)
+        return sound(self, batch)
 
-    def start(self, name, *arguments, sound=turbine.Turbine.__init__):
+    def start(self, name, *arguments, sound=turbine.Turbine.__init__, **named):
         turbine.MONITORS = (*MONITORS, Greedy) if name == "logger" else MONITORS
-        sound(self, name, *arguments)
+        sound(self, name, *arguments, **named)
 
     turbine.Turbine.accept, turbine.Turbine.__init__ = accept, start
 """
 
 
 def kill_large_workers(service: Service, stopping: threading.Event) -> None:
-    while not stopping.wait(0.05):
+    while not stopping.wait(0.1):
         with suppress(psutil.NoSuchProcess):
             for child in psutil.Process(service.process.pid).children():
                 if "worker" in child.cmdline() and child.memory_info().rss > MOST_WORKER_BYTES:
