@@ -53,6 +53,32 @@ def test_a_stopped_or_curtailed_turbine_has_not_changed_its_unit(tmp_path, level
     assert not remarks
 
 
+def test_small_power_that_does_not_follow_the_wind_is_named_but_not_converted(tmp_path):
+    small = pl.Series(np.random.default_rng(1).uniform(0.3, 1.8, len(TABLE)))
+    table = changed(SPANS["end"], ["power"], lambda _: small)
+    found, remarks = read(save(tmp_path, table))
+    assert_same(found["T01"], table)
+    assert "unless the turbine stood still, it is in MW" in remarks
+
+
+@pytest.mark.parametrize("span", SPANS)
+@pytest.mark.parametrize("with_wind", [True, False])
+def test_a_change_of_unit_is_found_at_full_power(tmp_path, span, with_wind):
+    wind = pl.col("wind_speed") + 5
+    table = TABLE.with_columns(wind, power=(1.55 * wind**3).clip(upper_bound=2000))
+    table = table if with_wind else table.drop("wind_speed")
+    found, remarks = read(save(tmp_path, changed(SPANS[span], ["power"], lambda p: p / 1e3, table)))
+    assert_same(found["T01"], table)
+    assert "changes its unit" in remarks
+
+
+def test_a_change_of_unit_is_found_in_a_steady_wind(tmp_path):
+    wind = 9 + (pl.col("wind_speed") - 8) / 8
+    table = TABLE.with_columns(wind_speed=wind, power=1.55 * wind**3)
+    found, _ = read(save(tmp_path, changed(SPANS["end"], ["power"], lambda p: p / 1e3, table)))
+    assert_same(found["T01"], table)
+
+
 @pytest.mark.parametrize(
     ("rows", "factor", "found"),
     [

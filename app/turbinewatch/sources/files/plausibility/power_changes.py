@@ -1,8 +1,8 @@
 """Power that changes between watts, kilowatts and megawatts part-way.
 
 Power divided by the cube of the wind speed is about the same whenever a turbine produces. A stretch
-in which it is a thousand times that, or a thousandth, and still follows the wind, is in another
-unit. A stopped or curtailed turbine's power does not follow the wind.
+in which it is a thousand times that, or a thousandth, is in another unit, unless the turbine
+stood still. It did not if its power follows the wind, or stays at a thousandth of its full power.
 """
 
 from collections.abc import Iterator
@@ -18,6 +18,10 @@ from turbinewatch.sources.files.plausibility.units import POWER_UNITS
 
 # In m/s. Between these, power goes with the cube of the wind.
 _CUT_IN, _RATED = 4.0, 11.0
+# Full power is held to within this share, which what a standing turbine draws is not.
+_AT_FULL, _SHARE_AT_FULL = 0.01, 0.3
+# In rows.
+_LONG = 18
 
 
 class _Test(NamedTuple):
@@ -37,10 +41,17 @@ _WITHOUT_WIND = _Test(1.0, 0.9, 0.6, 36)
 
 
 class _Stretch(NamedTuple):
-    first: int
-    last: int
+    rows: NDArray[np.intp]
     # Its values are 10 to this power too large.
     exponent: int
+
+    @property
+    def first(self) -> int:
+        return int(self.rows[0])
+
+    @property
+    def last(self) -> int:
+        return int(self.rows[-1])
 
 
 def correct_power(overview: dict[str, Series]) -> Iterator[str]:
@@ -54,19 +65,23 @@ def correct_power(overview: dict[str, Series]) -> Iterator[str]:
         return
     levels = np.log10(power.values[rows] / drive[rows])
     level = float(np.median((levels - test.lowest) % 3)) + test.lowest
-    stretches = _stretches(power.values, drive, rows, levels - level, test)
+    stretches, doubtful = _sort_out(
+        list(_stretches(rows, levels - level, test)), power.values, wind
+    )
     changes = [(one, other) for one, other in pairwise(stretches) if one.exponent != other.exponent]
     if not changes:
+        if doubtful and stretches:
+            own = doubtful[0]
+            yield (
+                f"{power.place(own.first)} is a thousandth of its usual level "
+                f"{power.span(own.first, own.last + 1)}; unless the turbine stood still, it is in "
+                f"{_unit(power, own.first, own.exponent)} there, and must be converted in the file"
+            )
         return
     expected = np.nan_to_num(drive) * 10**level
     cuts = [0, *(_change_point(power, expected, *pair) for pair in changes), len(drive)]
     exponents = [stretches[0].exponent, *(other.exponent for _, other in changes)]
-    units = [
-        POWER_UNITS.get(
-            round(np.log10(power.origin(start).reading.scale)) - exponent, "another unit"
-        )
-        for start, exponent in zip(cuts, exponents, strict=False)
-    ]
+    units = [_unit(power, *part) for part in zip(cuts, exponents, strict=False)]
     for (start, stop), exponent in zip(pairwise(cuts), exponents, strict=True):
         if exponent:
             power.correct(start, stop, 10.0**-exponent)
@@ -77,30 +92,65 @@ def correct_power(overview: dict[str, Series]) -> Iterator[str]:
         )
 
 
-def _stretches(
-    power: Floats, drive: Floats, rows: NDArray[np.intp], levels: Floats, test: _Test
-) -> list[_Stretch]:
-    """Those in which the turbine clearly produces. `levels` are those of `rows`, less the usual."""
+def _stretches(rows: NDArray[np.intp], levels: Floats, test: _Test) -> Iterator[_Stretch]:
+    """Those at the turbine's level in some unit. `levels` are those of `rows`, less the usual."""
     exponents = 3 * np.rint(levels / 3).astype(np.intp)
     clear = np.abs(levels - exponents) <= test.scatter
     rows, errors, exponents = rows[clear], (levels - exponents)[clear], exponents[clear]
     edges = np.flatnonzero(np.diff(exponents, prepend=99, append=99)).tolist()
-    found = []
     for start, stop in pairwise(edges):
-        own = rows[start:stop]
-        if len(own) < test.fewest_rows or abs(np.median(errors[start:stop])) > test.bias:
+        if stop - start >= test.fewest_rows and abs(np.median(errors[start:stop])) <= test.bias:
+            yield _Stretch(rows[start:stop], int(exponents[start]))
+
+
+def _sort_out(
+    stretches: list[_Stretch], power: Floats, wind: Floats | None
+) -> tuple[list[_Stretch], list[_Stretch]]:
+    """Those in which the turbine clearly produces, and those in which it may."""
+    largest = max((stretch.exponent for stretch in stretches), default=0)
+    full = max((_high(power[s.rows]) for s in stretches if s.exponent == largest), default=0)
+    sure, doubtful = [], []
+    for stretch in stretches:
+        values, span = power[stretch.rows], power[stretch.first : stretch.last]
+        varies = np.ptp(values) > 0
+        if stretch.exponent == largest:
+            # The largest values are not those of a stop, but may be a stuck sensor's.
+            if varies or not largest:
+                sure.append(stretch)
             continue
-        low, high = np.quantile(power[own], (0.1, 0.9))
-        if high < 1.5 * low:
-            continue
-        if test is _WITH_WIND:
-            produces = np.ptp(drive[own]) > 0 and np.corrcoef(power[own], drive[own])[0, 1] > 0.8
-        else:
-            # What a standing turbine draws is large beside the little that a breeze gives.
-            produces = power[own[0] : own[-1]].min() > -0.1 * high
-        if produces:
-            found.append(_Stretch(own[0], own[-1], int(exponents[start])))
-    return found
+        share_of_full = values * 10.0 ** (largest - stretch.exponent) / full
+        at_full = np.mean(np.abs(share_of_full - 1) < _AT_FULL) > _SHARE_AT_FULL
+        moves = _swings(values, span) if wind is None else _follows(values, wind[stretch.rows])
+        if varies and (at_full or moves):
+            sure.append(stretch)
+        elif len(values) >= _LONG and span.min() > 0 and (at_full or _spreads(values)):
+            doubtful.append(stretch)
+    return sure, doubtful
+
+
+def _high(values: Floats) -> float:
+    return float(np.quantile(values, 0.9))
+
+
+def _spreads(values: Floats) -> bool:
+    return _high(values) >= 1.5 * float(np.quantile(values, 0.1))
+
+
+def _swings(values: Floats, span: Floats) -> bool:
+    """What a standing turbine draws is large beside the little that a breeze gives."""
+    return _spreads(values) and span.min() > -0.1 * _high(values)
+
+
+def _follows(power: Floats, wind: Floats) -> bool:
+    """A few values can go together by chance, so they must also spread."""
+    drive = np.minimum(wind, _RATED) ** 3
+    together = np.ptp(drive) > 0 and np.ptp(power) > 0 and np.corrcoef(power, drive)[0, 1] > 0.8
+    return bool(together and (len(power) >= _LONG or _spreads(power)))
+
+
+def _unit(power: Series, index: int, exponent: int) -> str:
+    read_as = round(np.log10(power.origin(index).reading.scale))
+    return POWER_UNITS.get(read_as - exponent, "another unit")
 
 
 def _change_point(power: Series, expected: Floats, before: _Stretch, after: _Stretch) -> int:
