@@ -69,6 +69,11 @@ class RuleWindow:
         if self.cumulative <= 0:
             self.cumulative_since = score.time - score.span
         self.cumulative = max(self.cumulative + (value - clear) * score.span, 0.0)
+        first = self.scores[0].time - self.scores[0].span
+        if self.cumulative_since < first and not self.severity and self.statistic(rule) < clear:
+            # Healthy peaks can keep the sum up for months. A trouble is no older than the last
+            # window that the rule found normal.
+            self.cumulative_since = first
         if score.time < self.decided_at or (
             self.severity is None and value - score.uncertainty < clear
         ):

@@ -41,8 +41,12 @@ def fit(
     with progress_bar("Training") as show:
         outcomes = list(train(pasts, data.config, progress=show, cores=usable_cores()))
     trained = [outcome for outcome in outcomes if isinstance(outcome, Model)]
+    # One that borrows a model is watched, and its verdict says so.
+    made = {(model.turbine, model.name) for model in trained}
     lacking = [
-        f"{o.turbine} {o.name} needs {o.needs}" for o in outcomes if not isinstance(o, Model)
+        f"{o.turbine} {o.name} needs {o.needs}"
+        for o in outcomes
+        if not isinstance(o, Model) and (o.turbine, o.name) not in made
     ]
     if not trained:
         nothing = (

@@ -42,6 +42,15 @@ def test_an_alert_dates_the_onset_escalates_and_ends_with_the_fault():
     assert 85 + 28 < result.day_of("resolved") <= 85 + 50
 
 
+def test_months_of_warm_days_among_normal_ones_do_not_date_the_onset():
+    peaks = rows(0, 130)
+    for day in range(2, 90, 3):
+        peaks = heated(peaks, 4, day, end=day + 1)
+    result = run(heated(peaks, 3, 90))
+    assert result.day_of("firing") > 90
+    assert at(90 - 28) <= parse_time(result.first("firing").alert.evidence["since"]) <= at(90)
+
+
 def test_two_hot_signals_of_one_component_make_one_alert():
     hot = heated(heated(rows(0, 35), 4, 5), 3.5, 5, signal=OIL)
     result = run(hot, [year_model(), year_model(OIL)], config=settings((BEARING, OIL)))

@@ -96,6 +96,8 @@ def test_a_few_weeks_of_winter_do_not_alarm_in_summer_and_still_find_a_fault():
 def test_too_little_data_says_what_is_needed():
     (shortfall,) = train(Past("T01", hourly(-12, 0)), automatic=True)
     assert shortfall.needs == "18 more days of normal production"
+    alerted = Past("T01", hourly(-40, 0), exclusions=[Exclusion("gearbox", at(-40), at(0))])
+    assert "time under an alert is left out" in train(alerted)[0].needs
     (shortfall,) = train(Past("T01", rows(-0.1, 0)))
     assert shortfall.progress == 0
     blind = without(rows(-40, 0), "power", "generator_speed", "rotor_speed", "wind_speed")

@@ -235,6 +235,8 @@ class _Job:
 
     def shortfall(self, days: int, needed: int) -> Shortfall:
         needs = f"{needed - days} more day{'s' * (needed - days > 1)} of normal production"
+        if not self.past.outside_alerts(self.component, self.past.rows.times).all():
+            needs += ", since its time under an alert is left out"
         return Shortfall(self.past.turbine, self.name, needs, days / needed)
 
 
