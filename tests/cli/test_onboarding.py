@@ -36,6 +36,13 @@ def scada(folder, **columns):
     return folder / "A.csv"
 
 
+def test_tags_that_are_stamped_a_little_apart_leave_no_gaps(tmp_path):
+    table = scada_table(12).unpivot(index=["time", "turbine"], variable_name="tag")
+    late = pl.duration(seconds=pl.col("tag").rank("dense"))
+    found = inspected(save(tmp_path, table.with_columns(pl.col("time") + late)))["turbines"]["T01"]
+    assert (found["interval_s"], found["gaps"]) == (600, 0)
+
+
 def test_the_draft_works_unedited_and_marks_its_guesses(tmp_path):
     columns = {"WTUR.W": [1e6] * 4, "Wind (km/h) speed": [1] * 4, "Outdoor temp": [283.15] * 4}
     text, found = drafted(tmp_path, scada(tmp_path, **columns))

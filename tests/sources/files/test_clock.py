@@ -44,9 +44,11 @@ def wall(times, zone="Europe/Paris"):
                 *('"%A, %B %d, %Y %I:%M:%S %p"', "%a %d/%m/%Y %H:%M", "%a %b %d %H:%M:%S %Y"),
                 *('"%a, %d %b %Y %H:%M:%S GMT"', "%a %b %d %H:%M:%S UTC %Y", "%Y年%m月%d日 %H:%M"),
                 *("Do. %d.%m.%Y %H:%M", "%Y-%m-%d (%a) %H:%M", "%A %dth %B %Y at %H:%M"),
+                "%Y年%m月%d日 %H时%M分%S秒",
                 "%a %b %d %Y %H:%M:%S GMT+0000 (Coordinated Universal Time)",
             )
         ),
+        lambda time: f"{time:%Y/%m/%d} {'上下'[time.hour // 12]}午 {time:%I:%M:%S}",
         lambda time: time.astimezone(ZoneInfo("Asia/Kolkata")).isoformat(),
         lambda time: f"{time.astimezone(ZoneInfo('America/Denver')):%d/%m/%Y %H:%M %z}",
         *(lambda time, n=n: int(time.timestamp()) * 10**n for n in (0, 3, 6, 9)),

@@ -185,6 +185,12 @@ def test_a_file_that_lacks_a_column_is_named_with_its_likely_successor(tmp_path)
     assert not remarks
 
 
+def test_a_successor_is_named_though_it_reads_as_another_part_of_the_component(tmp_path):
+    later = TABLE[144:].rename({"gearbox_bearing_temp": "gearbox_temp"})
+    remarks = read(save(tmp_path, TABLE[:144], "a.csv"), save(tmp_path, later, "b.csv"))[1]
+    assert 'column = ["gearbox_bearing_temp", "gearbox_temp"]' in remarks
+
+
 def test_a_column_that_another_of_its_file_takes_over_from_is_named(tmp_path):
     old = pl.col("generator_temp")
     table = TABLE.with_columns(

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from turbinewatch.data import Batch, Floats, Frame, Rows
+from turbinewatch.data import Batch, Floats, Frame, Rows, Times
 from turbinewatch.signals import find_signal
 from turbinewatch.times import SECOND
 
@@ -59,6 +59,7 @@ class Survey:
     in_frames: dict[str, Values] = field(default_factory=lambda: defaultdict(Values))
     # Between SCADA rows, in whole seconds.
     _steps: Counter[int] = field(default_factory=Counter)
+    _signal_steps: Counter[int] = field(default_factory=Counter)
     _last_row: int | None = None
     _frame_ends: dict[str, int] = field(default_factory=dict)
     _frame_gaps: dict[str, Counter[int]] = field(default_factory=lambda: defaultdict(Counter))
@@ -70,7 +71,9 @@ class Survey:
 
     @property
     def interval(self) -> int | None:
-        return self._steps.most_common(1)[0][0] * SECOND if self._steps else None
+        """By one signal's own steps, since a historian stamps each tag of a row a little apart."""
+        steps = self._signal_steps or self._steps
+        return steps.most_common(1)[0][0] * SECOND if steps else None
 
     @property
     def gaps(self) -> Counter[int]:
@@ -85,7 +88,9 @@ class Survey:
         self.scada_rows += len(rows)
         self._reach(int(rows.times[0]), int(rows.times[-1]))
         times = rows.times if self._last_row is None else np.append(self._last_row, rows.times)
-        self._steps.update(((np.diff(times) + SECOND // 2) // SECOND).tolist())
+        self._steps.update(_steps_s(times))
+        fullest = max((~np.isnan(values) for values in rows.columns.values()), key=np.sum)
+        self._signal_steps.update(_steps_s(rows.times[fullest]))
         self._last_row = int(rows.times[-1])
         for signal, values in rows.columns.items():
             self.in_rows[signal].add(signal, values)
@@ -111,6 +116,11 @@ class Survey:
 
     def _reach(self, first: int, last: int) -> None:
         self.first, self.last = min(self.first, first), max(self.last, last)
+
+
+def _steps_s(times: Times) -> list[int]:
+    steps: list[int] = ((np.diff(times) + SECOND // 2) // SECOND).tolist()
+    return steps
 
 
 def survey_batches(batches: Iterable[Batch]) -> dict[str, Survey]:

@@ -46,6 +46,10 @@ _WEEKDAY = rf"(?:^|,? )\(?({'|'.join(_WEEKDAYS)})\b\)?\.?,?"
 # What makes other ways of writing a date fit `_STAMP`, in order.
 _REWRITES = {
     r"(\d+) ?年 ?(\d+) ?月 ?(\d+) ?日 ?": "${1}-${2}-${3} ",
+    r"(\d+)[时時] ?(\d+)分 ?(\d+)秒": "${1}:${2}:${3}",
+    r"(\d+)[时時] ?(\d+)分": "${1}:${2}",
+    r" ?上午 ?([\d:.]+)": " ${1} am",
+    r" ?下午 ?([\d:.]+)": " ${1} pm",
     _WEEKDAY: "",
     r"(\d)(?:st|nd|rd|th)\b": "${1}",
     r" (?:de|at|um|à) ": " ",
@@ -86,7 +90,7 @@ def split_dates(cells: pl.Series) -> pl.DataFrame:
         .str.strip_chars()
     )
     weekday = pl.lit(None, pl.Int8)
-    if text.str.contains(r"\p{L}{2}|年").any():
+    if text.str.contains(r"\p{L}{2}|\p{Han}").any():
         named = text.str.extract(_WEEKDAY)
         weekday = pl.lit(named.replace_strict(_WEEKDAYS, default=None, return_dtype=pl.Int8))
         for form, plain in _REWRITES.items():

@@ -17,7 +17,7 @@ _VALUE = re.compile(
     # A date after the name of its weekday, or in Chinese.
     r"|[^\W\d]{2,10}\.?,? (?:\d+[-/.]\d+[-/.]\d|\d\d?\w*\.? \D{3,14}\d{4}"
     r"|[^\W\d]{3,9} +\d\d?\D.*\d{4}).*"
-    r"|\d{4}年\d.*",
+    r"|\d{4}年\d.*|\d{4}[-/]\d\d?[-/]\d\d? ?(?:[上下]午|星期|周).*",
     re.IGNORECASE,
 )
 _ZONE = re.compile(r"[\s(\[]*((?:UTC|GMT) ?[-+][\d:]+|UTC|GMT)[\s)\]]*")

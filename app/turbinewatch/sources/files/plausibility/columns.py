@@ -5,11 +5,10 @@ from collections import defaultdict
 from collections.abc import Iterator
 from itertools import permutations
 
-from turbinewatch.signals import sibling_family
+from turbinewatch.signals import component_of, sibling_family
 from turbinewatch.sources.files.labels import fold
 from turbinewatch.sources.files.plan import Plan
 from turbinewatch.sources.files.plausibility.overview import Series
-from turbinewatch.sources.files.sheet import Column
 from turbinewatch.sources.files.streams import Stream
 from turbinewatch.sources.files.vocabulary import match_signal
 from turbinewatch.times import DAY, format_time
@@ -93,16 +92,18 @@ def _span(stream: Stream) -> tuple[int, int]:
 
 
 def _successors(signal: str, plan: Plan, earlier: Plan) -> tuple[str, ...]:
-    """The new columns whose name suits the signal, else all new ones that are not in use."""
+    """The new columns that suit the signal, else those not in use, else those of its component."""
     known = {fold(column.name) for column in earlier.sheet.columns}
     new = [column for column in plan.sheet.columns if fold(column.name) not in known]
 
-    def suits(column: Column) -> bool:
-        match = match_signal(column.name, column.unit)
-        return match is not None and sibling_family(match.signal) == sibling_family(signal)
-
-    unused = set(plan.unused)
-    return tuple(c.name for c in list(filter(suits, new)) or [c for c in new if c in unused])
+    named = {c: match.signal for c in new if (match := match_signal(c.name, c.unit))}
+    unused, component = set(plan.unused), component_of(signal)
+    found = (
+        [c for c in named if sibling_family(named[c]) == sibling_family(signal)]
+        or [c for c in new if c in unused]
+        or [c for c in named if component and component_of(named[c]) == component]
+    )
+    return tuple(column.name for column in found)
 
 
 def _some(names: list[str]) -> str:
