@@ -188,3 +188,10 @@ def test_a_whole_degree_signal_may_sit_out_a_swing_of_load_but_not_days_of_them(
     assert not screened(rows)[1].skipped
     rows.columns[signal][AT : AT + 600] = 39
     assert dropped(screened(rows, restart=True)[0], signal)[0] < AT + 300
+
+
+def test_a_reading_in_the_wrong_unit_is_quoted_in_full():
+    rows = healthy()
+    rows.columns["power"][AT : AT + 6] = 1_429_010
+    _, out = screened(rows)
+    assert "reads 1429010 kW" in out.results.transitions[0].alert.summary

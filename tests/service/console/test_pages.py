@@ -62,6 +62,15 @@ def test_the_fleet_hides_neither_a_closed_trouble_nor_an_open_alert_that_eases(p
     expect(page.locator("tbody .name")).to_have_text(["Closed"])
 
 
+def test_an_alert_alone_makes_neither_a_column_nor_a_watched_turbine(page, service):
+    row = next(row for row in service.get("/console/fleet") if row["turbine"] == "T07")
+    row["components"] = {"power": row["components"]["generator"] | {"watched": None}}
+    page.route("**/console/fleet", lambda route: route.fulfill(json=[row]))
+    visit(page, service)
+    expect(page.get_by_role("button", name="1 Not fully watched")).to_be_visible()
+    expect(page.locator("th")).to_have_text(["Turbine", "What is wrong", "Newest data"])
+
+
 def test_names_stay_text_and_pages_fit_a_phone(page, service):
     page.set_viewport_size({"width": 360, "height": 740})
     visit(page, service)

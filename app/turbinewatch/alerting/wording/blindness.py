@@ -37,7 +37,7 @@ def source_stopped(channels: tuple[str, ...], component: str, since: int) -> Fin
 
 def silence(head: int, quiet_for: int, *, is_repeating: bool) -> Finding:
     """Its words are never refreshed, so they must stay true however long it lasts."""
-    lasted = f"{describe_duration(quiet_for)} or more"
+    lasted = f"at least {describe_duration(quiet_for)}"
     summary, check = f"No data has arrived for {lasted}", "The gateway, its link and its token."
     if is_repeating:
         summary = f"No new data has arrived for {lasted}: what comes is repeated or old"

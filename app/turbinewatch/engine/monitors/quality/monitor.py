@@ -170,7 +170,7 @@ class QualityMonitor(Monitor):
         ):
             if verdict > SOUND:
                 unit = SIGNALS[key].unit if key in SIGNALS else "°C"
-                reading = f"{round(value, 1):zg} {unit}"
+                reading = f"{round(value, 1):z.10g} {unit}"
                 self._faults[key] = fault = _Fault(
                     verdict, reading, fault.scored_at if fault else 0
                 )

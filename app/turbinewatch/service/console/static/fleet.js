@@ -15,7 +15,10 @@ const ALWAYS_COUNTED = ["critical", "warning", "ok"];
 const TESTS = {
   ...Object.fromEntries(Object.keys(STATES).filter((state) => state !== "unknown").map((state) => [state, (turbine) => turbine.state === state])),
   near: (turbine) => Object.values(turbine.components).some(({ nearness, state }) => nearness >= NEAR && (nearness < 1 || state === "ok")),
-  blind: (turbine) => !Object.keys(turbine.components).length || Object.values(turbine.components).some(({ watched }) => watched === false),
+  blind: (turbine) => {
+    const flags = Object.values(turbine.components).map(({ watched }) => watched);
+    return flags.includes(false) || !flags.includes(true);
+  },
 };
 const TILE_WORDS = { near: "Near a threshold", blind: "Not fully watched" };
 // They outlive the page, so that the way back from a turbine leads to the same list.
@@ -85,10 +88,10 @@ function matches(turbine) {
 /** The commonest components. The others show through their alerts. */
 function columnsOf(turbines) {
   const counts = new Map();
-  for (const name of turbines.flatMap((turbine) => Object.keys(turbine.components))) {
-    counts.set(name, (counts.get(name) ?? 0) + 1);
+  for (const [name, { watched }] of turbines.flatMap((turbine) => Object.entries(turbine.components))) {
+    // The gateway, or a wind or power sensor, is listed only while it has an alert.
+    if (watched !== null) counts.set(name, (counts.get(name) ?? 0) + 1);
   }
-  counts.delete("gateway");
   return [...counts.keys()].sort((a, b) => counts.get(b) - counts.get(a)).slice(0, MOST_COLUMNS).sort();
 }
 
@@ -97,7 +100,7 @@ function row(turbine, columns) {
     h("td.turbine", turbineLink(turbine.turbine), turbine.group !== "default" && h("small", turbine.group)),
     columns.map((name) => cell(name, turbine.components[name])),
     h("td.words", diagnosis(turbine), turbine.muted && h("span.tag", "Muted")),
-    h("td.quiet.age", { class: turbine.silent && "overdue" }, turbine.silent && h("div", "No data"), age(turbine.data_until)));
+    h("td.quiet.age", { class: turbine.silent && "overdue" }, turbine.silent && h("div", "No data since"), age(turbine.data_until)));
 }
 
 /** A healthy component shows its number, and any other its state in a word. */
