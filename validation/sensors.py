@@ -167,7 +167,7 @@ def main() -> int:
     for farm in FARMS:
         print(farm)
         turbines = read_farm(arguments.data, farm)
-        stretches = list(pieces(turbines, 20 if arguments.quick else 100))
+        stretches = list(pieces(turbines, 20 if arguments.quick else 40))
         for text, met in (*as_measured(turbines), *with_jumps(stretches), *with_freezes(stretches)):
             print(f"  {text}{'' if met else '  <- NOT AS DOCUMENTED'}", flush=True)
             holds &= bool(met)

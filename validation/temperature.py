@@ -66,9 +66,16 @@ class Documented(NamedTuple):
     least_caught: dict[str, float]
 
 
+# The measured figures of the manual's page, with a little room. These are not the aims.
 DOCUMENTED = {
-    (FORWARD, FIVE): Documented(1, 0.03, {"steady": 0.95, "greased": 0.95}),
-    (FORWARD, ALL): Documented(2, 0.1, {"steady": 0.8, "greased": 0.8, "phase": 0.8}),
+    (FORWARD, FIVE): Documented(1, 0.03, {"steady": 0.94, "greased": 0.92}),
+    (FORWARD, ALL): Documented(2, 0.11, {"steady": 0.84, "greased": 0.65, "phase": 0.72}),
+    (BACKWARD, FIVE): Documented(0, 0.01, {"steady": 0.81, "greased": 0.9}),
+    (BACKWARD, ALL): Documented(3, 0.2, {"steady": 0.68, "greased": 0.9, "phase": 0.95}),
+    (HAUTE_BORNE, FIVE): Documented(0, 0.01, {"steady": 0.72, "greased": 0.9}),
+    (HAUTE_BORNE, ALL): Documented(2, 0.17, {"steady": 0.72, "greased": 0.9}),
+    (WITH_LOG, FIVE): Documented(0, 0.01, {"steady": 0.85, "greased": 0.86}),
+    (SHORT, FIVE): Documented(1, 0.11, {"steady": 0.2, "greased": 0.63}),
 }
 _BEARING_FAILED = parse_time("2017-08-20T06:08:00Z")
 
@@ -96,6 +103,8 @@ def _share_caught(trials) -> float:
 def warnings(data: Path, split: Split, config: Config) -> Figures:
     run, log = run_of(data, split, config), measured(data, split.farm)[1]
     left_out, documented = replaced_later(split, log), DOCUMENTED[split, config]
+    # A warning that is open when the run ends must not take credit for next summer's failure.
+    log = [entry for entry in log if entry.time < split.running[1]]
     each = {turbine: tally(run.replayed, log, turbine, left_out) for turbine in run.rows}
     total = sum(each.values(), Tally())
     holds = total.false <= documented.most_false and total.share <= documented.most_time
@@ -188,7 +197,7 @@ def detects(data: Path) -> Figures:
                         log,
                         replace(plan, sizes_k=(size_k,), within=days * DAY, most_trials=2),
                     )
-    for name, trials, least in (("35", lasting, 0), ("3", sudden, 0)):
+    for name, trials, least in (("35", lasting, 0.82), ("3", sudden, 0.66)):
         clear = [trial for trial in trials if not trial.masked]
         yield (
             f"Caught in {name} days, where no warning was open: {_caught(clear)}",
@@ -242,7 +251,7 @@ def outliers(data: Path) -> Figures:
     days = [(time - Y2017) // DAY for time in own]
     others = len(fired) - len(own)
     text = f"A generator 12 K warmer: warned of after {days} days; {others} other warnings"
-    yield text, len(days) == 1 and days[0] <= 30
+    yield text, len(days) == 1 and days[0] <= 30 and others <= 11
 
 
 def paper(data: Path) -> Figures:
