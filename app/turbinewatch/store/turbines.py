@@ -59,6 +59,8 @@ class Progress:
     covered: int = 0
     # Rows and frames that are held aside, for being far ahead of the rest.
     held: int = 0
+    # The end of the newest data that has gone on for days. Format 1 lacks it.
+    lasting_until: int = 0
 
     @property
     def duration(self) -> int:

@@ -75,6 +75,20 @@ def test_the_manuals_example_years_ahead_erases_nothing(store_url, tmp_path):
     assert (progress.head, progress.held) == (START + 72 * HOUR, 2)
 
 
+def test_history_is_deleted_only_once_data_after_a_leap_of_years_has_lasted(store_url):
+    service, leap = Inline(store_url, Config()), 3 * 365 * 24
+
+    def true_rows_kept(*batches):
+        service.send(*batches)
+        service.settle(wait_s=70)
+        return len(History(service.database, "T01").read(SCADA + "power", until=START + 99 * HOUR))
+
+    assert true_rows_kept(rows(0, 48)) == 48 * 6
+    assert true_rows_kept(rows(leap, leap + 6)) == 48 * 6
+    assert true_rows_kept(rows(48, 72)) == 72 * 6
+    assert true_rows_kept(rows(leap + 6, leap + 80)) == 0
+
+
 def test_a_row_of_the_year_2000_does_not_count_as_time_to_learn_from(store_url):
     service = Inline(store_url, Config())
     service.send(rows(0, 12), stray(2000))

@@ -84,9 +84,8 @@ class Sweeper:
 
     def _horizons(self, progress: turbines.Progress, *, has_archive: bool) -> Horizons:
         # The only place where retention and archiving read the turbine's clock.
-        watermark = progress.head
-        kept_from = (watermark - self._settings.retention) // DAY
-        archived_before = (watermark - self._settings.archive_after) // DAY
+        kept_from = ((progress.lasting_until or progress.head) - self._settings.retention) // DAY
+        archived_before = (progress.head - self._settings.archive_after) // DAY
         return Horizons(kept_from, max(kept_from, archived_before) if has_archive else kept_from)
 
     def _sweep_shard(self, lease: Lease, record: _ShardRecord, storage: Storage | None) -> None:
