@@ -67,3 +67,11 @@ def test_the_advice_is_for_the_part_that_is_warm(signal, right, wrong):
 def test_a_signal_of_the_users_own_gets_advice_by_its_name_or_general_advice():
     assert "grease" in words("DE_Bearing", component="generator")[1]["check"]
     assert words("hub", component="pitch")[1]["check"].startswith("Its cooling")
+
+
+@pytest.mark.parametrize(("since_onset", "statistic"), [(-4.7, 5.3), (-5.3, 2.1)])
+def test_a_loss_of_stiffness_is_never_told_as_less_than_what_raised_it(since_onset, statistic):
+    facts = {"change_percent": since_onset}
+    reading = Reading(Subject("tower", "tower", "Tower"), statistic, 2.0, DAY, facts)
+    summary, details = describe(rules.STIFFNESS_LOSS, reading)
+    assert ("5.3 % below" in summary, details["change_percent"]) == (True, -5.3)

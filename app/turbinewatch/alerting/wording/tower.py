@@ -1,18 +1,23 @@
 """The words of the alerts that come from the tower's accelerometers."""
 
+import math
+
 from turbinewatch.alerting import rules
 from turbinewatch.alerting.wording.reading import Reading, Words
 from turbinewatch.signals import DIRECTIONS
 
 
 def _stiffness(reading: Reading) -> Words:
-    change = reading.facts["change_percent"]
+    # The mean since the onset lags a change that grows, and the rule's statistic lags a step.
+    mean = reading.facts["change_percent"]
+    change = round(math.copysign(max(abs(mean), reading.value), mean), 1)
     side = "above" if change > 0 else "below"
     summary = f"Tower stiffness is {abs(change):.1f} % {side} its baseline for this wind"
     check = "Flange bolts, welds, grout, the foundation and scour; ice or added mass."
     if change > 0:
         check = "Frozen ground, or work on the tower: if so, record it as a repair."
-    return summary, {"threshold_percent": round(reading.threshold, 1), "check": check}
+    sizes = {"change_percent": change, "threshold_percent": round(reading.threshold, 1)}
+    return summary, {**sizes, "check": check}
 
 
 def _dynamics(_: Reading) -> Words:

@@ -31,7 +31,7 @@ _TOWER_DAY_EVERY = 20
 # By the kind of alert that each should raise.
 FAULTS = {
     "temperature": Fault(
-        "T07", "temperature", _TODAY - 32 * DAY, 6.0, 14 * DAY, signal="generator_bearing_temp"
+        "T07", "temperature", _TODAY - 32 * DAY, 8.0, 14 * DAY, signal="generator_bearing_temp"
     ),
     "performance": Fault("T08", "production", _TODAY - 24 * DAY, 0.2),
     "sensor": Fault("T04", "frozen", _TODAY - 87 * HOUR, signal="gearbox_bearing_temp"),
