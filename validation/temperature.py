@@ -262,7 +262,7 @@ def paper(data: Path) -> Figures:
     models = fit(farm, Y2016, Y2017, log, config, monitors)
     run = run_reference(batches(farm, Y2017, Y2018), config, models, repairs_from(log), monitors)
     total = sum((tally(run.replayed, log, turbine) for turbine in farm), Tally())
-    yield f"The paper's rule, with the log: {_words(total)}", total.rate <= 9
+    yield f"The paper's rule, with the log: {_words(total)}", total.rate <= 2.1
     yield _failed_bearing(run.replayed.episodes)[0], True
     for kind in ("steady", "greased"):
         plan = RAMPS[kind]
@@ -309,7 +309,7 @@ def simulated(_: Path) -> Figures:
     farm = {turbine: source.rows(turbine, Y2016, Y2018) for turbine in source.turbines}
     apart = Config({"groups": {turbine: {"turbines": [turbine]} for turbine in farm}})
     plan = RampPlan((2.0,), most_trials=30, signals=(*STEADY, *GREASED))
-    for days, least in ((366, 0), (60, 0)):
+    for days, least in ((366, 0.8), (60, 0.05)):
         for name, config in (("with peers", ALL), ("alone", apart)):
             models = fit(farm, Y2017 - days * DAY, Y2017, config=config)
             run = run_reference(batches(farm, Y2017, Y2018), config, models, {}, OURS)
