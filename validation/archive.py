@@ -116,6 +116,7 @@ def measure(kind: str, folder: Path, s3: S3Server | None) -> None:
             f"The workers' MB, month by month: {workers_mb}."
         )
         assert redis_mb < MOST_MB[kind] and max(first_s, *plots_s.values()) < MOST_PLOT_S
+        assert min(workers_mb[-3:]) < 1.05 * max(workers_mb[:6]), "the workers' memory grows"
         assert "Traceback" not in service.log, service.log
 
 
