@@ -8,8 +8,9 @@ INSTALL := $(BIN)/pip install --quiet --constraint requirements.lock --editable
 demo: .venv/.installed
 	$(BIN)/turbinewatch demo $(ARGS)
 
+# A third process uses the time in which tests wait for servers.
 test: .venv/.installed-dev
-	$(BIN)/pytest --numprocesses 2 --dist loadscope $(ARGS)
+	$(BIN)/pytest --numprocesses 3 --dist loadgroup --no-loadscope-reorder $(ARGS)
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

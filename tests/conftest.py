@@ -4,6 +4,7 @@ import os
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 
+import pytest  # noqa: E402
 from hypothesis import HealthCheck, settings  # noqa: E402
 
 settings.register_profile(
@@ -14,3 +15,23 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+# Each of these runs in one process, since its tests share a costly fixture or result. They go
+# first, so that no process is left with a long one when the others have finished.
+_GROUPS = [
+    ("tests/service/test_faults.py", "tests/service/test_stop_and_backup.py"),
+    ("tests/service/console/",),
+    ("tests/engine/test_",),
+    ("tests/store/",),
+]
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    def place(item):
+        return next((n for n, g in enumerate(_GROUPS) if item.nodeid.startswith(g)), len(_GROUPS))
+
+    items.sort(key=place)
+    for item in items:
+        group = place(item) if place(item) < len(_GROUPS) else item.nodeid.partition("::")[0]
+        item.add_marker(pytest.mark.xdist_group(str(group)))

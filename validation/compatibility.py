@@ -80,7 +80,7 @@ def oldest(folder: Path) -> None:
         "NUMBA_CACHE_DIR": str(folder / "kernels"),
     }
     subprocess.run([python, "--version"], check=True)
-    pytest = [python, "-m", "pytest", "--quiet", "--numprocesses", "2", "--dist", "loadscope"]
+    pytest = [python, "-m", "pytest", "--quiet", "--numprocesses", "2", "--dist", "loadgroup"]
     subprocess.run([*pytest, *TESTS], check=True, cwd=ROOT, env=env)
 
 

@@ -24,7 +24,7 @@ MODEL = "temperature.generator_temp"
 def service(tmp_path_factory):
     folder = tmp_path_factory.mktemp("service")
     save_models(folder / "models", [m for m in scenario.models() if m.turbine == "T02"])
-    with Service(folder, "--models", folder / "models", config=TOML) as running:
+    with Service(folder, "--models", folder / "models", "--workers", 1, config=TOML) as running:
         yield running
         assert "Traceback" not in running.log
 

@@ -41,7 +41,10 @@ def service(tmp_path_factory):
     }
     config = "\n".join(f"{name} = {toml(table)}" for name, table in tables.items())
     env = {"TURBINEWATCH_ADMIN_TOKEN": ADMIN, "TURBINEWATCH_READ_TOKEN": READ}
-    folder, flags = tmp_path_factory.mktemp("console"), ("--models", models_folder())
+    folder, flags = (
+        tmp_path_factory.mktemp("console"),
+        ("--models", models_folder(), "--workers", 1),
+    )
     with Service(folder, *flags, config=config, env=env, token=ADMIN) as running:
         with Client(running.url, ADMIN, binary=True) as client:
             for batch in batches():

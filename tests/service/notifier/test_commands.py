@@ -66,7 +66,7 @@ def test_a_services_failed_delivery_is_listed_and_sent_again(tmp_path, hook):
     hook.answer = lambda: (410, {})
     config = f'[timing]\nsilence = "1s"\n[[webhooks]]\nurl = "{hook.url}/hunter2"\n'
     row = {"turbine": "T01", "time": format_time(1_750_000_200 * SECOND), "values": {"power": 1}}
-    with Service(tmp_path, config=config) as service:
+    with Service(tmp_path, "--workers", 1, config=config) as service:
         url = "--url", service.url
         service.post({"scada": [row]})
         listed = wait_for(lambda: run("failed", *url)[1], "a failed delivery")
