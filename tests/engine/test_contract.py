@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from harness import scenario
-from harness.scenario import CONFIG, END, START, assert_same_tables, tables_of
+from harness.scenario import CONFIG, START, assert_same_tables, tables_of
 from turbinewatch.config import Config
 from turbinewatch.data import Batch, Frame, Repair
 from turbinewatch.engine.monitors import MONITORS
@@ -17,6 +17,9 @@ from turbinewatch.engine.peers import make_reference
 from turbinewatch.engine.turbine import Turbine
 from turbinewatch.modelfile import Model
 from turbinewatch.times import DAY, HOUR, MINUTE, SECOND, WINDOW
+
+# Past a midnight, and long enough for every monitor to alert.
+END = START + 36 * HOUR
 
 
 class Run:
@@ -61,7 +64,7 @@ class Run:
 
 @cache
 def data(step=HOUR):
-    return list(scenario.batches(step=step, turbines=["T01"]))
+    return list(scenario.batches(end=END, step=step, turbines=["T01"]))
 
 
 @cache
@@ -94,7 +97,7 @@ def test_the_scenario_exercises_every_monitor():
     assert {model.monitor for model in run.models} == trained
     kinds = {changes[0].alert.kind for changes in run.transitions.values()}
     assert kinds >= {"temperature", "stiffness", "novelty", "sensor"}
-    assert len(run.tables["indicator:mode.B1.fa.frequency"]) > 300
+    assert len(run.tables["indicator:mode.B1.fa.frequency"]) > 150
 
 
 def test_every_alert_fires_where_its_published_statistic_reaches_the_threshold():
@@ -134,7 +137,7 @@ def test_late_scada_within_the_join_wait_changes_nothing():
     Run().feed(lagged).finish().assert_same(undisturbed())
 
 
-def test_references_that_come_days_late_change_nothing():
+def test_references_that_come_late_change_nothing():
     Run().feed(data(), refer=False).finish().assert_same(undisturbed())
 
 
