@@ -46,7 +46,7 @@ def measure() -> list[Row]:
         Row(
             "Memory per turbine, at its peak",
             f"{total_mb:.2f} MB: {process_mb:.2f} in processes, {redis_mb:.2f} in Redis",
-            "4 MB",
+            "3.7 MB",
             total_mb < 4,
         ),
         Row(

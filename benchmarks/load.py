@@ -39,10 +39,15 @@ def measure() -> list[Row]:
         Row(
             "Sustained load, JSON in 10 s frames",
             f"{json:,.0f} turbines against the relay's {relay:,.0f}: {json / relay:.2f} times",
-            "0.5 times",
-            json >= relay / 2,
+            "1.0 times",
+            json >= relay,
         ),
         Row("The same in MessagePack", against_json(binary), "1.5 times", binary >= 1.5 * json),
-        Row("The same in JSON, 1 s frames", against_json(seconds), "none", True),
-        Row("The same in line protocol", against_json(lines), "none", True),
+        Row(
+            "The same in JSON, 1 s frames",
+            against_json(seconds),
+            "0.3 times",
+            seconds >= 0.3 * json,
+        ),
+        Row("The same in line protocol", against_json(lines), "0.6 times", lines >= 0.6 * json),
     ]
