@@ -47,7 +47,7 @@ def measure() -> list[Row]:
             "Memory per turbine, at its peak",
             f"{total_mb:.2f} MB: {process_mb:.2f} in processes, {redis_mb:.2f} in Redis",
             "3.7 MB",
-            total_mb < 4,
+            total_mb <= 3.7,
         ),
         Row(
             "1,000 turbines against 100",
