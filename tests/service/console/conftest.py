@@ -54,7 +54,8 @@ def service(tmp_path_factory):
         yield running
 
 
-@pytest.fixture(scope="package")
+# Playwright keeps an event loop running, which would stop later tests from sending mail.
+@pytest.fixture(scope="module")
 def browser():
     with chromium() as launched:
         yield launched
