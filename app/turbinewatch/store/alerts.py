@@ -20,6 +20,7 @@ from turbinewatch.store.database import Database
 from turbinewatch.store.keys import ShardKeys
 from turbinewatch.store.shards import Changes
 from turbinewatch.store.stream import APPEND_FUNCTION
+from turbinewatch.store.transaction import transaction
 from turbinewatch.times import DAY, parse_time
 
 NOTES = ("acknowledged_at", "acknowledged_by", "silenced_until", "assigned_to", "outcome")
@@ -46,13 +47,6 @@ for i = 6, #ARGV, 2 do
   else redis.call('HSET', KEYS[2], ARGV[i], ARGV[i + 1]) end
 end
 return 1
-"""
-
-_DELETE = """#!lua flags=allow-oom
-redis.call('HDEL', KEYS[1], ARGV[1])
-redis.call('HDEL', KEYS[2], unpack(ARGV, 3))
-redis.call('ZREM', KEYS[3], ARGV[2])
-redis.call('ZREM', KEYS[4], ARGV[2])
 """
 
 
@@ -181,9 +175,13 @@ def delete(database: Database, turbine: str, cursors: Sequence[str]) -> None:
     shard, commands = database.shard_of(turbine), []
     for cursor in cursors:
         alert_id = cursor.partition("|")[2]
-        keys = [shard.alerts, shard.alert_notes, shard.alert_order, shard.alerts_of(turbine)]
-        notes = (f"{alert_id}|{name}" for name in _FIELDS)
-        commands.append(script(_DELETE, keys, alert_id, cursor, *notes))
+        removals = [
+            ("HDEL", shard.alerts, alert_id),
+            ("HDEL", shard.alert_notes, *(f"{alert_id}|{name}" for name in _FIELDS)),
+            ("ZREM", shard.alert_order, cursor),
+            ("ZREM", shard.alerts_of(turbine), cursor),
+        ]
+        commands.append(transaction(removals))
     database.redis.run(commands)
 
 

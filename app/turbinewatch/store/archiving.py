@@ -19,6 +19,7 @@ from turbinewatch.store.connection import Argument, script
 from turbinewatch.store.database import Database
 from turbinewatch.store.history import Block
 from turbinewatch.store.shards import Lease
+from turbinewatch.store.transaction import transaction
 from turbinewatch.times import DAY
 
 WRITES, FAILURES = "archive|writes", "archive|failures"
@@ -26,7 +27,7 @@ _BLOCKED = "archive_blocked"
 _FIELDS_AT_ONCE = 500
 
 # A block that has grown since it was read stays whole, and is archived again with its new rows.
-# These scripts run in a full Redis too, since they are what empties it.
+# This runs in a full Redis too, since it is what frees the memory.
 _RECORD_AND_DROP = f"""#!lua flags=allow-oom
 if redis.call('HGET', KEYS[1], 'token') ~= ARGV[1] then return 0 end
 redis.call('HSET', KEYS[2], '{catalog.REVISION}', ARGV[2])
@@ -37,10 +38,6 @@ for i = 5, #ARGV, 2 do
   if block and redis.sha1hex(block) == ARGV[i + 1] then redis.call('HDEL', KEYS[3], ARGV[i]) end
 end
 return 1
-"""
-
-_SET_FIELD = """#!lua flags=allow-oom
-redis.call('HSET', KEYS[1], ARGV[1], ARGV[2])
 """
 
 
@@ -158,7 +155,7 @@ def oldest_written(database: Database, shard: int) -> dict[str, int]:
 
 
 def note_blocked(database: Database, shard: int, turbines: int) -> None:
-    database.redis.call(*script(_SET_FIELD, [database.shards[shard].shard], _BLOCKED, turbines))
+    database.redis.call(*transaction([("HSET", database.shards[shard].shard, _BLOCKED, turbines)]))
 
 
 def blocked_turbines(database: Database) -> int:

@@ -13,23 +13,13 @@ from turbinewatch.store.connection import script
 from turbinewatch.store.database import Database
 from turbinewatch.store.shards import NOW, Lease
 from turbinewatch.store.stream import EntryId
+from turbinewatch.store.transaction import transaction
 
-_WRITE_RECORD = """#!lua flags=allow-oom
-if redis.call('HGET', KEYS[1], 'token') ~= ARGV[1] then return end
-redis.call('HSET', KEYS[1], 'signed_on', ARGV[1], 'deaths', ARGV[2], 'crash_record', ARGV[3])
-redis.call('HDEL', KEYS[1], 'mark')
-"""
-
-# These check the signature and not the lease, which a backup takes from a living worker.
+# This and `sign_off` check the signature, not the lease: a backup takes a living worker's lease.
 _MARK = f"""#!lua flags=allow-oom
 {NOW}
 if redis.call('HGET', KEYS[1], 'signed_on') ~= ARGV[1] then return end
 redis.call('HSET', KEYS[1], 'mark', ARGV[2], 'marked_ms', now)
-"""
-
-_SIGN_OFF = """#!lua flags=allow-oom
-if redis.call('HGET', KEYS[1], 'signed_on') ~= ARGV[1] then return end
-redis.call('HDEL', KEYS[1], 'signed_on', 'mark')
 """
 
 # `shared`: among the other turbines. `alone`: with nothing else going on. `idle`: about to begin.
@@ -88,7 +78,9 @@ def read(database: Database, shard: int) -> tuple[CrashRecord, Death | None]:
 def write(database: Database, lease: Lease, record: CrashRecord) -> None:
     """This also signs the lease's holder on."""
     key = database.shards[lease.shard].shard
-    database.redis.call(*script(_WRITE_RECORD, [key], lease.token, record.deaths, pack(record)))
+    fields = "signed_on", lease.token, "deaths", record.deaths, "crash_record", pack(record)
+    commands = [("HSET", key, *fields), ("HDEL", key, "mark")]
+    database.redis.call(*transaction(commands, only_if=("token", lease.token)))
 
 
 def set_mark(database: Database, lease: Lease, mark: Mark | None) -> None:
@@ -97,6 +89,8 @@ def set_mark(database: Database, lease: Lease, mark: Mark | None) -> None:
 
 
 def sign_off(database: Database, leases: Sequence[Lease]) -> None:
-    database.redis.run(
-        [script(_SIGN_OFF, [database.shards[lease.shard].shard], lease.token) for lease in leases]
-    )
+    commands = []
+    for lease in leases:
+        removal = "HDEL", database.shards[lease.shard].shard, "signed_on", "mark"
+        commands.append(transaction([removal], only_if=("signed_on", lease.token)))
+    database.redis.run(commands)

@@ -8,15 +8,12 @@ from turbinewatch.engine.past import Shortfall
 from turbinewatch.store import keys
 from turbinewatch.store.connection import script
 from turbinewatch.store.database import Database
+from turbinewatch.store.transaction import transaction
 
 # A request made while the fit ran is a new one, and stays.
 _FINISH = """#!lua flags=allow-oom
 redis.call('HSET', KEYS[1], ARGV[1], ARGV[2])
 if redis.call('HGET', KEYS[2], ARGV[1]) == ARGV[3] then redis.call('HDEL', KEYS[2], ARGV[1]) end
-"""
-
-_NOTE_PROGRESS = """#!lua flags=allow-oom
-redis.call('SET', KEYS[1], ARGV[1], 'PX', ARGV[2])
 """
 
 
@@ -51,7 +48,7 @@ class FitProgress:
 def note_progress(database: Database, turbine: str, now: FitProgress, valid_ms: int) -> None:
     """It lapses unless it is noted again, so a trainer that dies leaves nothing behind."""
     key = keys.fit_progress(turbine)
-    database.redis.call(*script(_NOTE_PROGRESS, [key], msgspec.json.encode(now), valid_ms))
+    database.redis.call(*transaction([("SET", key, msgspec.json.encode(now), "PX", valid_ms)]))
 
 
 def clear_progress(database: Database, turbine: str) -> None:

@@ -2,18 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from itertools import chain
 
 import msgspec
 
 from turbinewatch.store import keys
-from turbinewatch.store.connection import script
 from turbinewatch.store.database import Database
-
-_WRITE = """#!lua flags=allow-oom
-redis.call('DEL', KEYS[1])
-for i = 1, #ARGV, 2 do redis.call('HSET', KEYS[1], ARGV[i], ARGV[i + 1]) end
-"""
+from turbinewatch.store.transaction import transaction
 
 
 def of_turbine(database: Database, turbine: str) -> list[str]:
@@ -29,4 +23,5 @@ def write(database: Database, present_names: Mapping[str, str]) -> None:
     wanted = {name.encode(): msgspec.json.encode(own) for name, own in by_turbine.items()}
     # Nothing is written needlessly, so that a process can start while Redis refuses writes.
     if wanted != database.redis.call("HGETALL", keys.FORMER_NAMES):
-        database.redis.call(*script(_WRITE, [keys.FORMER_NAMES], *chain(*wanted.items())))
+        fields = (("HSET", keys.FORMER_NAMES, *pair) for pair in wanted.items())
+        database.redis.call(*transaction([("DEL", keys.FORMER_NAMES), *fields]))

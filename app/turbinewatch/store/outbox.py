@@ -10,24 +10,12 @@ from turbinewatch.store import keys
 from turbinewatch.store.connection import script
 from turbinewatch.store.database import Database
 from turbinewatch.store.shards import Changes
+from turbinewatch.store.transaction import transaction
 
 _PAGE = 50
 
-# Removes an alert's oldest message, unless another notifier has done so already.
-_FINISH = """#!lua flags=allow-oom
-local queue = redis.call('HGET', KEYS[1], ARGV[1]) or ''
-if string.sub(queue, 1, #ARGV[2] + 1) ~= ARGV[2] .. '\\n' then return 0 end
-if #queue == #ARGV[2] + 1 then
-  redis.call('HDEL', KEYS[1], ARGV[1])
-  redis.call('ZREM', KEYS[2], ARGV[1])
-else
-  redis.call('HSET', KEYS[1], ARGV[1], string.sub(queue, #ARGV[2] + 2))
-end
-if ARGV[3] then redis.call('HSET', KEYS[3], ARGV[3], ARGV[4]) end
-return 1
-"""
-
-# Puts one message, or none, in the place of the oldest. Any that came meanwhile stay behind it.
+# Replaces the oldest messages of an alert's queue with one message or none, unless another
+# notifier has done so already. Messages that came meanwhile stay. It can also record a failure.
 _REPLACE = """#!lua flags=allow-oom
 local queue = redis.call('HGET', KEYS[1], ARGV[1]) or ''
 if string.sub(queue, 1, #ARGV[2]) ~= ARGV[2] then return 0 end
@@ -38,14 +26,7 @@ if queue == '' then
 else
   redis.call('HSET', KEYS[1], ARGV[1], queue)
 end
-"""
-
-_POSTPONE = """#!lua flags=allow-oom
-redis.call('ZADD', KEYS[1], 'XX', ARGV[1], ARGV[2])
-"""
-
-_DISABLE = """#!lua flags=allow-oom
-redis.call('HSET', KEYS[1], ARGV[1], ARGV[2])
+if ARGV[4] then redis.call('HSET', KEYS[3], ARGV[4], ARGV[5]) end
 """
 
 _REQUEUE = """#!lua flags=allow-oom
@@ -122,8 +103,8 @@ def finish(database: Database, pending: Pending, failure: Failed | None = None) 
     """It was delivered, or is given up on and kept as `failure`."""
     note = pending.notification
     kept = (_failure_field(note), msgspec.json.encode(failure)) if failure else ()
-    alert_id = note.transition.alert.id
-    database.redis.call(*script(_FINISH, _keys(database, note), alert_id, pending.line, *kept))
+    alert_id, oldest = note.transition.alert.id, pending.line + b"\n"
+    database.redis.call(*script(_REPLACE, _keys(database, note), alert_id, oldest, b"", *kept))
 
 
 def condense(
@@ -143,7 +124,7 @@ def condense(
 def postpone(database: Database, pending: Pending, until: float) -> None:
     note = pending.notification
     key = database.shard_of(note.transition.alert.turbine).due(note.receiver)
-    database.redis.call(*script(_POSTPONE, [key], until, note.transition.alert.id))
+    database.redis.call(*transaction([("ZADD", key, "XX", until, note.transition.alert.id)]))
 
 
 def waiting(database: Database, receiver: str) -> int:
@@ -196,7 +177,7 @@ def disabled(database: Database, receiver: str) -> str | None:
 
 
 def disable(database: Database, receiver: str, url_digest: str) -> None:
-    database.redis.call(*script(_DISABLE, [keys.DISABLED], receiver, url_digest))
+    database.redis.call(*transaction([("HSET", keys.DISABLED, receiver, url_digest)]))
 
 
 def enable(database: Database, receiver: str) -> None:

@@ -6,6 +6,7 @@ from turbinewatch.store import keys
 from turbinewatch.store.connection import script
 from turbinewatch.store.database import Database
 from turbinewatch.store.shards import NOW
+from turbinewatch.store.transaction import transaction
 
 # Longer without a sign from any API is an outage.
 _API_GAP_MS = 5000
@@ -25,10 +26,6 @@ if now - (redis.call('HGET', KEYS[1], 'seen') or 0) > {_API_GAP_MS} then
   redis.call('HSET', KEYS[1], 'since', now)
 end
 redis.call('HSET', KEYS[1], 'seen', now)
-"""
-
-_COUNT = """#!lua flags=allow-oom
-for i = 1, #ARGV, 2 do redis.call('HINCRBYFLOAT', KEYS[1], ARGV[i], ARGV[i + 1]) end
 """
 
 _WORKERS = f"""#!lua flags=no-writes
@@ -74,8 +71,8 @@ def forget_processes(database: Database) -> None:
 
 def add_counts(database: Database, counts: Mapping[str, float]) -> None:
     if counts:
-        flat = [str(part) for pair in counts.items() for part in pair]
-        database.redis.call(*script(_COUNT, [keys.COUNTERS], *flat))
+        additions = (("HINCRBYFLOAT", keys.COUNTERS, name, str(n)) for name, n in counts.items())
+        database.redis.call(*transaction(additions))
 
 
 def counts(database: Database) -> dict[str, float]:
