@@ -98,10 +98,7 @@ class PerformanceMonitor(Monitor):
             self.on_reference(Reference(state.days[0].day, {}), out)
 
     def on_reference(self, reference: Reference, out: Output) -> None:
-        days = self._state.days
-        while days and days[0].day <= reference.day:
-            day = days.pop(0)
-            peers = reference if day.day == reference.day else Reference(day.day, {})
+        for day, peers in reference.release(self._state.days):
             for score in self._state.scorer.score(day, peers):
                 out.score(score)
 

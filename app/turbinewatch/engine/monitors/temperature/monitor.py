@@ -118,12 +118,8 @@ class TemperatureMonitor(Monitor):
             self.on_reference(Reference(state.days[0].day, {}), out)
 
     def on_reference(self, reference: Reference, out: Output) -> None:
-        days = self._state.days
-        while days and days[0].day <= reference.day:
-            day = days.pop(0)
-            self._score_day(
-                day, reference if day.day == reference.day else Reference(day.day, {}), out
-            )
+        for day, peers in reference.release(self._state.days):
+            self._score_day(day, peers, out)
             self._queue([], out)
 
     def on_repair(self, repair: Repair, out: Output) -> None:
