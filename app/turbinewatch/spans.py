@@ -49,7 +49,7 @@ class Spans:
         return None
 
     def coarsen(self, before: int) -> None:
-        """Forget the smallest gaps of the settled past once there are too many."""
+        """Once there are too many intervals, close the smallest gaps among the older ones."""
         settled = bisect_left(self.starts, before)
         if settled > _MOST_SPANS:
             by_size = sorted(range(1, settled), key=lambda i: self.starts[i] - self.ends[i - 1])

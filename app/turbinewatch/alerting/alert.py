@@ -7,9 +7,10 @@ from turbinewatch.config.webhooks import Kind, Severity
 from turbinewatch.times import parse_time
 
 SEVERITY_RANK: dict[str, int] = {"info": 0, "warning": 1, "critical": 2}
-# These say that a component cannot be seen, and nothing about its health.
-BLINDNESS_KINDS: tuple[Kind, ...] = ("coverage", "silence")
-# An update is stored and notifies nobody: new words or figures, an easing or a return.
+# These kinds say that a component is not being monitored. They say nothing about its health.
+UNWATCHED_KINDS: tuple[Kind, ...] = ("coverage", "silence")
+# `updated` is stored but notifies nobody. It covers a new summary or figures, and an alert that
+# eases or gets worse again.
 Change = Literal["firing", "escalated", "resolved", "updated"]
 Event = Literal[
     "fired",
@@ -78,7 +79,7 @@ class Alert:
         return replace(self, timeline=[*self.timeline, entry])
 
     def with_timeline(self) -> "Alert":
-        """Format 1 kept no timeline, so its alerts get one made from their last words."""
+        """Format 1 stored no timeline, so one is made from the alert's last summary."""
         if self.timeline:
             return self
         alert = self.with_entry(self.started_at, "fired")

@@ -1,4 +1,4 @@
-"""An alert that a person has closed, and the growth that it takes to raise another."""
+"""Closing an alert by hand, and how much the fault must grow before a new alert fires."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -8,7 +8,7 @@ from turbinewatch.alerting.findings import Finding
 from turbinewatch.config.webhooks import Severity
 from turbinewatch.times import format_time, parse_time
 
-# A statistic has clearly grown at this many times the most that it had been.
+# After a closing, a new alert fires when a statistic reaches this many times its earlier maximum.
 GROWTH = 1.5
 
 
@@ -19,7 +19,8 @@ class Closing:
     alert_id: str
     # In data time.
     time: int
-    # As the person saw it. It may have escalated while the order waited in the stream.
+    # The severity that the person saw. The alert may have escalated while the order was in the
+    # stream.
     severity: Severity
     reason: str
 
@@ -36,7 +37,7 @@ class Closing:
 
 @dataclass(frozen=True, slots=True)
 class Accepted:
-    """The trouble that the person knew of when closing."""
+    """The faults that the alert reported when it was closed. These do not fire again."""
 
     severity: Severity
     # The causes, and the signals or modes that they are about.
@@ -52,11 +53,11 @@ class Accepted:
         if SEVERITY_RANK[finding.severity] > SEVERITY_RANK[self.severity]:
             return True
         if largest is None:
-            # A slower rule that now agrees about the same signal is no news.
+            # A slower rule that now fires on the same signal reports a fault that is already known.
             return {cause, _subject_of(cause, finding)}.isdisjoint(self.subjects)
         return finding.size is not None and finding.size >= GROWTH * largest > 0
 
 
 def _subject_of(cause: str, finding: Finding) -> str:
-    """Findings without a size, such as a lost signal, each stand for themselves."""
+    """A finding with no size, such as a lost signal, is identified by its cause alone."""
     return cause if finding.size is None else str(finding.evidence.get("subject", cause))

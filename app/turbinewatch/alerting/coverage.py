@@ -50,9 +50,10 @@ class Coverage:
             return
         if period.obstacle.is_explained:
             if period.obstacle == NO_BASELINE:
-                # Its data is sound again, which is all that can be asked without a baseline.
+                # Its data is valid again. It cannot be scored without a baseline, so that is enough
+                # to end the alert.
                 yield from self._restart(subject.name, period.start + WINDOW, _JUDGED_AGAIN)
-            # A stop does not hide the reason for which a subject was lost before it.
+            # If it was already unscored before the turbine stopped, keep that earlier reason.
             known.obstacle = known.obstacle if known.unexplained else period.obstacle.reason
             return
         known.obstacle = period.obstacle.reason
@@ -71,7 +72,7 @@ class Coverage:
             yield Gone(gone_at, subject.name)
 
     def _add_late(self, period: Period, name: str, limit: int) -> Iterator[Verdict]:
-        """Time that is judged after all shortens the gap. Nothing late can lengthen it."""
+        """Late data that was scored shortens the gap. Late data never lengthens it."""
         known, end = self.subjects[name], min(period.end, self.subjects[name].seen_at)
         if period.obstacle or end <= max(known.scored_at, known.repaired_at):
             return

@@ -1,4 +1,4 @@
-"""What a rule, a gap in coverage or the watchdog holds to be wrong, and how that changes."""
+"""The faults that rules, coverage checks and the watchdog find, and how each one changes."""
 
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -21,7 +21,7 @@ class Finding:
     unit: str = ""
     # The size that it will reach without growing, once its rule's window has filled.
     projected: float | None = None
-    # Its summary adds up what has happened since the onset, so the last one says the most.
+    # Its summary gives a total since the onset, so the latest one is kept in place of the peak's.
     is_total: bool = False
 
 
@@ -37,6 +37,6 @@ class Eased:
 
 class Verdict(NamedTuple):
     time: int
-    # Names the finding for as long as it lasts: a rule on a subject, for example.
+    # Identifies the finding for as long as it lasts, for example by its rule and subject.
     cause: str
     outcome: Finding | Eased | Ended

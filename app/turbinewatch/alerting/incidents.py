@@ -12,13 +12,14 @@ from turbinewatch.alerting.findings import Eased, Ended, Finding, Verdict
 from turbinewatch.alerting.window import RETURNS_WITHIN
 from turbinewatch.times import HOUR, format_time, parse_time
 
-# Each change of an alert saves the turbine's state, so figures alone are not refreshed faster.
+# Each change of an alert saves the turbine's state, so a change in its figures alone is stored at
+# most this often.
 _REFRESH_EVERY = HOUR
 _MOST_NAMED = 3
 _MOST_CLOSED_KEPT = 32
 # Lists in the evidence that all of an alert's findings add to.
 _JOINED = ("indicators", "signals", "statistics", "tags")
-# What the evidence keeps when it goes back to that of the worst moment.
+# These keep their present values when the rest of the evidence is reset to that of the peak.
 _OF_WHOLE_ALERT = ("since", "previous_alert")
 
 
@@ -35,7 +36,7 @@ class Incident:
     peak: dict[str, Any] | None = None
     # By cause: the largest size so far or, once the alert is closed, by then.
     largest: dict[str, float] = field(default_factory=dict)
-    # Set when a person closes the alert. Its findings are still followed, and nothing is said.
+    # Set when a person closes the alert. Its findings are still tracked, but no longer announced.
     accepted: Accepted | None = None
     # The latest summary that gave a total.
     total: str | None = None
@@ -73,7 +74,7 @@ class Incidents:
                     ended = outcome if isinstance(outcome, Ended) else None
                     touched[incident.alert.id] = incident, ended
             for incident, ended in touched.values():
-                # Each source has its own clock, but a timeline never runs backwards.
+                # Sources lag by different amounts, and a timeline must stay in order.
                 now = max(time, incident.updated)
                 if incident.accepted:
                     if incident in self.open and not incident.findings:
@@ -213,7 +214,7 @@ def _update(incident: Incident, time: int) -> Iterator[Transition]:
 
 
 def _worded(incident: Incident, active: list[Finding]) -> Alert:
-    """The gravest finding leads. Among equals the oldest does, so the subject does not jump."""
+    """The most severe finding comes first. Ties go to the oldest, to keep the summary stable."""
     alert = incident.alert
     lead, *others = sorted(active, key=lambda finding: -SEVERITY_RANK[finding.severity])
     named = {finding.evidence.get("subject"): finding.summary for finding in reversed(others)}
@@ -236,7 +237,7 @@ def _worded(incident: Incident, active: list[Finding]) -> Alert:
 
 
 def _as_at_peak(incident: Incident, now: str) -> Alert:
-    """Once the figures are normal they would say nothing of what the alert was about."""
+    """The alert as worded at its peak. Normal figures would not say what the fault was."""
     alert = incident.alert
     if incident.peak is None:
         return alert
@@ -268,7 +269,10 @@ def _note_peak(incident: Incident, finding: Finding, time: int) -> None:
 
 
 def _note_size(incident: Incident, cause: str, finding: Finding) -> None:
-    """After a closing the marks stay, so that slow growth reaches them as fast growth does."""
+    """The maxima are frozen once the alert is closed.
+
+    Otherwise they would rise with a slowly growing fault, which would never fire again.
+    """
     if finding.size is not None and not (incident.accepted and cause in incident.largest):
         sizes = finding.size, finding.projected or 0.0, incident.largest.get(cause, 0.0)
         incident.largest[cause] = max(sizes)

@@ -32,13 +32,13 @@ class AlertingState:
     thresholds: Thresholds = field(default_factory=Thresholds)
     coverage: Coverage = field(default_factory=Coverage)
     sources: Sources = field(default_factory=Sources)
-    # What must wait for earlier scores, which in turn wait for the peers' figures.
+    # Reports that wait for earlier scores, which are themselves waiting for the peers' figures.
     held: list[Score | Repaired | Gone] = field(default_factory=list)
 
 
 @dataclass(frozen=True, slots=True)
 class Snapshot:
-    """Where some subjects' rules had got to. It holds no alert, since none is ever taken back."""
+    """The state of some subjects' rules. Alerts are left out: late data never withdraws one."""
 
     windows: dict[str, dict[str, RuleWindow]] = field(default_factory=dict)
     held: list[Score | Repaired | Gone] = field(default_factory=list)
@@ -136,7 +136,7 @@ class AlertingLayer:
         return Snapshot(windows, [item for item in self.state.held if item.subject in subjects])
 
     def go_back(self, snapshot: Snapshot, subjects: Collection[str]) -> dict[str, tuple[int, int]]:
-        """Their monitors are about to give again, with late data, all that followed it.
+        """Rewind these subjects to the snapshot, before their monitors rescore with late data.
 
         Gives the spans of published statistics that are void, as `Thresholds.go_back` does.
         """
@@ -158,7 +158,7 @@ class AlertingLayer:
         self.state.held = others + snapshot.held
 
     def forget_time(self) -> None:
-        """The turbine's clock has been set back, because its only data so far was a stray."""
+        """For a turbine whose only data so far had a wrong time, and whose clock was set back."""
         state = self.state
         state.coverage, state.sources, state.held = Coverage(), Sources(), []
         state.thresholds.windows = {
@@ -200,7 +200,7 @@ class AlertingLayer:
     def _take(self, report: Report) -> Iterator[Verdict]:
         state = self.state
         if report.subject not in self._subjects:
-            # A monitor may come to know a subject from the data.
+            # A monitor may discover a new subject in the data.
             self._subjects = self._read_subjects()
         subject = self._subjects.get(report.subject)
         if subject is None:

@@ -20,7 +20,7 @@ class Level(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Rule:
-    """Windows and waits count only time that was scored, so a stop proves nothing either way."""
+    """Windows and waits count only scored time, so a stop neither raises nor clears an alert."""
 
     name: str
     # None raises no alert, and marks the component `stale` instead.
@@ -40,7 +40,7 @@ class Rule:
     recovery: int
     # -1 watches for a fall in the measure.
     direction: int = 1
-    # Its words give a total since the onset, such as the energy lost.
+    # Its summary gives a total since the onset, such as the energy lost.
     tells_total: bool = False
 
     def threshold(self, scatter: float) -> float:
@@ -168,7 +168,7 @@ FREQUENCY_DROP = Rule(
     window=10 * HOUR, statistic=0.6, least=10 * HOUR,
     levels={"critical": Level(0, 2)}, clear=Level(0, 1), recovery=12 * HOUR,
 )
-# Twice as slow as the rule below, so that there is time to find a level of sensors to blame.
+# Its window is twice that of `SENSOR_LEVEL`, so that a faulty level of sensors is found first.
 SHAPE_NOVELTY = Rule(
     "shape_novelty", "novelty", "novelty", "×",
     window=20 * HOUR, statistic=0.6, least=20 * HOUR,
@@ -179,7 +179,7 @@ SENSOR_LEVEL = Rule(
     window=10 * HOUR, statistic=0.6, least=10 * HOUR,
     levels={"warning": Level(0, 1)}, clear=Level(0, 0.6), recovery=12 * HOUR,
 )
-# One or two glitches wake nobody. After six hours' worth, the signal is as good as lost.
+# One or two glitches raise no alert. Six hours of bad readings in a day raise a warning.
 BAD_READINGS = Rule(
     "bad_readings", "sensor", "bad_readings", "readings",
     window=DAY, statistic="sum", least=0,

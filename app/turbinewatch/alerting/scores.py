@@ -54,8 +54,8 @@ class Subject:
     model: str = ""
     version: str = ""
     unready: Unready | None = None
-    # Whether its component's state depends on it. A second opinion, or a check of a sensor,
-    # can raise alerts but cannot make a component `ok` or `unknown`.
+    # Whether its component's state depends on it. An additional method, or a check of a sensor, can
+    # raise alerts but cannot make a component `ok` or `unknown`.
     essential: bool = True
     sensitivity: Sensitivity | None = None
 
@@ -65,7 +65,7 @@ class Subject:
 
     @property
     def is_expected(self) -> bool:
-        """Whether an operator takes it to be watched, so that losing sight of it is an alert."""
+        """Whether an operator relies on its being watched, so that a gap raises an alert."""
         return self.essential and bool(self.version or not self.model)
 
 
@@ -82,8 +82,8 @@ class Score(Struct, array_like=True, frozen=True, tag=True):
     scatter: float = 0.0
     # How far the value may be off. That counts against raising an alert, and against clearing it.
     uncertainty: float = 0.0
-    # Plain JSON for the evidence. `since` is the monitor's own estimate of the onset, in data
-    # time. A score without facts leaves the last ones standing.
+    # Plain JSON for the evidence. `since` is the monitor's own estimate of the onset, in data time.
+    # If a score has no facts, those of an earlier score are used.
     facts: dict[str, Any] | None = None
 
 
@@ -119,7 +119,7 @@ class Repaired(Struct, array_like=True, frozen=True, tag=True):
 
 
 class Gone(Struct, array_like=True, frozen=True, tag=True):
-    """The subject has not been scored for so long that its alerts cannot be kept up."""
+    """The subject has not been scored for so long that its alerts end as `unwatched`."""
 
     time: int
     subject: str

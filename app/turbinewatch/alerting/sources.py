@@ -18,7 +18,7 @@ _RESUMED = Ended("recovered", "its data came again")
 
 @dataclass(slots=True)
 class Arrivals:
-    """The data time that one batch brought."""
+    """The intervals of data time that one batch covers."""
 
     # By source: no channels means SCADA rows that hold a sound value.
     heard: dict[tuple[str, ...], list[Interval]] = field(default_factory=dict)
@@ -54,7 +54,8 @@ class Sources:
         components = {s.channels: s.component for s in subjects if s.is_expected}
         for channels in components:
             source = self._of(channels)
-            # One that was expected before is not new: a restart must not begin a wait.
+            # A source that was expected before keeps its time, so that a restart does not start a
+            # wait.
             if source.component is None:
                 source.head = source.head or time
         for source in self.known:

@@ -14,7 +14,7 @@ from turbinewatch.times import HOUR, format_time
 # Worst first. A component is `ok` only while every one of its subjects is.
 STATES = ("critical", "warning", "info", "stale", "unknown", "learning", "ok")
 # A few bad rows or windows do not change the state.
-_PATIENCE = HOUR
+_TOLERATED_GAP = HOUR
 
 
 @dataclass(frozen=True)
@@ -49,11 +49,11 @@ class Situation:
     nearness: Nearness | None
 
     def status(self, limit: int) -> Status:
-        """`limit` is the age past which a score vouches for nothing."""
+        """A subject whose last score is older than `limit` is `unknown`."""
         subject, known = self.subject, self.coverage
         state: Literal["watching", "learning", "unknown", "stale"] = "unknown"
         is_stale = subject.unready and subject.unready.state == "stale"
-        if not is_stale and (obstacle := self._blindness(limit)):
+        if not is_stale and (obstacle := self._obstacle(limit)):
             reason = f"{subject.label} is not judged: {obstacle}"
         elif subject.unready:
             state, reason = subject.unready
@@ -78,15 +78,15 @@ class Situation:
             subject.sensitivity,
         )
 
-    def _blindness(self, limit: int) -> str | None:
+    def _obstacle(self, limit: int) -> str | None:
         """What keeps it from being judged, whether or not it has a model."""
         if self.is_silent and not self.subject.unready:
             return "no new data is arriving"
         if self.source_head and self.head - self.source_head > limit:
             source = "acceleration" if self.subject.channels else "SCADA data"
             return f"no {source} has come since {format_time(self.source_head)}"
-        patience = min(_PATIENCE, limit) if self.coverage.scored_at else 1
-        return self.coverage.obstacle if self.coverage.unexplained >= patience else None
+        tolerated = min(_TOLERATED_GAP, limit) if self.coverage.scored_at else 1
+        return self.coverage.obstacle if self.coverage.unexplained >= tolerated else None
 
 
 def component_states(

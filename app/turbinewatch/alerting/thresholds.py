@@ -57,7 +57,7 @@ class Thresholds:
 
     def repair(self, repair: Repaired) -> Iterator[Verdict]:
         name, ended = repair.subject, Ended("repaired", "repaired")
-        # Monitors that go back for late data meet a repair again.
+        # Monitors report a repair again when they rescore late data.
         if repair.repaired_at in self.repairs.setdefault(name, []):
             return
         self.repairs[name].append(repair.repaired_at)
@@ -82,7 +82,8 @@ class Thresholds:
         for name, windows in list(self.windows.items()):
             subject = subjects.get(name) or Subject(name, "", "")
             has_new_model = self.versions.get(name, subject.version) != subject.version
-            # A new model mends a stale one. It is no reason to think that a fault has gone.
+            # A new model clears the rules that mark the old one as stale. It does not clear an
+            # alert, since the fault may still be there.
             kept = {rule.name for rule in subject.rules if rule.kind or not has_new_model}
             for rule, window in list(windows.items()):
                 if rule not in kept or window.component != subject.component:
@@ -145,7 +146,7 @@ class Thresholds:
 
 
 def _publishing_key(window: RuleWindow) -> tuple[object, ...]:
-    """A statistic is published when this changes: once an hour, and at each turn of its alert."""
+    """A statistic is published when this changes: hourly, and when its alert changes state."""
     return window.scored_at // HOUR, window.severity, window.is_eased
 
 
@@ -162,7 +163,7 @@ def _publish(window: RuleWindow, rule: Rule, subject: Subject, score: Score) -> 
 
 
 def _finding(window: RuleWindow, rule: Rule, subject: Subject, score: Score) -> Finding | None:
-    """None if there is nothing new to say, so that the last words stand."""
+    """None if there is nothing new to report, so that the alert keeps its last summary."""
     assert rule.kind and window.severity
     value = window.statistic(rule)
     if value < rule.clear.of(score.scatter) or window.facts is None:

@@ -1,4 +1,4 @@
-"""Whether a trouble grows, from a thinned record of its scores since its onset."""
+"""Whether a fault is growing, from a thinned record of its scores since its onset."""
 
 import math
 from dataclasses import dataclass, field
@@ -9,7 +9,7 @@ from turbinewatch.times import DAY, describe_duration
 
 _LONGEST_SPAN = 28 * DAY
 _FEWEST_SCORES, _MOST_SCORES = 6, 48
-# A change counts if it is this share of the trouble's size, and this many standard errors.
+# A change counts if it is this share of the fault's size, and this many standard errors.
 _LEAST_CHANGE, _STANDARD_ERRORS = 0.15, 2.0
 # For normal noise: a median's standard error times the root of its count, over the mean step.
 _ERROR_PER_STEP = 1.11
@@ -17,7 +17,7 @@ _ERROR_PER_STEP = 1.11
 
 @dataclass(slots=True)
 class Course:
-    """A rule's own window may hold only hours of a trouble that has grown for weeks."""
+    """Kept apart from the rule's window, which may hold only hours of a weeks-long fault."""
 
     # Times and values, at least `spacing` apart.
     scores: list[tuple[int, float]] = field(default_factory=list)

@@ -71,8 +71,8 @@ class RuleWindow:
         self.cumulative = max(self.cumulative + (value - clear) * score.span, 0.0)
         first = self.scores[0].time - self.scores[0].span
         if self.cumulative_since < first and not self.severity and self.statistic(rule) < clear:
-            # Healthy peaks can keep the sum up for months. A trouble is no older than the last
-            # window that the rule found normal.
+            # Healthy peaks can keep the sum above zero for months, which would date the onset too
+            # early. So the onset is no earlier than the last window that the rule found normal.
             self.cumulative_since = first
         if score.time < self.decided_at or (
             self.severity is None and value - score.uncertainty < clear
@@ -105,7 +105,7 @@ class RuleWindow:
             values[0], total = (values[0][0], values[0][1] - (total - rule.window)), rule.window
         if rule.statistic == "mean":
             return sum(value * span for value, span in values) / total
-        # Less a hair, so that rounding cannot turn four windows of six into five.
+        # Slightly reduced, so that rounding cannot turn four windows of six into five.
         left = rule.statistic * total * (1 - 1e-9)
         for value, span in sorted(values, reverse=True):
             left -= span

@@ -24,7 +24,7 @@ def progress_bar(title: str) -> Iterator[Callable[[float | str], None]]:
         try:
             yield show
         except BaseException:
-            # An error should stand alone.
+            # Hide the bar, so that the error is not printed beside it.
             bar.update(task, visible=False)
             raise
         bar.update(task, description=title, total=1.0, completed=1.0)

@@ -18,7 +18,7 @@ class Remote:
         from turbinewatch.config import load_config
         from turbinewatch.service import secrets
 
-        # Unused here, but a mistake in it should not pass in silence.
+        # The configuration is not used here, but a mistake in it should still be reported.
         load_config(config)
         token = secrets.optional("TURBINEWATCH_TOKEN") or secrets.optional(
             "TURBINEWATCH_ADMIN_TOKEN"

@@ -71,7 +71,7 @@ def as_told(alert: "Alert") -> str:
 
 
 def _warn(name: str, replayed: "Replayed", *, with_models: bool) -> None:
-    """No alert must not be taken for health where nothing was judged."""
+    """Say what was not judged, so that a lack of alerts is not taken to mean health."""
     if with_models and not replayed.engine.model_files:
         print(f"warning: there is no model for {name}, so it was not judged", file=sys.stderr)
     for failure in {(f.monitor, f.what): f for f in replayed.failures}.values():

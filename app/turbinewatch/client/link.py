@@ -79,7 +79,7 @@ class Link:
             wait_s = min(2 * wait_s, 1.0 if asked_s else _LONGEST_WAIT_S)
 
     def _quote(self, text: str) -> str:
-        """Another's words, on one short line, and without the token should they repeat it."""
+        """The service's message on one short line, with the token removed if it was echoed."""
         text = text.replace(self._token, "***") if self._token else text
         return " ".join("".join(c if c.isprintable() else " " for c in text[:300]).split())
 

@@ -17,7 +17,8 @@ from turbinewatch.config.tower import Tower
 from turbinewatch.errors import InputError
 from turbinewatch.signals import ACCELERATION_UNIT, SIGNALS, conversion, find_signal
 
-# Not the set-point: configurations from before it was a signal have names of their own for it.
+# Names that are close to these are refused as typos. The set-point is left out, since older
+# configurations may have a similar name of their own for it.
 _CHECKED_NAMES = [name for name in SIGNALS if name != "power_setpoint"]
 
 

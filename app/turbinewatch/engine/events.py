@@ -109,7 +109,10 @@ class Conditions:
         return self.start + WINDOW
 
     def explain(self, obstacle: Obstacle) -> Obstacle:
-        """A tower that nothing excites shows little, so a stop or a calm explains any obstacle."""
+        """While the turbine is stopped or the wind is calm, any obstacle counts as a stop.
+
+        The tower then moves too little to be judged, which is no fault.
+        """
         is_idle = any(self.means[s] <= most for s, most in _IDLE_UP_TO.items() if s in self.means)
         return STOPPED if is_idle else obstacle
 

@@ -88,7 +88,7 @@ def upgrade(saved: bytes, turbine: str, settings: Settings) -> bytes:
             for subject, rule in raised:
                 _raise(alert, subject, rule, runner.head, alerting)
             _adopt(alert, [cause_of(subject, rule.name) for subject, rule in raised], alerting)
-    # It kept no rows, so late ones can be scored again only from the next day on.
+    # Format 1 kept no rows, so late ones can be scored again only from the next day on.
     sequencer = unpack(pack(fields["sequencer"]), SequencerState)
     newest = sequencer.rows.newest
     rescoring = RescoringState(RowJournalState(first_day=newest and newest // DAY + 1))

@@ -18,7 +18,7 @@ from turbinewatch.times import DAY, WINDOW
 
 @dataclass(slots=True)
 class MonitorHistory:
-    """What monitors that go back must be told again."""
+    """What must be replayed to monitors that are rewound to a checkpoint."""
 
     repairs: list[Repair] = field(default_factory=list)
     # Repairs up to this time were applied ahead of the data, because a person had recorded them.
@@ -44,9 +44,10 @@ class MonitorSet:
         history: MonitorHistory,
         results: Results,
     ) -> None:
-        """Takes its own out of `states`."""
+        """Removes these monitors' entries from `states`."""
         self.settings, self.history, self.results = settings, history, results
-        # Monitors keep arrays of their own, and as text a model is a quarter of its size as lists.
+        # Monitors hold their own arrays, so the models are kept only as JSON text, which takes a
+        # quarter of the memory of parsed lists.
         self.model_files = [model.to_json() for model in models]
         self._monitor_of_file = [model.monitor for model in models]
         self._kinds = {kind.name: kind for kind in kinds}

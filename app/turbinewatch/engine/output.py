@@ -77,7 +77,7 @@ class Results:
     withdrawn: dict[str, Withdrawal] = field(default_factory=dict)
 
     def withdraw(self, name: str, first: int, last: int, record_width: int = 0) -> None:
-        """Values that are published after this call stand."""
+        """Void the values in this span. Any that are published after this call are kept."""
         if first > last:
             return
         earlier = self.withdrawn.get(name, (first, last))
@@ -122,7 +122,7 @@ class Output:
         lower: float = math.nan,
         upper: float = math.nan,
     ) -> None:
-        """One value. NaN in a field means that it does not apply; with no value, nothing is."""
+        """NaN in a field means that it does not apply. If `value` is NaN, nothing is published."""
         if math.isfinite(value):
             fields = np.array([[value, std, expected, lower, upper]], np.float64)
             self.results.points.append(Points(name, np.array([time], np.int64), fields))

@@ -63,7 +63,7 @@ class Runner:
         return replace(self.state, saved=saved, skipped=dict(self.state.skipped))
 
     def subjects(self) -> list[Subject]:
-        """One whose model was refused is still expected, so that its loss is noticed."""
+        """A subject whose model was refused still counts as watched, so that it raises an alert."""
         return [
             replace(subject, version="refused", unready=None)
             if subject.model in self.refused

@@ -12,7 +12,7 @@ from turbinewatch.engine.output import INDICATOR_FIELDS, Results
 from turbinewatch.times import HOUR, WINDOW
 
 INDICATOR, SCADA, RECORD = "indicator:", "scada:", "record:"
-# A prime, so that the sample walks round the clock.
+# A prime, so that the kept windows fall at all times of day.
 BULKY_EVERY = 13
 
 

@@ -6,8 +6,8 @@
     >>> round(float(network.predict(np.array([[1.0]]))[0]), 2)
     0.84
 
-Outside the range of its training inputs a network says nothing, and does not know it. An epoch
-costs rows × weights², so the method suits networks of up to a few hundred weights.
+Outside the range of its training inputs a network is unreliable, and gives no sign of that. An
+epoch costs rows × weights², so the method suits networks of up to a few hundred weights.
 """
 
 import math
@@ -74,7 +74,7 @@ class Network:
 
 
 @kernel
-def network_output(
+def _output_of_row(
     row: Floats,
     hidden_weights: Floats,
     hidden_bias: Floats,
@@ -82,7 +82,7 @@ def network_output(
     output_bias: float,
     sigmoid: bool,
 ) -> float:
-    """One row's output, for kernels that feed a network its own outputs. Checks nothing."""
+    """One row's output."""
     total = output_bias
     for unit in range(len(hidden_bias)):
         z = hidden_bias[unit]
@@ -105,7 +105,7 @@ def _predict(
     outputs: Floats,
 ) -> None:
     for i in range(len(rows)):
-        outputs[i] = network_output(
+        outputs[i] = _output_of_row(
             rows[i], hidden_weights, hidden_bias, output_weights, output_bias, sigmoid
         )
 
@@ -185,7 +185,7 @@ class _Sample:
         return total / len(self.y)
 
     def normal_equations(self, weights: Floats) -> tuple[Floats, Floats]:
-        """JᵀJ and Jᵀe per row, from one product: the error rides as the Jacobian's last line."""
+        """JᵀJ and Jᵀe per row, from one product: the error is appended to the Jacobian."""
         first, second = _layers(weights.astype(np.float32), len(self.x))
         total = np.zeros((len(weights) + 1,) * 2)
         for start in range(0, len(self.y), _BLOCK):

@@ -50,8 +50,8 @@ def moving_average(values: ArrayLike, window: int) -> Floats:
 def novelty_threshold(probabilities: ArrayLike, window: int = 144) -> float:
     """The 0.5 % quantile of the metric over a healthy period's joint probabilities.
 
-    A period of few windows has not shown its tail, so the threshold is never above the quantile
-    that independent values would give.
+    A short period underestimates the tail, so the threshold is never above the quantile that
+    independent values would give.
     """
     series = np.asarray(probabilities, np.float64)
     averages = moving_average(series, window)

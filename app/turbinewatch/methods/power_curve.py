@@ -110,7 +110,7 @@ class Plateau(NamedTuple):
 
 def find_plateau(power: Floats, expected: Floats, rated: float) -> Plateau:
     """A cap is flat whatever the wind does, which tells it from a curve that is merely low."""
-    # The third highest, so that a stray reading neither hides a cap nor lifts one.
+    # The third highest, so that one or two wild readings do not set the level.
     level = float(np.sort(power)[-3:][0]) if len(power) else 0.0
     could_exceed = expected > level + _CAP_MARGIN * rated
     on_plateau = np.count_nonzero(could_exceed & (power > level - CAP_TOLERANCE * rated))

@@ -58,7 +58,7 @@ def _warns_at(model: Model) -> str:
 def _unwatched(past: Past, settings: Settings, own: list[Model | Shortfall]) -> Iterator[str]:
     config, trained = settings.temperature, {o.name for o in own if isinstance(o, Model)}
     for lack in own:
-        # The published method is a second opinion, and watches nothing by itself.
+        # The published method is optional and no component depends on it, so it is not reported.
         if isinstance(lack, Shortfall) and lack.name not in trained and "narx." not in lack.name:
             name = "Production" if lack.name == performance.NAME else lack.name.removeprefix(PREFIX)
             yield f"{label(name)}, which needs {lack.needs}"

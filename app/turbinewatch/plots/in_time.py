@@ -53,7 +53,7 @@ def indicator(source: Source, name: str) -> Figure:
 
 
 def excess(source: Source, name: str) -> Figure:
-    """A few kelvin are lost among a temperature's swings, and plain to see once those are gone."""
+    """Measured less expected. A fault of a few kelvin is hard to see in the temperature itself."""
     times, (value, _, expected, _, _) = source.fields(name)
     above, data = value - expected, []
     if stretches := thin(times, above):

@@ -53,7 +53,7 @@ def keys_of(alert: Alert) -> list[str]:
         if not name.startswith("temperature."):
             keys.append(name)
         elif alert.kind == "coverage":
-            # What came in its place says more than how it was judged until then.
+            # For a lost signal the raw readings come first, since they show what is being sent now.
             keys += [SCADA + name.removeprefix("temperature."), name]
         else:
             keys += [f"{name} excess", name]

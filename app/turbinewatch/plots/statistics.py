@@ -88,7 +88,7 @@ def _share(source: Source, indicator: str) -> tuple[Times, Floats]:
 def _level(
     name: str, source: Source, times: Times, levels: Floats, colour: str, dash: str
 ) -> Trace:
-    """A level stands until the next is set, and the last until the end of the span."""
+    """Each level is drawn until the next is set, and the last until the end of the span."""
     times, levels = np.r_[times, source.until], np.r_[levels, levels[-1]]
     look = {"width": 1.3, "dash": dash, "shape": "hv"}
     return style.line(name, times, levels, [np.arange(len(times))], colour, **look)

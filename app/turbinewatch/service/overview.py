@@ -92,7 +92,8 @@ class Overview:
         elif not self.auto_fit:
             needs = "models from `fit` or `models refit`, since auto_fit is off"
         elif self.progress.duration < FIRST_ATTEMPT_AFTER:
-            # Only a fit can count the wait. Progress towards that fit would run back to nothing.
+            # Only a fit can tell how much data is still needed. No progress is shown before it,
+            # since that would fall back when the fit reports.
             first = describe_duration(FIRST_ATTEMPT_AFTER)
             needs = f"some weeks of data; the wait is counted once {first} of data have come"
         else:

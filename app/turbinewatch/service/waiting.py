@@ -36,12 +36,13 @@ def waits(shortfalls: Sequence[Shortfall], statuses: Sequence[Status]) -> list[W
             found.setdefault(key, Wait([], summary, progress)).components.append(component)
 
     for lack in sorted(shortfalls, key=lambda lack: lack.progress):
-        # One monitor's models are seldom more than a day apart, which is no second wait.
+        # A monitor's models are usually ready within a day of each other, so they share one wait.
         monitor = lack.name.partition(".")[0]
         for status in learning:
             if lack.name in (status.model, EVERY_MODEL):
                 add(monitor, status.component, f"Needs {lack.needs}", lack.progress or None)
-        # The rotor has no state until it has a curve, but may be all that there is to wait for.
+        # The rotor has no status until it has a power curve. Show its wait if the turbine has
+        # nothing else to wait for.
         if lack.name == "performance" and not statuses:
             add(monitor, "rotor", f"Needs {lack.needs}", lack.progress or None)
     # The others have a model and are learning a baseline, or came after the last fit.

@@ -52,7 +52,8 @@ class TowerDesign:
     rotor: RotorDesign = field(default_factory=RotorDesign)
     # The share by which a mean tide lowers the frequencies at high water, and raises them at low.
     tide: float = 0.0
-    # The same for the ground through the year. It lags the air by two months, so no signal tells.
+    # The same for the ground through the year. It lags the air by two months, so no measured signal
+    # explains it.
     season: float = 0.0
     # Whether the sensors turn with the nacelle, so that `acc_top` always points fore-aft.
     sensors_turn: bool = False

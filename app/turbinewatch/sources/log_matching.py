@@ -32,7 +32,7 @@ def warn_of_unmatched(entries: Iterable[LogEntry], watched: Mapping[str, Collect
 
 
 def _nearest(turbine: str, turbines: Collection[str]) -> str:
-    """A name with another number is another turbine, however like it looks."""
+    """A name with a different number is another turbine, however similar it is otherwise."""
 
     def number(name: str) -> str:
         return "".join(re.findall(r"\d+", name)[-1:]).lstrip("0")

@@ -111,7 +111,8 @@ class AlertSweep:
         for held in expired:
             rows.pop(held.id, None)
         content = alert_table.encode(rows.values()) if rows else None
-        # Readers stop looking for these before they go. This checks the lease too.
+        # Mark these as expired before their rows are deleted, so that no reader looks for one. This
+        # also checks the lease.
         self._replace([(h, replace(h.stub, is_expired=True)) for h in expired if h.stub])
         if content:
             storage.write(name, content, file)
@@ -179,7 +180,7 @@ def drop_stubs(database: Database, but: set[str]) -> None:
 
 
 def restore_file(storage: Storage, name: str, rows: Mapping[str, "AlertRow"]) -> None:
-    """Rows that are there already are later."""
+    """Rows that are already in the archive are newer, and win."""
     from turbinewatch.archive import alert_table
 
     file, present = alert_stubs.read_file(storage, name)

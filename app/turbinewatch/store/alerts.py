@@ -237,7 +237,7 @@ def decode(document: bytes, notes: Mapping[str, str]) -> StoredAlert:
         setattr(stored, name, notes.get(name))
     stored.alert = stored.alert.with_timeline()
     if _CLOSING in notes and stored.alert.status == "firing":
-        # The worker has not come to the order yet.
+        # The worker has not processed the closing yet.
         stored.alert = msgspec.json.decode(notes[_CLOSING], type=Closing).applied_to(stored.alert)
     stored.entries = msgspec.json.Decoder(PersonsEntry).decode_lines(notes.get(_ENTRIES, ""))
     return stored

@@ -22,7 +22,7 @@ def files(database: Database) -> Iterator[tuple[str, bytes]]:
     archive_link.verify(database, storage)
     listed, copied = _listed(database), set()
     for name, content in archive_index.month_files(storage):
-        # A damaged file must be heard of now, and not on the day of the restore.
+        # Decode each file, so that damage is reported now and not during a restore.
         table, place = name.partition("/")[0], f"{storage.location}/{name}"
         if table == layout.ALERT_TABLE:
             alert_table.decode(content, place)
@@ -39,7 +39,7 @@ def files(database: Database) -> Iterator[tuple[str, bytes]]:
 
 
 def restore_file(database: Database, storage: Storage | None, name: str, content: bytes) -> None:
-    """With no archive, its rows go back into Redis. Rows that are there already are later."""
+    """With no archive, its rows go back into Redis. Rows already there are newer, and win."""
     span = layout.parse_file_name(name)
     if span is None:
         raise ArchiveError(f"{name!r} in the backup is no file of an archive")

@@ -71,7 +71,7 @@ def linked_id(database: Database) -> str | None:
 
 
 def check(database: Database, storage: Storage) -> None:
-    """Raise unless this is the store's archive, or can become it. Nothing is settled yet."""
+    """Raise unless this is the store's archive or can become it. No new link is made yet."""
     if linked_id(database):
         claim(database, storage)
     else:

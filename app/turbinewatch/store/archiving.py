@@ -91,8 +91,8 @@ class HistorySweep:
         )
 
     def _move(self, storage: Storage, span: catalog.Span, blocks: Sequence[Block]) -> None:
-        # The file is read before Redis. The other way round, a worker that froze in between
-        # could put old values over corrections that its successor has archived.
+        # Read the file before Redis. In the other order, a worker that froze between the two reads
+        # could overwrite corrections that its successor has archived.
         file = catalog.open_file(storage, self._turbine, span, self._catalog.get(span))
         stored = self._database.redis.call("HMGET", self._key, *(block.field for block in blocks))
         packed = {block: rows for block, rows in zip(blocks, stored, strict=True) if rows}

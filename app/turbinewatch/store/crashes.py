@@ -1,7 +1,7 @@
 """What a shard's worker leaves behind for the next, in case it dies.
 
-A worker signs on when it takes a shard, and off when it lets go. A signature that is still there
-tells the next worker of a death, and a mark tells it what the dead one was doing.
+A worker signs on when it takes a shard, and signs off when it releases it. If the next worker finds
+the signature still there, the last one died. The mark says what it was doing.
 """
 
 from collections.abc import Sequence
@@ -51,7 +51,7 @@ class Suspect:
 
 @dataclass
 class CrashRecord:
-    """It lasts until a worker has got past all that the dead ones could have been doing."""
+    """Kept until a worker has processed every entry that the dead ones might have been on."""
 
     deaths: int = 0
     suspect: Suspect | None = None

@@ -137,7 +137,7 @@ class EmbeddedServer:
 @contextmanager
 def embedded_server(data_dir: Path) -> Iterator[EmbeddedServer]:
     """Lock the directory and run the server. The lock ends with the process, however it ends."""
-    # In this order, because Windows has neither, and the first says so.
+    # Look for the binary first. On Windows both steps fail, and this one's error says why.
     _binary()
     import fcntl
 

@@ -29,7 +29,7 @@ class FitRequest:
 @dataclass(frozen=True)
 class FitReport:
     finished_at: str
-    # The end of the data that there was, and that less the time which the data covered.
+    # `head` is the end of the turbine's data, and `first` is `head` less the time that it covered.
     first: int
     head: int
     versions: dict[str, str] = field(default_factory=dict)

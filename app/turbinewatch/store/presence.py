@@ -8,7 +8,7 @@ from turbinewatch.store.database import Database
 from turbinewatch.store.shards import NOW
 from turbinewatch.store.transaction import transaction
 
-# Longer without a sign from any API is an outage.
+# A longer time with no heartbeat from any API process counts as an outage.
 _API_GAP_MS = 5000
 
 _WORKER_BEAT = f"""#!lua flags=allow-oom

@@ -69,7 +69,8 @@ def _hand_over(database: Database, former: str, turbine: str) -> None:
         log.info("%s is now an alias of %s, which takes over its history", former, turbine)
         _copy_models(database, former, turbine)
         moves = None
-        # A state of the turbine's own stands, and one that cannot be read is left behind.
+        # If the turbine already has its own state, that is kept. A state that cannot be read is not
+        # moved.
         if own in (None, last):
             with suppress(msgspec.DecodeError):
                 moves = _move(database, former, turbine, last)

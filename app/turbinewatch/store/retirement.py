@@ -8,7 +8,8 @@ from turbinewatch.store.shards import Changes
 from turbinewatch.store.stream import APPEND_FUNCTION
 from turbinewatch.store.turbines import Progress
 
-# Peers wait for whoever has an arrival. It goes here, so that rows accepted later put it back.
+# Peers wait for every turbine that has a row arrival, so this one's is removed. That happens here
+# and not in the worker, so that rows accepted after the request restore it.
 _REQUEST = f"""#!lua flags=allow-oom
 {APPEND_FUNCTION}
 redis.call('HDEL', KEYS[3], ARGV[1])

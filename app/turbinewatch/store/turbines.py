@@ -39,7 +39,7 @@ class Checkpoint:
 
     @property
     def alive_ms(self) -> int:
-        """The gateway's last sign of life. A repeated row, or one from a reset clock, is none."""
+        """When new data last came. Repeated rows, and rows from a reset clock, do not count."""
         return self.advanced_ms or self.arrived_ms
 
 

@@ -36,7 +36,7 @@ def source_stopped(channels: tuple[str, ...], component: str, since: int) -> Fin
 
 
 def silence(head: int, quiet_for: int, *, is_repeating: bool) -> Finding:
-    """Its words are never refreshed, so they must stay true however long it lasts."""
+    """Its summary is never updated, so it must stay true however long the silence lasts."""
     lasted = f"at least {describe_duration(quiet_for)}"
     summary, check = f"No data has arrived for {lasted}", "The gateway, its link and its token."
     if is_repeating:

@@ -65,7 +65,7 @@ def _hot(reading: Reading) -> Words:
     # The rule's mean over a day takes in the hours before the rise.
     facts = reading.facts
     rise = max(reading.value, facts.get("measured_c", 0.0) - facts.get("expected_c", 0.0))
-    # A slow rise reaches this rule's level too, if it grows large before the lasting rule knows.
+    # A slow rise also triggers this rule, if it grows large before the `warm` rule fires.
     when = f"after a sudden rise {reading.lasted} ago"
     if reading.duration > 2 * rules.HOT.window:
         when = f"and has been warm for {reading.lasted}"

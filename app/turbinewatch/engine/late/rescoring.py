@@ -80,7 +80,7 @@ class Rescorer:
             journal.add(event.event, self._sequencer.frames_horizon)
 
     def keep_wind(self, *, all_of_it: bool = False) -> None:
-        """Take over what the intake has let go of, as far as any window may still need it."""
+        """Keep operating signals that the intake has dropped, if a window may still need them."""
         released = self._sequencer.state.context.take_released()
         for start, conditions in released.items():
             if all_of_it or self._needs_wind(start):
@@ -119,7 +119,9 @@ class Rescorer:
         days = {time: slot_of(time) // SLOTS_PER_DAY for time in late}
         last_day = known.days[-1] if known.days else -1
         usable = {t: row for t, row in late.items() if known.first_day <= days[t] <= last_day}
-        if news := self.rows.news_to_history({t: r for t, r in late.items() if t not in usable}):
+        if news := self.rows.missing_from_history(
+            {t: r for t, r in late.items() if t not in usable}
+        ):
             self._monitors.results.rows.append(Rows.from_records(sorted(news.items())))
         changed = self.rows.amend(usable)
         if not len(changed):
@@ -144,7 +146,8 @@ class Rescorer:
         state, live = journal.state, journal.state.position
         amended = sorted(start for start in late if self._amend(journal, start, late[start]))
         rejoined = [w for w in changed if w < live.conditions_until and journal.was_given(w)]
-        # Late conditions alone are worth going back for only if that leads up to the present.
+        # If only conditions came late, rescore only when every window from the checkpoint up to the
+        # present is still kept.
         rejoined = [
             w for w in rejoined if self._reaches_present(journal, self._gap(journal, [], [w]))
         ]
@@ -159,7 +162,8 @@ class Rescorer:
             starts = [start for start in starts if start < min(dropped, default=live.windows_until)]
 
         before = self._alerting.snapshot(self._monitors.subject_names(journal.channels))
-        # With no checkpoint the position is 1970, and the store pays for each day withdrawn.
+        # With no checkpoint the position is 1970. Withdrawing takes a write for each day, so start
+        # no earlier than the horizon.
         since = max(position.conditions_until, self._sequencer.frames_horizon)
         stored = journal.checkpoint(gap) if gap else None
         self._go_back(journal.channels, stored, withdraw_from=since if reaches_present else None)
@@ -175,7 +179,8 @@ class Rescorer:
             state.position = position
             self._monitors.finish_rescoring(journal.channels)
             return
-        # The rest of a backlog goes on from here, while the present goes on without it.
+        # The present was not reached. Save a checkpoint for the rest of the backlog to continue
+        # from, and put the live monitors back as they were.
         rest = Gap(position, max(live.windows_until - position.windows_until, WINDOW))
         journal.open_gap(rest, self._checkpoint(journal.channels), lacks_samples=True)
         state.allowance = allowance
@@ -183,7 +188,11 @@ class Rescorer:
         self._alerting.resume(before)
 
     def _amend(self, journal: WindowJournal, start: int, late: dict[str, Trace]) -> bool:
-        """False if the window's earlier samples are gone: its late ones alone would say less."""
+        """Merge late samples into their window.
+
+        False if its earlier samples are no longer kept, since the late ones alone would give a
+        worse result than the one already published.
+        """
         traces = journal.traces(start)
         is_whole = all(name in late and late[name].is_full for name in journal.channels)
         if journal.was_given(start) and not (traces or is_whole):
@@ -304,7 +313,7 @@ class Rescorer:
 
 
 def _journal_from(channels: Channels, given_until: int) -> WindowJournalState:
-    """Windows from before the journal was started may all have been given."""
+    """Windows from before the journal was started are assumed to have reached the monitors."""
     state = WindowJournalState(channels, Position(given_until, given_until))
     if given_until:
         state.given.add(0, given_until, 0)

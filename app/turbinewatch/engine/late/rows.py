@@ -53,7 +53,7 @@ class RowJournal:
             self.state.newest.append(rows)
 
     def compact(self) -> None:
-        """Each block of rows is saved with all of its signals' names."""
+        """Join the newest blocks of rows, since each block is saved with all its signals' names."""
         if len(self.state.newest) > 1:
             self.state.newest = [Rows.concatenate(self.state.newest)]
 
@@ -90,7 +90,7 @@ class RowJournal:
                 self._store(day, kept)
         return Rows.concatenate(changed)
 
-    def news_to_history(self, old: Mapping[int, Values]) -> dict[int, Values]:
+    def missing_from_history(self, old: Mapping[int, Values]) -> dict[int, Values]:
         """Of rows too old to score, those that history lacks. A resent export takes no room."""
         stored = _records(self._journal.stored_rows(min(old), max(old) + 1)) if old else {}
         return {
@@ -106,7 +106,8 @@ class RowJournal:
     def _store(self, day: int, rows: Rows) -> None:
         state = self.state
         if day not in state.days:
-            # Nothing lies between it and the next day with rows, so they start alike.
+            # No rows lie between it and the next day that has some, so it can use that day's
+            # checkpoint.
             following = next(each for each in state.days if each > day)
             self.put_checkpoint(day, self.checkpoint(following) or b"")
             state.days = sorted([*state.days, day])

@@ -1,6 +1,6 @@
 """One set of channels' windows after a gap, with a checkpoint from before each gap.
 
-Samples are too bulky to keep in case they are needed, so nothing is kept while windows are whole.
+Samples take too much memory to keep all the time, so they are kept only after a gap.
 """
 
 from dataclasses import dataclass, field, replace
@@ -16,7 +16,8 @@ _MIB = 1024 * 1024
 # How much is kept after missing samples. That is a week of one channel at 2 Hz, or 50 minutes of
 # ten at 50 Hz.
 MOST_BYTES = 6 * _MIB
-# And after a turbine's start or a missing SCADA row, which are common and seldom mended.
+# Less is kept after a turbine's first data or a missing SCADA row. Those gaps are common, and late
+# data seldom fills them.
 _FEW_BYTES = _MIB
 _MOST_GAPS = 8
 
@@ -97,7 +98,8 @@ class WindowJournal:
         if state.allowance > 0:
             self.keep(window)
         else:
-            # What was kept can no longer take the monitors from a checkpoint to the present.
+            # Without this window the kept ones cannot be replayed up to the present, so drop them
+            # all.
             state.allowance = 0
             for start in list(state.kept):
                 self._drop(start)

@@ -71,7 +71,8 @@ class ModalMonitor(Monitor):
             cut = None
             if spectrum:
                 cut = BandSpectrum.cut(spectrum, rotor, band.band_hz, band.count)
-                # Fitted now, while there is time: the rotor speed seldom changes the result.
+                # Fit now, so that the result is ready when the conditions arrive. Their rotor speed
+                # seldom changes it.
                 cut.identify()
             self._state.waiting.append(_Waiting(window.start, band.name, cut))
 

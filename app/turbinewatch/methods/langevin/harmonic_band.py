@@ -1,4 +1,4 @@
-"""The lines around a mode, fitted with one harmonic from a few starts, and the conclusion."""
+"""Fits the spectral lines around a mode together with one harmonic, from several starts."""
 
 import math
 from dataclasses import dataclass
@@ -53,7 +53,7 @@ class RotorFit:
 
 
 class Trial(NamedTuple):
-    """One reading of the spectrum. `found` holds the parameters, with f relative to `near_hz`."""
+    """The fit from one start. `found` holds the parameters, with f relative to `near_hz`."""
 
     cost: float
     variance: float
@@ -147,9 +147,11 @@ class Band:
         best = trials[0]
         likelihoods = [math.exp((best.cost - each.cost) / VARIANCE_FACTOR) for each in trials]
         apart = [each.mode - best.mode for each in trials]
-        rivalry = sum(p * d**2 for p, d in zip(likelihoods, apart, strict=True)) / sum(likelihoods)
+        between_trials = sum(p * d**2 for p, d in zip(likelihoods, apart, strict=True)) / sum(
+            likelihoods
+        )
         found, variance, least_variance = self._without_stray_lines(best)
-        std = math.sqrt(VARIANCE_FACTOR * variance + rivalry) if variance > 0 else math.inf
+        std = math.sqrt(VARIANCE_FACTOR * variance + between_trials) if variance > 0 else math.inf
         shift, log_damping = float(found[model.MODE]), float(found[model.DAMPING])
         if not (
             abs(shift) < MOST_SHIFT and log_damping < math.log(_MOST_DAMPING) and std < _MOST_STD

@@ -74,7 +74,10 @@ def _running_means(values: Floats) -> Floats:
 
 
 def _implied_by_other_orders(spectrum: Spectrum, near_hz: float) -> float | None:
-    """From the clearest line of such an order. A blade's mode can pass for one: it is a lead."""
+    """The harmonic's frequency, from the clearest line of another rotor order.
+
+    It is only a starting point for a fit, since a blade's mode can look like such a line.
+    """
     power = spectrum.power
     edges = np.rint(_TRIALS * (near_hz / spectrum.step_hz)).astype(np.intp)
     edges[1::2] += 1

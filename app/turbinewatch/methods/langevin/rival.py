@@ -1,4 +1,4 @@
-"""The paper's rival to the Langevin model: a NARX network with 3 wind lags and 1 output lag."""
+"""The model that the paper compares with: a NARX network with 3 wind lags and 1 output lag."""
 
 import numpy as np
 from numpy.typing import ArrayLike

@@ -13,8 +13,8 @@ from turbinewatch.data import Floats
 from turbinewatch.methods.compiled import fast_kernel, kernel
 from turbinewatch.methods.langevin.spectrum import Spectrum
 
-# The fit reaches this many half-widths to each side, within these limits on ln(f / f₀). No further,
-# because a real harmonic stands on a hump of its own.
+# The fit reaches this many half-widths to each side, within these limits on ln(f / f₀). A wider fit
+# would take in the broad base of a rotor harmonic.
 _HALF_WIDTHS = 6.0
 _LEAST_REACH, _MOST_REACH = 0.15, 0.36
 LEAST_LINES = 12
@@ -193,7 +193,7 @@ def _step(system: Floats, found: Floats, least_log_damping: float) -> float:
 
 @kernel
 def mask_harmonics(ratio: Floats, weight: Floats) -> None:
-    """Give no weight to each raised run of lines that chance cannot explain, nor to its feet."""
+    """Give no weight to each run of lines too high to be chance, nor to two on each side."""
     count = len(ratio)
     for i in range(count):
         weight[i] = 1.0

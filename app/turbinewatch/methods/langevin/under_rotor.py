@@ -77,15 +77,16 @@ def _fit_with_harmonic(spectrum: Spectrum, near_hz: float, centre: float | None)
         alone = fit_alone(spectrum, near_hz)
         if alone and abs(alone.frequency_hz - fit.frequency_hz) < 3 * fit.frequency_std_hz:
             return alone
-    # A harmonic that was only inferred is no ground for giving up the mode.
-    is_doubtful = trials[0].width > _MOST_WIDTH or (fit is None and centre is None)
-    if is_doubtful and (alone := fit_alone(spectrum, near_hz)):
-        return _in_doubt(alone, near_hz * math.exp(trials[0].mode))
+    # If the harmonic is very wide, or was only inferred and its fit failed, fit the mode alone and
+    # widen its error.
+    is_unreliable = trials[0].width > _MOST_WIDTH or (fit is None and centre is None)
+    if is_unreliable and (alone := fit_alone(spectrum, near_hz)):
+        return _with_wider_error(alone, near_hz * math.exp(trials[0].mode))
     return fit
 
 
-def _in_doubt(fit: RotorFit, rival_hz: float) -> RotorFit:
-    """With an error that reaches another reading of the same spectrum."""
-    doubt_hz = abs(fit.frequency_hz - rival_hz) / 2
-    std_hz = math.hypot(fit.frequency_std_hz, doubt_hz)
-    return replace(fit, frequency_std_hz=std_hz, pull_std_hz=LASTING_SHARE * doubt_hz)
+def _with_wider_error(fit: RotorFit, other_hz: float) -> RotorFit:
+    """With its error widened to allow for another fit of the same spectrum."""
+    apart_hz = abs(fit.frequency_hz - other_hz) / 2
+    std_hz = math.hypot(fit.frequency_std_hz, apart_hz)
+    return replace(fit, frequency_std_hz=std_hz, pull_std_hz=LASTING_SHARE * apart_hz)

@@ -1,4 +1,4 @@
-"""One band of a record: which bins the rotor spoils, and the modes in the rest."""
+"""One band of a record: the bins that rotor harmonics occupy, and the modes in the rest."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -68,7 +68,7 @@ class BandSpectrum:
 
     def identify(self, rotor_rpm: float | None = None) -> Identification:
         """The modes, given the rotor's mean speed if it was measured."""
-        found, (rpm, _) = self._identify_masked(rotor_rpm), self._believe(rotor_rpm)
+        found, (rpm, _) = self._identify_masked(rotor_rpm), self._choose_speed(rotor_rpm)
         if rpm is None:
             lines_hz = [line.centre_hz for line in self.steady_lines if line.is_harmonic(None)]
         else:
@@ -88,7 +88,7 @@ class BandSpectrum:
         return wider if inside and len(wider.modes) > len(found.modes) else found
 
     def _identify_in(self, bins: slice, rotor_rpm: float | None) -> Identification:
-        rpm, lines = self._believe(rotor_rpm)
+        rpm, lines = self._choose_speed(rotor_rpm)
         frequencies_hz = self.frequencies_hz[bins]
         lines = lines + [line for line in self.steady_lines if line.is_harmonic(rpm)]
         mask = np.zeros(len(frequencies_hz), np.bool_)
@@ -99,10 +99,10 @@ class BandSpectrum:
         mask |= _raised_orders(frequencies_hz, self._fit(bins, mask), rpm)
         if any(line.low_hz <= rpm / 20 <= line.high_hz for line in lines):
             return self._fit(bins, mask)
-        return self._beware_blade_passing(bins, mask, rpm / 20)
+        return self._fit_beside_3p(bins, mask, rpm / 20)
 
-    def _believe(self, measured_rpm: float | None) -> tuple[float | None, list[Line]]:
-        """The speed seen in the record is the more exact, unless the measured one denies it."""
+    def _choose_speed(self, measured_rpm: float | None) -> tuple[float | None, list[Line]]:
+        """Use the record's own, more exact speed, unless the measured one disagrees with it."""
         if measured_rpm is None or not math.isfinite(measured_rpm):
             return self.seen_rpm, self.rotor_lines
         rpm = abs(measured_rpm)
@@ -110,8 +110,8 @@ class BandSpectrum:
             return self.seen_rpm, self.rotor_lines
         return rpm, []
 
-    def _beware_blade_passing(self, bins: slice, mask: Mask, passing_hz: float) -> Identification:
-        """3P is always there, and smeared by turbulence it can pass for a mode in every test."""
+    def _fit_beside_3p(self, bins: slice, mask: Mask, passing_hz: float) -> Identification:
+        """Reject a mode at 3P, since turbulence can smear 3P until it passes every other test."""
         found = self._fit(bins, mask)
         near = np.abs(self.frequencies_hz[bins] / passing_hz - 1) <= 2 * ORDER_TOLERANCE
         if not near.any():
@@ -143,7 +143,7 @@ class BandSpectrum:
 
 
 def _raised_orders(frequencies_hz: Floats, found: Identification, rpm: float) -> Mask:
-    """The bins of any order that stands above the fit. One that carries nothing stays."""
+    """The bins of each rotor order whose power is above the fit. Other orders are not masked."""
     orders = frequencies_hz * 60 / rpm
     nearest = np.clip(orders.round(), 1, _HIGHEST_ORDER)
     near = np.abs(orders / nearest - 1) <= ORDER_TOLERANCE

@@ -32,7 +32,7 @@ from turbinewatch.methods.modal.spectrum import TAPER_VARIANCE
 
 Mask = NDArray[np.bool_]
 
-# Standard deviations of the weak priors that keep a poorly determined fit in one piece.
+# Standard deviations of the weak priors that keep a poorly determined fit stable.
 _SLOPE_STD = 4.0
 _COHERENCE_STD = 0.5
 _SKEW_STD_RAD = 0.5
@@ -169,7 +169,8 @@ class Fit:
         return tenths
 
     def modes(self, force_in_time: Floats) -> list[Mode]:
-        # A force that comes and goes, like the taper, leaves less than the whole record's worth.
+        # A force that comes and goes shortens the effective record, as the taper does. That widens
+        # the errors.
         uneven = 10 * (force_in_time @ force_in_time) / force_in_time.sum() ** 2
         by_chance = 1 + 6 / (self.size * np.count_nonzero(self.kept))
         inflation = max(TAPER_VARIANCE, uneven / by_chance)

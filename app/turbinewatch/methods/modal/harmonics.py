@@ -1,4 +1,4 @@
-"""The lines in a band, told from modes by how they move rather than by how tall they are.
+"""The harmonic lines in a band, told from modes by how their amplitude varies in time.
 
 A mode driven by turbulence swells and fades. A harmonic keeps its amplitude even while its
 frequency wanders, or at least keeps in step with the rotor's other harmonics.

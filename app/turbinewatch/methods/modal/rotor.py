@@ -33,7 +33,10 @@ class Rotor:
 
 
 def find_rotor(spectrum: Spectrum) -> Rotor | None:
-    """Peaks at the right ratios propose a speed, but modes can lie so too: phases decide."""
+    """Peaks at the orders' ratios suggest a speed, and their phases must then be locked.
+
+    Modes can lie at those ratios too, but their phases are independent.
+    """
     passing, edges = _combs(spectrum.duration_s, len(spectrum.power))
     if not len(passing):
         return None

@@ -54,9 +54,9 @@ def _refit(mode: Mode, frequencies_hz: Floats, power: Floats, near_hz: list[floa
     fit = band.conclude(trials)
     if fit is None:
         return None
-    # A narrow band leaves the fit room for a second reading, so the masked one is not ruled out.
-    doubt_hz = (fit.frequency_hz - mode.frequency_hz) / 3
-    std_hz = max(math.hypot(fit.frequency_std_hz, fit.pull_std_hz, doubt_hz), mode.frequency_std_hz)
+    # In a narrow band the joint fit may be wrong too, so the error allows for the masked estimate.
+    apart_hz = (fit.frequency_hz - mode.frequency_hz) / 3
+    std_hz = max(math.hypot(fit.frequency_std_hz, fit.pull_std_hz, apart_hz), mode.frequency_std_hz)
     return replace(mode, frequency_hz=fit.frequency_hz, frequency_std_hz=std_hz)
 
 

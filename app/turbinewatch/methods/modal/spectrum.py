@@ -110,7 +110,7 @@ def _centre(
 
 
 def _choose_stretch(channels: dict[int, _Channel]) -> tuple[list[int], int, int] | None:
-    """Channels, first second and duration. A few channels are given up sooner than much time."""
+    """Channels, first second and duration. Drops a few channels to keep a longer stretch."""
     if not channels:
         return None
     seconds = min(len(channel.present) for channel in channels.values())

@@ -16,7 +16,8 @@ HORIZON = 60 * DAY
 AFTERMATH = 14 * DAY
 # An alert may close this long before the entry is made, as when the turbine has already stopped.
 _LOGGING_DELAY = 7 * DAY
-# A CARE event takes in this much healthy time before it, so that alerting always does not pay.
+# A CARE event includes this much healthy time before it, so that a detector which is always in
+# alert scores badly.
 _LEAD_IN = 14 * DAY
 _FEWEST_PERIODS = 144
 _YEAR = 365.25 * DAY
@@ -115,7 +116,7 @@ def _explains(entry: LogEntry, episode: Episode, horizon: int) -> bool:
     return (
         (entry.turbine, entry.component) == (episode.turbine, episode.component)
         and episode.start < entry.time + AFTERMATH
-        # One that began before the horizon must last, or it only happened to touch it.
+        # An alert that began before the horizon counts only if it lasted until near the failure.
         and (episode.start >= entry.time - horizon or episode.end > entry.time - _LOGGING_DELAY)
     )
 

@@ -10,7 +10,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from turbinewatch.alerting import statistics
-from turbinewatch.alerting.alert import BLINDNESS_KINDS, Alert, Transition
+from turbinewatch.alerting.alert import UNWATCHED_KINDS, Alert, Transition
 from turbinewatch.config import Config, Settings
 from turbinewatch.data import Times
 from turbinewatch.errors import InputError
@@ -49,7 +49,7 @@ def _episodes(alerts: Iterable[Alert]) -> list[Episode]:
     found = []
     for alert in alerts:
         warned = next((e for e in alert.with_timeline().timeline if e.severity != "info"), None)
-        if warned and alert.kind not in BLINDNESS_KINDS:
+        if warned and alert.kind not in UNWATCHED_KINDS:
             end = parse_time(alert.resolved_at) if alert.resolved_at else STILL_OPEN
             start = parse_time(warned.time)
             found.append(

@@ -50,7 +50,7 @@ def draft_config(
     try:
         surveys = survey_batches(record.watch(files.batches(progress)))
     except InputError as error:
-        # Only what a setting can settle is the draft's business.
+        # Only an error that a `[source]` setting can fix becomes a note in the draft.
         if "under [source]" not in str(error):
             raise
         draft.notes.append(str(error))
@@ -97,7 +97,8 @@ def _check_values(choice: Choice, values: list[Values], doubts: list[UnitDoubt])
         )
         stated = f", though the file says {choice.unit}" if choice.unit else ""
         choice.doubts.append(f"{which} look like {UNIT_WORDS[unit]}{stated}")
-        # Only watts and kelvin are so far from the truth that they overrule the file.
+        # The values overrule the file's stated unit only for watts and kelvin, where the difference
+        # is too large to be anything else.
         overrules = (choice.unit, unit) in (("kW", "W"), ("°C", "K"))
         if (
             everywhere

@@ -12,7 +12,7 @@ from turbinewatch.service.report import Scope, gather, render
 
 router = APIRouter(tags=["Alerts"])
 _HEADERS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
-# One report at a time bounds the memory that they take, and what they take from ingest.
+# Reports are made one at a time, to bound their memory and the CPU that they take from ingest.
 _MAKING = threading.Lock()
 
 

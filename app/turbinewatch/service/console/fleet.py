@@ -49,7 +49,10 @@ def _is_easing(alert: Alert) -> bool:
 
 
 def _urgency(row: dict[str, Any]) -> tuple[list[int], bool, list[str]]:
-    """By its worst component, then its next worst. Finer steps of nearness would shuffle rows."""
+    """Sorts by the worst component, then the next worst, then nearness to a warning.
+
+    Nearness counts only as near or far, so that rows do not change places at each refresh.
+    """
     components = row["components"].values()
     states = [component["state"] for component in components] or [row["state"]]
     is_far = all((component["nearness"] or 0) < _NEAR for component in components)

@@ -23,7 +23,7 @@ _POLL_S = 0.1
 def feed(base_url: str) -> None:
     """Never returns. Started again, it goes on from what the service has."""
     token = os.environ.get(FEEDER_TOKEN)
-    # A proxy that the environment names is no way to reach this machine's own service.
+    # The service is on this machine, so a proxy set in the environment must not be used.
     os.environ["no_proxy"] = "*"
     headers = {"Authorization": f"Bearer {token}"} if token else {}
     service = httpx.Client(base_url=base_url, headers=headers, timeout=60)

@@ -24,7 +24,7 @@ _POLL_S = 0.25
 _LOCK_MS = 12_000
 _REMIND_EVERY_S = 60.0
 _LEAST_RETRY_S, _MOST_RETRY_S = 1.0, 3600.0
-# While a receiver is away only one message asks after it, so that can be more often.
+# While a receiver is down, only one message is retried, so the longest wait can be shorter.
 _MOST_PAUSE_S = 300.0
 _TIDY_EVERY_S = 3600.0
 _FAILURES_KEPT_S, _MOST_FAILURES = 30 * 86_400, 10_000
@@ -223,7 +223,8 @@ class Dispatcher:
             for stored in alerts.newest_first(self._database, status="firing")
             if stored.live or takes_historical(webhook)
         ]
-        # Each as it was last told, so that no reminder overtakes a message that is held back.
+        # Remind of each alert as the receiver last heard of it, so that a reminder does not reveal
+        # a change whose message is still held back.
         untold = outbox.next_of(self._database, self._name, firing)
         told = [
             replace(alert, severity=change.escalated_from or alert.severity) if change else alert

@@ -1,6 +1,6 @@
 """When a site's link fails, every turbine raises an alert. People get one message."""
 
-from turbinewatch.alerting.alert import BLINDNESS_KINDS
+from turbinewatch.alerting.alert import UNWATCHED_KINDS
 from turbinewatch.config import Config
 from turbinewatch.config.webhooks import Webhook
 from turbinewatch.store.outbox import Notification
@@ -15,9 +15,9 @@ _SHARE_OF_SILENCE, _LEAST_WAIT_S, _MOST_WAIT_S = 1 / 9, 5.0, 600.0
 def group_key(note: Notification, webhook: Webhook, config: Config) -> tuple[object, ...] | None:
     """Notifications with the same key go out as one message. None for one that goes alone."""
     alert = note.transition.alert
-    if webhook.format in _FORMATS_FOR_PEOPLE and alert.kind in BLINDNESS_KINDS:
+    if webhook.format in _FORMATS_FOR_PEOPLE and alert.kind in UNWATCHED_KINDS:
         group, change = config.group_of(alert.turbine), note.transition.change
-        # A retired turbine is not among those that are back.
+        # A retired turbine is not grouped with those whose data has resumed.
         key = group, alert.kind, change, alert.resolution == "unwatched", note.historical
         return key if alert.component == "gateway" else None
     return None

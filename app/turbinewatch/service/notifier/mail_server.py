@@ -16,7 +16,7 @@ from turbinewatch.service.notifier.refusal import TIMEOUT_S, Refusal
 
 _PORTS = {"smtp": 25, "smtps": 465}
 _CLOSING_DOWN, _LOGIN_NEEDED = 421, 530
-_GOODBYE_S = 1.0
+_QUIT_TIMEOUT_S = 1.0
 
 
 class MailServer:
@@ -42,7 +42,8 @@ class MailServer:
             )
         self._is_tls = parts.scheme == "smtps"
         if self._user and starttls is None and not is_loopback(self._host):
-            # Or else whoever hides the server's offer of STARTTLS could read the password.
+            # Require STARTTLS. Otherwise an attacker who removes the server's offer of it could
+            # read the password.
             starttls = True
         self._starttls = False if self._is_tls else starttls
 
@@ -72,7 +73,7 @@ class MailServer:
                 refused, _ = await session.send_message(mail)
             # The server has the mail, so nothing that goes wrong now is a reason to repeat it.
             with suppress(aiosmtplib.SMTPException, OSError):
-                await session.quit(timeout=_GOODBYE_S)
+                await session.quit(timeout=_QUIT_TIMEOUT_S)
             return refused
         finally:
             session.close()

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, tzinfo
 
-from turbinewatch.alerting.alert import BLINDNESS_KINDS, Alert
+from turbinewatch.alerting.alert import UNWATCHED_KINDS, Alert
 from turbinewatch.config import Config
 from turbinewatch.config.source import find_zone
 from turbinewatch.store.outbox import Notification
@@ -56,7 +56,7 @@ def _last_line(alert: Alert) -> str:
 
 
 def _summaries(alerts: list[Alert]) -> list[str]:
-    """No turbine is given another's words, which may name another time or channel."""
+    """Turbines share a line only if their summaries match, as times and channels may differ."""
     turbines: defaultdict[str, list[str]] = defaultdict(list)
     for alert in alerts:
         turbines[alert.summary].append(alert.turbine)
@@ -74,7 +74,7 @@ def _listed(turbines: list[str]) -> str:
 
 
 def _state(alert: Alert) -> str:
-    """A trouble that is no longer watched must not be shown in the colour of good news."""
+    """An alert that ends as `unwatched` is not shown as resolved: the fault may remain."""
     if alert.resolution == "unwatched":
         return "info"
     return "resolved" if alert.status == "resolved" else alert.severity
@@ -100,7 +100,7 @@ def _facts(alert: Alert, zone: tzinfo) -> dict[str, str]:
     tagged = {"Tags" if len(tags) > 1 else "Tag": ", ".join(tags)}
     if alert.resolved_at:
         why = evidence.get("resolved_because")
-        if why and alert.resolution == "unwatched" and alert.kind not in BLINDNESS_KINDS:
+        if why and alert.resolution == "unwatched" and alert.kind not in UNWATCHED_KINDS:
             why += ". The fault may still be there."
         facts = {"Resolved": _moment(alert.resolved_at, zone), "Why": why, **tagged}
     else:

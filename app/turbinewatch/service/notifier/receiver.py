@@ -107,7 +107,7 @@ class Receiver:
 
     @cached_property
     def _http(self) -> httpx.Client:
-        # A proxy in the environment is for the outside world.
+        # A proxy set in the environment is not used for loopback addresses.
         return httpx.Client(timeout=TIMEOUT_S, trust_env=not is_loopback(self._url.host))
 
 

@@ -31,7 +31,7 @@ def announce(
 ) -> None:
     """Store a transition and queue its notifications. Keeps `live_alerts` up to date."""
     alert = transition.alert
-    # The wall clock raises silence, so it is news however old the turbine's data is.
+    # Silence is raised by the wall clock, so it is current however old the turbine's data is.
     historical = alert.kind != "silence" and is_historical(transition.time, now)
     was_live = alert.id in live_alerts
     if transition.change == "resolved":

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 
-from turbinewatch.alerting.alert import BLINDNESS_KINDS, SEVERITY_RANK
+from turbinewatch.alerting.alert import SEVERITY_RANK, UNWATCHED_KINDS
 from turbinewatch.config import Config
 from turbinewatch.data import Repair
 from turbinewatch.engine.series import INDICATOR, SCADA
@@ -71,7 +71,7 @@ def gather(database: Database, config: Config, scope: Scope) -> Report:
     )
     report.alerts = sorted(
         (s for s in found if s.alert.turbine in fleet and s.alert.was_open_in(since, scope.until)),
-        key=lambda s: (s.alert.kind in BLINDNESS_KINDS, -SEVERITY_RANK[s.alert.severity]),
+        key=lambda s: (s.alert.kind in UNWATCHED_KINDS, -SEVERITY_RANK[s.alert.severity]),
     )
     for name, progress in fleet.items():
         # Time after a turbine's last data counts once it has raised its "no data" alert.

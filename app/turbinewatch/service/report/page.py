@@ -67,7 +67,7 @@ def _moment(time: int | str) -> str:
 
 
 def _percent(share: float) -> str:
-    """Only all is 100 %, and only nothing is 0 %."""
+    """Never rounded to 0 % or 100 %, unless the share is exactly that."""
     tenths = round(1000 * share)
     if 0 < share < 1:
         tenths = min(max(tenths, 1), 999)

@@ -17,7 +17,7 @@ from turbinewatch.engine.series import INDICATOR, RECORD
 from turbinewatch.store.history import History
 from turbinewatch.times import DAY, HOUR
 
-# A short rule's statistic comes and goes with the load, so its last value alone says little.
+# A short rule's statistic varies with the load, so its highest value over this span is shown.
 _NEARNESS_SPAN = 7 * DAY
 _VALUE, _CLEAR, _THRESHOLD = map(INDICATOR_FIELDS.index, ("value", "lower", "upper"))
 _WATCHED = HourState.JUDGED, HourState.STOPPED

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from turbinewatch.alerting.alert import BLINDNESS_KINDS
+from turbinewatch.alerting.alert import UNWATCHED_KINDS
 from turbinewatch.config import Config
 from turbinewatch.engine.monitor import Monitor
 from turbinewatch.engine.monitors import MONITORS
@@ -62,7 +62,7 @@ def fit_turbine(
             check_model(model, settings)
             versions[model.name] = model_store.add(model, origin, now_text()).version
     if request is None:
-        # If an operator chose a model meanwhile, theirs stands.
+        # If an operator chose a model meanwhile, that choice is kept.
         model_store.activate(list(versions.values()), automatic=True)
     elif request.activate:
         while not model_store.activate(list(versions.values())):
@@ -88,7 +88,7 @@ def _train(
 def _is_alerting(database: Database, turbine: str) -> bool:
     """If so, a new model could take the fault for normal, and end its alert."""
     open_alerts = alerts.newest_first(database, turbine, "firing")
-    return any(stored.alert.kind not in BLINDNESS_KINDS for stored in open_alerts)
+    return any(stored.alert.kind not in UNWATCHED_KINDS for stored in open_alerts)
 
 
 def _has_room(

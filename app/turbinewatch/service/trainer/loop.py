@@ -66,7 +66,8 @@ class Trainer:
                     self._queue.append(turbine)
                 else:
                     self._noticed[turbine] = since, progress.head
-        # So that replicas start at different ends, and a fit that crashes starves no other.
+        # A random order keeps replicas from fitting the same turbine, and keeps a fit that always
+        # crashes from blocking the rest.
         random.shuffle(self._queue)
         self._next_survey = now + _SURVEY_EVERY_S
 

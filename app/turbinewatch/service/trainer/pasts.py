@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from turbinewatch.alerting.alert import BLINDNESS_KINDS
+from turbinewatch.alerting.alert import UNWATCHED_KINDS
 from turbinewatch.config import Settings
 from turbinewatch.data import Table
 from turbinewatch.engine.past import Exclusion, Past
@@ -63,8 +63,9 @@ def _exclusions(database: Database, turbine: str) -> Iterator[Exclusion]:
     closed_until = turbines.summary(database, turbine).closed_until
     for stored in alerts.newest_first(database, turbine):
         alert = stored.alert
-        if alert.kind in BLINDNESS_KINDS or stored.outcome == "false_alarm":
-            # Conditions that a model could not judge, or misjudged, are what the next should learn.
+        if alert.kind in UNWATCHED_KINDS or stored.outcome == "false_alarm":
+            # Keep this time in training. It was healthy as far as is known, and the next model
+            # should learn the conditions that this one could not judge or got wrong.
             continue
         # A fault begins before its alert does.
         onsets = (alert.started_at, alert.evidence.get("since") or alert.started_at)

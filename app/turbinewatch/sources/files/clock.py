@@ -245,7 +245,7 @@ def _step_s(days: Floats) -> float:
 
 
 def _are_spreadsheet_days(numbers: Floats) -> bool:
-    """Seconds in the same range give themselves away by a step that no logger has."""
+    """Counts of seconds can be in this range too, but as days their step is no usual period."""
     since_1970 = (numbers - SPREADSHEET_1970) * DAY
     if not len(numbers) or np.mean((since_1970 < _EARLIEST) | (since_1970 > LATEST)) > 0.1:
         return False

@@ -9,7 +9,8 @@ from turbinewatch.signals import ACCELERATION_UNIT, SIGNALS, conversion
 from turbinewatch.sources.files.words import meanings
 
 _CANONICAL_UNITS = sorted({*(signal.unit for signal in SIGNALS.values()), ACCELERATION_UNIT, "Hz"})
-# Units that convert to nothing here, but that a signal must not be taken to be without.
+# Units that cannot be converted. They are recognised so that a column with one is not read as
+# having no unit.
 _FOREIGN = re.compile(r"[kmg]?(wh|varh?|va|nm|v)|a|%|p\.?u\.?|m|mm|bar|[a-z°]+/[a-z]+\d?")
 _TIME_UNITS = {"s", "sec", "seconds", "ms", "us", "μs", "ns", "min", "h", "hours", "d", "days"}
 _SPELLINGS = {

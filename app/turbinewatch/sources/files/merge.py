@@ -30,7 +30,7 @@ class Merger:
         self._days: dict[int, dict[str, _Parts]] = defaultdict(lambda: defaultdict(dict))
 
     def add(self, lane: Lane) -> None:
-        # Shifted stamps, and samples a hair before midnight, may belong to another day.
+        # Shifted stamps, and samples just before midnight, may belong to another day.
         fast = lane.holds_frames or lane.averaged
         moves = (0, 1) if fast else {lane.shift // DAY, -(-lane.shift // DAY)}
         for number, day in lane.stream.days.items():

@@ -15,7 +15,7 @@ from turbinewatch.sources.files.words import split_words
 _QUALITY = {"quality", "qual", "qualitat", "qualite", "calidad", "qc", "质量", "品质", "质量码"}
 _VALID = {"good", "valid", "validity"}
 _INVALID = {"bad", "invalid", "questionable"}
-# These name a turbine's state as often, so their cells must show that they are a quality.
+# These may also name a turbine's operating state, so the cells must show that they are a quality.
 _PERHAPS = {"status", "state", "flag", "q"}
 _BESIDE = {"data", "opc", "code", "is", "value", "text", "string", "tag"}
 _GOOD = re.compile(r"good.*|ok|g|valid|gut|bonn?e?|buen[oa]|normal|好|良好|正常|")
@@ -38,7 +38,7 @@ class Quality:
     covers: list[Column]
     # `good_quality` under [source].
     good: Sequence[float | str]
-    # Its first cells could be a turbine's state too, so only what is surely a mark counts as one.
+    # Its first cells could be a turbine's state too, so only unmistakable quality codes count.
     wary: bool = False
     left_out: Counter[str] = field(default_factory=Counter)
     unclear: set[str] = field(default_factory=set)

@@ -58,7 +58,8 @@ class Reader:
         qualities = find_qualities(sheet, layout, values, self.config.defaults.source.good_quality)
         marks = [quality.column for quality in qualities]
         if plans[0].tag_columns:
-            # A row holds one value here, and its time still shows that the turbine was heard.
+            # A row holds one value here. Even if that is bad, its time shows that the turbine was
+            # sending.
             for quality in qualities:
                 quality.covers = values
         columns = [sheet.columns[0], *layout.columns, *plans[0].tag_columns, *values, *marks]

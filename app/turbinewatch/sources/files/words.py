@@ -80,7 +80,7 @@ _SPELLINGS = {
     "filler": "wtur wec turbine wtg grid grd side sensor no not in on of the and group hv lv mv "
     "interval period local default 风机 机组 风电",
 }
-# Phrases that mean something other than their words, and compounds with no seam.
+# Phrases that mean something other than their words, and compounds written as one word.
 _PHRASES = {
     r"non ?drive( ?end)?|non de": "nde",
     r"drive ?end": "de",

@@ -17,9 +17,10 @@ from turbinewatch.errors import ModelError
 from turbinewatch.methods.gp import SparseGP
 from turbinewatch.methods.novelty import BAND_STDS, healthy_probability
 
-# An allowance is in per cent of a frequency. For a shape, one of them is worth this angle.
+# Allowances are in per cent of a frequency. For a shape, one per cent is taken as this angle.
 _DEGREES_PER_PERCENT = 0.6
-# The strangest conditions that are still judged add the larger of these to the allowance.
+# At the edge of the conditions that are still judged, the allowance grows by the larger of these: a
+# per cent of the expected value, or a multiple of `swing`.
 _STRANGE_PERCENT, _STRANGE_SWINGS = 0.3, 2.0
 # The model's own error does not average out, so the drift test tolerates this many times its std.
 _MODEL_STDS = 3.0
@@ -59,10 +60,10 @@ class Judgement:
     half_bands: Floats
     # In per cent of a frequency, or degrees.
     changes: Floats
-    # The errors in units of what the drift test tolerates. Positive is the way of damage: a lower
-    # frequency, or a larger angle.
+    # The errors in units of what the drift test tolerates. Positive is the direction that damage
+    # causes: a lower frequency, or a larger angle.
     deviations: Floats
-    # That all parameters are healthy: the metric before it is averaged.
+    # The probability that all parameters are healthy: the metric before it is averaged.
     probabilities: Floats
 
 

@@ -27,9 +27,11 @@ _STD_LIMIT, _DISTANCE_LIMIT = 8.0, 100.0
 _LEVEL_BASIS_SIZE = 6
 # Conditions are rough where the noise is this many times its median.
 _ROUGH_STDS = 1.5
-# Of the published threshold. One fold that fails on a unique episode would else take it to zero.
+# The threshold is at least this share of the published one. Otherwise one fold that fails on a
+# unique episode would take it to zero.
 _LEAST_THRESHOLD_SHARE = 0.75
-# Of the usual metric. Training with no misidentification would else leave no room for one.
+# The threshold is at most this share of the usual metric. Otherwise, after training with no
+# misidentified mode, a single one would cross it.
 _MOST_THRESHOLD_SHARE = 0.97
 
 
@@ -137,7 +139,7 @@ class Calibration:
 
 
 def observed_time(times: Times) -> int:
-    """How much time the observations cover. Hourly rows speak for an hour; gaps do not count."""
+    """How much time the observations cover. Each counts for an hour at most, so gaps do not."""
     return int(np.minimum(np.diff(times), HOUR).sum()) + WINDOW if len(times) else 0
 
 
@@ -153,7 +155,7 @@ def _known(series: Series) -> NDArray[np.bool_]:
 def _fit_without_outliers(
     fit: Callable[..., SparseGP], inputs: Floats, series: Series, known: NDArray[np.bool_]
 ) -> tuple[SparseGP, NDArray[np.bool_]]:
-    """Outliers are found with a small basis, which cannot wrap its noise around each of them."""
+    """Outliers are found with a small basis, which is too stiff to fit them as local noise."""
     values, sound = series.values[:, 0], known.copy()
     if typical := np.median(series.stds[known]):
         sound &= series.stds <= _STD_LIMIT * typical
@@ -188,5 +190,5 @@ def _probabilities(panel: Panel, fits: list[_Fit], which: Literal["fitted", "hel
     familiar = np.zeros(len(values))
     joint = panel.compare(values[..., None], stds, means[..., None], model, noise, familiar)
     known = joint.probabilities[np.isfinite(joint.probabilities)]
-    # A fit that is unsure of all that it did not see gives no ground for a threshold.
+    # If no held-out value could be judged, give a wide spread so that the threshold is low.
     return known if len(known) else np.array([0.0, 1.0])

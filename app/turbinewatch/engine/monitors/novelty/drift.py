@@ -12,11 +12,11 @@ from turbinewatch.methods.compiled import kernel
 HORIZONS = np.array([16.0, 64.0, 256.0])
 # A healthy mean stays within this many of its standard deviations.
 _LIMIT_STDS = 4.5
-# This share of Gaussian values lies within the root of so many standard deviations.
+# 80 % of Gaussian values have a square of less than 1.642 variances.
 _BULK, _BULK_SQUARED_STDS = 0.8, 1.642
 # In units of the limit. The ceiling lets a mean come back soon after a large fault is gone.
 _CEILING, _ONSET = 2.0, 0.5
-# A change against the way of damage, as when frost stiffens the ground, counts for less.
+# A change opposite to that of damage, as when frost stiffens the ground, counts for less.
 _BENIGN_WEIGHT = 2 / 3
 # A parameter that is no longer observed is forgotten over this many observations of the others.
 _FADE = 288.0
@@ -64,8 +64,9 @@ class Drift:
 def drift_limits(held_out: Floats, fitted: Floats) -> Floats:
     """For each horizon, from healthy standardised errors out of and in the model's sample.
 
-    An episode unlike any other, such as the one long frost, fails the fit that left it out,
-    though not the model that is used. So held-out errors count by their bulk, not their tail.
+    A unique episode, such as the only long frost, has large errors in the fit that left it out but
+    not in the final model. So the limit uses a quantile of the held-out errors, which ignores their
+    tail.
     """
     held_out, fitted = np.clip(held_out, -4.0, 4.0), np.clip(fitted, -4.0, 4.0)
     limits, slow = [], 0.0
@@ -75,8 +76,8 @@ def drift_limits(held_out: Floats, fitted: Floats) -> Floats:
         seen = float(max(bulk, np.mean(_running_means(fitted, horizon) ** 2), white)) - white
         # A horizon too long for the record is taken to wander as much as the one before it.
         slow = seen if len(held_out) >= 8 * horizon else max(seen, slow)
-        doubt = 1 + min(4 * horizon / len(held_out), 0.5)
-        limits.append(_LIMIT_STDS * math.sqrt(white + slow * doubt))
+        widening = 1 + min(4 * horizon / len(held_out), 0.5)
+        limits.append(_LIMIT_STDS * math.sqrt(white + slow * widening))
     return np.array(limits)
 
 

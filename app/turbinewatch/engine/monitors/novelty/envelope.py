@@ -17,7 +17,7 @@ _LEAST_MARGINS = {"ambient_temp": 6.0, "nacelle_temp": 6.0, "wind_speed": 3.0, "
 _WARMTH_MARGIN = 6.0
 _SECTORS = 36
 _WINDOWS_FOR_A_SECTOR = 6
-# A direction this many sectors from any that was seen is wholly strange.
+# A direction this many sectors from any that was seen in training has a strangeness of 1.
 _STRANGE_SECTORS = 6
 
 

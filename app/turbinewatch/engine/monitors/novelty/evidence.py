@@ -12,7 +12,7 @@ from turbinewatch.engine.monitors.novelty.tracker import Tracker
 # A level explains a change if this little is left without it, and clearly more without any other.
 _EXPLAINED, _RUNNER_UP_GAP = 0.35, 0.3
 # In units of the drift limit: a parameter worth naming, and frequencies that may have moved.
-_NAMED, _DOUBTFUL = 0.75, 0.75
+_NAMED, _MAY_HAVE_MOVED = 0.75, 0.75
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ def changes_of(tracker: Tracker) -> list[Change]:
 
 
 def are_normal(frequencies: Tracker) -> bool:
-    return frequencies.least_novelty < 1 and bool(frequencies.drift.means.max() <= _DOUBTFUL)
+    return frequencies.least_novelty < 1 and bool(frequencies.drift.means.max() <= _MAY_HAVE_MOVED)
 
 
 def suspect_level(shapes: Tracker, frequencies: Tracker, levels: Sequence[Level]) -> Level | None:

@@ -17,9 +17,9 @@ from turbinewatch.errors import ModelError
 
 # In observations.
 _MEMORY = 72
-# No window's gain is taken to be surer than this, or to lie further out.
+# One window's gain has at least this standard deviation, and is clipped to this size.
 _LEAST_STD, _MOST_GAIN = 0.02, 0.5
-# A gain is abnormal beyond this many of its healthy deviations, and never under the least.
+# A gain is abnormal beyond this many healthy standard deviations, and beyond this floor.
 _LIMIT_STDS, _LEAST_LIMIT = 5.0, 0.03
 # A level stands alone if no other has moved by this share of its change.
 _ALONE = 0.5
@@ -36,7 +36,8 @@ class Gain(NamedTuple):
 
 @dataclass(slots=True)
 class RunningGains:
-    # For each level, exponential sums of the weighted gain and of the weight; and that of 1.
+    # For each level, exponential averages of the weighted gain and of the weight. `filled` is the
+    # same average of a constant 1, so it rises from 0 to 1 as the memory fills.
     sums: Floats = field(default_factory=lambda: np.zeros((2, 0)))
     filled: float = 0.0
 

@@ -111,7 +111,7 @@ def record(window: Observations, settings: Settings, out: Output) -> None:
 
 
 def of_history(past: Past, settings: Settings) -> Observations:
-    """What `record` kept. Of a pair's two labellings, the one that it mostly had."""
+    """What `record` kept. A pair of modes has two labellings, and the commoner one is used."""
     channels = settings.tower.modal_channels
     tables: dict[str, Table] = {}
     for band in settings.tower.modes:
@@ -130,7 +130,7 @@ def of_history(past: Past, settings: Settings) -> Observations:
 
 
 def _past_conditions(past: Past, inputs: Sequence[str], times: Times) -> dict[str, Floats]:
-    """As windows saw them; else from SCADA history, so that changed inputs lose no training."""
+    """The recorded conditions. SCADA history fills gaps, as when the inputs have been changed."""
     scada = Observations(past.rows, {}).inputs(inputs)
     values = _at(times, past.rows.slots * WINDOW, scada)
     if recorded := past.records.get(_series("inputs", inputs)):
@@ -158,7 +158,7 @@ def _frequency(values: Floats, stds: Floats) -> Series:
 
 
 def _summaries(band: Sequence[IdentifiedMode]) -> list[Floats]:
-    """Error within the plane of the window's own modes only turns them, so it is left out."""
+    """Leaves out error within the plane of the band's modes, which does not change the plane."""
     outside = np.eye(len(band[0].shape))
     for mode in band:
         along = outside @ np.where(np.isfinite(mode.shape), mode.shape, 0.0)

@@ -14,7 +14,7 @@ from turbinewatch.errors import ModelError
 from turbinewatch.methods.s2mac import s2mac_angle, s2mac_std
 
 _LEAST_PRESENCE = 0.8
-# Of two levels, either could be the one that changed.
+# With only two levels, there is no telling which one changed.
 _LEAST_LEVELS = 3
 # Shapes span a plane if their second direction holds this much of them, and far more than a third.
 _PLANE_SHARE, _PLANE_CONTRAST = 0.005, 5.0
@@ -87,7 +87,7 @@ def _angle_stds(angles: Floats, blur: Floats, directions: Floats) -> Floats:
 
 
 def learn_reference(modes: Mapping[str, Floats], tower: Tower) -> ReferenceShapes | None:
-    """None where shapes say nothing: a plane needs three channels, and a line two."""
+    """None if there are too few channels: a plane needs three, and a single shape two."""
     seen = {mode: s[np.isfinite(s[:, BLUR])] for mode, s in modes.items()}
     seen = {mode: summary for mode, summary in seen.items() if len(summary)}
     if not seen:
@@ -112,7 +112,7 @@ def learn_reference(modes: Mapping[str, Floats], tower: Tower) -> ReferenceShape
 
 
 def _plane(shapes: Floats) -> Floats | None:
-    """The shapes' main directions. A lone mode that turns with the nacelle has two, as a pair."""
+    """The shapes' main directions: two for a pair, or for a mode that turns with the nacelle."""
     shapes = shapes[np.isfinite(shapes).all(axis=1)]
     if min(shapes.shape) < 2:
         return None

@@ -9,8 +9,8 @@ from turbinewatch.data import Samples
 from turbinewatch.engine.monitors.novelty.baseline import Judgement, Panel
 from turbinewatch.engine.monitors.novelty.drift import Drift
 
-# Health passes the metric's threshold by construction, so novelty is 1 at this share of it,
-# and falls by 0.2 for each tenth above that.
+# Healthy data sometimes falls under the metric's threshold, which is set from it. So novelty is 1
+# only at this share of the threshold, and falls by 0.2 for each tenth above that.
 _ABNORMAL_SHARE, _NOVELTY_PER_SHARE = 0.6, 2.0
 
 
@@ -23,13 +23,14 @@ class Tracker:
     count: int = 0
     metric: float = 1.0
     threshold: float = 0.0
-    # Past 1 is abnormal. The two differ by what is not being observed now.
+    # Above 1 is abnormal. The first counts only the parameters that were just observed, and the
+    # second counts all of them.
     least_novelty: float = 0.0
     most_novelty: float = 0.0
 
     @staticmethod
     def resume(before: "Tracker | None", panel: Panel, window: int) -> "Tracker":
-        """Evidence outlives a change of model, so that a refit does not close an alert."""
+        """The tracker is kept across a change of model, so that a refit does not close an alert."""
         indicators = [baseline.indicator for baseline in panel.baselines]
         drift = Drift.at_rest(len(indicators), panel.variants)
         fresh = Tracker(indicators, drift, np.zeros(window, np.float32))

@@ -1,4 +1,4 @@
-"""The temperature of the last days. A cool hour in a hot week is not like a winter's hour."""
+"""The mean temperature of the last days, since the structure lags behind the air."""
 
 import math
 from dataclasses import dataclass, field

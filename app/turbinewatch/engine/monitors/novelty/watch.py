@@ -33,7 +33,7 @@ class WatchState:
 
 
 class _Pass:
-    """One panel's way through a block of observations."""
+    """Steps one panel through a block of observations, and publishes its indicators."""
 
     def __init__(self, metric: str, panel: Panel, tracker: Tracker, judgement: Judgement) -> None:
         self._metric, self._panel, self._tracker = metric, panel, tracker
@@ -106,7 +106,7 @@ class Watch:
                 obstacle = self._skip(excess[row], out)
                 obstacles.append((obstacle, obstacle))
                 continue
-            # One observation speaks for no longer than an hour, so a gap proves nothing.
+            # An observation counts for an hour at most, so that a gap is not taken as scored time.
             span = min(time - self._state.judged_at, HOUR) if self._state.judged_at else WINDOW
             self._state.judged_at = time
             self._score_frequencies(time + WINDOW, span, out)
@@ -137,7 +137,8 @@ class Watch:
     def _score_frequencies(self, time: int, span: int, out: Output) -> None:
         tracker = self._frequencies
         low, high = tracker.least_novelty, tracker.most_novelty
-        # While the parameter that is abnormal goes unobserved, time counts neither way.
+        # While the abnormal parameter is not observed, give no score, so that the alert is neither
+        # raised nor cleared.
         if low < 1 <= high:
             return
         facts = self._facts(tracker)

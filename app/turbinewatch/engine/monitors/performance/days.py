@@ -28,7 +28,7 @@ FREE_POWER, HELD_POWER, DIP_HOURS = "performance.free", "performance.held", "per
 
 
 class Operation(NamedTuple):
-    """For each row, the wind at standard density, the power it should give, and what hinders."""
+    """For each row: the wind at standard density, the expected power, and why it may be less."""
 
     wind: Floats
     expected: Floats
@@ -101,8 +101,9 @@ class Day:
     """All that is needed to judge a day later, whichever model is in use by then."""
 
     day: int
-    # Its production in three parts: held back by a cap that it never passed that day, otherwise
-    # far under the curve, and the rest. The peers will show whether the first two are its own.
+    # Its production in three parts: held at a cap that it never passed that day, otherwise far
+    # under the curve, and the rest. The first two count as a fault only if the peers do not show
+    # them too.
     held: Energy
     dips: Energy
     free: Energy
@@ -111,7 +112,7 @@ class Day:
     rated_kw: float
     # The mean wind speed, stopped or not, as it would be at the median turbine.
     wind_ms: float | None
-    # The loss, in percent, that an anemometer would feign for each percent that it read high.
+    # The apparent loss, in percent, for each percent that the anemometer reads too high.
     sensitivity: float
     scatter: Scatter
     # The time of the latest repair that was recorded before the day ended.
@@ -177,7 +178,7 @@ def measure_day(day: int, rows: Rows, parameters: Parameters, repaired_at: int =
     wind = rows.column("wind_speed")
     is_whole = np.isfinite(wind).sum() * period >= _MOST_OF_A_DAY * DAY
     in_less_wind = parameters.curve.expected(operation.wind[counted] * (1 - _TYPICAL_DRIFT))
-    feigned = 1 - in_less_wind.sum() / operation.expected[counted].sum() if counted.any() else 0.0
+    apparent = 1 - in_less_wind.sum() / operation.expected[counted].sum() if counted.any() else 0.0
     scatter = parameters.scatter
     if parameters.usual_air_c is not None and np.isnan(rows.column("ambient_temp")).mean() > 0.5:
         # Its peers' figures are corrected for density and its own is not.
@@ -191,7 +192,7 @@ def measure_day(day: int, rows: Rows, parameters: Parameters, repaired_at: int =
         highest,
         rated,
         float(np.nanmean(wind)) / parameters.exposure if is_whole else None,
-        float(feigned) / _TYPICAL_DRIFT,
+        float(apparent) / _TYPICAL_DRIFT,
         scatter,
         repaired_at,
     )

@@ -13,9 +13,9 @@ from turbinewatch.times import DAY
 
 # How many of its scatters the wind must differ from the peers' to blame the anemometer.
 WIND_SCATTERS = 1.5
-# In percent of energy. In strong wind a slight difference explains most of a loss, but the
-# anemometer's own rule would not warn of it, and so nothing would.
-_LEAST_FEIGNED = 4.0
+# In percent of energy. A smaller loss is never put down to the anemometer. Its rule would not warn
+# of one that small, so the loss would then raise no alert at all.
+_LEAST_APPARENT_LOSS = 4.0
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class _Means(NamedTuple):
     loss: float
     wind_excess: float
     # The loss that an anemometer which read that much too high would show.
-    feigned: float
+    apparent: float
 
 
 @dataclass
@@ -76,7 +76,7 @@ class Departure:
         return {
             "since": self.since,
             "rated_kw": round(day.rated_kw),
-            "against_neighbours_percent": round(means.feigned - means.loss, 1) if means else None,
+            "against_neighbours_percent": round(means.apparent - means.loss, 1) if means else None,
             **self.tally.facts(),
         }
 
@@ -85,9 +85,9 @@ class Departure:
         means = self._lately(recent)
         if means is None or wind_scatter is None:
             return False
-        explains_most = means.feigned * means.loss > means.loss**2 / 2
+        explains_most = means.apparent * means.loss > means.loss**2 / 2
         is_clear = abs(means.wind_excess) > WIND_SCATTERS * wind_scatter
-        return explains_most and is_clear and abs(means.feigned) > _LEAST_FEIGNED
+        return explains_most and is_clear and abs(means.apparent) > _LEAST_APPARENT_LOSS
 
     def _lately(self, recent: Sequence[Comparison]) -> _Means | None:
         days = [d for d in recent if d.day * DAY >= self.since > 0 and d.wind_excess is not None]

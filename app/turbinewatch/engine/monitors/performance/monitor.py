@@ -36,7 +36,7 @@ _CURTAILED = Obstacle("a set-point holds the turbine back", is_explained=True)
 _BEYOND_CURVE = Obstacle("the wind is stronger than its power curve knows", is_explained=True)
 # Past this the oldest day is scored without its peers, which bounds the state.
 _MOST_WAITING_DAYS = 800
-# A day's weight in the plotted curve of late falls to a third in a fortnight.
+# A day's weight in the plotted recent curve falls to a third in two weeks.
 _KEPT_EACH_DAY = 13 / 14
 
 
@@ -114,7 +114,8 @@ class PerformanceMonitor(Monitor):
         if not self._is_enabled:
             return []
         if self._parameters is None:
-            # Models from before there were power curves must not leave a turbine `learning`.
+            # Not essential, so that a turbine whose models have no power curve is not shown as
+            # `learning`.
             return [Subject(ROTOR, COMPONENT, "Production", model=NAME, essential=False)]
         drift, version = (rules.ANEMOMETER_DRIFT,), self._version
         return [

@@ -16,7 +16,7 @@ class Scatter:
 
     alone: float
     beyond_peers: float
-    # In percent of wind speed, against its peers', which wakes move. None if it had no peers.
+    # In percent of wind speed against its peers', which varies with wakes. None without peers.
     wind: float | None
 
 

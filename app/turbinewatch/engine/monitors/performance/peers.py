@@ -56,8 +56,9 @@ def compare(measured: Day, reference: Reference) -> Comparison | None:
     peers = reference.peers(RATIO, measured.ratio)
     if peers and median_high(peers) < _GROUP_HELD_BACK:
         return None
-    # Of two middle values the one nearer to normal counts, so that one faulty peer moves nothing.
-    # A single peer can only excuse what this turbine shows too.
+    # With an even number of peers, use the middle value that is nearer to normal, so that one
+    # faulty peer has no effect. A single peer counts only as far as it deviates in the same
+    # direction as this turbine.
     tie_breakers = [1.0, ratio] if len(peers) == 1 else [1.0] * (len(peers) % 2 == 0)
     shared = median(peers + tie_breakers)
     is_curtailed = _group_dip_hours(measured, reference) > _MOST_GROUP_DIP_HOURS
@@ -74,7 +75,11 @@ def _wind_excess(day: Day, reference: Reference) -> float | None:
 
 
 def group_cap_after(day: Day, reference: Reference, before: float) -> float:
-    """A farm's controller gives each turbine its own limit. In less wind, only the lowest shows."""
+    """The highest cap that the peers were held at, as a share of rated power, or 0.
+
+    A farm's controller gives each turbine its own limit, and in less wind only the lowest is
+    reached. So the earlier cap is kept until the peers pass it.
+    """
     held = reference.peers(HELD_POWER, day.shares.get(HELD_POWER))
     if held and median_low(held) > 0:
         return max(held)

@@ -30,7 +30,8 @@ from turbinewatch.times import DAY, WINDOW
 Indices = NDArray[np.intp]
 
 _FEWEST_DAYS, _FEWEST_DAYS_UNASKED = 14, 30
-# A repair may have changed the curve, but is no reason to learn from one season alone.
+# A repair may have changed the curve. Earlier rows are left out only if there is this much data
+# after it, since a curve from one season would be worse.
 _ENOUGH_AFTER_A_REPAIR = 180 * DAY
 # A day that is this far under the usual one is left out: it was iced, curtailed or faulty.
 _ABNORMAL_DAY = 0.85

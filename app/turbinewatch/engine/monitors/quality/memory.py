@@ -10,7 +10,7 @@ _SENSOR_FIELDS = {
     "reading": math.nan,
     "trusted": math.nan,
     "rise": 0.0,
-    # Habits: the mean size of a step, and the mean number of equal readings in a row.
+    # What is usual: the mean size of a step, and the mean number of equal readings in a row.
     "usual_step": 0.0,
     "usual_run": 6.0,
     "changes": 0.0,
@@ -38,7 +38,8 @@ _TURBINE_FIELDS = {
     "stir": 1.0,
     "load_changed": 0.0,
     "repeats": 0.0,
-    # Readings that may be stuck themselves are no witnesses against another sensor.
+    # These are set only from readings that have just changed, since a stuck one is no evidence
+    # against another sensor.
     "live_wind": math.nan,
     "producing": 0.0,
 }

@@ -13,11 +13,11 @@ from turbinewatch.methods.compiled import kernel
 
 MISSING, SOUND, IMPOSSIBLE, JUMP, FROZEN, DEAD_LINK = range(6)
 
-_HABIT_READINGS = 200
+_MEMORY_READINGS = 200
 _PEAK_DECAY = 1 - 1 / (30 * 144)
 _WARMTH_ROWS = 6
 _MODEST_RISE = 40.0
-_BENEFIT_OF_DOUBT = 6
+_WITHHELD_BEFORE_BLAME = 6
 _LINK_REPEATS = 6
 _LINK_REPEATS_WITHOUT_WIND = 72
 # Power, wind and two speeds may all rest at zero for a day. With a fifth signal, one would move.
@@ -87,12 +87,13 @@ def _should_have_moved(kind: int, sensor: Any) -> bool:
     swing = sensor["most_warmth"] - sensor["least_warmth"]
     if kind == kinds.HEATED:
         coarse = sensor["usual_run"] > 1.5
-        # In whole degrees, a cooled converter or a cabinet can sit out a full swing of load.
+        # A sensor with whole-degree steps on a cooled converter or a cabinet can stay at one value
+        # through a full swing of load.
         if runs >= 36 and swing >= (0.6 if coarse else 0.05):
             return True
         if not coarse and runs >= 12 and swing >= 0.15:
             return True
-        # With no power to go by, length alone has to tell.
+        # Without a power signal, only the length of the run shows that it is frozen.
         varied = swing >= 0.15 or (math.isnan(swing) and sensor["changes"] > 0)
         return bool(runs >= 60 and sensor["run"] >= 144 and varied)
     if kind in (kinds.THERMOSTAT, kinds.SPEED):
@@ -124,7 +125,7 @@ def _follow_run(kind: int, sensor: Any, turbine: Any, value: float) -> None:
     if sensor["frozen"]:
         sensor["trusted"] = math.nan
     elif sensor["run"] > 0 and not sensor["withheld"]:
-        sensor["changes"] = min(sensor["changes"] + 1, _HABIT_READINGS)
+        sensor["changes"] = min(sensor["changes"] + 1, _MEMORY_READINGS)
         weight = 1 / (sensor["changes"] + 3)
         sensor["usual_run"] += weight * (min(sensor["run"], 72) - sensor["usual_run"])
     sensor["run"] = 1
@@ -151,11 +152,12 @@ def _judge_step(sensor: Any, value: float, limit: float) -> tuple[int, int]:
         agrees = abs(step) <= limit or 0 < step < away
         sensor["agreeing"] = sensor["agreeing"] + 1 if agrees else 0
         sensor["moved"] = agrees and (sensor["moved"] > 0 or step != 0)
-        # A dropout sits on one number. So may a real rise, on a whole-degree sensor.
+        # A dropout repeats one value, so a new level must move before it is trusted. A modest rise
+        # need not, since a real one may repeat too on a whole-degree sensor.
         if sensor["agreeing"] < 2 or not (sensor["moved"] or 0 < away <= _MODEST_RISE):
             sensor["withheld"] += 1
             sensor["unblamed"] += 1
-            if sensor["withheld"] > _BENEFIT_OF_DOUBT:
+            if sensor["withheld"] > _WITHHELD_BEFORE_BLAME:
                 blamed, sensor["unblamed"] = int(sensor["unblamed"]), 0
             return JUMP, blamed
     sensor["withheld"] = sensor["unblamed"] = 0

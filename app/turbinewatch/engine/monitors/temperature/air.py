@@ -70,7 +70,7 @@ def _daily_means(rows: Rows) -> dict[int, float]:
 
 @dataclass
 class AirCheck:
-    """What the peers last said of the air, and so of this turbine's sensor."""
+    """The peers' latest air temperature, and this turbine's sensor error against it."""
 
     day: int = 0
     # The group's median on that day, as this sensor would read it if it were sound.
@@ -88,7 +88,8 @@ class AirCheck:
         self.day, self.group_c = reference.day, median(group) + offset.mean
         apart = air_c - self.group_c
         self.error_k = apart if abs(apart) > _USUAL_STDS * offset.std else 0.0
-        # A sensor that was wrong in training too is wrong still.
+        # Only the part of the offset that siting can explain is allowed for, so that a sensor which
+        # was already wrong in training raises an alert.
         wrong_by = air_c - median(group) - float(np.clip(offset.mean, -_SITING_K, _SITING_K))
         facts = {
             "signal": AMBIENT,

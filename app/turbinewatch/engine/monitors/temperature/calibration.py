@@ -31,7 +31,7 @@ class Scatter:
 
 @dataclass(frozen=True)
 class HardwareOffset:
-    """What fits a predictor to the hardware that is there now."""
+    """An offset and a gain that adapt a predictor to the part that is installed now."""
 
     offset: float
     gain: float

@@ -18,7 +18,8 @@ from turbinewatch.times import DAY
 FEWEST_PEERS = 2
 # Kelvin of uncertainty for each kelvin of air temperature that is corrected for.
 _UNCERTAINTY_FOR_AIR = 0.15
-# A sibling this many scatters under its own model is no yardstick for the others.
+# A sibling this many scatters under its own model is left out of the comparison, since it would
+# make the others look warm.
 _FALLEN_SCATTERS = 3.0
 
 
@@ -53,7 +54,10 @@ class Hours(Struct, array_like=True, frozen=True):
 
 
 def peers_excesses(day: Day, reference: Reference) -> dict[str, float]:
-    """By signal, where there are enough peers. The lower median: one faulty of two is no excuse."""
+    """The peers' excess by signal, where there are enough peers.
+
+    It is the lower median, so that one faulty peer out of two cannot hide a fault.
+    """
     found = {s: reference.peers(PREFIX + s, reading.excess) for s, reading in day.readings.items()}
     return {s: each[(len(each) - 1) // 2] for s, each in found.items() if len(each) >= FEWEST_PEERS}
 
@@ -80,7 +84,7 @@ def score_day(
     for signal, reading in day.readings.items():
         name, excess, facts = PREFIX + signal, excesses[signal], reading.facts
         typical = peers.get(signal)
-        # Warm peers explain an excess. Cool ones do not make one.
+        # Subtract the peers' excess only if it is positive: cool peers must not make this one warm.
         shared = max(typical or 0.0, 0.0)
         if facts:
             expected_c = round(facts["expected_c"] - reading.per_air * air_error, 1)

@@ -91,7 +91,7 @@ def _hot_spells(drivers: Floats, residual: Floats) -> NDArray[np.bool_]:
 
 
 def _find_steps(drivers: Floats, residual: Floats, starts: list[int]) -> tuple[list[int], Floats]:
-    """Add the most telling step while it is large and clear. Gives eras' starts and levels."""
+    """Add the best-fitting step while it is large and significant. Returns starts and levels."""
     count = len(residual)
     index: Times = np.arange(count)
     steps = (index[:, None] >= index).astype(np.float64)
@@ -111,7 +111,7 @@ def _find_steps(drivers: Floats, residual: Floats, starts: list[int]) -> tuple[l
         best = int(np.argmax((error @ novel) ** 2 / weight))
         size = (residual - fitted) @ novel[:, best] / weight[best]
         after = np.clip(residual - fitted - size * novel[:, best], -bound, bound)
-        # Neighbouring days err alike, which makes chance steps that much larger.
+        # The errors of neighbouring days are correlated, which makes steps by chance larger.
         alike = np.clip(after[1:] @ after[:-1] / (after @ after + 1e-9), 0, 0.8)
         chance = after.std() * np.sqrt((1 + alike) / (1 - alike) / weight[best])
         if abs(size) < max(_LEAST_STEP_K, _LEAST_T * chance):

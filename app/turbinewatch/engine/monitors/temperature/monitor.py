@@ -161,7 +161,7 @@ class TemperatureMonitor(Monitor):
         )
 
     def _queue(self, new: list[Hours], out: Output) -> None:
-        """Hours are scored as soon as the peers have said what the air was on the days before."""
+        """Hours are scored once the peers' air temperatures for all earlier days have arrived."""
         state = self._state
         state.hours += sorted(new, key=lambda hours: (hours.end, hours.signal))
         until = (state.days[0].day + 1) * DAY if state.days else math.inf

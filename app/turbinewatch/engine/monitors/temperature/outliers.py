@@ -70,7 +70,7 @@ class PeerComparison:
                 continue
             per_kw = float(fit_linear(days[:, :2], days[:, 2])[0][0])
             expected = median(peers) + per_kw * more_kw + (warmer_air_k if measure == _LEVEL else 0)
-            # What the peers' different loads add to their spread is no difference between them.
+            # Remove the part of the peers' spread that their different loads explain.
             variance = float(days[:, 3].mean()) ** 2 - (per_kw * power_spread) ** 2
             value = own - expected - max(new_rises[measure].get(signal, 0.0), 0.0)
             measured = means.temperatures[signal]

@@ -24,8 +24,8 @@ class Parameters:
     baseline: HardwareOffset | None
     # Repairs up to this time are accounted for.
     normal_since: int
-    # Warming that this model takes for normal though no repair explains it, in kelvin: what
-    # has to be reported, and what has crept in over refits but is still too small for that.
+    # Warming that this model takes for normal though no repair explains it, in kelvin: the amount
+    # to report, and the amount that has built up over refits but is still too small to report.
     rise_to_report: float = 0.0
     crept: float = 0.0
     # Older model files lack these three, and are judged by their own scatter.

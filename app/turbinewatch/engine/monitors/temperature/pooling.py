@@ -16,7 +16,8 @@ from turbinewatch.engine.monitors.temperature.siblings import sibling_gaps
 _FEWEST_DAYS = 14
 # Siblings are compared if their gap scatters by less than this share of the model's error.
 _STEADIER = 0.75
-# A fault widens the gap between siblings many times over, so the calmest quarter is the yardstick.
+# A fault widens the gap between siblings many times over, so the lower quartile is taken as the
+# healthy scatter.
 _CALM_QUANTILE = 0.25
 
 

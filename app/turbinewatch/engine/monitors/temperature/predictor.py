@@ -1,4 +1,4 @@
-"""A healthy temperature from the features, and how far to doubt it."""
+"""A healthy temperature from the features, and its uncertainty."""
 
 import math
 from dataclasses import dataclass
@@ -17,22 +17,23 @@ from turbinewatch.engine.monitors.temperature.inputs import (
 from turbinewatch.methods.compiled import kernel
 from turbinewatch.methods.network import Network
 
-# Kelvin of doubt for each kelvin that the air is outside what training saw, and for each kelvin
-# that the linear part adds for a load outside it.
-_DOUBT_FOR_AIR, _DOUBT_FOR_LOAD = 0.25, 0.5
-# With more doubt than this, in kelvin, an expectation is not worth giving.
-MOST_DOUBT = 8.0
+# Kelvin of uncertainty for each kelvin that the air is outside the training range, and for each
+# kelvin that the linear part adds for a load outside it.
+_UNCERTAINTY_FOR_AIR, _UNCERTAINTY_FOR_LOAD = 0.25, 0.5
+# A row whose uncertainty is above this, in kelvin, is not scored.
+MOST_UNCERTAINTY_K = 8.0
 
 
 @dataclass(frozen=True)
 class Variant:
-    """One set of inputs. A line that extrapolates, bent by a network where there was data."""
+    """One set of inputs: a linear model, and a network that corrects it in the training range."""
 
     signals: tuple[str, ...]
     slopes: Floats
     intercept: float
     network: Network | None = None
-    # The lasting error, in kelvin, that doing without the other inputs may add.
+    # The uncertainty, in kelvin, that doing without the other inputs adds. Model files store it
+    # under this name.
     doubt: float = 0.0
 
     @property
@@ -67,23 +68,30 @@ class Predictor:
     def predict(
         self, features: Floats, wanted: NDArray[np.bool_] | None = None
     ) -> tuple[Floats, Floats]:
-        """Expected temperature and doubt, in kelvin. Both are NaN where no variant applies."""
-        expected, doubt = np.full((2, len(features)), np.nan)
+        """Expected temperature and its uncertainty, in kelvin. NaN where no variant applies."""
+        expected, uncertainty = np.full((2, len(features)), np.nan)
         left = np.arange(len(features)) if wanted is None else np.flatnonzero(wanted)
         for variant in self.variants:
             columns = columns_of(variant.signals)
             inside = np.empty((len(left), len(columns)))
-            linear, unsure = np.empty((2, len(left)))
+            linear, extrapolation = np.empty((2, len(left)))
             _extend(
-                features[left], columns, variant.slopes, self.low, self.high, inside, linear, unsure
+                features[left],
+                columns,
+                variant.slopes,
+                self.low,
+                self.high,
+                inside,
+                linear,
+                extrapolation,
             )
             bend = variant.network.predict(inside) if variant.network else 0.0
             expected[left] = linear + variant.intercept + bend
-            doubt[left] = unsure + variant.doubt
+            uncertainty[left] = extrapolation + variant.doubt
             left = left[np.isnan(linear)]
             if not len(left):
                 break
-        return expected, doubt
+        return expected, uncertainty
 
 
 def _is_vector(values: Floats, count: int) -> bool:
@@ -101,9 +109,9 @@ def _extend(
     high: Floats,
     inside: Floats,
     linear: Floats,
-    doubt: Floats,
+    uncertainty: Floats,
 ) -> None:
-    """The linear part, the features held within their range, and the doubt for leaving it."""
+    """The linear part, the features clipped to their range, and the extrapolation uncertainty."""
     for i in range(len(features)):
         total = air = load = 0.0
         for j in range(len(columns)):
@@ -116,6 +124,8 @@ def _extend(
             else:
                 load += slopes[j] * (value - inside[i, j])
         linear[i] = total
-        doubt[i] = (
-            np.nan if math.isnan(total) else _DOUBT_FOR_AIR * air + _DOUBT_FOR_LOAD * abs(load)
+        uncertainty[i] = (
+            np.nan
+            if math.isnan(total)
+            else _UNCERTAINTY_FOR_AIR * air + _UNCERTAINTY_FOR_LOAD * abs(load)
         )

@@ -15,7 +15,11 @@ from turbinewatch.engine.monitors.temperature.inputs import (
     IS_AIR,
     columns_of,
 )
-from turbinewatch.engine.monitors.temperature.predictor import MOST_DOUBT, Predictor, Variant
+from turbinewatch.engine.monitors.temperature.predictor import (
+    MOST_UNCERTAINTY_K,
+    Predictor,
+    Variant,
+)
 from turbinewatch.engine.monitors.temperature.sample import Sample, robust_std
 from turbinewatch.methods.network import Network, fit_network
 
@@ -24,7 +28,8 @@ _HIDDEN, _EPOCHS, _WEIGHT_DECAY, _MOST_ROWS = 6, 25, 1e-3, 4000
 _RIDGE = 1e-3
 # An input has to be there in this share of the rows.
 _COVERAGE = 0.7
-# A fault warms the nacelle too, and anemometers drift: each must cut the daily error to this.
+# Nacelle temperature and wind are added only if they cut the daily error to this share, since a
+# fault warms the nacelle too and anemometers drift.
 _WORTH_ADDING = 0.75
 
 
@@ -179,15 +184,15 @@ def _fit_fallbacks(
         own = residual[np.searchsorted(sample.slots, part.slots)]
         apart = part.daily_mean(_linear_residual(part, choice) - own)
         weekly = np.convolve(apart, np.ones(7) / 7, "valid")
-        doubt = max(2 * float(np.sqrt(np.mean(weekly**2))), float(np.std(apart)))
-        # Without the air, a model is blind to the seasons that training did not see.
+        uncertainty = max(2 * float(np.sqrt(np.mean(weekly**2))), float(np.std(apart)))
+        # Without an air temperature, a model cannot follow seasons that training did not see.
         if set(signals) & set(AIR) and not set(choice) & set(AIR):
-            doubt = max(doubt, 4.0) if len(sample.days) >= 200 else math.inf
+            uncertainty = max(uncertainty, 4.0) if len(sample.days) >= 200 else math.inf
         slopes, intercept = fit_linear(part.features[:, columns_of(choice)], part.measured)
-        variants.append(Variant(choice, slopes, intercept, doubt=doubt))
+        variants.append(Variant(choice, slopes, intercept, doubt=uncertainty))
     kept: list[Variant] = []
     for variant in sorted(variants, key=lambda v: v.doubt):
-        if variant.doubt < MOST_DOUBT and not any(
+        if variant.doubt < MOST_UNCERTAINTY_K and not any(
             set(k.signals) <= set(variant.signals) for k in kept
         ):
             kept.append(variant)

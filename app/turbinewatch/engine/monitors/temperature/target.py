@@ -16,7 +16,7 @@ from turbinewatch.engine.monitors.temperature.calibration import HardwareOffset
 from turbinewatch.engine.monitors.temperature.days import Hours, Reading
 from turbinewatch.engine.monitors.temperature.inputs import SLOTS_PER_HOUR, Smoother
 from turbinewatch.engine.monitors.temperature.parameters import BASELINE_DAYS, PREFIX, Parameters
-from turbinewatch.engine.monitors.temperature.predictor import MOST_DOUBT
+from turbinewatch.engine.monitors.temperature.predictor import MOST_UNCERTAINTY_K
 from turbinewatch.engine.monitors.temperature.sample import (
     AFTER_REPAIR,
     LEAST_SLOTS_A_DAY,
@@ -30,7 +30,8 @@ from turbinewatch.times import DAY, WINDOW, format_time
 _BAND_STDS = 3.0
 # The fast rule gets one score for each such stretch of the clock.
 _BLOCK_SLOTS = 2 * SLOTS_PER_HOUR
-# New hardware may well run warmer than the old, so until its level is known, scatter counts more.
+# A new part may run warmer than the old one, so the scatter is widened by this factor until its
+# baseline is learned.
 _WIDENING_WHILE_LEARNING = 2.5
 # A stop comes first, since it explains whatever else is missing.
 _OBSTACLES = {
@@ -94,7 +95,8 @@ class Target:
         sudden_c = self.rules[rules.HOT.name].threshold(self._row_scatter())
         if (baseline := self.baseline) is None:
             return Sensitivity(None, _rounded_up(sudden_c))
-        # Three days in four must pass the threshold, the signal's cool ones among them.
+        # The rule needs three days in four above its threshold, so the rise must also cover the
+        # signal's own daily scatter.
         scatter, gap_scatter = self._day_scatters(baseline)
         lasting_c = self.rules[rules.WARM.name].threshold(scatter)
         lasting_c += self.parameters.scatter.day_std * baseline.widening
@@ -139,8 +141,11 @@ class Target:
         measured = rows.column(self.signal)
         obstacles = {"missing_target": np.isnan(measured), **operation.obstacles(sources, features)}
         wanted = ~np.logical_or.reduce(list(obstacles.values()))
-        expected, doubt = self.parameters.predictor.predict(features.values, wanted)
-        obstacles |= {"too_few_inputs": np.isnan(expected), "unseen_conditions": doubt > MOST_DOUBT}
+        expected, uncertainty = self.parameters.predictor.predict(features.values, wanted)
+        obstacles |= {
+            "too_few_inputs": np.isnan(expected),
+            "unseen_conditions": uncertainty > MOST_UNCERTAINTY_K,
+        }
         scored = _count_obstacles(obstacles, out)
         covered = memory.covered + np.cumsum(features.steps * scored)
         memory.covered = int(covered[-1])
@@ -155,11 +160,13 @@ class Target:
             ],
         )
         if scored.any():
-            expected = self._publish(rows.times[scored], measured, expected, doubt, scored, out)
+            expected = self._publish(
+                rows.times[scored], measured, expected, uncertainty, scored, out
+            )
             blocks = rows.slots // _BLOCK_SLOTS
             power, air = rows.column("power"), rows.column(AMBIENT)
             residual = measured - expected
-            columns = residual, doubt, expected, measured, power, air, features.steps, blocks
+            columns = residual, uncertainty, expected, measured, power, air, features.steps, blocks
             new = np.array(columns, np.float32).T[scored]
             memory.today = np.concatenate([memory.today, new])[-SLOTS_PER_DAY:]
         return self.finish_hours((int(rows.slots[-1]) + 1) * WINDOW)

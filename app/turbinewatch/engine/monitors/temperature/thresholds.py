@@ -22,7 +22,8 @@ def model_rules(
     given = config.thresholds_of(signal)
     unseen = max(1 - parameters.scatter.days / _LONG_RECORD_DAYS, 0.0)
     widening = _widening(config.false_alerts_per_year, _TABLE_KINDS)
-    # What adds up with more signals is their wander from year to year, which the floor stands for.
+    # More signals give more chances that one drifts from year to year. The floor is what allows for
+    # that drift, so it rises with their number.
     floor_c = config.min_excess_c * max(_widening(config.false_alerts_per_year, kinds), 1 + unseen)
     lasting = [rules.WARM, rules.WARM_WITH_PEERS]
     if parameters.sibling_std and parameters.group_scatter.sibling_std:
@@ -65,7 +66,7 @@ def _adjusted(rule: Rule, given_c: float | None, widening: float, floor_c: float
     (mildest, first), *graver = rule.levels.items()
     levels = {mildest: Level(first.scatters * widening, floor_c)}
     for severity, level in graver:
-        # Asking for earlier warnings must not make a slight excess critical.
+        # A lower warning threshold must not lower the critical one below the table's.
         levels[severity] = Level(level.scatters * widening, max(level.at_least, 2 * floor_c))
     clear = Level(rule.clear.scatters * widening, rule.clear.at_least * times)
     return replace(rule, levels=levels, clear=clear)

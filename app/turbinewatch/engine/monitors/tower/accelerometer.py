@@ -17,7 +17,7 @@ from turbinewatch.times import WINDOW_S
 # The offset and the usual amplitude follow about a day of windows.
 _MEMORY = 144
 _LEAST_RMS = 1e-8
-# Noise this much quieter than usual is the electronics, not the tower.
+# White noise under this share of the usual rms comes from the electronics, not the tower.
 _DEAD_SHARE = 0.02
 _WHITE_CORRELATION = 0.25
 _LEAST_K_SAMPLES = 200

@@ -13,7 +13,7 @@ import numpy as np
 from turbinewatch.data import Floats, Times
 from turbinewatch.engine.monitors.tower import tide
 from turbinewatch.engine.monitors.tower.figures import Figures
-from turbinewatch.engine.monitors.tower.recent import MAD_TO_STD, median, trust
+from turbinewatch.engine.monitors.tower.recent import MAD_TO_STD, median, tukey_weight
 from turbinewatch.times import DAY
 
 # Levels are interpolated between these wind speeds.
@@ -26,14 +26,16 @@ _WIND_STEP = 0.2
 _PRIOR_STDS = np.array([0.4, 0.7, 0.25, 0.35, 0.35, 0.12, 0.12, 2.0, 2.0, 1.5, 1.5])
 # A steady trend over all knots is expected too, of this share of a step.
 _TREND_SHARE = 0.6
-# Models of the first release end there. The terms after it: a stop for each 10 m/s of wind and
-# with two cycles to a turn of the nacelle, one cycle to a turn, 10 K of frost, 5 rpm, the fit's own
-# estimate of a harmonic's pull, and one deviation of the water level. The tide's periods come last.
+# Models of the first release have only the terms above. The later terms are: a stop for each 10 m/s
+# of wind and with two cycles to a turn of the nacelle, one cycle to a turn, 10 K of frost, 5 rpm,
+# the fit's own estimate of a harmonic's pull, and one deviation of the water level. The tide's
+# periods come last.
 _FIRST_TERMS = _KNOTS + len(_PRIOR_STDS)
 _LATER_STDS = np.array([0.2, 0.2, 0.2, 0.12, 0.12, 0.4, 0.15, 0.5, 1.0])
 TERMS = _FIRST_TERMS + len(_LATER_STDS) + tide.TERMS
 _WATER = TERMS - tide.TERMS - 1
-# Where the fit has modelled the harmonics, this share of their pulls is still expected.
+# A harmonic's "pull" is the bias that it causes in the fitted frequency. Where the fit has modelled
+# the harmonics, this share of it is still expected.
 _PULL_LEFT = 0.3
 # A water level this many deviations from the usual one is taken for a faulty gauge.
 _MOST_WATER_STDS, _LEAST_WATER_SPREAD_M = 6.0, 0.5
@@ -102,7 +104,7 @@ class StiffnessBaseline:
                 (1 - stopped) * (figures.rotor_speed - self.usual_rpm) / 5,
                 100 * figures.pull,
                 water,
-                # The periods stand in wherever the level is unknown.
+                # The tide's known periods replace the water level wherever that is unknown.
                 *(tide.tide_terms(times).T * np.isnan(water)),
             ]
         )
@@ -149,7 +151,9 @@ def regress(
         factor = max(MAD_TO_STD * median(np.abs(deviations)), 1e-3)
         # A handful of windows can look steadier than they are.
         factor *= math.sqrt(1 + _PRIOR_WINDOWS / len(values))
-        weights = (trust(deviations / factor) + 0.01) / (factor**2 * variances + shared_variance)
+        weights = (tukey_weight(deviations / factor) + 0.01) / (
+            factor**2 * variances + shared_variance
+        )
         covariance = np.linalg.inv(precision + (terms.T * weights) @ terms)
         coefficients = covariance @ ((terms.T * weights) @ values)
         residuals = values - terms @ coefficients
@@ -186,7 +190,7 @@ def fit_baseline(
         coefficients, covariance, scatter = regress(terms, values, variances, prior, shared)
         step = _wind_step(step, coefficients[:_KNOTS], covariance[:_KNOTS, :_KNOTS])
         residuals = values - terms @ coefficients
-        weights = trust(residuals / (2 * scatter * np.sqrt(variances))) / variances
+        weights = tukey_weight(residuals / (2 * scatter * np.sqrt(variances))) / variances
         weights /= scatter**2 + shared / variances
         has_tide = has_tide or _shows_tide(
             times, residuals + terms[:, _WATER] * coefficients[_WATER], weights
@@ -224,7 +228,7 @@ def _prior(wind_step: float, *, has_tide: bool, fits_harmonics: bool) -> Floats:
     stds = np.r_[np.zeros(_KNOTS), _PRIOR_STDS, _LATER_STDS, tide.PRIOR_STDS * (has_tide or 1e-3)]
     stds[_FIRST_TERMS - 4 : _FIRST_TERMS] *= _PULL_LEFT if fits_harmonics else 1.0
     prior = np.diag(stds**2)
-    # Unknown wind is like a middling one.
+    # Unknown wind gets the prior of the middle knot.
     like = np.r_[np.arange(_KNOTS), _KNOTS // 2]
     prior[: _KNOTS + 1, : _KNOTS + 1] += wind[np.ix_(like, like)]
     return prior

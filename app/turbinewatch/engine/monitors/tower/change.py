@@ -23,15 +23,18 @@ _SHORT = 4 * HOUR
 _LEAST_DAY_WINDOWS, _LEAST_SHORT_WINDOWS = 48, 9
 # The error of a mean of fewer windows than a day needs is itself uncertain.
 _FEW_WINDOWS_WIDENING = 12 / 7
-# In the baseline's units. It keeps a very steady figure from leading on a trifling change.
+# In the baseline's units. With this floor on the error, a tiny change in a very steady figure is
+# not chosen as the most significant one.
 _LEAST_STD = 0.3
 _STIFFNESS = "tower.stiffness_change"
 # What a season that training has not seen may add, reached this long after training.
 _UNSEEN_SEASON, _SEASON = 0.25, 90 * DAY
-# Uncertainty of the baseline does not average out, so it costs a window this much more weight.
+# The baseline's uncertainty does not average out over windows, so it counts this many times as much
+# as noise in a window's weight.
 _LASTING = 20.0
-# However new the conditions, they are not thought to move true stiffness by more than this.
-_MOST_STIFFNESS_DOUBT = 0.75
+# A cap on the baseline's uncertainty, in per cent. Even conditions that training never saw are
+# assumed to move true stiffness by no more than this.
+_MOST_BASELINE_STD = 0.75
 # The baseline learns a harmonic's usual pull. This share of it may differ from day to day.
 _UNLEARNED_PULL = 0.2
 
@@ -122,10 +125,10 @@ def _departures(start: int, recent: Recent, trained: Trained, out: Output) -> di
         usable = np.isfinite(values) & (figures.fast == trained.fast)
         if baseline is None or usable.sum() < _LEAST_SHORT_WINDOWS:
             continue
-        most_doubt = _MOST_STIFFNESS_DOUBT if name == _STIFFNESS else math.inf
+        most_baseline_std = _MOST_BASELINE_STD if name == _STIFFNESS else math.inf
         windows = _Windows(
             baseline, recent.times[usable], Figures.of(recent.rows[usable]), values[usable],
-            variances[usable], unseen, most_doubt,
+            variances[usable], unseen, most_baseline_std,
         )  # fmt: skip
         found[name] = windows.departure(start)
         _publish(name, start, found[name].daily, baseline.unit, out)
@@ -155,16 +158,17 @@ class _Windows:
         values: Floats,
         own_variances: Floats,
         unseen_std: float,
-        most_doubt_std: float,
+        most_baseline_std: float,
     ) -> None:
         self._baseline, self._times, self._figures = baseline, times, figures
         self._terms = terms = baseline.terms(times, figures)
         self._residuals = (values - baseline.centre) / baseline.unit - terms @ baseline.coefficients
         self._variances = baseline.variances(own_variances)
         self._pulls = _UNLEARNED_PULL * 100 * figures.pull
-        self._doubt = ((terms @ baseline.covariance) * terms).sum(axis=1) + self._pulls**2
+        of_baseline = ((terms @ baseline.covariance) * terms).sum(axis=1)
+        self._lasting_variances = of_baseline + self._pulls**2
         self._unseen_std = unseen_std
-        self._most_doubt = most_doubt_std**2
+        self._most_baseline_variance = most_baseline_std**2
 
     def departure(self, start: int) -> Departure:
         count, end = len(self._times), start + WINDOW
@@ -180,15 +184,16 @@ class _Windows:
         return Departure(daily, recent, int(self._times[onset]), size, day if is_full else None)
 
     def _with_error(self, mean: Day) -> Mean:
-        doubt = min(float(mean.terms @ self._baseline.covariance @ mean.terms), self._most_doubt)
+        of_baseline = float(mean.terms @ self._baseline.covariance @ mean.terms)
+        of_baseline = min(of_baseline, self._most_baseline_variance)
         slow = self._baseline.wander**2 + mean.season_std**2
-        return Mean(mean.value, math.sqrt(mean.noise + mean.blind + doubt + slow))
+        return Mean(mean.value, math.sqrt(mean.noise + mean.blind + of_baseline + slow))
 
     def _mean(self, first: int, end: int) -> Day:
         """The mean residual from window `first` on."""
         weights = np.zeros(len(self._times))
         shares, _ = robust_weights(self._residuals[first:], self._variances[first:])
-        shares /= 1 + _LASTING * self._doubt[first:] / self._variances[first:]
+        shares /= 1 + _LASTING * self._lasting_variances[first:] / self._variances[first:]
         weights[first:] = shares / shares.sum()
         mean, terms = float(weights @ self._residuals), weights @ self._terms
         scatter = np.maximum(self._variances, (self._residuals - mean) ** 2 / 2)

@@ -33,7 +33,8 @@ from turbinewatch.modelfile import Model
 from turbinewatch.packing import pack, unpack
 from turbinewatch.times import HOUR, WINDOW_S
 
-# The trailing window is forgotten in this many steps: coarser by wind, to keep the state small.
+# The trailing window is kept as this many blocks, and the oldest is dropped whole. There are fewer
+# for each wind bin, to keep the state small.
 _BLOCKS, _WIND_BLOCKS = 12, 3
 _LEAST_SCORED_SAMPLES = 30
 _DEAD = Obstacle("the accelerometer is dead or frozen")
@@ -236,7 +237,7 @@ class TowerMonitor(Monitor):
             self._skip(start, _OTHER_RATE if is_current else NO_BASELINE, out)
             return
         whole = clean if window.whole is None else window.whole.astype(np.float64)
-        _score_rivals(start, whole, wind, trained, out)
+        _score_predictors(start, whole, wind, trained, out)
         name = subjects.vibration_name(self._tower)
         vibration = Vibration(start, rms, window.clean_rms, wind_ms, bool(stopped))
         is_judged = vibration.score(name, trained.vibration, out)
@@ -292,7 +293,9 @@ class TowerMonitor(Monitor):
         Network(np.ones((1, 1)), np.ones(1), np.ones(1), 0.0).predict([[0.0]])
 
 
-def _score_rivals(start: int, series: Floats, wind: Floats, trained: Trained, out: Output) -> None:
+def _score_predictors(
+    start: int, series: Floats, wind: Floats, trained: Trained, out: Output
+) -> None:
     """The root mean square of each model's error one second ahead."""
     errors = {}
     if trained.reconstruction:

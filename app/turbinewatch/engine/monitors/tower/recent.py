@@ -36,7 +36,7 @@ def median(values: Floats) -> float:
     return float(ordered[len(ordered) // 2] + ordered[~(len(ordered) // 2)]) / 2
 
 
-def trust(deviations: Floats) -> Floats:
+def tukey_weight(deviations: Floats) -> Floats:
     """Tukey's weight for values this many standard deviations out."""
     return np.maximum(1 - (deviations / _REJECTED_AT) ** 2, 0.0) ** 2
 
@@ -52,7 +52,7 @@ def robust_weights(
     stds, centre = np.sqrt(variances), median(values)
     excess = max(MAD_TO_STD * median(np.abs(values - centre) / stds), 1.0)
     for _ in range(2):
-        weights = (trust((values - centre) / (excess * stds)) + 1e-12) / (variances + shared)
+        weights = (tukey_weight((values - centre) / (excess * stds)) + 1e-12) / (variances + shared)
         weights /= weights.sum()
         centre = float(weights @ values)
     return weights, excess * float(np.sqrt(weights**2 @ variances))

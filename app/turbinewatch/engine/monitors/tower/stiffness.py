@@ -6,19 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from turbinewatch.engine.monitors.tower.recent import Recent, median, robust_weights, trust
+from turbinewatch.engine.monitors.tower.recent import Recent, median, robust_weights, tukey_weight
 from turbinewatch.engine.monitors.tower.tide import Tide, TideSums, tide_terms
 from turbinewatch.methods.langevin import RotorFit
 from turbinewatch.times import HOUR
 
-# A harmonic's pull is shared by about this many windows, so it costs each that much more weight.
+# A harmonic biases about this many windows alike, so its bias counts this many times as much as
+# noise in a window's weight.
 _PULLED_WINDOWS = 30
 # In ln ω². Wind, stops and temperature move a healthy tower this far from its mean of the day.
 _DAILY_MOTION = 0.002
 # If a larger pull is left in the mean, and is its main error, the mode cannot be told from
 # the harmonic well enough.
 _MOST_PULL = 0.012
-# In per cent. Errors that last for hours could pass for a tide, so they count against one.
+# In per cent. Errors that last for hours could be mistaken for a tide, so this is added to each
+# window's error when the tide is estimated.
 _SHARED_STD = 1.0
 _LEAST_TIDE_PROBABILITY = 0.001
 
@@ -58,7 +60,7 @@ class TrailingStiffness:
         if self.level is not None and is_continued:
             residual = np.array([100 * (estimate.log_stiffness - self.level)])
             variance = 1e4 * (estimate.variance + estimate.pull**2) + _SHARED_STD**2
-            weight = trust(residual / (2 * math.sqrt(variance))) / variance
+            weight = tukey_weight(residual / (2 * math.sqrt(variance))) / variance
             self.sums.add(np.array([start]), residual, weight)
         if start // HOUR != self.tide_hour:
             self.tide, self.tide_hour = self.sums.solve(), start // HOUR

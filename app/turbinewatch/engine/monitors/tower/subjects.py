@@ -10,7 +10,7 @@ _DYNAMICS_RULES = (rules.DYNAMICS_CHANGE, rules.SUDDEN_DYNAMICS_CHANGE)
 _VIBRATION_RULES = (rules.VIBRATION, rules.VIOLENT_VIBRATION, rules.LASTING_VIOLENT_VIBRATION)
 
 
-# The channel is part of each name: another accelerometer cannot vouch for this one's alerts.
+# The channel is part of each name, so that another accelerometer cannot clear this one's alerts.
 def dynamics_name(tower: Tower) -> str:
     return f"{NAME}.dynamics.{tower.top}"
 
@@ -24,7 +24,8 @@ def subjects_of(
 ) -> list[Subject]:
     judged: list[tuple[str, str, tuple[rules.Rule, ...]]] = []
     if trained and trained.fast and trained.resonance:
-        # A baseline that knows neither the tide nor the rotor's pull cannot vouch for 1 %.
+        # A first-release baseline models neither the tide nor rotor harmonics, so it is too coarse
+        # for a change of 1 %.
         sustained = (
             () if trained.resonance.is_of_first_release else (rules.SUSTAINED_STIFFNESS_LOSS,)
         )

@@ -1,7 +1,8 @@
 """A small change that lasts for days, against the baseline and the quiet weeks before it.
 
-Seasons move a tower slowly and damage often does not. So days that agreed with the baseline are
-kept, and tell where the season and new conditions have taken the tower since training.
+Seasons change a tower slowly, and damage is often sudden. So days that agreed with the baseline are
+kept as a reference, which shows how far the season and new conditions have moved the tower since
+training.
 """
 
 import math

@@ -88,7 +88,7 @@ def train_tower(past: Past, tower: Tower, automatic: bool) -> Model | Shortfall:
 
     resonance = _fit_resonance(*_without_pulled(times, figures, is_early[same]), tower)
     samples = _healthy(past, SAMPLES_SERIES, 2 * WINDOW_S)
-    reconstruction, narx = _fit_rivals(samples.values[np.isin(samples.times, times)])
+    reconstruction, narx = _fit_predictors(samples.values[np.isin(samples.times, times)])
     span = int(times[0]), int(times[-1]) + WINDOW
     trained = Trained(
         tower.top,
@@ -195,7 +195,7 @@ def _fit_k(
     )
 
 
-def _fit_rivals(windows: Samples) -> tuple[langevin.LangevinModel | None, Network | None]:
+def _fit_predictors(windows: Samples) -> tuple[langevin.LangevinModel | None, Network | None]:
     acceleration, wind = end_to_end(windows[:: len(windows) // _MOST_SAMPLE_WINDOWS + 1])
     try:
         reconstruction = langevin.fit_langevin(acceleration, wind)

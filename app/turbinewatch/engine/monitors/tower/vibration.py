@@ -106,7 +106,8 @@ def _fit_levels(logs: Floats, wind_ms: Floats) -> tuple[Floats, Floats]:
     # A few days do not show every wind direction and sea state.
     unseen = _UNSEEN_VARIANCE / (1 + len(logs) * WINDOW / DAY)
     margin = np.maximum(_STDS * np.sqrt(scatter + covariance.diagonal() + unseen), _LEAST_MARGIN)
-    # Motion that the tower mostly exceeds harms nothing, however calm the day.
+    # The limit is at least the lower quartile of training: so little motion is harmless, even in a
+    # calm.
     return levels, np.maximum(levels + margin, np.quantile(logs, 0.25))
 
 
@@ -136,7 +137,7 @@ class Vibration:
             "wind_speed": round(self.wind_ms, 1) if has_wind else None,
         }
         for measure, value in (
-            # Spikes are the sensor's, so they count towards the indicator but raise no alert.
+            # Spikes come from the sensor, so they count in the indicator but raise no alert.
             ("over_limit", min(rms, 2 * self.clean_rms) / upper),
             ("over_loudest", self.clean_rms / max(upper, envelope.loudest_rms)),
         ):

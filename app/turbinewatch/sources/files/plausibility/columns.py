@@ -17,7 +17,10 @@ _MOST_NAMED = 4
 
 
 def unmapped_columns(streams: list[Stream]) -> Iterator[str]:
-    """Whoever has mapped some signals has chosen. Whoever has mapped none may not know to."""
+    """Remark on unread columns that look like signals, but only if `[signals]` is empty.
+
+    A user who has mapped some signals has left the rest out on purpose.
+    """
     read = {signal for stream in streams for signal in stream.signals}
     plans = dict.fromkeys(s.plan for s in streams if s.is_scada and not s.settings.signals)
     names = {
@@ -51,7 +54,7 @@ def lost_columns(streams: list[Stream]) -> Iterator[str]:
                 continue
             middle = sum(spans[by_plan[plan][0]]) // 2
             alike = 2 * len(signals[plan] & signals[source.plan]) >= len(signals[plan])
-            # A table of other signals for the same time is no loss.
+            # A file that covers the same time as one with the signal is another table, not a gap.
             if alike and not any(spans[other][0] <= middle <= spans[other][1] for other in having):
                 lacking[_successors(signal, plan, source.plan)].append(plan.sheet.name)
         for successors, files in lacking.items():

@@ -18,7 +18,7 @@ from turbinewatch.sources.files.plausibility.units import POWER_UNITS
 
 # In m/s. Between these, power goes with the cube of the wind.
 _CUT_IN, _RATED = 4.0, 11.0
-# Full power is held to within this share, which what a standing turbine draws is not.
+# Full power stays steady to within this share. A stopped turbine's own consumption does not.
 _AT_FULL, _SHARE_AT_FULL = 0.01, 0.3
 # In rows.
 _LONG = 18
@@ -137,7 +137,10 @@ def _spreads(values: Floats) -> bool:
 
 
 def _swings(values: Floats, span: Floats) -> bool:
-    """What a standing turbine draws is large beside the little that a breeze gives."""
+    """Whether the values vary as production does, with no large negative ones.
+
+    A stopped turbine's power varies too, but what it draws is large beside what it produces.
+    """
     return _spreads(values) and span.min() > -0.1 * _high(values)
 
 

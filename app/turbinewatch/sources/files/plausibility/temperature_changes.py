@@ -44,7 +44,8 @@ def correct_temperatures(overview: dict[str, Series]) -> Iterator[str]:
             same_span = list(filter(None, (_same_span(hot, other) for other in temperatures)))
             jumping = [stretch for stretch in same_span if _is_set_off(stretch, "°F")]
             if _are_independent(jumping, "ambient_temp" in overview):
-                # Once the change is sure, it takes in each signal whose jump it lessens.
+                # Once the change is certain, convert every signal whose jump the conversion
+                # reduces.
                 yield from _convert([s for s in same_span if _is_set_off(s, "°F", 1)], "°F")
             else:
                 yield (

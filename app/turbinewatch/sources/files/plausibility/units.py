@@ -36,7 +36,7 @@ class UnitDoubt:
     read_as: str
     least: float
     most: float
-    # The turbine's other temperatures speak against it, so it may be a sensor's fault.
+    # The turbine's other temperatures look like °C, so this may be a sensor fault instead.
     contradicted: bool = False
 
 
@@ -44,7 +44,7 @@ def doubt_units(overview: dict[str, Series]) -> list[UnitDoubt]:
     temperatures = {name: series for name, series in overview.items() if is_temperature(name)}
     kelvin = [name for name, series in temperatures.items() if _in_kelvin(series.values)]
     if any(name not in kelvin and _usual(s) > too_hot(name) for name, s in temperatures.items()):
-        # A hot winding reads as much in Fahrenheit.
+        # Another temperature is too high for °C, so these may be hot parts in °F and not kelvin.
         kelvin = []
     doubts = [_doubt(temperatures.pop(name), "K") for name in kelvin]
     if "power" in overview and (unit := _power_unit(overview["power"], overview.get("wind_speed"))):
@@ -103,7 +103,11 @@ def _power_unit(power: Series, wind: Series | None) -> str | None:
 
 
 def _in_fahrenheit(temperatures: dict[str, Series]) -> list[UnitDoubt]:
-    """Most values in °F could be °C too, so one that cannot speaks for the turbine's others."""
+    """The temperatures that seem to be in °F.
+
+    Most values in °F could be °C too. So those that are too high for °C also decide for the
+    turbine's other temperatures with no stated unit.
+    """
     hot, cold = [], []
     for name, series in temperatures.items():
         if len(series.values) < _FEWEST_VALUES or series.origin(0).reading.offset:
