@@ -11,13 +11,13 @@ def compile_kernels() -> None:
     from turbinewatch.engine.monitors.novelty.drift import drift_limits
     from turbinewatch.methods.langevin import LangevinModel
     from turbinewatch.simulate import Farm
-    from turbinewatch.sources.wire.line_syntax import read_regular
+    from turbinewatch.sources import wire
     from turbinewatch.times import WINDOW
 
     began = time.monotonic()
     for kind in MONITORS:
         kind.warm_up()
-    read_regular(b"scada power=1 1", 1)
+    wire.warm_up()
     # What only training, the comparisons and the demo call.
     drift_limits(np.ones(2), np.ones(2))
     LangevinModel(np.ones((1, 10))).reconstruct(np.ones(2))

@@ -14,8 +14,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 _REORDERING = {"reassoc", "contract", "arcp", "nsz", "afn"}
 
 
-def _compile(function: F, fastmath: set[str] | bool) -> F:
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
+def _compile(function: F, **options: Any) -> F:
+    options |= {"nogil": True, "error_model": "numpy"}
     try:
         compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:
@@ -31,9 +31,17 @@ def _compile(function: F, fastmath: set[str] | bool) -> F:
 
 def kernel(function: F) -> F:
     """Compile with strict arithmetic, so results do not depend on how data was split."""
-    return _compile(function, False)
+    return _compile(function)
 
 
 def fast_kernel(function: F) -> F:
     """Compile with sums free to be reordered and vectorised."""
-    return _compile(function, _REORDERING)
+    return _compile(function, fastmath=_REORDERING)
+
+
+def text_kernel(function: F) -> F:
+    """Compile a step that runs for each byte of a text. It may not make an array.
+
+    Calling it, or counting references to its arrays, would cost several times the step itself.
+    """
+    return _compile(function, forceinline=True, _nrt=False)

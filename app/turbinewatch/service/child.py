@@ -48,11 +48,20 @@ def _connect(plan: Plan, config: Config) -> Database:
             time.sleep(0.5)
 
 
+def _collect_garbage_rarely() -> None:
+    """Thousands of engines or requests make a collection slow, and they make few cycles."""
+    gc.freeze()
+    gc.set_threshold(50_000, 20, 100)
+
+
 def _serve_http(plan: Plan, config: Config) -> None:
     import uvicorn
 
     from turbinewatch.service.api.app import create_app
+    from turbinewatch.sources import wire
 
+    if plan.role != "worker":
+        wire.warm_up()
     settings = uvicorn.Config(
         create_app(plan, config),
         log_config=None,
@@ -64,7 +73,7 @@ def _serve_http(plan: Plan, config: Config) -> None:
         ssl_certfile=plan.certificate,
         ssl_keyfile=plan.key,
     )
-    gc.freeze()
+    _collect_garbage_rarely()
     uvicorn.Server(settings).run([socket.socket(fileno=plan.listener_fd)])
 
 
@@ -77,9 +86,7 @@ def _work(plan: Plan, config: Config, name: str) -> None:
 
     for kind in MONITORS:
         kind.warm_up()
-    gc.freeze()
-    # Thousands of engines make a full collection slow, and they make few cycles.
-    gc.set_threshold(50_000, 20, 100)
+    _collect_garbage_rarely()
     database = _connect(plan, config)
     # Until here there is nothing to finish, so a signal ends the process at once.
     stopping = threading.Event()

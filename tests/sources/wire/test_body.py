@@ -1,7 +1,5 @@
 import gzip
 import json
-import subprocess
-import sys
 import tracemalloc
 
 import jsonschema_rs
@@ -18,9 +16,9 @@ from turbinewatch.sources.wire import (
     TooLarge,
     body_schema,
     inflate,
+    json_scan,
     parse_json,
     parse_msgpack,
-    quick_json,
 )
 from turbinewatch.times import parse_time
 
@@ -236,26 +234,56 @@ TOKENS = [
     b"\\u0000",
     b"-",
     b"9" * 20,
+    b" ",
+    b"\\",
+    b".",
+    b":",
+    b"\xff",
 ]
 
 
-@pytest.mark.skipif(not quick_json.IS_INSTALLED, reason="pysimdjson has no wheel for this Python")
-def test_the_usual_request_takes_the_quick_path():
-    assert quick_json.read_frames(json.dumps(USUAL).encode(), MAPPED, NOW)
+def plainly_scanned(text, _most_samples):
+    """The kernel's twin."""
+    channels = json.loads(text.tobytes().decode("latin-1"), object_pairs_hook=tuple)
+    lists = [samples for _, samples in channels] if type(channels) is tuple else []
+    if not lists or any(type(own) is not list or not own for own in lists):
+        return None
+    if any(len(own) != len(lists[0]) for own in lists):
+        return None
+    if any(type(each) not in (int, float, type(None)) for own in lists for each in own):
+        return None
+    samples = np.array(lists, np.float64) + 0.0
+    names = json.dumps([name for name, _ in channels], ensure_ascii=False).encode("latin-1")
+    return None if np.isinf(samples).any() else json_scan.Scanned(names, samples)
 
 
-@settings(max_examples=600, derandomize=True, deadline=None)
+@settings(max_examples=1000, derandomize=True, deadline=None)
 @given(
-    st.lists(st.tuples(st.integers(0, 330), st.integers(0, 6), st.sampled_from(TOKENS)), max_size=2)
+    st.lists(st.tuples(st.integers(0, 330), st.integers(0, 6), st.sampled_from(TOKENS)), max_size=3)
 )
-def test_the_quick_and_the_careful_reader_agree_on_any_damaged_body(edits):
+def test_the_kernel_and_its_twin_agree_on_any_damaged_body(edits):
     body = json.dumps(USUAL).encode()
     for position, length, token in edits:
         body = body[:position] + token + body[position + length :]
-    quick = outcome(parse_json, body)
+    compiled = outcome(parse_json, body)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(quick_json, "IS_INSTALLED", False)
-        assert quick == outcome(parse_json, body)
+        patch.setattr(json_scan, "scan", plainly_scanned)
+        assert compiled == outcome(parse_json, body)
+
+
+@pytest.mark.parametrize("layout", [{"separators": (",", ":")}, {"indent": "\t"}])
+def test_names_may_hold_anything_that_json_can_escape(layout):
+    channels = {'a"]}': [1, None], "b\\": [2, 3], "Tü, [1]": [4, 5], "null": [6, 7]}
+    body = json.dumps({"frames": [frame(channels=channels)]}, **layout).encode()
+    (found,) = parse_json(body, PLAIN, NOW)[0].frames
+    assert found.channels == tuple(channels)
+    np.testing.assert_equal(found.samples, [[1, np.nan], [2, 3], [4, 5], [6, 7]])
+
+
+def test_of_a_repeated_channel_the_last_stands():
+    body = json.dumps({"frames": [frame(channels={"a": [1], "b": [2], "c": [3]})]}).encode()
+    (found,) = parse_json(body.replace(b'"c"', b'"a"'), PLAIN, NOW)[0].frames
+    assert (found.channels, found.samples.tolist()) == (("a", "b"), [[3], [2]])
 
 
 @settings(max_examples=300, derandomize=True, deadline=None)
@@ -300,11 +328,6 @@ def test_a_gzip_bomb_is_stopped_early():
 def test_damaged_gzip_is_refused(body):
     with pytest.raises(InputError, match="gzip"):
         inflate(body, 1000)
-
-
-def test_the_wire_formats_import_nothing_heavy():
-    code = "import sys, turbinewatch.sources.wire; print({'numba', 'polars'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
 
 
 @pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf])

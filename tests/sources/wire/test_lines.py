@@ -7,7 +7,7 @@ from influxdb_client import Point
 from turbinewatch.config import Config
 from turbinewatch.errors import InputError
 from turbinewatch.packing import pack
-from turbinewatch.sources.wire import NotCovered, TooLarge, line_syntax, parse_lines, quick_json
+from turbinewatch.sources.wire import NotCovered, TooLarge, line_syntax, parse_lines
 from turbinewatch.times import DAY, SECOND, WINDOW, parse_time
 
 T0 = parse_time("2025-03-01T12:00:00Z")
@@ -231,7 +231,17 @@ TOKENS = [*(bytes([c]) for c in b',= \n\r\t"\\#[{-+.eiut09\xff\0'), b"", b"1e999
 
 
 def test_the_usual_batch_takes_the_quick_path():
-    assert line_syntax.read_regular(USUAL + b"\r\n", 512)
+    assert line_syntax.read_regular(USUAL + b"\r\n\n", 5, 12, 512)
+
+
+def test_lines_of_several_shapes_may_alternate():
+    body = b"m x=1,y=2 10\nm x=3 11\nm x=4 12\nn x=5,y=6 13\nm x=7,y=8 14"
+    found = line_syntax.read_regular(body, 5, 8, 512)
+    assert [(f.head, f.numbers.tolist(), f.stamps.tolist(), f.values.tolist()) for f in found] == [
+        (b"m", [1, 5], [10, 14], [[1, 7], [2, 8]]),
+        (b"m", [2, 3], [11, 12], [[3, 4]]),
+        (b"n", [4], [13], [[5], [6]]),
+    ]
 
 
 @example([(USUAL.index(b"acc_top=") + 8, 3, b"-0")])
@@ -249,8 +259,6 @@ def test_damaged_lines_read_the_same_on_the_quick_and_the_careful_path(edits):
     batches, errors = parse_lines(body, PLAIN, NOW)
     assert all(np.isfinite(frame.samples).all() for batch in batches for frame in batch.frames)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(quick_json, "IS_INSTALLED", False)
-        assert pack((batches, errors)) == pack(parse_lines(body, PLAIN, NOW))
         patch.setattr(line_syntax, "read_regular", lambda *_: None)
         assert pack((batches, errors)) == pack(parse_lines(body, PLAIN, NOW))
 

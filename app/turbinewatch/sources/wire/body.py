@@ -7,19 +7,28 @@ from typing import Any, TypeVar
 
 import numpy as np
 from msgspec import Raw, Struct
+from numpy.typing import NDArray
 
 from turbinewatch.config import Config
 from turbinewatch.data import Batch
 from turbinewatch.errors import InputError
 from turbinewatch.names import suggest_key
-from turbinewatch.sources.wire import quick_json
+from turbinewatch.sources.wire import json_scan
 from turbinewatch.sources.wire.collector import Collector, ItemError, TooLarge
-from turbinewatch.sources.wire.encodings import Encoding, Json, Malformed, MessagePack, as_utf8
+from turbinewatch.sources.wire.encodings import (
+    Encoding,
+    Json,
+    Malformed,
+    MessagePack,
+    as_utf8,
+)
+from turbinewatch.sources.wire.scanning import count_of
 from turbinewatch.times import parse_time
 
 T = TypeVar("T")
 _JSON, _MESSAGE_PACK = Json(), MessagePack()
 _MEMBERS = dict[str, Raw]
+_NAMES = tuple[str, ...]
 _VALUE: Any = float | None
 
 
@@ -48,15 +57,6 @@ def parse_json(body: bytes, config: Config, now: int) -> list[Batch]:
     body = as_utf8(body)
     if not body:
         raise InputError("body: it is empty")
-    if found := quick_json.read_frames(body, config, now):
-        collector, scada, room = found
-        try:
-            rows = _JSON.decode(scada, list[_Row])
-            if len(rows) <= room:
-                _add_each(_add_row, rows, "scada", collector, _JSON)
-                return collector.finish()
-        except Malformed:
-            pass
     return _parse(body, config, now, _JSON)
 
 
@@ -109,20 +109,55 @@ def _add_each(
 
 def _add_frame(frame: _Frame, collector: Collector, encoding: Encoding) -> None:
     start = _time(frame.start, "start")
-    channels = _members(frame.channels, "channels", collector.limits.channels, encoding)
-    collector.reserve(sum(map(encoding.most_samples, channels.values())), len(channels))
-    fields, arrays = tuple(channels), []
+    read = _json_channels if encoding is _JSON else _packed_channels
+    collector.add_frame(frame.turbine, start, frame.rate_hz, *read(frame.channels, collector))
+
+
+def _json_channels(encoded: Raw, collector: Collector) -> tuple[_NAMES, NDArray[Any]]:
+    text = np.frombuffer(encoded, np.uint8)
+    # Every sample but the last has a comma after it.
+    most_samples, limit = count_of(text, ord(",")) + 1, collector.limits.channels
+    collector.reserve(most_samples)
+    scanned = json_scan.scan(text, most_samples)
+    if scanned is None or len(scanned.samples) > limit:
+        # The kernel says only that something is wrong. This says what, and where.
+        _check_channels(_members(encoded, "channels", limit, _JSON), _JSON)
+        raise ItemError("channels", "a name is given more than once")
+    try:
+        names = _JSON.decode(scanned.names, _NAMES)
+    except Malformed as error:
+        raise ItemError("channels", error) from None
+    collector.reserve(0, len(names))
+    if len(set(names)) == len(names):
+        return names, scanned.samples
+    # As in any JSON object, the last of a name stands.
+    last = {name: index for index, name in enumerate(names)}
+    return tuple(last), scanned.samples[list(last.values())]
+
+
+def _packed_channels(encoded: Raw, collector: Collector) -> tuple[_NAMES, NDArray[Any]]:
+    channels = _members(encoded, "channels", collector.limits.channels, _MESSAGE_PACK)
+    length = _check_channels(channels, _MESSAGE_PACK)
+    collector.reserve(length * len(channels), len(channels))
+    # A value's own bytes come after its header.
+    packed = b"".join([memoryview(channel)[-4 * length :] for channel in channels.values()])
+    return tuple(channels), np.frombuffer(packed, "<f4").reshape(-1, length)
+
+
+def _check_channels(channels: dict[str, Raw], encoding: Encoding) -> int:
+    """Returns the number of samples that each has."""
+    first, length = next(iter(channels)), 0
     for name, encoded in channels.items():
         try:
-            arrays.append(encoding.samples(encoded))
-            count, expected = len(arrays[-1]), len(arrays[0])
+            count = encoding.count_samples(encoded)
+            length = length or count
             if not count:
                 raise Malformed("", "has no samples")
-            if count != expected:
-                raise Malformed("", f"{count} samples, but {fields[0][:70]} has {expected}")
+            if count != length:
+                raise Malformed("", f"{count} samples, but {first[:70]} has {length}")
         except Malformed as error:
             raise ItemError(f"channels.{name[:70]}{error.path}", error) from None
-    collector.add_frame(frame.turbine, start, frame.rate_hz, fields, np.array(arrays))
+    return length
 
 
 def _add_row(row: _Row, collector: Collector, encoding: Encoding) -> None:

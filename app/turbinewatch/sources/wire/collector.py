@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 
 from turbinewatch.config import Config
 from turbinewatch.config.settings import Reading
-from turbinewatch.data import Batch, Floats, Frame, Rows, first_present
+from turbinewatch.data import Batch, Floats, Frame, Rows, Samples, first_present
 from turbinewatch.errors import InputError
+from turbinewatch.methods.compiled import kernel
 from turbinewatch.names import check_signal_name, check_turbine_name
 from turbinewatch.times import SECOND, describe_duration, format_time
 
@@ -75,6 +76,17 @@ def _layout(fields: tuple[str, ...], known: tuple[Reading | None, ...]) -> Layou
     return Layout(tuple(sent_as.values()), tuple(sent_as), conversion, merged)
 
 
+@kernel
+def _narrow(values: NDArray[Any], samples: Samples) -> bool:
+    """Copy to single precision, and say whether all fits. For a short frame NumPy is slow."""
+    is_too_large = False
+    for channel in range(len(values)):
+        for time in range(values.shape[1]):
+            samples[channel, time] = values[channel, time]
+            is_too_large |= np.isinf(samples[channel, time])
+    return not is_too_large
+
+
 class Collector:
     """Gathers one request's frames and rows. With `canonical`, names and units are left alone."""
 
@@ -127,9 +139,9 @@ class Collector:
         if last > self.latest:
             raise ItemError("start", f"the last sample at {self.too_far_ahead(last)}")
         layout = self._item_layout(turbine, fields, "channels")
-        with np.errstate(over="ignore", invalid="ignore"):
-            samples = layout.convert(values).astype(np.float32, copy=False)
-        if np.isinf(samples).any():
+        values = layout.convert(values)
+        samples = np.empty(values.shape, np.float32)
+        if not _narrow(values, samples):
             channel, index = np.argwhere(np.isinf(samples))[0]
             raise ItemError(f"channels.{layout.fields[channel]}[{index}]", OUT_OF_RANGE)
         frames.append(Frame(start, rate_hz, layout.signals, samples))

@@ -3,16 +3,12 @@
 import codecs
 import json
 import re
-import struct
 from functools import cache
 from typing import Any, Protocol, TypeVar
 
 import msgspec
-import numpy as np
 from msgspec import Raw
-from numpy.typing import NDArray
 
-from turbinewatch.data import Floats
 from turbinewatch.errors import InputError
 
 T = TypeVar("T")
@@ -53,14 +49,14 @@ class Encoding(Protocol):
     def has_more_keys(self, encoded: Raw, limit: int) -> bool:
         """True only if the object is certain to have too many keys, or names that are absurd."""
 
-    def most_samples(self, encoded: Raw) -> int:
-        """The number of a well-formed channel's samples, without decoding them."""
-
-    def samples(self, encoded: Raw) -> NDArray[Any]: ...
+    def count_samples(self, encoded: Raw) -> int:
+        """The length of one channel. Raises `Malformed` if it is anything but samples."""
 
 
 def as_utf8(body: bytes) -> bytes:
     """A body of text without its byte-order mark, or an error that says what it is instead."""
+    if body.startswith(b'{"'):
+        return body
     if body.startswith(b"\x1f\x8b"):
         raise InputError("body: it is gzip, but has no header `Content-Encoding: gzip`")
     # This goes by a byte-order mark or the zero bytes of the first characters, for any text.
@@ -106,14 +102,6 @@ def _stopped_at_non_finite(encoded: bytes | Raw, cause: str) -> bool:
     return re.search(rb"(?i)nan|inf", near) is not None
 
 
-def as_array(numbers: list[Any]) -> Floats:
-    """With NaN for None. Where there is none, `struct` takes under half of NumPy's time."""
-    try:
-        return np.frombuffer(struct.pack(f"{len(numbers)}d", *numbers))
-    except struct.error:
-        return np.array(numbers, np.float64)
-
-
 class Json:
     def decode(self, encoded: bytes | Raw, kind: type[T]) -> T:
         return _decode(msgspec.json, "JSON", encoded, kind)
@@ -122,11 +110,8 @@ class Json:
         most = _COLONS_PER_KEY * limit
         return len(encoded) > most and bytes(encoded).count(b":") > most
 
-    def most_samples(self, encoded: Raw) -> int:
-        return int(np.count_nonzero(np.frombuffer(encoded, np.uint8) == ord(","))) + 1
-
-    def samples(self, encoded: Raw) -> NDArray[Any]:
-        return as_array(self.decode(encoded, list[float | None]))
+    def count_samples(self, encoded: Raw) -> int:
+        return len(self.decode(encoded, list[float | None]))
 
 
 class MessagePack:
@@ -138,12 +123,8 @@ class MessagePack:
         length_bytes = {0xDE: 2, 0xDF: 4}.get(header[0], 0)
         return int.from_bytes(header[1 : 1 + length_bytes]) > limit
 
-    def most_samples(self, encoded: Raw) -> int:
-        header_bytes = {0xC5: 3, 0xC6: 5}.get(memoryview(encoded)[0], 2)
-        return max(len(encoded) - header_bytes, 0) // 4
-
-    def samples(self, encoded: Raw) -> NDArray[Any]:
-        packed = self.decode(encoded, memoryview)
-        if len(packed) % 4:
-            raise Malformed("", f"{len(packed)} bytes are not a whole number of float32 samples")
-        return np.frombuffer(packed, "<f4")
+    def count_samples(self, encoded: Raw) -> int:
+        size = len(self.decode(encoded, memoryview))
+        if size % 4:
+            raise Malformed("", f"{size} bytes are not a whole number of float32 samples")
+        return size // 4

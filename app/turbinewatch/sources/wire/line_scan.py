@@ -2,94 +2,106 @@
 
 In the usual batch, thousands of lines differ only in their numbers. From
 `tower,turbine=T01 x=0.5,y=2i 1700000000` the pass makes the shape `tower,turbine=T01 x,y`, the
-items `0.5,2,` of a JSON list, and the time. Names are then read once for each shape.
+values 0.5 and 2, and the time. Names are then read once for each shape.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from turbinewatch.data import Times
-from turbinewatch.methods.compiled import kernel
+from turbinewatch.data import Floats, Times
+from turbinewatch.methods.compiled import text_kernel
+from turbinewatch.sources.wire.scanning import Bytes, byte_at, read_digits, read_number
 
-Bytes = NDArray[np.uint8]
-_NEWLINE, _SPACE, _COMMA, _EQUALS, _ZERO, _NINE, _I = b"\n ,=09i"
-_LATEST = 2**63 - 1
+_NEWLINE, _RETURN, _SPACE, _COMMA, _EQUALS, _I, _U = b"\n\r ,=iu"
+# The bytes that end a line's head, and a field's key. Those that need more care end them too.
+_ENDS_HEAD = np.array([byte in b' \n\r\t"\\' for byte in range(256)], np.uint8)
+_ENDS_KEY = _ENDS_HEAD | np.array([byte in b",=" for byte in range(256)], np.uint8)
+_LONGEST_STAMP = 19
 
 
 class Scanned(NamedTuple):
+    # For each run of lines with the same shape.
     shapes: list[bytes]
-    # Every field's value, as a JSON list.
-    values: bytes
-    # For each line: where its values start in that list, and its time.
+    values: Floats
+    # For each line: its run, where its values start, and its time.
+    runs: Times
     firsts: Times
     stamps: Times
 
 
-def scan(body: bytes, longest_line: int) -> Scanned | None:
-    """None unless each line is a head, fields and a time. The body has no quotes or escapes."""
-    characters = np.frombuffer(body.rstrip(b"\n") + b"\n", np.uint8)
-    shapes, values = np.empty((2, len(characters)), np.uint8)
-    firsts, stamps = np.empty((2, np.count_nonzero(characters == _NEWLINE)), np.int64)
-    shapes_end, values_end = _scan(characters, longest_line, shapes, values, firsts, stamps)
-    if not shapes_end:
-        return None
-    listed = b"[" + values[: values_end - 1].data + b"]"
-    return Scanned(shapes[: shapes_end - 1].tobytes().split(b"\n"), listed, firsts, stamps)
+def scan(body: bytes, lines: int, fields: int, longest_line: int) -> Scanned | None:
+    """None unless each line is a head, numeric fields and a time, with no quotes or escapes.
 
-
-@kernel
-def _scan(
-    body: Bytes, longest_line: int, shapes: Bytes, values: Bytes, firsts: Times, stamps: Times
-) -> tuple[int, int]:
-    """Returns how much of `shapes` and `values` it has filled; nothing if a line is unusual.
-
-    The body ends with a newline, at which every loop stops, and each byte that is written
-    stands for one that was read. So no index can pass the end of its array.
+    `lines` and `fields` need only be enough.
     """
-    at = shapes_end = values_end = fields = 0
-    for line in range(len(stamps)):
-        line_start, firsts[line] = at, fields
-        at, shapes_end = _copy_until(body, at, _SPACE, _SPACE, shapes, shapes_end)
-        if at == line_start or body[at] != _SPACE:
-            return 0, 0
-        while True:
-            shapes[shapes_end] = body[at]
-            key_start = at + 1
-            at, shapes_end = _copy_until(body, key_start, _EQUALS, _COMMA, shapes, shapes_end + 1)
-            if at == key_start or body[at] != _EQUALS:
-                return 0, 0
-            at, values_end = _copy_until(body, at + 1, _COMMA, _COMMA, values, values_end)
-            if body[at] == _NEWLINE:
-                return 0, 0
-            if body[at - 1] == _I:
-                values_end -= 1
-            values[values_end] = _COMMA
-            values_end, fields = values_end + 1, fields + 1
-            if body[at] == _SPACE:
-                break
-        at, stamp = at + 1, 0
-        stamp_start = at
-        while _ZERO <= body[at] <= _NINE and stamp <= (_LATEST - (body[at] - _ZERO)) // 10:
-            at, stamp = at + 1, 10 * stamp + (body[at] - _ZERO)
-        if body[at] != _NEWLINE or not 0 < at - stamp_start <= 19:
-            return 0, 0
-        if at - line_start >= longest_line:
-            return 0, 0
-        stamps[line], shapes[shapes_end] = stamp, _NEWLINE
-        at, shapes_end = at + 1, shapes_end + 1
-    return shapes_end, values_end
+    text = np.frombuffer(body if body.endswith(b"\n") else body + b"\n", np.uint8)
+    shapes, values = np.empty(len(text), np.uint8), np.empty(fields)
+    by_line = np.empty((3, lines), np.int64)
+    count, shapes_end = _scan(text, longest_line, shapes, values, by_line)
+    if not count:
+        return None
+    return Scanned(shapes[: shapes_end - 1].tobytes().split(b"\n"), values, *by_line[:, :count])
 
 
-@kernel
-def _copy_until(
-    body: Bytes, at: int, one: int, other: int, copy: Bytes, end: int
+@text_kernel
+def _scan(
+    text: Bytes, longest_line: int, shapes: Bytes, values: Floats, by_line: Times
 ) -> tuple[int, int]:
-    """Copy up to either byte, a space or a newline. Returns the new places in both arrays."""
-    for place in range(at, len(body)):
-        byte = body[place]
-        if (byte == one) | (byte == other) | (byte == _SPACE) | (byte == _NEWLINE):
-            break
-        copy[end + place - at] = byte
-    return place, end + place - at
+    """Returns the number of lines and the size of `shapes`; two zeros if a line is unusual.
+
+    The text ends with a newline, at which every loop stops, and each byte of `shapes` stands for
+    one that was read. So no index can pass the end of either.
+    """
+    at = line = fields = shape_start = last_shape_start = 0
+    run = -1
+    while at < len(text) and byte_at(text, at) != _NEWLINE:
+        line_start, first = at, fields
+        at, end = _copy_name(text, at, _ENDS_HEAD, shapes, shape_start)
+        if at == line_start or byte_at(text, at) != _SPACE or line == by_line.shape[1]:
+            return 0, 0
+        while fields == first or byte_at(text, at) == _COMMA:
+            shapes[end], key_start = byte_at(text, at), at + 1
+            at, end = _copy_name(text, key_start, _ENDS_KEY, shapes, end + 1)
+            if at == key_start or byte_at(text, at) != _EQUALS or fields == len(values):
+                return 0, 0
+            values[fields], number_end = read_number(text, at + 1)
+            if number_end == at + 1:
+                return 0, 0
+            suffix = byte_at(text, number_end)
+            at, fields = number_end + ((suffix == _I) | (suffix == _U)), fields + 1
+        if byte_at(text, at) != _SPACE:
+            return 0, 0
+        stamp, stamp_end = read_digits(text, at + 1, 0)
+        if stamp < 0 or not 0 < stamp_end - (at + 1) <= _LONGEST_STAMP:
+            return 0, 0
+        at = stamp_end + (byte_at(text, stamp_end) == _RETURN)
+        if byte_at(text, at) != _NEWLINE or at - line_start >= longest_line:
+            return 0, 0
+        shapes[end] = _NEWLINE
+        if not _are_equal(shapes[last_shape_start:shape_start], shapes[shape_start : end + 1]):
+            run, last_shape_start, shape_start = run + 1, shape_start, end + 1
+        by_line[0, line], by_line[1, line], by_line[2, line] = run, first, stamp
+        at, line = at + 1, line + 1
+    while at < len(text) and byte_at(text, at) == _NEWLINE:
+        at += 1
+    return (line, shape_start) if at == len(text) else (0, 0)
+
+
+@text_kernel
+def _copy_name(text: Bytes, at: int, ends: Bytes, copy: Bytes, end: int) -> tuple[int, int]:
+    """Returns the new places in both arrays."""
+    while not byte_at(ends, byte_at(text, at)):
+        copy[np.uintp(end)] = byte_at(text, at)
+        at, end = at + 1, end + 1
+    return at, end
+
+
+@text_kernel
+def _are_equal(one: Bytes, other: Bytes) -> bool:
+    if len(one) != len(other):
+        return False
+    difference = 0
+    for at in range(len(one)):
+        difference |= one[at] ^ other[at]
+    return difference == 0

@@ -3,17 +3,16 @@
 import math
 import re
 from array import array
-from collections import defaultdict
 from collections.abc import Callable, Container
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
 from turbinewatch.data import Floats, Times
 from turbinewatch.errors import InputError
 from turbinewatch.signals import component_of
-from turbinewatch.sources.wire import quality
-from turbinewatch.sources.wire.quick_json import read_numbers
+from turbinewatch.sources.wire import line_scan, quality
 
 _LONGEST_LINE = 128 * 1024
 _MOST_COMPLAINTS = 100
@@ -89,33 +88,25 @@ def read_head(head: bytes) -> tuple[str, dict[str, str]]:
     return text(match[1]), {text(key): text(value) for key, value in _TAG.findall(match[2])}
 
 
-def read_regular(body: bytes, most_fields: int) -> list[Lines] | None:
-    """The usual batch, quickly: plain numbers and a time on every line. None for any other."""
-    if b"\r" in body:
-        body = body.replace(b"\r\n", b"\n")
-    if any(byte in body for byte in b'"\\[\t\r'):
-        return None
-    # Numba is slow to load, and most services are never sent a line.
-    from turbinewatch.sources.wire.line_scan import scan
+def read_regular(body: bytes, lines: int, fields: int, most_fields: int) -> list[Lines] | None:
+    """The usual batch, quickly: plain numbers and a time on every line. None for any other.
 
-    scanned = scan(body, _LONGEST_LINE)
-    if scanned is None or (values := read_numbers(scanned.values)) is None:
+    The body has at most `lines` lines and `fields` fields, and a line may have `most_fields`.
+    """
+    scanned = line_scan.scan(body, lines, fields, _LONGEST_LINE)
+    if scanned is None:
         return None
-    # A lone empty value makes a list with nothing in it.
-    if not len(values):
-        return None
-    groups: dict[bytes, list[int]] = defaultdict(list)
-    for index, shape in enumerate(scanned.shapes):
-        groups[shape].append(index)
-    found = []
-    for shape, indices in groups.items():
+    shapes: dict[bytes, int] = {}
+    of_line = np.array([shapes.setdefault(s, len(shapes)) for s in scanned.shapes])[scanned.runs]
+    by_shape, found = np.argsort(of_line, kind="stable"), []
+    edges = pairwise([0, *np.bincount(of_line).cumsum().tolist()])
+    for shape, (first, last) in zip(shapes, edges, strict=True):
         head, listed = shape.split(b" ")
-        keys, lines = tuple(listed.split(b",")), np.array(indices)
+        keys, own = tuple(listed.split(b",")), by_shape[first:last]
         if len(keys) > most_fields or head.startswith(b"#"):
             return None
-        # JSON reads -0 as 0. Adding zero, here and in `read_any`, drops the sign of every zero.
-        own = values[scanned.firsts[lines] + np.arange(len(keys))[:, None]] + 0.0
-        found.append(Lines(head, keys, lines + 1, scanned.stamps[lines], own))
+        values = scanned.values.take(scanned.firsts[own] + np.arange(len(keys))[:, None])
+        found.append(Lines(head, keys, own + 1, scanned.stamps[own], values))
     return found
 
 
@@ -153,6 +144,7 @@ def read_any(
     found = []
     for (head, keys), (places, numeric) in groups.items():
         numbers, stamps = np.array(places).reshape(-1, 2).T
+        # Adding zero makes 0 of -0, as `read_number` does.
         columns = np.array(numeric).reshape(-1, len(keys)).T + 0.0
         found.append(Lines(head, keys, numbers, stamps, columns))
     return found

@@ -21,6 +21,7 @@ from turbinewatch.sources.wire.collector import (
 from turbinewatch.sources.wire.encodings import as_utf8
 from turbinewatch.sources.wire.gathering import Series, Stream, gather
 from turbinewatch.sources.wire.line_syntax import UNSTAMPED, Complaints, Lines
+from turbinewatch.sources.wire.scanning import count_of
 from turbinewatch.times import HOUR, MINUTE, SECOND, parse_time
 
 _PRECISIONS = {
@@ -54,7 +55,7 @@ def parse_lines(
     if precision not in _PRECISIONS:
         raise InputError(f"precision: {precision[:20]!r} is not one of ns, us, ms and s")
     limits = config.limits
-    _check_size(body, limits)
+    counts = _count_lines_and_fields(body, limits)
     try:
         body = as_utf8(body)
     except InputError as error:
@@ -63,7 +64,6 @@ def parse_lines(
     streams: dict[Stream, list[Series]] = defaultdict(list)
     covered: dict[str, bool] = {}
 
-    @cache
     def signals_of(head: bytes) -> Container[str]:
         try:
             stream = _stream(*line_syntax.read_head(head), config, collector)
@@ -71,8 +71,8 @@ def parse_lines(
         except InputError:
             return ()
 
-    found = line_syntax.read_regular(body, limits.signals)
-    for lines in found or line_syntax.read_any(body, limits.signals, complaints, signals_of):
+    found = line_syntax.read_regular(body, *counts, limits.signals)
+    for lines in found or line_syntax.read_any(body, limits.signals, complaints, cache(signals_of)):
         collector.reserve(lines.values.size, len(lines.keys))
         try:
             measurement, tags = line_syntax.read_head(lines.head)
@@ -97,13 +97,15 @@ def parse_lines(
     return collector.finish(), complaints.messages()
 
 
-def _check_size(body: bytes, limits: Limits) -> None:
-    characters = np.frombuffer(body, np.uint8)
-    lines = 1 + np.count_nonzero(characters[:-1] == ord("\n"))
+def _count_lines_and_fields(body: bytes, limits: Limits) -> tuple[int, int]:
+    """At most how many there are. A body with too many is refused before memory is spent on it."""
+    text = np.frombuffer(body, np.uint8)
+    lines, fields = count_of(text[:-1], ord("\n")) + 1, count_of(text, ord("="))
     if len(body) > limits.body_bytes or lines > limits.items:
         raise TooLarge(f"body: more than {limits.items} lines or {limits.body_bytes} bytes")
-    if np.count_nonzero(characters == ord("=")) > limits.samples + _TAGS_PER_LINE * lines:
+    if fields > limits.samples + _TAGS_PER_LINE * lines:
         raise TooLarge(f"body: more than {limits.samples} values (limits.samples)")
+    return lines, fields
 
 
 def _stream(measurement: str, tags: dict[str, str], config: Config, collector: Collector) -> Stream:
