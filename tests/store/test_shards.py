@@ -1,4 +1,5 @@
 from turbinewatch.store import shards, stream
+from turbinewatch.store.connection import script
 from turbinewatch.store.shards import Changes
 from turbinewatch.store.stream import START, EntryId, PackedBatch
 
@@ -19,7 +20,7 @@ def backlog(database):
 
 def marking(database, lease, mark):
     changes = Changes(database.shards[lease.shard])
-    changes.append_to_field(changes.keys.history("T01"), "marks", mark)
+    changes.append_to_fields(changes.keys.history("T01"), {"marks": mark})
     return changes
 
 
@@ -52,6 +53,40 @@ def test_a_backlog_at_its_bound_refuses_data_and_keeps_what_it_has(database):
     assert append(database, b"x" * 100, bound=400) == set()
     assert append(database, b"y", bound=400) == {database.shard_number("T01")}
     assert [entry.payload for entry in entries(database)] == [b"x" * 100]
+
+
+def test_batches_for_many_shards_go_together_and_only_a_full_shard_refuses(database):
+    append(database, b"x" * 100, turbine="T0")
+    sent = [PackedBatch(f"T{n % 12}", b"%d" % n, n % 5 == 0) for n in range(36)]
+    full = database.shard_number("T0")
+    assert stream.append_data(database, sent, 400) == {full}
+    assert database.is_one_server != database.redis.is_cluster
+    taken = [batch for batch in sent if database.shard_number(batch.turbine) != full]
+    arrivals = database.gather(lambda shard: shard.row_arrivals)
+    assert arrivals.keys() == {"T0", *(batch.turbine for batch in taken if batch.has_rows)}
+    for turbine in {batch.turbine for batch in taken}:
+        own = [entry for entry in entries(database, turbine) if entry.turbine == turbine]
+        assert [entry.payload for entry in own] == [b.payload for b in sent if b.turbine == turbine]
+        with_rows = [b"%d %d" % entry.id for entry in own if int(entry.payload) % 5 == 0]
+        assert arrivals.get(turbine) == (with_rows or [None])[-1]
+    assert [entry.payload for entry in entries(database, "T0")] == [b"x" * 100]
+
+
+def test_a_commit_may_set_and_extend_more_fields_than_lua_can_pass_at_once(database):
+    lease = shards.acquire(database, 1, "one", LONG_MS)
+    changes, names = Changes(database.shards[1]), [str(n) for n in range(5000)]
+    for name in names:
+        changes.add("HSET", changes.keys.progress, name, name)
+    changes.append_to_fields(changes.keys.progress, dict.fromkeys([*names, "new"], b"!"))
+    assert shards.commit(database, [(lease, changes)]) == [True]
+    stored = database.gather(lambda shard: shard.progress)
+    assert stored == {name: f"{name}!".encode() for name in names} | {"new": b"!"}
+
+
+def test_a_command_that_a_sound_server_refuses_is_told_from_an_outage(database):
+    key = database.shards[0].stream
+    assert database.redis.accepts(script("return 1", [key]))
+    assert not database.redis.accepts(script("return redis.error_reply('CROSSSLOT no')", [key]))
 
 
 def test_a_held_shard_cannot_be_taken_until_it_is_given_up(database):

@@ -41,7 +41,7 @@ local after = stored.archived and stored.archived.entries
   or alert.timeline and #alert.timeline or (alert.status == 'firing' and 1 or 2)
 local line = '{{"after":' .. after .. ',"entry":' .. ARGV[3] .. '}}\\n'
 redis.call('HSET', KEYS[2], ARGV[2], (redis.call('HGET', KEYS[2], ARGV[2]) or '') .. line)
-if ARGV[5] ~= '' then append(KEYS[3], KEYS[4], ARGV[4], ARGV[5]) end
+if ARGV[5] ~= '' then append(KEYS[3], KEYS[4], {{ARGV[4], ARGV[5]}}) end
 for i = 6, #ARGV, 2 do
   if ARGV[i + 1] == '' then redis.call('HDEL', KEYS[2], ARGV[i])
   else redis.call('HSET', KEYS[2], ARGV[i], ARGV[i + 1]) end

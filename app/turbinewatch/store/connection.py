@@ -66,6 +66,16 @@ class Connection:
             return self._use(lambda client: _run_replicated(client, commands, self._replicas))
         return self._use(lambda client: _pipeline(client, commands))
 
+    def accepts(self, command: Command) -> bool:
+        """False if the server refuses this command, though it is in good order."""
+        try:
+            self.call(*command)
+        except StoreUnavailableError as error:
+            if error.fault is Fault.AWAY and isinstance(error.__cause__, ResponseError):
+                return False
+            raise
+        return True
+
     def keys(self, pattern: str) -> list[str]:
         found = self._use(lambda client: set(client.scan_iter(pattern, count=2000)))
         return sorted(key.decode() for key in found)

@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 from turbinewatch.archive.storage import Storage
@@ -53,6 +54,12 @@ class Database:
     @staticmethod
     def open(url: str, config: Config) -> "Database":
         return Database(Connection(url, config.service.wait_for_replicas), config.service.shards)
+
+    @cached_property
+    def is_one_server(self) -> bool:
+        """Whether one script may use every shard's keys. A proxy can hide a cluster, so try it."""
+        keys_of_all = [shard.stream for shard in self.shards]
+        return not self.redis.is_cluster and self.redis.accepts(script(_TRY_WRITE, keys_of_all))
 
     def shard_number(self, turbine: str) -> int:
         return zlib.crc32(turbine.encode()) % len(self.shards)

@@ -29,6 +29,8 @@ _SETTINGS = {
     "appendfsync": "always",
     "auto-aof-rewrite-min-size": "256mb",
     "save": "",
+    # Rewriting the log would try to compress samples, which takes long and gains nothing.
+    "rdbcompression": "no",
     "maxmemory-policy": "noeviction",
     # Entries are large and short-lived: big nodes would hold trimmed ones in memory.
     "stream-node-max-bytes": "4096",

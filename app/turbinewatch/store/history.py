@@ -71,9 +71,8 @@ def pack_blocks(pieces: Iterable[tuple[str, Table]]) -> dict[Block, bytes]:
 
 def write(changes: Changes, turbine: str, pieces: Iterable[tuple[str, Table]]) -> None:
     if blocks := pack_blocks(pieces):
-        key = changes.keys.history(turbine)
-        for block, tail in blocks.items():
-            changes.append_to_field(key, block.field, tail)
+        tails = {block.field: tail for block, tail in blocks.items()}
+        changes.append_to_fields(changes.keys.history(turbine), tails)
         changes.add("ZADD", changes.keys.oldest_written, "LT", min(blocks).day, turbine)
 
 

@@ -25,7 +25,7 @@ for i = 3, #ARGV, 3 do
 end
 for i = 3, #ARGV, 3 do redis.call('HSET', KEYS[3], ARGV[i], ARGV[i + 2]) end
 redis.call('HSETNX', KEYS[4], ARGV[1], '0 0')
-append(KEYS[1], KEYS[2], ARGV[1], ARGV[2])
+append(KEYS[1], KEYS[2], {{ARGV[1], ARGV[2]}})
 return 1
 """
 

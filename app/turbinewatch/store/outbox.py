@@ -63,7 +63,7 @@ class Failed:
 def enqueue(changes: Changes, notification: Notification) -> None:
     alert_id, receiver = notification.transition.alert.id, notification.receiver
     line = msgspec.json.encode(notification) + b"\n"
-    changes.append_to_field(changes.keys.outbox(receiver), alert_id, line)
+    changes.append_to_fields(changes.keys.outbox(receiver), {alert_id: line})
     # A new message brings its queue forward: it may be the end of a silenced alert.
     changes.add("ZADD", changes.keys.due(receiver), "LT", notification.queued_at, alert_id)
 

@@ -1,26 +1,14 @@
 """Takes a turbine out of the fleet. Its history, alerts, models and repairs stay."""
 
 from turbinewatch.packing import pack, unpack
-from turbinewatch.store import keys, messages
-from turbinewatch.store.connection import script
+from turbinewatch.store import keys, messages, stream
 from turbinewatch.store.database import Database
 from turbinewatch.store.shards import Changes
-from turbinewatch.store.stream import APPEND_FUNCTION
 from turbinewatch.store.turbines import Progress
-
-# Peers wait for every turbine that has a row arrival, so this one's is removed. That happens here
-# and not in the worker, so that rows accepted after the request restore it.
-_REQUEST = f"""#!lua flags=allow-oom
-{APPEND_FUNCTION}
-redis.call('HDEL', KEYS[3], ARGV[1])
-append(KEYS[1], KEYS[2], ARGV[1], ARGV[2])
-"""
 
 
 def request(database: Database, turbine: str) -> None:
-    shard, payload = database.shard_of(turbine), messages.encode(messages.Retired())
-    command = script(_REQUEST, [shard.stream, shard.shard, shard.row_arrivals], turbine, payload)
-    database.redis.run([command], durable=True)
+    stream.append_control(database, {turbine: messages.Retired()})
     database.redis.call("SREM", keys.TURBINES, turbine)
 
 

@@ -1,8 +1,9 @@
 """Leases on shards, and the one atomic commit that a lease allows."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 
 from turbinewatch.store.connection import Argument, Command, script
 from turbinewatch.store.database import Database
@@ -47,7 +48,12 @@ local i = 3
 while i <= #ARGV do
   local last, command, key = i + 2 + ARGV[i], ARGV[i + 1], KEYS[tonumber(ARGV[i + 2])]
   if command == 'HAPPEND' then
-    redis.call('HSET', key, ARGV[i + 3], (redis.call('HGET', key, ARGV[i + 3]) or '') .. ARGV[last])
+    local fields, written = {{}}, {{}}
+    for at = i + 3, last, 2 do fields[#fields + 1] = ARGV[at] end
+    for n, value in ipairs(redis.call('HMGET', key, unpack(fields))) do
+      written[2 * n - 1], written[2 * n] = fields[n], (value or '') .. ARGV[i + 2 + 2 * n]
+    end
+    redis.call('HSET', key, unpack(written))
   elseif command == 'HCUT' then
     local rows, size, kept = redis.call('HGET', key, ARGV[i + 3]) or '', tonumber(ARGV[i + 4]), {{}}
     for at = 1, #rows, size do
@@ -73,6 +79,8 @@ _SURVEY = f"""#!lua flags=no-writes
 return {{now, redis.call('HGETALL', KEYS[1])}}
 """
 _COUNTER = "count:"
+# In one call, since Lua can pass only so many arguments.
+_MOST_FIELDS = 500
 _STALLED_AFTER_S = 60
 _STALLED_AFTER_DEATHS = 3
 
@@ -91,13 +99,20 @@ class Changes:
     """Writes to one shard that happen together or not at all."""
 
     keys: ShardKeys
-    steps: list[tuple[str, str, Sequence[Argument]]] = field(default_factory=list)
+    steps: list[tuple[str, str, list[Argument]]] = field(default_factory=list)
 
     def add(self, command: str, key: str, *arguments: Argument) -> None:
-        self.steps.append((command, key, arguments))
+        # Fields that are set one after another in the same hash take one call.
+        continues = command == "HSET" and self.steps and self.steps[-1][:2] == (command, key)
+        if continues and len(self.steps[-1][2]) < 2 * _MOST_FIELDS:
+            self.steps[-1][2].extend(arguments)
+        else:
+            self.steps.append((command, key, list(arguments)))
 
-    def append_to_field(self, key: str, name: str, tail: bytes) -> None:
-        self.add("HAPPEND", key, name, tail)
+    def append_to_fields(self, key: str, tails: Mapping[str, bytes]) -> None:
+        flat: list[Argument] = list(chain.from_iterable(tails.items()))
+        for first in range(0, len(flat), 2 * _MOST_FIELDS):
+            self.add("HAPPEND", key, *flat[first : first + 2 * _MOST_FIELDS])
 
     def cut_field(self, key: str, name: str, row_bytes: int, first_dropped: int) -> None:
         """Of rows that each start with a 32-bit stamp, drop those stamped this or later."""

@@ -2,45 +2,63 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 from turbinewatch.store import keys, messages
-from turbinewatch.store.connection import Command, script
+from turbinewatch.store.connection import Argument, Command, script
 from turbinewatch.store.database import Database
 
 # Entries carry running totals, so a backlog is a difference that trimming cannot falsify. Ids are
 # made here so that they go on rising after a restore onto a server whose clock is behind.
+# `entries` is a flat list of turbines and payloads. The last entry's id comes back as two numbers;
+# or nothing is appended, and nothing comes back, if the backlog has reached `most_bytes`.
 APPEND_FUNCTION = """
-local function append(stream, shard, turbine, payload)
-  local number = redis.call('HINCRBY', shard, 'appended', 1)
-  local bytes = redis.call('HINCRBY', shard, 'appended_bytes', #payload)
+local function append(stream, shard, entries, most_bytes)
+  local was = redis.call('HMGET', shard, 'appended', 'appended_bytes', 'last_ms', 'processed',
+                         'processed_bytes')
+  local number, bytes = tonumber(was[1] or 0), tonumber(was[2] or 0)
+  if most_bytes and bytes - (was[5] or 0) >= most_bytes then return end
   local time = redis.call('TIME')
   local now = time[1] * 1000 + math.floor(time[2] / 1000)
-  local before = redis.call('HMGET', shard, 'last_ms', 'processed')
-  local ms = math.max(now, before[1] or 0)
-  redis.call('HSET', shard, 'last_ms', ms)
-  if number - (before[2] or 0) == 1 then redis.call('HSET', shard, 'waiting_since_ms', now) end
-  redis.call('XADD', stream, string.format('%d-%d', ms, number), 'turbine', turbine,
-             'bytes', string.format('%d', bytes), 'payload', payload)
-  return string.format('%d %d', ms, number)
+  local ms = math.max(now, was[3] or 0)
+  if number == tonumber(was[4] or 0) then redis.call('HSET', shard, 'waiting_since_ms', now) end
+  for i = 1, #entries, 2 do
+    number, bytes = number + 1, bytes + #entries[i + 1]
+    redis.call('XADD', stream, string.format('%d-%d', ms, number), 'turbine', entries[i],
+               'bytes', string.format('%d', bytes), 'payload', entries[i + 1])
+  end
+  redis.call('HSET', shard, 'appended', string.format('%d', number),
+             'appended_bytes', string.format('%d', bytes), 'last_ms', string.format('%d', ms))
+  return ms, number
 end
 """
 
-# Without `allow-oom`, a full Redis refuses the script before it starts.
+# Without `allow-oom`, a full Redis refuses the script before it starts. Each shard has three keys.
+# Its arguments are a digit for each entry, which is 1 if the entry holds rows, then the entries.
 _APPEND_DATA = f"""#!lua
 {APPEND_FUNCTION}
-local totals = redis.call('HMGET', KEYS[2], 'appended_bytes', 'processed_bytes')
-if (totals[1] or 0) - (totals[2] or 0) >= tonumber(ARGV[1]) then return 0 end
-for i = 2, #ARGV, 3 do
-  local arrival = append(KEYS[1], KEYS[2], ARGV[i], ARGV[i + 1])
-  if ARGV[i + 2] == '1' then redis.call('HSET', KEYS[3], ARGV[i], arrival) end
+local at, stored = 2, {{}}
+for key = 1, #KEYS, 3 do
+  local with_rows, entries = ARGV[at], {{}}
+  for i = 1, 2 * #with_rows do entries[i] = ARGV[at + i] end
+  at = at + #entries + 1
+  local ms, last = append(KEYS[key], KEYS[key + 1], entries, tonumber(ARGV[1]))
+  stored[#stored + 1] = ms and 1 or 0
+  for i in string.gmatch(ms and with_rows or '', '()1') do
+    local arrival = string.format('%d %d', ms, last - #with_rows + i)
+    redis.call('HSET', KEYS[key + 2], entries[2 * i - 1], arrival)
+  end
 end
-return 1
+return stored
 """
 
+# Peers wait for every turbine that has a row arrival, so a retirement removes its turbine's. That
+# happens here and not in the worker, so that rows accepted after the request restore it.
 _APPEND_CONTROL = f"""#!lua flags=allow-oom
 {APPEND_FUNCTION}
-append(KEYS[1], KEYS[2], ARGV[1], ARGV[2])
+if ARGV[3] == '1' then redis.call('HDEL', KEYS[3], ARGV[1]) end
+append(KEYS[1], KEYS[2], {{ARGV[1], ARGV[2]}})
 """
 
 _REGISTER = """#!lua
@@ -107,19 +125,24 @@ def register(
 
 
 def append_data(database: Database, packed: Sequence[PackedBatch], backlog_bytes: int) -> set[int]:
-    """Store packed durably, in order. Returns the shards that refused for their backlog."""
-    by_shard: dict[int, list[str | bytes | int]] = {}
-    for turbine, payload, has_rows in packed:
-        by_shard.setdefault(database.shard_number(turbine), []).extend(
-            (turbine, payload, int(has_rows))
-        )
+    """Store batches durably, in order. Returns the shards that refused for their backlog."""
+    by_shard: dict[int, list[PackedBatch]] = {}
+    for batch in packed:
+        by_shard.setdefault(database.shard_number(batch.turbine), []).append(batch)
     bound = max(1, backlog_bytes // len(database.shards))
+    # Redis syncs its log each time it has read some 16 kB, unless all is one command.
+    groups = [list(by_shard)] if database.is_one_server and packed else [[n] for n in by_shard]
     commands = []
-    for number, arguments in by_shard.items():
-        shard = database.shards[number]
-        shard_keys = [shard.stream, shard.shard, shard.row_arrivals]
+    for group in groups:
+        shard_keys: list[str] = []
+        arguments: list[Argument] = []
+        for number in group:
+            shard, batches = database.shards[number], by_shard[number]
+            shard_keys += shard.stream, shard.shard, shard.row_arrivals
+            arguments.append("".join(["1" if batch.has_rows else "0" for batch in batches]))
+            arguments += [part for batch in batches for part in (batch.turbine, batch.payload)]
         commands.append(script(_APPEND_DATA, shard_keys, bound, *arguments))
-    replies = database.redis.run(commands, durable=True)
+    replies = chain.from_iterable(database.redis.run(commands, durable=True))
     return {number for number, stored in zip(by_shard, replies, strict=True) if not stored}
 
 
@@ -127,7 +150,9 @@ def append_control(database: Database, sent: Mapping[str, messages.Message]) -> 
     commands: list[Command] = []
     for turbine, message in sent.items():
         shard, payload = database.shard_of(turbine), messages.encode(message)
-        commands.append(script(_APPEND_CONTROL, [shard.stream, shard.shard], turbine, payload))
+        shard_keys = shard.stream, shard.shard, shard.row_arrivals
+        retires = int(isinstance(message, messages.Retired))
+        commands.append(script(_APPEND_CONTROL, shard_keys, turbine, payload, retires))
     database.redis.run(commands, durable=True)
 
 
