@@ -9,10 +9,12 @@ from hypothesis import strategies as st
 
 from harness import scenario
 from harness.scenario import CONFIG, START, assert_same_tables
+from turbinewatch.config import Settings
 from turbinewatch.data import Batch, Frame, Repair, Rows, Table
 from turbinewatch.engine.events import Reference
 from turbinewatch.engine.late import windows
 from turbinewatch.engine.late.journal import Journal
+from turbinewatch.engine.monitor import Monitor
 from turbinewatch.engine.series import INDICATOR, merge, series_of, withdrawals_of
 from turbinewatch.engine.turbine import Turbine
 from turbinewatch.times import DAY, HOUR, MINUTE, SECOND, WINDOW, parse_time
@@ -125,6 +127,46 @@ def test_a_backlog_that_follows_the_live_rows_is_scored_as_if_in_order():
     run = Run().feed(hours[:20] + hours[92:94]).feed(hours[20:92]).rescore().feed(hours[94:])
     run.finish().assert_same(in_order(), but=())
     assert (run.counts.rows, run.counts.late, run.told) == (5 * 144, 0, [])
+
+
+class Listener(Monitor):
+    """Publishes what each window is joined with."""
+
+    name, channels = "listener", ("acc_top",)
+
+    def __init__(self, *_):
+        pass
+
+    def save(self):
+        return b""
+
+    def on_conditions(self, conditions, out):
+        wind = np.nan if conditions.wind_1hz is None else conditions.wind_1hz[0]
+        power = conditions.means.get("power", np.nan)
+        out.indicator("joined", conditions.start, 0, expected=wind, std=power)
+
+
+@pytest.mark.parametrize("early", [("wind",), ("rows",), ("wind", "rows"), ("rows", "wind")])
+def test_wind_and_rows_that_run_days_ahead_of_the_acceleration_are_joined_with_it(early):
+    def piece(source, n):
+        time = START + n * WINDOW
+        if source == "rows":
+            return Batch("T01", rows=[Rows.from_records([(time, {"power": n})])])
+        channel = "wind_speed" if source == "wind" else "acc_top"
+        return Batch("T01", [Frame(time, 1.0, (channel,), np.full((1, 600), n % 20, "f4"))])
+
+    engine = Turbine("T01", Settings(), monitors=[Listener], journal=Journal())
+    sources, outage = ("wind", "rows", "acceleration"), range(12, 3 * 144)
+    order = [(source, n) for n in range(12) for source in sources]
+    order += [(source, n) for source in early for n in outage]
+    order += [(source, n) for n in outage for source in sources if source not in early]
+    for source, n in order:
+        engine.ingest(piece(source, n))
+        engine.work()
+    engine.flush()
+    engine.work()
+    joined = merge([t for name, t in series_of(engine.collect()) if name == "indicator:joined"])
+    assert joined.values[:, 1:3].tolist() == [[n, n % 20] for n in range(3 * 144)]
 
 
 def test_a_table_that_runs_three_hours_behind_is_waited_for_once_that_is_known():

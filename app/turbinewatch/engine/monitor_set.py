@@ -1,5 +1,6 @@
 """A turbine's monitors together, and how those of one source go back to a checkpoint."""
 
+import zlib
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -46,10 +47,9 @@ class MonitorSet:
     ) -> None:
         """Removes these monitors' entries from `states`."""
         self.settings, self.history, self.results = settings, history, results
-        # Monitors hold their own arrays, so the models are kept only as JSON text, which takes a
-        # quarter of the memory of parsed lists.
-        self.model_files = [model.to_json() for model in models]
-        self._monitor_of_file = [model.monitor for model in models]
+        # Monitors hold their own arrays. The models are needed again only to start monitors
+        # afresh, so they are kept in their smallest form.
+        self._model_files = [(model.monitor, zlib.compress(model.to_json(), 1)) for model in models]
         self._kinds = {kind.name: kind for kind in kinds}
         self.runners = [
             self._start(kind.name, models, states.pop(kind.name, RunnerState())) for kind in kinds
@@ -63,6 +63,15 @@ class MonitorSet:
     @property
     def slow(self) -> list[Runner]:
         return [runner for runner in self.runners if runner.monitor.slow]
+
+    @property
+    def has_models(self) -> bool:
+        return bool(self._model_files)
+
+    def models(self, monitor: str | None = None) -> list[Model]:
+        """One monitor's, or all."""
+        files = (file for owner, file in self._model_files if monitor in (None, owner))
+        return [Model.from_json(zlib.decompress(file)) for file in files]
 
     def reading(self, channels: tuple[str, ...]) -> list[Runner]:
         """Those that read exactly these channels; with none, those that read only SCADA."""
@@ -115,11 +124,8 @@ class MonitorSet:
         """
         self._before_rescoring = list(self.runners)
         for present in self.reading(channels):
-            files = zip(self._monitor_of_file, self.model_files, strict=True)
-            models = [Model.from_json(file) for monitor, file in files if monitor == present.name]
-            runner = self._start(
-                present.name, models, saved.runners.get(present.name) or RunnerState()
-            )
+            state = saved.runners.get(present.name) or RunnerState()
+            runner = self._start(present.name, self.models(present.name), state)
             self.runners[self.runners.index(present)] = runner
             for repair in self.history.repairs[saved.repairs :]:
                 runner.handle(repair)

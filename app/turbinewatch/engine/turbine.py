@@ -162,7 +162,7 @@ class Turbine:
         # The count of past alerts stays, so that no later alert takes the id of an earlier one.
         self._state = _State(STATE_FORMAT, AlertingState(self._state.alerting.incidents))
         self._alerting.state = self._state.alerting
-        self._start_monitors(list(map(Model.from_json, self.model_files)), self._results)
+        self._start_monitors(self._monitors.models(), self._results)
 
     def repair(self, repair: Repair) -> None:
         """It takes effect when the data reaches its time, as a maintenance log's repairs do."""
@@ -218,6 +218,8 @@ class Turbine:
                 if isinstance(event, Repair):
                     self._state.history.repairs.append(event)
                 elif isinstance(event, ForChannels):
+                    if self._rescorer:
+                        event = self._rescorer.with_early_conditions(event)
                     self._record(event)
                     if isinstance(event.event, Window):
                         note_window(arrivals, event.channels, event.event)
@@ -262,13 +264,15 @@ class Turbine:
         self.work()
         if self._rescorer:
             self._rescorer.rows.compact()
+        for channel in self._state.sequencer.channels.values():
+            for segment in channel.segments:
+                segment.compact()
         runners = {runner.name: runner.save() for runner in self.runners}
         return pack(replace(self._state, runners=self._state.runners | runners))
 
     def preview(self) -> list[Points]:
         """What finished windows would give if nothing more came, leaving this engine as it is."""
-        models = map(Model.from_json, self.model_files)
-        twin = Turbine(self.name, self.settings, models, self.save(), self._kinds)
+        twin = Turbine(self.name, self.settings, self._monitors.models(), self.save(), self._kinds)
         twin.flush()
         twin.work()
         head = self.sequencer.frames_head
@@ -292,8 +296,8 @@ class Turbine:
         return self._monitors.runners
 
     @property
-    def model_files(self) -> list[bytes]:
-        return self._monitors.model_files
+    def has_models(self) -> bool:
+        return self._monitors.has_models
 
     @property
     def late_bytes(self) -> int:
@@ -351,7 +355,7 @@ class Turbine:
     def buffered_bytes(self) -> int:
         """Raw samples of the windows that are still open."""
         channels = self._state.sequencer.channels.values()
-        return sum(len(segment.raw) for channel in channels for segment in channel.segments)
+        return sum(4 * segment.count for channel in channels for segment in channel.segments)
 
     @property
     def awaited_days(self) -> list[int]:
@@ -382,7 +386,7 @@ class Turbine:
         state.sequencer = SequencerState(counts=state.sequencer.counts)
         state.history, state.rescoring, state.latest = MonitorHistory(), RescoringState(), {}
         self._alerting.forget_time()
-        self._start_monitors(list(map(Model.from_json, self.model_files)), self._results)
+        self._start_monitors(self._monitors.models(), self._results)
         self._queue(repairs)
 
     def _record(self, event: RawRows | ForChannels) -> None:

@@ -5,6 +5,7 @@ from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,23 @@ from turbinewatch.times import SECOND, WINDOW
 _ROUNDING = 1_050_000
 # The same small gap after this many equal frames is a slow clock, not lost samples.
 _REPEATS = 3
+
+
+class Stamps(NamedTuple):
+    """A frame's times, which are worked out once for all its channels."""
+
+    start: int
+    end: int
+    rate_hz: float
+    period: float
+    # How far it may be from the end of the frame before, and still continue that.
+    slack: float
+
+    @staticmethod
+    def of(start: int, rate_hz: float, count: int) -> "Stamps":
+        period = SECOND / rate_hz
+        end = start + round(count * period)
+        return Stamps(start, end, rate_hz, period, min(_ROUNDING, period / 5))
 
 
 @dataclass(slots=True)
@@ -40,23 +58,23 @@ class Channel:
     def head(self) -> int:
         return self.seen.ends[-1] if self.seen.ends else 0
 
-    def extend(self, start: int, rate_hz: float, samples: Samples) -> bool:
+    def extend(self, stamps: Stamps, samples: Samples) -> bool:
         """The usual case, quickly: the frame continues the only segment, and closes nothing."""
         if len(self.segments) != 1:
             return False
-        segment, period = self.segments[0], SECOND / rate_hz
-        end = start + round(len(samples) * period)
+        segment, ends = self.segments[0], self.seen.ends
+        start, end, rate_hz, period, slack = stamps
         if (
             segment.rate_hz != rate_hz
             or end + period >= segment.window + WINDOW
-            or abs(start - segment.end) > min(_ROUNDING, period / 5)
-            or self.seen.ends[-1] > start + period / 5
+            or not -slack <= start - segment.end <= slack
+            or ends[-1] > start + period / 5
         ):
             return False
-        segment.raw += samples.data
-        self.seen.ends[-1] = end
-        self.newest_start = start
-        self.slips = 0
+        if len(segment.raw) <= 4 * segment.count:
+            segment.make_room()
+        segment.append(samples)
+        ends[-1], self.newest_start, self.slips = end, start, 0
         return True
 
     def add(
@@ -152,8 +170,10 @@ class Channel:
                 and (last.window, last.rate_hz) == (window, self.rate_hz)
                 and abs(time - last.end) <= min(_ROUNDING, period / 5)
             ):
-                last.raw += part.data
+                last.append(part)
             else:
+                if last:
+                    last.compact()
                 segments.append(Segment(window, time, self.rate_hz, bytearray(part.data)))
             done += fitting
 

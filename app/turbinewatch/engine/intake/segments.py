@@ -8,7 +8,7 @@ import numpy as np
 
 from turbinewatch.data import Samples
 from turbinewatch.engine.events import Trace
-from turbinewatch.times import SECOND, WINDOW_S
+from turbinewatch.times import SECOND, WINDOW, WINDOW_S
 
 # A sample this share of a period early still belongs to the next slot. It is not a half,
 # because stamps half-way between slots are common, and would then fall either way.
@@ -24,15 +24,31 @@ class Segment:
     window: int
     start: int
     rate_hz: float
+    # Single precision. There may be room after the samples, which `compact` gives up.
     raw: bytearray
+    count: int = -1
+
+    def __post_init__(self) -> None:
+        if self.count < 0:
+            self.count = len(self.raw) // 4
+
+    def append(self, samples: Samples) -> None:
+        first = 4 * self.count
+        self.count += len(samples)
+        self.raw[first : 4 * self.count] = samples.data
+
+    def make_room(self) -> None:
+        """For the rest of the window. A fleet's buffers that grow by steps fragment the heap."""
+        slots = math.ceil((self.window + WINDOW - self.start) * self.rate_hz / SECOND)
+        self.raw = self.raw.ljust(4 * slots, b"\0")
+
+    def compact(self) -> None:
+        if len(self.raw) > 4 * self.count:
+            self.raw = self.raw[: 4 * self.count]
 
     @property
     def samples(self) -> Samples:
-        return np.frombuffer(self.raw, "<f4")
-
-    @property
-    def count(self) -> int:
-        return len(self.raw) // 4
+        return np.frombuffer(self.raw, "<f4", self.count)
 
     @property
     def end(self) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 from turbinewatch.config import Settings
 from turbinewatch.data import Batch, Frame, Rows
 from turbinewatch.engine.events import Conditions, Trace, Window
-from turbinewatch.engine.intake.channel import Channel
+from turbinewatch.engine.intake.channel import Channel, Stamps
 from turbinewatch.engine.intake.context import Context
 from turbinewatch.engine.intake.counts import Counts
 from turbinewatch.engine.intake.scada import SLOTS_PER_DAY, RowOrder, Values, learned_lag
@@ -110,10 +110,8 @@ class Sequencer:
         self.operating = _OPERATING_SIGNALS | set(settings.novelty.inputs)
         self._kept = self.operating.union(*wanted)
         self._rows_ahead = _ROWS_AHEAD_FOR_MODES if settings.tower.modes else _ROWS_AHEAD
-
-    @property
-    def frames_head(self) -> int:
-        return max((channel.head for channel in self.state.channels.values()), default=0)
+        # The end of the newest frame.
+        self.frames_head = max((channel.head for channel in state.channels.values()), default=0)
 
     @property
     def head(self) -> int:
@@ -143,13 +141,14 @@ class Sequencer:
     def late_bytes(self) -> int:
         """Roughly the memory of what waits to be scored again; 0 if nothing does."""
         state = self.state
-        traces = (trace for late in state.late_traces.values() for trace in late.values())
-        return (
-            sum(len(segment.raw) for channel in state.channels.values() for segment in channel.late)
-            + sum(trace.samples.nbytes for trace in traces)
-            + 64
-            * (len(state.rows.late) * (len(state.rows.signals) + 1) + len(state.late_conditions))
-        )
+        size = 64 * (len(state.rows.late) * (len(state.rows.signals) + 1))
+        size += 64 * len(state.late_conditions)
+        for late in state.late_traces.values():
+            size += sum(trace.samples.nbytes for trace in late.values())
+        for channel in state.channels.values():
+            for segment in channel.late:
+                size += 4 * segment.count
+        return size
 
     @property
     def completed_day(self) -> int | None:
@@ -169,8 +168,8 @@ class Sequencer:
 
     @property
     def _is_young(self) -> bool:
-        clock = max((channel.newest_start for channel in self.state.channels.values()), default=0)
-        return clock <= self.state.first_frame + self._timing.join_wait + 2 * WINDOW
+        until = self.state.first_frame + self._timing.join_wait + 2 * WINDOW
+        return all(channel.newest_start <= until for channel in self.state.channels.values())
 
     def take(self, batch: Batch) -> Iterator[Event]:
         state = self.state
@@ -275,6 +274,7 @@ class Sequencer:
             return
         state.first_frame = state.first_frame or frame.start
         block = np.ascontiguousarray(frame.samples, "<f4")
+        stamps = Stamps.of(frame.start, frame.rate_hz, count) if frame.rate_hz else None
         for name, samples in zip(frame.channels, block, strict=True):
             channel = state.channels.get(name)
             if channel is None:
@@ -282,8 +282,11 @@ class Sequencer:
                     state.counts.ignored += count
                     continue
                 channel = state.channels[name] = Channel()
-            if channel.extend(frame.start, frame.rate_hz or channel.rate_hz, samples):
+            own = stamps or Stamps.of(frame.start, channel.rate_hz, count)
+            if channel.extend(own, samples):
                 state.counts.values += count
+                if own.end > self.frames_head:
+                    self.frames_head = own.end
                 continue
             is_kept = name in self._kept
             if is_kept and frame.start > channel.newest_start:
@@ -292,6 +295,7 @@ class Sequencer:
             horizon = self.frames_horizon if self._keeps_late and is_kept else None
             channel.add(frame.start, frame.rate_hz, samples, state.counts, is_kept, horizon)
             touched[name] = channel
+            self.frames_head = max(self.frames_head, channel.head)
             self._note_windows(frame.start, round((count - 1) * SECOND / channel.rate_hz))
 
     def _note_windows(self, first_sample: int, length: int) -> None:

@@ -9,7 +9,7 @@ from turbinewatch.alerting.layer import AlertingLayer, Snapshot
 from turbinewatch.data import Rows
 from turbinewatch.engine.arrivals import sound_rows
 from turbinewatch.engine.events import Trace, Window
-from turbinewatch.engine.intake.context import conditions_of
+from turbinewatch.engine.intake.context import FrameConditions, conditions_of
 from turbinewatch.engine.intake.scada import SLOTS_PER_DAY, slot_of
 from turbinewatch.engine.intake.sequencer import DayEnd, ForChannels, RawRows, Sequencer
 from turbinewatch.engine.late.journal import Journal
@@ -87,6 +87,19 @@ class Rescorer:
                 self._wind.add(start, conditions)
         if released and not all_of_it:
             self._wind.keep_only(self._needs_wind)
+
+    def with_early_conditions(self, given: ForChannels) -> ForChannels:
+        """Add the wind and SCADA that came too far ahead of a window for the intake to keep."""
+        known = given.event
+        if given.is_whole or isinstance(known, Window):
+            return given
+        self.keep_wind()
+        early = self._wind.get(known.start)
+        if not early.means and self._sequencer.state.rows.newest < known.start + DAY:
+            return given
+        framed = early.joined(FrameConditions(dict(known.means), known.wind_1hz))
+        rows = self.rows.between(known.start, known.end)
+        return self._conditions_event(given.channels, known.start, rows, framed)
 
     def rescore(self) -> None:
         """Call it when the monitors have seen every event that has come."""
@@ -221,9 +234,11 @@ class Rescorer:
             if start not in waiting:
                 yield self._conditions_event(journal.channels, start, rows)
 
-    def _conditions_event(self, channels: Channels, start: int, rows: Rows) -> ForChannels:
+    def _conditions_event(
+        self, channels: Channels, start: int, rows: Rows, framed: FrameConditions | None = None
+    ) -> ForChannels:
         state = self._sequencer.state
-        framed = self._wind.get(start).joined(state.context.framed(start))
+        framed = framed or self._wind.get(start).joined(state.context.framed(start))
         values = state.rows.held_values(start // WINDOW)
         for index in np.flatnonzero(rows.slots == start // WINDOW):
             values = {name: float(column[index]) for name, column in rows.columns.items()}

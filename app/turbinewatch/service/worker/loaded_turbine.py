@@ -316,7 +316,7 @@ class LoadedTurbine:
             {runner.name: runner.state.failures for runner in runners},
             self._unreadable_models | {k: v for r in runners for k, v in r.refused.items()},
             self._unused,
-            bool(self.engine.model_files),
+            self.engine.has_models,
             self.engine.closed_until,
         )
 

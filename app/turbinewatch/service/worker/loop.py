@@ -21,9 +21,10 @@ from turbinewatch.store.database import Database
 log = logging.getLogger(__name__)
 _ENTRIES_SLICE_S = 0.4
 _SLOW_SLICE_S = 0.1
-# Under load a turn takes at least this long, so that commits are few and large.
-_TURN_S = 0.05
-_IDLE_TURN_S = 0.1
+# A turn takes at least this long, so that commits are few and large. The longest is for a worker
+# that keeps up with a steady flow of entries, where a commit would cost as much as the entries.
+_TURN_S, _IDLE_TURN_S, _STEADY_TURN_S = 0.05, 0.1, 0.25
+_STEADY_ENTRIES = 32
 # Past the first, others may take the worker's shards. Past the second, it ends.
 _LONGEST_TURN_S, _HUNG_AFTER_S = 120, 600
 _UPKEEP_EVERY_S = 1.0
@@ -48,6 +49,8 @@ class Worker:
         self._abandoned: list[shards.Lease] = []
         self._ingest_up_s = 0.0
         self._turn_began = math.inf
+        # How many entries the last turn took.
+        self._taken = 0
         self._next_beat = self._next_upkeep = self._next_references = 0.0
 
     def run(self, stopping: threading.Event, drain_s: float) -> None:
@@ -68,7 +71,7 @@ class Worker:
                 self.drop_all()
                 stopping.wait(0.5)
             else:
-                stopping.wait((_TURN_S if busy else _IDLE_TURN_S) - (time.monotonic() - began))
+                stopping.wait(self._least_turn_s(busy=busy) - (time.monotonic() - began))
         deadline = time.monotonic() + drain_s
         try:
             if not was_away:
@@ -91,6 +94,12 @@ class Worker:
             return self._turn()
         finally:
             self._turn_began = math.inf
+
+    def _least_turn_s(self, *, busy: bool) -> float:
+        is_behind = self._chores or any(shard.is_behind for shard in self.owned.values())
+        if self._taken >= _STEADY_ENTRIES and not is_behind:
+            return _STEADY_TURN_S
+        return _TURN_S if busy else _IDLE_TURN_S
 
     def _vouch_for_long_turns(self) -> None:
         """An entry that outlasts the lease would otherwise pass between workers for ever."""
@@ -171,7 +180,7 @@ class Worker:
         loaded = {number: shard for number, shard in self.owned.items() if shard.is_loaded}
         wanted = {number: (shard.cursor, shard.page_size) for number, shard in loaded.items()}
         pages = stream.read(self._database, wanted)
-        busy_shards = sum(map(bool, pages))
+        busy_shards, self._taken = sum(map(bool, pages)), 0
         for shard, page in zip(loaded.values(), pages, strict=True):
             deadline, taken = time.monotonic() + _ENTRIES_SLICE_S / max(1, busy_shards), 0
             for entry in page:
@@ -180,6 +189,7 @@ class Worker:
                 if time.monotonic() > deadline:
                     break
             shard.fit_page(page, taken)
+            self._taken += taken
         return busy_shards > 0
 
     def _do_slow_work(self, *, idle: bool) -> bool:

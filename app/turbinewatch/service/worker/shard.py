@@ -60,6 +60,11 @@ class OwnedShard:
         """It has read again all that the last owner had published, so nothing goes backwards."""
         return self.is_loaded and (self.cursor >= self.lease.position or self.is_caught_up)
 
+    @property
+    def is_behind(self) -> bool:
+        """It has entries to take in, or monitors to run."""
+        return not self.is_caught_up or bool(self.deferred or self.rescoring)
+
     def load_next(self) -> None:
         """One turbine at a time, so that the worker can keep its other leases meanwhile."""
         name, stored = next(self._unloaded, (None, None))
