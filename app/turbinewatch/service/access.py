@@ -26,7 +26,9 @@ class Grant:
         return scope in self.scopes or "admin" in self.scopes
 
     def covers(self, turbine: str) -> bool:
-        return any(fnmatchcase(turbine, pattern) for pattern in self.turbines)
+        return "*" in self.turbines or any(
+            fnmatchcase(turbine, pattern) for pattern in self.turbines
+        )
 
 
 ANYONE = Grant("local user", frozenset({"admin"}))

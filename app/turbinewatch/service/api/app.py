@@ -3,7 +3,6 @@
 import asyncio
 import logging
 import time
-from collections import Counter
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
 from functools import lru_cache
@@ -14,7 +13,7 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.routing import APIRoute
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
-from starlette.types import ASGIApp, Message, Receive, Scope, Send
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from turbinewatch import __version__
 from turbinewatch.archive.storage import ArchiveError
@@ -77,9 +76,7 @@ def create_app(plan: Plan, config: Config) -> ASGIApp:
     app.include_router(operations.health)
     for module in (turbines, history, alerts, mutes, report, models, operations, console):
         app.include_router(module.router)
-    return _counting(
-        Gate(_calling_directly(app, data_routes), config, backend.tokens), backend.counts
-    )
+    return Gate(_calling_directly(app, data_routes), backend)
 
 
 def _calling_directly(app: FastAPI, routes: APIRouter) -> ASGIApp:
@@ -97,11 +94,15 @@ def _calling_directly(app: FastAPI, routes: APIRouter) -> ASGIApp:
         if scope.get("method") != "POST" or scope["path"] not in endpoints:
             return await app(scope, receive, send)
         scope["app"] = app
-        request = Request(scope, receive)
+        request, status = Request(scope, receive), 500
         try:
-            response = await endpoints[scope["path"]](request)
-        except _ANSWERED as error:
-            response = await _answer_error(request, error)
+            try:
+                response = await endpoints[scope["path"]](request)
+            except _ANSWERED as error:
+                response = await _answer_error(request, error)
+            status = response.status_code
+        finally:
+            app.state.backend.count_request(status)
         return await response(scope, receive, send)
 
     return called
@@ -142,18 +143,6 @@ def _public_cause(error: StoreUnavailableError) -> str:
 @lru_cache(maxsize=16)
 def _log_once(cause: str, _minute: int) -> None:
     log.warning("answering 503: %s", cause)
-
-
-def _counting(app: ASGIApp, counts: Counter[str]) -> ASGIApp:
-    async def counted(scope: Scope, receive: Receive, send: Send) -> None:
-        async def noting(message: Message) -> None:
-            if message["type"] == "http.response.start":
-                counts[f"requests|{message['status']}"] += 1
-            await send(message)
-
-        await app(scope, receive, noting if scope.get("path") in ingest.PATHS else send)
-
-    return counted
 
 
 @asynccontextmanager

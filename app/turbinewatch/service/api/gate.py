@@ -6,9 +6,10 @@ from urllib.parse import urlsplit
 from fastapi import HTTPException, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from turbinewatch.config import Config, tokens
-from turbinewatch.service.access import ANYONE, Tokens, is_loopback
+from turbinewatch.config import tokens
+from turbinewatch.service.access import ANYONE, is_loopback
 from turbinewatch.service.api import ingest
+from turbinewatch.service.api.backend import Backend
 from turbinewatch.service.api.replies import problem
 
 # The console's own files hold no data: the page asks for a token, and sends it itself.
@@ -21,9 +22,11 @@ _BODY_TIMEOUT_S = 60.0
 
 
 class Gate:
-    def __init__(self, app: ASGIApp, config: Config, known: Tokens) -> None:
+    def __init__(self, app: ASGIApp, backend: Backend) -> None:
+        config = backend.config
         self._app = app
-        self._tokens = known
+        self._backend = backend
+        self._tokens = backend.tokens
         self._body_bytes = config.limits.body_bytes
         self._public_host = urlsplit(config.service.public_url or "").netloc.lower()
         self._bytes_in_flight = 0
@@ -40,6 +43,8 @@ class Gate:
         )
         refusal = self._check_access(scope, headers) or self._check_size(headers, limit)
         if refusal:
+            if path in ingest.PATHS:
+                self._backend.count_request(refusal.status_code)
             return await refusal(scope, receive, send)
         received = 0
 
