@@ -25,10 +25,7 @@ def measure() -> list[Row]:
     carried = []
     with running.service_with(TURBINES) as (service, _):
         for window, own in enumerate(requests, start=1):
-            # The slow forms are measured on part of the fleet, to bound the time.
-            carried.append(
-                running.capacity(service, own, TURBINES if window <= 2 else TURBINES // 4)
-            )
+            carried.append(running.capacity(service, own, TURBINES))
             _check_all_was_analysed(service, window)
     json, binary, seconds, lines = carried
 
