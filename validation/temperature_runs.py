@@ -22,6 +22,7 @@ from turbinewatch.offline.evaluate.failures import HORIZON, is_healthy
 from turbinewatch.offline.evaluate.reference_run import ReferenceRun
 from turbinewatch.offline.evaluate.replayed import Replayed, in_alert
 from turbinewatch.offline.fit import collect_pasts, train
+from turbinewatch.offline.processes import Processes
 from turbinewatch.service.supervisor import usable_cores
 from turbinewatch.signals import sibling_family
 from turbinewatch.sources.logbook import LogEntry, read_logbook, repairs_from
@@ -82,8 +83,9 @@ def batches(farm: Mapping[str, Rows], start: int, end: int) -> Iterator[Batch]:
 
 def fit(farm, start, end, log=(), config=ALL, monitors=OURS) -> list[Model]:
     pasts = collect_pasts(batches(farm, start, end), config, repairs_from(log), monitors)
-    found = train(pasts, config, monitors, cores=usable_cores())
-    return [model for model in found if isinstance(model, Model)]
+    with Processes(usable_cores()) as processes:
+        found = train(pasts, config, monitors, map_jobs=processes.map)
+        return [model for model in found if isinstance(model, Model)]
 
 
 @cache

@@ -11,6 +11,9 @@ from turbinewatch.cli.models import describe_scores
 from turbinewatch.cli.progress import progress_bar
 from turbinewatch.errors import InputError
 
+# Smaller files are fitted in the time that other processes take to start.
+_BYTES_WORTH_PROCESSES = 2_000_000
+
 
 def fit(
     files: options.Files,
@@ -23,23 +26,28 @@ def fit(
     until: options.Until = None,
 ) -> None:
     """Train and calibrate every configured model that the files have data for."""
-    from turbinewatch.modelfile import Model
-    from turbinewatch.offline.fit import collect_pasts, train
-    from turbinewatch.offline.model_folder import save_models
-    from turbinewatch.offline.verdict import verdicts
+    from turbinewatch.offline.processes import Processes
     from turbinewatch.service.supervisor import usable_cores
-    from turbinewatch.sources.log_matching import warn_of_unmatched
-    from turbinewatch.sources.logbook import repairs_from
 
     data = options.open_files(files, config, turbine, start, since, until)
     log = options.read_logs(maintenance, data.config)
-    with progress_bar("Reading") as show:
-        pasts = collect_pasts(data.batches(show), data.config, repairs_from(log))
-    options.require_data(pasts, since, until)
-    warn_of_unmatched(log, data.watched)
-    options.make_folder("--models", models)
-    with progress_bar("Training") as show:
-        outcomes = list(train(pasts, data.config, progress=show, cores=usable_cores()))
+    cores = usable_cores() if data.size >= _BYTES_WORTH_PROCESSES else 1
+    with Processes(cores, preload="turbinewatch.offline.fit") as processes:
+        from turbinewatch.modelfile import Model
+        from turbinewatch.offline.fit import collect_pasts_apart, train
+        from turbinewatch.offline.model_folder import save_models
+        from turbinewatch.offline.verdict import verdicts
+        from turbinewatch.sources.log_matching import warn_of_unmatched
+        from turbinewatch.sources.logbook import repairs_from
+
+        with progress_bar("Reading") as show:
+            batches = data.batches(show)
+            pasts = collect_pasts_apart(processes, batches, data.config, repairs_from(log))
+        options.require_data(pasts, since, until)
+        warn_of_unmatched(log, data.watched)
+        options.make_folder("--models", models)
+        with progress_bar("Training") as show:
+            outcomes = list(train(pasts, data.config, progress=show, map_jobs=processes.map))
     trained = [outcome for outcome in outcomes if isinstance(outcome, Model)]
     # One that borrows a model is watched, and its verdict says so.
     made = {(model.turbine, model.name) for model in trained}

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -10,18 +11,16 @@ from turbinewatch.config import Config
 from turbinewatch.data import Batch, Repair, Rows, Table
 from turbinewatch.engine.monitor import Monitor
 from turbinewatch.engine.output import Record
-from turbinewatch.engine.past import Past, Shortfall, Training
+from turbinewatch.engine.past import JobMap, Past, Shortfall, Training
 from turbinewatch.engine.series import merge
 from turbinewatch.engine.strays import without_strays
 from turbinewatch.engine.training import screened, train_group
 from turbinewatch.modelfile import Model
-from turbinewatch.offline.processes import process_map
+from turbinewatch.offline.processes import Processes
 from turbinewatch.offline.run import run_fleet
 
 # A month of windows. Past it, a bulky series is thinned evenly over its whole span.
 _MOST_BULKY = 4464
-# Fewer readings than this are trained in the time that other processes take to start.
-_VALUES_WORTH_PROCESSES = 500_000
 
 
 @dataclass
@@ -65,19 +64,29 @@ def collect_pasts(
     }
 
 
+def collect_pasts_apart(
+    processes: Processes,
+    batches: Iterable[Batch],
+    config: Config,
+    repairs: Mapping[str, Sequence[Repair]],
+) -> dict[str, Past]:
+    """As `collect_pasts`. Turbines can run apart, since without models none needs its peers."""
+    collect = partial(collect_pasts, config=config, repairs=repairs)
+    shares = processes.split(collect, batches, lambda batch: batch.turbine)
+    return dict(sorted(pair for share in shares for pair in share.items()))
+
+
 def train(
     pasts: Mapping[str, Past],
     config: Config,
     monitors: Sequence[type[Monitor]] | None = None,
     progress: Callable[[str], None] = lambda _: None,
-    cores: int = 1,
+    map_jobs: JobMap = map,
 ) -> Iterator[Model | Shortfall]:
     groups: defaultdict[str, list[Past]] = defaultdict(list)
     for turbine, past in pasts.items():
         groups[config.group_of(turbine)].append(past)
-    values = sum(len(past.rows) * len(past.rows.columns) for past in pasts.values())
-    with process_map(cores if values >= _VALUES_WORTH_PROCESSES else 1) as map_jobs:
-        for group, members in groups.items():
-            settings = config.group_settings(group)
-            training = Training(settings, members, progress=progress, map_jobs=map_jobs)
-            yield from train_group(training, monitors)
+    for group, members in groups.items():
+        settings = config.group_settings(group)
+        training = Training(settings, members, progress=progress, map_jobs=map_jobs)
+        yield from train_group(training, monitors)

@@ -58,6 +58,11 @@ class FileSet:
     def plans(self) -> list[Plan]:
         return plan_files(self._paths, self.config, self._turbine, self._remark)
 
+    @property
+    def size(self) -> int:
+        """In bytes, as the files are stored."""
+        return sum({plan.sheet.file.name: plan.sheet.file.size for plan in self.plans}.values())
+
     def batches(self, progress: Callable[[float], None] | None = None) -> Iterator[Batch]:
         """Day by day: each turbine's SCADA rows, then its frames, window by window.
 

@@ -24,7 +24,6 @@ from turbinewatch.engine.monitors.temperature.thresholds import model_rules
 from turbinewatch.engine.past import Exclusion, Past, Shortfall
 from turbinewatch.errors import ModelError
 from turbinewatch.modelfile import Model
-from turbinewatch.offline.processes import process_map
 from turbinewatch.times import DAY
 
 
@@ -154,13 +153,6 @@ def test_siblings_are_judged_by_the_calm_turbines_and_only_where_that_beats_the_
     phases = [Scatter(4.0, day_std, 300) for day_std in (1.3, 1.3, 3.0, 3.5, 4.0)]
     assert PooledScatter.of(phases, [0.4, 0.4, 2.0, 3.0, 5.0]).sibling_std == 0.4
     assert PooledScatter.of(phases, [1.8, 1.8, 2.0, 3.0, 5.0]).sibling_std is None
-
-
-def test_other_processes_train_the_same_models():
-    pasts = Past("T01", hourly(-40, 0)), Past("T02", hourly(-40, 0, "T02"))
-    with process_map(2) as map_jobs:
-        apart = train(*pasts, map_jobs=map_jobs)
-    assert [model.version for model in apart] == [model.version for model in train(*pasts)]
 
 
 def test_damaged_and_unwanted_models_are_refused():

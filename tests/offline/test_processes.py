@@ -1,0 +1,36 @@
+from itertools import chain, count
+
+import pytest
+
+from harness import scenario
+from harness.scenario import CONFIG, START
+from turbinewatch.modelfile import Model
+from turbinewatch.offline.fit import collect_pasts, collect_pasts_apart, train
+from turbinewatch.offline.processes import Processes
+from turbinewatch.times import DAY, HOUR
+
+
+def test_other_processes_find_the_same_history_and_train_the_same_models():
+    scada = scenario.FARM.batches(START - 10 * DAY, START - 2 * HOUR)
+    batches = [
+        b for b in chain(scada, scenario.batches(START - 2 * HOUR, START)) if b.turbine < "T04"
+    ]
+    with Processes(2) as processes:
+        apart = collect_pasts_apart(processes, batches, CONFIG, {})
+        trained_apart = list(train(apart, CONFIG, map_jobs=processes.map))
+    together = collect_pasts(batches, CONFIG)
+    assert list(apart) == list(together) == ["T01", "T02", "T03"]
+    for turbine, past in together.items():
+        scenario.assert_same_tables(apart[turbine].records, past.records)
+    assert together["T01"].records and any(isinstance(each, Model) for each in trained_apart)
+    assert trained_apart == list(train(together, CONFIG))
+
+
+def test_a_process_that_fails_ends_the_work_with_its_error():
+    with pytest.raises(TypeError, match="unsupported operand"), Processes(2) as processes:
+        processes.split(sum, ("text" for _ in count()), len)
+
+
+def test_an_error_in_making_the_items_does_not_leave_processes_waiting():
+    with pytest.raises(ZeroDivisionError), Processes(2) as processes:
+        processes.split(sum, (1 // n for n in (2, 1, 0)), abs)
