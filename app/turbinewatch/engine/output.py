@@ -140,12 +140,15 @@ class Output:
         upper: Floats | float = math.nan,
     ) -> None:
         """Many values at once, as `indicator`."""
+        if not len(times):
+            return
         fields = np.empty((len(times), len(INDICATOR_FIELDS)))
         for column, given in enumerate((values, std, expected, lower, upper)):
             fields[:, column] = given
         known = np.isfinite(values)
-        if known.any():
-            self.results.points.append(Points(name, times[known], fields[known]))
+        if count := np.count_nonzero(known):
+            kept = (times, fields) if count == len(times) else (times[known], fields[known])
+            self.results.points.append(Points(name, *kept))
             self._published[name] = Newest(int(self.results.points[-1].times[-1]))
 
     def record(self, series: str, time: int, values: ArrayLike, *, bulky: bool = False) -> None:

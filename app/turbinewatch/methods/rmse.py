@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 
 from turbinewatch.data import Floats, Times
 from turbinewatch.errors import InputError
+from turbinewatch.methods.compiled import kernel
 from turbinewatch.times import DAY
 
 __all__ = ["WindowedRmse"]
@@ -54,23 +55,53 @@ class WindowedRmse:
         at, errors = np.asarray(times, np.int64), np.asarray(residuals, np.float64)
         if at.ndim != 1 or at.shape != errors.shape:
             raise InputError("give one time for each residual")
-        known = np.isfinite(errors)
-        sizes = np.minimum(np.abs(np.where(known, errors, 0)), _LARGEST_RESIDUAL)
-        squares = np.rint(sizes**2 * _PER_UNIT).astype(np.int64)
-        added = np.column_stack([(at - _FIRST_MONDAY) // self.step, squares, known])
-        rows = np.concatenate([self.totals, added])
-        if (rows[1:, 0] < rows[:-1, 0]).any():
+        steps = (at - _FIRST_MONDAY) // self.step
+        is_sound, self.totals, ends, rmse = _add(
+            self.totals,
+            steps,
+            np.ascontiguousarray(errors),
+            self.length // self.step,
+            self.min_count,
+        )
+        if not is_sound:
             raise InputError("times must not go back")
-        if not len(rows):
-            return at, errors
-        numbers, firsts = np.unique(rows[:, 0], return_index=True)
-        totals = np.add.reduceat(rows[:, 1:], firsts)
-        running = np.concatenate([np.zeros((1, 2), np.int64), totals.cumsum(axis=0)])
-        oldest = np.searchsorted(numbers, numbers - self.length // self.step, "right")
-        closed = np.arange(max(len(self.totals) - 1, 0), len(numbers) - 1)
-        self.totals = np.column_stack([numbers, totals])[oldest[-1] :].copy()
+        return ends * self.step + _FIRST_MONDAY, rmse
 
-        total, count = (running[closed + 1] - running[oldest[closed]]).T
-        enough = count >= self.min_count
-        ends = (numbers[closed][enough] + 1) * self.step + _FIRST_MONDAY
-        return ends, np.sqrt(total[enough] / count[enough] / _PER_UNIT)
+
+@kernel
+def _add(
+    before: Times, steps: Times, errors: Floats, span: int, min_count: int
+) -> tuple[bool, Times, Times, Floats]:
+    """Returns whether the steps are in order, the new totals, and the windows that have closed."""
+    totals = np.zeros((len(before) + len(steps), 3), np.int64)
+    ends, rmse = np.empty(len(steps), np.int64), np.empty(len(steps))
+    # The open window is rows `oldest` to `last` of the totals, and has these sums.
+    oldest, last, closed = 0, len(before) - 1, 0
+    squares = count = 0
+    for row in range(len(before)):
+        totals[row, 0], totals[row, 1], totals[row, 2] = (
+            before[row, 0],
+            before[row, 1],
+            before[row, 2],
+        )
+        squares, count = squares + before[row, 1], count + before[row, 2]
+    for index, step in enumerate(steps):
+        if last >= 0 and step < totals[last, 0]:
+            return False, before, ends, rmse
+        if last < 0 or step > totals[last, 0]:
+            if count >= min_count:
+                ends[closed], rmse[closed] = (
+                    totals[last, 0] + 1,
+                    np.sqrt(squares / count / _PER_UNIT),
+                )
+                closed += 1
+            last += 1
+            totals[last, 0] = step
+            while totals[oldest, 0] <= step - span:
+                squares, count = squares - totals[oldest, 1], count - totals[oldest, 2]
+                oldest += 1
+        if np.isfinite(errors[index]):
+            square = np.int64(np.rint(min(abs(errors[index]), _LARGEST_RESIDUAL) ** 2 * _PER_UNIT))
+            totals[last, 1], totals[last, 2] = totals[last, 1] + square, totals[last, 2] + 1
+            squares, count = squares + square, count + 1
+    return True, totals[oldest : last + 1].copy(), ends[:closed], rmse[:closed]

@@ -67,7 +67,10 @@ def assemble(segments: Sequence[Segment], *, loose_clock: bool) -> Trace:
     rate_hz = _nominal(max(segments, key=lambda segment: segment.count).rate_hz)
     usable = [s for s in segments if abs(s.rate_hz / rate_hz - 1) <= 2 * _RATE_TOLERANCE]
     usable.sort(key=lambda segment: segment.start)
-    grid = np.full(round(WINDOW_S * rate_hz), np.nan, np.float32)
+    whole, slots = segments[0], round(WINDOW_S * rate_hz)
+    if len(segments) == 1 and (whole.start, whole.rate_hz, whole.count) == (window, rate_hz, slots):
+        return Trace.of(rate_hz, whole.samples)
+    grid = np.full(slots, np.nan, np.float32)
     for run in _runs(usable) if loose_clock else ([segment] for segment in usable):
         if len(run) == 1 and run[0].rate_hz == rate_hz:
             slot = math.floor((run[0].start - window) * rate_hz / SECOND + EARLY)

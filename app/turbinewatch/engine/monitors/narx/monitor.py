@@ -16,6 +16,7 @@ from turbinewatch.engine.monitors.narx.training import train_models
 from turbinewatch.engine.output import Output
 from turbinewatch.engine.past import Shortfall, Training
 from turbinewatch.methods.network import Network
+from turbinewatch.methods.rmse import WindowedRmse
 from turbinewatch.modelfile import Model
 from turbinewatch.packing import pack, unpack
 from turbinewatch.signals import label
@@ -96,6 +97,7 @@ class NarxMonitor(Monitor):
     @classmethod
     def warm_up(cls) -> None:
         Network(np.ones((1, 1)), np.ones(1), np.ones(1), 0.0).predict(np.ones((1, 1)))
+        WindowedRmse(HOUR, HOUR).update([0], [0])
 
     def _finished_hours(self, rows: Rows) -> Rows:
         rows = Rows.concatenate([self._unfinished, rows])

@@ -76,9 +76,12 @@ class Target:
 
     def _publish_thresholds(self, times: Times, out: Output) -> None:
         """With each day's first row, so that they can be drawn beside any window."""
-        before = self.memory.steps[-1:] * recipe.PERIODS[self._narx.resolution] // DAY
-        firsts = times[np.diff(times // DAY, prepend=before if len(before) else -1) > 0]
-        for time in firsts.tolist():
+        steps, period = self.memory.steps, recipe.PERIODS[self._narx.resolution]
+        day = int(steps[-1]) * period // DAY if len(steps) else -1
+        for time in times.tolist():
+            day, day_before = time // DAY, day
+            if day <= day_before:
+                continue
             for level, threshold in enumerate(self.parameters.model.thresholds, start=1):
                 out.indicator(f"{self.name}.threshold_{level}", time, threshold)
 
