@@ -1,4 +1,4 @@
-"""Time from 202 to results in real time, at half of capacity, as every window closes at once."""
+"""Time from 202 to results in real time, as every window of a large fleet closes at once."""
 
 from benchmarks.row import Row
 from benchmarks.service import running, traffic
@@ -6,6 +6,8 @@ from turbinewatch.service.latency import BOUNDS_S
 from turbinewatch.times import SECOND
 
 FRAME_S = 10
+# The fleet is half of the service's capacity, but no more than this, which takes 14 GB.
+MOST_TURBINES = 3680
 SECONDS_BEFORE, SECONDS_AFTER = 60, 150
 
 
@@ -24,6 +26,7 @@ def measure() -> list[Row]:
         spans = [running.next_window(number) for number in (1, 2)]
         windows = [traffic.templates("json", *span, FRAME_S * SECOND) for span in spans]
         turbines = round(max(running.capacity(service, each, 200) for each in windows) / 2)
+    turbines = min(turbines, MOST_TURBINES)
     start, end = running.next_window(0)
     live_from, live_until = end - SECONDS_BEFORE * SECOND, end + SECONDS_AFTER * SECOND
     with running.service_with(turbines, warm_up=False) as (service, database):
@@ -45,7 +48,10 @@ def measure() -> list[Row]:
     return [
         Row(f"{work}: per-frame work", f"p99 under {frames:g} s", "1 s", frames <= 1),
         Row(
-            "The same: temperature and Langevin indicators", f"p99 under {prompt:g} s", "none", True
+            "The same: temperature and Langevin indicators",
+            f"p99 under {prompt:g} s",
+            "5 s",
+            prompt <= 5,
         ),
         Row(
             "The same: modal results",
