@@ -101,7 +101,7 @@ def _add(
                 squares, count = squares - totals[oldest, 1], count - totals[oldest, 2]
                 oldest += 1
         if np.isfinite(errors[index]):
-            square = np.int64(np.rint(min(abs(errors[index]), _LARGEST_RESIDUAL) ** 2 * _PER_UNIT))
+            square = int(np.rint(min(abs(errors[index]), _LARGEST_RESIDUAL) ** 2 * _PER_UNIT))
             totals[last, 1], totals[last, 2] = totals[last, 1] + square, totals[last, 2] + 1
             squares, count = squares + square, count + 1
     return True, totals[oldest : last + 1].copy(), ends[:closed], rmse[:closed]
