@@ -3,7 +3,7 @@ import pytest
 from harness.processes import free_port
 from harness.servers import RedisServer, self_signed, system_program
 from turbinewatch.errors import InputError
-from turbinewatch.store import keys, shards, stream
+from turbinewatch.store import shards, stream
 from turbinewatch.store.connection import Connection, StoreUnavailableError
 from turbinewatch.store.database import Database
 from turbinewatch.store.embedded import DirectoryInUseError, embedded_server
@@ -44,11 +44,8 @@ def test_a_write_that_too_few_replicas_hold_is_not_acknowledged(tmp_path):
             stream.append_data(database, [PackedBatch("T", b"x", False)], 10**9)
 
 
-def test_the_number_of_shards_is_fixed_and_a_later_format_is_refused(database):
+def test_the_number_of_shards_is_fixed(database):
     assert len(Database(database.redis, 99).shards) == 4
-    database.redis.call("HSET", keys.STORE, "format", 2)
-    with pytest.raises(InputError, match="format 2"):
-        Database(database.redis, 4)
 
 
 def test_the_embedded_server_is_durable_private_and_alone_in_a_deep_folder(tmp_path):

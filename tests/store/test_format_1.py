@@ -7,12 +7,12 @@ notifications, a repair, an open window in its saved state, and one entry not ye
 import json
 from pathlib import Path
 
-import msgspec
 import numpy as np
 
 from harness import scenario
 from harness.inline import Inline
 from tests.archive.stored import everything
+from tests.store.releases import plain, restored
 from turbinewatch.archive import layout
 from turbinewatch.config import Config, load_config
 from turbinewatch.engine.events import Reference
@@ -20,7 +20,7 @@ from turbinewatch.engine.turbine import Turbine
 from turbinewatch.offline.model_folder import load_checked_models
 from turbinewatch.packing import unpack
 from turbinewatch.simulate import Farm
-from turbinewatch.store import alerts, backup, outbox, turbines
+from turbinewatch.store import alerts, outbox, turbines
 from turbinewatch.store.history import History
 from turbinewatch.store.models import ModelStore
 from turbinewatch.store.turbines import Checkpoint
@@ -32,8 +32,7 @@ ENDS = scenario.START + 36 * HOUR + 20 * MINUTE
 
 
 def test_a_store_of_format_1_moves_to_the_archive_by_itself(redis, url, tmp_path):
-    backup.restore(redis, FOLDER / "store.backup")
-    service = Inline(url, CONFIG)
+    service = restored(FOLDER, redis, url)
     service.settle()
     before = everything(service.database)
     tables = CONFIG.tables | {"service": {"archive_after": "1h"}}
@@ -45,10 +44,9 @@ def test_a_store_of_format_1_moves_to_the_archive_by_itself(redis, url, tmp_path
 
 def test_a_store_and_models_of_format_1_open_whole_and_go_on(redis, url):
     contents = json.loads((FOLDER / "contents.json").read_text())
-    backup.restore(redis, FOLDER / "store.backup")
-    service = Inline(url, CONFIG)
+    service = restored(FOLDER, redis, url)
     database, history = service.database, History(service.database, "T01")
-    opened = json.loads(msgspec.json.encode(service.alerts()))
+    opened = plain(service.alerts())
     for alert, stored in zip(opened, contents["alerts"], strict=True):
         said = {name: stored[name] for name in ("severity", "summary", "evidence")}
         fired = {"time": stored["started_at"], "event": "fired", **said}
@@ -77,8 +75,7 @@ def test_a_store_and_models_of_format_1_open_whole_and_go_on(redis, url):
 
 
 def test_open_alerts_of_format_1_go_on_until_they_are_measured_to_be_gone(redis, url):
-    backup.restore(redis, FOLDER / "store.backup")
-    service = Inline(url, CONFIG)
+    service = restored(FOLDER, redis, url)
     before = {alert.kind: alert for alert in service.alerts()}
     service.settle()
     [(_, stored)] = turbines.checkpoints(service.database, service.database.shard_number("T01"))

@@ -84,6 +84,7 @@ def reindex(
         archive_link.attach(database, archive, None if redis else data_dir)
         if database.archive is None:
             raise InputError("this store has no archive yet; name one with --archive")
+        database.upgrade()
         files = archive_index.reindex(database, database.archive)
     print(f"files found in {database.archive.location}: {files}")
 

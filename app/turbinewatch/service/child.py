@@ -18,6 +18,7 @@ from turbinewatch.service.opening import open_planned_store
 from turbinewatch.service.plan import Plan
 from turbinewatch.store.connection import StoreUnavailableError
 from turbinewatch.store.database import Database
+from turbinewatch.store.faults import Fault
 
 log = logging.getLogger("turbinewatch")
 DRAIN_S = 15.0
@@ -41,10 +42,15 @@ def _end_with_supervisor() -> None:
 def _connect(plan: Plan, config: Config) -> Database:
     # An API installs the models before it takes data; with none here, a worker does.
     folder = Path(plan.models_dir) if plan.models_dir and plan.role == "worker" else None
+    has_warned = False
     while True:
         try:
             return open_planned_store(plan, config, folder)
-        except StoreUnavailableError:
+        except StoreUnavailableError as error:
+            # The supervisor reports the other faults when it starts.
+            if error.fault is Fault.EARLIER_RELEASE and not has_warned:
+                log.warning("waiting: %s", error)
+                has_warned = True
             time.sleep(0.5)
 
 

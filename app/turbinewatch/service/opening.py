@@ -26,6 +26,7 @@ def open_planned_store(plan: Plan, config: Config, models_dir: Path | None) -> D
 
 def open_store(url: str, config: Config, models_dir: Path | None = None) -> Database:
     database = Database.open(url, config)
+    database.upgrade()
     renaming.follow_aliases(database, config)
     by_turbine: defaultdict[str, list[Model]] = defaultdict(list)
     for model in load_models(models_dir) if models_dir else ():

@@ -20,7 +20,7 @@ from turbinewatch.store import (
     shards,
 )
 from turbinewatch.store.connection import Command, Connection, StoreUnavailableError
-from turbinewatch.store.database import FORMAT, Database
+from turbinewatch.store.database import Database, check_format
 from turbinewatch.store.stream import EntryId
 
 _MAGIC = b"turbinewatch backup\n"
@@ -70,10 +70,12 @@ def back_up(
 def restore(
     redis: Connection, path: Path, archive: str | None = None, data_dir: Path | None = None
 ) -> None:
-    """Into an empty store only. The file is checked whole before anything is written."""
+    """Into an empty store only. The file is checked whole before anything is written.
+
+    The store gets the backup's format, so the release that made the backup can still open it.
+    """
     header = next(_read(path))
-    if int(dict(header.items)[b"format"]) != FORMAT:
-        raise InputError(f"{path} is of a later format than this release reads")
+    found = check_format(int(dict(header.items)[b"format"]), str(path))
     default = archive_link.default_archive(data_dir)
     storage = open_storage(archive) if archive else default
     has_archive = False
@@ -87,7 +89,7 @@ def restore(
     if present and not redis.call("HGET", keys.STORE, "restoring"):
         raise InputError("the store is not empty; restore into a new directory or database")
     redis.run([("DEL", key) for key in present if key != keys.STORE])
-    redis.call("HSET", keys.STORE, "format", FORMAT, "shards", 0, "restoring", 1)
+    redis.call("HSET", keys.STORE, "format", found, "shards", 0, "restoring", 1)
     redis.run(list(_commands(header)))
     database = Database(redis, shards=0, for_restore=True)
     database.default_archive = default
@@ -124,6 +126,9 @@ def _pieces(database: Database, *, with_archive: bool) -> Iterator[_Piece]:
             yield _Piece("file", name, [content])
     elif archive_id:
         yield _Piece("archive", archive_id, [])
+    if int(redis.call("HGET", keys.STORE, "format")) != database.format:
+        # The file would hold records of a later format than it says.
+        raise StoreUnavailableError("the store was upgraded while it was copied; back it up again")
     yield _Piece("end", "", [])
 
 

@@ -1,5 +1,6 @@
 """An open store: its connection, format and shards."""
 
+import logging
 import zlib
 from collections.abc import Callable
 from functools import cached_property
@@ -17,7 +18,9 @@ from turbinewatch.store.faults import (
     UnusableServerError,
 )
 
-FORMAT = 1
+log = logging.getLogger(__name__)
+# Every earlier format is read as it is, and each record is converted when it is next written.
+FORMAT = 2
 
 _OPEN = """#!lua flags=allow-oom
 if redis.call('EXISTS', KEYS[1]) == 0 then
@@ -26,10 +29,30 @@ end
 return redis.call('HMGET', KEYS[1], 'format', 'shards', 'restoring')
 """
 
+# A worker checks the format only when it starts. One that runs on a store of an earlier format is
+# therefore of an earlier release, and would set aside every state that this release saves.
+_UPGRADE = """#!lua flags=allow-oom
+if tonumber(redis.call('HGET', KEYS[1], 'format')) >= tonumber(ARGV[1]) then return 'current' end
+local time = redis.call('TIME')
+local now = time[1] * 1000 + math.floor(time[2] / 1000)
+if redis.call('ZCOUNT', KEYS[2], string.format('(%d', now), '+inf') > 0 then return 'in use' end
+redis.call('HSET', KEYS[1], 'format', ARGV[1])
+return 'upgraded'
+"""
+
 # With no flags it counts as a write, so the server refuses it whenever it would refuse data.
 _TRY_WRITE = """#!lua
 return 1
 """
+
+
+def check_format(found: int, what: str) -> int:
+    if found > FORMAT:
+        raise InputError(
+            f"{what} has format {found}, and this release reads formats up to {FORMAT}; "
+            "use the later release that wrote it"
+        )
+    return found
 
 
 class Database:
@@ -45,8 +68,7 @@ class Database:
             if error.fault is Fault.DENIED:
                 raise UnusableServerError(str(error), error.fault) from None
             raise
-        if int(found) != FORMAT:
-            raise InputError(f"the store has format {int(found)}, and this release reads {FORMAT}")
+        self.format = check_format(int(found), "the store")
         if restoring and not for_restore:
             raise InputError("a restore into this store did not finish; run it again")
         self.shards = [keys.ShardKeys(number) for number in range(int(count))]
@@ -54,6 +76,18 @@ class Database:
     @staticmethod
     def open(url: str, config: Config) -> "Database":
         return Database(Connection(url, config.service.wait_for_replicas), config.service.shards)
+
+    def upgrade(self) -> None:
+        """Call it before writing anything. From then on, earlier releases refuse the store."""
+        if self.format == FORMAT:
+            return
+        outcome = self.redis.call(*script(_UPGRADE, [keys.STORE, keys.WORKERS], FORMAT))
+        if outcome == b"in use":
+            cause = "workers of an earlier release still use the store; stop them all"
+            raise StoreUnavailableError(cause, Fault.EARLIER_RELEASE)
+        if outcome == b"upgraded":
+            log.info("the store had format %d, and now has format %d", self.format, FORMAT)
+        self.format = FORMAT
 
     @cached_property
     def is_one_server(self) -> bool:

@@ -19,6 +19,7 @@ class Fault(Enum):
     DENIED = "Redis's ACL denies the service a command or a key"
     PASSWORD = "Redis refuses the user name or password"
     UNSUPPORTED = "Redis is not a server or cluster of version 7.0 or later"
+    EARLIER_RELEASE = "Workers of an earlier release still use the store"
     UNREADABLE = "The store cannot be opened, and the log says why"
 
 

@@ -1,0 +1,66 @@
+"""What the tests of each stored format share."""
+
+import hashlib
+import json
+from dataclasses import replace
+
+import msgspec
+
+from harness.inline import Inline
+from turbinewatch.config import load_config
+from turbinewatch.store import alerts, backup, fits, mutes, outbox, retirement, turbines
+from turbinewatch.store.history import History
+from turbinewatch.store.models import ModelStore
+
+
+def restored(folder, redis, url, archive=None):
+    """A service on the folder's backup, which has not processed anything yet."""
+    backup.restore(redis, folder / "store.backup", archive and str(archive))
+    return Inline(url, load_config(folder / "fleet.toml"), archive=archive)
+
+
+def plain(value):
+    return json.loads(msgspec.json.encode(value))
+
+
+def contents_of(service):
+    """All that can be read from the store without running a worker."""
+    database = service.database
+    progress, retired = turbines.all_progress(database), retirement.of_fleet(database)
+    waiting = [pending.notification for pending in outbox.all_waiting(database, "standard-1")]
+    return plain(
+        {
+            "alerts": [
+                replace(stored, alert=stored.record, entries=[])
+                for stored in alerts.newest_first(database)
+            ],
+            "undelivered": sorted(map(_notification, waiting)),
+            "failed": [
+                (*_notification(f.notification), f.error) for f in outbox.failures(database)
+            ],
+            "mutes": mutes.read(database),
+            "progress": progress,
+            "retired": dict(sorted(retired.items())),
+            "statuses": {name: turbines.summary(database, name).statuses for name in progress},
+            "repairs": {name: turbines.repairs(database, name) for name in progress},
+            "models": {name: ModelStore(database, name).active() for name in progress},
+            "fits": fits.reports(database),
+            "fit_requests": fits.requests(database),
+            "history": {name: _history(database, name) for name in sorted(progress | retired)},
+            "backlog": service.backlog,
+        }
+    )
+
+
+def _notification(note):
+    return note.transition.id, note.transition.change, note.transition.alert.summary
+
+
+def _history(database, turbine):
+    """For each series, its length and a digest of every time and value."""
+    history, found = History(database, turbine), {}
+    for series in history.names(""):
+        table = history.read(series)
+        digest = hashlib.sha256(table.times.tobytes() + table.values.tobytes())
+        found[series] = f"{len(table)} {digest.hexdigest()[:12]}"
+    return found
