@@ -39,11 +39,40 @@ def self_signed(folder):
     return certificate, key
 
 
-class RedisServer:
-    def __init__(self, folder, program=VALKEY, **settings):
+class Server:
+    """A program on a free port, logging in `folder`. A subclass adds `command` and `_answers`."""
+
+    def __init__(self, folder):
         self.folder = Path(folder)
         self.folder.mkdir(parents=True, exist_ok=True)
         self.port = free_port()
+        self.process = None
+
+    def __enter__(self):
+        return self.start()
+
+    def __exit__(self, *_):
+        self.kill()
+
+    def start(self):
+        with (self.folder / "log").open("a") as log:
+            self.process = subprocess.Popen(self.command, stdout=log, stderr=log)
+        wait_for(self._is_up, f"{self.command[0]} to start")
+        return self
+
+    def kill(self):
+        if self.process:
+            self.process.kill()
+            self.process.wait()
+
+    def _is_up(self):
+        assert self.process.poll() is None, (self.folder / "log").read_text()
+        return self._answers()
+
+
+class RedisServer(Server):
+    def __init__(self, folder, program=VALKEY, **settings):
+        super().__init__(folder)
         self.url = f"redis://127.0.0.1:{self.port}"
         own = {"port": self.port, "bind": "127.0.0.1", "dir": self.folder, "save": ""}
         own |= {"appendonly": "yes", "appendfsync": "always", **settings}
@@ -58,30 +87,11 @@ class RedisServer:
             decode_responses=True,
             retry=Retry(NoBackoff(), 1),
         )
-        self.process = None
-
-    def __enter__(self):
-        return self.start()
-
-    def __exit__(self, *_):
-        self.kill()
-
-    def start(self):
-        with (self.folder / "log").open("a") as log:
-            self.process = subprocess.Popen(self.command, stdout=log, stderr=log)
-        wait_for(self._answers, "Redis to start")
-        return self
-
-    def kill(self):
-        if self.process:
-            self.process.kill()
-            self.process.wait()
 
     def cluster(self, *arguments):
         return self.client.execute_command("CLUSTER", *arguments)
 
     def _answers(self):
-        assert self.process.poll() is None, (self.folder / "log").read_text()
         try:
             return self.client.ping()
         except redis.RedisError:
