@@ -3,8 +3,14 @@ import pytest
 
 from harness.alert_book import AlertBook
 from turbinewatch.alerting.findings import Finding
+from turbinewatch.config import Config
 from turbinewatch.offline.evaluate import Replayed, score
-from turbinewatch.offline.evaluate.replayed import STILL_OPEN, Episode, episodes_of
+from turbinewatch.offline.evaluate.replayed import (
+    STILL_OPEN,
+    Episode,
+    episodes_of,
+    watched_components,
+)
 from turbinewatch.sources.logbook import LogEntry
 from turbinewatch.times import DAY, WINDOW
 
@@ -25,6 +31,15 @@ def scored(episodes, entries, periods=YEAR):
     return score(
         Replayed(episodes, {"A": periods, "B": periods}, dict.fromkeys("AB", watched)), entries
     )
+
+
+@pytest.mark.parametrize(("indicator", "leads"), [("performance.ratio", [20]), ("langevin.k", [])])
+def test_a_failure_of_the_rotor_is_scored_if_production_is_watched(indicator, leads):
+    watched = {"A": watched_components([indicator], Config().defaults)}
+    replayed = Replayed([warning(80, 101, "rotor", "performance")], {"A": YEAR}, watched)
+    found = score(replayed, [failure(100, "rotor")])
+    assert [outcome.lead_days for outcome in found.outcomes] == leads
+    assert len(found.unscored) == 1 - len(leads)
 
 
 def test_the_lead_is_that_of_the_earliest_warning_within_the_horizon():

@@ -71,6 +71,8 @@ def watched_components(indicators: Iterable[str], settings: Settings) -> set[str
         family, _, rest = indicator.partition(".")
         if family in _TOWER_INDICATORS:
             watched.add("tower")
+        elif family == "performance":
+            watched.add("rotor")
         elif family in ("temperature", "narx"):
             watched.add(settings.temperature.component(rest.partition(".")[0]))
     return watched
