@@ -51,6 +51,15 @@ def test_units_are_converted_once_when_both_sides_hold_the_configuration(
     assert server.requests[0][1]["Authorization"] == "Bearer abc"
 
 
+def test_the_token_may_be_in_a_file(server, scada, tmp_path):
+    (tmp_path / "token").write_text("from-a-file\n")
+    env = {"TURBINEWATCH_TOKEN": None, "TURBINEWATCH_TOKEN_FILE": str(tmp_path / "token")}
+    assert (
+        CliRunner().invoke(app, ["send", str(scada), "--url", server.url], env=env).exit_code == 0
+    )
+    assert server.requests[0][1]["Authorization"] == "Bearer from-a-file"
+
+
 def test_speed_paces_the_rows_of_all_turbines_on_data_time(server, scada, clock):
     assert send(scada, "--url", server.url, "--speed", 600).exit_code == 0
     assert clock.sleeps == pytest.approx([1] * 9)

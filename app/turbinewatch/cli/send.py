@@ -1,6 +1,5 @@
 """`turbinewatch send`."""
 
-import os
 import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -34,14 +33,16 @@ def send(
 ) -> None:
     """Post files to a service in time order, as a gateway would.
 
-    The token, if the service needs one, is read from TURBINEWATCH_TOKEN.
+    The token, if the service needs one, is read from TURBINEWATCH_TOKEN, or from the file that
+    TURBINEWATCH_TOKEN_FILE names.
     """
     from turbinewatch.client import Client, Refused, SendError
     from turbinewatch.client.pacing import send_paced
+    from turbinewatch.service import secrets
 
     if speed is not None and not speed > 0:
         raise InputError("--speed must be above 0")
-    token = os.environ.get("TURBINEWATCH_TOKEN")
+    token = secrets.optional("TURBINEWATCH_TOKEN")
     client = Client(url, token, binary=True, batch_values=_BATCH_VALUES, retry_for_s=_RETRY_FOR_S)
     source = options.open_files(files, config, turbine, start, since, until)
     sent: Counter[str] = Counter()
