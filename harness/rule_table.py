@@ -32,7 +32,8 @@ def _statistic(rule):
 
 def _level(level, rule):
     scatters = f"{level.scatters:g} σ" * bool(level.scatters)
-    floor = f"{level.at_least:g} {rule.unit}".strip() * bool(level.at_least)
+    unit = rule.unit.removesuffix("s") if level.at_least == 1 else rule.unit
+    floor = f"{level.at_least:g} {unit}".strip() * bool(level.at_least)
     return f"max({scatters}, {floor})" if scatters and floor else scatters or floor
 
 

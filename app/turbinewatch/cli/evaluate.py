@@ -40,7 +40,11 @@ def evaluate(
         Path | None, typer.Option(metavar="DIR", help="The models to run data files with.")
     ] = None,
     horizon: Annotated[
-        str, typer.Option(metavar="DURATION", help="How long before a failure a warning is true.")
+        str,
+        typer.Option(
+            metavar="DURATION",
+            help="A warning counts for a failure if it began within this time before it.",
+        ),
     ] = "60d",
     ramps: Annotated[
         str, typer.Option(metavar="SIZES", help="Ramps to add to data files, in kelvin, or none.")

@@ -29,7 +29,9 @@ TurbineName = Annotated[
 ]
 Start = Annotated[
     str | None,
-    typer.Option(metavar="TIME", help="When a time column that counts seconds is zero."),
+    typer.Option(
+        metavar="TIME", help="When the recording began, if its time column counts seconds from 0."
+    ),
 ]
 Since = Annotated[str | None, typer.Option(metavar="TIME", help="Use data from this time on.")]
 Until = Annotated[str | None, typer.Option(metavar="TIME", help="Use data before this time.")]

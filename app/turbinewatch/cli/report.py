@@ -11,7 +11,10 @@ from turbinewatch.cli.remote import Remote
 
 def report(
     since: Annotated[
-        str, typer.Option(metavar="TIME", help="When the period begins; by default, with the data.")
+        str,
+        typer.Option(
+            metavar="TIME", help="When the period begins; by default at the first stored data."
+        ),
     ] = "",
     until: Annotated[str, typer.Option(metavar="TIME", help="When it ends; by default now.")] = "",
     turbine: Annotated[

@@ -30,7 +30,10 @@ def serve(
     workers: Annotated[
         int | None,
         typer.Option(
-            metavar="N", min=1, max=64, help="Worker processes; by default, by the cores."
+            metavar="N",
+            min=1,
+            max=64,
+            help="Worker processes; by default one for each core, up to 8.",
         ),
     ] = None,
     tls_cert: Annotated[

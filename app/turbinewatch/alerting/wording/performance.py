@@ -30,7 +30,8 @@ _PATTERNS = {
         "The power meter against the revenue meter, and the controller's power settings.",
     ),
     "partial_load": (
-        "Strong wind has not been seen since; a yaw error, a pitch offset or the blades may be why",
+        "The cause may be a yaw error, a pitch offset or the blades. There has been too little "
+        "strong wind to show whether it still reaches rated power",
         "The wind vane's alignment, the blades' zero pitch and their surface; then the anemometer.",
     ),
 }

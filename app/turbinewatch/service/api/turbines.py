@@ -74,7 +74,10 @@ def record_repair(service: Service, turbine: KnownTurbine, body: RepairBody) -> 
 
 @router.post("/{turbine}/flush", status_code=202)
 def flush(service: Service, turbine: KnownTurbine) -> Json:
-    """Stop waiting: close unfinished windows now. Data that belongs in them will be late."""
+    """Close and score unfinished windows now, without waiting for the rest of their data.
+
+    If that data still comes within `timing.backfill`, the windows are scored again.
+    """
     stream.append_control(service.database, {turbine: messages.Flushed()})
     return Json({"turbine": turbine}, 202)
 
