@@ -40,15 +40,15 @@ def infer_rate(times: Times) -> float:
     jitter = np.abs(steps - periods * period)[unbroken].max()
     # Only the ends of each run tell on the mean.
     runs = 1 + np.count_nonzero(~unbroken)
-    doubt = max(2 * jitter, _MILLISECOND) * runs**0.5 / (count * period)
-    if doubt > _VAGUE:
+    uncertainty = max(2 * jitter, _MILLISECOND) * runs**0.5 / (count * period)
+    if uncertainty > _VAGUE:
         return 0.0
     measured = float(SECOND / period)
     if count < _FEW_STEPS:
         # So few steps say little about the jitter too.
-        return _nominal(measured, 2 * doubt, _COMMON_HZ) if 2 * doubt <= _VAGUE else 0.0
+        return _nominal(measured, 2 * uncertainty, _COMMON_HZ) if 2 * uncertainty <= _VAGUE else 0.0
     allowed = (*_NOMINAL_HZ, round(measured))
-    return _nominal(measured, max(doubt, 0.002), allowed) or round(measured, 3)
+    return _nominal(measured, max(uncertainty, 0.002), allowed) or round(measured, 3)
 
 
 def _nominal(rate_hz: float, tolerance: float, allowed: tuple[float, ...]) -> float:

@@ -218,8 +218,8 @@ class _Job:
             or max(self.repairs, default=0) > old.normal_since
         ):
             return replace(new, rise_to_report=step)
-        before, doubt = old.predictor.predict(sample.features)
-        known = doubt == 0
+        before, uncertainty = old.predictor.predict(sample.features)
+        known = uncertainty == 0
         if not known.any():
             return replace(new, rise_to_report=step)
         after = new.baseline.apply(new.predictor.predict(sample.features)[0])
