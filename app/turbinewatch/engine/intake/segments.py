@@ -38,9 +38,13 @@ class Segment:
         self.raw[first : 4 * self.count] = samples.data
 
     def make_room(self) -> None:
-        """For the rest of the window. A fleet's buffers that grow by steps fragment the heap."""
+        """For the rest of the window. A fleet's buffers that grow by steps fragment the heap.
+
+        It waits for the window's second quarter, when the monitors have freed the window before.
+        """
         slots = math.ceil((self.window + WINDOW - self.start) * self.rate_hz / SECOND)
-        self.raw = self.raw.ljust(4 * slots, b"\0")
+        if 4 * self.count >= slots:
+            self.raw = self.raw.ljust(4 * slots, b"\0")
 
     def compact(self) -> None:
         if len(self.raw) > 4 * self.count:

@@ -24,7 +24,7 @@ _SLOW_SLICE_S = 0.1
 # A turn takes at least this long, so that commits are few and large. The longest is for a worker
 # that keeps up with a steady flow of entries, where a commit would cost as much as the entries.
 _TURN_S, _IDLE_TURN_S, _STEADY_TURN_S = 0.05, 0.1, 0.25
-_STEADY_ENTRIES = 32
+_STEADY_ENTRIES = 8
 # Past the first, others may take the worker's shards. Past the second, it ends.
 _LONGEST_TURN_S, _HUNG_AFTER_S = 120, 600
 _UPKEEP_EVERY_S = 1.0

@@ -34,6 +34,8 @@ class _Saved:
 
 class NarxMonitor(Monitor):
     name = "narx"
+    # It is there for comparison, so in a busy worker the temperature monitor goes first.
+    slow = True
 
     def __init__(self, settings: Settings, models: Mapping[str, Model], saved: bytes | None):
         self._narx, self._component = settings.narx, settings.temperature.component
