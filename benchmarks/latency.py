@@ -6,8 +6,8 @@ from turbinewatch.service.latency import BOUNDS_S
 from turbinewatch.times import SECOND
 
 FRAME_S = 10
-# The fleet is half of the service's capacity, but no more than this, which takes 14 GB.
-MOST_TURBINES = 3680
+# The larger takes 15 GB.
+FLEETS = 2500, 3680
 SECONDS_BEFORE, SECONDS_AFTER = 60, 150
 
 
@@ -21,12 +21,10 @@ def _quantile_bound(before: dict, after: dict, histogram: str, share: float) -> 
 
 
 def measure() -> list[Row]:
-    with running.service_with(200) as (service, _):
-        # The better of two, since a slow run would make the test below too easy.
-        spans = [running.next_window(number) for number in (1, 2)]
-        windows = [traffic.templates("json", *span, FRAME_S * SECOND) for span in spans]
-        turbines = round(max(running.capacity(service, each, 200) for each in windows) / 2)
-    turbines = min(turbines, MOST_TURBINES)
+    return [row for turbines in FLEETS for row in _closing_at_once(turbines)]
+
+
+def _closing_at_once(turbines: int) -> list[Row]:
     start, end = running.next_window(0)
     live_from, live_until = end - SECONDS_BEFORE * SECOND, end + SECONDS_AFTER * SECOND
     with running.service_with(turbines, warm_up=False) as (service, database):
