@@ -244,15 +244,17 @@ TOKENS = [
 
 def plainly_scanned(text, _most_samples):
     """The kernel's twin."""
-    channels = json.loads(text.tobytes().decode("latin-1"), object_pairs_hook=tuple)
+    channels = json.loads(
+        text.tobytes().decode("latin-1"), object_pairs_hook=tuple, parse_int=float
+    )
     lists = [samples for _, samples in channels] if type(channels) is tuple else []
     if not lists or any(type(own) is not list or not own for own in lists):
         return None
     if any(len(own) != len(lists[0]) for own in lists):
         return None
-    if any(type(each) not in (int, float, type(None)) for own in lists for each in own):
+    if any(type(each) not in (float, type(None)) for own in lists for each in own):
         return None
-    samples = np.array(lists, np.float64) + 0.0
+    samples = np.array(lists, np.float64)
     names = json.dumps([name for name, _ in channels], ensure_ascii=False).encode("latin-1")
     return None if np.isinf(samples).any() else json_scan.Scanned(names, samples)
 

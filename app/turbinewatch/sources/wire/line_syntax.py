@@ -144,8 +144,7 @@ def read_any(
     found = []
     for (head, keys), (places, numeric) in groups.items():
         numbers, stamps = np.array(places).reshape(-1, 2).T
-        # Adding zero makes 0 of -0, as `read_number` does.
-        columns = np.array(numeric).reshape(-1, len(keys)).T + 0.0
+        columns = np.array(numeric).reshape(-1, len(keys)).T
         found.append(Lines(head, keys, numbers, stamps, columns))
     return found
 

@@ -86,8 +86,7 @@ def read_number(text: Bytes, start: int) -> tuple[float, int]:
         size = _product(mantissa, exponent)
     if np.isnan(size) and is_number:
         size = abs(_strtod(np.uintp(text.ctypes.data) + np.uintp(start), np.uintp(0)))
-    # Adding zero makes 0 of -0, which senders write or not by chance.
-    return size * (1 - 2 * is_negative) + 0.0, at if is_number else start
+    return size * (1 - 2 * is_negative), at if is_number else start
 
 
 @text_kernel
