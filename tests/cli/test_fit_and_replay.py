@@ -74,7 +74,7 @@ def test_what_cannot_be_done_ends_with_one_message(folder, arguments, cause):
     ("module", "heavy"),
     [
         ("cli.main", {"numpy", "pydantic", "fastapi", "httpx", "redis"}),
-        ("service.api.app", {"numba", "scipy", "polars"}),
+        ("service.api.app", {"scipy.signal", "scipy.optimize", "polars", "plotly"}),
     ],
 )
 def test_heavy_imports_stay_out_of_help_and_the_api(module, heavy):

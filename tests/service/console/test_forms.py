@@ -110,7 +110,9 @@ def test_a_refit_shows_its_outcome_and_is_rolled_back(page, service):
     visit(page, service, "turbines/T08?section=models")
     press(page, "Refit")
     press(page, "Start")
-    expect(page.get_by_role("status")).to_contain_text(re.compile(r"made \d+ models"))
+    # The trainer gives way to every other process, so beside other tests it can wait long.
+    outcome = re.compile(r"made \d+ models")
+    expect(page.get_by_role("status")).to_contain_text(outcome, timeout=240_000)
     assert not in_use().items() & before.items()
     press(page, f"Roll back: {name}")
     press(page, "Roll back")

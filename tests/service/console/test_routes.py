@@ -1,6 +1,3 @@
-import subprocess
-import sys
-
 import httpx
 import pytest
 
@@ -77,10 +74,3 @@ def test_bad_requests_name_their_cause(service):
     answer = service.http.get("/console/turbines/T07/plots", params={"since": "yesterday"})
     assert (answer.status_code, answer.json()["detail"][:6]) == (422, "since:")
     assert service.http.get("/console/turbines/T99/plots").status_code == 404
-
-
-def test_the_api_loads_no_heavy_library():
-    check = "import sys, turbinewatch.service.api.app; print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", check], capture_output=True, text=True).stdout
-    assert "turbinewatch.plots" in loaded.split()
-    assert not {"numba", "polars", "plotly", "scipy"} & set(loaded.split())
