@@ -54,12 +54,6 @@ def _connect(plan: Plan, config: Config) -> Database:
             time.sleep(0.5)
 
 
-def _collect_garbage_rarely() -> None:
-    """Thousands of engines or requests make a collection slow, and they make few cycles."""
-    gc.freeze()
-    gc.set_threshold(50_000, 20, 100)
-
-
 def _serve_http(plan: Plan, config: Config) -> None:
     import uvicorn
 
@@ -79,7 +73,8 @@ def _serve_http(plan: Plan, config: Config) -> None:
         ssl_certfile=plan.certificate,
         ssl_keyfile=plan.key,
     )
-    _collect_garbage_rarely()
+    # Collections stay frequent here: a failed request's error can keep its body in a cycle.
+    gc.freeze()
     uvicorn.Server(settings).run([socket.socket(fileno=plan.listener_fd)])
 
 
@@ -92,7 +87,9 @@ def _work(plan: Plan, config: Config, name: str) -> None:
 
     for kind in MONITORS:
         kind.warm_up()
-    _collect_garbage_rarely()
+    gc.freeze()
+    # Thousands of engines make a full collection slow, and they make few cycles.
+    gc.set_threshold(50_000, 20, 100)
     database = _connect(plan, config)
     # Until here there is nothing to finish, so a signal ends the process at once.
     stopping = threading.Event()

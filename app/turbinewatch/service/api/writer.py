@@ -53,7 +53,11 @@ class Writer:
         self._waiting.append((_Request(packed, all_or_none), stored))
         if self._task is None or self._task.done():
             self._task = loop.create_task(self._drain())
-        return await stored
+        try:
+            return await stored
+        finally:
+            # Its error refers back to this call, and that cycle would keep the data in memory.
+            del stored
 
     async def _drain(self) -> None:
         loop = asyncio.get_running_loop()
