@@ -107,6 +107,9 @@ def test_the_page_holds_plots_comments_verdicts_and_no_script(site, tmp_path, mo
 
     before = site.http.get(f"/v1/report?until={format_time(START + DAY // 2)}").text
     assert alert["id"] not in before and "T03" in before
+    assert "counting only" not in before
+    month = site.http.get(f"/v1/report?since={format_time(START - 30 * DAY)}").text
+    assert f"of the time watched, counting only {format_time(START)[:10]}" in month
     assert "no record" in site.http.get("/v1/report?since=2001-01-01&until=2001-02-01").text
     assert "Until 2001-02-01 00:00 UTC" in site.http.get("/v1/report?until=2001-02-01").text
     for query in ("since=May", "since=2025-02-01&until=2025-01-01", "group=south"):

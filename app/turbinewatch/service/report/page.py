@@ -29,11 +29,15 @@ def render(report: Report) -> str:
     for each in report.watching:
         for component, tally in each.tallies.items():
             by_component[component] = by_component.get(component, Counter()) + tally
-    scope = report.scope
+    scope, counted = report.scope, [each for each in report.watching if each.tallies]
+    first = min((each.since for each in counted), default=0)
+    last = max((each.until for each in counted), default=0)
+    is_part = first > (scope.since or first) or last < (scope.until or last)
     return _template().render(
         report=report,
         since=scope.since or min((each.since for each in report.watching), default=None),
         until=scope.until or max((each.until for each in report.watching), default=None),
+        counted_part=(first, last) if counted and is_part else None,
         by_component=dict(sorted(by_component.items())),
         all_hours=sum(by_component.values(), Counter()),
         all_verdicts=sum(report.verdicts.values(), Counter()),
