@@ -14,7 +14,7 @@ def check_turbine_name(name: str) -> str:
     if not _TURBINE.fullmatch(name):
         raise InputError(
             f"{name[:70]!r} is not a turbine name: use up to 64 letters, digits, spaces and "
-            "_ . : # + ( ) -, starting and ending with a letter or digit"
+            "_ . : # + ( ) -, starting with a letter or digit and ending with one or with )"
         )
     return name
 

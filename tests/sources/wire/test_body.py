@@ -282,6 +282,22 @@ def test_names_may_hold_anything_that_json_can_escape(layout):
     np.testing.assert_equal(found.samples, [[1, np.nan], [2, 3], [4, 5], [6, 7]])
 
 
+@pytest.mark.parametrize(("key", "item"), [("scada", row()), ("frames", frame())])
+@pytest.mark.parametrize("again", [0, 1])
+def test_a_list_that_is_given_twice_is_refused_and_not_half_lost(key, item, again):
+    body = json.dumps({key: [item], "second": [item] * again}).replace("second", key)
+    with pytest.raises(InputError, match=f"`{key}` is given more than once"):
+        parse_json(body.encode(), PLAIN, NOW)
+    assert as_json({"frames": [frame(channels={"{": [1], key: [2]})], "scada": [row()]})
+
+
+def test_a_body_with_the_other_content_type_is_told_which_to_send():
+    with pytest.raises(InputError, match="application/json"):
+        parse_msgpack(json.dumps(USUAL).encode(), PLAIN, NOW)
+    with pytest.raises(InputError, match="application/msgpack"):
+        parse_json(msgspec.msgpack.encode(USUAL), PLAIN, NOW)
+
+
 def test_of_a_repeated_channel_the_last_stands():
     body = json.dumps({"frames": [frame(channels={"a": [1], "b": [2], "c": [3]})]}).encode()
     (found,) = parse_json(body.replace(b'"c"', b'"a"'), PLAIN, NOW)[0].frames

@@ -160,7 +160,8 @@ def test_a_line_without_a_time_is_stamped_now():
         (f"scada,turbine=T01 power=1480,wind_speed= {T0 + 2 * WINDOW}", "expected measurement"),
         (f"scada,turbine=T01,site power=1480 {T0 + 2 * WINDOW}", "expected measurement"),
         (f"scada,turbine=T01 power=1e39 {T0}", "not a finite number"),
-        (f"scada,turbine=T01 power=1,power=2 {T0}", "are both power"),
+        (f"scada,turbine=T01 power=1,power=2 {T0}", "'power' is given twice"),
+        (f"scada,turbine=T01 wind_speed=3,power=1e39 {T0}", "power: not a finite number"),
         (f"scada,turbine=T01 power=3 {T0}", "another value for the same time"),
         (f"scada,turbine=T01 power=1 {T0 // SECOND}", "is `precision` right?"),
         (f"scada,turbine=T01 power=1 {NOW + DAY}", "ahead of the service's clock"),
@@ -168,7 +169,7 @@ def test_a_line_without_a_time_is_stamped_now():
         (f"m,turbine=T01,rate_hz=nan a=1 {T0}", "rate_hz: nan is not between"),
         ("scada,turbine=T01 " + ",".join(f"s{i}=1" for i in range(513)) + f" {T0}", "512 fields"),
     ],
-    ids=range(18),
+    ids=range(19),
 )
 def test_a_bad_line_is_named_and_its_neighbours_are_kept(line, cause):
     good = [f"scada,turbine=T01 power={i} {T0 + i * WINDOW}" for i in range(2)]

@@ -76,14 +76,35 @@ def _parse(body: bytes, config: Config, now: int, encoding: Encoding) -> list[Ba
         decoded = encoding.decode(body, _Body)
     except Malformed as error:
         place = error.path.removeprefix(".") or "body"
-        raise InputError(f"{place}: {error}{_key_hint(place, str(error))}") from None
+        hint = _key_hint(place, str(error)) or _type_hint(body, encoding)
+        raise InputError(f"{place}: {error}{hint}") from None
     frames, rows = decoded.frames or [], decoded.scada or []
+    if encoding is _JSON:
+        _refuse_repeated_lists(body, len(frames) + len(rows))
     if len(frames) + len(rows) > config.limits.items:
         raise TooLarge(f"body: more than {config.limits.items} frames and rows (limits.items)")
     collector = Collector(config, now, canonical=decoded.canonical)
     _add_each(_add_frame, frames, "frames", collector, encoding)
     _add_each(_add_row, rows, "scada", collector, encoding)
     return collector.finish()
+
+
+def _refuse_repeated_lists(body: bytes, items: int) -> None:
+    """Of two `scada` lists, a JSON reader keeps only the last, and the first would be lost."""
+    # An item has two braces. Counting them is far quicker than searching for the keys.
+    if count_of(np.frombuffer(body, np.uint8), ord("{")) > 1 + 2 * items:
+        for key in ("frames", "scada"):
+            if len(re.findall(rb'"%b"\s*:\s*\[\s*[{\]]' % key.encode(), body)) > 1:
+                raise InputError(f"body: `{key}` is given more than once; send one list")
+
+
+def _type_hint(body: bytes, encoding: Encoding) -> str:
+    if encoding is _MESSAGE_PACK and body.startswith(b"{"):
+        return "; it looks like JSON, so send `Content-Type: application/json`"
+    # How MessagePack starts an object of one to three keys.
+    if encoding is _JSON and body[:1] in (b"\x81", b"\x82", b"\x83"):
+        return "; it looks like MessagePack, so send `Content-Type: application/msgpack`"
+    return ""
 
 
 def _key_hint(place: str, cause: str) -> str:

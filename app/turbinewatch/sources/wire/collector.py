@@ -63,6 +63,8 @@ def _layout(fields: tuple[str, ...], known: tuple[Reading | None, ...]) -> Layou
     readings = [r or Reading(check_signal_name(f)) for f, r in zip(fields, known, strict=True)]
     sent_as: dict[str, str] = {}
     for field, reading in zip(fields, readings, strict=True):
+        if sent_as.get(reading.signal) == field:
+            raise InputError(f"{field!r} is given twice")
         if reading.signal in sent_as and reading.signal in (field, sent_as[reading.signal]):
             raise InputError(f"{sent_as[reading.signal]!r} and {field!r} are both {reading.signal}")
         sent_as.setdefault(reading.signal, field)

@@ -142,7 +142,8 @@ def _times(lines: Lines, unit: int, now: int) -> Times:
 def _sound(series: Series, collector: Collector, complaints: Complaints) -> Series:
     """Without the lines whose time or values cannot be."""
     early, ahead = series.times < _EARLIEST, series.times > collector.latest
-    huge = (np.abs(series.values) > LARGEST_VALUE).any(axis=0)
+    huge_values = np.abs(series.values) > LARGEST_VALUE
+    huge = huge_values.any(axis=0)
     bad = early | ahead | huge
     if not bad.any():
         return series
@@ -150,5 +151,9 @@ def _sound(series: Series, collector: Collector, complaints: Complaints) -> Seri
     if ahead.any():
         cause = collector.too_far_ahead(int(series.times[ahead].min()))
         complaints.add_all(series.numbers[ahead], cause)
-    complaints.add_all(series.numbers[huge], f"a field is {OUT_OF_RANGE}")
+    # A line is blamed on its first such field.
+    first_huge = huge_values.argmax(axis=0)
+    for index in np.unique(first_huge[huge]).tolist():
+        cause = f"{series.signals[index]}: {OUT_OF_RANGE}"
+        complaints.add_all(series.numbers[huge & (first_huge == index)], cause)
     return series.take(~bad)
