@@ -59,6 +59,7 @@ def test_replay_writes_indicators_alerts_and_a_report_and_honours_a_maintenance_
     ("arguments", "cause"),
     [
         (["fit", "--models", "few", "--until", "2025-01-02"], "no model could be trained"),
+        (["fit", "--models", "T02.csv/m"], "T02.csv is not a folder"),
         (["replay", "--out", "o", "--since", "2030-01-01"], "no data in that span"),
         (["replay", "--out", "o", "--models", "absent"], "absent: no such folder"),
         (["replay", "--out", "T02.csv/o"], "--out T02.csv/o"),

@@ -29,6 +29,7 @@ def fit(
     from turbinewatch.offline.processes import Processes
     from turbinewatch.service.supervisor import usable_cores
 
+    options.check_folder("--models", models)
     data = options.open_files(files, config, turbine, start, since, until)
     log = options.read_logs(maintenance, data.config)
     cores = usable_cores() if data.size >= _BYTES_WORTH_PROCESSES else 1

@@ -51,9 +51,14 @@ def _path_of(folder: Path, model: Model) -> Path:
 
 
 def save_models(folder: Path, models: Iterable[Model]) -> None:
-    for model in models:
-        path = _path_of(folder, model)
-        path.parent.mkdir(parents=True, exist_ok=True)
+    paths = [(_path_of(folder, model), model) for model in models]
+    # First, so that a folder that cannot be made leaves no turbine with half of its models.
+    for own in {path.parent for path, _ in paths}:
+        try:
+            own.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"{own}: cannot make this folder: {error.strerror}") from None
+    for path, model in paths:
         # Renamed into place, so that a service starting meanwhile never reads half a file.
         unfinished = path.with_suffix(".part")
         unfinished.write_bytes(model.to_json() + b"\n")

@@ -52,7 +52,7 @@ def _warns_at(model: Model) -> str:
         return "has a baseline"
     usual, alone = (model.scores[f"threshold{how}_percent"] for how in ("", "_alone"))
     without_peers = f" ({alone} % without its peers)" if usual != alone else ""
-    return f"warns of a lasting loss of {usual} %{without_peers}, and of a cap"
+    return f"warns of a lasting loss of {usual} %{without_peers}, and of power held under a limit"
 
 
 def _unwatched(past: Past, settings: Settings, own: list[Model | Shortfall]) -> Iterator[str]:
@@ -80,10 +80,10 @@ def _unwatched(past: Past, settings: Settings, own: list[Model | Shortfall]) -> 
 
 
 def _lacking_comparisons(past: Past, peers: int) -> Iterator[str]:
-    has = f"the files hold {peers}"
+    has = f"other turbines to compare with; the files hold {peers}"
     if peers < outliers.FEWEST_PEERS:
-        yield f"a part that was warm all along, which takes {outliers.FEWEST_PEERS} peers; {has}"
+        yield f"a part that was warm all along, which needs {outliers.FEWEST_PEERS} {has}"
     elif "power" not in past.rows.columns:
-        yield "a part that was warm all along, which takes the power"
+        yield "a part that was warm all along, which needs the power signal"
     if peers < days.FEWEST_PEERS and air.AMBIENT in past.rows.columns:
-        yield f"an air sensor that reads wrongly, which takes {days.FEWEST_PEERS} peers; {has}"
+        yield f"an air sensor that reads wrongly, which needs {days.FEWEST_PEERS} {has}"
