@@ -14,6 +14,7 @@ from turbinewatch.offline.fit import collect_pasts, train
 from turbinewatch.simulate import Farm, TowerDesign
 from turbinewatch.store import shards, turbines
 from turbinewatch.store.database import Database
+from turbinewatch.store.models import compressed
 from turbinewatch.times import DAY, parse_time
 
 SOURCE = "T01"
@@ -84,4 +85,4 @@ def install(database: Database, count: int) -> None:
 
 @cache
 def _document(name: str) -> bytes:
-    return next(model for model in models() if model.name == name).to_json()
+    return compressed(next(model for model in models() if model.name == name))

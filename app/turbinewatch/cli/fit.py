@@ -11,8 +11,10 @@ from turbinewatch.cli.models import describe_scores
 from turbinewatch.cli.progress import progress_bar
 from turbinewatch.errors import InputError
 
-# Smaller files are fitted in the time that other processes take to start.
-_BYTES_WORTH_PROCESSES = 2_000_000
+# Less data than this is fitted in the time that another process takes to start.
+_BYTES_WORTH_A_PROCESS = 1_000_000
+# Windows allows no more in a pool.
+_MOST_PROCESSES = 61
 
 
 def fit(
@@ -32,7 +34,7 @@ def fit(
     options.check_folder("--models", models)
     data = options.open_files(files, config, turbine, start, since, until)
     log = options.read_logs(maintenance, data.config)
-    cores = usable_cores() if data.size >= _BYTES_WORTH_PROCESSES else 1
+    cores = max(1, min(usable_cores(), data.size // _BYTES_WORTH_A_PROCESS, _MOST_PROCESSES))
     with Processes(cores, preload="turbinewatch.offline.fit") as processes:
         from turbinewatch.modelfile import Model
         from turbinewatch.offline.fit import collect_pasts_apart, train

@@ -65,7 +65,7 @@ class ShardKeys:
         return f"{self.prefix}catalog:{turbine}"
 
     def models(self, turbine: str) -> str:
-        """A hash: `file:<version>`, `about:<version>` and `active:<model name>`."""
+        """A hash: `file:<version>` (zlib), `about:<version>` and `active:<model name>`."""
         return f"{self.prefix}models:{turbine}"
 
     def shares(self, day: int) -> str:

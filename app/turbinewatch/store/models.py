@@ -1,5 +1,6 @@
 """Every version of every model, and which of them is in use."""
 
+import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -68,7 +69,7 @@ class ModelStore:
         """Store a version without using it. One that is there already stays as it is."""
         if model.version not in self.versions:
             about = _about(model, origin, added_at)
-            file = f"file:{model.version}", model.to_json()
+            file = f"file:{model.version}", compressed(model)
             listing = f"about:{model.version}", msgspec.json.encode(about)
             self._database.redis.call("HSET", self._key, *file, *listing)
             self.versions[model.version] = about
@@ -138,7 +139,21 @@ def documents(database: Database, turbine: str, versions: Sequence[str]) -> list
     if not versions:
         return []
     key = database.shard_of(turbine).models(turbine)
-    return list(database.redis.call("HMGET", key, *(f"file:{version}" for version in versions)))
+    stored = database.redis.call("HMGET", key, *(f"file:{version}" for version in versions))
+    return [each and _document_of(each) for each in stored]
+
+
+def compressed(model: Model) -> bytes:
+    """Every version stays in Redis's memory, and its JSON shrinks to under half."""
+    return zlib.compress(model.to_json())
+
+
+def _document_of(stored: bytes) -> bytes:
+    try:
+        return zlib.decompress(stored)
+    except zlib.error:
+        # Format 1 holds plain JSON. If it is damaged instead, reading it as a model says so.
+        return stored
 
 
 def _about(model: Model, origin: Origin, added_at: str) -> About:
