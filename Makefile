@@ -8,8 +8,11 @@ INSTALL := $(BIN)/pip install --quiet --constraint requirements.lock --editable
 demo: .venv/.installed
 	$(BIN)/turbinewatch demo $(ARGS)
 
-# A third process uses the time in which tests wait for servers.
+# The tests start hundreds of processes, which must not each compile the code and the kernels.
+# A third test process uses the time in which the others wait for servers.
 test: .venv/.installed-dev
+	$(BIN)/python -m compileall -q app
+	$(BIN)/turbinewatch compile
 	$(BIN)/pytest --numprocesses 3 --dist loadgroup --no-loadscope-reorder $(ARGS)
 
 lint: .venv/.installed-dev

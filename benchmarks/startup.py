@@ -1,10 +1,12 @@
 """How long the service takes to be ready once compiled, and how long `--help` takes."""
 
+import compileall
 import statistics
 import tempfile
 import time
 from pathlib import Path
 
+import turbinewatch
 from benchmarks.row import Row
 from benchmarks.service import fleet
 from harness.processes import Service, run_command
@@ -24,6 +26,8 @@ def _median_s(action, after=lambda: None) -> float:
 
 
 def measure() -> list[Row]:
+    # As pip does on installing. A checkout has no bytecode where Python may not write it.
+    compileall.compile_dir(Path(turbinewatch.__file__).parent, quiet=1)
     with tempfile.TemporaryDirectory() as folder:
         save_models(Path(folder) / "models", fleet.models())
         with Service(folder, "--models", "models", config=fleet.toml()) as service:
