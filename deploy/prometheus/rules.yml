@@ -80,7 +80,7 @@ groups:
         expr: min(turbinewatch_arrival_age_seconds) > 90 * 60
         labels: {severity: critical}
         annotations:
-          summary: No turbine has sent anything for 90 minutes. Check the gateways, the network and the ingress.
+          summary: No turbine has sent anything for 90 minutes. Check the gateways, network and ingress.
 
       - alert: TurbinewatchMonitorFailed
         expr: max(increase(turbinewatch_set_aside_total[1h])) > 0
