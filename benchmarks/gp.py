@@ -16,9 +16,9 @@ import tracemalloc
 import numpy as np
 
 from benchmarks.row import Row
-from turbinewatch.engine.monitors.novelty.calibration import Calibration
-from turbinewatch.engine.monitors.novelty.envelope import Envelope
 from turbinewatch.methods.gp import fit_gp
+from turbinewatch.monitors.novelty.calibration import Calibration
+from turbinewatch.monitors.novelty.envelope import Envelope
 from turbinewatch.simulate import Farm
 from turbinewatch.times import DAY
 from validation.identified_modes import identify

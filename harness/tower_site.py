@@ -11,9 +11,9 @@ from harness.stochastic_processes import ornstein_uhlenbeck, tower
 from turbinewatch.config import Config
 from turbinewatch.data import Rows, Table
 from turbinewatch.engine.events import Conditions, Trace, Window
-from turbinewatch.engine.monitors.tower import TowerMonitor
-from turbinewatch.engine.monitors.tower.figures import SAMPLES_SERIES
 from turbinewatch.engine.past import Past, Training
+from turbinewatch.monitors.tower import TowerMonitor
+from turbinewatch.monitors.tower.figures import SAMPLES_SERIES
 from turbinewatch.times import WINDOW
 
 DAY_WINDOWS = 144

@@ -29,7 +29,7 @@ import sys
 if "worker" in sys.orig_argv:
     import ctypes, resource, time
     from turbinewatch.engine.monitor import Monitor
-    from turbinewatch.engine.monitors import MONITORS
+    from turbinewatch.monitors import MONITORS
     from turbinewatch.engine import turbine
 
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))

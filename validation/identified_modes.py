@@ -10,8 +10,8 @@ import numpy as np
 from turbinewatch.config import Config, Settings
 from turbinewatch.data import Rows
 from turbinewatch.engine.events import Conditions, IdentifiedMode
-from turbinewatch.engine.monitors.novelty import observations
-from turbinewatch.engine.monitors.novelty.observations import Observations
+from turbinewatch.monitors.novelty import observations
+from turbinewatch.monitors.novelty.observations import Observations
 from turbinewatch.simulate import MODES, Farm
 from turbinewatch.times import DAY, parse_time
 

@@ -17,9 +17,9 @@ from harness.modal_towers import Tower
 from harness.working_rotors import TOWERS
 from turbinewatch.config import Settings
 from turbinewatch.engine.events import Conditions, Trace, Window
-from turbinewatch.engine.monitors.modal import ModalMonitor
 from turbinewatch.engine.output import Output
 from turbinewatch.methods.modal import identify_modes, label_pair, propose_bands
+from turbinewatch.monitors.modal import ModalMonitor
 from turbinewatch.simulate import MODES, Farm, MeasuredWeather
 from turbinewatch.times import DAY, WINDOW, parse_time
 from validation.ssi_peer import ssi_poles, typical_modes

@@ -15,14 +15,14 @@ from turbinewatch.alerting.incidents import Incidents
 from turbinewatch.alerting.layer import AlertingLayer, AlertingState
 from turbinewatch.config import Config, Settings
 from turbinewatch.data import Batch, Rows
-from turbinewatch.engine.monitors.modal import ModalMonitor
-from turbinewatch.engine.monitors.novelty import NoveltyMonitor
-from turbinewatch.engine.monitors.novelty.baseline import Normal
-from turbinewatch.engine.monitors.novelty.training import MODES, learn
-from turbinewatch.engine.monitors.novelty.watch import Watch, WatchState
 from turbinewatch.engine.output import Output
 from turbinewatch.methods.gp import fit_gp
 from turbinewatch.modelfile import Model
+from turbinewatch.monitors.modal import ModalMonitor
+from turbinewatch.monitors.novelty import NoveltyMonitor
+from turbinewatch.monitors.novelty.baseline import Normal
+from turbinewatch.monitors.novelty.training import MODES, learn
+from turbinewatch.monitors.novelty.watch import Watch, WatchState
 from turbinewatch.offline.fit import collect_pasts, train
 from turbinewatch.offline.run import run_fleet
 from turbinewatch.simulate import Farm, Fault

@@ -11,14 +11,14 @@ import numpy as np
 from turbinewatch.alerting.alert import Alert
 from turbinewatch.config import Config, Settings
 from turbinewatch.data import Batch, Floats, Rows, Times
-from turbinewatch.engine.monitors.performance import PerformanceMonitor
-from turbinewatch.engine.monitors.performance.days import RATIO
-from turbinewatch.engine.monitors.quality import QualityMonitor
 from turbinewatch.engine.past import Past, Training
 from turbinewatch.engine.peers import make_reference
 from turbinewatch.engine.training import screened, train_group
 from turbinewatch.engine.turbine import Turbine
 from turbinewatch.modelfile import Model
+from turbinewatch.monitors.performance import PerformanceMonitor
+from turbinewatch.monitors.performance.days import RATIO
+from turbinewatch.monitors.quality import QualityMonitor
 from turbinewatch.sources.files import FileSet
 from turbinewatch.times import DAY, parse_time
 

@@ -15,12 +15,12 @@ import numpy as np
 
 from turbinewatch.config import Config
 from turbinewatch.data import Rows
-from turbinewatch.engine.monitors.narx import NarxMonitor
-from turbinewatch.engine.monitors.quality import QualityMonitor
-from turbinewatch.engine.monitors.temperature import TemperatureMonitor
 from turbinewatch.engine.past import Past, Training
 from turbinewatch.engine.turbine import Turbine
 from turbinewatch.modelfile import Model
+from turbinewatch.monitors.narx import NarxMonitor
+from turbinewatch.monitors.quality import QualityMonitor
+from turbinewatch.monitors.temperature import TemperatureMonitor
 from turbinewatch.offline.evaluate import RampPlan, inject_ramps, run_reference, score
 from turbinewatch.offline.evaluate.failures import HORIZON
 from turbinewatch.offline.evaluate.replayed import STILL_OPEN

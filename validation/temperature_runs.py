@@ -11,12 +11,12 @@ from turbinewatch.alerting.rules import WARM, WARMER_THAN_SIBLINGS, Rule
 from turbinewatch.alerting.scores import Score
 from turbinewatch.config import Config, Settings
 from turbinewatch.data import Batch, Rows
-from turbinewatch.engine.monitors.quality import QualityMonitor
-from turbinewatch.engine.monitors.temperature import TemperatureMonitor
-from turbinewatch.engine.monitors.temperature.inputs import SOURCES
-from turbinewatch.engine.monitors.temperature.parameters import Parameters
-from turbinewatch.engine.monitors.temperature.thresholds import model_rules
 from turbinewatch.modelfile import Model
+from turbinewatch.monitors.quality import QualityMonitor
+from turbinewatch.monitors.temperature import TemperatureMonitor
+from turbinewatch.monitors.temperature.inputs import SOURCES
+from turbinewatch.monitors.temperature.parameters import Parameters
+from turbinewatch.monitors.temperature.thresholds import model_rules
 from turbinewatch.offline.evaluate import RampPlan, run_reference, score
 from turbinewatch.offline.evaluate.failures import HORIZON, is_healthy
 from turbinewatch.offline.evaluate.reference_run import ReferenceRun

@@ -6,12 +6,12 @@ import polars as pl
 import pytest
 from typer.testing import CliRunner
 
-from tests.engine.monitors.plain_scada import BEARING, START, healthy
+from tests.monitors.plain_scada import BEARING, START, healthy
 from turbinewatch.cli.main import app
 from turbinewatch.config import load_config
-from turbinewatch.engine.monitors.narx import NarxMonitor
 from turbinewatch.engine.past import Past, Training
 from turbinewatch.errors import InputError
+from turbinewatch.monitors.narx import NarxMonitor
 from turbinewatch.offline.model_folder import save_models
 from turbinewatch.times import DAY, format_time
 

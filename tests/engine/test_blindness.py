@@ -12,8 +12,8 @@ from turbinewatch.alerting.states import component_states
 from turbinewatch.config import Config
 from turbinewatch.data import Batch, Frame, Repair, Rows
 from turbinewatch.engine.events import Reference
-from turbinewatch.engine.monitors.temperature import TemperatureMonitor
 from turbinewatch.engine.turbine import Turbine
+from turbinewatch.monitors.temperature import TemperatureMonitor
 from turbinewatch.simulate import Farm
 from turbinewatch.times import DAY, HOUR, WINDOW, format_time
 

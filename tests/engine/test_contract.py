@@ -12,10 +12,10 @@ from harness import scenario
 from harness.scenario import CONFIG, START, assert_same_tables, tables_of
 from turbinewatch.config import Config
 from turbinewatch.data import Batch, Frame, Repair
-from turbinewatch.engine.monitors import MONITORS
 from turbinewatch.engine.peers import make_reference
 from turbinewatch.engine.turbine import Turbine
 from turbinewatch.modelfile import Model
+from turbinewatch.monitors import MONITORS
 from turbinewatch.times import DAY, HOUR, MINUTE, SECOND, WINDOW
 
 # Past a midnight, and long enough for every monitor to alert.

@@ -2,11 +2,11 @@ import re
 
 import numpy as np
 
-from tests.engine.monitors.temperature.bench import BEARING, OIL, at, rows
+from tests.monitors.temperature.bench import BEARING, OIL, at, rows
 from turbinewatch.config import Config
 from turbinewatch.data import Rows
-from turbinewatch.engine.monitors.temperature import TemperatureMonitor
 from turbinewatch.engine.past import Past
+from turbinewatch.monitors.temperature import TemperatureMonitor
 from turbinewatch.offline.fit import train
 from turbinewatch.offline.verdict import verdicts
 

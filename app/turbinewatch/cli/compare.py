@@ -44,10 +44,10 @@ def novelty(
     until: options.Until = None,
 ) -> None:
     """Find the smallest change in the modes that each noise model detects."""
-    from turbinewatch.engine.monitors.modal import ModalMonitor
-    from turbinewatch.engine.monitors.novelty import NoveltyMonitor
-    from turbinewatch.engine.monitors.novelty.observations import Observations
-    from turbinewatch.engine.monitors.novelty.training import histories
+    from turbinewatch.monitors.modal import ModalMonitor
+    from turbinewatch.monitors.novelty import NoveltyMonitor
+    from turbinewatch.monitors.novelty.observations import Observations
+    from turbinewatch.monitors.novelty.training import histories
     from turbinewatch.offline.compare import novelty_report as report
     from turbinewatch.offline.compare.novelty import study
 
@@ -106,7 +106,7 @@ def tower(
     until: options.Until = None,
 ) -> None:
     """Compare the Langevin model with a NARX network on tower-top acceleration."""
-    from turbinewatch.engine.monitors.tower import TowerMonitor
+    from turbinewatch.monitors.tower import TowerMonitor
     from turbinewatch.offline.compare import tower_report as report
     from turbinewatch.offline.compare.tower import compare_models, top_samples
 

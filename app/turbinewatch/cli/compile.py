@@ -7,9 +7,9 @@ def compile_kernels() -> None:
     """Compile the numerical kernels now, so that no later start has to."""
     import numpy as np
 
-    from turbinewatch.engine.monitors import MONITORS
-    from turbinewatch.engine.monitors.novelty.drift import drift_limits
     from turbinewatch.methods.langevin import LangevinModel
+    from turbinewatch.monitors import MONITORS
+    from turbinewatch.monitors.novelty.drift import drift_limits
     from turbinewatch.simulate import Farm
     from turbinewatch.sources import wire
     from turbinewatch.times import WINDOW

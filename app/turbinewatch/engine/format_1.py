@@ -18,7 +18,7 @@ from turbinewatch.data import Samples
 from turbinewatch.engine.intake.sequencer import SequencerState
 from turbinewatch.engine.late.rescoring import RescoringState
 from turbinewatch.engine.late.rows import RowJournalState
-from turbinewatch.engine.monitors.tower import subjects as tower
+from turbinewatch.monitors.tower import subjects as tower
 from turbinewatch.packing import pack, unpack
 from turbinewatch.times import DAY, WINDOW, parse_time
 

@@ -9,11 +9,11 @@ from turbinewatch.data import Rows
 from turbinewatch.engine.intake.counts import Counts
 from turbinewatch.engine.intake.scada import SLOTS_PER_DAY, RowOrder
 from turbinewatch.engine.monitor import Monitor
-from turbinewatch.engine.monitors import MONITORS
 from turbinewatch.engine.past import Shortfall, Training
 from turbinewatch.engine.turbine import Turbine
 from turbinewatch.errors import ModelError
 from turbinewatch.modelfile import Model
+from turbinewatch.monitors import MONITORS
 
 
 def screened(rows: Rows, settings: Settings) -> Rows:

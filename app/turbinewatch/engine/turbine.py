@@ -30,10 +30,10 @@ from turbinewatch.engine.late.rescoring import Rescorer, RescoringState
 from turbinewatch.engine.late.windows import MOST_BYTES
 from turbinewatch.engine.monitor import Monitor
 from turbinewatch.engine.monitor_set import MonitorHistory, MonitorSet
-from turbinewatch.engine.monitors import MONITORS
 from turbinewatch.engine.output import Points, Results
 from turbinewatch.engine.runner import MonitorEvent, Runner, RunnerState
 from turbinewatch.modelfile import Model
+from turbinewatch.monitors import MONITORS
 from turbinewatch.packing import pack, unpack
 from turbinewatch.times import DAY, HOUR, WINDOW
 

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from turbinewatch.config import Config, Settings
-from turbinewatch.engine.monitors.performance import parameters as performance
-from turbinewatch.engine.monitors.temperature import air, days, outliers
-from turbinewatch.engine.monitors.temperature.parameters import PREFIX
 from turbinewatch.engine.past import Past, Shortfall
 from turbinewatch.engine.turbine import Turbine
 from turbinewatch.modelfile import Model
+from turbinewatch.monitors.performance import parameters as performance
+from turbinewatch.monitors.temperature import air, days, outliers
+from turbinewatch.monitors.temperature.parameters import PREFIX
 from turbinewatch.signals import COMPONENTS, component_of, label
 
 

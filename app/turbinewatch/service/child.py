@@ -79,7 +79,7 @@ def _serve_http(plan: Plan, config: Config) -> None:
 
 
 def _work(plan: Plan, config: Config, name: str) -> None:
-    from turbinewatch.engine.monitors import MONITORS
+    from turbinewatch.monitors import MONITORS
     from turbinewatch.service.notifier.dispatcher import Dispatcher
     from turbinewatch.service.notifier.receiver import Receiver
     from turbinewatch.service.worker.loop import Worker

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.engine.monitors.plain_scada import BEARING, START, healthy
+from tests.monitors.plain_scada import BEARING, START, healthy
 from turbinewatch.errors import InputError
 from turbinewatch.offline.compare import scada_report
 from turbinewatch.offline.compare.scada import compare_models

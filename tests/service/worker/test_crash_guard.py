@@ -10,8 +10,8 @@ from harness.inline import Inline
 from harness.scenario import FARM, START
 from turbinewatch.config import Config
 from turbinewatch.data import Batch, Frame
-from turbinewatch.engine.monitors.tower import TowerMonitor
 from turbinewatch.engine.turbine import Turbine
+from turbinewatch.monitors.tower import TowerMonitor
 from turbinewatch.service.worker.crash_guard import FATAL_DEATHS
 from turbinewatch.store import crashes, messages, shards, turbines
 from turbinewatch.times import DAY, SECOND

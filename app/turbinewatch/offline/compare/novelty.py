@@ -16,14 +16,14 @@ from turbinewatch.alerting.scores import Score
 from turbinewatch.alerting.window import RuleWindow
 from turbinewatch.config import Settings
 from turbinewatch.data import Floats, Times
-from turbinewatch.engine.monitors.novelty.baseline import Judgement, Panel
-from turbinewatch.engine.monitors.novelty.calibration import LEAST_OBSERVATIONS
-from turbinewatch.engine.monitors.novelty.observations import Observations, Series
-from turbinewatch.engine.monitors.novelty.tracker import Tracker
-from turbinewatch.engine.monitors.novelty.training import learn
 from turbinewatch.errors import InputError
 from turbinewatch.methods.gp import Scores
 from turbinewatch.methods.novelty import moving_average
+from turbinewatch.monitors.novelty.baseline import Judgement, Panel
+from turbinewatch.monitors.novelty.calibration import LEAST_OBSERVATIONS
+from turbinewatch.monitors.novelty.observations import Observations, Series
+from turbinewatch.monitors.novelty.tracker import Tracker
+from turbinewatch.monitors.novelty.training import learn
 from turbinewatch.times import DAY, HOUR, WINDOW
 
 # A quantile of the metric under the threshold means that this share of the time is flagged.

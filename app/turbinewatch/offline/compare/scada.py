@@ -9,10 +9,10 @@ import numpy as np
 from turbinewatch.config import Settings
 from turbinewatch.config.published import Resolution
 from turbinewatch.data import Floats, Rows, Times
-from turbinewatch.engine.monitors.narx import recipe
 from turbinewatch.engine.past import Past
 from turbinewatch.errors import InputError
 from turbinewatch.methods.narx import NarxFit, anomaly_shares, fit_narx
+from turbinewatch.monitors.narx import recipe
 from turbinewatch.times import DAY, WINDOW, format_time
 
 _TRAINING, _TESTING = 12 * recipe.MONTH, 6 * recipe.MONTH

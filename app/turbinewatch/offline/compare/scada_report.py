@@ -7,7 +7,7 @@ import numpy as np
 
 from turbinewatch.config.published import RmseWindow
 from turbinewatch.data import Floats, Times
-from turbinewatch.engine.monitors.narx import recipe
+from turbinewatch.monitors.narx import recipe
 from turbinewatch.offline.compare.scada import Case, Comparison, Result
 from turbinewatch.offline.page import Section, TextTable
 from turbinewatch.times import DAY, format_time

@@ -6,11 +6,11 @@ import numpy as np
 
 from turbinewatch.config import Settings
 from turbinewatch.data import Floats, Table
-from turbinewatch.engine.monitors.tower.figures import SAMPLES_SERIES
-from turbinewatch.engine.monitors.tower.trained import end_to_end
 from turbinewatch.engine.past import Past
 from turbinewatch.errors import InputError
 from turbinewatch.methods import langevin
+from turbinewatch.monitors.tower.figures import SAMPLES_SERIES
+from turbinewatch.monitors.tower.trained import end_to_end
 from turbinewatch.times import SECOND, WINDOW_S
 
 MEASURED = "Measured"

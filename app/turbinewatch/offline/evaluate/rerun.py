@@ -7,9 +7,9 @@ import numpy as np
 
 from turbinewatch.alerting.alert import Transition
 from turbinewatch.data import Batch, Rows
-from turbinewatch.engine.monitors import MONITORS
 from turbinewatch.engine.peers import make_reference
 from turbinewatch.engine.turbine import Turbine
+from turbinewatch.monitors import MONITORS
 from turbinewatch.offline.evaluate.reference_run import ReferenceRun, raise_failures
 from turbinewatch.times import DAY
 

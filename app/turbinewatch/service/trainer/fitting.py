@@ -6,10 +6,10 @@ from dataclasses import replace
 from turbinewatch.alerting.alert import UNWATCHED_KINDS
 from turbinewatch.config import Config
 from turbinewatch.engine.monitor import Monitor
-from turbinewatch.engine.monitors import MONITORS
 from turbinewatch.engine.past import Shortfall, Training
 from turbinewatch.engine.training import check_model, train_group
 from turbinewatch.modelfile import Model
+from turbinewatch.monitors import MONITORS
 from turbinewatch.service.opening import now_text
 from turbinewatch.service.trainer.pasts import read_past
 from turbinewatch.store import alerts, turbines

@@ -1,5 +1,0 @@
-"""The SCADA paper's method as published, run live beside the default temperature monitor."""
-
-from turbinewatch.engine.monitors.narx.monitor import NarxMonitor
-
-__all__ = ["NarxMonitor"]

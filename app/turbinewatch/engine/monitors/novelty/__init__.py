@@ -1,5 +1,0 @@
-"""Frequencies and mode shapes against what the operating conditions make normal."""
-
-from turbinewatch.engine.monitors.novelty.monitor import NoveltyMonitor
-
-__all__ = ["NoveltyMonitor"]

@@ -1,5 +1,0 @@
-"""Lost production: each day's energy against the turbine's own power curve."""
-
-from turbinewatch.engine.monitors.performance.monitor import PerformanceMonitor
-
-__all__ = ["PerformanceMonitor"]

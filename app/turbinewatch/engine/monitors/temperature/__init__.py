@@ -1,5 +1,0 @@
-"""The default temperature monitor: normal behaviour from load and air, and calibrated alerts."""
-
-from turbinewatch.engine.monitors.temperature.monitor import TemperatureMonitor
-
-__all__ = ["TemperatureMonitor"]

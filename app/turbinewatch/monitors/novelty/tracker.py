@@ -1,0 +1,61 @@
+"""One panel over time: its averaged metric, its drift, and how abnormal either is."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from turbinewatch.data import Samples
+from turbinewatch.monitors.novelty.baseline import Judgement, Panel
+from turbinewatch.monitors.novelty.drift import Drift
+
+# Healthy data sometimes falls under the metric's threshold, which is set from it. So novelty is 1
+# only at this share of the threshold, and falls by 0.2 for each tenth above that.
+_ABNORMAL_SHARE, _NOVELTY_PER_SHARE = 0.6, 2.0
+
+
+@dataclass(slots=True)
+class Tracker:
+    indicators: list[str]
+    drift: Drift
+    # The last probabilities, as a ring.
+    recent: Samples
+    count: int = 0
+    metric: float = 1.0
+    threshold: float = 0.0
+    # Above 1 is abnormal. The first counts only the parameters that were just observed, and the
+    # second counts all of them.
+    least_novelty: float = 0.0
+    most_novelty: float = 0.0
+
+    @staticmethod
+    def resume(before: "Tracker | None", panel: Panel, window: int) -> "Tracker":
+        """The tracker is kept across a change of model, so that a refit does not close an alert."""
+        indicators = [baseline.indicator for baseline in panel.baselines]
+        drift = Drift.at_rest(len(indicators), panel.variants)
+        fresh = Tracker(indicators, drift, np.zeros(window, np.float32))
+        return before if before and _layout(before) == _layout(fresh) else fresh
+
+    def step(self, time: int, judgement: Judgement, row: int, panel: Panel) -> bool:
+        """Take in one judged row. Returns whether it counted towards the metric."""
+        probability = judgement.probabilities[row]
+        counted = math.isfinite(probability)
+        if counted:
+            self.recent[self.count % len(self.recent)] = probability
+            self.count += 1
+            filled = min(self.count, len(self.recent))
+            self.metric = float(np.add.reduce(self.recent, dtype=np.float64)) / filled
+            self.threshold = panel.threshold_over(filled)
+        peak, observed = self.drift.update(time, judgement.deviations[row], judgement.changes[row])
+        share = self.metric / self.threshold if self.threshold else math.inf
+        by_metric = 1 + (_ABNORMAL_SHARE - share) * _NOVELTY_PER_SHARE
+        is_full = self.count >= len(self.recent)
+        self.least_novelty = max(observed, by_metric if is_full and counted else 0.0)
+        self.most_novelty = max(peak, by_metric if is_full else min(by_metric, 0.99))
+        return counted
+
+
+def _layout(tracker: Tracker) -> tuple[object, ...]:
+    drift = tracker.drift
+    arrays = (drift.means, drift.onsets, drift.counts, drift.changes, tracker.recent)
+    return tracker.indicators, *(array.shape for array in arrays)

@@ -1,0 +1,135 @@
+"""Keeps a day's rows, sums them at its end, and scores the sums once the peers have theirs."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from turbinewatch.alerting import rules
+from turbinewatch.alerting.scores import STOPPED, Obstacle, Subject
+from turbinewatch.config import Settings
+from turbinewatch.data import Repair, Rows
+from turbinewatch.engine.events import Reference
+from turbinewatch.engine.monitor import Monitor
+from turbinewatch.engine.output import Output
+from turbinewatch.engine.past import Shortfall, Training
+from turbinewatch.modelfile import Model
+from turbinewatch.monitors.performance.days import (
+    LEAST_HOURS,
+    RATIO,
+    SIGNALS,
+    Day,
+    Energy,
+    Operation,
+    measure_day,
+)
+from turbinewatch.monitors.performance.parameters import COMPONENT, NAME, Parameters
+from turbinewatch.monitors.performance.scoring import ANEMOMETER, ROTOR, Scorer
+from turbinewatch.monitors.performance.training import train_models
+from turbinewatch.packing import pack, unpack
+from turbinewatch.times import DAY
+
+_ROTOR_RULES = (rules.LOST_PRODUCTION, rules.HELD_AT_CAP, rules.ABOVE_CURVE)
+_NO_POWER, _NO_WIND = (Obstacle(f"it has no {name} reading") for name in ("power", "wind speed"))
+_CURTAILED = Obstacle("a set-point holds the turbine back", is_explained=True)
+_BEYOND_CURVE = Obstacle("the wind is stronger than its power curve knows", is_explained=True)
+# Past this the oldest day is scored without its peers, which bounds the state.
+_MOST_WAITING_DAYS = 800
+# A day's weight in the plotted recent curve falls to a third in two weeks.
+_KEPT_EACH_DAY = 13 / 14
+
+
+@dataclass
+class _State:
+    today: Rows = field(default_factory=Rows.empty)
+    # The days that await the peers' figures.
+    days: list[Day] = field(default_factory=list)
+    scorer: Scorer = field(default_factory=Scorer)
+    lately: Energy = field(default_factory=Energy.none)
+    repaired_at: int = 0
+
+
+class PerformanceMonitor(Monitor):
+    name = NAME
+
+    def __init__(self, settings: Settings, models: Mapping[str, Model], saved: bytes | None):
+        self._is_enabled = settings.performance.enabled
+        self._parameters: Parameters | None = None
+        self._version = ""
+        for model in models.values() if self._is_enabled else ():
+            self._parameters, self._version = Parameters.of(model), model.version
+        self._state = unpack(saved, _State) if saved and self._parameters else _State()
+
+    def save(self) -> bytes:
+        return pack(self._state)
+
+    def on_rows(self, rows: Rows, out: Output) -> None:
+        if self._parameters is None:
+            return
+        own = Rows(rows.times, {name: c for name, c in rows.columns.items() if name in SIGNALS})
+        self._state.today = Rows.concatenate([self._state.today, own])
+        operation = Operation.of(rows, self._parameters)
+        obstacles = [
+            (_NO_POWER, np.isnan(rows.column("power"))),
+            (STOPPED, operation.stopped),
+            (_NO_WIND, np.isnan(operation.wind)),
+            (_CURTAILED, operation.curtailed),
+            (_BEYOND_CURVE, np.isnan(operation.expected)),
+        ]
+        out.judged_rows(ROTOR, rows, obstacles)
+        out.judged_rows(ANEMOMETER, rows, obstacles)
+
+    def on_day_end(self, day: int, out: Output) -> None:
+        state = self._state
+        rows, state.today = state.today, Rows.empty()
+        if self._parameters is None or not len(rows):
+            return
+        measured = measure_day(day, rows, self._parameters, state.repaired_at)
+        if (whole := measured.whole).hours >= LEAST_HOURS:
+            out.indicator(RATIO, day * DAY, whole.produced / whole.expected, expected=1.0)
+            state.lately = state.lately.plus(whole, _KEPT_EACH_DAY)
+        else:
+            out.skip("day_without_production")
+        if shares := measured.shares:
+            out.share(day, shares)
+            state.days.append(measured)
+        if len(state.days) > _MOST_WAITING_DAYS:
+            self.on_reference(Reference(state.days[0].day, {}), out)
+
+    def on_reference(self, reference: Reference, out: Output) -> None:
+        for day, peers in reference.release(self._state.days):
+            for score in self._state.scorer.score(day, peers):
+                out.score(score)
+
+    def on_repair(self, repair: Repair, out: Output) -> None:
+        """The curve stays, since a repair should bring the turbine back to it."""
+        state = self._state
+        if repair.component in (COMPONENT, "wind_speed"):
+            state.repaired_at = max(repair.time, state.repaired_at)
+            state.today = state.today.take(state.today.times >= repair.time)
+            state.lately = Energy.none()
+
+    def subjects(self) -> list[Subject]:
+        if not self._is_enabled:
+            return []
+        if self._parameters is None:
+            # Not essential, so that a turbine whose models have no power curve is not shown as
+            # `learning`.
+            return [Subject(ROTOR, COMPONENT, "Production", model=NAME, essential=False)]
+        drift, version = (rules.ANEMOMETER_DRIFT,), self._version
+        return [
+            Subject(ROTOR, COMPONENT, "Production", _ROTOR_RULES, (), NAME, version),
+            Subject(ANEMOMETER, "wind_speed", "Anemometer", drift, essential=False),
+        ]
+
+    def details(self) -> dict[str, Any]:
+        if self._parameters is None:
+            return {}
+        curve = self._parameters.curve
+        learned = {"wind_speed": curve.wind.tolist(), "power_kw": curve.power.tolist()}
+        return {"learned": learned, "lately": self._state.lately.curve()}
+
+    @classmethod
+    def train(cls, training: Training) -> Iterator[Model | Shortfall]:
+        return train_models(training) if training.settings.performance.enabled else iter(())

@@ -1,0 +1,195 @@
+"""Scores every target at once. A score waits for the peers' figures of the days before it."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from turbinewatch.alerting.scores import NO_BASELINE, Subject, Unready
+from turbinewatch.config import Settings
+from turbinewatch.data import Repair, Rows
+from turbinewatch.engine.events import Reference
+from turbinewatch.engine.monitor import Monitor
+from turbinewatch.engine.output import Output
+from turbinewatch.engine.past import Shortfall, Training
+from turbinewatch.errors import ModelError
+from turbinewatch.methods.network import Network
+from turbinewatch.modelfile import Model
+from turbinewatch.monitors.temperature import air, outliers
+from turbinewatch.monitors.temperature.days import (
+    Day,
+    Hours,
+    peers_excesses,
+    score_day,
+    score_hours,
+)
+from turbinewatch.monitors.temperature.inputs import (
+    DRIVERS,
+    FEATURE_COUNT,
+    SOURCES,
+    Smoother,
+    source_matrix,
+)
+from turbinewatch.monitors.temperature.parameters import BASELINE_DAYS, PREFIX
+from turbinewatch.monitors.temperature.predictor import Predictor, Variant
+from turbinewatch.monitors.temperature.target import Memory, Target
+from turbinewatch.monitors.temperature.thresholds import outlier_rules
+from turbinewatch.monitors.temperature.totals import DayTotals
+from turbinewatch.monitors.temperature.training import train_models
+from turbinewatch.packing import pack, unpack
+from turbinewatch.signals import label, sibling_family
+from turbinewatch.times import DAY
+
+# Past these the oldest day is scored without its peers, which bounds the state.
+_MOST_WAITING_DAYS, _MOST_WAITING_HOURS = 4000, 50_000
+
+
+@dataclass
+class _State:
+    # For each target that has had a value, with a model or not.
+    memories: dict[str, Memory] = field(default_factory=dict)
+    # What awaits the peers' figures.
+    days: list[Day] = field(default_factory=list)
+    hours: list[Hours] = field(default_factory=list)
+    # The latest repair of each component.
+    repairs: dict[str, int] = field(default_factory=dict)
+    totals: DayTotals = field(default_factory=DayTotals)
+    air_check: air.AirCheck = field(default_factory=air.AirCheck)
+    comparison: outliers.PeerComparison = field(default_factory=outliers.PeerComparison)
+    # By signal, on the last day that was scored.
+    peers_excesses: dict[str, float] = field(default_factory=dict)
+
+
+class TemperatureMonitor(Monitor):
+    name = "temperature"
+
+    def __init__(self, settings: Settings, models: Mapping[str, Model], saved: bytes | None):
+        self._config = config = settings.temperature
+        self._state = state = unpack(saved, _State) if saved else _State()
+        modelled = config.targets_among(name.removeprefix(PREFIX) for name in models)
+        for name in models.keys() - {PREFIX + signal for signal in modelled}:
+            raise ModelError(f"model {name} is for none of the targets under [temperature]")
+        kinds = len(set(map(sibling_family, modelled)))
+        self._targets = {
+            signal: Target(models[PREFIX + signal], config, kinds, state.memories.get(signal))
+            for signal in modelled
+        }
+        for target in self._targets.values():
+            target.repair(state.repairs.get(target.component, 0))
+        offsets = (target.parameters.air for target in self._targets.values())
+        self._air_offset = next(filter(None, offsets), None)
+        self._signals = config.targets_among([*modelled, *state.memories])
+        self._subjects: list[Subject] | None = None
+
+    def save(self) -> bytes:
+        memories = self._state.memories | {s: t.memory for s, t in self._targets.items()}
+        self._state.memories = dict(sorted(memories.items()))
+        return pack(self._state)
+
+    def on_rows(self, rows: Rows, out: Output) -> None:
+        state = self._state
+        for signal in self._config.targets_among(rows.columns.keys() - self._targets.keys()):
+            if np.isfinite(rows.columns[signal]).any():
+                out.judged_rows(PREFIX + signal, rows, [(NO_BASELINE, rows.times > 0)])
+                if signal not in self._signals:
+                    state.memories[signal] = Memory()
+                    self._signals, self._subjects = sorted([*self._signals, signal]), None
+        state.totals.add(rows, self._signals)
+        sources = source_matrix(rows) if self._targets else np.empty(0)
+        self._queue([h for t in self._targets.values() for h in t.score(rows, sources, out)], out)
+
+    def on_day_end(self, day: int, out: Output) -> None:
+        state, targets = self._state, self._targets
+        self._queue([h for t in targets.values() for h in t.finish_hours((day + 1) * DAY)], out)
+        if any(target.baseline is None for target in targets.values()):
+            self._subjects = None
+        readings = {s: r for s, target in targets.items() if (r := target.end_day(day, out))}
+        means, state.totals = state.totals.means(), DayTotals()
+        shares = {PREFIX + signal: reading.excess for signal, reading in readings.items()}
+        shares |= outliers.shares(means)
+        if means.air_c is not None and self._signals:
+            shares[air.SHARED] = means.air_c - (self._air_offset.mean if self._air_offset else 0.0)
+        if shares:
+            out.share(day, shares)
+            state.days.append(Day(day, readings, means))
+        if len(state.days) > _MOST_WAITING_DAYS or len(state.hours) > _MOST_WAITING_HOURS:
+            self.on_reference(Reference(state.days[0].day, {}), out)
+
+    def on_reference(self, reference: Reference, out: Output) -> None:
+        for day, peers in reference.release(self._state.days):
+            self._score_day(day, peers, out)
+            self._queue([], out)
+
+    def on_repair(self, repair: Repair, out: Output) -> None:
+        repairs, component = self._state.repairs, repair.component
+        if component in self._config.watched_components:
+            repairs[component] = max(repair.time, repairs.get(component, 0))
+        for target in self._targets.values():
+            if target.component == component:
+                target.repair(repair.time)
+        self._subjects = None
+
+    def subjects(self) -> list[Subject]:
+        if self._subjects is None:
+            self._subjects = [
+                *map(self._subject, self._signals),
+                *[air.SUBJECT][: len(self._signals)],
+            ]
+        return self._subjects
+
+    def _subject(self, signal: str) -> Subject:
+        name, component = PREFIX + signal, self._config.component(signal)
+        subject = Subject(
+            name, component, label(signal), outlier_rules(signal, self._config), model=name
+        )
+        target = self._targets.get(signal)
+        if target is None:
+            return replace(
+                subject, unready=Unready("learning", f"{label(signal)} has no model yet")
+            )
+        left = BASELINE_DAYS - len(target.memory.lessons)
+        days = f"{left} more day{'s' * (left > 1)}"
+        learning = Unready("learning", f"A new baseline needs {days} of production")
+        return replace(
+            subject,
+            rules=(*target.rules.values(), *subject.rules),
+            version=target.memory.version,
+            unready=None if target.baseline else learning,
+            sensitivity=target.sensitivity(),
+        )
+
+    def _queue(self, new: list[Hours], out: Output) -> None:
+        """Hours are scored once the peers' air temperatures for all earlier days have arrived."""
+        state = self._state
+        state.hours += sorted(new, key=lambda hours: (hours.end, hours.signal))
+        until = (state.days[0].day + 1) * DAY if state.days else math.inf
+        due = bisect_right(state.hours, until, key=lambda hours: hours.end)
+        for hours in state.hours[:due]:
+            score_hours(hours, state.peers_excesses, state.air_check, out)
+        del state.hours[:due]
+
+    def _score_day(self, day: Day, reference: Reference, out: Output) -> None:
+        check, air_c = self._state.air_check, day.means.air_c
+        check.compare(air_c, self._air_offset, reference, out)
+        self._state.peers_excesses = peers_excesses(day, reference)
+        excesses = score_day(day, self._state.peers_excesses, check, out)
+        warmer_air_k = max(air_c - check.group_c, 0.0) if air_c and check.day == day.day else 0.0
+        self._state.comparison.score(
+            day.means, reference, excesses, check.group_c, warmer_air_k, out
+        )
+
+    @classmethod
+    def train(cls, training: Training) -> Iterator[Model | Shortfall]:
+        return train_models(training)
+
+    @classmethod
+    def warm_up(cls) -> None:
+        sources, limits = np.ones((1, len(SOURCES))), np.zeros((len(DRIVERS), 2))
+        features = Smoother().advance(np.ones(1, np.int64), sources, limits)
+        network = Network(np.zeros((1, 2)), np.zeros(1), np.zeros(1), 0.0)
+        ranges = np.zeros(FEATURE_COUNT)
+        Predictor((Variant((), np.zeros(2), 0.0, network),), ranges, ranges).predict(
+            features.values
+        )

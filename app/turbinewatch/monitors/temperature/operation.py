@@ -1,0 +1,62 @@
+"""Which rows show normal production, by limits learned from the turbine's own data."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from turbinewatch.data import Floats
+from turbinewatch.monitors.temperature.inputs import DRIVERS, Features
+
+_POWER, _WIND = DRIVERS.index("power"), DRIVERS.index("wind_speed")
+_WINDS = np.arange(26.0)
+# `Operation.limits`, as shares of the highest power and speeds, and as wind in m/s.
+_SHARES = np.array([[0.01, 0.15], [0.4, 0.8], [0.4, 0.8]])
+_WIND_LIMITS = (4.0, 6.5)
+# With this share of idle rows an export evidently keeps its stops, and its gaps are outages.
+_STOPS_SHOW = 0.05
+# About 45 minutes after a cold start.
+_SETTLED = 0.5
+
+
+@dataclass(frozen=True)
+class Operation:
+    # For each driver, the values above which the turbine runs, and ran through the gap before.
+    limits: Floats
+    # For each whole m/s of wind, the power below which it is being held back.
+    least_power: Floats
+
+    @staticmethod
+    def learn(sources: Floats) -> "Operation":
+        highest = np.array([_highest(column) for column in sources.T[: len(_SHARES)]])
+        limits = np.vstack([highest[:, None] * _SHARES, _WIND_LIMITS])
+        if np.mean(sources[:, : len(DRIVERS) - 1] <= limits[:-1, 0], axis=0).max() > _STOPS_SHOW:
+            limits[:, 1] = limits[:, 0]
+        power, wind = sources[:, _POWER], np.floor(sources[:, _WIND])
+        least = np.zeros(len(_WINDS))
+        for index, speed in enumerate(_WINDS):
+            produced = power[(wind == speed) & (power > limits[_POWER, 0])]
+            if len(produced) >= 10:
+                least[index] = np.quantile(produced, 0.1) - 0.1 * highest[_POWER]
+        return Operation(limits, np.maximum.accumulate(least))
+
+    @property
+    def is_well_formed(self) -> bool:
+        shapes = self.limits.shape, self.least_power.shape
+        return shapes == ((len(DRIVERS), 2), _WINDS.shape) and self.limits.dtype == np.float64
+
+    def obstacles(self, sources: Floats, features: Features) -> dict[str, NDArray[np.bool_]]:
+        """The rows that cannot be judged, by reason. The first reason that holds counts."""
+        least = np.interp(np.floor(sources[:, _WIND]), _WINDS, self.least_power)
+        return {
+            "missing_input": np.isnan(features.values[:, 0]),
+            "stopped": ~features.running,
+            "starting": features.settled < _SETTLED,
+            "curtailed": sources[:, _POWER] < least,
+        }
+
+
+def _highest(values: Floats) -> float:
+    """NaN for a signal that is absent or never rises, which then tells nothing."""
+    positive = values[values > 0]
+    return float(np.quantile(positive, 0.995)) if len(positive) else np.nan

@@ -1,0 +1,74 @@
+"""The rows that a model may learn from, and their daily figures."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from turbinewatch.data import Floats, Times
+from turbinewatch.engine.past import Past
+from turbinewatch.monitors.temperature.inputs import SLOTS_PER_HOUR, Smoother, source_matrix
+from turbinewatch.monitors.temperature.operation import Operation
+from turbinewatch.times import DAY, WINDOW
+
+SLOTS_PER_DAY = DAY // WINDOW
+# A day counts once this much of it was scored.
+LEAST_SLOTS_A_DAY = 3 * SLOTS_PER_HOUR
+# A component is seldom healthy in the weeks before its repair, and runs in after it.
+_BEFORE_REPAIR, AFTER_REPAIR = 30 * DAY, 2 * DAY
+
+
+@dataclass(frozen=True)
+class Sample:
+    slots: Times
+    steps: Times
+    features: Floats
+    measured: Floats
+
+    @staticmethod
+    def of(past: Past, target: str, component: str, operation: Operation) -> "Sample":
+        rows, sources = past.rows, source_matrix(past.rows)
+        features = Smoother().advance(rows.slots, sources, operation.limits)
+        usable = np.isfinite(rows.column(target)) & past.outside_alerts(component, rows.times)
+        for obstacle in operation.obstacles(sources, features).values():
+            usable &= ~obstacle
+        for repair in past.repairs:
+            if repair.component == component:
+                since = rows.times - repair.time
+                usable &= (since < -_BEFORE_REPAIR) | (since > AFTER_REPAIR)
+        return Sample(rows.slots, features.steps, features.values, rows.column(target)).take(usable)
+
+    def take(self, which: NDArray[np.bool_]) -> "Sample":
+        """These rows, less those of days that are left with too few."""
+        day = self.day_of_row
+        which = which & (np.bincount(day, self.steps * which)[day] >= LEAST_SLOTS_A_DAY)
+        if which.all():
+            return self
+        return Sample(
+            self.slots[which], self.steps[which], self.features[which], self.measured[which]
+        )
+
+    def less(self, offsets: Floats) -> "Sample":
+        return replace(self, measured=self.measured - offsets)
+
+    @cached_property
+    def days(self) -> Times:
+        return np.unique(self.slots // SLOTS_PER_DAY)
+
+    @cached_property
+    def day_of_row(self) -> NDArray[np.intp]:
+        return np.searchsorted(self.days, self.slots // SLOTS_PER_DAY)
+
+    def daily_median(self, values: Floats) -> Floats:
+        ordered = values[np.lexsort((values, self.day_of_row))]
+        counts = np.bincount(self.day_of_row)
+        places = np.cumsum(counts) - counts + (counts - 1) / 2
+        return np.interp(places, np.arange(len(ordered)), ordered)
+
+    def daily_mean(self, values: Floats) -> Floats:
+        return np.bincount(self.day_of_row, values) / np.bincount(self.day_of_row)
+
+
+def robust_std(values: Floats) -> float:
+    return 1.4826 * float(np.median(np.abs(values - np.median(values))))

@@ -1,0 +1,280 @@
+"""Scores one temperature row by row, and sums up its hours and its days."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from turbinewatch.alerting import rules
+from turbinewatch.alerting.scores import NO_BASELINE, STOPPED, Obstacle, Score, Sensitivity
+from turbinewatch.config.temperature import Temperature
+from turbinewatch.data import Floats, Rows, Samples, Times
+from turbinewatch.engine.output import Output
+from turbinewatch.modelfile import Model
+from turbinewatch.monitors.temperature.air import AMBIENT
+from turbinewatch.monitors.temperature.calibration import HardwareOffset
+from turbinewatch.monitors.temperature.days import Hours, Reading
+from turbinewatch.monitors.temperature.inputs import SLOTS_PER_HOUR, Smoother
+from turbinewatch.monitors.temperature.parameters import BASELINE_DAYS, PREFIX, Parameters
+from turbinewatch.monitors.temperature.predictor import MOST_UNCERTAINTY_K
+from turbinewatch.monitors.temperature.sample import (
+    AFTER_REPAIR,
+    LEAST_SLOTS_A_DAY,
+    SLOTS_PER_DAY,
+)
+from turbinewatch.monitors.temperature.thresholds import model_rules
+from turbinewatch.times import DAY, WINDOW, format_time
+
+_BAND_STDS = 3.0
+# The fast rule gets one score for each such stretch of the clock.
+_BLOCK_SLOTS = 2 * SLOTS_PER_HOUR
+# A new part may run warmer than the old one, so the scatter is widened by this factor until its
+# baseline is learned.
+_WIDENING_WHILE_LEARNING = 2.5
+# A stop comes first, since it explains whatever else is missing.
+_OBSTACLES = {
+    "missing_input": Obstacle("power, speed and wind are all missing"),
+    "stopped": STOPPED,
+    "starting": STOPPED,
+    "curtailed": STOPPED,
+    "missing_target": Obstacle("it has no sound reading"),
+    "too_few_inputs": Obstacle("too many of its model's inputs are missing"),
+    "unseen_conditions": Obstacle("conditions are far outside its training"),
+}
+_SHORT_DAY = Obstacle("too little of the day was in normal production", is_explained=True)
+# The columns of `Memory.today`. Format 1 kept only the first three.
+_RESIDUAL, _UNCERTAINTY, _EXPECTED, _MEASURED, _POWER, _AIR, _STEPS, _BLOCK = range(8)
+
+
+@dataclass
+class Memory:
+    version: str = ""
+    smoother: Smoother = field(default_factory=Smoother)
+    # Each row scored today, the slots that they cover, and how many the fast rule has had.
+    today: Samples = field(default_factory=lambda: np.empty((0, _BLOCK + 1), np.float32))
+    covered: int = 0
+    summed: int = 0
+    last_reading: float = math.nan
+    repaired_at: int = 0
+    # While there is no baseline: expectation and residual of each day so far.
+    lessons: list[tuple[float, float]] = field(default_factory=list)
+    learned: HardwareOffset | None = None
+    # Whether the last day had too few rows for a score.
+    was_short: bool = False
+    # What a new model takes for normal though no repair explains it, until that is scored.
+    rise: float = 0.0
+
+
+class Target:
+    def __init__(self, model: Model, config: Temperature, kinds: int, memory: Memory | None):
+        self.signal = model.name.removeprefix(PREFIX)
+        self.component = config.component(self.signal)
+        self.parameters = Parameters.read(model)
+        self.rules = model_rules(self.signal, self.parameters, config, kinds)
+        old = memory or Memory()
+        if old.version != model.version:
+            # Forget what was measured against another model.
+            rise = self.parameters.rise_to_report
+            old = Memory(model.version, old.smoother, repaired_at=old.repaired_at, rise=rise)
+        if lacking := _BLOCK + 1 - old.today.shape[1]:
+            old.today = np.pad(old.today, ((0, 0), (0, lacking)), constant_values=np.nan)
+            old.summed = len(old.today)
+        self.memory = old
+        self._name = model.name
+        self._is_borrowed = model.borrowed_from is not None
+        self._per_air = self.parameters.predictor.slope_in(AMBIENT)
+
+    @property
+    def baseline(self) -> HardwareOffset | None:
+        is_outdated = self.memory.repaired_at > self.parameters.normal_since
+        return (None if is_outdated else self.parameters.baseline) or self.memory.learned
+
+    def sensitivity(self) -> Sensitivity:
+        sudden_c = self.rules[rules.HOT.name].threshold(self._row_scatter())
+        if (baseline := self.baseline) is None:
+            return Sensitivity(None, _rounded_up(sudden_c))
+        # The rule needs three days in four above its threshold, so the rise must also cover the
+        # signal's own daily scatter.
+        scatter, gap_scatter = self._day_scatters(baseline)
+        lasting_c = self.rules[rules.WARM.name].threshold(scatter)
+        lasting_c += self.parameters.scatter.day_std * baseline.widening
+        alone_c = None
+        if gap_scatter:
+            alone_c = self.rules[rules.WARMER_THAN_SIBLINGS.name].threshold(gap_scatter)
+            alone_c += (self.parameters.sibling_std or 0.0) * baseline.widening
+            alone_c = _rounded_up(alone_c) if alone_c < lasting_c else None
+        return Sensitivity(_rounded_up(lasting_c), _rounded_up(sudden_c), alone_c)
+
+    def _row_scatter(self) -> float:
+        """Never under the signal's own, since the fast rule's mean takes in every healthy peak."""
+        parameters, baseline = self.parameters, self.baseline
+        own = parameters.scatter.row_std
+        if baseline is None:
+            own *= _WIDENING_WHILE_LEARNING
+        elif self._is_borrowed or baseline is self.memory.learned:
+            # Training has not seen the peaks of this hardware.
+            own *= baseline.widening
+        return max(own, parameters.group_scatter.row_std)
+
+    def _day_scatters(self, baseline: HardwareOffset) -> tuple[float, float | None]:
+        """Of the excess, and of the gap to the siblings if they are compared."""
+        pooled = self.parameters.group_scatter
+        # The baseline is itself the mean of only so many days.
+        widening = math.sqrt(1 + rules.WARM.window / DAY / baseline.days)
+        gap_std = pooled.sibling_std if rules.WARMER_THAN_SIBLINGS.name in self.rules else None
+        return pooled.day_std * widening, gap_std and gap_std * widening
+
+    def repair(self, time: int) -> None:
+        """Start on a new baseline, unless the repair is known already."""
+        old = self.memory
+        if time > max(self.parameters.normal_since, old.repaired_at):
+            self.memory = Memory(old.version, old.smoother, repaired_at=time)
+
+    def score(self, rows: Rows, sources: Floats, out: Output) -> list[Hours]:
+        operation, memory = self.parameters.operation, self.memory
+        if memory.rise:
+            self._score_rise(int(rows.times[0]) + WINDOW, memory.rise, out, after_repair=False)
+            memory.rise = 0.0
+        features = memory.smoother.advance(rows.slots, sources, operation.limits)
+        measured = rows.column(self.signal)
+        obstacles = {"missing_target": np.isnan(measured), **operation.obstacles(sources, features)}
+        wanted = ~np.logical_or.reduce(list(obstacles.values()))
+        expected, uncertainty = self.parameters.predictor.predict(features.values, wanted)
+        obstacles |= {
+            "too_few_inputs": np.isnan(expected),
+            "unseen_conditions": uncertainty > MOST_UNCERTAINTY_K,
+        }
+        scored = _count_obstacles(obstacles, out)
+        covered = memory.covered + np.cumsum(features.steps * scored)
+        memory.covered = int(covered[-1])
+        out.judged_rows(
+            self._name,
+            rows,
+            [
+                *((obstacle, obstacles[reason]) for reason, obstacle in _OBSTACLES.items()),
+                (NO_BASELINE, scored & (self.baseline is None)),
+                # A few readings a day never add up to a day's score.
+                (_SHORT_DAY, (covered < LEAST_SLOTS_A_DAY) & memory.was_short),
+            ],
+        )
+        if scored.any():
+            expected = self._publish(
+                rows.times[scored], measured, expected, uncertainty, scored, out
+            )
+            blocks = rows.slots // _BLOCK_SLOTS
+            power, air = rows.column("power"), rows.column(AMBIENT)
+            residual = measured - expected
+            columns = residual, uncertainty, expected, measured, power, air, features.steps, blocks
+            new = np.array(columns, np.float32).T[scored]
+            memory.today = np.concatenate([memory.today, new])[-SLOTS_PER_DAY:]
+        return self.finish_hours((int(rows.slots[-1]) + 1) * WINDOW)
+
+    def _publish(
+        self,
+        times: Times,
+        measured: Floats,
+        expected: Floats,
+        uncertainty: Floats,
+        scored: NDArray[np.bool_],
+        out: Output,
+    ) -> Floats:
+        """Give the indicator, with no band while there is no baseline, and the expectation."""
+        std = np.nan
+        if baseline := self.baseline:
+            expected = baseline.apply(expected)
+            std = self.parameters.scatter.row_std * baseline.widening
+        middle, reach = expected[scored], _BAND_STDS * std + uncertainty[scored]
+        out.indicators(
+            self._name, times, measured[scored],
+            std=std, expected=middle, lower=middle - reach, upper=middle + reach,
+        )  # fmt: skip
+        return expected
+
+    def finish_hours(self, until: int) -> list[Hours]:
+        """A reading for each block of hours that has ended by then."""
+        memory, length = self.memory, _BLOCK_SLOTS * WINDOW
+        rows = memory.today[memory.summed :]
+        rows = rows[rows[:, _BLOCK] < until // length].astype(np.float64)
+        if not len(rows):
+            return []
+        memory.summed += len(rows)
+        firsts = np.flatnonzero(np.diff(rows[:, _BLOCK], prepend=-1))
+        counts = np.diff(firsts, append=len(rows))
+        means = np.add.reduceat(rows, firsts) / counts[:, None]
+        # A frozen sensor looks hot once the load falls, hours before the screen can be sure of it.
+        moves = np.diff(rows[:, _MEASURED], prepend=memory.last_reading) != 0
+        kept, memory.last_reading = np.logical_or.reduceat(moves, firsts), rows[-1, _MEASURED]
+        scatter, hours = self._row_scatter(), []
+        warm_k = self.rules[rules.HOT.name].threshold(scatter)
+        for mean, count in zip(means[kept].tolist(), counts[kept].tolist(), strict=True):
+            start, excess = round(mean[_BLOCK]) * length, mean[_RESIDUAL]
+            facts = (
+                _facts(start, mean[_EXPECTED], excess, mean[_POWER]) if excess >= warm_k else None
+            )
+            reading = Reading(excess, mean[_UNCERTAINTY], scatter, None, self._per_air, facts)
+            span = round(mean[_STEPS] * count) * WINDOW
+            hours.append(Hours(start + length, span, self.signal, mean[_AIR], reading))
+        return hours
+
+    def end_day(self, day: int, out: Output) -> Reading | None:
+        memory, baseline = self.memory, self.baseline
+        today, covered = memory.today, memory.covered
+        memory.today, memory.covered, memory.summed = today[:0], 0, 0
+        memory.was_short = covered < LEAST_SLOTS_A_DAY
+        if memory.was_short:
+            return None
+        ordered = np.sort(today, axis=0).astype(np.float64)
+        medians = ((ordered[(len(today) - 1) // 2] + ordered[len(today) // 2]) / 2).tolist()
+        excess, expected = medians[_RESIDUAL], medians[_EXPECTED]
+        self._score_rise((day + 1) * DAY, 0.0, out, after_repair=False)
+        if baseline is None:
+            self._learn_baseline(day, expected, excess, out)
+            return None
+        scatter, gap_scatter = self._day_scatters(baseline)
+        is_warm = excess >= self.rules[rules.WARM.name].threshold(gap_scatter or scatter)
+        facts = _facts(day * DAY, expected, excess, medians[_POWER]) if is_warm else None
+        return Reading(excess, medians[_UNCERTAINTY], scatter, gap_scatter, self._per_air, facts)
+
+    def _learn_baseline(self, day: int, expected: float, excess: float, out: Output) -> None:
+        memory = self.memory
+        if day * DAY >= max(memory.repaired_at, self.parameters.normal_since) + AFTER_REPAIR:
+            memory.lessons.append((expected, excess))
+        if len(memory.lessons) < BASELINE_DAYS:
+            return
+        expectations, excesses = np.array(memory.lessons).T
+        memory.learned = HardwareOffset.of(expectations, excesses, self.parameters.scatter)
+        memory.lessons = []
+        rise = float(np.median(excesses))
+        threshold = self.rules[rules.WARM.name].threshold(self._day_scatters(memory.learned)[0])
+        if rise > threshold and not self._is_borrowed:
+            self._score_rise((day + 1) * DAY, rise, out, after_repair=True)
+
+    def _score_rise(self, time: int, rise: float, out: Output, *, after_repair: bool) -> None:
+        facts = {"after_repair": after_repair, "since": time} if rise else None
+        span = WINDOW if rise else DAY
+        out.score(Score(time, span, self._name, rules.WARMER_BASELINE.measure, rise, facts=facts))
+
+
+def _facts(start: int, expected_c: float, excess: float, power_kw: float) -> dict[str, Any]:
+    return {
+        "measured_c": round(expected_c + excess, 1),
+        "expected_c": round(expected_c, 1),
+        "power_kw": round(power_kw) if math.isfinite(power_kw) else None,
+        "measured_at": format_time(start),
+    }
+
+
+def _rounded_up(size_c: float) -> float:
+    return math.ceil(10 * size_c - 1e-9) / 10
+
+
+def _count_obstacles(obstacles: dict[str, NDArray[np.bool_]], out: Output) -> NDArray[np.bool_]:
+    """Returns the rows that met none."""
+    stacked = np.array(list(obstacles.values()))
+    scored: NDArray[np.bool_] = ~np.logical_or.reduce(stacked)
+    counts = np.bincount(stacked.argmax(axis=0)[~scored], minlength=len(obstacles))
+    for reason, count in zip(obstacles, counts, strict=True):
+        out.skip(reason, count)
+    return scored

@@ -1,0 +1,105 @@
+"""Following the first mode from window to window."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from turbinewatch.data import Samples
+from turbinewatch.methods import langevin
+from turbinewatch.methods.langevin.spectrum import TOP_HZ
+from turbinewatch.methods.langevin.under_rotor import fit_alone, harmonics_hz
+from turbinewatch.monitors.tower.recent import Recent
+from turbinewatch.times import WINDOW_S
+
+# The averaged spectrum follows about a day, and is searched again every two hours once it settles.
+_MEMORY = 144
+_SEARCH_EVERY = 12
+_MOST_RISE = 2.0
+# Peaks further apart than this, in ln f, are different peaks.
+SAME_PEAK = 0.15
+# Where a mode may be found again, as shares of its trained frequency, once it has left that.
+_AROUND_TRAINED = (0.6, 1.15)
+# A harmonic is cut out of the averaged spectrum this far to each side, as a share.
+_CUT = 0.1
+
+
+@dataclass
+class ModeTracker:
+    """Harmonics move with the rotor and the mode does not, so it is sought in a mean spectrum."""
+
+    log_power: Samples = field(default_factory=lambda: np.empty(0, np.float32))
+    windows: int = 0
+    found_hz: float | None = None
+    # Counts the times that the search has moved to another peak.
+    peak_number: int = 0
+    # Only in state that the first release saved: ln ω² and its variance.
+    fits: Recent | None = None
+
+    def fit(
+        self,
+        spectrum: langevin.Spectrum,
+        band_hz: tuple[float, float] | None,
+        trained_hz: float | None,
+        recent_hz: float | None,
+        rotor_rpm: float | None,
+        is_fast: bool,
+    ) -> langevin.RotorFit | None:
+        """This window's first mode. At 1 Hz, harmonics show as aliases and are not fitted."""
+
+        def fit_near(near_hz: float) -> langevin.RotorFit | None:
+            if is_fast:
+                return langevin.fit_under_rotor(spectrum, near_hz, rotor_rpm)
+            return fit_alone(spectrum, near_hz)
+
+        self._average(spectrum, harmonics_hz(rotor_rpm) if is_fast and rotor_rpm else [])
+        if trained_hz and (fit := fit_near(trained_hz)):
+            self.found_hz = None
+            return fit
+        if trained_hz and not band_hz:
+            band_hz = _AROUND_TRAINED[0] * trained_hz, _AROUND_TRAINED[1] * trained_hz
+        if self.windows < _SEARCH_EVERY or self.windows % _SEARCH_EVERY == 0:
+            self._search(band_hz)
+        if not self.found_hz:
+            return None
+        # Harmonics of an unknown speed stay in the averaged spectrum, and shift its peak.
+        if rotor_rpm is None and recent_hz and math.isclose(recent_hz, self.found_hz, rel_tol=0.1):
+            return fit_near(recent_hz)
+        return fit_near(self.found_hz)
+
+    def _average(self, spectrum: langevin.Spectrum, cut_hz: list[float]) -> None:
+        count = int(min(spectrum.top_hz + spectrum.step_hz / 2, TOP_HZ - 0.01) * WINDOW_S)
+        lines = np.rint(np.arange(count) / (WINDOW_S * spectrum.step_hz)).astype(np.intp)
+        logs = np.log(spectrum.power.take(lines, mode="clip") + 1e-300).astype(np.float32)
+        for harmonic_hz in cut_hz:
+            _cut_out(logs, harmonic_hz * WINDOW_S)
+        if count > len(self.log_power) + _SEARCH_EVERY or count < len(self.log_power) // 2:
+            # The sample rate has changed.
+            self.log_power, self.windows = logs, 0
+        self.windows += 1
+        shared = self.log_power[:count]
+        step = logs[: len(shared)] - shared
+        # The level does not matter, and a passing harmonic should leave little trace.
+        shared += np.minimum(step - step.mean(), _MOST_RISE) / min(self.windows, _MEMORY)
+
+    def _search(self, band_hz: tuple[float, float] | None) -> None:
+        power = np.exp(self.log_power.astype(np.float64))
+        # The logarithm of one record's power scatters more than the power itself.
+        records = max(1.0, 0.6 * min(self.windows, _MEMORY))
+        spectrum = langevin.Spectrum(1 / WINDOW_S, power, records)
+        known_hz = self.found_hz if self.windows > _SEARCH_EVERY else None
+        mode = langevin.find_first_mode(spectrum, band_hz, known_hz)
+        if mode and self.found_hz and abs(math.log(mode.frequency_hz / self.found_hz)) > SAME_PEAK:
+            self.peak_number += 1
+        self.found_hz = mode.frequency_hz if mode else None
+
+
+def _cut_out(logs: Samples, centre: float) -> None:
+    """Lower a peak at this line to the level of its two sides. A mode there keeps its skirts."""
+    low, high = int((1 - _CUT) * centre), int((1 + _CUT) * centre) + 1
+    side = max((high - low) // 6, 3)
+    if low >= side and high + side <= len(logs):
+        below, above = logs[low - side : low].sum() / side, logs[high : high + side].sum() / side
+        level = below + (above - below) / (high - low) * np.arange(high - low)
+        if (logs[low:high] - level).sum() > 0.3 * (high - low):
+            logs[low:high] = level

@@ -1,0 +1,310 @@
+"""The tower monitor: what needs no wind when a window closes, and the rest when wind is known."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from turbinewatch.alerting.scores import NO_BASELINE, Obstacle, Subject, Unready
+from turbinewatch.config import Settings
+from turbinewatch.data import Floats, Repair, Samples
+from turbinewatch.engine.events import Conditions, Trace, Window
+from turbinewatch.engine.monitor import Monitor
+from turbinewatch.engine.output import Output
+from turbinewatch.engine.past import Shortfall, Training
+from turbinewatch.methods import langevin
+from turbinewatch.methods.langevin.cleaning import FLAG, spread
+from turbinewatch.methods.langevin.under_rotor import fit_alone, is_beside_harmonic
+from turbinewatch.methods.network import Network
+from turbinewatch.modelfile import Model
+from turbinewatch.monitors.tower import curves, figures, subjects
+from turbinewatch.monitors.tower.accelerometer import Accelerometer, Motion
+from turbinewatch.monitors.tower.change import HORIZON, HourlyScorer
+from turbinewatch.monitors.tower.mode import ModeTracker
+from turbinewatch.monitors.tower.recent import Recent
+from turbinewatch.monitors.tower.stiffness import Estimate, TrailingStiffness
+from turbinewatch.monitors.tower.sustained import DailyMeans
+from turbinewatch.monitors.tower.trailing import TrailingMoments, bins_for
+from turbinewatch.monitors.tower.trained import COMPONENT, NAME, Trained, train_tower
+from turbinewatch.monitors.tower.vibration import Vibration
+from turbinewatch.packing import pack, unpack
+from turbinewatch.times import HOUR, WINDOW_S
+
+# The trailing window is kept as this many blocks, and the oldest is dropped whole. There are fewer
+# for each wind bin, to keep the state small.
+_BLOCKS, _WIND_BLOCKS = 12, 3
+_LEAST_SCORED_SAMPLES = 30
+_DEAD = Obstacle("the accelerometer is dead or frozen")
+_OTHER_RATE = Obstacle("the baseline was fitted at another sample rate")
+_NO_WIND = Obstacle("the wind speed of its windows is unknown")
+_TOO_FEW = Obstacle("too few recent windows show the tower's dynamics")
+# In light wind a rotor may hold the same speed for days.
+_HIDDEN = Obstacle("a rotor harmonic covers the tower's mode", is_explained=True)
+
+
+@dataclass
+class _Waiting:
+    """A window whose conditions have not come yet."""
+
+    start: int
+    # The figures before `log_stiffness`. The first release saved two more.
+    figures: list[float]
+    clean_rms: float
+    clean: Samples
+    # Only if outliers make it differ.
+    whole: Samples | None
+    step_hz: float = 0.0
+    power: Samples | None = None
+
+    @cached_property
+    def spectrum(self) -> langevin.Spectrum | None:
+        if self.power is None:
+            return None
+        return langevin.Spectrum(self.step_hz, self.power.astype(np.float64))
+
+
+@dataclass
+class _State:
+    channel: str
+    repaired: int = 0
+    # Of the last window: whether it was faster than 1 Hz.
+    fast: bool | None = None
+    # The hour and the first-order flag when coefficients were last exported.
+    exported: tuple[int, bool] = (-1, False)
+    sensor: Accelerometer = field(default_factory=Accelerometer)
+    overall: TrailingMoments = field(default_factory=TrailingMoments)
+    by_wind: TrailingMoments = field(default_factory=TrailingMoments)
+    mode: ModeTracker = field(default_factory=ModeTracker)
+    stiffness: TrailingStiffness = field(default_factory=TrailingStiffness)
+    waiting: list[_Waiting] = field(default_factory=list)
+    recent: Recent = field(default_factory=Recent)
+    # Whether its fits are of the first release's kind, as in any state which that release saved.
+    recent_ignores_rotor: bool = True
+    change: HourlyScorer = field(default_factory=HourlyScorer)
+
+    def __post_init__(self) -> None:
+        if self.recent.rows.shape[1] == figures.FIRST_WIDTH:
+            self.recent = self.recent.widened(figures.ADDED_FIGURES)
+        if self.mode.fits:
+            self.stiffness.fits, self.mode.fits = self.mode.fits.widened([0.0]), None
+
+
+class TowerMonitor(Monitor):
+    name = NAME
+
+    def __init__(self, settings: Settings, models: Mapping[str, Model], saved: bytes | None):
+        self._tower = tower = settings.tower
+        self.channels = (tower.top,)
+        scales = [r.scale for r in settings.readings.values() if r.signal == tower.top]
+        self._flag = FLAG * next((scale for scale in scales if scale != 1), 1.0)
+        self._state = unpack(saved, _State) if saved else _State(tower.top)
+        if self._state.channel != tower.top:
+            self._state = _State(tower.top, self._state.repaired)
+        model = models.get(NAME)
+        self._model = Trained.read(model, tower) if model else None
+        self._trained_from = model.span[0] if model else 0
+        self._version = model.version if model else ""
+        if self._state.change.days.version != self._version:
+            self._state.change.days = DailyMeans(self._version)
+
+    def save(self) -> bytes:
+        return pack(self._state)
+
+    @property
+    def _trained(self) -> Trained | None:
+        """The model, unless it describes the tower before a repair or data of another rate."""
+        model, state = self._model, self._state
+        current = model and self._trained_from >= state.repaired and model.fast == state.fast
+        return model if current else None
+
+    def on_window(self, window: Window, out: Output) -> None:
+        state, trace = self._state, window.traces.get(self._tower.top)
+        motion = state.sensor.read(trace, self._flag) if trace else None
+        if motion is None:
+            out.skip("no_signal")
+            return
+        if motion.fast != state.fast:
+            state.fast, state.mode, state.stiffness = (
+                motion.fast,
+                ModeTracker(),
+                TrailingStiffness(),
+            )
+        self._first_order(window.start, motion, out)
+        spectrum = motion.spectrum
+        state.waiting.append(
+            _Waiting(
+                window.start,
+                [float(motion.fast), motion.rms, motion.k],
+                motion.clean_rms,
+                motion.clean.astype(np.float32),
+                None if motion.whole is motion.clean else motion.whole.astype(np.float32),
+                spectrum.step_hz if spectrum else 0.0,
+                (spectrum.power / motion.clean_rms**2).astype(np.float32) if spectrum else None,
+            )
+        )
+
+    def _first_order(self, start: int, motion: Motion, out: Output) -> None:
+        state, estimator = self._state, self._tower.estimator
+        state.overall.add(start, {0: motion.moments}, self._tower.window, _BLOCKS)
+        moments = state.overall.total()
+        drift = langevin.fit_drift(moments, 1.0, estimator)
+        if drift is None:
+            out.skip("too_few_samples")
+            return
+        out.indicator("langevin.k", start, drift.k, std=drift.k_std)
+        if state.exported != (start // HOUR, drift.first_order):
+            state.exported = start // HOUR, drift.first_order
+            if diffusion := langevin.fit_diffusion(moments, 1.0, estimator):
+                curves.export(start, drift, diffusion, out)
+
+    def _second_order(
+        self, window: _Waiting, rotor_rpm: float | None, out: Output
+    ) -> tuple[Estimate, bool]:
+        """The window's own estimate, and whether a harmonic hides the mode."""
+        state, trained, bands = self._state, self._trained, self._tower.modes
+        is_fast, fit, peak_number = bool(window.figures[0]), None, state.mode.peak_number
+        # At 1 Hz a mode may show as an alias, outside its band.
+        band_hz = bands[0].band_hz if bands and is_fast else None
+        trained_hz = trained.resonance.mode_hz if trained and trained.resonance else None
+        if spectrum := window.spectrum:
+            recent_hz = state.stiffness.frequency_hz
+            fit = state.mode.fit(spectrum, band_hz, trained_hz, recent_hz, rotor_rpm, is_fast)
+        if state.mode.peak_number != peak_number:
+            state.stiffness = TrailingStiffness()
+        estimate = Estimate.of(fit)
+        if not is_fast:
+            return estimate, False
+        start, span = window.start, self._tower.window
+        is_hidden = not fit and is_beside_harmonic(trained_hz or state.mode.found_hz, rotor_rpm)
+        if fit:
+            state.stiffness.add(start, estimate, span)
+        if state.stiffness.is_fresh(start, span):
+            if stiffness := state.stiffness.at(start, span):
+                out.indicator("langevin.stiffness", start, stiffness[0], std=stiffness[1])
+            is_hidden |= stiffness is None
+        if is_hidden or not fit:
+            out.skip("harmonic_covers_mode" if is_hidden else "no_resonance")
+        return estimate, is_hidden
+
+    def _as_trained(self, window: _Waiting, estimate: Estimate) -> Estimate:
+        """A baseline of the first release is given the kind of fit that it was learned from."""
+        state, trained = self._state, self._trained
+        baseline = trained.resonance if trained and trained.fast else None
+        ignores_rotor = bool(baseline and baseline.is_of_first_release)
+        if ignores_rotor != state.recent_ignores_rotor:
+            state.recent, state.recent_ignores_rotor = Recent(), ignores_rotor
+        if not (baseline and ignores_rotor and window.spectrum):
+            return estimate
+        seeds_hz = filter(None, (baseline.mode_hz, state.mode.found_hz))
+        fits = (fit_alone(window.spectrum, near_hz) for near_hz in seeds_hz)
+        return Estimate.of(next(filter(None, fits), None))
+
+    def on_conditions(self, conditions: Conditions, out: Output) -> None:
+        state, start = self._state, conditions.start
+        window = next((waiting for waiting in state.waiting if waiting.start == start), None)
+        state.waiting = [waiting for waiting in state.waiting if waiting.start > start]
+        if window is None:
+            self._skip(start, conditions.explain(_DEAD), out)
+            return
+        wind_ms, wind = figures.wind_of(conditions, WINDOW_S)
+        stopped, *others = figures.operation_of(conditions)
+        estimate, is_hidden = Estimate(), False
+        if start >= state.repaired:
+            estimate, is_hidden = self._second_order(
+                window, conditions.means.get("rotor_speed"), out
+            )
+
+        def row_with(fit: Estimate) -> list[float]:
+            return [*window.figures[:3], *fit[:2], wind_ms, stopped, *others, fit.pull]
+
+        out.record(figures.FIGURES_SERIES, start, row_with(estimate))
+        out.record(figures.SAMPLES_SERIES, start, np.append(window.clean, wind), bulky=True)
+        trained, rms = self._trained, window.figures[1]
+        if start < state.repaired:
+            out.indicator("tower.vibration", start, rms)
+            return
+        clean = window.clean.astype(np.float64)
+        by_wind = langevin.moments_by_wind(clean, wind, *bins_for(clean), curves.WIND_BIN_MS)
+        state.by_wind.add(start, by_wind, self._tower.window, _WIND_BLOCKS)
+        row = row_with(self._as_trained(window, estimate))
+        state.recent.add(start, row, HORIZON)
+        if trained is None:
+            out.indicator("tower.vibration", start, rms)
+            is_current = self._model and self._trained_from >= state.repaired
+            self._skip(start, _OTHER_RATE if is_current else NO_BASELINE, out)
+            return
+        whole = clean if window.whole is None else window.whole.astype(np.float64)
+        _score_predictors(start, whole, wind, trained, out)
+        name = subjects.vibration_name(self._tower)
+        vibration = Vibration(start, rms, window.clean_rms, wind_ms, bool(stopped))
+        is_judged = vibration.score(name, trained.vibration, out)
+        if trained.vibration.has_limits:
+            out.judged(name, start, None if is_judged else conditions.explain(_NO_WIND))
+        name = subjects.dynamics_name(self._tower)
+        is_judged = state.change.score(name, start, state.recent, trained, out)
+        obstacle = _HIDDEN if is_hidden else conditions.explain(_TOO_FEW)
+        out.judged(name, start, None if is_judged else obstacle)
+
+    def _skip(self, start: int, obstacle: Obstacle, out: Output) -> None:
+        for subject in self.subjects():
+            out.judged(subject.name, start, obstacle)
+
+    def on_repair(self, repair: Repair, out: Output) -> None:
+        if repair.component == COMPONENT:
+            old = self._state
+            repaired = max(old.repaired, repair.time)
+            self._state = _State(old.channel, repaired, old.fast, waiting=old.waiting)
+            self._state.change.days = DailyMeans(self._version)
+
+    def subjects(self) -> list[Subject]:
+        state, model, unready = self._state, self._model, None
+        if model is None:
+            unready = Unready("learning", "no baseline has been fitted yet")
+        elif self._trained_from < state.repaired:
+            unready = Unready("learning", "a new baseline is needed after the repair")
+        elif state.fast not in (None, model.fast):
+            unready = Unready("stale", _OTHER_RATE.reason)
+        return subjects.subjects_of(self._tower, model, self._version, unready)
+
+    def details(self) -> dict[str, Any]:
+        state = self._state
+        if not state.overall.blocks:
+            return {}
+        return curves.describe(state.overall.total(), state.by_wind.totals(), self._tower.estimator)
+
+    @classmethod
+    def train(cls, training: Training) -> Iterator[Model | Shortfall]:
+        for past in training.turbines:
+            if past.records.keys() & {figures.FIGURES_SERIES, figures.FIRST_FIGURES_SERIES}:
+                training.progress(f"{past.turbine} tower")
+                yield train_tower(past, training.settings.tower, training.automatic)
+
+    @classmethod
+    def warm_up(cls) -> None:
+        noise = np.random.default_rng(0).normal(size=10 * WINDOW_S).astype(np.float32)
+        motion = Accelerometer().read(Trace(10.0, noise), FLAG)
+        assert motion and motion.spectrum
+        langevin.fit_resonance(motion.spectrum, 0.3)
+        langevin.fit_under_rotor(motion.spectrum, 0.3)
+        langevin.LangevinModel(np.ones((1, 10))).predict(motion.clean, motion.clean)
+        Network(np.ones((1, 1)), np.ones(1), np.ones(1), 0.0).predict([[0.0]])
+
+
+def _score_predictors(
+    start: int, series: Floats, wind: Floats, trained: Trained, out: Output
+) -> None:
+    """The root mean square of each model's error one second ahead."""
+    errors = {}
+    if trained.reconstruction:
+        mean, std = trained.reconstruction.predict(series, wind)
+        errors["langevin.residual"] = (series - mean) / std
+    if trained.narx:
+        predicted = langevin.predict_tower_narx(trained.narx, series, wind)
+        errors["tower.narx_residual"] = series - predicted
+    for name, error in errors.items():
+        count, bias, scatter = spread(error)
+        if count >= _LEAST_SCORED_SAMPLES:
+            out.indicator(name, start, math.hypot(bias, scatter))

@@ -1,0 +1,43 @@
+"""What the tower monitor judges: the tower's dynamics, and the size of its motion."""
+
+from turbinewatch.alerting import rules
+from turbinewatch.alerting.scores import Subject, Unready
+from turbinewatch.config.tower import Tower
+from turbinewatch.monitors.tower.trained import COMPONENT, NAME, Trained
+
+_STIFFNESS_RULES = (rules.STIFFNESS_LOSS, rules.SUDDEN_STIFFNESS_LOSS, rules.STIFFNESS_GAIN)
+_DYNAMICS_RULES = (rules.DYNAMICS_CHANGE, rules.SUDDEN_DYNAMICS_CHANGE)
+_VIBRATION_RULES = (rules.VIBRATION, rules.VIOLENT_VIBRATION, rules.LASTING_VIOLENT_VIBRATION)
+
+
+# The channel is part of each name, so that another accelerometer cannot clear this one's alerts.
+def dynamics_name(tower: Tower) -> str:
+    return f"{NAME}.dynamics.{tower.top}"
+
+
+def vibration_name(tower: Tower) -> str:
+    return f"{NAME}.vibration.{tower.top}"
+
+
+def subjects_of(
+    tower: Tower, trained: Trained | None, version: str, unready: Unready | None
+) -> list[Subject]:
+    judged: list[tuple[str, str, tuple[rules.Rule, ...]]] = []
+    if trained and trained.fast and trained.resonance:
+        # A first-release baseline models neither the tide nor rotor harmonics, so it is too coarse
+        # for a change of 1 %.
+        sustained = (
+            () if trained.resonance.is_of_first_release else (rules.SUSTAINED_STIFFNESS_LOSS,)
+        )
+        judged.append((dynamics_name(tower), "Tower stiffness", (*_STIFFNESS_RULES, *sustained)))
+    else:
+        has_baseline = trained and (trained.resonance or trained.k)
+        judged.append(
+            (dynamics_name(tower), "The tower's response", _DYNAMICS_RULES if has_baseline else ())
+        )
+    if trained and trained.vibration.has_limits:
+        judged.append((vibration_name(tower), "Tower vibration", _VIBRATION_RULES))
+    return [
+        Subject(name, COMPONENT, label, own, (tower.top,), NAME, version, unready)
+        for name, label, own in judged
+    ]

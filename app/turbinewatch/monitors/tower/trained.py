@@ -1,0 +1,205 @@
+"""The tower's model, and its training."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from turbinewatch.config.tower import Tower
+from turbinewatch.data import Floats, Samples, Table, Times
+from turbinewatch.engine.past import Past, Shortfall
+from turbinewatch.errors import InputError, ModelError
+from turbinewatch.methods import langevin
+from turbinewatch.methods.langevin.rival import NARX_INPUTS
+from turbinewatch.methods.langevin.under_rotor import HARMONIC_REACH, IDLE_RPM, ORDERS
+from turbinewatch.methods.network import Network
+from turbinewatch.modelfile import Model
+from turbinewatch.monitors.tower.baseline import StiffnessBaseline, fit_baseline
+from turbinewatch.monitors.tower.figures import (
+    ADDED_FIGURES,
+    FIGURES_SERIES,
+    FIRST_FIGURES_SERIES,
+    FIRST_WIDTH,
+    SAMPLES_SERIES,
+    Figures,
+)
+from turbinewatch.monitors.tower.mode import SAME_PEAK
+from turbinewatch.monitors.tower.recent import MAD_TO_STD, Recent, median
+from turbinewatch.monitors.tower.vibration import Envelope, fit_envelope
+from turbinewatch.times import DAY, HOUR, WINDOW, WINDOW_S, describe_duration
+
+NAME = COMPONENT = "tower"
+_LEAST_ASKED, _LEAST_AUTOMATIC = HOUR, 14 * DAY
+_LEAST_WINDOWS, _LEAST_UNPULLED_WINDOWS = 5, 72
+# A resonance is watched if it was identified in this share of the windows.
+_LEAST_IDENTIFIED = 0.3
+_MOST_SAMPLE_WINDOWS = 1000
+# In per cent. A sensor fixed to the tower sees two modes in turn as the nacelle yaws, which shows
+# as wander if the nacelle's position is unknown. One with a heading is surely so fixed.
+_PRIOR_WANDER, _PRIOR_WANDER_NO_YAW, _PRIOR_WANDER_FIXED_NO_YAW = 0.3, 0.5, 0.7
+# At 1 Hz, whatever vibrates above 0.5 Hz may be folded onto the mode.
+_PRIOR_WANDER_ALIASES = 0.4
+_LEAST_NARX_SAMPLES = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Trained:
+    channel: str
+    # Whether the data was faster than 1 Hz. Figures from the other kind are not comparable.
+    fast: bool
+    until: int
+    all_seasons: bool
+    resonance: StiffnessBaseline | None
+    k: StiffnessBaseline | None
+    vibration: Envelope
+    reconstruction: langevin.LangevinModel | None
+    narx: Network | None
+
+    @staticmethod
+    def read(model: Model, tower: Tower) -> "Trained":
+        trained = model.read(Trained)
+        problem = None
+        if trained.channel != tower.top:
+            problem = f"was trained on {trained.channel!r}, but [tower].top is {tower.top!r}"
+        elif trained.narx and trained.narx.input_count != NARX_INPUTS:
+            problem = "is damaged: its network has the wrong inputs"
+        elif trained.resonance and not trained.resonance.mode_hz > 0:
+            problem = "is damaged: its mode has no frequency"
+        elif trained.resonance and trained.fast and tower.modes:
+            (low, high), mode_hz = tower.modes[0].band_hz, trained.resonance.mode_hz
+            if not 0.9 * low <= mode_hz <= 1.1 * high:
+                problem = f"follows a mode at {mode_hz:.3f} Hz, outside the first [tower].modes"
+        if problem:
+            raise ModelError(f"model {model.name} of {model.turbine} {problem}; fit it again")
+        return trained
+
+
+def train_tower(past: Past, tower: Tower, automatic: bool) -> Model | Shortfall:
+    kept, is_early = _healthy_figures(past)
+    # The newest kind of data is what will be watched.
+    fast = bool(len(kept)) and median(Figures.of(kept.values[-144:]).fast) > 0.5
+    same = Figures.of(kept.values).fast == fast
+    times, figures = kept.times[same], Figures.of(kept.values[same])
+    needed, held = _LEAST_AUTOMATIC if automatic else _LEAST_ASKED, len(times) * WINDOW
+    if held < needed:
+        needs = f"{describe_duration(needed - held)} more of tower acceleration"
+        return Shortfall(past.turbine, NAME, needs, held / needed)
+
+    resonance = _fit_resonance(*_without_pulled(times, figures, is_early[same]), tower)
+    samples = _healthy(past, SAMPLES_SERIES, 2 * WINDOW_S)
+    reconstruction, narx = _fit_predictors(samples.values[np.isin(samples.times, times)])
+    span = int(times[0]), int(times[-1]) + WINDOW
+    trained = Trained(
+        tower.top,
+        fast,
+        span[1],
+        len(np.unique(times // (30 * DAY))) >= 12,
+        resonance,
+        None if resonance and fast else _fit_k(times, figures, resonance),
+        fit_envelope(figures.rms, figures.wind_speed, figures.stopped),
+        reconstruction,
+        narx,
+    )
+    scores = {"days": round(held / DAY, 2)}
+    if resonance and fast:
+        scores |= {"frequency_hz": resonance.mode_hz, "wander_percent": resonance.wander}
+    return Model.of(past.turbine, NAME, span, scores, trained)
+
+
+def end_to_end(windows: Samples) -> tuple[Floats, Floats]:
+    """Recorded acceleration and wind as two series, with a gap between windows."""
+    padded = np.full((2, len(windows), WINDOW_S + 1), np.nan)
+    padded[:, :, :-1] = windows.reshape(len(windows), 2, WINDOW_S).transpose(1, 0, 2)
+    return padded[0].ravel(), padded[1].ravel()
+
+
+def _healthy(past: Past, series: str, width: int) -> Table:
+    """The records since the last repair, outside alerts."""
+    table = past.records.get(series)
+    if table is None or table.values.shape[1:] != (width,):
+        return Table(np.empty(0, np.int64), np.empty((0, width), np.float32))
+    repairs = [repair.time for repair in past.repairs if repair.component == COMPONENT]
+    kept = past.outside_alerts(COMPONENT, table.times) & (table.times >= max(repairs, default=0))
+    return Table(table.times[kept], table.values[kept])
+
+
+def _healthy_figures(past: Past) -> tuple[Table, NDArray[np.bool_]]:
+    """With the records of the first release, and which those are."""
+    late = _healthy(past, FIGURES_SERIES, len(Figures._fields))
+    early = _healthy(past, FIRST_FIGURES_SERIES, FIRST_WIDTH)
+    widened = Recent(early.times, early.values).widened(ADDED_FIGURES).rows
+    times, places = np.unique(np.r_[late.times, early.times], return_index=True)
+    return Table(times, np.vstack([late.values, widened])[places]), places >= len(late)
+
+
+def _without_pulled(
+    times: Times, figures: Figures, is_early: NDArray[np.bool_]
+) -> tuple[Times, Figures]:
+    """Without the first release's fits beside a harmonic, if enough others are left."""
+    if not (is_early.any() and figures.fast[0] and np.isfinite(figures.log_stiffness).any()):
+        return times, figures
+    mode_hz = math.exp(np.nanmedian(figures.log_stiffness) / 2) / (2 * math.pi)
+    turning_hz = np.where(figures.rotor_speed > IDLE_RPM, figures.rotor_speed / 60, np.nan)
+    is_near = np.abs(np.log(np.outer(ORDERS, turning_hz) / mode_hz)) < HARMONIC_REACH
+    kept = ~(is_early & is_near.any(axis=0))
+    if kept.sum() < _LEAST_UNPULLED_WINDOWS:
+        return times, figures
+    return times[kept], Figures(*(column[kept] for column in figures))
+
+
+def _fit_resonance(times: Times, figures: Figures, tower: Tower) -> StiffnessBaseline | None:
+    logs = figures.log_stiffness
+    if np.isnan(logs).all():
+        return None
+    # The first windows may have followed another peak.
+    usual = float(np.nanquantile(logs, 0.5, method="lower"))
+    same = np.abs(logs - usual) < 2 * SAME_PEAK
+    if same.sum() < max(_LEAST_WINDOWS, _LEAST_IDENTIFIED * len(logs)):
+        return None
+    fixed = any(s.channel == tower.top and s.heading_deg is not None for s in tower.sensors)
+    wander = _PRIOR_WANDER
+    if np.isnan(figures.nacelle_position).mean() > 0.5:
+        wander = _PRIOR_WANDER_FIXED_NO_YAW if fixed else _PRIOR_WANDER_NO_YAW
+    if not figures.fast[0]:
+        wander = math.hypot(wander, _PRIOR_WANDER_ALIASES)
+    return fit_baseline(
+        times[same],
+        Figures(*(column[same] for column in figures)),
+        logs[same],
+        figures.log_stiffness_variance[same],
+        unit=0.01,
+        prior_wander=wander,
+        mode_hz=math.exp(usual / 2) / (2 * math.pi),
+    )
+
+
+def _fit_k(
+    times: Times, figures: Figures, resonance: StiffnessBaseline | None
+) -> StiffnessBaseline | None:
+    known = np.isfinite(figures.k)
+    if known.sum() < max(_LEAST_WINDOWS, _LEAST_IDENTIFIED * len(times)):
+        return None
+    k = figures.k[known]
+    usual = median(k)
+    # On a resonance k has no natural size, and it swings with damping and the harmonics.
+    unit = max(0.15, MAD_TO_STD * median(np.abs(k - usual))) if resonance else 0.12 * abs(usual)
+    return fit_baseline(
+        times[known],
+        Figures(*(column[known] for column in figures)),
+        k,
+        np.ones(len(k)),
+        unit=max(unit, 1e-3),
+        prior_wander=_PRIOR_WANDER,
+        mode_hz=resonance.mode_hz if resonance else 0.0,
+    )
+
+
+def _fit_predictors(windows: Samples) -> tuple[langevin.LangevinModel | None, Network | None]:
+    acceleration, wind = end_to_end(windows[:: len(windows) // _MOST_SAMPLE_WINDOWS + 1])
+    try:
+        reconstruction = langevin.fit_langevin(acceleration, wind)
+    except InputError:
+        return None, None
+    enough = np.isfinite(acceleration + wind).sum() >= _LEAST_NARX_SAMPLES
+    return reconstruction, langevin.fit_tower_narx(acceleration, wind) if enough else None
