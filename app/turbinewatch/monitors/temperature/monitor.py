@@ -175,7 +175,9 @@ class TemperatureMonitor(Monitor):
         check.compare(air_c, self._air_offset, reference, out)
         self._state.peers_excesses = peers_excesses(day, reference)
         excesses = score_day(day, self._state.peers_excesses, check, out)
-        warmer_air_k = max(air_c - check.group_c, 0.0) if air_c and check.day == day.day else 0.0
+        warmer_air_k = 0.0
+        if air_c is not None and check.day == day.day:
+            warmer_air_k = max(air_c - check.group_c, 0.0)
         self._state.comparison.score(
             day.means, reference, excesses, check.group_c, warmer_air_k, out
         )
