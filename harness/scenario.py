@@ -1,11 +1,11 @@
 """A small trained farm in which every monitor has something to find."""
 
 import tomllib
-from functools import cache
 from itertools import chain
 
 import numpy as np
 
+from harness.disk_cache import disk_cache
 from turbinewatch.config import Config
 from turbinewatch.engine.series import merge, series_of
 from turbinewatch.modelfile import Model
@@ -59,7 +59,7 @@ def batches(start=START, end=END, step=None, turbines=FARM.turbines):
             yield batch
 
 
-@cache
+@disk_cache
 def models():
     history = chain(FARM.batches(TRAINED_FROM, START - 2 * DAY), batches(START - 2 * DAY, START))
     return [m for m in train(collect_pasts(history, CONFIG), CONFIG) if isinstance(m, Model)]
