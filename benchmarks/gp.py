@@ -18,7 +18,7 @@ import numpy as np
 from benchmarks.row import Row
 from turbinewatch.methods.gp import fit_gp
 from turbinewatch.monitors.novelty.calibration import Calibration
-from turbinewatch.monitors.novelty.envelope import Envelope
+from turbinewatch.monitors.novelty.envelope import TrainingRange
 from turbinewatch.simulate import Farm
 from turbinewatch.times import DAY
 from validation.identified_modes import identify
@@ -49,7 +49,7 @@ def measure() -> list[Row]:
     ours_s, ours, peer_s, peer, close_s = np.mean(runs, axis=0)
 
     year, indicator = seen.take(~held), "mode.B1.ss.frequency"
-    envelope = Envelope.around(names, split[0])
+    envelope = TrainingRange.around(names, split[0])
     calibration = Calibration(year.times, split[0], envelope, 144, True, lambda _: None)
     tracemalloc.start()
     began = time.process_time()

@@ -15,7 +15,7 @@ from turbinewatch.modelfile import Model
 from turbinewatch.monitors.quality import QualityMonitor
 from turbinewatch.monitors.temperature import TemperatureMonitor
 from turbinewatch.monitors.temperature.inputs import SOURCES
-from turbinewatch.monitors.temperature.parameters import Parameters
+from turbinewatch.monitors.temperature.parameters import TargetModel
 from turbinewatch.monitors.temperature.thresholds import model_rules
 from turbinewatch.offline.evaluate import RampPlan, run_reference, score
 from turbinewatch.offline.evaluate.failures import HORIZON, is_healthy
@@ -127,7 +127,7 @@ def narrowed(run: ReferenceRun, turbine: str, signal: str) -> ReferenceRun:
     """Only this signal and its siblings, at the same thresholds, for much quicker trials."""
     models = {m.name.partition(".")[2]: m for m in run.models if m.turbine == turbine}
     targets = [name for name in models if sibling_family(name) == sibling_family(signal)]
-    parameters, keys = Parameters.read(models[signal]), run.config.defaults.temperature
+    parameters, keys = TargetModel.read(models[signal]), run.config.defaults.temperature
     among_all, alone = (
         model_rules(signal, parameters, keys, kinds)[WARM.name].threshold(0.0)
         for kinds in (len(set(map(sibling_family, models))), 1)

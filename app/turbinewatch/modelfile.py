@@ -81,7 +81,7 @@ class Model:
     @staticmethod
     def from_json(document: bytes) -> "Model":
         try:
-            found = msgspec.json.decode(document, type=_Header).format
+            found = msgspec.json.decode(document, type=_ModelHeader).format
             if found != FORMAT:
                 raise ValueError(f"it has format {found}, and this release reads format {FORMAT}")
             model = msgspec.json.decode(document, type=Model)
@@ -94,5 +94,5 @@ class Model:
         return model
 
 
-class _Header(msgspec.Struct):
+class _ModelHeader(msgspec.Struct):
     format: int

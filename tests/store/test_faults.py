@@ -10,7 +10,7 @@ from turbinewatch.errors import InputError
 from turbinewatch.store import shards, stream
 from turbinewatch.store.connection import Connection
 from turbinewatch.store.database import Database
-from turbinewatch.store.faults import Fault, StoreUnavailableError
+from turbinewatch.store.faults import StoreFault, StoreUnavailableError
 from turbinewatch.store.stream import PackedBatch
 
 LEAST_ACL = ("on", ">secret", "~tw:*", "+@all", "-@dangerous")
@@ -59,14 +59,14 @@ def test_each_reason_for_refusing_data_is_told_before_data_comes(tmp_path, progr
         run("ACL", "SETUSER", "watch", *LEAST_ACL)
         database = Database(Connection(as_user(server.url)), 2)
         for fault, cause, cure in (
-            (Fault.FULL, "CONFIG SET maxmemory 1", "CONFIG SET maxmemory 0"),
-            (Fault.READ_ONLY, f"REPLICAOF 127.0.0.1 {free_port()}", "REPLICAOF NO ONE"),
+            (StoreFault.FULL, "CONFIG SET maxmemory 1", "CONFIG SET maxmemory 0"),
+            (StoreFault.READ_ONLY, f"REPLICAOF 127.0.0.1 {free_port()}", "REPLICAOF NO ONE"),
             (
-                Fault.REPLICAS,
+                StoreFault.REPLICAS,
                 "CONFIG SET min-replicas-to-write 1",
                 "CONFIG SET min-replicas-to-write 0",
             ),
-            (Fault.DENIED, "ACL SETUSER watch -eval", "ACL SETUSER watch +eval"),
+            (StoreFault.DENIED, "ACL SETUSER watch -eval", "ACL SETUSER watch +eval"),
         ):
             run(*cause.split())
             assert database.write_fault() is fault
@@ -75,7 +75,7 @@ def test_each_reason_for_refusing_data_is_told_before_data_comes(tmp_path, progr
             run(*cure.split())
             assert database.write_fault() is None
         run("ACL", "SETUSER", "watch", "-xadd")
-        with pytest.raises(StoreUnavailableError, match=Fault.DENIED.value):
+        with pytest.raises(StoreUnavailableError, match=StoreFault.DENIED.value):
             append(database)
 
 
@@ -85,7 +85,7 @@ def test_a_server_that_cannot_save_says_so(tmp_path, program):
         (tmp_path / "dump.rdb").mkdir()
         server.client.config_set("save", "3600 1")
         server.client.bgsave()
-        assert wait_for(database.write_fault, "the save to fail") is Fault.DISK
+        assert wait_for(database.write_fault, "the save to fail") is StoreFault.DISK
 
 
 def test_a_user_who_may_not_run_scripts_is_told_at_the_start(tmp_path):
@@ -117,4 +117,4 @@ def test_a_cluster_is_used_without_info_and_found_again_at_new_addresses(tmp_pat
             assert sum(shard.backlog for shard in shards.survey(databases[1])) >= 2 * len(turbines)
 
             cluster.nodes[2].client.config_set("maxmemory", 1)
-            assert databases[0].write_fault() is Fault.FULL
+            assert databases[0].write_fault() is StoreFault.FULL

@@ -29,7 +29,7 @@ class Arrivals:
 
 
 @dataclass(slots=True)
-class _Source:
+class _DataSource:
     channels: tuple[str, ...]
     # The end of its newest data.
     head: int = 0
@@ -44,7 +44,7 @@ class _Source:
 
 @dataclass(slots=True)
 class Sources:
-    known: list[_Source] = field(default_factory=list)
+    known: list[_DataSource] = field(default_factory=list)
     # When the turbine sent anything, and was not known to be stopped.
     active: Spans = field(default_factory=Spans)
     frames: Spans = field(default_factory=Spans)
@@ -80,14 +80,14 @@ class Sources:
     def head(self, channels: tuple[str, ...]) -> int:
         return next((source.head for source in self.known if source.channels == channels), 0)
 
-    def _of(self, channels: tuple[str, ...]) -> _Source:
+    def _of(self, channels: tuple[str, ...]) -> _DataSource:
         for source in self.known:
             if source.channels == channels:
                 return source
-        self.known.append(_Source(channels))
+        self.known.append(_DataSource(channels))
         return self.known[-1]
 
-    def _follow(self, source: _Source, heard: list[Interval], limit: int) -> Iterator[Verdict]:
+    def _follow(self, source: _DataSource, heard: list[Interval], limit: int) -> Iterator[Verdict]:
         for start, end in heard:
             if (due := self._overdue(source, limit)) and due <= start:
                 # The whole outage lies before this data, perhaps within this same batch.
@@ -100,11 +100,11 @@ class Sources:
             # It was far behind, and has caught up.
             yield from self._regain(source, source.head)
 
-    def _overdue(self, source: _Source, limit: int) -> int | None:
+    def _overdue(self, source: _DataSource, limit: int) -> int | None:
         """When the turbine had been active for `limit` since the source's last data."""
         return self.active.time_after(source.head, limit) if source.head else None
 
-    def _lose(self, source: _Source, time: int) -> Iterator[Verdict]:
+    def _lose(self, source: _DataSource, time: int) -> Iterator[Verdict]:
         if source.component and not source.is_alerting:
             source.is_alerting = True
             # With other channels still coming, the fault is at the sensor and not the gateway.
@@ -113,7 +113,7 @@ class Sources:
             finding = wording.source_stopped(source.channels, component, source.head)
             yield Verdict(time, source.cause, finding)
 
-    def _regain(self, source: _Source, time: int) -> Iterator[Verdict]:
+    def _regain(self, source: _DataSource, time: int) -> Iterator[Verdict]:
         if source.is_alerting:
             source.is_alerting = False
             yield Verdict(time, source.cause, _RESUMED)

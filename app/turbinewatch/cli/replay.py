@@ -11,7 +11,7 @@ from turbinewatch.cli.progress import progress_bar
 
 if TYPE_CHECKING:
     from turbinewatch.alerting.alert import Alert
-    from turbinewatch.offline.replay import Replayed
+    from turbinewatch.offline.replay import ReplayedTurbine
 
 _NO_MODELS = (
     "warning: without --models nothing was judged against a model, so no alert does not mean"
@@ -70,7 +70,7 @@ def as_told(alert: "Alert") -> str:
     return f"{line} ({', '.join(later)})" if later else line
 
 
-def _warn(name: str, replayed: "Replayed", *, with_models: bool) -> None:
+def _warn(name: str, replayed: "ReplayedTurbine", *, with_models: bool) -> None:
     """Say what was not judged, so that a lack of alerts is not taken to mean health."""
     if with_models and not replayed.engine.has_models:
         print(f"warning: there is no model for {name}, so it was not judged", file=sys.stderr)

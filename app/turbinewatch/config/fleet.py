@@ -15,7 +15,7 @@ from turbinewatch.config.settings import Settings
 from turbinewatch.config.table import Name
 from turbinewatch.config.temperature import Temperature
 from turbinewatch.config.tokens import Token
-from turbinewatch.config.turbines import Turbine, alias_key, index_aliases
+from turbinewatch.config.turbines import TurbineSettings, alias_key, index_aliases
 from turbinewatch.config.webhooks import Webhook
 from turbinewatch.errors import InputError
 
@@ -23,7 +23,7 @@ DEFAULT_GROUP = "default"
 M = TypeVar("M", bound=BaseModel)
 
 
-class _Group(Settings):
+class _GroupSettings(Settings):
     turbines: tuple[Name, ...]
     webhooks: tuple[Webhook, ...] = ()
 
@@ -33,7 +33,7 @@ class _Document(Settings):
     limits: Limits = Limits()
     webhooks: tuple[Webhook, ...] = ()
     tokens: tuple[Token, ...] = ()
-    turbines: dict[Name, Turbine] = Field(default_factory=dict)
+    turbines: dict[Name, TurbineSettings] = Field(default_factory=dict)
     groups: dict[Name, dict[str, Any]] = Field(default_factory=dict)
 
 
@@ -50,7 +50,7 @@ class Config:
         self.tokens = document.tokens
         self.aliases = index_aliases(document.turbines)
         self._groups = {
-            name: _validate(_Group, _override(shared, group), f"groups.{name}")
+            name: _validate(_GroupSettings, _override(shared, group), f"groups.{name}")
             for name, group in document.groups.items()
         }
         self._own_settings: dict[str, Settings] = {}

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from turbinewatch.config.novelty import Novelty
 from turbinewatch.config.performance import Performance
 from turbinewatch.config.published import Narx
-from turbinewatch.config.source import SignalSource, Source
+from turbinewatch.config.source import SignalSource, SourceSettings
 from turbinewatch.config.table import ConfigTable, Name
 from turbinewatch.config.temperature import Temperature
 from turbinewatch.config.timing import Timing
@@ -22,7 +22,7 @@ from turbinewatch.signals import ACCELERATION_UNIT, SIGNALS, conversion, find_si
 _CHECKED_NAMES = [name for name in SIGNALS if name != "power_setpoint"]
 
 
-class Reading(NamedTuple):
+class ColumnMapping(NamedTuple):
     """A user's column or field is `signal` once multiplied by `scale`, plus `offset`."""
 
     signal: str
@@ -31,7 +31,7 @@ class Reading(NamedTuple):
 
 
 class Settings(ConfigTable):
-    source: Source = Source()
+    source: SourceSettings = SourceSettings()
     signals: dict[Name, SignalSource] = Field(default_factory=dict)
     temperature: Temperature = Temperature()
     narx: Narx = Narx()
@@ -45,7 +45,7 @@ class Settings(ConfigTable):
         return frozenset({self.tower.top, *self.tower.modal_channels})
 
     @cached_property
-    def readings(self) -> dict[str, Reading]:
+    def readings(self) -> dict[str, ColumnMapping]:
         """Every column or field name that the configuration gives a meaning."""
         novelty = self.novelty
         unmapped = [
@@ -67,9 +67,9 @@ class Settings(ConfigTable):
             found |= dict.fromkeys(source.column, reading)
         return found
 
-    def reading(self, name: str) -> Reading | None:
+    def reading(self, name: str) -> ColumnMapping | None:
         """What a column or field of this name means. A canonical name needs no mapping."""
-        return self.readings.get(name) or (Reading(name) if find_signal(name) else None)
+        return self.readings.get(name) or (ColumnMapping(name) if find_signal(name) else None)
 
     def canonical_unit(self, signal: str) -> str | None:
         if signal in self.tower_channels:
@@ -77,11 +77,11 @@ class Settings(ConfigTable):
         known = find_signal(signal)
         return known.unit if known else None
 
-    def _reading(self, signal: str, unit: str | None) -> Reading:
+    def _reading(self, signal: str, unit: str | None) -> ColumnMapping:
         if unit is None:
-            return Reading(signal)
+            return ColumnMapping(signal)
         try:
-            return Reading(signal, *conversion(unit, self.canonical_unit(signal)))
+            return ColumnMapping(signal, *conversion(unit, self.canonical_unit(signal)))
         except InputError as error:
             raise ValueError(f"{signal}: {error}") from None
 

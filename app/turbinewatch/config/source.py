@@ -32,7 +32,7 @@ def _check_zone(name: str) -> str:
 ZoneName = Annotated[str, AfterValidator(_check_zone)]
 
 
-class Source(ConfigTable):
+class SourceSettings(ConfigTable):
     time_column: str | None = None
     turbine_column: str | None = None
     timezone: ZoneName | None = None

@@ -14,7 +14,7 @@ _Kelvin = Annotated[float, Field(gt=0)]
 _Budget = Annotated[float, Field(ge=0.001, le=50)]
 
 
-class Thresholds(ConfigTable):
+class GivenThresholds(ConfigTable):
     """Each replaces the warning level that the signal's scatter would give."""
 
     lasting_c: _Kelvin | None = None
@@ -32,7 +32,7 @@ class TurbineTemperature(ConfigTable):
 
     false_alerts_per_year: _Budget | None = None
     min_excess_c: _Kelvin | None = None
-    thresholds: dict[Name, Thresholds] = Field(default_factory=dict)
+    thresholds: dict[Name, GivenThresholds] = Field(default_factory=dict)
 
 
 class Temperature(ConfigTable):
@@ -45,7 +45,7 @@ class Temperature(ConfigTable):
     # However steady a signal is, a smaller lasting excess raises no alert.
     min_excess_c: _Kelvin = 1.0
     # By a target's name, or a pattern. The first entry that matches and has a value gives it.
-    thresholds: dict[Name, Thresholds] = Field(default_factory=dict)
+    thresholds: dict[Name, GivenThresholds] = Field(default_factory=dict)
     # Has no effect. Files that set it stay valid.
     steady_after: Duration | None = None
 
@@ -74,12 +74,12 @@ class Temperature(ConfigTable):
     def component(self, target: str) -> str:
         return self.components.get(target) or component_of(target) or target
 
-    def thresholds_of(self, target: str) -> Thresholds:
+    def thresholds_of(self, target: str) -> GivenThresholds:
         given: dict[str, float] = {}
         for pattern, thresholds in self.thresholds.items():
             if pattern == target or fnmatchcase(target, pattern):
                 given = thresholds.model_dump(exclude_none=True) | given
-        return Thresholds(**given)
+        return GivenThresholds(**given)
 
     def overridden(self, own: TurbineTemperature) -> dict[str, Any]:
         """This table's keys for one turbine, whose own thresholds come first."""

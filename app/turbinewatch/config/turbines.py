@@ -8,7 +8,7 @@ from turbinewatch.errors import InputError
 from turbinewatch.names import check_turbine_name
 
 
-class Turbine(ConfigTable):
+class TurbineSettings(ConfigTable):
     aliases: tuple[Name, ...] = ()
     temperature: TurbineTemperature | None = None
 
@@ -18,7 +18,7 @@ def alias_key(name: str) -> str:
     return " ".join(name.casefold().split())
 
 
-def index_aliases(turbines: Mapping[str, Turbine]) -> dict[str, str]:
+def index_aliases(turbines: Mapping[str, TurbineSettings]) -> dict[str, str]:
     """Each turbine's name, by the `alias_key` of that name and of each alias."""
     names: dict[str, str] = {}
     for name, turbine in turbines.items():

@@ -36,24 +36,24 @@ class _Book(msgspec.Struct):
     firing: dict[str, Alert]
 
 
-class _Runner(msgspec.Struct):
+class _OldRunner(msgspec.Struct):
     book: _Book
     saved: bytes | None
     head: int
 
 
-class _State(msgspec.Struct):
+class _OldState(msgspec.Struct):
     watchdog: _Book
-    runners: dict[str, _Runner]
+    runners: dict[str, _OldRunner]
 
 
-class _History(msgspec.Struct):
+class _OldHistory(msgspec.Struct):
     # A row a day: its number, the excess, its uncertainty, and the peers' excess or NaN.
     table: Samples
 
 
 class _Track(msgspec.Struct):
-    history: _History
+    history: _OldHistory
 
 
 class _Docket(msgspec.Struct):
@@ -61,16 +61,16 @@ class _Docket(msgspec.Struct):
     tracks: dict[str, _Track]
 
 
-class _Temperature(msgspec.Struct):
+class _OldTemperature(msgspec.Struct):
     docket: _Docket
 
 
 def upgrade(saved: bytes, turbine: str, settings: Settings) -> bytes:
     """The same state in format 2. Its open alerts keep their ids, and the rules take them up."""
-    old, fields = unpack(saved, _State), msgspec.msgpack.decode(saved)
+    old, fields = unpack(saved, _OldState), msgspec.msgpack.decode(saved)
     alerting = AlertingState(Incidents(turbine))
     if (temperature := old.runners.get("temperature")) and temperature.saved:
-        docket = unpack(temperature.saved, _Temperature).docket
+        docket = unpack(temperature.saved, _OldTemperature).docket
         _recall_days(docket, alerting, settings)
         # Each reading keeps its excess, uncertainty and scatter, and loses its thresholds.
         days = [

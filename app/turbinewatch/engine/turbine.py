@@ -41,7 +41,7 @@ STATE_FORMAT = 2
 
 
 @dataclass(slots=True)
-class _Header:
+class _StateHeader:
     format: int
 
 
@@ -56,7 +56,7 @@ class _BatchEnd:
 
 
 @dataclass(slots=True)
-class _State:
+class _TurbineState:
     format: int
     alerting: AlertingState
     sequencer: SequencerState = field(default_factory=SequencerState)
@@ -92,13 +92,13 @@ class Turbine:
         self.rescorings = 0
         self.settings = settings
         self._kinds = MONITORS if monitors is None else monitors
-        self._state = _State(STATE_FORMAT, AlertingState(Incidents(name)))
+        self._state = _TurbineState(STATE_FORMAT, AlertingState(Incidents(name)))
         if saved:
-            found = unpack(saved, _Header).format
+            found = unpack(saved, _StateHeader).format
             if found not in (1, STATE_FORMAT):
                 raise ValueError(f"state of format {found} is not {STATE_FORMAT}")
             saved = format_1.upgrade(saved, name, settings) if found == 1 else saved
-            self._state = unpack(saved, _State)
+            self._state = unpack(saved, _TurbineState)
             self._state.alerting.incidents.rename(name)
         self._alerting = AlertingLayer(
             self._state.alerting, settings.timing, self.subjects, settings.signals
@@ -160,7 +160,7 @@ class Turbine:
         if self._rescorer:
             self._rescorer.clear()
         # The count of past alerts stays, so that no later alert takes the id of an earlier one.
-        self._state = _State(STATE_FORMAT, AlertingState(self._state.alerting.incidents))
+        self._state = _TurbineState(STATE_FORMAT, AlertingState(self._state.alerting.incidents))
         self._alerting.state = self._state.alerting
         self._start_monitors(self._monitors.models(), self._results)
 

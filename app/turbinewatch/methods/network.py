@@ -141,8 +141,8 @@ def fit_network(
         raise InputError("a network needs at least two complete rows to train on")
 
     scales = np.array([_centre_and_scale(column[usable & ~held]) for column in (*x.T, y)])
-    training = _Sample.of(x, y, usable & ~held, scales)
-    checking = _Sample.of(x, y, usable & held, scales) if (usable & held).any() else None
+    training = _Standardised.of(x, y, usable & ~held, scales)
+    checking = _Standardised.of(x, y, usable & held, scales) if (usable & held).any() else None
     first = random.normal(0, 0.7 / math.sqrt(x.shape[1]), (hidden, x.shape[1] + 1))
     first[:, -1] = random.uniform(-1, 1, hidden)
     start = np.concatenate([first.ravel(), random.normal(0, 0.1, hidden), [0.0]])
@@ -162,18 +162,20 @@ def _layers(weights: NDArray[np.floating], width: int) -> tuple[Samples, Samples
 
 
 @dataclass(frozen=True)
-class _Sample:
+class _Standardised:
     """Standardised data with a column for each row, and a last input of ones for the bias."""
 
     x: Samples
     y: Samples
 
     @staticmethod
-    def of(x: Floats, y: Floats, which: NDArray[np.bool_], scales: Floats) -> "_Sample":
+    def of(x: Floats, y: Floats, which: NDArray[np.bool_], scales: Floats) -> "_Standardised":
         columns = np.ones((x.shape[1] + 1, int(which.sum())), np.float32)
         for index, (centre, scale) in enumerate(scales[:-1]):
             columns[index] = (x[which, index] - centre) / scale
-        return _Sample(columns, ((y[which] - scales[-1, 0]) / scales[-1, 1]).astype(np.float32))
+        return _Standardised(
+            columns, ((y[which] - scales[-1, 0]) / scales[-1, 1]).astype(np.float32)
+        )
 
     def mean_squared_error(self, weights: Floats) -> float:
         first, second = _layers(weights.astype(np.float32), len(self.x))
@@ -203,8 +205,8 @@ class _Sample:
 
 def _descend(
     weights: Floats,
-    training: _Sample,
-    checking: _Sample | None,
+    training: _Standardised,
+    checking: _Standardised | None,
     max_epochs: int,
     patience: int,
     decay: float,

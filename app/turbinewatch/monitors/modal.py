@@ -28,7 +28,7 @@ _EXPLANATIONS = {
 
 
 @dataclass
-class _Waiting:
+class _WaitingBand:
     """One band of a window whose rotor speed and nacelle position are still to come."""
 
     start: int
@@ -38,10 +38,10 @@ class _Waiting:
 
 
 @dataclass
-class _State:
+class _ModalState:
     # The channels and bands that the rest was made with.
     layout: str = ""
-    waiting: list[_Waiting] = field(default_factory=list)
+    waiting: list[_WaitingBand] = field(default_factory=list)
 
 
 class ModalMonitor(Monitor):
@@ -54,8 +54,8 @@ class ModalMonitor(Monitor):
         self._bands = tower.modes
         self._sensors = tower.sensors
         layout = repr((self.channels, [(b.name, b.band_hz, b.count) for b in self._bands]))
-        state = unpack(saved, _State) if saved else _State()
-        self._state = state if state.layout == layout else _State(layout)
+        state = unpack(saved, _ModalState) if saved else _ModalState()
+        self._state = state if state.layout == layout else _ModalState(layout)
 
     def save(self) -> bytes:
         return pack(self._state)
@@ -74,7 +74,7 @@ class ModalMonitor(Monitor):
                 # Fit now, so that the result is ready when the conditions arrive. Their rotor speed
                 # seldom changes it.
                 cut.identify()
-            self._state.waiting.append(_Waiting(window.start, band.name, cut))
+            self._state.waiting.append(_WaitingBand(window.start, band.name, cut))
 
     def on_conditions(self, conditions: Conditions, out: Output) -> None:
         state, start = self._state, conditions.start

@@ -24,7 +24,7 @@ _PIECES_BEFORE_MERGING = 512
 
 
 @dataclass
-class Replayed:
+class ReplayedTurbine:
     """One turbine after a replay."""
 
     engine: Turbine
@@ -35,7 +35,7 @@ class Replayed:
 
 @dataclass
 class Replay:
-    turbines: dict[str, Replayed]
+    turbines: dict[str, ReplayedTurbine]
     # Newest first.
     alerts: list[Alert]
 
@@ -76,7 +76,7 @@ def replay(
         failures[turbine] += results.failures
     return Replay(
         {
-            name: Replayed(
+            name: ReplayedTurbine(
                 run.engines[name], gathered.pop(name, _Gathered()).tables(), failures[name]
             )
             for name in sorted(run.engines)

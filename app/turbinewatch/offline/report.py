@@ -8,7 +8,7 @@ from turbinewatch.alerting.states import component_states
 from turbinewatch.data import Table
 from turbinewatch.engine.series import signals_in
 from turbinewatch.offline.page import Section, TextTable, write_page
-from turbinewatch.offline.replay import Replay, Replayed
+from turbinewatch.offline.replay import Replay, ReplayedTurbine
 from turbinewatch.plots import SECTIONS, Source, draw_alert, draw_section, neighbours, sections_of
 from turbinewatch.plots.style import Figure
 from turbinewatch.times import to_datetime
@@ -30,7 +30,7 @@ def write_report(replayed: Replay, path: Path) -> None:
     write_page(path, "turbinewatch replay", sections)
 
 
-def _source(replayed: Replayed, alerts: list[Alert]) -> Source:
+def _source(replayed: ReplayedTurbine, alerts: list[Alert]) -> Source:
     engine, tables = replayed.engine, replayed.tables
 
     def read(series: str, since: int, until: int) -> Table:
@@ -99,7 +99,7 @@ def _fleet(replayed: Replay, sources: dict[str, Source], names: list[str]) -> Se
     return Section("Turbines", text, [TextTable(header, rows)])
 
 
-def _states(replayed: Replayed) -> str:
+def _states(replayed: ReplayedTurbine) -> str:
     """What was fully watched, and what the rest lacked."""
     parts = [
         f"{name.replace('_', ' ').capitalize()}: {'; '.join(found['reasons']) or 'watched'}."
@@ -108,7 +108,7 @@ def _states(replayed: Replayed) -> str:
     return " ".join(parts) or "None of its signals is watched."
 
 
-def _turbine(replayed: Replayed, source: Source) -> Iterator[Section]:
+def _turbine(replayed: ReplayedTurbine, source: Source) -> Iterator[Section]:
     rows = [
         (runner.name, why.replace("_", " "), f"{times:,}")
         for runner in replayed.engine.runners

@@ -17,7 +17,7 @@ _LEAST_WAIT_DAYS, _MOST_WAIT_DAYS = 2, 60
 
 
 @dataclass
-class _Group:
+class _PeerGroup:
     engines: list[Turbine] = field(default_factory=list)
     shares: defaultdict[int, list[dict[str, float]]] = field(
         default_factory=lambda: defaultdict(list)
@@ -41,7 +41,7 @@ class FleetRun:
         self._config = config
         self._repairs = repairs or {}
         self._monitors = monitors
-        self._groups: defaultdict[str, _Group] = defaultdict(_Group)
+        self._groups: defaultdict[str, _PeerGroup] = defaultdict(_PeerGroup)
         self._models: defaultdict[str, list[Model]] = defaultdict(list)
         for model in models:
             self._models[config.turbine_name(model.turbine)].append(model)
@@ -61,7 +61,7 @@ class FleetRun:
                 yield self._collect(engine, group)
             yield from self._refer(group, max(group.shares, default=0))
 
-    def _start(self, name: str, group: _Group) -> Turbine:
+    def _start(self, name: str, group: _PeerGroup) -> Turbine:
         settings = self._config.settings(name)
         engine = Turbine(name, settings, self._models[name], monitors=self._monitors)
         for repair in self._repairs.get(name, ()):
@@ -71,7 +71,7 @@ class FleetRun:
         return engine
 
     @staticmethod
-    def _collect(engine: Turbine, group: _Group) -> tuple[str, Results]:
+    def _collect(engine: Turbine, group: _PeerGroup) -> tuple[str, Results]:
         engine.work()
         results = engine.collect()
         for day, share in results.shares.items():
@@ -79,13 +79,13 @@ class FleetRun:
         return engine.name, results
 
     @staticmethod
-    def _watermark(group: _Group) -> int:
+    def _watermark(group: _PeerGroup) -> int:
         days = (engine.sequencer.completed_day for engine in group.engines)
         slowest = min(day for day in days if day is not None)
         leading = group.leading_day
         return max(min(slowest, leading - _LEAST_WAIT_DAYS), leading - _MOST_WAIT_DAYS)
 
-    def _refer(self, group: _Group, watermark: int) -> Iterator[tuple[str, Results]]:
+    def _refer(self, group: _PeerGroup, watermark: int) -> Iterator[tuple[str, Results]]:
         due = {day for engine in group.engines for day in engine.awaited_days if day <= watermark}
         references = [make_reference(day, group.shares[day]) for day in sorted(due)]
         for engine in group.engines if references else ():

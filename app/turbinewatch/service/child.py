@@ -15,10 +15,10 @@ import msgspec
 from turbinewatch.config import Config
 from turbinewatch.errors import InputError
 from turbinewatch.service.opening import open_planned_store
-from turbinewatch.service.plan import Plan
+from turbinewatch.service.plan import ProcessPlan
 from turbinewatch.store.connection import StoreUnavailableError
 from turbinewatch.store.database import Database
-from turbinewatch.store.faults import Fault
+from turbinewatch.store.faults import StoreFault
 
 log = logging.getLogger("turbinewatch")
 DRAIN_S = 15.0
@@ -39,7 +39,7 @@ def _end_with_supervisor() -> None:
     os._exit(1)
 
 
-def _connect(plan: Plan, config: Config) -> Database:
+def _connect(plan: ProcessPlan, config: Config) -> Database:
     # An API installs the models before it takes data; with none here, a worker does.
     folder = Path(plan.models_dir) if plan.models_dir and plan.role == "worker" else None
     has_warned = False
@@ -48,13 +48,13 @@ def _connect(plan: Plan, config: Config) -> Database:
             return open_planned_store(plan, config, folder)
         except StoreUnavailableError as error:
             # The supervisor reports the other faults when it starts.
-            if error.fault is Fault.EARLIER_RELEASE and not has_warned:
+            if error.fault is StoreFault.EARLIER_RELEASE and not has_warned:
                 log.warning("waiting: %s", error)
                 has_warned = True
             time.sleep(0.5)
 
 
-def _serve_http(plan: Plan, config: Config) -> None:
+def _serve_http(plan: ProcessPlan, config: Config) -> None:
     import uvicorn
 
     from turbinewatch.service.api.app import create_app
@@ -78,7 +78,7 @@ def _serve_http(plan: Plan, config: Config) -> None:
     uvicorn.Server(settings).run([socket.socket(fileno=plan.listener_fd)])
 
 
-def _work(plan: Plan, config: Config, name: str) -> None:
+def _work(plan: ProcessPlan, config: Config, name: str) -> None:
     from turbinewatch.monitors import MONITORS
     from turbinewatch.service.notifier.dispatcher import Dispatcher
     from turbinewatch.service.notifier.receiver import Receiver
@@ -112,7 +112,7 @@ def _work(plan: Plan, config: Config, name: str) -> None:
         thread.join(max(0.0, deadline - time.monotonic()))
 
 
-def _train(plan: Plan, config: Config, name: str) -> None:
+def _train(plan: ProcessPlan, config: Config, name: str) -> None:
     from turbinewatch.service.trainer.loop import Trainer
 
     Trainer(name, config, _connect(plan, config)).run()
@@ -122,7 +122,7 @@ def main(job: str, number: str) -> None:
     if job == "trainer":
         os.nice(15)
     configure_logging()
-    plan = msgspec.json.decode(sys.stdin.buffer.readline(), type=Plan)
+    plan = msgspec.json.decode(sys.stdin.buffer.readline(), type=ProcessPlan)
     threading.Thread(target=_end_with_supervisor, daemon=True).start()
     config, name = Config(plan.tables), f"{plan.instance}-{number}"
     try:

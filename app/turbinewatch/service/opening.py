@@ -7,7 +7,7 @@ from pathlib import Path
 from turbinewatch.config import Config
 from turbinewatch.modelfile import Model
 from turbinewatch.offline.model_folder import load_models
-from turbinewatch.service.plan import Plan
+from turbinewatch.service.plan import ProcessPlan
 from turbinewatch.store import archive_link, renaming
 from turbinewatch.store.database import Database
 from turbinewatch.store.models import ModelStore
@@ -18,7 +18,7 @@ def now_text() -> str:
     return format_time(time.time_ns() // 10**9 * 10**9)
 
 
-def open_planned_store(plan: Plan, config: Config, models_dir: Path | None) -> Database:
+def open_planned_store(plan: ProcessPlan, config: Config, models_dir: Path | None) -> Database:
     database = open_store(plan.redis_url, config, models_dir)
     archive_link.attach(database, plan.archive, Path(plan.data_dir) if plan.data_dir else None)
     return database

@@ -8,7 +8,7 @@ Job = Literal["api", "worker", "trainer", "demo"]
 
 
 @dataclass(frozen=True)
-class Plan:
+class ProcessPlan:
     role: Role
     # Names this service among its replicas; its workers' names start with it.
     instance: str

@@ -15,7 +15,7 @@ from turbinewatch.offline.model_folder import load_checked_models
 from turbinewatch.service.access import Tokens, is_loopback
 from turbinewatch.service.child import configure_logging
 from turbinewatch.service.notifier.receiver import Receiver
-from turbinewatch.service.plan import Plan, Role
+from turbinewatch.service.plan import ProcessPlan, Role
 from turbinewatch.service.supervisor import Supervisor, usable_cores
 from turbinewatch.store import archive_link, presence, shards
 from turbinewatch.store.connection import StoreUnavailableError
@@ -52,7 +52,7 @@ def serve(config: Config, options: ServeOptions) -> int:
     with ExitStack() as stack:
         embedded = None if options.redis else stack.enter_context(embedded_server(options.data_dir))
         listener = None if options.port is None else stack.enter_context(_listen(options))
-        plan = Plan(
+        plan = ProcessPlan(
             options.role,
             secrets.token_hex(6),
             config.tables,
@@ -135,7 +135,7 @@ def _base_url(options: ServeOptions, listener: socket.socket | None) -> str:
     return f"{scheme}://[{host}]:{port}" if ":" in host else f"{scheme}://{host}:{port}"
 
 
-def _prepare_store(plan: Plan, config: Config, *, is_private: bool) -> None:
+def _prepare_store(plan: ProcessPlan, config: Config, *, is_private: bool) -> None:
     try:
         database = Database.open(plan.redis_url, config)
         if is_private:
@@ -150,7 +150,7 @@ def _prepare_store(plan: Plan, config: Config, *, is_private: bool) -> None:
         log.warning("waiting for Redis: %s", error)
 
 
-def _describe_archive(plan: Plan, config: Config, database: Database) -> None:
+def _describe_archive(plan: ProcessPlan, config: Config, database: Database) -> None:
     archive_link.attach(database, plan.archive, Path(plan.data_dir) if plan.data_dir else None)
     if database.archive:
         age = describe_duration(config.service.archive_after)

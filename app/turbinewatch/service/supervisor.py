@@ -14,7 +14,7 @@ from pathlib import Path
 import msgspec
 
 from turbinewatch.service.child import DRAIN_S
-from turbinewatch.service.plan import Job, Plan
+from turbinewatch.service.plan import Job, ProcessPlan
 from turbinewatch.store.embedded import EmbeddedServer
 
 log = logging.getLogger(__name__)
@@ -34,7 +34,7 @@ def usable_cores() -> int:
 
 
 class _Child:
-    def __init__(self, job: Job, number: int, plan: Plan) -> None:
+    def __init__(self, job: Job, number: int, plan: ProcessPlan) -> None:
         self.job = job
         self._number = number
         self._plan = plan
@@ -58,7 +58,7 @@ class _Child:
 
 
 class Supervisor:
-    def __init__(self, plan: Plan, embedded: EmbeddedServer | None) -> None:
+    def __init__(self, plan: ProcessPlan, embedded: EmbeddedServer | None) -> None:
         self._plan = plan
         self._embedded = embedded
         self._children: list[_Child] = []

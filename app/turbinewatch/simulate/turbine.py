@@ -13,7 +13,7 @@ from turbinewatch.simulate.modes import TowerDesign, Truth, true_modes
 from turbinewatch.simulate.noise import Noise, key_of
 from turbinewatch.simulate.operation import Operation, operate, readings
 from turbinewatch.simulate.tide import water_level
-from turbinewatch.simulate.vibration import Conditions, Response, measure, respond
+from turbinewatch.simulate.vibration import Excitation, Response, measure, respond
 from turbinewatch.simulate.weather import DAY, weather
 from turbinewatch.times import WINDOW
 
@@ -27,7 +27,7 @@ _SPIKE_THRESHOLD = 1.645
 
 
 @dataclass(frozen=True)
-class _Block:
+class _SimulatedDays:
     times: Times
     shared: Noise
     own: Noise
@@ -79,7 +79,7 @@ class SimulatedTurbine:
             )
         )
 
-    def _work_out_block(self, number: int) -> _Block:
+    def _work_out_block(self, number: int) -> _SimulatedDays:
         # One step more, for the wind at the end of the last window.
         first, count = number * _BLOCK - _LEAD, _LEAD + _BLOCK + 1
         shared, own = Noise(self._farm, first, count), Noise(self._owner, first, count)
@@ -93,7 +93,7 @@ class SimulatedTurbine:
         turns -= turns[_LEAD]
         # A whole number of turns in each block keeps the rotor's angle continuous between them.
         turns -= (turns[-1] % 1) * (np.arange(count) - _LEAD) / _BLOCK
-        return _Block(times, shared, own, operation, turns % 1)
+        return _SimulatedDays(times, shared, own, operation, turns % 1)
 
     def _total(self, kind: Kind, times: Times) -> Floats:
         sizes = (fault.size * fault.progress(times) for fault in of_kind(self._faults, kind))
@@ -124,7 +124,7 @@ class SimulatedTurbine:
         operation = block.operation
         before, wind, after = operation.weather.wind_speed[i - 1 : i + 2].tolist()
         extra = sum(_size(fault, window) for fault in of_kind(self._faults, "vibration"))
-        conditions = Conditions(
+        conditions = Excitation(
             window,
             wind_speed=((before + wind) / 2, wind, (wind + after) / 2),
             gustiness=operation.weather.gustiness[i],

@@ -34,7 +34,7 @@ _FORCE_CORNER = 3.0
 
 
 @dataclass(frozen=True)
-class Conditions:
+class Excitation:
     """One window's means."""
 
     number: int
@@ -55,7 +55,7 @@ class Conditions:
 class Response:
     """A window's motion when it starts from rest, and what the next window needs of it."""
 
-    conditions: Conditions
+    conditions: Excitation
     wind: Floats
     poles: Complexes
     # Mode, sample.
@@ -71,7 +71,7 @@ def _wander(key: int, number: int, shares: tuple[tuple[int, float], ...], std: f
     return total
 
 
-def _gusts(key: int, rotor: RotorDesign, conditions: Conditions) -> tuple[Floats, Floats]:
+def _gusts(key: int, rotor: RotorDesign, conditions: Excitation) -> tuple[Floats, Floats]:
     """Wind and rotor speed each second, both with exactly the window's mean."""
     first = conditions.number * WINDOW_S
     before, mean, after = conditions.wind_speed
@@ -144,7 +144,7 @@ def _drive(
     return state
 
 
-def respond(design: TowerDesign, key: int, conditions: Conditions) -> Response:
+def respond(design: TowerDesign, key: int, conditions: Excitation) -> Response:
     rotor = design.rotor
     wind, rpm = _gusts(key, rotor, conditions)
     count = round(design.rate_hz * WINDOW_S)

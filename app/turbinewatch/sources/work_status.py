@@ -39,7 +39,7 @@ _SAYS_CANCELLED = re.compile(
 )
 
 
-class Verdict(NamedTuple):
+class StatusVerdict(NamedTuple):
     column: Column
     cell: str
     rows: list[int]
@@ -47,21 +47,23 @@ class Verdict(NamedTuple):
     undone: bool
 
 
-def judge_work(sheet: Sheet, chunk: pl.DataFrame) -> Iterator[Verdict]:
+def judge_work(sheet: Sheet, chunk: pl.DataFrame) -> Iterator[StatusVerdict]:
     """For each cell that does not leave its rows plainly done. `chunk` has all columns."""
     for column in (c for c in sheet.columns if not chunk[c.key].dtype.is_nested()):
         name, cells = letters(column.name), texts(chunk, [column]).to_series()
         for cell in cells.unique(maintain_order=True):
             if (done := _is_done(name, cell)) is not True:
                 rows = chunk[ROW].filter(cells == cell).to_list()
-                yield Verdict(column, cell, rows, done is False)
+                yield StatusVerdict(column, cell, rows, done is False)
 
 
-def never_finished(chunk: pl.DataFrame, component: Column, finished: Column) -> Iterator[Verdict]:
+def never_finished(
+    chunk: pl.DataFrame, component: Column, finished: Column
+) -> Iterator[StatusVerdict]:
     """The work orders that lack the date on which they were finished."""
     parts, dates = (texts(chunk, [column]).to_series() for column in (component, finished))
     if rows := chunk[ROW].filter((parts != "") & (dates == "")).to_list():
-        yield Verdict(finished, "", rows, True)
+        yield StatusVerdict(finished, "", rows, True)
 
 
 def _is_done(name: str, cell: str) -> bool | None:

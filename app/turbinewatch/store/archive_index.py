@@ -21,7 +21,7 @@ def month_files(storage: Storage) -> Iterator[tuple[str, bytes]]:
 
 def reindex(database: Database, storage: Storage) -> int:
     """Returns the number of files. No worker may be running."""
-    found: defaultdict[str, dict[catalog.Span, catalog.Entry]] = defaultdict(dict)
+    found: defaultdict[str, dict[catalog.Span, catalog.CatalogEntry]] = defaultdict(dict)
     alert_files = []
     for name, content in month_files(storage):
         span, place = layout.parse_file_name(name), f"{storage.location}/{name}"
@@ -33,7 +33,7 @@ def reindex(database: Database, storage: Storage) -> int:
         turbine, series = tables.decode(table, content, place)
         if name != layout.file_name(table, turbine, month):
             raise ArchiveError(f"{place}: the file holds rows of {turbine}, and belongs elsewhere")
-        found[turbine][span] = catalog.Entry.of(month, series)
+        found[turbine][span] = catalog.CatalogEntry.of(month, series)
     redis = database.redis
     archive_link.relink(database, storage)
     for shard in database.shards:

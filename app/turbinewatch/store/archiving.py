@@ -106,7 +106,7 @@ class HistorySweep:
         # For S3 servers that ignore the condition of a write, this is the only guard.
         require_lease(self._database, self._lease)
         file.save(content)
-        self._record(span, catalog.Entry.of(span[1], file.series), packed)
+        self._record(span, catalog.CatalogEntry.of(span[1], file.series), packed)
         presence.add_counts(self._database, {WRITES: 1})
 
     def _trim(self, span: catalog.Span, before: int) -> None:
@@ -115,13 +115,13 @@ class HistorySweep:
         archive_link.claim(self._database, storage)
         table, month = span
         if layout.month_of(before) > month:
-            self._record(span, catalog.Entry({}, is_untrimmed=True))
+            self._record(span, catalog.CatalogEntry({}, is_untrimmed=True))
             storage.delete(layout.file_name(table, self._turbine, month))
             self._record(span, None)
             return
         file = catalog.open_file(storage, self._turbine, span, self._catalog[span])
         file.forget(before * DAY)
-        entry = catalog.Entry.of(month, file.series)
+        entry = catalog.CatalogEntry.of(month, file.series)
         content = file.encode() if file.series else None
         self._record(span, replace(entry, is_untrimmed=True))
         if content:
@@ -133,7 +133,7 @@ class HistorySweep:
     def _record(
         self,
         span: catalog.Span,
-        entry: catalog.Entry | None,
+        entry: catalog.CatalogEntry | None,
         archived: Mapping[Block, bytes] | None = None,
     ) -> None:
         listed = catalog.encode(span, entry) if entry else (catalog.field_of(span), b"")

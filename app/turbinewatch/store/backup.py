@@ -29,7 +29,7 @@ _PAGE = 64
 _LEASE_FIELDS = {b"token", b"expires", b"commit", b"signed_on", b"mark"}
 
 
-class _Piece(msgspec.Struct, array_like=True):
+class _KeyPart(msgspec.Struct, array_like=True):
     """Part of one key. A file is the magic line, then pieces behind their lengths, then `end`.
 
     The archive follows the keys: a `file` for each of its files, or else `archive` with its id.
@@ -106,7 +106,7 @@ def restore(
     redis.call("HDEL", keys.STORE, "restoring")
 
 
-def _pieces(database: Database, *, with_archive: bool) -> Iterator[_Piece]:
+def _pieces(database: Database, *, with_archive: bool) -> Iterator[_KeyPart]:
     redis = database.redis
     yield from _copy(redis, keys.STORE)
     for number, shard in enumerate(database.shards):
@@ -123,25 +123,25 @@ def _pieces(database: Database, *, with_archive: bool) -> Iterator[_Piece]:
         yield from _copy(redis, key)
     if (archive_id := archive_link.linked_id(database)) and with_archive:
         for name, content in archive_backup.files(database):
-            yield _Piece("file", name, [content])
+            yield _KeyPart("file", name, [content])
     elif archive_id:
-        yield _Piece("archive", archive_id, [])
+        yield _KeyPart("archive", archive_id, [])
     if int(redis.call("HGET", keys.STORE, "format")) != database.format:
         # The file would hold records of a later format than it says.
         raise StoreUnavailableError("the store was upgraded while it was copied; back it up again")
-    yield _Piece("end", "", [])
+    yield _KeyPart("end", "", [])
 
 
-def _shard_pieces(redis: Connection, shard: keys.ShardKeys) -> Iterator[_Piece]:
+def _shard_pieces(redis: Connection, shard: keys.ShardKeys) -> Iterator[_KeyPart]:
     # Appends go on meanwhile. Arrivals are read before the totals, and the stream only up to
     # those totals, so that the three agree. Models follow, so that each one named is there.
     yield from _copy(redis, shard.row_arrivals)
     totals = redis.call("HGETALL", shard.shard)
-    yield _Piece("hash", shard.shard, [i for i in totals.items() if i[0] not in _LEASE_FIELDS])
+    yield _KeyPart("hash", shard.shard, [i for i in totals.items() if i[0] not in _LEASE_FIELDS])
     after, last = b"0", int(totals.get(b"appended", 0))
     while page := redis.call("XRANGE", shard.stream, b"(" + after, "+", "COUNT", _PAGE):
         entries = [(i, list(f.items())) for i, f in page if EntryId.parse(i).number <= last]
-        yield _Piece("stream", shard.stream, entries)
+        yield _KeyPart("stream", shard.stream, entries)
         if len(entries) < len(page):
             break
         after = page[-1][0]
@@ -152,25 +152,25 @@ def _shard_pieces(redis: Connection, shard: keys.ShardKeys) -> Iterator[_Piece]:
             yield from _copy(redis, key)
 
 
-def _copy(redis: Connection, key: str) -> Iterator[_Piece]:
+def _copy(redis: Connection, key: str) -> Iterator[_KeyPart]:
     kind = redis.call("TYPE", key).decode()
     if kind == "hash":
         cursor = None
         while cursor != 0:
             cursor, page = redis.call("HSCAN", key, cursor or 0, "COUNT", _PAGE)
-            yield _Piece("hash", key, list(page.items()))
+            yield _KeyPart("hash", key, list(page.items()))
     elif kind == "set":
-        yield _Piece("set", key, list(redis.call("SMEMBERS", key)))
+        yield _KeyPart("set", key, list(redis.call("SMEMBERS", key)))
     elif kind == "zset":
         # All that are copied are ordered by their members alone.
-        yield _Piece("zset", key, redis.call("ZRANGE", key, 0, -1))
+        yield _KeyPart("zset", key, redis.call("ZRANGE", key, 0, -1))
     elif kind == "list":
-        yield _Piece("list", key, redis.call("LRANGE", key, 0, -1))
+        yield _KeyPart("list", key, redis.call("LRANGE", key, 0, -1))
     if (seconds := redis.call("TTL", key)) > 0:
-        yield _Piece("expiry", key, [seconds])
+        yield _KeyPart("expiry", key, [seconds])
 
 
-def _commands(piece: _Piece) -> Iterator[Command]:
+def _commands(piece: _KeyPart) -> Iterator[Command]:
     key = piece.key
     prefix, is_outbox, receiver = key.partition("}:outbox:")
     for item in piece.items:
@@ -192,7 +192,7 @@ def _commands(piece: _Piece) -> Iterator[Command]:
                 yield ("EXPIRE", key, item)
 
 
-def _read(path: Path) -> Iterator[_Piece]:
+def _read(path: Path) -> Iterator[_KeyPart]:
     try:
         with gzip.open(path, "rb") as file:
             if file.read(len(_MAGIC)) != _MAGIC:
@@ -207,8 +207,8 @@ def _read(path: Path) -> Iterator[_Piece]:
         raise InputError(f"{path}: {error.strerror}") from None
 
 
-def _next_piece(file: gzip.GzipFile) -> _Piece:
+def _next_piece(file: gzip.GzipFile) -> _KeyPart:
     length = int.from_bytes(file.read(8), "little")
     if length >= 1 << 32:
         raise EOFError
-    return msgspec.msgpack.decode(file.read(length), type=_Piece)
+    return msgspec.msgpack.decode(file.read(length), type=_KeyPart)

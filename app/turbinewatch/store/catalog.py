@@ -32,7 +32,7 @@ class IncompleteFileError(ArchiveError):
 
 
 @dataclass(frozen=True)
-class Entry:
+class CatalogEntry:
     # Series -> a bit for each day of the month that it has values on, the first day lowest.
     days: dict[str, int]
     # New for each writing of the file, since a correction leaves the days as they were.
@@ -41,12 +41,12 @@ class Entry:
     is_untrimmed: bool = False
 
     @staticmethod
-    def of(month: str, series: Mapping[tuple[str, int], Table]) -> "Entry":
+    def of(month: str, series: Mapping[tuple[str, int], Table]) -> "CatalogEntry":
         days: defaultdict[str, int] = defaultdict(int)
         first = layout.first_day_of(month)
         for (name, _), table in series.items():
             days[name] |= int(np.bitwise_or.reduce(1 << (table.times // DAY - first)))
-        return Entry(dict(days))
+        return CatalogEntry(dict(days))
 
     def days_of(self, series: str, month: str) -> list[int]:
         bits, first = self.days.get(series, 0), layout.first_day_of(month)
@@ -57,28 +57,30 @@ def field_of(span: Span) -> str:
     return "/".join(span)
 
 
-def encode(span: Span, entry: Entry) -> tuple[str, bytes]:
+def encode(span: Span, entry: CatalogEntry) -> tuple[str, bytes]:
     return field_of(span), pack(entry)
 
 
-def decode(stored: Mapping[bytes, bytes]) -> dict[Span, Entry]:
+def decode(stored: Mapping[bytes, bytes]) -> dict[Span, CatalogEntry]:
     """From the whole hash, oldest first within each table."""
     parts = {name: name.decode().partition("/") for name in sorted(stored)}
     return {
-        (table, month): unpack(stored[name], Entry)
+        (table, month): unpack(stored[name], CatalogEntry)
         for name, (table, _, month) in parts.items()
         if month
     }
 
 
-def open_file(storage: Storage, turbine: str, span: Span, entry: Entry | None) -> "MonthFile":
+def open_file(
+    storage: Storage, turbine: str, span: Span, entry: CatalogEntry | None
+) -> "MonthFile":
     """The file, which must hold at least what its entry lists."""
     # Polars takes a while to load, and much of the service never needs it.
     from turbinewatch.archive.months import MonthFile
 
     table, month = span
     file = MonthFile(storage, table, turbine, month)
-    found = Entry.of(month, file.series).days
+    found = CatalogEntry.of(month, file.series).days
     if entry and any(bits & ~found.get(series, 0) for series, bits in entry.days.items()):
         fault = "lacks rows that were archived" if file.exists else "is missing"
         raise IncompleteFileError(

@@ -15,7 +15,12 @@ from redis.exceptions import RedisClusterException, RedisError, ResponseError
 from redis.retry import Retry
 
 from turbinewatch.errors import InputError
-from turbinewatch.store.faults import Fault, StoreUnavailableError, UnusableServerError, explain
+from turbinewatch.store.faults import (
+    StoreFault,
+    StoreUnavailableError,
+    UnusableServerError,
+    explain,
+)
 
 __all__ = ["Argument", "Command", "Connection", "StoreUnavailableError", "script"]
 
@@ -47,7 +52,7 @@ class Connection:
             self._client = _connect(url)
         except _CLIENT_ERRORS as error:
             explained = explain(error)
-            if explained.fault in (Fault.PASSWORD, Fault.DENIED):
+            if explained.fault in (StoreFault.PASSWORD, StoreFault.DENIED):
                 raise UnusableServerError(str(explained), explained.fault) from None
             raise explained from error
 
@@ -71,7 +76,7 @@ class Connection:
         try:
             self.call(*command)
         except StoreUnavailableError as error:
-            if error.fault is Fault.AWAY and isinstance(error.__cause__, ResponseError):
+            if error.fault is StoreFault.AWAY and isinstance(error.__cause__, ResponseError):
                 return False
             raise
         return True
@@ -106,8 +111,8 @@ class Connection:
             explained = explain(error)
             # After a failover, open connections still lead to the old primary. And a cluster
             # client asks only the nodes that it last knew, all of which may have moved.
-            may_have_moved = explained.fault is Fault.READ_ONLY or (
-                explained.fault is Fault.AWAY and self.is_cluster
+            may_have_moved = explained.fault is StoreFault.READ_ONLY or (
+                explained.fault is StoreFault.AWAY and self.is_cluster
             )
             if not (may_repeat and may_have_moved and self._reconnect(client)):
                 raise explained from error
@@ -162,10 +167,10 @@ def _check_server(server: Any) -> str:
         mode = "cluster" if info.get("cluster_enabled") else "standalone"
     if int(version.partition(".")[0]) < _OLDEST_VERSION:
         cause = f"the server is Redis {version}, and {_OLDEST_VERSION}.0 or later is needed"
-        raise UnusableServerError(cause, Fault.UNSUPPORTED)
+        raise UnusableServerError(cause, StoreFault.UNSUPPORTED)
     if mode == "sentinel":
         cause = "the server is a Sentinel; give an address that leads to the primary"
-        raise UnusableServerError(cause, Fault.UNSUPPORTED)
+        raise UnusableServerError(cause, StoreFault.UNSUPPORTED)
     return str(mode)
 
 
@@ -198,7 +203,7 @@ def _run_replicated(client: Any, scripts: Sequence[Command], replicas: int) -> l
             raise
         if copies < replicas:
             cause = f"only {copies} of {replicas} replicas hold the write"
-            raise StoreUnavailableError(cause, Fault.REPLICAS)
+            raise StoreUnavailableError(cause, StoreFault.REPLICAS)
         replies.update(zip(indices, own, strict=True))
     return [replies[index] for index in range(len(scripts))]
 

@@ -13,7 +13,7 @@ from turbinewatch.store import keys
 from turbinewatch.store.connection import Command, Connection, script
 from turbinewatch.store.faults import (
     WRITE_FAULTS,
-    Fault,
+    StoreFault,
     StoreUnavailableError,
     UnusableServerError,
 )
@@ -65,7 +65,7 @@ class Database:
         try:
             found, count, restoring = redis.call(*script(_OPEN, [keys.STORE], FORMAT, shards))
         except StoreUnavailableError as error:
-            if error.fault is Fault.DENIED:
+            if error.fault is StoreFault.DENIED:
                 raise UnusableServerError(str(error), error.fault) from None
             raise
         self.format = check_format(int(found), "the store")
@@ -84,7 +84,7 @@ class Database:
         outcome = self.redis.call(*script(_UPGRADE, [keys.STORE, keys.WORKERS], FORMAT))
         if outcome == b"in use":
             cause = "workers of an earlier release still use the store; stop them all"
-            raise StoreUnavailableError(cause, Fault.EARLIER_RELEASE)
+            raise StoreUnavailableError(cause, StoreFault.EARLIER_RELEASE)
         if outcome == b"upgraded":
             log.info("the store had format %d, and now has format %d", self.format, FORMAT)
         self.format = FORMAT
@@ -101,7 +101,7 @@ class Database:
     def shard_of(self, turbine: str) -> keys.ShardKeys:
         return self.shards[self.shard_number(turbine)]
 
-    def write_fault(self) -> Fault | None:
+    def write_fault(self) -> StoreFault | None:
         """Why a primary that answers would refuse data now, if one would. Nothing is written."""
         shards = self.shards if self.redis.is_cluster else self.shards[:1]
         try:

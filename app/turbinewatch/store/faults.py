@@ -8,7 +8,7 @@ from redis import exceptions
 from turbinewatch.errors import InputError, ServiceError
 
 
-class Fault(Enum):
+class StoreFault(Enum):
     """Each value may be shown to anyone: it names no host, user or key."""
 
     AWAY = "Redis is unavailable"
@@ -24,21 +24,27 @@ class Fault(Enum):
 
 
 # Faults of a server that still answers reads.
-WRITE_FAULTS = (Fault.FULL, Fault.READ_ONLY, Fault.DISK, Fault.REPLICAS, Fault.DENIED)
+WRITE_FAULTS = (
+    StoreFault.FULL,
+    StoreFault.READ_ONLY,
+    StoreFault.DISK,
+    StoreFault.REPLICAS,
+    StoreFault.DENIED,
+)
 
 _BY_CLASS = {
-    exceptions.OutOfMemoryError: Fault.FULL,
-    exceptions.ReadOnlyError: Fault.READ_ONLY,
-    exceptions.MasterDownError: Fault.READ_ONLY,
-    exceptions.NoPermissionError: Fault.DENIED,
-    exceptions.AuthenticationError: Fault.PASSWORD,
+    exceptions.OutOfMemoryError: StoreFault.FULL,
+    exceptions.ReadOnlyError: StoreFault.READ_ONLY,
+    exceptions.MasterDownError: StoreFault.READ_ONLY,
+    exceptions.NoPermissionError: StoreFault.DENIED,
+    exceptions.AuthenticationError: StoreFault.PASSWORD,
 }
 # The client has no class for these, or the server reports them from inside a script or a WAIT.
 _BY_WORDS = {
-    r"^MISCONF": Fault.DISK,
-    r"^NOREPLICAS": Fault.REPLICAS,
-    r"^UNBLOCKED|replica instances": Fault.READ_ONLY,
-    r"ACL failure|user executing the script": Fault.DENIED,
+    r"^MISCONF": StoreFault.DISK,
+    r"^NOREPLICAS": StoreFault.REPLICAS,
+    r"^UNBLOCKED|replica instances": StoreFault.READ_ONLY,
+    r"ACL failure|user executing the script": StoreFault.DENIED,
 }
 
 
@@ -48,7 +54,7 @@ class StoreUnavailableError(ServiceError):
     `fault` is None where the service itself refuses, and the message is then fit for anyone.
     """
 
-    def __init__(self, message: str, fault: Fault | None = None) -> None:
+    def __init__(self, message: str, fault: StoreFault | None = None) -> None:
         super().__init__(message)
         self.fault = fault
 
@@ -56,7 +62,7 @@ class StoreUnavailableError(ServiceError):
 class UnusableServerError(InputError):
     """The server that `--redis` names will not do until somebody changes it."""
 
-    def __init__(self, message: str, fault: Fault) -> None:
+    def __init__(self, message: str, fault: StoreFault) -> None:
         super().__init__(f"--redis: {message}")
         self.fault = fault
 
@@ -67,12 +73,14 @@ def explain(error: BaseException) -> StoreUnavailableError:
     words = str(error).rpartition("caused error: ")[2][:200]
     fault = _classify(error, words)
     # The cluster client wraps what a node answered when it was asked for the slots.
-    if fault is Fault.AWAY and error.__cause__:
+    if fault is StoreFault.AWAY and error.__cause__:
         fault = _classify(error.__cause__, str(error.__cause__))
-    return StoreUnavailableError(words if fault is Fault.AWAY else f"{fault.value}: {words}", fault)
+    return StoreUnavailableError(
+        words if fault is StoreFault.AWAY else f"{fault.value}: {words}", fault
+    )
 
 
-def _classify(error: BaseException, words: str) -> Fault:
+def _classify(error: BaseException, words: str) -> StoreFault:
     by_class = (fault for kind, fault in _BY_CLASS.items() if isinstance(error, kind))
     by_words = (fault for pattern, fault in _BY_WORDS.items() if re.search(pattern, words))
-    return next(by_class, None) or next(by_words, Fault.AWAY)
+    return next(by_class, None) or next(by_words, StoreFault.AWAY)

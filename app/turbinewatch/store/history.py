@@ -127,7 +127,9 @@ class _HistoryOfName:
         self._key = database.shard_of(turbine).history(turbine)
         self._catalog_key = database.shard_of(turbine).catalog(turbine)
         # The archive's files that were read last, with the entry of each at the time.
-        self._files: dict[catalog.Span, tuple[catalog.Entry, dict[tuple[str, int], Table]]] = {}
+        self._files: dict[
+            catalog.Span, tuple[catalog.CatalogEntry, dict[tuple[str, int], Table]]
+        ] = {}
         self._index()
 
     def series(self) -> set[str]:

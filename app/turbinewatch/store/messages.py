@@ -14,7 +14,7 @@ class Data(msgspec.Struct, tag=True):
     batch: Batch
 
 
-class Repaired(msgspec.Struct, tag=True):
+class RepairRecorded(msgspec.Struct, tag="Repaired"):
     repair: Repair
 
 
@@ -46,7 +46,7 @@ class Retired(msgspec.Struct, tag=True):
     """The turbine leaves the fleet, until data comes under its name again."""
 
 
-Message = Data | Repaired | Referred | Activated | Quiet | Flushed | Closed | Retired
+Message = Data | RepairRecorded | Referred | Activated | Quiet | Flushed | Closed | Retired
 
 
 def encode(message: Message) -> bytes:

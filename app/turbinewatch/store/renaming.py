@@ -132,7 +132,7 @@ def _checkpoint(database: Database, turbine: str) -> Checkpoint:
 
 def _entries_after(
     database: Database, turbine: str, position: stream.EntryId
-) -> Iterator[stream.Entry]:
+) -> Iterator[stream.StreamEntry]:
     number = database.shard_number(turbine)
     while page := stream.read(database, {number: (position, _ENTRIES_AT_ONCE)})[0]:
         yield from (entry for entry in page if entry.turbine == turbine)

@@ -93,7 +93,7 @@ START = EntryId(0, 0)
 
 
 @dataclass(slots=True)
-class Entry:
+class StreamEntry:
     id: EntryId
     turbine: str
     # Appended to the shard up to and including this entry.
@@ -156,7 +156,7 @@ def append_control(database: Database, sent: Mapping[str, messages.Message]) -> 
     database.redis.run(commands, durable=True)
 
 
-def read(database: Database, wanted: Mapping[int, tuple[EntryId, int]]) -> list[list[Entry]]:
+def read(database: Database, wanted: Mapping[int, tuple[EntryId, int]]) -> list[list[StreamEntry]]:
     """For each shard, up to a number of the entries after an id."""
     commands = [
         ("XRANGE", database.shards[number].stream, f"({after}", "+", "COUNT", count)
@@ -164,7 +164,7 @@ def read(database: Database, wanted: Mapping[int, tuple[EntryId, int]]) -> list[
     ]
     return [
         [
-            Entry(
+            StreamEntry(
                 EntryId.parse(raw_id),
                 fields[b"turbine"].decode(),
                 int(fields[b"bytes"]),

@@ -12,7 +12,7 @@ from turbinewatch.engine.past import Exclusion, Past, Training
 from turbinewatch.errors import InputError
 from turbinewatch.monitors.novelty import NoveltyMonitor
 from turbinewatch.monitors.novelty.baseline import Normal
-from turbinewatch.monitors.novelty.drift import HORIZONS, Drift, drift_limits
+from turbinewatch.monitors.novelty.drift import HORIZONS, DriftTest, drift_limits
 from turbinewatch.times import DAY, HOUR
 from validation.identified_modes import START
 
@@ -137,7 +137,7 @@ def test_records_are_small_and_those_of_other_sensors_are_not_read():
 
 def test_drift_means_agree_with_naive_running_means():
     deviations = np.random.default_rng(0).normal(0.5, 1, 300)
-    drift, naive = Drift.at_rest(1, 1), np.zeros(3)
+    drift, naive = DriftTest.at_rest(1, 1), np.zeros(3)
     for time, deviation in enumerate(deviations, start=1):
         peak, _ = drift.update(time, np.full((1, 1, 3), deviation), np.zeros(1))
         naive += (deviation - naive) / HORIZONS

@@ -19,9 +19,9 @@ from turbinewatch.engine.training import check_model
 from turbinewatch.engine.turbine import Turbine
 from turbinewatch.errors import ModelError
 from turbinewatch.monitors.performance import PerformanceMonitor
-from turbinewatch.monitors.performance.departures import Departure
-from turbinewatch.monitors.performance.parameters import Parameters
-from turbinewatch.monitors.performance.peers import Comparison
+from turbinewatch.monitors.performance.departures import CurveDeparture
+from turbinewatch.monitors.performance.parameters import CurveModel
+from turbinewatch.monitors.performance.peers import ComparedDay
 from turbinewatch.offline.run import FleetRun
 from turbinewatch.simulate import Farm, Fault
 from turbinewatch.times import DAY, HOUR, parse_time
@@ -176,8 +176,8 @@ def test_an_unconfirmed_loss_doubts_the_anemometer_unless_the_top_is_lower(
 
 def test_in_strong_wind_a_slightly_higher_wind_reading_does_not_hide_a_loss():
     def is_blamed(sensitivity):
-        day = Comparison(1, DAY, 1.0, 3.5 * sensitivity, 1.3, 3.0, sensitivity)
-        return Departure(since=DAY).is_the_anemometers([day], wind_scatter=1.2)
+        day = ComparedDay(1, DAY, 1.0, 3.5 * sensitivity, 1.3, 3.0, sensitivity)
+        return CurveDeparture(since=DAY).is_the_anemometers([day], wind_scatter=1.2)
 
     assert (is_blamed(1.0), is_blamed(2.5)) == (False, True)
 
@@ -302,7 +302,7 @@ def test_restarts_and_odd_blocks_change_nothing():
 
 
 def curve_of(model):
-    return Parameters.of(model).curve.expected(np.array([6.0, 9.0, 13.0]))
+    return CurveModel.of(model).curve.expected(np.array([6.0, 9.0, 13.0]))
 
 
 def test_training_leaves_out_a_cap_a_deep_loss_and_time_under_an_alert():

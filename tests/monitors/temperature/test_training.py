@@ -21,7 +21,7 @@ from turbinewatch.errors import ModelError
 from turbinewatch.modelfile import Model
 from turbinewatch.monitors.temperature import TemperatureMonitor
 from turbinewatch.monitors.temperature.calibration import Scatter
-from turbinewatch.monitors.temperature.parameters import Parameters
+from turbinewatch.monitors.temperature.parameters import TargetModel
 from turbinewatch.monitors.temperature.pooling import PooledScatter
 from turbinewatch.monitors.temperature.thresholds import model_rules
 from turbinewatch.times import DAY
@@ -127,7 +127,7 @@ def test_a_target_and_component_of_the_users_own_work_with_few_inputs():
 
 
 def test_more_kinds_of_signal_or_a_smaller_budget_raise_the_thresholds():
-    parameters = Parameters.read(year_model())
+    parameters = TargetModel.read(year_model())
 
     def threshold(kinds, **keys):
         rule = model_rules(BEARING, parameters, settings(**keys).temperature, kinds)["warm"]
@@ -144,7 +144,7 @@ def test_scatter_is_pooled_over_the_group_so_one_noisy_turbine_is_not_excused():
     daily = np.random.default_rng(0).normal(0, 3, 60)[(noisy.times - at(-60)) // DAY]
     noisy.columns[BEARING] = noisy.columns[BEARING] + daily
     pasts = Past("A", hourly(-60, 0)), Past("B", hourly(-60, 0, "T02")), Past("C", noisy)
-    *calm, odd = map(Parameters.read, train(*pasts))
+    *calm, odd = map(TargetModel.read, train(*pasts))
     assert odd.scatter.day_std > 2
     assert odd.pooled.day_std == max(each.scatter.day_std for each in calm) < 1
 

@@ -13,7 +13,7 @@ from turbinewatch.modelfile import Model
 from turbinewatch.monitors.tower import TowerMonitor, figures
 from turbinewatch.monitors.tower.baseline import fit_baseline
 from turbinewatch.monitors.tower.stiffness import Estimate, TrailingStiffness
-from turbinewatch.monitors.tower.sustained import DailyMeans, Day
+from turbinewatch.monitors.tower.sustained import DailyMeans, DailyResidual
 from turbinewatch.monitors.tower.vibration import fit_envelope
 from turbinewatch.simulate import Farm, MeasuredWeather
 from turbinewatch.times import DAY, HOUR, WINDOW, parse_time
@@ -86,7 +86,7 @@ def test_the_sustained_test_follows_a_season_and_keeps_seeing_a_step(step, drift
     terms = baseline.terms(MONTH, month_of())[0]
     for day in range(150):
         value = drift * min(day / 120, 1) + step * (day >= 120)
-        today = Day(START + day * DAY, value, 0.03, 0.0, 0.25 * min(day / 90, 1), terms)
+        today = DailyResidual(START + day * DAY, value, 0.03, 0.0, 0.25 * min(day / 90, 1), terms)
         sustained = days.test(today, baseline)
         found.append(sustained.value / sustained.std)
     assert np.abs(found[:120]).max() < 2
@@ -98,9 +98,9 @@ def test_an_evident_loss_is_not_averaged_away_with_the_days_before_it():
     baseline, days = baseline_of(month_of(), 0.0), DailyMeans()
     terms = baseline.terms(MONTH, month_of())[0]
     for day in range(20):
-        days.test(Day(START + day * DAY, 0.0, 0.03, 0.0, 0.0, terms), baseline)
+        days.test(DailyResidual(START + day * DAY, 0.0, 0.03, 0.0, 0.0, terms), baseline)
     for hours, value in ((0, -1.2), (1, -0.6), (24, -0.6)):
-        today = Day(START + 20 * DAY + hours * HOUR, value, 0.03, 0.0, 0.0, terms)
+        today = DailyResidual(START + 20 * DAY + hours * HOUR, value, 0.03, 0.0, 0.0, terms)
         assert days.test(today, baseline).value < -0.55
 
 

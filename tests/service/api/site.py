@@ -8,7 +8,7 @@ from harness.scenario import FARM, START
 from turbinewatch.config import Config
 from turbinewatch.data import Batch
 from turbinewatch.service.api.app import create_app
-from turbinewatch.service.plan import Plan
+from turbinewatch.service.plan import ProcessPlan
 from turbinewatch.store.models import ModelStore
 from turbinewatch.times import DAY
 
@@ -18,7 +18,9 @@ class Site(Inline):
 
     def __init__(self, url, archive=None, **tables):
         super().__init__(url, Config(scenario.CONFIG.tables | tables), archive=archive)
-        plan = Plan("all", "site", self.config.tables, url, "", archive=archive and str(archive))
+        plan = ProcessPlan(
+            "all", "site", self.config.tables, url, "", archive=archive and str(archive)
+        )
         self.http = TestClient(create_app(plan, self.config), base_url="http://127.0.0.1")
 
     def install(self, *turbines):

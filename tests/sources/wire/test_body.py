@@ -256,7 +256,7 @@ def plainly_scanned(text, _most_samples):
         return None
     samples = np.array(lists, np.float64)
     names = json.dumps([name for name, _ in channels], ensure_ascii=False).encode("latin-1")
-    return None if np.isinf(samples).any() else json_scan.Scanned(names, samples)
+    return None if np.isinf(samples).any() else json_scan.ScannedJson(names, samples)
 
 
 @settings(max_examples=1000, derandomize=True, deadline=None)

@@ -22,7 +22,7 @@ _ROUNDING = 1_050_000
 _REPEATS = 3
 
 
-class Stamps(NamedTuple):
+class FrameTimes(NamedTuple):
     """A frame's times, which are worked out once for all its channels."""
 
     start: int
@@ -33,10 +33,10 @@ class Stamps(NamedTuple):
     slack: float
 
     @staticmethod
-    def of(start: int, rate_hz: float, count: int) -> "Stamps":
+    def of(start: int, rate_hz: float, count: int) -> "FrameTimes":
         period = SECOND / rate_hz
         end = start + round(count * period)
-        return Stamps(start, end, rate_hz, period, min(_ROUNDING, period / 5))
+        return FrameTimes(start, end, rate_hz, period, min(_ROUNDING, period / 5))
 
 
 @dataclass(slots=True)
@@ -58,7 +58,7 @@ class Channel:
     def head(self) -> int:
         return self.seen.ends[-1] if self.seen.ends else 0
 
-    def extend(self, stamps: Stamps, samples: Samples) -> bool:
+    def extend(self, stamps: FrameTimes, samples: Samples) -> bool:
         """The usual case, quickly: the frame continues the only segment, and closes nothing."""
         if len(self.segments) != 1:
             return False

@@ -66,7 +66,7 @@ def learned_lag(lag: int, seen: int, advance: int) -> int:
 
 
 @dataclass(slots=True)
-class _Layout:
+class _SignalSet:
     """The times that came with one set of signals: a known time may still bring new ones."""
 
     signals: list[str]
@@ -77,7 +77,7 @@ class _Layout:
 class RowOrder:
     held: dict[int, Values] = field(default_factory=dict)
     # The most recently used last. Forgetting one turns duplicates into late rows, and loses none.
-    layouts: list[_Layout] = field(default_factory=list)
+    layouts: list[_SignalSet] = field(default_factory=list)
     signals: list[str] = field(default_factory=list)
     # What a whole row holds, so that one sent in parts is waited for.
     expected: list[str] = field(default_factory=list)
@@ -127,7 +127,7 @@ class RowOrder:
     def _starts_period(self, time: int) -> bool:
         return not self.held or slot_of(next(reversed(self.held))) != slot_of(time)
 
-    def _note(self, time: int, layout: _Layout, *, is_part: bool) -> None:
+    def _note(self, time: int, layout: _SignalSet, *, is_part: bool) -> None:
         """Learn from a new row or part what to wait for next time."""
         is_released, behind = slot_of(time) <= self.released_slot, self.newest - time
         if is_part and time > max(layout.times.lasts[-1:], default=0):
@@ -169,9 +169,11 @@ class RowOrder:
         rows = [self.held[time] for time in sorted(self.held) if slot_of(time) == slot]
         return average(rows) if rows else {}
 
-    def _layout_of(self, names: list[str]) -> _Layout:
+    def _layout_of(self, names: list[str]) -> _SignalSet:
         signals = sorted(names)
-        layout = next((each for each in self.layouts if each.signals == signals), _Layout(signals))
+        layout = next(
+            (each for each in self.layouts if each.signals == signals), _SignalSet(signals)
+        )
         others = [each for each in self.layouts if each is not layout]
         self.layouts = [*others, layout][-_MOST_LAYOUTS:]
         return layout

@@ -9,7 +9,7 @@ import numpy as np
 from turbinewatch.config import Settings
 from turbinewatch.data import Batch, Frame, Rows
 from turbinewatch.engine.events import Conditions, Trace, Window
-from turbinewatch.engine.intake.channel import Channel, Stamps
+from turbinewatch.engine.intake.channel import Channel, FrameTimes
 from turbinewatch.engine.intake.context import Context
 from turbinewatch.engine.intake.counts import Counts
 from turbinewatch.engine.intake.scada import SLOTS_PER_DAY, RowOrder, Values, learned_lag
@@ -274,7 +274,7 @@ class Sequencer:
             return
         state.first_frame = state.first_frame or frame.start
         block = np.ascontiguousarray(frame.samples, "<f4")
-        stamps = Stamps.of(frame.start, frame.rate_hz, count) if frame.rate_hz else None
+        stamps = FrameTimes.of(frame.start, frame.rate_hz, count) if frame.rate_hz else None
         for name, samples in zip(frame.channels, block, strict=True):
             channel = state.channels.get(name)
             if channel is None:
@@ -282,7 +282,7 @@ class Sequencer:
                     state.counts.ignored += count
                     continue
                 channel = state.channels[name] = Channel()
-            own = stamps or Stamps.of(frame.start, channel.rate_hz, count)
+            own = stamps or FrameTimes.of(frame.start, channel.rate_hz, count)
             if channel.extend(own, samples):
                 state.counts.values += count
                 if own.end > self.frames_head:

@@ -33,7 +33,7 @@ class RescoringState:
 
 
 @dataclass(frozen=True, slots=True)
-class _Checkpoint:
+class _RewindPoint:
     monitors: SavedMonitors = field(default_factory=SavedMonitors)
     alerting: Snapshot = field(default_factory=Snapshot)
 
@@ -299,10 +299,10 @@ class Rescorer:
     def _checkpoint(self, channels: Channels) -> bytes:
         self._decide()
         subjects = self._monitors.subject_names(channels)
-        return pack(_Checkpoint(self._monitors.save(channels), self._alerting.snapshot(subjects)))
+        return pack(_RewindPoint(self._monitors.save(channels), self._alerting.snapshot(subjects)))
 
     def _go_back(self, channels: Channels, stored: bytes | None, withdraw_from: int | None) -> None:
-        checkpoint = unpack(stored, _Checkpoint) if stored else _Checkpoint()
+        checkpoint = unpack(stored, _RewindPoint) if stored else _RewindPoint()
         results = self._monitors.results
         results.statistics += self._alerting.take_statistics()
         void = self._alerting.go_back(checkpoint.alerting, self._monitors.subject_names(channels))

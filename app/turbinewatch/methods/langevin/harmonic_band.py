@@ -52,7 +52,7 @@ class RotorFit:
     pull_std_hz: float = 0.0
 
 
-class Trial(NamedTuple):
+class CandidateFit(NamedTuple):
     """The fit from one start. `found` holds the parameters, with f relative to `near_hz`."""
 
     cost: float
@@ -84,12 +84,12 @@ class Trial(NamedTuple):
         return math.exp(self.found[model.HEIGHT]) > _LEAST_HEIGHT
 
 
-def likeliest_first(trials: list[Trial]) -> list[Trial]:
+def likeliest_first(trials: list[CandidateFit]) -> list[CandidateFit]:
     return sorted(trials, key=lambda trial: trial.cost)
 
 
 @dataclass(frozen=True)
-class Band:
+class ModeLines:
     """The lines around a mode: ln(f / `near_hz`), and power with a median of 1."""
 
     near_hz: float
@@ -98,22 +98,22 @@ class Band:
     power: Floats
 
     @staticmethod
-    def around(spectrum: Spectrum, near_hz: float) -> "Band | None":
+    def around(spectrum: Spectrum, near_hz: float) -> "ModeLines | None":
         lines = spectrum.lines(near_hz * math.exp(-_REACH), near_hz * math.exp(_REACH))
         hz = np.arange(lines.start, lines.stop, dtype=np.float64) * spectrum.step_hz
-        return Band.of(hz, spectrum.power[lines], near_hz)
+        return ModeLines.of(hz, spectrum.power[lines], near_hz)
 
     @staticmethod
-    def of(frequencies_hz: Floats, power: Floats, near_hz: float) -> "Band | None":
+    def of(frequencies_hz: Floats, power: Floats, near_hz: float) -> "ModeLines | None":
         if len(power) < 2 * LEAST_LINES or not power.min() > 0:
             return None
         step, logs = (
             (frequencies_hz[1] - frequencies_hz[0]) / near_hz,
             np.log(frequencies_hz / near_hz),
         )
-        return Band(near_hz, float(step), logs, power / np.sort(power)[len(power) // 2])
+        return ModeLines(near_hz, float(step), logs, power / np.sort(power)[len(power) // 2])
 
-    def fit(self, mode: float, centre: float | None) -> Trial:
+    def fit(self, mode: float, centre: float | None) -> CandidateFit:
         """From a mode and a harmonic at these places. With no `centre`, there is no harmonic."""
         prior = np.array([_MEANS, _STDS**-2, np.full(model.PARAMETERS, -np.inf)])
         # Nothing is narrower than the lines are apart.
@@ -127,9 +127,9 @@ class Band:
         model.start_levels(self.logs, self.power, found, centre is not None)
         ratio = np.ones(len(self.power))
         outcome = model.fit_with_harmonic(self.logs, self.power, found, prior, ratio)
-        return Trial(*outcome, found, prior, ratio)
+        return CandidateFit(*outcome, found, prior, ratio)
 
-    def fit_beside(self, centre: float) -> list[Trial]:
+    def fit_beside(self, centre: float) -> list[CandidateFit]:
         """With the harmonic at a place that is known. The likeliest trial comes first."""
         modes = [0.0, centre - BESIDE, centre + BESIDE] if abs(centre) < _SAME_PEAK else [0.0]
         trials = likeliest_first([self.fit(mode, centre) for mode in modes])
@@ -138,11 +138,11 @@ class Band:
             return likeliest_first([*trials, self.fit(centre, centre)])
         return trials
 
-    def is_steady_tone(self, trial: Trial) -> bool:
+    def is_steady_tone(self, trial: CandidateFit) -> bool:
         is_narrow = trial.width < _STEADY_LINES * self.step
         return is_narrow and model.harmonic_share(trial.found) < _STEADY_SHARE
 
-    def conclude(self, trials: list[Trial]) -> RotorFit | None:
+    def conclude(self, trials: list[CandidateFit]) -> RotorFit | None:
         """The likeliest trial, which comes first, with an error that allows for the others."""
         best = trials[0]
         likelihoods = [math.exp((best.cost - each.cost) / VARIANCE_FACTOR) for each in trials]
@@ -170,7 +170,7 @@ class Band:
             frequency_hz * pull,
         )
 
-    def _without_stray_lines(self, trial: Trial) -> tuple[Floats, float, float]:
+    def _without_stray_lines(self, trial: CandidateFit) -> tuple[Floats, float, float]:
         """Fitted again if other orders, such as 2P, stand above the model."""
         weight = np.empty(len(self.power))
         mask_harmonics(trial.ratio, weight)

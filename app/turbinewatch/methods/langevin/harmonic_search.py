@@ -9,8 +9,8 @@ from turbinewatch.methods.langevin.harmonic_band import (
     BESIDE,
     NEAR,
     USUAL_DAMPING,
-    Band,
-    Trial,
+    CandidateFit,
+    ModeLines,
     likeliest_first,
 )
 from turbinewatch.methods.langevin.second_order import MOST_SHIFT
@@ -35,7 +35,7 @@ _TRIALS = np.multiply.outer(_EDGES, np.outer(_RATIOS, np.exp(_PLACES)).ravel())
 _LEAST_RISE = 6.0
 
 
-def search(band: Band, spectrum: Spectrum) -> list[Trial]:
+def search(band: ModeLines, spectrum: Spectrum) -> list[CandidateFit]:
     """Trials with a harmonic, the likeliest first; none if no harmonic is evident."""
     alone, centre = band.fit(0.0, None), _strongest_force(band)
     trials = [] if centre is None else [band.fit(0.0, centre)]
@@ -53,11 +53,11 @@ def search(band: Band, spectrum: Spectrum) -> list[Trial]:
     return [] if abs(trials[0].apart) > _FAR and trials[0].width < _NARROW else trials
 
 
-def _is_like_a_tower(trial: Trial) -> bool:
+def _is_like_a_tower(trial: CandidateFit) -> bool:
     return NEAR < abs(trial.apart) < MOST_SHIFT and trial.damping < _MOST_TOWER_DAMPING
 
 
-def _strongest_force(band: Band) -> float | None:
+def _strongest_force(band: ModeLines) -> float | None:
     """Where power most exceeds that of a usual mode at the expected place, if it clearly does."""
     squares = np.exp(2 * band.logs)
     force = band.power * ((1 - squares) ** 2 + 4 * USUAL_DAMPING**2 * squares) / squares**1.5

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from turbinewatch.methods.langevin.harmonic_band import LASTING_SHARE, NEAR, Band, RotorFit
+from turbinewatch.methods.langevin.harmonic_band import LASTING_SHARE, NEAR, ModeLines, RotorFit
 from turbinewatch.methods.langevin.harmonic_search import search
 from turbinewatch.methods.langevin.second_order import MOST_SHIFT, fit_resonance
 from turbinewatch.methods.langevin.spectrum import Spectrum
@@ -66,7 +66,7 @@ def fit_alone(spectrum: Spectrum, near_hz: float) -> RotorFit | None:
 
 def _fit_with_harmonic(spectrum: Spectrum, near_hz: float, centre: float | None) -> RotorFit | None:
     """`centre` is where the harmonic lies, in ln(f / `near_hz`), if that is known."""
-    band = Band.around(spectrum, near_hz)
+    band = ModeLines.around(spectrum, near_hz)
     if band is None:
         return fit_alone(spectrum, near_hz)
     trials = search(band, spectrum) if centre is None else band.fit_beside(centre)

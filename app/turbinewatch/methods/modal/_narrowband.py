@@ -6,10 +6,10 @@ import numpy as np
 
 from turbinewatch.data import Floats
 from turbinewatch.methods.modal._likelihood import Complexes
-from turbinewatch.methods.modal.spectrum import TAPER, Spectrum
+from turbinewatch.methods.modal.spectrum import TAPER, Spectra
 
 
-def along_peak(spectrum: Spectrum, peak: int, half: int) -> Complexes:
+def along_peak(spectrum: Spectra, peak: int, half: int) -> Complexes:
     """The bins within `half` of `peak`, along its direction among the channels; 0 past the ends."""
     first, end = max(peak - half, 1), min(peak + half + 1, len(spectrum.power))
     near = np.zeros(2 * half + 1, np.complex128)

@@ -18,7 +18,7 @@ from turbinewatch.methods.modal.harmonics import (
 from turbinewatch.methods.modal.judge import Identification, fit_and_judge
 from turbinewatch.methods.modal.rotor import Rotor
 from turbinewatch.methods.modal.skirts import allow_for_skirts
-from turbinewatch.methods.modal.spectrum import Spectrum
+from turbinewatch.methods.modal.spectrum import Spectra
 
 # Higher orders lie so close together that any bin is near one.
 _HIGHEST_ORDER = 12
@@ -46,7 +46,7 @@ class BandSpectrum:
 
     @staticmethod
     def cut(
-        spectrum: Spectrum, rotor: Rotor | None, band_hz: tuple[float, float], count: int
+        spectrum: Spectra, rotor: Rotor | None, band_hz: tuple[float, float], count: int
     ) -> "BandSpectrum":
         first = max(math.ceil(band_hz[0] * spectrum.duration_s - 1e-6), 1)
         end = int(band_hz[1] * spectrum.duration_s + 1e-6) + 1

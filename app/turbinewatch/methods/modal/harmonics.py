@@ -12,7 +12,7 @@ import numpy as np
 from turbinewatch.methods.modal._likelihood import Complexes
 from turbinewatch.methods.modal._narrowband import along_peak, amplitudes, sweep, swings
 from turbinewatch.methods.modal.rotor import Rotor
-from turbinewatch.methods.modal.spectrum import TAPER, Spectrum
+from turbinewatch.methods.modal.spectrum import TAPER, Spectra
 
 # A peak is a line if its swing is under this: with no rotor speed, at an order that a
 # three-bladed rotor always excites, and away from every order.
@@ -49,7 +49,7 @@ class Line:
         return self.swing < (_SWING_EXPECTED if order == 1 or order % 3 == 0 else _SWING_UNKNOWN)
 
 
-def rotor_lines(spectrum: Spectrum, rotor: Rotor, low_hz: float, high_hz: float) -> list[Line]:
+def rotor_lines(spectrum: Spectra, rotor: Rotor, low_hz: float, high_hz: float) -> list[Line]:
     """The orders in and beside a band that were seen to follow the rotor."""
     lines = []
     for order in rotor.orders:
@@ -64,7 +64,7 @@ def rotor_lines(spectrum: Spectrum, rotor: Rotor, low_hz: float, high_hz: float)
     return lines
 
 
-def steady_lines(spectrum: Spectrum, low_hz: float, high_hz: float) -> list[Line]:
+def steady_lines(spectrum: Spectra, low_hz: float, high_hz: float) -> list[Line]:
     """Those of the tallest peaks in and beside a band whose amplitude hardly swings."""
     first = max(math.ceil(low_hz * spectrum.duration_s) - _REACH, 2 * _LEAST_HALF_BINS)
     power = spectrum.power[first : int(high_hz * spectrum.duration_s) + _REACH].copy()
@@ -89,7 +89,7 @@ def steady_lines(spectrum: Spectrum, low_hz: float, high_hz: float) -> list[Line
     return lines
 
 
-def _examine(spectrum: Spectrum, peak: int) -> Line | None:
+def _examine(spectrum: Spectra, peak: int) -> Line | None:
     """A line's amplitude is constant only in a band that holds all of its wandering."""
     halves = [max(_LEAST_HALF_BINS, round(share * peak)) for share in _HALF_WIDTHS]
     widest = halves[-1]
@@ -114,7 +114,7 @@ def _share_above_noise(near: Complexes, half: int) -> float:
     return max(1 - noise / float(inside.sum()), 0.8) if beside < 1.5 * noise else 1.0
 
 
-def _line(spectrum: Spectrum, slowest: float, mean: float, fastest: float, swing: float) -> Line:
+def _line(spectrum: Spectra, slowest: float, mean: float, fastest: float, swing: float) -> Line:
     """A line that sweeps these bins, out to where something else outweighs its leakage."""
     last = len(spectrum.power) - 1
     low, high = (min(max(at, 1), last) for at in (math.floor(slowest), math.ceil(fastest)))

@@ -11,7 +11,7 @@ from turbinewatch.methods.modal.bayoma import Mode
 from turbinewatch.methods.modal.judge import are_close
 from turbinewatch.methods.modal.record import as_traces
 from turbinewatch.methods.modal.rotor import Rotor, find_rotor
-from turbinewatch.methods.modal.spectrum import Spectrum, spectrum_of
+from turbinewatch.methods.modal.spectrum import Spectra, spectrum_of
 
 _WINDOW_S = 600
 _MOST_WINDOWS = 6
@@ -27,7 +27,7 @@ _CLEARANCE, _LEAST_DAMPING = 0.015, 0.0025
 # Only the first mode has the rotor's damping; a higher hump that is broader is not worth watching.
 _MOST_HIGHER_DAMPING = 0.04
 
-_Window = tuple[Spectrum, Rotor | None]
+_Window = tuple[Spectra, Rotor | None]
 
 
 def propose_bands(
@@ -81,7 +81,7 @@ def _windows(samples: ArrayLike, rate_hz: float) -> list[_Window]:
     return windows
 
 
-def _smooth_level(spectrum: Spectrum, grid_hz: Floats) -> Floats:
+def _smooth_level(spectrum: Spectra, grid_hz: Floats) -> Floats:
     """The mean logarithm of the power about each frequency, which a thin line hardly lifts."""
     sums = np.cumsum(np.log(spectrum.power))
     centres = grid_hz * spectrum.duration_s

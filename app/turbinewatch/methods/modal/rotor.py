@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from turbinewatch.data import Floats
 from turbinewatch.methods.modal._narrowband import along_peak, amplitudes, sweep, swings
-from turbinewatch.methods.modal.spectrum import Spectrum
+from turbinewatch.methods.modal.spectrum import Spectra
 
 # What a three-bladed rotor excites, as far as is needed to recognise it.
 _ORDERS = (1, 3, 6, 9)
@@ -32,7 +32,7 @@ class Rotor:
     orders: tuple[int, ...]
 
 
-def find_rotor(spectrum: Spectrum) -> Rotor | None:
+def find_rotor(spectrum: Spectra) -> Rotor | None:
     """Peaks at the orders' ratios suggest a speed, and their phases must then be locked.
 
     Modes can lie at those ratios too, but their phases are independent.
@@ -79,7 +79,7 @@ def _tallest(power: Floats, centre: int, share: float) -> int:
     return centre - half + int(power[centre - half : centre + half + 1].argmax())
 
 
-def _confirm(spectrum: Spectrum, turns: float, orders: list[int], share: float) -> Rotor | None:
+def _confirm(spectrum: Spectra, turns: float, orders: list[int], share: float) -> Rotor | None:
     centres = [_tallest(spectrum.power, round(order * turns), share / 4) for order in orders]
     bands = [along_peak(spectrum, c, max(round(share * c), _LEAST_HALF_BINS)) for c in centres]
     motion, steps = amplitudes(bands)

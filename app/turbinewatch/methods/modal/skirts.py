@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from turbinewatch.data import Floats
-from turbinewatch.methods.langevin.harmonic_band import Band
+from turbinewatch.methods.langevin.harmonic_band import ModeLines
 from turbinewatch.methods.modal.bayoma import Mode
 from turbinewatch.methods.modal.judge import Identification
 
@@ -43,7 +43,7 @@ def allow_for_skirts(
 
 
 def _refit(mode: Mode, frequencies_hz: Floats, power: Floats, near_hz: list[float]) -> Mode | None:
-    band = Band.of(frequencies_hz, power, mode.frequency_hz)
+    band = ModeLines.of(frequencies_hz, power, mode.frequency_hz)
     centre = min((math.log(hz / mode.frequency_hz) for hz in near_hz), key=abs)
     if band is None or abs(centre) > _MOST_APART:
         return mode
@@ -62,6 +62,8 @@ def _refit(mode: Mode, frequencies_hz: Floats, power: Floats, near_hz: list[floa
 
 def warm_up() -> None:
     """Noise has no mode to fit again, so identifying it would leave these kernels uncompiled."""
-    band = Band.of(np.linspace(0.25, 0.4, 90), np.random.default_rng(0).exponential(size=90), 0.32)
+    band = ModeLines.of(
+        np.linspace(0.25, 0.4, 90), np.random.default_rng(0).exponential(size=90), 0.32
+    )
     assert band
     band.conclude(band.fit_beside(0.1))

@@ -26,7 +26,7 @@ _SPLINE_ORDER = 4
 
 
 @dataclass(frozen=True, slots=True)
-class Spectrum:
+class Spectra:
     """`values[k, i]` is channel i at k / `duration_s` Hz, or 0 from bin `reach[i]` on."""
 
     duration_s: float
@@ -37,7 +37,7 @@ class Spectrum:
 
 
 @dataclass(frozen=True, slots=True)
-class _Channel:
+class _CentredChannel:
     rate_hz: float
     # About zero, and zero where a sample is missing, so that it adds nothing to a Fourier sum.
     centred: Samples
@@ -45,7 +45,7 @@ class _Channel:
     present: Floats
 
 
-def spectrum_of(traces: Sequence[tuple[Samples, float] | None], top_hz: float) -> Spectrum | None:
+def spectrum_of(traces: Sequence[tuple[Samples, float] | None], top_hz: float) -> Spectra | None:
     """The spectrum up to `top_hz` of (samples, rate in Hz) that start together and last as long.
 
     Absent, dead and frozen channels are left out. None if too little of the record is there.
@@ -66,10 +66,10 @@ def spectrum_of(traces: Sequence[tuple[Samples, float] | None], top_hz: float) -
     values = values[: reach.max()]
     parts = values.view(np.float32)
     power = np.einsum("ki,ki->k", parts, parts).astype(np.float64)
-    return Spectrum(float(duration_s), values, reach, power + 1e-14 * power.max() + 1e-100)
+    return Spectra(float(duration_s), values, reach, power + 1e-14 * power.max() + 1e-100)
 
 
-def _screen(samples: Samples, rate_hz: float) -> _Channel | None:
+def _screen(samples: Samples, rate_hz: float) -> _CentredChannel | None:
     seconds = round(len(samples) / rate_hz)
     probe = np.sort(samples[:: len(samples) // 256 | 1])
     probe = probe[: np.searchsorted(probe, np.inf)]
@@ -83,7 +83,7 @@ def _screen(samples: Samples, rate_hz: float) -> _Channel | None:
     _centre(samples, np.float32(centre), np.float32(_WILD * (high - low)), centred, present)
     if np.count_nonzero(present) < _LEAST_PRESENT * seconds:
         return None
-    return _Channel(rate_hz, centred, present)
+    return _CentredChannel(rate_hz, centred, present)
 
 
 @fast_kernel
@@ -109,7 +109,7 @@ def _centre(
                 present[second - back] = 0.0
 
 
-def _choose_stretch(channels: dict[int, _Channel]) -> tuple[list[int], int, int] | None:
+def _choose_stretch(channels: dict[int, _CentredChannel]) -> tuple[list[int], int, int] | None:
     """Channels, first second and duration. Drops a few channels to keep a longer stretch."""
     if not channels:
         return None
@@ -137,7 +137,7 @@ def _longest_run(there: list[NDArray[np.bool_]]) -> tuple[int, int]:
 
 
 def _transform(
-    channels: list[_Channel], first_s: int, duration_s: int, bins: int
+    channels: list[_CentredChannel], first_s: int, duration_s: int, bins: int
 ) -> NDArray[np.complex64]:
     """Fourier coefficients of channels of one rate, whose squares are one-sided densities."""
     from scipy.fft import rfft

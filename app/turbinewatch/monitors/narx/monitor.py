@@ -16,7 +16,7 @@ from turbinewatch.methods.network import Network
 from turbinewatch.methods.rmse import WindowedRmse
 from turbinewatch.modelfile import Model
 from turbinewatch.monitors.narx import recipe
-from turbinewatch.monitors.narx.target import Memory, Target
+from turbinewatch.monitors.narx.target import NarxMemory, NarxTarget
 from turbinewatch.monitors.narx.training import train_models
 from turbinewatch.packing import pack, unpack
 from turbinewatch.signals import label
@@ -26,8 +26,8 @@ _ABSENT = Obstacle("it has no sound reading")
 
 
 @dataclass
-class _Saved:
-    memories: dict[str, Memory] = field(default_factory=dict)
+class _NarxState:
+    memories: dict[str, NarxMemory] = field(default_factory=dict)
     # For hourly models: the rows of the hour that is not over yet.
     unfinished: Rows = field(default_factory=Rows.empty)
 
@@ -39,9 +39,9 @@ class NarxMonitor(Monitor):
 
     def __init__(self, settings: Settings, models: Mapping[str, Model], saved: bytes | None):
         self._narx, self._component = settings.narx, settings.temperature.component
-        state = _Saved() if saved is None else unpack(saved, _Saved)
+        state = _NarxState() if saved is None else unpack(saved, _NarxState)
         self._targets = {
-            signal: Target(models[f"narx.{signal}"], self._narx, state.memories.get(signal))
+            signal: NarxTarget(models[f"narx.{signal}"], self._narx, state.memories.get(signal))
             for signal in settings.temperature.targets_among(
                 n.removeprefix("narx.") for n in models
             )
@@ -52,7 +52,7 @@ class NarxMonitor(Monitor):
 
     def save(self) -> bytes:
         memories = {signal: target.memory for signal, target in self._targets.items()}
-        return pack(_Saved(memories, self._unfinished))
+        return pack(_NarxState(memories, self._unfinished))
 
     def on_rows(self, rows: Rows, out: Output) -> None:
         if not (len(rows) and self._targets):
@@ -107,7 +107,7 @@ class NarxMonitor(Monitor):
         self._unfinished = rows.take(~over)
         return recipe.hourly(rows.take(over))
 
-    def _score(self, target: Target, time: int, end: int, rmse: float) -> Score:
+    def _score(self, target: NarxTarget, time: int, end: int, rmse: float) -> Score:
         name = self._narx.windows[0]
         window = target.memory.windows[name]
         facts = {

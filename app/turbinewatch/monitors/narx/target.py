@@ -11,12 +11,12 @@ from turbinewatch.errors import ModelError
 from turbinewatch.methods.rmse import WindowedRmse
 from turbinewatch.modelfile import Model
 from turbinewatch.monitors.narx import recipe
-from turbinewatch.monitors.narx.training import Parameters
+from turbinewatch.monitors.narx.training import NarxParameters
 from turbinewatch.times import DAY, WINDOW
 
 
 @dataclass
-class Memory:
+class NarxMemory:
     """What one model has seen: the rows that the next lags need, and the open windows."""
 
     version: str
@@ -25,15 +25,17 @@ class Memory:
     windows: dict[str, WindowedRmse] = field(default_factory=dict)
 
 
-class Target:
-    def __init__(self, model: Model, narx: Narx, memory: Memory | None) -> None:
+class NarxTarget:
+    def __init__(self, model: Model, narx: Narx, memory: NarxMemory | None) -> None:
         self.name, self.signal = model.name, model.name.partition(".")[2]
         self.parameters = _read(model, narx)
         self.threshold = self.parameters.model.thresholds[narx.threshold - 1]
         self._narx = narx
-        self.resume(memory if memory and memory.version == model.version else Memory(model.version))
+        self.resume(
+            memory if memory and memory.version == model.version else NarxMemory(model.version)
+        )
 
-    def resume(self, memory: Memory) -> None:
+    def resume(self, memory: NarxMemory) -> None:
         memory.windows = {
             name: memory.windows.get(name) or recipe.new_window(name, self._narx.resolution)
             for name in self._narx.windows
@@ -86,8 +88,8 @@ class Target:
                 out.indicator(f"{self.name}.threshold_{level}", time, threshold)
 
 
-def _read(model: Model, narx: Narx) -> Parameters:
-    parameters = model.read(Parameters)
+def _read(model: Model, narx: Narx) -> NarxParameters:
+    parameters = model.read(NarxParameters)
     inputs, delay = len(parameters.inputs), parameters.model.delay
     place = f"model {model.name} of {model.turbine}"
     if not inputs or parameters.model.network.input_count != inputs + delay:

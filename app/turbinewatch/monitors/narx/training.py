@@ -24,13 +24,13 @@ _BEYOND_THE_PAPER = frozenset(COMPONENTS) - frozenset(DRIVE_TRAIN)
 
 
 @dataclass(frozen=True)
-class Parameters:
+class NarxParameters:
     inputs: tuple[str, ...]
     resolution: Resolution
     model: NarxModel
 
 
-class _Job(NamedTuple):
+class _NarxJob(NamedTuple):
     settings: Settings
     past: Past
     target: str
@@ -42,7 +42,7 @@ def train_models(training: Training) -> Iterator[Model | Shortfall]:
     if not settings.narx.enabled:
         return
     jobs = [
-        _Job(settings, past.narrowed((*recipe.INPUTS, target), ""), target, training.automatic)
+        _NarxJob(settings, past.narrowed((*recipe.INPUTS, target), ""), target, training.automatic)
         for past in training.turbines
         for target in settings.temperature.targets_among(past.rows.columns)
         if settings.temperature.component(target) not in _BEYOND_THE_PAPER
@@ -63,7 +63,7 @@ def _healthy_rows(settings: Settings, past: Past, target: str) -> Rows:
     return past.rows.take(keep)
 
 
-def _train_one(job: _Job) -> Model | Shortfall:
+def _train_one(job: _NarxJob) -> Model | Shortfall:
     settings, past, target, automatic = job
     name, narx = f"narx.{target}", settings.narx
     rows = recipe.prepared(_healthy_rows(settings, past, target), narx.resolution)
@@ -92,5 +92,5 @@ def _train_one(job: _Job) -> Model | Shortfall:
     }
     span = int(rows.times[0]), int(rows.times[-1]) + period
     return Model.of(
-        past.turbine, name, span, scores, Parameters(inputs, narx.resolution, fit.model)
+        past.turbine, name, span, scores, NarxParameters(inputs, narx.resolution, fit.model)
     )

@@ -12,9 +12,9 @@ from turbinewatch.errors import ModelError
 from turbinewatch.methods.gp import SparseGP
 from turbinewatch.methods.novelty import BAND_STDS, healthy_probability
 from turbinewatch.monitors.novelty.drift import HORIZONS
-from turbinewatch.monitors.novelty.envelope import Envelope
+from turbinewatch.monitors.novelty.envelope import TrainingRange
 from turbinewatch.monitors.novelty.gains import UsualGains
-from turbinewatch.monitors.novelty.observations import Series
+from turbinewatch.monitors.novelty.observations import ModalSeries
 from turbinewatch.monitors.novelty.shapes import ReferenceShapes
 
 # Allowances are in per cent of a frequency. For a shape, one per cent is taken as this angle.
@@ -98,7 +98,9 @@ class Panel:
         margin = (self.usual - self.threshold) * (self.window / count) ** 0.5
         return max(self.usual - float(margin), 0.0)
 
-    def judge(self, series: Mapping[str, Series], inputs: Floats, strangeness: Floats) -> Judgement:
+    def judge(
+        self, series: Mapping[str, ModalSeries], inputs: Floats, strangeness: Floats
+    ) -> Judgement:
         shape = (len(inputs), len(self.baselines))
         values, means = np.full((2, *shape, self.variants), np.nan)
         stds, model, noise = np.full((3, *shape), np.nan)
@@ -157,7 +159,7 @@ class Panel:
 class Normal:
     """A model's parameters: one turbine's own modes, or the frequencies sent for it."""
 
-    envelope: Envelope
+    envelope: TrainingRange
     frequencies: Panel
     reference: ReferenceShapes | None = None
     shapes: Panel | None = None

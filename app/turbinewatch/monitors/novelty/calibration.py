@@ -13,8 +13,8 @@ from turbinewatch.methods.gp import Prediction, Scores, SparseGP, fit_gp
 from turbinewatch.methods.novelty import novelty_threshold
 from turbinewatch.monitors.novelty.baseline import Panel, ParameterBaseline
 from turbinewatch.monitors.novelty.drift import drift_limits
-from turbinewatch.monitors.novelty.envelope import Envelope
-from turbinewatch.monitors.novelty.observations import Series
+from turbinewatch.monitors.novelty.envelope import TrainingRange
+from turbinewatch.monitors.novelty.observations import ModalSeries
 from turbinewatch.times import DAY, HOUR, WINDOW
 
 LEAST_OBSERVATIONS = 60
@@ -36,7 +36,7 @@ _MOST_THRESHOLD_SHARE = 0.97
 
 
 @dataclass(frozen=True)
-class _Fit:
+class _BaselineFit:
     baseline: ParameterBaseline
     values: Floats
     stds: Floats
@@ -50,13 +50,13 @@ class Calibration:
 
     times: Times
     inputs: Floats
-    envelope: Envelope
+    envelope: TrainingRange
     window: int
     heteroscedastic: bool
     progress: Callable[[str], None]
 
     def panel(
-        self, series: Mapping[str, Series], *, in_degrees: bool
+        self, series: Mapping[str, ModalSeries], *, in_degrees: bool
     ) -> tuple[Panel, dict[str, Scores]] | None:
         """With each parameter's held-out scores; None if none was observed often enough."""
         usable = {name: s for name, s in series.items() if _known(s).sum() >= LEAST_OBSERVATIONS}
@@ -81,7 +81,7 @@ class Calibration:
         threshold = min(threshold, _MOST_THRESHOLD_SHARE * usual)
         return replace(panel, usual=usual, threshold=threshold, window=self.window), scores
 
-    def _fit(self, indicator: str, series: Series) -> _Fit:
+    def _fit(self, indicator: str, series: ModalSeries) -> _BaselineFit:
         inputs, values = np.hstack([self.inputs, series.own_inputs]), series.values[:, 0]
         fit = partial(fit_gp, circular=self.envelope.angles, heteroscedastic=self.heteroscedastic)
         known = _known(series)
@@ -111,7 +111,7 @@ class Calibration:
             drift_limits=_limits(series, held_out, fitted, fitted.noise_variance > rough_variance),
             rough_variance=rough_variance,
         )
-        return _Fit(baseline, values, series.stds, fitted, held_out)
+        return _BaselineFit(baseline, values, series.stds, fitted, held_out)
 
     def _held_out(
         self,
@@ -131,7 +131,7 @@ class Calibration:
         for fold in range(_FOLDS):
             seen, unseen = sound & (folds != fold), known & (folds == fold)
             predicted[:, unseen] = fit(inputs[seen], values[seen]).predict(inputs[unseen])
-            envelope = Envelope.around(self.envelope.names, self.inputs[seen])
+            envelope = TrainingRange.around(self.envelope.names, self.inputs[seen])
             familiar[unseen] = np.isfinite(envelope.strangeness(self.inputs[unseen]))
         if 2 * familiar.sum() >= known.sum():
             predicted[:, ~familiar] = np.nan
@@ -148,12 +148,12 @@ def _allowance_percent(observed: int) -> float:
     return float(0.45 * (3 / np.clip(observed / DAY, 3, 365)) ** 0.31)
 
 
-def _known(series: Series) -> NDArray[np.bool_]:
+def _known(series: ModalSeries) -> NDArray[np.bool_]:
     return np.asarray(np.isfinite(np.hstack([series.values, series.own_inputs])).all(axis=1))
 
 
 def _fit_without_outliers(
-    fit: Callable[..., SparseGP], inputs: Floats, series: Series, known: NDArray[np.bool_]
+    fit: Callable[..., SparseGP], inputs: Floats, series: ModalSeries, known: NDArray[np.bool_]
 ) -> tuple[SparseGP, NDArray[np.bool_]]:
     """Outliers are found with a small basis, which is too stiff to fit them as local noise."""
     values, sound = series.values[:, 0], known.copy()
@@ -170,7 +170,7 @@ def _fit_without_outliers(
 
 
 def _limits(
-    series: Series, held_out: Prediction, fitted: Prediction, rough: NDArray[np.bool_]
+    series: ModalSeries, held_out: Prediction, fitted: Prediction, rough: NDArray[np.bool_]
 ) -> Floats:
     unseen, seen = (
         (series.values[:, 0] - mean) / np.sqrt(np.maximum(noise, series.stds**2) + model)
@@ -183,7 +183,9 @@ def _limits(
     return limits
 
 
-def _probabilities(panel: Panel, fits: list[_Fit], which: Literal["fitted", "held_out"]) -> Floats:
+def _probabilities(
+    panel: Panel, fits: list[_BaselineFit], which: Literal["fitted", "held_out"]
+) -> Floats:
     means, model, noise = np.transpose([getattr(fit, which) for fit in fits], (1, 2, 0))
     values = np.column_stack([fit.values for fit in fits])
     stds = np.column_stack([fit.stds for fit in fits])

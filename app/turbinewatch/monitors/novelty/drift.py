@@ -24,7 +24,7 @@ _CHANGE_MEMORY = 144.0
 
 
 @dataclass(slots=True)
-class Drift:
+class DriftTest:
     """The axes are parameter, left-out level (none first) and horizon."""
 
     # Past 1, or -1.5, a parameter has drifted.
@@ -35,10 +35,10 @@ class Drift:
     changes: Floats
 
     @staticmethod
-    def at_rest(parameters: int, variants: int) -> "Drift":
+    def at_rest(parameters: int, variants: int) -> "DriftTest":
         shape = (parameters, len(HORIZONS))
         means = np.zeros((parameters, variants, len(HORIZONS)))
-        return Drift(means, np.zeros(shape, np.int64), np.zeros(shape), np.zeros(shape))
+        return DriftTest(means, np.zeros(shape, np.int64), np.zeros(shape), np.zeros(shape))
 
     def update(self, time: int, deviations: Floats, changes: Floats) -> tuple[float, float]:
         """The largest mean of all parameters, and of those that were observed this time."""

@@ -22,7 +22,7 @@ _STRANGE_SECTORS = 6
 
 
 @dataclass(frozen=True, eq=False, slots=True)
-class Envelope:
+class TrainingRange:
     names: list[str]
     lows: Floats
     highs: Floats
@@ -34,15 +34,15 @@ class Envelope:
     warmth: Floats | None = None
 
     @staticmethod
-    def around(names: Sequence[str], inputs: Floats) -> "Envelope":
+    def around(names: Sequence[str], inputs: Floats) -> "TrainingRange":
         lows, highs = np.quantile(inputs, [0.001, 0.999], axis=0).reshape(2, len(names))
         least = [_LEAST_MARGINS.get(name, 1e-9) for name in names]
         margins = np.maximum(_MARGIN_SHARE * (highs - lows), least)
         margins[_angles(names)] = np.inf
         sectors = [_sector_strangeness(inputs[:, column]) for column in _angles(names)]
-        return Envelope(list(names), lows, highs, margins, np.reshape(sectors, (-1, _SECTORS)))
+        return TrainingRange(list(names), lows, highs, margins, np.reshape(sectors, (-1, _SECTORS)))
 
-    def with_warmth(self, times: Times, inputs: Floats) -> "Envelope":
+    def with_warmth(self, times: Times, inputs: Floats) -> "TrainingRange":
         means, _ = RunningWarmth().follow(times, inputs[:, self.temperatures])
         return replace(self, warmth=np.array([means.min(axis=0), means.max(axis=0)]))
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from turbinewatch.monitors.novelty.shapes import Level
+from turbinewatch.monitors.novelty.shapes import SensorLevel
 from turbinewatch.monitors.novelty.tracker import Tracker
 
 # A level explains a change if this little is left without it, and clearly more without any other.
@@ -34,7 +34,9 @@ def are_normal(frequencies: Tracker) -> bool:
     return frequencies.least_novelty < 1 and bool(frequencies.drift.means.max() <= _MAY_HAVE_MOVED)
 
 
-def suspect_level(shapes: Tracker, frequencies: Tracker, levels: Sequence[Level]) -> Level | None:
+def suspect_level(
+    shapes: Tracker, frequencies: Tracker, levels: Sequence[SensorLevel]
+) -> SensorLevel | None:
     """The one level without which the shapes are normal, provided that the frequencies are."""
     if not (levels and changes_of(shapes) and are_normal(frequencies)):
         return None
@@ -48,7 +50,7 @@ def facts_of(
     metric: str,
     frequencies: Tracker,
     shapes: Tracker | None,
-    levels: Sequence[Level],
+    levels: Sequence[SensorLevel],
     lead: Tracker,
 ) -> dict[str, Any]:
     """Of both panels, with the one that is abnormal first."""

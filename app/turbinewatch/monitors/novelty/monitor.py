@@ -20,7 +20,7 @@ from turbinewatch.methods.s2mac import s2mac_angle, s2mac_std
 from turbinewatch.modelfile import Model
 from turbinewatch.monitors.novelty import observations
 from turbinewatch.monitors.novelty.baseline import Normal
-from turbinewatch.monitors.novelty.drift import HORIZONS, Drift
+from turbinewatch.monitors.novelty.drift import HORIZONS, DriftTest
 from turbinewatch.monitors.novelty.observations import Observations
 from turbinewatch.monitors.novelty.training import MODES, SIGNALS, train_models
 from turbinewatch.monitors.novelty.watch import SHAPES, Watch, WatchState
@@ -32,7 +32,7 @@ _RULES = (rules.FREQUENCY_NOVELTY, rules.FREQUENCY_DROP)
 
 
 @dataclass(slots=True)
-class _State:
+class _NoveltyState:
     # By model name.
     watches: dict[str, WatchState] = field(default_factory=dict)
     repaired_at: int = 0
@@ -48,7 +48,7 @@ class NoveltyMonitor(Monitor):
     def __init__(self, settings: Settings, models: Mapping[str, Model], saved: bytes | None):
         self.channels = settings.tower.modal_channels if settings.tower.modes else ()
         self._settings = settings
-        self._state = unpack(saved, _State) if saved else _State()
+        self._state = unpack(saved, _NoveltyState) if saved else _NoveltyState()
         configured = {MODES: settings.tower.modes, SIGNALS: settings.novelty.signals}
         self._state.watches = {n: s for n, s in self._state.watches.items() if configured.get(n)}
         self._normals = {
@@ -138,7 +138,7 @@ class NoveltyMonitor(Monitor):
         healthy_probability(0, 1, -1, 1)
         s2mac_angle([[1, 1]], [[1, 0]])
         s2mac_std([1, 1], np.eye(2), [[1, 0]])
-        Drift.at_rest(1, 1).update(0, np.zeros((1, 1, len(HORIZONS))), one)
+        DriftTest.at_rest(1, 1).update(0, np.zeros((1, 1, len(HORIZONS))), one)
 
     def _start_watches(self) -> None:
         state, window = self._state, self._settings.novelty.window
@@ -169,7 +169,7 @@ class NoveltyMonitor(Monitor):
         }
 
     def _start_afresh(self, time: int) -> None:
-        self._state = _State(repaired_at=max(self._state.repaired_at, time))
+        self._state = _NoveltyState(repaired_at=max(self._state.repaired_at, time))
         self._start_watches()
 
 

@@ -26,7 +26,7 @@ _LARGEST = 1e30
 
 
 @dataclass(frozen=True, slots=True)
-class Series:
+class ModalSeries:
     """One monitored parameter, a row for each time. NaN is unknown."""
 
     # The parameter in the first column; for a shape, then its angle without each level in turn.
@@ -41,7 +41,7 @@ class Observations:
     # The start of each period, and its operating conditions.
     rows: Rows
     # By indicator name.
-    frequencies: dict[str, Series]
+    frequencies: dict[str, ModalSeries]
     # Summaries by `<band>.<label>`. They become series once there is a reference shape.
     modes: dict[str, Floats] = field(default_factory=dict)
 
@@ -65,7 +65,7 @@ class Observations:
 
     def take(self, which: NDArray[np.bool_]) -> "Observations":
         frequencies = {
-            name: Series(s.values[which], s.stds[which], s.own_inputs[which])
+            name: ModalSeries(s.values[which], s.stds[which], s.own_inputs[which])
             for name, s in self.frequencies.items()
         }
         modes = {mode: summary[which] for mode, summary in self.modes.items()}
@@ -151,10 +151,10 @@ def _series(name: str, columns: Sequence[str]) -> str:
     return f"novelty.{name}.{zlib.crc32(repr(tuple(columns)).encode()):08x}"
 
 
-def _frequency(values: Floats, stds: Floats) -> Series:
+def _frequency(values: Floats, stds: Floats) -> ModalSeries:
     known = np.where((values > 0) & (values < _LARGEST), values, np.nan)
     sound_stds = np.where((stds > 0) & (stds < _LARGEST), stds, 0.0)
-    return Series(known[:, None], sound_stds, np.empty((len(values), 0)))
+    return ModalSeries(known[:, None], sound_stds, np.empty((len(values), 0)))
 
 
 def _summaries(band: Sequence[IdentifiedMode]) -> list[Floats]:

@@ -11,7 +11,7 @@ from turbinewatch.data import Floats
 from turbinewatch.engine.events import IdentifiedMode
 from turbinewatch.errors import ModelError
 from turbinewatch.methods.s2mac import s2mac_angle, s2mac_std
-from turbinewatch.monitors.novelty.observations import BLUR, DIRECTIONS, SHAPE, Series
+from turbinewatch.monitors.novelty.observations import BLUR, DIRECTIONS, SHAPE, ModalSeries
 
 _LEAST_PRESENCE = 0.8
 # With only two levels, there is no telling which one changed.
@@ -23,7 +23,7 @@ _BLUR_LIMIT = _ANGLE_LIMIT = 5.0
 
 
 @dataclass(frozen=True, slots=True)
-class Level:
+class SensorLevel:
     name: str
     channels: list[str]
 
@@ -38,7 +38,7 @@ class ReferenceShapes:
     # By mode.
     blur_limits_deg: dict[str, float]
     # The levels that can be left out in turn, and for each a row over the used channels: 0 on it.
-    levels: list[Level]
+    levels: list[SensorLevel]
     masks: Floats
 
     def check(self, tower: Tower) -> None:
@@ -55,7 +55,7 @@ class ReferenceShapes:
             {mode: np.ones((1, SHAPE.start + len(self.used))) for mode in self.blur_limits_deg}
         )
 
-    def series(self, modes: Mapping[str, Floats]) -> dict[str, Series]:
+    def series(self, modes: Mapping[str, Floats]) -> dict[str, ModalSeries]:
         """By indicator name. The blur is an input, since noise alone raises an angle."""
         found = {}
         for mode, summary in modes.items():
@@ -69,7 +69,7 @@ class ReferenceShapes:
             blur = summary[:, BLUR]
             usable = np.where(blur <= self.blur_limits_deg[mode], blur, np.nan)
             stds = _angle_stds(angles[:, 0], blur, summary[:, DIRECTIONS])
-            found[f"mode.{mode}.s2mac_angle"] = Series(angles, stds, usable[:, None])
+            found[f"mode.{mode}.s2mac_angle"] = ModalSeries(angles, stds, usable[:, None])
         return found
 
     def monte_carlo_std(self, mode: IdentifiedMode) -> float:
@@ -128,7 +128,7 @@ def _plane(shapes: Floats) -> Floats | None:
 
 def _levels(
     tower: Tower, used: NDArray[np.bool_], planes: Mapping[str, Floats]
-) -> tuple[list[Level], Floats]:
+) -> tuple[list[SensorLevel], Floats]:
     sensors = [sensor for sensor, kept in zip(tower.sensors, used, strict=True) if kept]
     names = [s.channel if s.level_m is None else f"{s.level_m:g} m" for s in sensors]
     levels, masks = [], []
@@ -138,7 +138,7 @@ def _levels(
             mask.sum() > np.linalg.matrix_rank(p * mask, 1e-3) == len(p) for p in planes.values()
         ):
             channels = [s.channel for s, kept in zip(sensors, mask, strict=True) if not kept]
-            levels.append(Level(name, channels))
+            levels.append(SensorLevel(name, channels))
             masks.append(mask)
     if len(levels) < _LEAST_LEVELS:
         return [], np.empty((0, len(sensors)))

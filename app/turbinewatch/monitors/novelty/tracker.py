@@ -7,7 +7,7 @@ import numpy as np
 
 from turbinewatch.data import Samples
 from turbinewatch.monitors.novelty.baseline import Judgement, Panel
-from turbinewatch.monitors.novelty.drift import Drift
+from turbinewatch.monitors.novelty.drift import DriftTest
 
 # Healthy data sometimes falls under the metric's threshold, which is set from it. So novelty is 1
 # only at this share of the threshold, and falls by 0.2 for each tenth above that.
@@ -17,7 +17,7 @@ _ABNORMAL_SHARE, _NOVELTY_PER_SHARE = 0.6, 2.0
 @dataclass(slots=True)
 class Tracker:
     indicators: list[str]
-    drift: Drift
+    drift: DriftTest
     # The last probabilities, as a ring.
     recent: Samples
     count: int = 0
@@ -32,7 +32,7 @@ class Tracker:
     def resume(before: "Tracker | None", panel: Panel, window: int) -> "Tracker":
         """The tracker is kept across a change of model, so that a refit does not close an alert."""
         indicators = [baseline.indicator for baseline in panel.baselines]
-        drift = Drift.at_rest(len(indicators), panel.variants)
+        drift = DriftTest.at_rest(len(indicators), panel.variants)
         fresh = Tracker(indicators, drift, np.zeros(window, np.float32))
         return before if before and _layout(before) == _layout(fresh) else fresh
 

@@ -17,7 +17,7 @@ from turbinewatch.monitors.novelty.calibration import (
     Calibration,
     observed_time,
 )
-from turbinewatch.monitors.novelty.envelope import Envelope
+from turbinewatch.monitors.novelty.envelope import TrainingRange
 from turbinewatch.monitors.novelty.gains import UsualGains
 from turbinewatch.monitors.novelty.observations import Observations
 from turbinewatch.monitors.novelty.shapes import learn_reference
@@ -81,7 +81,7 @@ def learn(
     if len(seen.rows) < LEAST_OBSERVATIONS:
         return None
     inputs, window = seen.inputs(names), settings.novelty.window
-    envelope = Envelope.around(names, inputs).with_warmth(seen.times, inputs)
+    envelope = TrainingRange.around(names, inputs).with_warmth(seen.times, inputs)
     calibration = Calibration(seen.times, inputs, envelope, window, heteroscedastic, progress)
     frequencies = calibration.panel(seen.frequencies, in_degrees=False)
     if frequencies is None:

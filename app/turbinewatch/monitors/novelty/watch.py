@@ -13,7 +13,7 @@ from turbinewatch.engine.output import Output
 from turbinewatch.monitors.novelty import evidence
 from turbinewatch.monitors.novelty.baseline import Judgement, Normal, Panel
 from turbinewatch.monitors.novelty.gains import Gain, RunningGains, level_gains
-from turbinewatch.monitors.novelty.observations import Observations, Series
+from turbinewatch.monitors.novelty.observations import ModalSeries, Observations
 from turbinewatch.monitors.novelty.tracker import Tracker
 from turbinewatch.monitors.novelty.warmth import RunningWarmth
 from turbinewatch.signals import label
@@ -49,7 +49,11 @@ class _Pass:
         return bool(self._judged[row])
 
     def publish(
-        self, times: Times, series: Mapping[str, Series], stds: Mapping[str, float], out: Output
+        self,
+        times: Times,
+        series: Mapping[str, ModalSeries],
+        stds: Mapping[str, float],
+        out: Output,
     ) -> None:
         expected, half_bands = self._judgement.expected, self._judgement.half_bands
         lower, upper = np.maximum(expected - half_bands, 0), expected + half_bands

@@ -8,7 +8,7 @@ import numpy as np
 from turbinewatch.data import Floats, Rows
 from turbinewatch.methods import power_curve
 from turbinewatch.methods.power_curve import Mask
-from turbinewatch.monitors.performance.parameters import Parameters, Scatter
+from turbinewatch.monitors.performance.parameters import CurveModel, CurveScatter
 from turbinewatch.times import DAY, HOUR, WINDOW
 
 SIGNALS = ("wind_speed", "power", "ambient_temp", "power_setpoint")
@@ -27,7 +27,7 @@ RATIO, WIND = "performance.ratio", "performance.wind"
 FREE_POWER, HELD_POWER, DIP_HOURS = "performance.free", "performance.held", "performance.dips"
 
 
-class Operation(NamedTuple):
+class RowStates(NamedTuple):
     """For each row: the wind at standard density, the expected power, and why it may be less."""
 
     wind: Floats
@@ -36,12 +36,12 @@ class Operation(NamedTuple):
     curtailed: Mask
 
     @staticmethod
-    def of(rows: Rows, parameters: Parameters) -> "Operation":
+    def of(rows: Rows, parameters: CurveModel) -> "RowStates":
         curve, power = parameters.curve, rows.column("power")
         wind = corrected_wind(rows, parameters.usual_air_c)
         expected, setpoint = curve.expected(wind), rows.column("power_setpoint")
         curtailed = power_curve.is_curtailed(setpoint, power, expected, curve.rated)
-        return Operation(wind, expected, power_curve.is_stopped(power, curve.rated), curtailed)
+        return RowStates(wind, expected, power_curve.is_stopped(power, curve.rated), curtailed)
 
 
 def corrected_wind(rows: Rows, usual_air_c: float | None) -> Floats:
@@ -67,7 +67,7 @@ class Energy:
         return Energy(np.zeros((4, _WIND_BINS)))
 
     @staticmethod
-    def of(operation: Operation, power: Floats, which: Mask, hours: float) -> "Energy":
+    def of(operation: RowStates, power: Floats, which: Mask, hours: float) -> "Energy":
         wind = operation.wind[which]
         bins = np.round(wind).astype(np.intp)
         terms = (np.ones(len(wind)), wind, operation.expected[which], power[which])
@@ -97,7 +97,7 @@ class Energy:
 
 
 @dataclass(frozen=True)
-class Day:
+class DailyEnergy:
     """All that is needed to judge a day later, whichever model is in use by then."""
 
     day: int
@@ -114,7 +114,7 @@ class Day:
     wind_ms: float | None
     # The apparent loss, in percent, for each percent that the anemometer reads too high.
     sensitivity: float
-    scatter: Scatter
+    scatter: CurveScatter
     # The time of the latest repair that was recorded before the day ended.
     repaired_at: int = 0
 
@@ -148,17 +148,17 @@ class Day:
 
 
 class Split(NamedTuple):
-    """Which of a day's rows show production, in the three parts of a `Day`."""
+    """Which of a day's rows show production, in the three parts of a `DailyEnergy`."""
 
-    operation: Operation
+    operation: RowStates
     held: Mask
     dips: Mask
     free: Mask
     highest_kw: float
 
     @staticmethod
-    def of(rows: Rows, parameters: Parameters) -> "Split":
-        operation, power = Operation.of(rows, parameters), rows.column("power")
+    def of(rows: Rows, parameters: CurveModel) -> "Split":
+        operation, power = RowStates.of(rows, parameters), rows.column("power")
         partial = power_curve.is_beside_a_stop(rows.times, operation.stopped, row_period(rows))
         normal = np.isfinite(power + operation.expected)
         normal &= ~(operation.stopped | partial | operation.curtailed)
@@ -170,7 +170,7 @@ class Split(NamedTuple):
         return Split(operation, held, dips, normal & ~held & ~dips, highest)
 
 
-def measure_day(day: int, rows: Rows, parameters: Parameters, repaired_at: int = 0) -> Day:
+def measure_day(day: int, rows: Rows, parameters: CurveModel, repaired_at: int = 0) -> DailyEnergy:
     operation, held, dips, free, highest = Split.of(rows, parameters)
     power, rated, period = rows.column("power"), parameters.curve.rated, row_period(rows)
     counted = free & (operation.expected >= LIGHT_WIND * rated)
@@ -182,8 +182,8 @@ def measure_day(day: int, rows: Rows, parameters: Parameters, repaired_at: int =
     scatter = parameters.scatter
     if parameters.usual_air_c is not None and np.isnan(rows.column("ambient_temp")).mean() > 0.5:
         # Its peers' figures are corrected for density and its own is not.
-        scatter = Scatter(scatter.alone, scatter.alone, scatter.wind)
-    return Day(
+        scatter = CurveScatter(scatter.alone, scatter.alone, scatter.wind)
+    return DailyEnergy(
         day,
         parts[0],
         parts[1],

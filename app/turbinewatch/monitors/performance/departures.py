@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from turbinewatch.alerting.rules import LOST_PRODUCTION
-from turbinewatch.monitors.performance.days import Day, Energy
-from turbinewatch.monitors.performance.peers import Comparison
+from turbinewatch.monitors.performance.days import DailyEnergy, Energy
+from turbinewatch.monitors.performance.peers import ComparedDay
 from turbinewatch.times import DAY
 
 # How many of its scatters the wind must differ from the peers' to blame the anemometer.
@@ -52,26 +52,28 @@ class _Means(NamedTuple):
 
 
 @dataclass
-class Departure:
+class CurveDeparture:
     """The days since a loss began, or a gain. The onset is that of Page's cumulative sum test."""
 
     since: int = 0
     cumulative: float = 0.0
     tally: Tally = field(default_factory=Tally)
 
-    def after(self, today: Comparison, own: Tally, size: float, threshold: float) -> "Departure":
+    def after(
+        self, today: ComparedDay, own: Tally, size: float, threshold: float
+    ) -> "CurveDeparture":
         """`size` is the day's loss, or its gain."""
         cumulative = self.cumulative + (size - threshold / 2) * today.span
         if cumulative <= 0:
-            return Departure()
-        return Departure(
+            return CurveDeparture()
+        return CurveDeparture(
             self.since or today.day * DAY,
             # Bounded, so that a fault that lasted a year is not remembered for another.
             min(cumulative, threshold * LOST_PRODUCTION.window),
             self.tally.plus(own),
         )
 
-    def facts(self, recent: Sequence[Comparison], day: Day) -> dict[str, Any]:
+    def facts(self, recent: Sequence[ComparedDay], day: DailyEnergy) -> dict[str, Any]:
         means = None if day.scatter.wind is None else self._lately(recent)
         return {
             "since": self.since,
@@ -80,7 +82,7 @@ class Departure:
             **self.tally.facts(),
         }
 
-    def is_the_anemometers(self, recent: Sequence[Comparison], wind_scatter: float | None) -> bool:
+    def is_the_anemometers(self, recent: Sequence[ComparedDay], wind_scatter: float | None) -> bool:
         """Whether its wind has moved against the neighbours' wind, and its power much less so."""
         means = self._lately(recent)
         if means is None or wind_scatter is None:
@@ -89,7 +91,7 @@ class Departure:
         is_clear = abs(means.wind_excess) > WIND_SCATTERS * wind_scatter
         return explains_most and is_clear and abs(means.apparent) > _LEAST_APPARENT_LOSS
 
-    def _lately(self, recent: Sequence[Comparison]) -> _Means | None:
+    def _lately(self, recent: Sequence[ComparedDay]) -> _Means | None:
         days = [d for d in recent if d.day * DAY >= self.since > 0 and d.wind_excess is not None]
         if not days:
             return None
@@ -108,7 +110,7 @@ class Cap:
     level_kw: float = 0.0
     tally: Tally = field(default_factory=Tally)
 
-    def held_on(self, day: Day) -> "Cap":
+    def held_on(self, day: DailyEnergy) -> "Cap":
         return Cap(self.since or day.day * DAY, self.days + 1, day.highest_kw, self.tally)
 
     def facts(self, rated_kw: float) -> dict[str, Any]:

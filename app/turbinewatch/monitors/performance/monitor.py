@@ -19,12 +19,12 @@ from turbinewatch.monitors.performance.days import (
     LEAST_HOURS,
     RATIO,
     SIGNALS,
-    Day,
+    DailyEnergy,
     Energy,
-    Operation,
+    RowStates,
     measure_day,
 )
-from turbinewatch.monitors.performance.parameters import COMPONENT, NAME, Parameters
+from turbinewatch.monitors.performance.parameters import COMPONENT, NAME, CurveModel
 from turbinewatch.monitors.performance.scoring import ANEMOMETER, ROTOR, Scorer
 from turbinewatch.monitors.performance.training import train_models
 from turbinewatch.packing import pack, unpack
@@ -41,10 +41,10 @@ _KEPT_EACH_DAY = 13 / 14
 
 
 @dataclass
-class _State:
+class _PerformanceState:
     today: Rows = field(default_factory=Rows.empty)
     # The days that await the peers' figures.
-    days: list[Day] = field(default_factory=list)
+    days: list[DailyEnergy] = field(default_factory=list)
     scorer: Scorer = field(default_factory=Scorer)
     lately: Energy = field(default_factory=Energy.none)
     repaired_at: int = 0
@@ -55,11 +55,13 @@ class PerformanceMonitor(Monitor):
 
     def __init__(self, settings: Settings, models: Mapping[str, Model], saved: bytes | None):
         self._is_enabled = settings.performance.enabled
-        self._parameters: Parameters | None = None
+        self._parameters: CurveModel | None = None
         self._version = ""
         for model in models.values() if self._is_enabled else ():
-            self._parameters, self._version = Parameters.of(model), model.version
-        self._state = unpack(saved, _State) if saved and self._parameters else _State()
+            self._parameters, self._version = CurveModel.of(model), model.version
+        self._state = (
+            unpack(saved, _PerformanceState) if saved and self._parameters else _PerformanceState()
+        )
 
     def save(self) -> bytes:
         return pack(self._state)
@@ -69,7 +71,7 @@ class PerformanceMonitor(Monitor):
             return
         own = Rows(rows.times, {name: c for name, c in rows.columns.items() if name in SIGNALS})
         self._state.today = Rows.concatenate([self._state.today, own])
-        operation = Operation.of(rows, self._parameters)
+        operation = RowStates.of(rows, self._parameters)
         obstacles = [
             (_NO_POWER, np.isnan(rows.column("power"))),
             (STOPPED, operation.stopped),

@@ -11,7 +11,7 @@ COMPONENT = "rotor"
 
 
 @dataclass(frozen=True)
-class Scatter:
+class CurveScatter:
     """Standard deviations over a rule's window on the healthy turbine, in percent of energy."""
 
     alone: float
@@ -21,7 +21,7 @@ class Scatter:
 
 
 @dataclass(frozen=True)
-class Parameters:
+class CurveModel:
     curve: PowerCurve
     # Stands in for a missing air temperature. None if the curve was learned without one.
     usual_air_c: float | None
@@ -29,11 +29,11 @@ class Parameters:
     usual_kwh: float
     # Its mean wind speed over that of its group's median turbine.
     exposure: float
-    scatter: Scatter
+    scatter: CurveScatter
 
     @staticmethod
-    def of(model: Model) -> "Parameters":
-        read = model.read(Parameters)
+    def of(model: Model) -> "CurveModel":
+        read = model.read(CurveModel)
         scatter = read.scatter
         positive = [read.usual_kwh, read.exposure, scatter.alone, scatter.beyond_peers]
         if model.name != NAME or not read.curve.is_well_formed or min(positive) <= 0:

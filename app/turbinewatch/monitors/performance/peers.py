@@ -13,7 +13,7 @@ from turbinewatch.monitors.performance.days import (
     HELD_POWER,
     RATIO,
     WIND,
-    Day,
+    DailyEnergy,
     Energy,
 )
 
@@ -24,7 +24,7 @@ _GROUP_HELD_BACK = 0.8
 _MOST_GROUP_DIP_HOURS = 1.0
 
 
-class Comparison(Struct, array_like=True, frozen=True):
+class ComparedDay(Struct, array_like=True, frozen=True):
     day: int
     span: int
     # The share of its curve that the peers reached; 1 without any.
@@ -37,18 +37,18 @@ class Comparison(Struct, array_like=True, frozen=True):
     sensitivity: float
 
 
-def with_own_dips(day: Day, reference: Reference) -> Day:
+def with_own_dips(day: DailyEnergy, reference: Reference) -> DailyEnergy:
     """Its dips count against its curve, unless most of its peers were curtailed that day too."""
     if _group_dip_hours(day, reference):
         return day
     return replace(day, free=day.free.plus(day.dips), dips=Energy.none())
 
 
-def _group_dip_hours(day: Day, reference: Reference) -> float:
+def _group_dip_hours(day: DailyEnergy, reference: Reference) -> float:
     return median_low(reference.peers(DIP_HOURS, day.shares.get(DIP_HOURS)) or [0.0])
 
 
-def compare(measured: Day, reference: Reference) -> Comparison | None:
+def compare(measured: DailyEnergy, reference: Reference) -> ComparedDay | None:
     """None if the day says nothing of the turbine's curve."""
     day = with_own_dips(measured, reference)
     if (ratio := day.ratio) is None:
@@ -66,15 +66,15 @@ def compare(measured: Day, reference: Reference) -> Comparison | None:
     scatter = day.scatter.beyond_peers if is_comparable else day.scatter.alone
     loss = 100 * (1 - ratio / shared)
     excess = _wind_excess(day, reference)
-    return Comparison(day.day, day.span, shared, loss, scatter, excess, day.sensitivity)
+    return ComparedDay(day.day, day.span, shared, loss, scatter, excess, day.sensitivity)
 
 
-def _wind_excess(day: Day, reference: Reference) -> float | None:
+def _wind_excess(day: DailyEnergy, reference: Reference) -> float | None:
     peers = reference.peers(WIND, day.wind_ms)
     return 100 * (1 - median(peers) / day.wind_ms) if peers and day.wind_ms else None
 
 
-def group_cap_after(day: Day, reference: Reference, before: float) -> float:
+def group_cap_after(day: DailyEnergy, reference: Reference, before: float) -> float:
     """The highest cap that the peers were held at, as a share of rated power, or 0.
 
     A farm's controller gives each turbine its own limit, and in less wind only the lowest is
@@ -86,14 +86,14 @@ def group_cap_after(day: Day, reference: Reference, before: float) -> float:
     return 0.0 if _peers_passed(before, day, reference) else before
 
 
-def is_held_alone(day: Day, reference: Reference, group_cap: float) -> bool:
+def is_held_alone(day: DailyEnergy, reference: Reference, group_cap: float) -> bool:
     """Peers that were curtailed for about as long may have passed its level in the other hours."""
     if not day.held.hours or day.shares[DIP_HOURS] <= 2 * _group_dip_hours(day, reference):
         return False
     return _peers_passed(max(day.highest_kw / day.rated_kw, group_cap), day, reference)
 
 
-def _peers_passed(share_of_rated: float, day: Day, reference: Reference) -> bool:
+def _peers_passed(share_of_rated: float, day: DailyEnergy, reference: Reference) -> bool:
     """Whether half of its peers, if it has any, produced more than that freely."""
     peers = reference.peers(FREE_POWER, day.shares.get(FREE_POWER))
     return not peers or median_high(peers) > share_of_rated + CAP_TOLERANCE

@@ -9,10 +9,10 @@ from turbinewatch.alerting import rules
 from turbinewatch.alerting.scores import Score
 from turbinewatch.engine.events import Reference
 from turbinewatch.methods.power_curve import CAP_TOLERANCE
-from turbinewatch.monitors.performance.days import Day
-from turbinewatch.monitors.performance.departures import Cap, Departure, Tally
+from turbinewatch.monitors.performance.days import DailyEnergy
+from turbinewatch.monitors.performance.departures import Cap, CurveDeparture, Tally
 from turbinewatch.monitors.performance.peers import (
-    Comparison,
+    ComparedDay,
     compare,
     group_cap_after,
     is_held_alone,
@@ -29,14 +29,14 @@ _MOST_RECENT_DAYS = 60
 @dataclass
 class Scorer:
     # The days that fill the rules' window, the oldest first.
-    recent: list[Comparison] = field(default_factory=list)
-    loss: Departure = field(default_factory=Departure)
-    gain: Departure = field(default_factory=Departure)
+    recent: list[ComparedDay] = field(default_factory=list)
+    loss: CurveDeparture = field(default_factory=CurveDeparture)
+    gain: CurveDeparture = field(default_factory=CurveDeparture)
     cap: Cap = field(default_factory=Cap)
     # The share of rated power at which the peers were last held, until they pass it.
     group_cap: float = 0.0
 
-    def score(self, day: Day, reference: Reference) -> Iterator[Score]:
+    def score(self, day: DailyEnergy, reference: Reference) -> Iterator[Score]:
         self._forget_before(day.repaired_at)
         self.group_cap = group_cap_after(day, reference, self.group_cap)
         is_held, today = is_held_alone(day, reference, self.group_cap), compare(day, reference)
@@ -52,13 +52,13 @@ class Scorer:
 
     def _forget_before(self, repair: int) -> None:
         if 0 < self.loss.since < repair:
-            self.loss = Departure()
+            self.loss = CurveDeparture()
         if 0 < self.gain.since < repair:
-            self.gain = Departure()
+            self.gain = CurveDeparture()
         if 0 < self.cap.since < repair:
             self.cap = Cap()
 
-    def _score_cap(self, day: Day, is_held: bool, own: Tally) -> Iterator[Score]:
+    def _score_cap(self, day: DailyEnergy, is_held: bool, own: Tally) -> Iterator[Score]:
         end, measure = (day.day + 1) * DAY, rules.HELD_AT_CAP.measure
         if is_held or self.cap.since:
             self.cap.tally = self.cap.tally.plus(own)
@@ -70,7 +70,7 @@ class Scorer:
             self.cap = Cap()
             yield Score(end, DAY, ROTOR, measure, 0.0)
 
-    def _score_curve(self, day: Day, today: Comparison, own: Tally) -> Iterator[Score]:
+    def _score_curve(self, day: DailyEnergy, today: ComparedDay, own: Tally) -> Iterator[Score]:
         recent = self.recent = [*self.recent[1 - _MOST_RECENT_DAYS :], today]
         while sum(each.span for each in recent[1:]) >= rules.LOST_PRODUCTION.window:
             del recent[0]

@@ -18,12 +18,12 @@ from turbinewatch.modelfile import Model
 from turbinewatch.monitors.performance.days import (
     LIGHT_WIND,
     SIGNALS,
-    Day,
+    DailyEnergy,
     Split,
     corrected_wind,
     measure_day,
 )
-from turbinewatch.monitors.performance.parameters import COMPONENT, NAME, Parameters, Scatter
+from turbinewatch.monitors.performance.parameters import COMPONENT, NAME, CurveModel, CurveScatter
 from turbinewatch.monitors.performance.peers import FEWEST_PEERS, compare
 from turbinewatch.times import DAY, WINDOW
 
@@ -45,9 +45,9 @@ _PERSISTENCE = 2.0
 
 
 @dataclass
-class _Learned:
-    parameters: Parameters
-    days: list[Day]
+class _LearnedCurve:
+    parameters: CurveModel
+    days: list[DailyEnergy]
     span: tuple[int, int]
 
 
@@ -58,9 +58,9 @@ def train_models(training: Training) -> Iterator[Model | Shortfall]:
         training.progress(f"{past.turbine} {NAME}")
         outcomes[past.turbine] = _learn(past, fewest)
     yield from (outcome for outcome in outcomes.values() if isinstance(outcome, Shortfall))
-    learned = {name: own for name, own in outcomes.items() if isinstance(own, _Learned)}
+    learned = {name: own for name, own in outcomes.items() if isinstance(own, _LearnedCurve)}
     peers = [_learn(past, _FEWEST_DAYS) for past in training.peers] if learned else []
-    group = [*learned.values(), *(peer for peer in peers if isinstance(peer, _Learned))]
+    group = [*learned.values(), *(peer for peer in peers if isinstance(peer, _LearnedCurve))]
     _level_exposures(group)
     shares = defaultdict(list)
     for day in (day for member in group for day in member.days):
@@ -75,7 +75,7 @@ def train_models(training: Training) -> Iterator[Model | Shortfall]:
         yield Model.of(turbine, NAME, own.span, scores, replace(own.parameters, scatter=scatter))
 
 
-def _learn(past: Past, fewest_days: int) -> _Learned | Shortfall | None:
+def _learn(past: Past, fewest_days: int) -> _LearnedCurve | Shortfall | None:
     """None for a turbine that sends no wind speed or no power."""
     rows = _usable_rows(past)
     if not len(rows):
@@ -97,7 +97,9 @@ def _learn(past: Past, fewest_days: int) -> _Learned | Shortfall | None:
     unrelated = Shortfall(past.turbine, NAME, "a power that follows the wind speed")
     if not rough.is_well_formed:
         return unrelated
-    parameters = Parameters(rough, usual_air, 1.0, 1.0, Scatter(_LEAST_ALONE, _LEAST_ALONE, None))
+    parameters = CurveModel(
+        rough, usual_air, 1.0, 1.0, CurveScatter(_LEAST_ALONE, _LEAST_ALONE, None)
+    )
     normal = _normal_rows(rows, by_day, parameters)
     kept = np.concatenate(normal)
     curve = PowerCurve.fit(wind[kept], power[kept])
@@ -117,7 +119,7 @@ def _learn(past: Past, fewest_days: int) -> _Learned | Shortfall | None:
     usual = float(np.mean(energies))
     measured = [replace(day, usual_kwh=usual) for day in measured]
     span = int(rows.times[0]), int(rows.times[-1]) + WINDOW
-    return _Learned(replace(parameters, usual_kwh=usual), measured, span)
+    return _LearnedCurve(replace(parameters, usual_kwh=usual), measured, span)
 
 
 def _usable_rows(past: Past) -> Rows:
@@ -135,7 +137,7 @@ def _usable_rows(past: Past) -> Rows:
     return rows.take(usable)
 
 
-def _normal_rows(rows: Rows, by_day: list[Indices], parameters: Parameters) -> list[Indices]:
+def _normal_rows(rows: Rows, by_day: list[Indices], parameters: CurveModel) -> list[Indices]:
     """For each day, the rows to learn from."""
     normal, ratios, power = [], [], rows.column("power")
     for day in by_day:
@@ -149,7 +151,7 @@ def _normal_rows(rows: Rows, by_day: list[Indices], parameters: Parameters) -> l
     return [own if ratio >= least else own[:0] for own, ratio in zip(normal, ratios, strict=True)]
 
 
-def _level_exposures(group: Sequence[_Learned]) -> None:
+def _level_exposures(group: Sequence[_LearnedCurve]) -> None:
     """Scale each turbine's wind to the group's median, so that any of them can be compared."""
     winds: defaultdict[int, list[float]] = defaultdict(list)
     for day in (day for member in group for day in member.days):
@@ -161,7 +163,9 @@ def _level_exposures(group: Sequence[_Learned]) -> None:
         member.days = [replace(d, wind_ms=d.wind_ms and d.wind_ms / exposure) for d in member.days]
 
 
-def _scatter(days: Sequence[Day], shares: dict[int, list[dict[str, float]]]) -> Scatter:
+def _scatter(
+    days: Sequence[DailyEnergy], shares: dict[int, list[dict[str, float]]]
+) -> CurveScatter:
     compared = [c for day in days if (c := compare(day, make_reference(day.day, shares[day.day])))]
     losses = [(100 * (1 - day.ratio), day.span) for day in days if day.ratio is not None]
     alone = max(_spread(losses), _LEAST_ALONE)
@@ -170,8 +174,8 @@ def _scatter(days: Sequence[Day], shares: dict[int, list[dict[str, float]]]) -> 
     beyond = [(c.loss, c.span) for c in compared if len(shares[c.day]) > FEWEST_PEERS]
     if len(beyond) < len(compared) / 2:
         # Peers that join later were trained in other weather, and do not share this curve's error.
-        return Scatter(alone, alone, wind)
-    return Scatter(alone, max(_spread(beyond), _LEAST_BEYOND_PEERS), wind)
+        return CurveScatter(alone, alone, wind)
+    return CurveScatter(alone, max(_spread(beyond), _LEAST_BEYOND_PEERS), wind)
 
 
 def _spread(days: Sequence[tuple[float, int]]) -> float:

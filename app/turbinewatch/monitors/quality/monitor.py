@@ -40,7 +40,7 @@ _ABSENT = Obstacle("it has no reading")
 
 
 @dataclass
-class _Fault:
+class _BadReading:
     """The latest bad reading of a sensor, or of the link."""
 
     verdict: int
@@ -50,11 +50,11 @@ class _Fault:
 
 
 @dataclass
-class _Saved:
+class _QualityState:
     sensors: dict[str, bytes]
     turbine: bytes
     # Only a sensor that has ever read wrongly is scored: a sound one has nothing to count.
-    troubles: dict[str, _Fault] = field(default_factory=dict)
+    troubles: dict[str, _BadReading] = field(default_factory=dict)
 
 
 class QualityMonitor(Monitor):
@@ -65,14 +65,14 @@ class QualityMonitor(Monitor):
         self._rules = rules_for(())
         self._sensors = memory.new_sensors(len(self._rules.signals))
         self._turbine = memory.new_turbine()
-        self._faults: dict[str, _Fault] = {}
+        self._faults: dict[str, _BadReading] = {}
         if saved is not None:
-            self._restore(unpack(saved, _Saved))
+            self._restore(unpack(saved, _QualityState))
 
     def save(self) -> bytes:
         seen = np.flatnonzero(self._sensors["slot"])
         sensors = {self._rules.signals[at]: self._sensors[at].tobytes() for at in seen}
-        return pack(_Saved(sensors, self._turbine.tobytes(), self._faults))
+        return pack(_QualityState(sensors, self._turbine.tobytes(), self._faults))
 
     def screen(self, rows: Rows, out: Output) -> Rows:
         self._add_targets(rows.columns)
@@ -124,7 +124,7 @@ class QualityMonitor(Monitor):
             sensors[[self._rules.signals.index(signal) for signal in known]] = self._sensors
             self._sensors = sensors
 
-    def _restore(self, saved: _Saved) -> None:
+    def _restore(self, saved: _QualityState) -> None:
         self._add_targets([*saved.sensors, *saved.troubles])
         self._turbine[:] = np.frombuffer(saved.turbine, memory.TURBINE)
         for at, signal in enumerate(self._rules.signals):
@@ -171,7 +171,7 @@ class QualityMonitor(Monitor):
             if verdict > SOUND:
                 unit = SIGNALS[key].unit if key in SIGNALS else "°C"
                 reading = f"{round(value, 1):z.10g} {unit}"
-                self._faults[key] = fault = _Fault(
+                self._faults[key] = fault = _BadReading(
                     verdict, reading, fault.scored_at if fault else 0
                 )
             if fault is None or verdict == MISSING:

@@ -23,7 +23,7 @@ _UNCERTAINTY_FOR_AIR = 0.15
 _FALLEN_SCATTERS = 3.0
 
 
-class Reading(Struct, array_like=True, frozen=True):
+class Excess(Struct, array_like=True, frozen=True):
     """One target's excess over its model, in kelvin."""
 
     excess: float
@@ -37,23 +37,23 @@ class Reading(Struct, array_like=True, frozen=True):
     facts: dict[str, Any] | None = None
 
 
-class Day(Struct, array_like=True, frozen=True, tag=True):
+class DailyExcess(Struct, array_like=True, frozen=True, tag="Day"):
     day: int
-    readings: dict[str, Reading]
+    readings: dict[str, Excess]
     means: DayMeans = DayMeans()
 
 
-class Hours(Struct, array_like=True, frozen=True):
+class HoursExcess(Struct, array_like=True, frozen=True):
     """One target's reading over `span` of production before `end`."""
 
     end: int
     span: int
     signal: str
     air_c: float
-    reading: Reading
+    reading: Excess
 
 
-def peers_excesses(day: Day, reference: Reference) -> dict[str, float]:
+def peers_excesses(day: DailyExcess, reference: Reference) -> dict[str, float]:
     """The peers' excess by signal, where there are enough peers.
 
     It is the lower median, so that one faulty peer out of two cannot hide a fault.
@@ -62,7 +62,7 @@ def peers_excesses(day: Day, reference: Reference) -> dict[str, float]:
     return {s: each[(len(each) - 1) // 2] for s, each in found.items() if len(each) >= FEWEST_PEERS}
 
 
-def score_hours(hours: Hours, peers: Mapping[str, float], air: AirCheck, out: Output) -> None:
+def score_hours(hours: HoursExcess, peers: Mapping[str, float], air: AirCheck, out: Output) -> None:
     """`peers` are the excesses of the day before, which only the alert's words use."""
     reading, typical = hours.reading, peers.get(hours.signal)
     facts = reading.facts and reading.facts | {"peers_excess_c": typical and round(typical, 2)}
@@ -73,7 +73,7 @@ def score_hours(hours: Hours, peers: Mapping[str, float], air: AirCheck, out: Ou
 
 
 def score_day(
-    day: Day, peers: Mapping[str, float], air: AirCheck, out: Output
+    day: DailyExcess, peers: Mapping[str, float], air: AirCheck, out: Output
 ) -> Mapping[str, float]:
     """Returns the excesses, corrected for an air sensor that reads wrongly."""
     end, air_error = (day.day + 1) * DAY, air.error_on(day.day)

@@ -19,8 +19,8 @@ from turbinewatch.methods.network import Network
 from turbinewatch.modelfile import Model
 from turbinewatch.monitors.temperature import air, outliers
 from turbinewatch.monitors.temperature.days import (
-    Day,
-    Hours,
+    DailyExcess,
+    HoursExcess,
     peers_excesses,
     score_day,
     score_hours,
@@ -47,12 +47,12 @@ _MOST_WAITING_DAYS, _MOST_WAITING_HOURS = 4000, 50_000
 
 
 @dataclass
-class _State:
+class _TemperatureState:
     # For each target that has had a value, with a model or not.
     memories: dict[str, Memory] = field(default_factory=dict)
     # What awaits the peers' figures.
-    days: list[Day] = field(default_factory=list)
-    hours: list[Hours] = field(default_factory=list)
+    days: list[DailyExcess] = field(default_factory=list)
+    hours: list[HoursExcess] = field(default_factory=list)
     # The latest repair of each component.
     repairs: dict[str, int] = field(default_factory=dict)
     totals: DayTotals = field(default_factory=DayTotals)
@@ -67,7 +67,7 @@ class TemperatureMonitor(Monitor):
 
     def __init__(self, settings: Settings, models: Mapping[str, Model], saved: bytes | None):
         self._config = config = settings.temperature
-        self._state = state = unpack(saved, _State) if saved else _State()
+        self._state = state = unpack(saved, _TemperatureState) if saved else _TemperatureState()
         modelled = config.targets_among(name.removeprefix(PREFIX) for name in models)
         for name in models.keys() - {PREFIX + signal for signal in modelled}:
             raise ModelError(f"model {name} is for none of the targets under [temperature]")
@@ -113,7 +113,7 @@ class TemperatureMonitor(Monitor):
             shares[air.SHARED] = means.air_c - (self._air_offset.mean if self._air_offset else 0.0)
         if shares:
             out.share(day, shares)
-            state.days.append(Day(day, readings, means))
+            state.days.append(DailyExcess(day, readings, means))
         if len(state.days) > _MOST_WAITING_DAYS or len(state.hours) > _MOST_WAITING_HOURS:
             self.on_reference(Reference(state.days[0].day, {}), out)
 
@@ -160,7 +160,7 @@ class TemperatureMonitor(Monitor):
             sensitivity=target.sensitivity(),
         )
 
-    def _queue(self, new: list[Hours], out: Output) -> None:
+    def _queue(self, new: list[HoursExcess], out: Output) -> None:
         """Hours are scored once the peers' air temperatures for all earlier days have arrived."""
         state = self._state
         state.hours += sorted(new, key=lambda hours: (hours.end, hours.signal))
@@ -170,7 +170,7 @@ class TemperatureMonitor(Monitor):
             score_hours(hours, state.peers_excesses, state.air_check, out)
         del state.hours[:due]
 
-    def _score_day(self, day: Day, reference: Reference, out: Output) -> None:
+    def _score_day(self, day: DailyExcess, reference: Reference, out: Output) -> None:
         check, air_c = self._state.air_check, day.means.air_c
         check.compare(air_c, self._air_offset, reference, out)
         self._state.peers_excesses = peers_excesses(day, reference)

@@ -10,7 +10,7 @@ from turbinewatch.monitors.temperature.inputs import DRIVERS, Features
 
 _POWER, _WIND = DRIVERS.index("power"), DRIVERS.index("wind_speed")
 _WINDS = np.arange(26.0)
-# `Operation.limits`, as shares of the highest power and speeds, and as wind in m/s.
+# `OperatingLimits.limits`, as shares of the highest power and speeds, and as wind in m/s.
 _SHARES = np.array([[0.01, 0.15], [0.4, 0.8], [0.4, 0.8]])
 _WIND_LIMITS = (4.0, 6.5)
 # With this share of idle rows an export evidently keeps its stops, and its gaps are outages.
@@ -20,14 +20,14 @@ _SETTLED = 0.5
 
 
 @dataclass(frozen=True)
-class Operation:
+class OperatingLimits:
     # For each driver, the values above which the turbine runs, and ran through the gap before.
     limits: Floats
     # For each whole m/s of wind, the power below which it is being held back.
     least_power: Floats
 
     @staticmethod
-    def learn(sources: Floats) -> "Operation":
+    def learn(sources: Floats) -> "OperatingLimits":
         highest = np.array([_highest(column) for column in sources.T[: len(_SHARES)]])
         limits = np.vstack([highest[:, None] * _SHARES, _WIND_LIMITS])
         if np.mean(sources[:, : len(DRIVERS) - 1] <= limits[:-1, 0], axis=0).max() > _STOPS_SHOW:
@@ -38,7 +38,7 @@ class Operation:
             produced = power[(wind == speed) & (power > limits[_POWER, 0])]
             if len(produced) >= 10:
                 least[index] = np.quantile(produced, 0.1) - 0.1 * highest[_POWER]
-        return Operation(limits, np.maximum.accumulate(least))
+        return OperatingLimits(limits, np.maximum.accumulate(least))
 
     @property
     def is_well_formed(self) -> bool:

@@ -6,7 +6,7 @@ from turbinewatch.errors import ModelError
 from turbinewatch.modelfile import Model
 from turbinewatch.monitors.temperature.air import AirOffset
 from turbinewatch.monitors.temperature.calibration import HardwareOffset, Scatter
-from turbinewatch.monitors.temperature.operation import Operation
+from turbinewatch.monitors.temperature.operation import OperatingLimits
 from turbinewatch.monitors.temperature.pooling import PooledScatter
 from turbinewatch.monitors.temperature.predictor import Predictor
 
@@ -16,8 +16,8 @@ BASELINE_DAYS = 14
 
 
 @dataclass(frozen=True)
-class Parameters:
-    operation: Operation
+class TargetModel:
+    operation: OperatingLimits
     predictor: Predictor
     scatter: Scatter
     # None if there were too few days of the present hardware: the monitor then learns it.
@@ -38,8 +38,8 @@ class Parameters:
         return self.pooled or PooledScatter(self.scatter.row_std, self.scatter.day_std)
 
     @staticmethod
-    def read(model: Model) -> "Parameters":
-        found = model.read(Parameters)
+    def read(model: Model) -> "TargetModel":
+        found = model.read(TargetModel)
         scatter, baseline = found.scatter, found.baseline
         pooled = found.group_scatter
         stds = pooled.row_std, pooled.day_std, pooled.sibling_std, found.sibling_std

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from turbinewatch.data import Floats, Times
 from turbinewatch.engine.past import Past
 from turbinewatch.monitors.temperature.inputs import SLOTS_PER_HOUR, Smoother, source_matrix
-from turbinewatch.monitors.temperature.operation import Operation
+from turbinewatch.monitors.temperature.operation import OperatingLimits
 from turbinewatch.times import DAY, WINDOW
 
 SLOTS_PER_DAY = DAY // WINDOW
@@ -27,7 +27,7 @@ class Sample:
     measured: Floats
 
     @staticmethod
-    def of(past: Past, target: str, component: str, operation: Operation) -> "Sample":
+    def of(past: Past, target: str, component: str, operation: OperatingLimits) -> "Sample":
         rows, sources = past.rows, source_matrix(past.rows)
         features = Smoother().advance(rows.slots, sources, operation.limits)
         usable = np.isfinite(rows.column(target)) & past.outside_alerts(component, rows.times)

@@ -15,9 +15,9 @@ from turbinewatch.engine.output import Output
 from turbinewatch.modelfile import Model
 from turbinewatch.monitors.temperature.air import AMBIENT
 from turbinewatch.monitors.temperature.calibration import HardwareOffset
-from turbinewatch.monitors.temperature.days import Hours, Reading
+from turbinewatch.monitors.temperature.days import Excess, HoursExcess
 from turbinewatch.monitors.temperature.inputs import SLOTS_PER_HOUR, Smoother
-from turbinewatch.monitors.temperature.parameters import BASELINE_DAYS, PREFIX, Parameters
+from turbinewatch.monitors.temperature.parameters import BASELINE_DAYS, PREFIX, TargetModel
 from turbinewatch.monitors.temperature.predictor import MOST_UNCERTAINTY_K
 from turbinewatch.monitors.temperature.sample import (
     AFTER_REPAIR,
@@ -71,7 +71,7 @@ class Target:
     def __init__(self, model: Model, config: Temperature, kinds: int, memory: Memory | None):
         self.signal = model.name.removeprefix(PREFIX)
         self.component = config.component(self.signal)
-        self.parameters = Parameters.read(model)
+        self.parameters = TargetModel.read(model)
         self.rules = model_rules(self.signal, self.parameters, config, kinds)
         old = memory or Memory()
         if old.version != model.version:
@@ -132,7 +132,7 @@ class Target:
         if time > max(self.parameters.normal_since, old.repaired_at):
             self.memory = Memory(old.version, old.smoother, repaired_at=time)
 
-    def score(self, rows: Rows, sources: Floats, out: Output) -> list[Hours]:
+    def score(self, rows: Rows, sources: Floats, out: Output) -> list[HoursExcess]:
         operation, memory = self.parameters.operation, self.memory
         if memory.rise:
             self._score_rise(int(rows.times[0]) + WINDOW, memory.rise, out, after_repair=False)
@@ -192,7 +192,7 @@ class Target:
         )  # fmt: skip
         return expected
 
-    def finish_hours(self, until: int) -> list[Hours]:
+    def finish_hours(self, until: int) -> list[HoursExcess]:
         """A reading for each block of hours that has ended by then."""
         memory, length = self.memory, _BLOCK_SLOTS * WINDOW
         rows = memory.today[memory.summed :]
@@ -213,12 +213,12 @@ class Target:
             facts = (
                 _facts(start, mean[_EXPECTED], excess, mean[_POWER]) if excess >= warm_k else None
             )
-            reading = Reading(excess, mean[_UNCERTAINTY], scatter, None, self._per_air, facts)
+            reading = Excess(excess, mean[_UNCERTAINTY], scatter, None, self._per_air, facts)
             span = round(mean[_STEPS] * count) * WINDOW
-            hours.append(Hours(start + length, span, self.signal, mean[_AIR], reading))
+            hours.append(HoursExcess(start + length, span, self.signal, mean[_AIR], reading))
         return hours
 
-    def end_day(self, day: int, out: Output) -> Reading | None:
+    def end_day(self, day: int, out: Output) -> Excess | None:
         memory, baseline = self.memory, self.baseline
         today, covered = memory.today, memory.covered
         memory.today, memory.covered, memory.summed = today[:0], 0, 0
@@ -235,7 +235,7 @@ class Target:
         scatter, gap_scatter = self._day_scatters(baseline)
         is_warm = excess >= self.rules[rules.WARM.name].threshold(gap_scatter or scatter)
         facts = _facts(day * DAY, expected, excess, medians[_POWER]) if is_warm else None
-        return Reading(excess, medians[_UNCERTAINTY], scatter, gap_scatter, self._per_air, facts)
+        return Excess(excess, medians[_UNCERTAINTY], scatter, gap_scatter, self._per_air, facts)
 
     def _learn_baseline(self, day: int, expected: float, excess: float, out: Output) -> None:
         memory = self.memory

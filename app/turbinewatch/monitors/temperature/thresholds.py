@@ -6,7 +6,7 @@ from statistics import NormalDist
 from turbinewatch.alerting import rules
 from turbinewatch.alerting.rules import Level, Rule
 from turbinewatch.config.temperature import Temperature
-from turbinewatch.monitors.temperature.parameters import Parameters
+from turbinewatch.monitors.temperature.parameters import TargetModel
 from turbinewatch.times import DAY
 
 # The rule table's levels are for one false alert a year over this many kinds of signal.
@@ -16,7 +16,7 @@ _LONG_RECORD_DAYS = 240
 
 
 def model_rules(
-    signal: str, parameters: Parameters, config: Temperature, kinds: int
+    signal: str, parameters: TargetModel, config: Temperature, kinds: int
 ) -> dict[str, Rule]:
     """By name. `kinds` is the number of the turbine's targets, with siblings counted once."""
     given = config.thresholds_of(signal)

@@ -16,8 +16,8 @@ from turbinewatch.monitors.temperature.air import learn_air_offsets
 from turbinewatch.monitors.temperature.calibration import HardwareOffset, Scatter
 from turbinewatch.monitors.temperature.eras import level_eras
 from turbinewatch.monitors.temperature.inputs import DRIVERS, SOURCES, source_matrix
-from turbinewatch.monitors.temperature.operation import Operation
-from turbinewatch.monitors.temperature.parameters import BASELINE_DAYS, PREFIX, Parameters
+from turbinewatch.monitors.temperature.operation import OperatingLimits
+from turbinewatch.monitors.temperature.parameters import BASELINE_DAYS, PREFIX, TargetModel
 from turbinewatch.monitors.temperature.pooling import PooledScatter, sibling_stds
 from turbinewatch.monitors.temperature.regression import (
     available_inputs,
@@ -36,7 +36,7 @@ _WANTED_DAYS, _FEWEST_DAYS = 30, 7
 _MOST_LENDERS = 8
 
 
-class _Fit(NamedTuple):
+class _Fitted(NamedTuple):
     model: Model
     # The held-out excess, by day. A borrowed model has none.
     excesses: dict[int, float]
@@ -45,14 +45,14 @@ class _Fit(NamedTuple):
 def train_models(training: Training) -> Iterator[Model | Shortfall]:
     config = training.settings.temperature
     jobs = [
-        _Job(config, past.narrowed((*SOURCES, target), PREFIX + target), target)
+        _TargetJob(config, past.narrowed((*SOURCES, target), PREFIX + target), target)
         for past in training.turbines
         for target in config.targets_among(past.rows.columns)
         if np.isfinite(past.rows.column(target)).any()
     ]
-    fits: list[_Fit] = []
-    short: list[tuple[_Job, Shortfall]] = []
-    for job, outcome in zip(jobs, training.map_jobs(_Job.fit, jobs), strict=True):
+    fits: list[_Fitted] = []
+    short: list[tuple[_TargetJob, Shortfall]] = []
+    for job, outcome in zip(jobs, training.map_jobs(_TargetJob.fit, jobs), strict=True):
         training.progress(f"{job.past.turbine} {job.name}")
         if isinstance(outcome, Shortfall):
             short.append((job, outcome))
@@ -65,8 +65,8 @@ def train_models(training: Training) -> Iterator[Model | Shortfall]:
         has_own = any((m.turbine, m.name) == (job.past.turbine, job.name) for m in lenders)
         borrowed = None if has_own else job.borrow([m for m in lenders if m.name == job.name])
         if borrowed:
-            fits.append(_Fit(borrowed, {}))
-        if borrowed and Parameters.read(borrowed).baseline is None:
+            fits.append(_Fitted(borrowed, {}))
+        if borrowed and TargetModel.read(borrowed).baseline is None:
             # It will be watched once it has a baseline, long before it has a model of its own.
             # A model that was asked for is never replaced unasked, so only new days count for it.
             days = int(borrowed.scores["days"] or 0) if training.automatic else 0
@@ -75,7 +75,7 @@ def train_models(training: Training) -> Iterator[Model | Shortfall]:
             yield shortfall
         else:
             unaided.append(replace(job, needed_days=_FEWEST_DAYS))
-    for outcome in training.map_jobs(_Job.fit, unaided):
+    for outcome in training.map_jobs(_TargetJob.fit, unaided):
         if isinstance(outcome, Shortfall):
             yield outcome
         else:
@@ -83,7 +83,7 @@ def train_models(training: Training) -> Iterator[Model | Shortfall]:
     yield from _with_group_figures(training, fits)
 
 
-def _own_models(training: Training, fits: list[_Fit]) -> list[Model]:
+def _own_models(training: Training, fits: list[_Fitted]) -> list[Model]:
     """The group's newest models, without the borrowed ones."""
     in_use = (m for past in (*training.turbines, *training.peers) for m in past.models.values())
     newest = {(m.turbine, m.name): m for m in (*in_use, *(fit.model for fit in fits))}
@@ -91,7 +91,7 @@ def _own_models(training: Training, fits: list[_Fit]) -> list[Model]:
     return [m for m in models if m.name.startswith(PREFIX) and not m.borrowed_from]
 
 
-def _with_group_figures(training: Training, fits: list[_Fit]) -> Iterator[Model]:
+def _with_group_figures(training: Training, fits: list[_Fitted]) -> Iterator[Model]:
     """Add what no signal can tell alone: how its siblings, its peers and their air behave."""
     excesses: defaultdict[str, dict[str, dict[int, float]]] = defaultdict(dict)
     for model, daily in fits:
@@ -113,7 +113,7 @@ def _with_group_figures(training: Training, fits: list[_Fit]) -> Iterator[Model]
     for model, _ in fits:
         family = sibling_family(_target(model))
         parameters = replace(
-            Parameters.read(model),
+            TargetModel.read(model),
             pooled=PooledScatter.of(scatters[family], gaps[family]),
             sibling_std=gap_stds.get((model.turbine, model.name)),
             air=air.get(model.turbine),
@@ -126,7 +126,7 @@ def _target(model: Model) -> str:
 
 
 @dataclass(frozen=True)
-class _Job:
+class _TargetJob:
     config: Temperature
     past: Past
     target: str
@@ -147,11 +147,11 @@ class _Job:
             r.time for r in self.past.repairs if r.component == self.component and r.time <= end
         ]
 
-    def fit(self) -> _Fit | Shortfall:
+    def fit(self) -> _Fitted | Shortfall:
         rows, needed_days = self.past.rows, self.needed_days
         if not any(np.isfinite(rows.column(driver)).any() for driver in DRIVERS):
             return Shortfall(self.past.turbine, self.name, f"one of {', '.join(DRIVERS)}")
-        operation = Operation.learn(source_matrix(rows))
+        operation = OperatingLimits.learn(source_matrix(rows))
         sample = Sample.of(self.past, self.target, self.component, operation)
         available = available_inputs(sample, self.target) if len(sample.days) else []
         sample = having(sample, first_choice(available))
@@ -170,7 +170,7 @@ class _Job:
         if normal.all() or normal.sum() >= BASELINE_DAYS:
             baseline = HardwareOffset.of(expected[normal], daily[normal], scatter)
         since = max(repaired, eras.normal_from * DAY)
-        parameters = Parameters(operation, predictor, scatter, baseline, since)
+        parameters = TargetModel(operation, predictor, scatter, baseline, since)
         parameters = self._account_for_rise(parameters, sample, eras.unexplained_rise)
         scores = {
             "held_out_rmse": _rms(residual),
@@ -179,7 +179,7 @@ class _Job:
             "unexplained_rise": parameters.rise_to_report,
         }
         model = Model.of(self.past.turbine, self.name, self._span, scores, parameters)
-        return _Fit(model, dict(zip(sample.days.tolist(), daily.tolist(), strict=True)))
+        return _Fitted(model, dict(zip(sample.days.tolist(), daily.tolist(), strict=True)))
 
     def borrow(self, lenders: list[Model]) -> Model | None:
         """From the peer that fits best, among those with the longest training."""
@@ -203,13 +203,13 @@ class _Job:
             daily = sample.daily_median(sample.measured - expected)
             baseline = HardwareOffset.of(sample.daily_median(expected), daily, lent.scatter)
             error = _rms(sample.daily_median(sample.measured - baseline.apply(expected)))
-        parameters = Parameters(lent.operation, lent.predictor, lent.scatter, baseline, repaired)
+        parameters = TargetModel(lent.operation, lent.predictor, lent.scatter, baseline, repaired)
         scores = {"daily_rmse": error, "days": len(sample.days)}
         return Model.of(
             self.past.turbine, self.name, self._span, scores, parameters, lender.turbine
         )
 
-    def _account_for_rise(self, new: Parameters, sample: Sample, step: float) -> Parameters:
+    def _account_for_rise(self, new: TargetModel, sample: Sample, step: float) -> TargetModel:
         """Refits must not follow a slow fault unnoticed, so what each adds is summed."""
         model = self.past.models.get(self.name)
         old = _readable(model) if model and not model.borrowed_from else None
@@ -240,9 +240,9 @@ class _Job:
         return Shortfall(self.past.turbine, self.name, needs, days / needed)
 
 
-def _readable(model: Model) -> Parameters | None:
+def _readable(model: Model) -> TargetModel | None:
     try:
-        return Parameters.read(model)
+        return TargetModel.read(model)
     except ModelError:
         return None
 

@@ -14,7 +14,7 @@ from turbinewatch.engine.output import Output
 from turbinewatch.monitors.tower.baseline import StiffnessBaseline
 from turbinewatch.monitors.tower.figures import Figures
 from turbinewatch.monitors.tower.recent import Recent, robust_weights
-from turbinewatch.monitors.tower.sustained import DailyMeans, Day, Sustained
+from turbinewatch.monitors.tower.sustained import DailyMeans, DailyResidual, Sustained
 from turbinewatch.monitors.tower.trained import Trained
 from turbinewatch.times import DAY, HOUR, WINDOW
 
@@ -47,14 +47,14 @@ class Mean(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Departure:
+class TowerDeparture:
     daily: Mean
     recent: Mean | None
     # The likeliest onset, and the mean since then.
     since: int
     size: float
     # None while the last 24 hours hold too few windows.
-    day: Day | None
+    day: DailyResidual | None
 
 
 @dataclass
@@ -80,7 +80,9 @@ class HourlyScorer:
         return self.judged
 
 
-def _sustained_score(subject: str, time: int, sustained: Sustained, last_day: Departure) -> Score:
+def _sustained_score(
+    subject: str, time: int, sustained: Sustained, last_day: TowerDeparture
+) -> Score:
     since, size = sustained.since, sustained.value
     if since >= time - DAY:
         since, size = last_day.since, sustained.value + last_day.size - last_day.daily.value
@@ -93,7 +95,7 @@ def _sustained_score(subject: str, time: int, sustained: Sustained, last_day: De
     return Score(time, HOUR, subject, "sustained_change", value, sustained.std, facts=facts)
 
 
-def _scores(subject: str, time: int, departures: dict[str, Departure]) -> Iterator[Score]:
+def _scores(subject: str, time: int, departures: dict[str, TowerDeparture]) -> Iterator[Score]:
     for span in ("daily", "recent"):
         means = {name: mean for name, d in departures.items() if (mean := getattr(d, span))}
         if not means:
@@ -111,7 +113,9 @@ def _scores(subject: str, time: int, departures: dict[str, Departure]) -> Iterat
             yield Score(time, HOUR, subject, f"{span}_departure", abs(value), std, facts=facts)
 
 
-def _departures(start: int, recent: Recent, trained: Trained, out: Output) -> dict[str, Departure]:
+def _departures(
+    start: int, recent: Recent, trained: Trained, out: Output
+) -> dict[str, TowerDeparture]:
     """By the name of the indicator that shows each."""
     figures = Figures.of(recent.rows)
     unseen = _UNSEEN_SEASON * min(max(start - trained.until, 0) / _SEASON, 1.0)
@@ -170,7 +174,7 @@ class _Windows:
         self._unseen_std = unseen_std
         self._most_baseline_variance = most_baseline_std**2
 
-    def departure(self, start: int) -> Departure:
+    def departure(self, start: int) -> TowerDeparture:
         count, end = len(self._times), start + WINDOW
         day = self._mean(0, end)
         daily, is_full = self._with_error(day), count >= _LEAST_DAY_WINDOWS
@@ -181,15 +185,17 @@ class _Windows:
             recent = self._with_error(self._mean(first, end))
         onset = self._onset()
         size = self._mean(onset, end).value
-        return Departure(daily, recent, int(self._times[onset]), size, day if is_full else None)
+        return TowerDeparture(
+            daily, recent, int(self._times[onset]), size, day if is_full else None
+        )
 
-    def _with_error(self, mean: Day) -> Mean:
+    def _with_error(self, mean: DailyResidual) -> Mean:
         of_baseline = float(mean.terms @ self._baseline.covariance @ mean.terms)
         of_baseline = min(of_baseline, self._most_baseline_variance)
         slow = self._baseline.wander**2 + mean.season_std**2
         return Mean(mean.value, math.sqrt(mean.noise + mean.blind + of_baseline + slow))
 
-    def _mean(self, first: int, end: int) -> Day:
+    def _mean(self, first: int, end: int) -> DailyResidual:
         """The mean residual from window `first` on."""
         weights = np.zeros(len(self._times))
         shares, _ = robust_weights(self._residuals[first:], self._variances[first:])
@@ -199,7 +205,7 @@ class _Windows:
         scatter = np.maximum(self._variances, (self._residuals - mean) ** 2 / 2)
         noise = float(weights**2 @ scatter + (weights @ self._pulls) ** 2)
         blind = self._baseline.blind_variance(self._figures, weights)
-        return Day(end, mean, noise, blind, self._unseen_std, terms)
+        return DailyResidual(end, mean, noise, blind, self._unseen_std, terms)
 
     def _onset(self) -> int:
         """Where a step away from the baseline fits best."""

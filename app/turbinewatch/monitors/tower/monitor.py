@@ -46,7 +46,7 @@ _HIDDEN = Obstacle("a rotor harmonic covers the tower's mode", is_explained=True
 
 
 @dataclass
-class _Waiting:
+class _WaitingWindow:
     """A window whose conditions have not come yet."""
 
     start: int
@@ -67,7 +67,7 @@ class _Waiting:
 
 
 @dataclass
-class _State:
+class _TowerState:
     channel: str
     repaired: int = 0
     # Of the last window: whether it was faster than 1 Hz.
@@ -79,7 +79,7 @@ class _State:
     by_wind: TrailingMoments = field(default_factory=TrailingMoments)
     mode: ModeTracker = field(default_factory=ModeTracker)
     stiffness: TrailingStiffness = field(default_factory=TrailingStiffness)
-    waiting: list[_Waiting] = field(default_factory=list)
+    waiting: list[_WaitingWindow] = field(default_factory=list)
     recent: Recent = field(default_factory=Recent)
     # Whether its fits are of the first release's kind, as in any state which that release saved.
     recent_ignores_rotor: bool = True
@@ -100,9 +100,9 @@ class TowerMonitor(Monitor):
         self.channels = (tower.top,)
         scales = [r.scale for r in settings.readings.values() if r.signal == tower.top]
         self._flag = FLAG * next((scale for scale in scales if scale != 1), 1.0)
-        self._state = unpack(saved, _State) if saved else _State(tower.top)
+        self._state = unpack(saved, _TowerState) if saved else _TowerState(tower.top)
         if self._state.channel != tower.top:
-            self._state = _State(tower.top, self._state.repaired)
+            self._state = _TowerState(tower.top, self._state.repaired)
         model = models.get(NAME)
         self._model = Trained.read(model, tower) if model else None
         self._trained_from = model.span[0] if model else 0
@@ -135,7 +135,7 @@ class TowerMonitor(Monitor):
         self._first_order(window.start, motion, out)
         spectrum = motion.spectrum
         state.waiting.append(
-            _Waiting(
+            _WaitingWindow(
                 window.start,
                 [float(motion.fast), motion.rms, motion.k],
                 motion.clean_rms,
@@ -161,7 +161,7 @@ class TowerMonitor(Monitor):
                 curves.export(start, drift, diffusion, out)
 
     def _second_order(
-        self, window: _Waiting, rotor_rpm: float | None, out: Output
+        self, window: _WaitingWindow, rotor_rpm: float | None, out: Output
     ) -> tuple[Estimate, bool]:
         """The window's own estimate, and whether a harmonic hides the mode."""
         state, trained, bands = self._state, self._trained, self._tower.modes
@@ -189,7 +189,7 @@ class TowerMonitor(Monitor):
             out.skip("harmonic_covers_mode" if is_hidden else "no_resonance")
         return estimate, is_hidden
 
-    def _as_trained(self, window: _Waiting, estimate: Estimate) -> Estimate:
+    def _as_trained(self, window: _WaitingWindow, estimate: Estimate) -> Estimate:
         """A baseline of the first release is given the kind of fit that it was learned from."""
         state, trained = self._state, self._trained
         baseline = trained.resonance if trained and trained.fast else None
@@ -256,7 +256,7 @@ class TowerMonitor(Monitor):
         if repair.component == COMPONENT:
             old = self._state
             repaired = max(old.repaired, repair.time)
-            self._state = _State(old.channel, repaired, old.fast, waiting=old.waiting)
+            self._state = _TowerState(old.channel, repaired, old.fast, waiting=old.waiting)
             self._state.change.days = DailyMeans(self._version)
 
     def subjects(self) -> list[Subject]:

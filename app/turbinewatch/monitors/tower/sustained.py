@@ -29,7 +29,7 @@ _WANDER_TIME, _SEASON_TIME = 1.5 * DAY, 90 * DAY
 
 
 @dataclass(frozen=True, eq=False)
-class Day:
+class DailyResidual:
     """The mean residual of 24 hours, in the baseline's units."""
 
     end: int
@@ -53,12 +53,12 @@ class Sustained(NamedTuple):
 class DailyMeans:
     # Residuals are comparable only under one model.
     version: str = ""
-    tested: list[Day] = field(default_factory=list)
-    reference: list[Day] = field(default_factory=list)
+    tested: list[DailyResidual] = field(default_factory=list)
+    reference: list[DailyResidual] = field(default_factory=list)
     # When the last evident loss began. The healthy days before it must not average it away.
     onset: int = 0
 
-    def test(self, today: Day, baseline: StiffnessBaseline) -> Sustained:
+    def test(self, today: DailyResidual, baseline: StiffnessBaseline) -> Sustained:
         """Call it every hour, with the last 24 hours."""
         earlier = [day for day in self.tested if day.end <= today.end - DAY]
         tested = [today, *reversed(earlier)]
@@ -80,7 +80,7 @@ class DailyMeans:
         return Sustained(value, std, since)
 
     def _given_reference(
-        self, days: list[Day], baseline: StiffnessBaseline
+        self, days: list[DailyResidual], baseline: StiffnessBaseline
     ) -> tuple[Floats, Floats]:
         """What the reference does not explain of each day, and the covariance of that."""
         every, count = [*days, *self.reference], len(days)
@@ -97,7 +97,7 @@ class DailyMeans:
         return values[:count] - gain @ values[count:], left
 
 
-def _like_the_first(values: Floats, covariance: Floats, days: list[Day]) -> Floats:
+def _like_the_first(values: Floats, covariance: Floats, days: list[DailyResidual]) -> Floats:
     """Weights for the run of `days` that agree with the mean of those before them in the list."""
     weights = np.zeros(len(values))
     for place, day in enumerate(days):

@@ -20,7 +20,7 @@ def bins_for(values: Floats) -> tuple[float, float]:
 
 
 @dataclass
-class _Block:
+class _MomentsBlock:
     start: int
     group: int
     moments: Moments
@@ -30,7 +30,7 @@ class _Block:
 class TrailingMoments:
     """The moments of each group (a wind bin), never older than the window."""
 
-    blocks: list[_Block] = field(default_factory=list)
+    blocks: list[_MomentsBlock] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         # The sum of all blocks but the newest, under the starts of its first and last. Not saved.
@@ -46,7 +46,7 @@ class TrailingMoments:
             if block := current.get(group):
                 block.moments = _single_precision(Moments.total([block.moments, moments]))
             else:
-                self.blocks.append(_Block(block_start, group, _single_precision(moments)))
+                self.blocks.append(_MomentsBlock(block_start, group, _single_precision(moments)))
 
     def total(self) -> Moments:
         """Where there is one group, and it has a block."""

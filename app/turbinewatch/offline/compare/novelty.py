@@ -21,7 +21,7 @@ from turbinewatch.methods.gp import Scores
 from turbinewatch.methods.novelty import moving_average
 from turbinewatch.monitors.novelty.baseline import Judgement, Panel
 from turbinewatch.monitors.novelty.calibration import LEAST_OBSERVATIONS
-from turbinewatch.monitors.novelty.observations import Observations, Series
+from turbinewatch.monitors.novelty.observations import ModalSeries, Observations
 from turbinewatch.monitors.novelty.tracker import Tracker
 from turbinewatch.monitors.novelty.training import learn
 from turbinewatch.times import DAY, HOUR, WINDOW
@@ -37,7 +37,7 @@ _CURVE_POINTS, _HALVINGS = 21, 13
 
 
 @dataclass(frozen=True)
-class Sensitivity:
+class SmallestChanges:
     """Changes are in per cent, or degrees for shapes; infinite where none is detected."""
 
     in_degrees: bool
@@ -61,7 +61,7 @@ class Study:
     tested_on: int
     test_from: int
     window: int
-    results: list[Sensitivity]
+    results: list[SmallestChanges]
 
 
 def study(title: str, seen: Observations, settings: Settings, test_from: int | None) -> Study:
@@ -82,7 +82,7 @@ def study(title: str, seen: Observations, settings: Settings, test_from: int | N
         if normal.shapes and normal.reference:
             panels.append((normal.shapes, normal.reference.series(test.modes)))
         for panel, series in panels:
-            trial = _Trial(panel, series, test.times, inputs, strangeness, window)
+            trial = _ChangeTrial(panel, series, test.times, inputs, strangeness, window)
             if len(trial.metric(0.0)):
                 results.append(trial.sensitivity(noise))
     if not results:
@@ -96,21 +96,21 @@ def study(title: str, seen: Observations, settings: Settings, test_from: int | N
 
 
 @dataclass(frozen=True)
-class _Trial:
+class _ChangeTrial:
     panel: Panel
-    series: Mapping[str, Series]
+    series: Mapping[str, ModalSeries]
     times: Times
     inputs: Floats
     strangeness: Floats
     window: int
 
-    def sensitivity(self, noise: str) -> Sensitivity:
+    def sensitivity(self, noise: str) -> SmallestChanges:
         smallest = [_smallest(partial(self._flags, quantile)) for quantile in QUANTILES]
         reach = min(max(1.5 * smallest[-1], 0.1), LARGEST_CHANGE)
         changes = np.linspace(0, reach, _CURVE_POINTS)
         curves = np.array([np.quantile(self.metric(change), QUANTILES) for change in changes])
         panel, to_alert = self.panel, _smallest(self._alerts)
-        return Sensitivity(
+        return SmallestChanges(
             panel.in_degrees,
             noise,
             panel.threshold,

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from turbinewatch.offline.compare.novelty import ALERT_WITHIN, QUANTILES, Sensitivity, Study
+from turbinewatch.offline.compare.novelty import ALERT_WITHIN, QUANTILES, SmallestChanges, Study
 from turbinewatch.offline.page import Section, TextTable
 from turbinewatch.times import describe_duration, format_time
 
@@ -59,11 +59,11 @@ def section(study: Study) -> Section:
     return Section(study.title, description(study), tables(study), figures)
 
 
-def _change(size: float, result: Sensitivity) -> str:
+def _change(size: float, result: SmallestChanges) -> str:
     return f"{size:.2f}{'°' if result.in_degrees else ' %'}" if math.isfinite(size) else "none"
 
 
-def _figure(results: list[Sensitivity]) -> dict[str, Any]:
+def _figure(results: list[SmallestChanges]) -> dict[str, Any]:
     data = []
     for result in results:
         lines = [

@@ -40,7 +40,7 @@ class Case:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class ScadaComparison:
     turbine: str
     target: str
     inputs: tuple[str, ...]
@@ -64,7 +64,7 @@ def compare_models(
     target: str,
     split: int | None = None,
     progress: Callable[[str], None] = lambda _: None,
-) -> Comparison:
+) -> ScadaComparison:
     """Train on up to 12 months before `split`, and on the later half of them; test on the rest.
 
     By default the test takes the last 6 months, as in the paper, or a third of less than 18.
@@ -93,7 +93,7 @@ def compare_models(
         period = recipe.prepared(rows.take(rows.times >= split - length), resolution)
         result = _run(period, inputs, target, split, model, resolution)
         cases.append(Case(model, length, resolution, result))
-    return Comparison(turbine, target, inputs, split - longer, split, end, cases)
+    return ScadaComparison(turbine, target, inputs, split - longer, split, end, cases)
 
 
 def _run(

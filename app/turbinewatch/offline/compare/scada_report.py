@@ -8,7 +8,7 @@ import numpy as np
 from turbinewatch.config.published import RmseWindow
 from turbinewatch.data import Floats, Times
 from turbinewatch.monitors.narx import recipe
-from turbinewatch.offline.compare.scada import Case, Comparison, Result
+from turbinewatch.offline.compare.scada import Case, Result, ScadaComparison
 from turbinewatch.offline.page import Section, TextTable
 from turbinewatch.times import DAY, format_time
 
@@ -27,11 +27,11 @@ READING = Section(
 )
 
 
-def title(comparison: Comparison) -> str:
+def title(comparison: ScadaComparison) -> str:
     return f"{comparison.turbine}: {comparison.target}"
 
 
-def description(comparison: Comparison) -> str:
+def description(comparison: ScadaComparison) -> str:
     start, split, end = (
         format_time(time)[:10] for time in (comparison.start, comparison.split, comparison.end)
     )
@@ -41,7 +41,7 @@ def description(comparison: Comparison) -> str:
     )
 
 
-def table(comparison: Comparison) -> TextTable:
+def table(comparison: ScadaComparison) -> TextTable:
     header = "Model", "Training", "Resolution", *(f"R {part}" for part in _PARTS), "RMSE °C"
     rows = [
         (case.model.upper(), _length(case), case.resolution, *_figures(case.result))
@@ -50,7 +50,7 @@ def table(comparison: Comparison) -> TextTable:
     return TextTable((*header, "Anomaly change, points (thresholds 1 / 2 / 3)"), rows)
 
 
-def section(comparison: Comparison) -> Section:
+def section(comparison: ScadaComparison) -> Section:
     trained = [(c, c.result) for c in comparison.cases if isinstance(c.result, Result)]
     figures = []
     if trained:
@@ -104,13 +104,13 @@ def _correlations(trained: list[tuple[Case, Result]]) -> Figure:
     return {"data": data, "layout": _layout("Correlation of predicted and measured", "R")}
 
 
-def _weekly(comparison: Comparison, trained: list[tuple[Case, Result]]) -> Figure:
+def _weekly(comparison: ScadaComparison, trained: list[tuple[Case, Result]]) -> Figure:
     data = [_line(_name(case), case, result, "sliding_week") for case, result in trained]
     layout = _layout("Weekly sliding RMSE of each case", "°C")
     return {"data": data, "layout": layout | _time_axis(comparison)}
 
 
-def _windows(comparison: Comparison, case: Case, result: Result, kind: str) -> Figure:
+def _windows(comparison: ScadaComparison, case: Case, result: Result, kind: str) -> Figure:
     names = [name for name in get_args(RmseWindow) if name.startswith(kind)]
     data = [
         _line(name.partition("_")[2], case, result, name) | {"line": {"color": colour, "width": w}}
@@ -150,7 +150,7 @@ def _layout(heading: str, unit: str) -> Figure:
     }
 
 
-def _time_axis(comparison: Comparison) -> Figure:
+def _time_axis(comparison: ScadaComparison) -> Figure:
     tested = {
         "type": "rect",
         "x0": format_time(comparison.split),

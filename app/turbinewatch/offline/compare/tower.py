@@ -22,7 +22,7 @@ _SEGMENT_S = 128
 
 
 @dataclass(frozen=True)
-class Comparison:
+class TowerComparison:
     """`series` holds the test period's measurements and each model's values, NaN alike."""
 
     turbine: str
@@ -43,7 +43,7 @@ def top_samples(past: Past, settings: Settings) -> Table:
     return past.records[SAMPLES_SERIES]
 
 
-def compare_models(turbine: str, samples: Table, test_from: int | None = None) -> Comparison:
+def compare_models(turbine: str, samples: Table, test_from: int | None = None) -> TowerComparison:
     """From the tower monitor's record of 1 Hz acceleration and wind."""
     acceleration, wind = end_to_end(samples.values)
     times = (samples.times[:, None] + np.arange(WINDOW_S + 1) * SECOND).ravel()
@@ -82,7 +82,7 @@ def compare_models(turbine: str, samples: Table, test_from: int | None = None) -
     if not shared.any():
         raise InputError(f"{turbine} has no unbroken acceleration and wind to test on")
     series = {name: np.where(shared, values, np.nan) for name, values in series.items()}
-    return Comparison(turbine, test_from, count, series, drift, diffusion, notes)
+    return TowerComparison(turbine, test_from, count, series, drift, diffusion, notes)
 
 
 def four_moments(series: Floats) -> tuple[float, float, float, float]:

@@ -7,7 +7,7 @@ import numpy as np
 from turbinewatch.data import Floats
 from turbinewatch.methods.langevin import Curve
 from turbinewatch.offline.compare import tower
-from turbinewatch.offline.compare.tower import MEASURED, Comparison
+from turbinewatch.offline.compare.tower import MEASURED, TowerComparison
 from turbinewatch.offline.page import Section, TextTable
 from turbinewatch.times import SECOND, describe_duration, format_time
 
@@ -26,7 +26,7 @@ READING = Section(
 )
 
 
-def description(comparison: Comparison) -> str:
+def description(comparison: TowerComparison) -> str:
     drift = comparison.drift
     tested = describe_duration(int(np.isfinite(comparison.series[MEASURED]).sum()) * SECOND)
     d0, d1, d2 = comparison.diffusion.coefficients
@@ -40,7 +40,7 @@ def description(comparison: Comparison) -> str:
     return "\n".join([*lines, *comparison.notes])
 
 
-def table(comparison: Comparison) -> TextTable:
+def table(comparison: TowerComparison) -> TextTable:
     rows = []
     for name, series in comparison.series.items():
         cells = [f"{value:.3g}" for value in tower.four_moments(series)]
@@ -49,7 +49,7 @@ def table(comparison: Comparison) -> TextTable:
     return TextTable(_HEADER, rows)
 
 
-def section(comparison: Comparison) -> Section:
+def section(comparison: TowerComparison) -> Section:
     series = comparison.series
     first = int(np.isfinite(series[MEASURED]).argmax())
     reach = 6 * float(np.nanstd(series[MEASURED]))

@@ -25,7 +25,7 @@ _NOT_ABOUT_THE_COMPONENT = ("sensor", "silence")
 
 
 @dataclass(frozen=True)
-class Outcome:
+class FailureOutcome:
     """`warning` is the earliest true one; None is a miss."""
 
     failure: LogEntry
@@ -37,8 +37,8 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class Score:
-    outcomes: list[Outcome]
+class Evaluation:
+    outcomes: list[FailureOutcome]
     # Entries of components that nothing watched, or with no data in the time before them.
     unscored: list[LogEntry]
     false_alerts: list[Episode]
@@ -56,7 +56,7 @@ class Score:
         return len(self.false_alerts) / self.turbine_years
 
 
-def score(replayed: Replayed, entries: Iterable[LogEntry], horizon: int = HORIZON) -> Score:
+def score(replayed: Replayed, entries: Iterable[LogEntry], horizon: int = HORIZON) -> Evaluation:
     """A warning is true if it is on the failed component, and began within `horizon` or lasted."""
     log = sorted(entries, key=lambda entry: entry.time)
     failures, unscored = _failures(replayed, log, horizon)
@@ -76,7 +76,7 @@ def score(replayed: Replayed, entries: Iterable[LogEntry], horizon: int = HORIZO
         alerted_periods += int(in_alert(episodes, healthy).sum())
         events += _normal_events(periods[is_healthy(periods, logged, horizon)], episodes, horizon)
     events += [_fault_event(replayed, failure, horizon) for failure in failures]
-    return Score(
+    return Evaluation(
         [_outcome(replayed, failure, horizon) for failure in failures],
         unscored,
         [e for e in replayed.episodes if not any(_explains(x, e, horizon) for x in log)],
@@ -131,9 +131,9 @@ def _warnings_of(replayed: Replayed, failure: LogEntry) -> list[Episode]:
     ]
 
 
-def _outcome(replayed: Replayed, failure: LogEntry, horizon: int) -> Outcome:
+def _outcome(replayed: Replayed, failure: LogEntry, horizon: int) -> FailureOutcome:
     timely = [e for e in _warnings_of(replayed, failure) if _explains(failure, e, horizon)]
-    return Outcome(failure, min(timely, key=lambda episode: episode.start, default=None))
+    return FailureOutcome(failure, min(timely, key=lambda episode: episode.start, default=None))
 
 
 def _fault_event(replayed: Replayed, failure: LogEntry, horizon: int) -> Event:

@@ -49,7 +49,7 @@ class Trial:
 
 
 @dataclass(frozen=True)
-class Sensitivity:
+class RampSummary:
     """`signal` is None for all targets together. The median is over the ramps caught."""
 
     size_k: float
@@ -89,7 +89,7 @@ def inject_ramps(
     return trials
 
 
-def summarise(trials: Sequence[Trial]) -> list[Sensitivity]:
+def summarise(trials: Sequence[Trial]) -> list[RampSummary]:
     """For each size: all targets together, then each target."""
     summary = []
     for size in sorted({trial.size_k for trial in trials}):
@@ -98,7 +98,7 @@ def summarise(trials: Sequence[Trial]) -> list[Sensitivity]:
             days = [t.days_to_alert for t in group if t.days_to_alert is not None]
             median = float(np.median(days)) if days else None
             masked = sum(t.masked and t.days_to_alert is None for t in group)
-            summary.append(Sensitivity(size, signal, len(group), len(days), median, masked))
+            summary.append(RampSummary(size, signal, len(group), len(days), median, masked))
     return summary
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from turbinewatch.offline.evaluate.failures import Score
+from turbinewatch.offline.evaluate.failures import Evaluation
 from turbinewatch.offline.evaluate.ramps import RampPlan, Trial, summarise
 from turbinewatch.offline.evaluate.replayed import STILL_OPEN, Episode
 from turbinewatch.offline.page import TextTable
@@ -13,7 +13,7 @@ from turbinewatch.sources.logbook import LogEntry
 from turbinewatch.times import describe_duration, format_time
 
 
-def as_plain(score: Score, trials: Sequence[Trial]) -> dict[str, Any]:
+def as_plain(score: Evaluation, trials: Sequence[Trial]) -> dict[str, Any]:
     return {
         "turbine_years": score.turbine_years,
         "failures": [
@@ -35,7 +35,7 @@ def as_plain(score: Score, trials: Sequence[Trial]) -> dict[str, Any]:
     }
 
 
-def as_text(score: Score, trials: Sequence[Trial], plan: RampPlan) -> str:
+def as_text(score: Evaluation, trials: Sequence[Trial], plan: RampPlan) -> str:
     parts = [*_headline(score)]
     if score.outcomes:
         parts += ["", "Failures", aligned(_failure_table(score))]
@@ -66,7 +66,7 @@ def _date(time: int) -> str:
     return "open" if time == STILL_OPEN else format_time(time)[:10]
 
 
-def _headline(score: Score) -> Iterator[str]:
+def _headline(score: Evaluation) -> Iterator[str]:
     share, care = score.healthy_share_in_alert, score.care
     yield f"Turbine-years          {score.turbine_years:.2f}"
     yield f"Failures warned of     {len(score.outcomes) - score.misses} of {len(score.outcomes)}"
@@ -85,7 +85,7 @@ def _headline(score: Score) -> Iterator[str]:
     )
 
 
-def _failure_table(score: Score) -> TextTable:
+def _failure_table(score: Evaluation) -> TextTable:
     rows = [
         (
             outcome.failure.turbine,
@@ -100,7 +100,7 @@ def _failure_table(score: Score) -> TextTable:
     return TextTable(("Turbine", "Component", "Date", "Lead", "Alert closed", "Remarks"), rows)
 
 
-def _false_alert_table(score: Score) -> TextTable:
+def _false_alert_table(score: Evaluation) -> TextTable:
     rows = [(e.turbine, _date(e.start), _date(e.end), e.summary) for e in score.false_alerts]
     return TextTable(("Turbine", "From", "Until", "Summary"), rows)
 

@@ -9,7 +9,7 @@ import numpy as np
 from turbinewatch.config import Config
 from turbinewatch.data import Batch, Frame
 from turbinewatch.errors import InputError
-from turbinewatch.offline.onboarding.guess import Choice, Guess
+from turbinewatch.offline.onboarding.guess import ColumnChoice, Guess
 from turbinewatch.offline.onboarding.survey import Survey, Values, survey_batches
 from turbinewatch.sources.files import FileSet
 from turbinewatch.sources.files.plan import Plan
@@ -45,7 +45,7 @@ def draft_config(
     files = FileSet(paths, config, turbine, _ANY_START if start is None else start)
     draft, record = (
         Draft(guess, files.plans, notes=list(guess.notes)),
-        _Record(config.defaults.tower.modal_channels),
+        _LongestFrames(config.defaults.tower.modal_channels),
     )
     try:
         surveys = survey_batches(record.watch(files.batches(progress)))
@@ -68,14 +68,16 @@ def draft_config(
     fast = {name for s in surveys.values() for name, values in s.signals.items() if values.rate_hz}
     for sensor in guess.sensors:
         if sensor.channel not in fast:
-            guess.signals[sensor.channel] = Choice([sensor.channel], None, ["too slow for [tower]"])
+            guess.signals[sensor.channel] = ColumnChoice(
+                [sensor.channel], None, ["too slow for [tower]"]
+            )
     guess.sensors = [sensor for sensor in guess.sensors if sensor.channel in fast]
     if guess.sensors:
         draft.bands = record.bands(surveys)
     return draft
 
 
-def _check_values(choice: Choice, values: list[Values], doubts: list[UnitDoubt]) -> None:
+def _check_values(choice: ColumnChoice, values: list[Values], doubts: list[UnitDoubt]) -> None:
     """`values` and `doubts` have an item for each turbine."""
     turbines = sum(own.count > 0 for own in values)
     if not turbines:
@@ -109,7 +111,7 @@ def _check_values(choice: Choice, values: list[Values], doubts: list[UnitDoubt])
 
 
 @dataclass
-class _Record:
+class _LongestFrames:
     """The longest few frames of the first turbine's accelerations."""
 
     channels: tuple[str, ...]

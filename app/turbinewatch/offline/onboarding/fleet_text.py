@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from turbinewatch.offline.onboarding.draft import Draft
-from turbinewatch.offline.onboarding.guess import Choice
+from turbinewatch.offline.onboarding.guess import ColumnChoice
 from turbinewatch.offline.onboarding.naming import bare_name
 from turbinewatch.signals import SIGNALS, find_signal
 from turbinewatch.sources.files.dates import EITHER
@@ -83,7 +83,7 @@ def _signals(draft: Draft) -> Iterator[str]:
         yield from _comment(f"Not used: {', '.join(list(unused)[:40])}{more}.")
 
 
-def _mapping(name: str, choice: Choice) -> str:
+def _mapping(name: str, choice: ColumnChoice) -> str:
     known, (first, *others) = find_signal(name), choice.columns
     if choice.unit is None or (known and choice.unit == known.unit):
         return _value({"column": choice.columns} if others else first)

@@ -27,7 +27,7 @@ _MOST_OWN_SIGNALS = 50
 
 
 @dataclass
-class Choice:
+class ColumnChoice:
     # More than one if files call the signal by different names.
     columns: list[str]
     unit: str | None = None
@@ -39,7 +39,7 @@ class Choice:
 class Guess:
     plans: list[Plan]
     source: dict[str, Any]
-    signals: dict[str, Choice]
+    signals: dict[str, ColumnChoice]
     sensors: list[Sensor]
     # Signals that hold natural frequencies identified elsewhere.
     frequencies: list[str]
@@ -164,13 +164,13 @@ def _lie_side_by_side(one: Plan, other: Plan) -> bool:
     return opening(one) == opening(other) and not signals(one) & signals(other)
 
 
-def _choice(signal: str, named: list[Named]) -> Choice:
+def _choice(signal: str, named: list[Named]) -> ColumnChoice:
     columns = [one.column for one in named]
     units = {column.unit for column in columns}
     # A name without its unit stands for the column in any unit.
     names = [c.name if len(units) == 1 else split_unit(c.name)[0] for c in columns]
     distinct = {bare_name(name): name for name in reversed(names)}
-    choice = Choice(
+    choice = ColumnChoice(
         sorted(distinct.values(), key=names.index), units.pop() if len(units) == 1 else None
     )
     if choice.unit == "deg" and signal.endswith("_temp"):
@@ -199,7 +199,7 @@ def _choose_frequencies(guess: Guess, columns: list[Column]) -> None:
     for column in columns:
         name = split_unit(column.name)[0].lower()
         if re.fullmatch(r"f\d(_std)?", name) and (column.unit or "Hz").lower() == "hz":
-            guess.signals[name] = Choice([column.name])
+            guess.signals[name] = ColumnChoice([column.name])
             if not name.endswith("_std") and name not in guess.frequencies:
                 guess.frequencies.append(name)
 
@@ -210,4 +210,4 @@ def _keep_own_names(guess: Guess, plan: Plan, columns: list[Column]) -> None:
         cells = plan.sheet.sample[column.key].drop_nulls().cast(pl.String)
         name = re.sub(r"\W+", "_", column.name).strip("_")[:100]
         if name and not find_signal(name) and cells.str.contains(r"^\s*[-+]?[\d.,]").all():
-            guess.signals.setdefault(name, Choice([column.name]))
+            guess.signals.setdefault(name, ColumnChoice([column.name]))

@@ -34,7 +34,7 @@ from turbinewatch.service.api.backend import Backend
 from turbinewatch.service.api.gate import Gate
 from turbinewatch.service.api.replies import Problem, problem, unavailable
 from turbinewatch.service.api.writer import Writer
-from turbinewatch.service.plan import Plan
+from turbinewatch.service.plan import ProcessPlan
 from turbinewatch.sources.wire import NotCovered, TooLarge
 from turbinewatch.store.connection import StoreUnavailableError
 
@@ -53,7 +53,7 @@ _ANSWERED = (
 )
 
 
-def create_app(plan: Plan, config: Config) -> ASGIApp:
+def create_app(plan: ProcessPlan, config: Config) -> ASGIApp:
     app = FastAPI(
         title="turbinewatch",
         version=__version__,

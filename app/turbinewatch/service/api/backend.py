@@ -15,18 +15,18 @@ from turbinewatch.errors import InputError
 from turbinewatch.names import check_turbine_name
 from turbinewatch.service.access import Tokens
 from turbinewatch.service.opening import open_planned_store
-from turbinewatch.service.plan import Plan
+from turbinewatch.service.plan import ProcessPlan
 from turbinewatch.store import presence, turbines
 from turbinewatch.store.connection import StoreUnavailableError
 from turbinewatch.store.database import Database
-from turbinewatch.store.faults import WRITE_FAULTS, Fault, UnusableServerError
+from turbinewatch.store.faults import WRITE_FAULTS, StoreFault, UnusableServerError
 
 log = logging.getLogger(__name__)
 _FAULT_REMEMBERED_S = 5.0
 
 
 class Backend:
-    def __init__(self, plan: Plan, config: Config) -> None:
+    def __init__(self, plan: ProcessPlan, config: Config) -> None:
         self.plan = plan
         self.config = config
         self.tokens = Tokens(config)
@@ -35,7 +35,7 @@ class Backend:
         self.counts: Counter[str] = Counter()
         self._database: Database | None = None
         self._opening = threading.Lock()
-        self._last_write: tuple[Fault | None, float] = None, 0.0
+        self._last_write: tuple[StoreFault | None, float] = None, 0.0
         # Counts that Redis has not taken yet.
         self._unpublished: Counter[str] = Counter()
         self._publishing = threading.Lock()
@@ -52,17 +52,17 @@ class Backend:
                 except UnusableServerError as error:
                     raise StoreUnavailableError(str(error), error.fault) from error
                 except InputError as error:
-                    raise StoreUnavailableError(str(error), Fault.UNREADABLE) from error
+                    raise StoreUnavailableError(str(error), StoreFault.UNREADABLE) from error
             return self._database
 
     def count_request(self, status: int) -> None:
         """Note how a request with data was answered."""
         self.counts[f"requests|{status}"] += 1
 
-    def note_write(self, fault: Fault | None) -> None:
+    def note_write(self, fault: StoreFault | None) -> None:
         self._last_write = fault, time.monotonic()
 
-    def write_fault(self) -> Fault | None:
+    def write_fault(self) -> StoreFault | None:
         """Why Redis refuses data now, if it does."""
         fault, when = self._last_write
         # A trial write can pass where data does not: data needs room, and waits for the replicas.

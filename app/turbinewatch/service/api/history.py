@@ -26,7 +26,7 @@ _DAYS_AT_ONCE = 8
 
 
 @dataclass(frozen=True)
-class _Selection:
+class _HistoryQuery:
     history: History
     series: list[str]
     since: int
@@ -54,7 +54,7 @@ def _select(
         list[Annotated[str, Query(max_length=200)]] | None,
         Query(max_length=50, description="Indicators or signals; `*` matches anything."),
     ] = None,
-) -> _Selection:
+) -> _HistoryQuery:
     history = History(service.database, turbine)
     series = [
         kind + each
@@ -63,10 +63,10 @@ def _select(
         if not name or each in name or any(fnmatchcase(each, pattern) for pattern in name)
     ]
     first, last = time_parameter("since", since), time_parameter("until", until)
-    return _Selection(history, series, first or 0, last)
+    return _HistoryQuery(history, series, first or 0, last)
 
 
-Selected = Annotated[_Selection, Depends(_select)]
+Selected = Annotated[_HistoryQuery, Depends(_select)]
 
 
 def _records(block: dict[str, Table]) -> list[tuple[int, str, list[float]]]:

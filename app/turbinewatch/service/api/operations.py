@@ -11,7 +11,7 @@ from turbinewatch.service.api.replies import Body, Json, problem
 from turbinewatch.service.metrics import exposition
 from turbinewatch.service.metrics.own import IngestState
 from turbinewatch.store import outbox, presence, shards, turbines
-from turbinewatch.store.faults import Fault
+from turbinewatch.store.faults import StoreFault
 from turbinewatch.times import SECOND, format_time
 
 health = APIRouter(tags=["Service"])
@@ -38,7 +38,7 @@ def ready(service: Service) -> Json:
 def _why_not_ready(service: Backend) -> str | None:
     plan, fault = service.plan, service.write_fault()
     # A full Redis still takes the workers' commits, which are what makes room in it.
-    if fault and (plan.role, fault) != ("worker", Fault.FULL):
+    if fault and (plan.role, fault) != ("worker", StoreFault.FULL):
         return fault.value
     # An API replica can still store a stalled shard's data, and serves all the other shards.
     if plan.role == "api":

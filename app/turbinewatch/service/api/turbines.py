@@ -68,7 +68,7 @@ def record_repair(service: Service, turbine: KnownTurbine, body: RepairBody) -> 
     if when > time.time_ns() + service.config.limits.clock_skew:
         raise InputError("time: it is in the future; record a repair once it is done")
     repair = Repair(when, body.component, body.note)
-    stream.append_control(service.database, {turbine: messages.Repaired(repair)})
+    stream.append_control(service.database, {turbine: messages.RepairRecorded(repair)})
     return Json(_document(repair), 202)
 
 

@@ -24,7 +24,7 @@ class Export(NamedTuple):
     period: int
 
 
-class _Rule(NamedTuple):
+class _NamePattern(NamedTuple):
     # Named groups become labels.
     pattern: str
     stem: str
@@ -45,47 +45,47 @@ _ALL, _LIMITS, _ACCELERATION = (
 )
 # fmt: off
 _RULES = (
-    _Rule(r"temperature\.(?P<signal>.+)", "temperature", "celsius",
+    _NamePattern(r"temperature\.(?P<signal>.+)", "temperature", "celsius",
           "Component temperature", "expected lower upper"),
-    _Rule(rf"{_NARX}\.residual", "narx_residual", "celsius",
+    _NamePattern(rf"{_NARX}\.residual", "narx_residual", "celsius",
           "Error of the published model", period=HOUR),
-    _Rule(rf"{_NARX}\.rmse\.(?P<window>[^.]+)", "narx_rmse", "celsius",
+    _NamePattern(rf"{_NARX}\.rmse\.(?P<window>[^.]+)", "narx_rmse", "celsius",
           "Its RMSE over the last whole window"),
-    _Rule(rf"{_NARX}\.threshold_(?P<level>\d)", "narx_threshold", "celsius",
+    _NamePattern(rf"{_NARX}\.threshold_(?P<level>\d)", "narx_threshold", "celsius",
           "Thresholds on that RMSE", period=DAY),
-    _Rule(r"performance\.ratio", "performance", "ratio",
+    _NamePattern(r"performance\.ratio", "performance", "ratio",
           "Energy produced over energy expected, on the last day of production", period=DAY),
-    _Rule(r"langevin\.k", "langevin_k", "per_second",
+    _NamePattern(r"langevin\.k", "langevin_k", "per_second",
           "Spring constant of the 1 Hz drift", "std"),
-    _Rule(r"langevin\.stiffness", "langevin_stiffness", "per_second_squared",
+    _NamePattern(r"langevin\.stiffness", "langevin_stiffness", "per_second_squared",
           "Squared angular frequency of the first mode", "std"),
-    _Rule(r"langevin\.(?P<term>alpha|beta|gamma)", "langevin_drift", "coefficient",
+    _NamePattern(r"langevin\.(?P<term>alpha|beta|gamma)", "langevin_drift", "coefficient",
           "Terms of the fitted drift, in SI units", period=HOUR),
-    _Rule(r"langevin\.(?P<term>d\d)", "langevin_diffusion", "coefficient",
+    _NamePattern(r"langevin\.(?P<term>d\d)", "langevin_diffusion", "coefficient",
           "Terms of the fitted diffusion, in SI units", period=HOUR),
-    _Rule(r"langevin\.first_order", "langevin_first_order", "",
+    _NamePattern(r"langevin\.first_order", "langevin_first_order", "",
           "1 if the first-order model suits the data", period=HOUR),
-    _Rule(r"langevin\.residual", "langevin_residual", "ratio",
+    _NamePattern(r"langevin\.residual", "langevin_residual", "ratio",
           "RMS error one second ahead, over the predicted spread"),
-    _Rule(r"tower\.narx_residual", "tower_narx_residual", _ACCELERATION,
+    _NamePattern(r"tower\.narx_residual", "tower_narx_residual", _ACCELERATION,
           "RMS error one second ahead of the tower's network"),
-    _Rule(r"tower\.vibration", "tower_vibration", _ACCELERATION,
+    _NamePattern(r"tower\.vibration", "tower_vibration", _ACCELERATION,
           "RMS acceleration", "expected upper"),
-    _Rule(r"tower\.stiffness_change", "tower_stiffness_change", "ratio",
+    _NamePattern(r"tower\.stiffness_change", "tower_stiffness_change", "ratio",
           "Change of stiffness from the baseline", _LIMITS, HOUR, 0.01),
-    _Rule(r"tower\.resonance_change", "tower_resonance_change", "ratio",
+    _NamePattern(r"tower\.resonance_change", "tower_resonance_change", "ratio",
           "Change of the resonance in 1 Hz data from the baseline", _LIMITS, HOUR, 0.01),
-    _Rule(r"tower\.k_change", "tower_k_change", "per_second",
+    _NamePattern(r"tower\.k_change", "tower_k_change", "per_second",
           "Change of the spring constant from the baseline", _LIMITS, HOUR),
-    _Rule(rf"{_MODE}\.frequency", "mode_frequency", "hertz", "Natural frequency", _ALL),
-    _Rule(rf"{_MODE}\.damping", "mode_damping", "ratio", "Damping", "std"),
-    _Rule(rf"{_MODE}\.s2mac_angle", "mode_s2mac_angle", "degrees",
+    _NamePattern(rf"{_MODE}\.frequency", "mode_frequency", "hertz", "Natural frequency", _ALL),
+    _NamePattern(rf"{_MODE}\.damping", "mode_damping", "ratio", "Damping", "std"),
+    _NamePattern(rf"{_MODE}\.s2mac_angle", "mode_s2mac_angle", "degrees",
           "Angle to the reference shapes", "expected upper"),
-    _Rule(r"novelty\.signal\.(?P<signal>.+)", "signal_frequency", "hertz",
+    _NamePattern(r"novelty\.signal\.(?P<signal>.+)", "signal_frequency", "hertz",
           "Frequency identified elsewhere", "expected lower upper"),
-    _Rule(r"novelty\.(?P<feature>frequency|shape|signals)", "novelty_health", "ratio",
+    _NamePattern(r"novelty\.(?P<feature>frequency|shape|signals)", "novelty_health", "ratio",
           "Averaged probability of being healthy", "lower"),
-    _Rule(r"(?P<indicator>.*)", "indicator", "", "Other, in its own unit", period=DAY),
+    _NamePattern(r"(?P<indicator>.*)", "indicator", "", "Other, in its own unit", period=DAY),
 )
 # fmt: on
 _WINDOWS = {"day": DAY, "week": 7 * DAY, "month": 31 * DAY}
@@ -122,6 +122,6 @@ def export_of(indicator: str) -> Export:
     )
 
 
-def _family(rule: _Rule, field: str) -> Family:
+def _family(rule: _NamePattern, field: str) -> Family:
     name = "_".join(filter(None, (rule.stem, "" if field == "value" else field, rule.unit)))
     return Family(name, f"{rule.description}{_FIELD_WORDS[field]}.")

@@ -20,7 +20,7 @@ from turbinewatch.config import Config
 from turbinewatch.service.latency import BOUNDS_S
 from turbinewatch.store import archiving, outbox, presence, shards
 from turbinewatch.store.database import Database
-from turbinewatch.store.faults import WRITE_FAULTS, Fault
+from turbinewatch.store.faults import WRITE_FAULTS, StoreFault
 
 _HISTOGRAMS = {
     "ingest": "Time to read, check and store a request.",
@@ -34,7 +34,7 @@ class IngestState(NamedTuple):
     """What an API process knows better than Redis does, while Redis refuses its writes."""
 
     counts: Mapping[str, float]
-    fault: Fault | None
+    fault: StoreFault | None
 
 
 class _Own(Collector):

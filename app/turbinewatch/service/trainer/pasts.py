@@ -21,7 +21,7 @@ from turbinewatch.times import parse_time
 _FOR_EVER = int(np.iinfo(np.int64).max)
 
 
-class _Records(Mapping[str, Table]):
+class _StoredRecords(Mapping[str, Table]):
     """Read when first asked for: of a peer's, most never are."""
 
     def __init__(self, history: History, request: FitRequest) -> None:
@@ -51,7 +51,7 @@ def read_past(database: Database, turbine: str, settings: Settings, request: Fit
     past = Past(
         turbine,
         screened(rows, settings),
-        _Records(history, request),
+        _StoredRecords(history, request),
         turbines.repairs(database, turbine),
         [] if request.include_alerts else list(_exclusions(database, turbine)),
         {model.name: model for model in in_use},

@@ -24,7 +24,7 @@ from turbinewatch.store import crashes, stream, turbines
 from turbinewatch.store.crashes import CrashRecord, Death, Mark, Phase, Step, Suspect
 from turbinewatch.store.database import Database
 from turbinewatch.store.shards import Changes, Lease
-from turbinewatch.store.stream import START, Entry, EntryId
+from turbinewatch.store.stream import START, EntryId, StreamEntry
 
 log = logging.getLogger(__name__)
 FATAL_DEATHS = 4
@@ -104,7 +104,7 @@ class CrashGuard:
         with self._marked_unless_proven(_state_step(name, stored), START):
             return self._load(name, stored)
 
-    def apply(self, turbine: LoadedTurbine, entry: Entry) -> None:
+    def apply(self, turbine: LoadedTurbine, entry: StreamEntry) -> None:
         if not self.is_on:
             return turbine.apply(entry)
         with self._marked_unless_proven(Step(turbine.name, entry.id), entry.id):
@@ -121,7 +121,7 @@ class CrashGuard:
         fault = WorkerDiedError() if fatal and _state_step(name, stored) in fatal else None
         return LoadedTurbine(name, self._config, self._database, stored, fault)
 
-    def _apply(self, turbine: LoadedTurbine, entry: Entry) -> None:
+    def _apply(self, turbine: LoadedTurbine, entry: StreamEntry) -> None:
         if Step(turbine.name, entry.id) in self._record.fatal:
             turbine.skip(entry, WorkerDiedError())
         else:
@@ -182,7 +182,7 @@ class CrashGuard:
         with _UNMARKED if turbine.wants_preview else suppress(Exception):
             turbine.preview()
 
-    def _entries(self, after: EntryId, last: EntryId) -> Iterator[Entry]:
+    def _entries(self, after: EntryId, last: EntryId) -> Iterator[StreamEntry]:
         while after < last:
             [page] = stream.read(self._database, {self._lease.shard: (after, _PAGE_ENTRIES)})
             yield from (entry for entry in page if entry.id <= last)

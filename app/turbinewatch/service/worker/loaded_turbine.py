@@ -26,7 +26,7 @@ from turbinewatch.store.connection import StoreUnavailableError
 from turbinewatch.store.database import Database
 from turbinewatch.store.journal import StoredJournal
 from turbinewatch.store.shards import Changes
-from turbinewatch.store.stream import Entry, EntryId
+from turbinewatch.store.stream import EntryId, StreamEntry
 from turbinewatch.store.turbines import Checkpoint, Progress, SetAside, Summary
 from turbinewatch.times import DAY, HOUR, WINDOW
 
@@ -92,7 +92,7 @@ class LoadedTurbine:
         self._completed_day = self.engine.sequencer.completed_day
         self._details_hour: int | None = None
 
-    def apply(self, entry: Entry) -> None:
+    def apply(self, entry: StreamEntry) -> None:
         if entry.id <= self.checkpoint.position:
             return
         self.checkpoint.position = entry.id
@@ -115,7 +115,7 @@ class LoadedTurbine:
         except Exception as error:
             self._put_aside("an entry", error, entry.payload)
 
-    def skip(self, entry: Entry, fault: Exception) -> None:
+    def skip(self, entry: StreamEntry, fault: Exception) -> None:
         """Set aside, untried, an entry that is known to be bad."""
         if entry.id > self.checkpoint.position:
             self.checkpoint.position = entry.id
@@ -205,7 +205,7 @@ class LoadedTurbine:
                     engine.reference(reference)
                 self._summary_is_stale = True
                 return
-            case messages.Repaired(repair) if repair not in checkpoint.repairs:
+            case messages.RepairRecorded(repair) if repair not in checkpoint.repairs:
                 checkpoint.repairs.append(repair)
                 engine.repair_now(repair)
             case messages.Activated(versions) if not versions.items() <= checkpoint.models.items():

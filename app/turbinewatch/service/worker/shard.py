@@ -10,7 +10,7 @@ from turbinewatch.service.worker.loaded_turbine import LoadedTurbine
 from turbinewatch.store import turbines
 from turbinewatch.store.database import Database
 from turbinewatch.store.shards import Changes, Lease
-from turbinewatch.store.stream import START, Entry, EntryId
+from turbinewatch.store.stream import START, EntryId, StreamEntry
 
 _PAGE_BYTES = 2 * 1024 * 1024
 _MOST_ENTRIES = 512
@@ -74,7 +74,7 @@ class OwnedShard:
             self.turbines[name] = turbine = self.guard.load(name, stored)
             self._track(turbine, self.owned_since)
 
-    def take(self, entry: Entry) -> None:
+    def take(self, entry: StreamEntry) -> None:
         turbine = self.turbines.get(entry.turbine)
         if turbine is None:
             self.turbines[entry.turbine] = turbine = self.guard.load(entry.turbine, None)
@@ -86,7 +86,7 @@ class OwnedShard:
             self._arrivals.append(entry.id.arrived_ms / 1000)
         self._track(turbine, entry.id.arrived_ms / 1000)
 
-    def fit_page(self, page: list[Entry], taken: int) -> None:
+    def fit_page(self, page: list[StreamEntry], taken: int) -> None:
         """Size the next read by bytes, and to what there is time for."""
         self.is_caught_up = taken == len(page) < self.page_size
         if page:

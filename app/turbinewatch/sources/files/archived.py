@@ -10,7 +10,7 @@ import polars as pl
 from turbinewatch.archive import layout, parquet, tables
 from turbinewatch.archive.storage import ArchiveError
 from turbinewatch.config import Config
-from turbinewatch.config.settings import Reading
+from turbinewatch.config.settings import ColumnMapping
 from turbinewatch.engine.series import SCADA, rows_of
 from turbinewatch.errors import InputError
 from turbinewatch.names import check_turbine_name
@@ -45,7 +45,9 @@ def plan_archived(file: DataFile, table: str, config: Config) -> list[Plan]:
         return []
     keys = find_layout(sheet, ["time"], ["turbine"])
     signals = [column for column in sheet.columns if column not in keys.columns]
-    mapped = [Mapped(column, Reading(tables.signal_of(column.name)), None) for column in signals]
+    mapped = [
+        Mapped(column, ColumnMapping(tables.signal_of(column.name)), None) for column in signals
+    ]
     every = [(settings, mapped) for settings in config.all_settings]
     return [Plan(sheet, sheet, keys, every, times="the archive's, in UTC", is_archived=True)]
 

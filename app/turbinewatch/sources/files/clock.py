@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from turbinewatch.config.source import Source, find_zone
+from turbinewatch.config.source import SourceSettings, find_zone
 from turbinewatch.data import Floats
 from turbinewatch.errors import InputError
 from turbinewatch.sources.files.dates import (
@@ -72,7 +72,12 @@ class DateOrders:
 
 class Clock:
     def __init__(
-        self, sheet: Sheet, layout: Layout, source: Source, start: int | None, orders: DateOrders
+        self,
+        sheet: Sheet,
+        layout: Layout,
+        source: SourceSettings,
+        start: int | None,
+        orders: DateOrders,
     ) -> None:
         if source.timezone:
             layout = replace(layout, offset=None)

@@ -70,7 +70,7 @@ def open_delimited(file: DataFile, known: Collection[str], encoding: str | None)
 
 def _readings(
     file: DataFile, start: bytes, encoding: str, known: Collection[str]
-) -> Iterator[tuple["_Table", list[list[str]]]]:
+) -> Iterator[tuple["_DelimitedFile", list[list[str]]]]:
     """The file's first rows under each separator that gives them a header, else by alignment."""
     blocks = list(read_blocks(io.BytesIO(start), file.name, encoding, _HEAD_BYTES))
     head = b"".join(blocks if len(start) < _HEAD_BYTES else blocks[:1]).decode()
@@ -87,7 +87,7 @@ def _readings(
 
 def _reading(
     file: DataFile, head: str, encoding: str, separator: str, known: Collection[str]
-) -> tuple["_Table", list[list[str]]] | None:
+) -> tuple["_DelimitedFile", list[list[str]]] | None:
     reader = csv.reader(io.StringIO(head), delimiter=separator, skipinitialspace=True)
     try:
         numbered = [(row, reader.line_num) for row in islice(reader, HEAD_ROWS)]
@@ -96,11 +96,11 @@ def _reading(
     rows = [row for row, _ in numbered]
     if not (header := find_header(rows, known)):
         return None
-    return _Table(file, encoding, separator, header, numbered[header.body - 1][1]), rows
+    return _DelimitedFile(file, encoding, separator, header, numbered[header.body - 1][1]), rows
 
 
 @dataclass(frozen=True)
-class _Table:
+class _DelimitedFile:
     file: DataFile
     encoding: str
     separator: str

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from turbinewatch.config import Settings
-from turbinewatch.config.settings import Reading
+from turbinewatch.config.settings import ColumnMapping
 from turbinewatch.errors import InputError
 from turbinewatch.signals import conversion, find_signal
 from turbinewatch.sources.files.labels import dimension, fold, split_unit, tidy
@@ -18,7 +18,7 @@ from turbinewatch.sources.files.vocabulary import is_plain_reading
 @dataclass(frozen=True)
 class Mapped:
     column: Column
-    reading: Reading
+    reading: ColumnMapping
     # The unit that the column is taken to be in, if anything says so.
     unit: str | None
 
@@ -38,7 +38,7 @@ def map_columns(sheet: Sheet, layout: Layout, settings: Settings) -> list[Mapped
     A signal with several names there has a column for each that the sheet has, in their order.
     """
     by_spelling = defaultdict(list)
-    readings = {name: Reading(name) for name in _canonical_names(sheet)} | settings.readings
+    readings = {name: ColumnMapping(name) for name in _canonical_names(sheet)} | settings.readings
     for name in readings:
         by_spelling[fold(split_unit(name)[0])].append(name)
         by_spelling[fold(name)].append(name)
@@ -123,7 +123,7 @@ def _fit(column: Column, name: str) -> int | None:
 
 def _convert(sheet: Sheet, column: Column, name: str, settings: Settings) -> Mapped:
     """The configuration's unit if it gives one, else the file's."""
-    reading = settings.reading(name) or Reading(name)
+    reading = settings.reading(name) or ColumnMapping(name)
     signal, source = reading.signal, settings.signals.get(reading.signal)
     sensor_unit = next((s.unit for s in settings.tower.sensors if s.channel == signal), None)
     given = (source.unit if source else None) or sensor_unit
@@ -136,7 +136,7 @@ def _convert(sheet: Sheet, column: Column, name: str, settings: Settings) -> Map
     if unit is None or canonical is None or (canonical == "°C" and unit.lower() in ("deg", "°")):
         return Mapped(column, reading, None)
     if dimension(unit) == canonical:
-        return Mapped(column, Reading(signal, *conversion(unit, canonical)), unit)
+        return Mapped(column, ColumnMapping(signal, *conversion(unit, canonical)), unit)
     if not column.listed_unit and not column.name.endswith((")", "]")):
         # The end of a name, as in `gearbox_oil_temp_s`, only looked like a unit.
         return Mapped(column, reading, None)

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from turbinewatch.config.source import Source
+from turbinewatch.config.source import SourceSettings
 from turbinewatch.data import Floats
 from turbinewatch.sources.files.no_value import mean_no_value
 from turbinewatch.sources.files.sheet import ROW, Column, Sheet
@@ -35,7 +35,7 @@ _FORMS = {
 class Numbers:
     """Reads one sheet's numbers, and remembers which decimal mark each column has shown."""
 
-    def __init__(self, sheet: Sheet, source: Source) -> None:
+    def __init__(self, sheet: Sheet, source: SourceSettings) -> None:
         self._sheet, self._source = sheet, source
         self._marks: dict[str, set[str]] = {}
         self._words = [word for word in source.missing if isinstance(word, str)]

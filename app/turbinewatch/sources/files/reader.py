@@ -63,7 +63,7 @@ class Reader:
             for quality in qualities:
                 quality.covers = values
         columns = [sheet.columns[0], *layout.columns, *plans[0].tag_columns, *values, *marks]
-        groups: dict[str, _Group] = {}
+        groups: dict[str, _RowGroup] = {}
         for chunk, share in sheet.chunks(columns):
             chunk = data_rows(sheet, layout, chunk, columns)
             for quality in qualities:
@@ -124,24 +124,24 @@ class Reader:
             return self.names.of_columns(plan.sheet, plan.turbine)
         return self.names.of_sheet(plan.sheet, self.turbine, plan.has_siblings)
 
-    def _group(self, plan: Plan, settings: Settings) -> "_Group":
+    def _group(self, plan: Plan, settings: Settings) -> "_RowGroup":
         sheet, source = plan.stored, settings.source
         stated, given = sheet.notes.get("timezone"), source.timezone
         if stated and given and find_zone(stated) != find_zone(given):
             self.remark(f"a file gives its time zone as {stated}, but {given} is set and is used")
         clock = Clock(sheet, plan.layout, source, self.start, self.orders)
-        return _Group(self, settings, clock, Numbers(sheet, source))
+        return _RowGroup(self, settings, clock, Numbers(sheet, source))
 
 
 @dataclass
-class _Group:
+class _RowGroup:
     """The rows of a sheet to which the same settings apply."""
 
     reader: Reader
     settings: Settings
     clock: Clock
     numbers: Numbers
-    writers: dict[tuple[Any, ...], "_Writer"] = field(default_factory=dict)
+    writers: dict[tuple[Any, ...], "_StreamWriter"] = field(default_factory=dict)
 
     def add(self, chunk: pl.DataFrame, selections: list[_Selection]) -> None:
         """Reads each cell that is selected once, and no other: those may hold anything."""
@@ -177,7 +177,7 @@ class _Group:
     def finish(self) -> list[Stream]:
         return [stream for writer in self.writers.values() if (stream := writer.finish()).days]
 
-    def _writer(self, plan: Plan, turbine: str, mapped: tuple[Mapped, ...]) -> "_Writer":
+    def _writer(self, plan: Plan, turbine: str, mapped: tuple[Mapped, ...]) -> "_StreamWriter":
         key = plan, turbine, mapped[0]
         if key not in self.writers:
             origins: dict[str, Mapped] = {}
@@ -192,7 +192,9 @@ class _Group:
                 self._end_stamped(plan),
                 guessed,
             )
-            self.writers[key] = _Writer(stream, self.clock, self.reader.spool, self.reader.remark)
+            self.writers[key] = _StreamWriter(
+                stream, self.clock, self.reader.spool, self.reader.remark
+            )
         return self.writers[key]
 
     def _end_stamped(self, plan: Plan) -> bool:
@@ -204,7 +206,7 @@ class _Group:
 
 
 @dataclass
-class _Writer:
+class _StreamWriter:
     """Puts one stream's times right, and its rows into the spool."""
 
     stream: Stream

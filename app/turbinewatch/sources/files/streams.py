@@ -26,7 +26,7 @@ _SLOWER = 1.25
 
 
 @dataclass(slots=True)
-class Day:
+class StreamDay:
     """A stream's rows of one day: how many, the first in the file, and which runs hold them."""
 
     count: int
@@ -55,7 +55,7 @@ class Stream:
     # Nothing but the file's name says which turbine this is.
     name_guessed: bool
     # By the number of the day. The rows of a day that is taken out of here are never read.
-    days: dict[int, Day] = field(default_factory=dict)
+    days: dict[int, StreamDay] = field(default_factory=dict)
     corrections: list[Correction] = field(default_factory=list)
     # For each signal and run: its usual step, and how many values it has.
     _steps: dict[int, list[tuple[float, int]]] = field(default_factory=lambda: defaultdict(list))
@@ -92,7 +92,7 @@ class Stream:
         for number, size, row in zip(
             days[starts].tolist(), sizes.tolist(), rows.tolist(), strict=True
         ):
-            day = self.days.setdefault(number, Day(0, row, []))
+            day = self.days.setdefault(number, StreamDay(0, row, []))
             day.count += size
             day.runs.append(run)
         present = ~np.isnan(values)

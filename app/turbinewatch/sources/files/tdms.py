@@ -20,7 +20,7 @@ from turbinewatch.times import SECOND
 
 
 @dataclass(frozen=True)
-class _Timing:
+class _Waveform:
     """What a waveform's properties say. Without a step, the time is one of the channels."""
 
     group: str
@@ -53,11 +53,11 @@ def _open(file: DataFile) -> Iterator[Any]:
             raise InputError(f"{file.name}: not a TDMS file that can be read ({error})") from None
 
 
-def _timing(group: str, channel: Any) -> _Timing:
+def _timing(group: str, channel: Any) -> _Waveform:
     properties = channel.properties
     start = properties.get("wf_start_time")
     dated = isinstance(start, np.datetime64) and start > np.datetime64("1971")
-    return _Timing(
+    return _Waveform(
         group,
         len(channel),
         properties.get("wf_increment") or None,
@@ -66,7 +66,9 @@ def _timing(group: str, channel: Any) -> _Timing:
     )
 
 
-def _sheet(file: DataFile, tdms: Any, timing: _Timing, channels: list[Any], several: bool) -> Sheet:
+def _sheet(
+    file: DataFile, tdms: Any, timing: _Waveform, channels: list[Any], several: bool
+) -> Sheet:
     names = [channel.name for channel in channels]
     columns = [
         Column(index, tidy(channel.name), read_unit(str(channel.properties.get("unit_string", ""))))
@@ -98,7 +100,7 @@ def _sheet(file: DataFile, tdms: Any, timing: _Timing, channels: list[Any], seve
     return Sheet(file, timing.group if several else None, columns, sample, chunks, "TDMS")
 
 
-def _times(timing: _Timing, first: int, count: int) -> Any:
+def _times(timing: _Waveform, first: int, count: int) -> Any:
     seconds = timing.offset_s + np.arange(first, first + count) * (timing.step_s or 0.0)
     if timing.start is None:
         return seconds

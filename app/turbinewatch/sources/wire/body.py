@@ -17,22 +17,22 @@ from turbinewatch.sources.wire import json_scan
 from turbinewatch.sources.wire.collector import Collector, ItemError, TooLarge
 from turbinewatch.sources.wire.encodings import (
     Encoding,
-    Json,
+    JsonEncoding,
     Malformed,
-    MessagePack,
+    MessagePackEncoding,
     as_utf8,
 )
 from turbinewatch.sources.wire.scanning import count_of
 from turbinewatch.times import parse_time
 
 T = TypeVar("T")
-_JSON, _MESSAGE_PACK = Json(), MessagePack()
+_JSON, _MESSAGE_PACK = JsonEncoding(), MessagePackEncoding()
 _MEMBERS = dict[str, Raw]
 _NAMES = tuple[str, ...]
 _VALUE: Any = float | None
 
 
-class _Frame(Struct, forbid_unknown_fields=True, gc=False):
+class _SentFrame(Struct, forbid_unknown_fields=True, gc=False):
     turbine: str
     start: str
     rate_hz: float
@@ -45,8 +45,8 @@ class _Row(Struct, forbid_unknown_fields=True, gc=False):
     values: Raw
 
 
-class _Body(Struct, forbid_unknown_fields=True):
-    frames: list[_Frame] | None = None
+class _IngestBody(Struct, forbid_unknown_fields=True):
+    frames: list[_SentFrame] | None = None
     scada: list[_Row] | None = None
     canonical: bool = False
 
@@ -73,7 +73,7 @@ def _check_size(body: bytes, config: Config) -> None:
 
 def _parse(body: bytes, config: Config, now: int, encoding: Encoding) -> list[Batch]:
     try:
-        decoded = encoding.decode(body, _Body)
+        decoded = encoding.decode(body, _IngestBody)
     except Malformed as error:
         place = error.path.removeprefix(".") or "body"
         hint = _key_hint(place, str(error)) or _type_hint(body, encoding)
@@ -109,8 +109,8 @@ def _type_hint(body: bytes, encoding: Encoding) -> str:
 
 def _key_hint(place: str, cause: str) -> str:
     unknown = re.fullmatch(r"unknown key `(.*)`", cause)
-    kinds: dict[str, type[Struct]] = {"frames": _Frame, "scada": _Row}
-    known = kinds.get(place.partition("[")[0], _Body).__struct_fields__
+    kinds: dict[str, type[Struct]] = {"frames": _SentFrame, "scada": _Row}
+    known = kinds.get(place.partition("[")[0], _IngestBody).__struct_fields__
     return f"; {suggest_key(unknown[1], known)}" if unknown else ""
 
 
@@ -128,7 +128,7 @@ def _add_each(
             raise InputError(f"{place}[{index}].{error}") from None
 
 
-def _add_frame(frame: _Frame, collector: Collector, encoding: Encoding) -> None:
+def _add_frame(frame: _SentFrame, collector: Collector, encoding: Encoding) -> None:
     start = _time(frame.start, "start")
     read = _json_channels if encoding is _JSON else _packed_channels
     collector.add_frame(frame.turbine, start, frame.rate_hz, *read(frame.channels, collector))

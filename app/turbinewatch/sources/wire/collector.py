@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from turbinewatch.config import Config
-from turbinewatch.config.settings import Reading
+from turbinewatch.config.settings import ColumnMapping
 from turbinewatch.data import Batch, Floats, Frame, Rows, Samples, first_present
 from turbinewatch.errors import InputError
 from turbinewatch.methods.compiled import kernel
@@ -37,7 +37,7 @@ class ItemError(InputError):
 
 
 @dataclass(frozen=True, slots=True)
-class Layout:
+class FieldLayout:
     """The sender's fields, the signals that they are, and how their units convert."""
 
     fields: tuple[str, ...]
@@ -59,8 +59,10 @@ class Layout:
 
 
 @lru_cache(maxsize=256)
-def _layout(fields: tuple[str, ...], known: tuple[Reading | None, ...]) -> Layout:
-    readings = [r or Reading(check_signal_name(f)) for f, r in zip(fields, known, strict=True)]
+def _layout(fields: tuple[str, ...], known: tuple[ColumnMapping | None, ...]) -> FieldLayout:
+    readings = [
+        r or ColumnMapping(check_signal_name(f)) for f, r in zip(fields, known, strict=True)
+    ]
     sent_as: dict[str, str] = {}
     for field, reading in zip(fields, readings, strict=True):
         if sent_as.get(reading.signal) == field:
@@ -73,9 +75,9 @@ def _layout(fields: tuple[str, ...], known: tuple[Reading | None, ...]) -> Layou
         for signal in (sent_as if len(sent_as) < len(fields) else ())
     )
     if not merged and all((reading.scale, reading.offset) == (1, 0) for reading in readings):
-        return Layout(fields, tuple(sent_as), None)
+        return FieldLayout(fields, tuple(sent_as), None)
     conversion = np.array([[r.scale] for r in readings]), np.array([[r.offset] for r in readings])
-    return Layout(tuple(sent_as.values()), tuple(sent_as), conversion, merged)
+    return FieldLayout(tuple(sent_as.values()), tuple(sent_as), conversion, merged)
 
 
 @kernel
@@ -101,7 +103,7 @@ class Collector:
         self._rows: dict[tuple[str, tuple[str, ...]], tuple[array[int], array[float]]] = {}
         self._samples = self._series = 0
 
-    def layout(self, turbine: str, fields: tuple[str, ...]) -> Layout:
+    def layout(self, turbine: str, fields: tuple[str, ...]) -> FieldLayout:
         readings = {} if self._canonical else self._config.settings(turbine).readings
         return _layout(fields, tuple(map(readings.get, fields)))
 
@@ -191,7 +193,7 @@ class Collector:
             self.batch(turbine).rows.append(rows)
         return list(self._batches.values())
 
-    def _item_layout(self, turbine: str, fields: tuple[str, ...], place: str) -> Layout:
+    def _item_layout(self, turbine: str, fields: tuple[str, ...], place: str) -> FieldLayout:
         try:
             return self.layout(turbine, fields)
         except InputError as error:

@@ -102,7 +102,7 @@ def _stopped_at_non_finite(encoded: bytes | Raw, cause: str) -> bool:
     return re.search(rb"(?i)nan|inf", near) is not None
 
 
-class Json:
+class JsonEncoding:
     def decode(self, encoded: bytes | Raw, kind: type[T]) -> T:
         return _decode(msgspec.json, "JSON", encoded, kind)
 
@@ -114,7 +114,7 @@ class Json:
         return len(self.decode(encoded, list[float | None]))
 
 
-class MessagePack:
+class MessagePackEncoding:
     def decode(self, encoded: bytes | Raw, kind: type[T]) -> T:
         return _decode(msgspec.msgpack, "MessagePack", encoded, kind)
 

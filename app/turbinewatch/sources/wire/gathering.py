@@ -25,7 +25,7 @@ _ROW_SPACING = 3 * SECOND // 2
 _SLOW_SIGNALS = frozenset(name for name, signal in SIGNALS.items() if signal.unit in ("kW", "°C"))
 
 
-class Stream(NamedTuple):
+class StreamKey(NamedTuple):
     turbine: str
     measurement: str
     # 0 if no tag gives it.
@@ -90,7 +90,7 @@ def _in_order(series: Series, complaints: Complaints) -> Series:
 
 
 def gather(
-    stream: Stream,
+    stream: StreamKey,
     parts: list[Series],
     config: Config,
     collector: Collector,
@@ -122,7 +122,7 @@ def gather(
 
 
 def _frames_and_rows(
-    stream: Stream, found: list[Series], settings: Settings
+    stream: StreamKey, found: list[Series], settings: Settings
 ) -> tuple[list[Series], list[Series]]:
     if stream.rate_hz:
         return found, []
@@ -156,7 +156,7 @@ def _frames_and_rows(
     return frames, rows
 
 
-def _add_frames(stream: Stream, series: Series, collector: Collector) -> None:
+def _add_frames(stream: StreamKey, series: Series, collector: Collector) -> None:
     if len(series.signals) > collector.limits.channels:
         raise InputError(f"more than the {collector.limits.channels} channels that are allowed")
     rate_hz = stream.rate_hz or infer_rate(series.times)

@@ -14,14 +14,14 @@ from turbinewatch.sources.wire.scanning import Bytes, byte_at, read_number
 _OPEN, _CLOSE, _OPEN_LIST, _CLOSE_LIST, _QUOTE, _BACKSLASH, _COMMA, _SPACE, _N = b'{}[]"\\, n'
 
 
-class Scanned(NamedTuple):
+class ScannedJson(NamedTuple):
     # As a JSON list.
     names: bytes
     # Channel, time.
     samples: Floats
 
 
-def scan(text: Bytes, most_samples: int) -> Scanned | None:
+def scan(text: Bytes, most_samples: int) -> ScannedJson | None:
     """None unless it is an object of lists of one length, which hold finite numbers and nulls.
 
     The syntax is not checked. msgspec has done that, in finding where the object ends.
@@ -30,7 +30,9 @@ def scan(text: Bytes, most_samples: int) -> Scanned | None:
     names_end, count, length = _scan(text, names, samples)
     if not count:
         return None
-    return Scanned(names[:names_end].tobytes(), samples[: count * length].reshape(count, length))
+    return ScannedJson(
+        names[:names_end].tobytes(), samples[: count * length].reshape(count, length)
+    )
 
 
 @text_kernel

@@ -19,7 +19,7 @@ from turbinewatch.sources.wire.collector import (
     TooLarge,
 )
 from turbinewatch.sources.wire.encodings import as_utf8
-from turbinewatch.sources.wire.gathering import Series, Stream, gather
+from turbinewatch.sources.wire.gathering import Series, StreamKey, gather
 from turbinewatch.sources.wire.line_syntax import UNSTAMPED, Complaints, Lines
 from turbinewatch.sources.wire.scanning import count_of
 from turbinewatch.times import HOUR, MINUTE, SECOND, parse_time
@@ -61,7 +61,7 @@ def parse_lines(
     except InputError as error:
         return [], [str(error)]
     collector, complaints = Collector(config, now), Complaints()
-    streams: dict[Stream, list[Series]] = defaultdict(list)
+    streams: dict[StreamKey, list[Series]] = defaultdict(list)
     covered: dict[str, bool] = {}
 
     def signals_of(head: bytes) -> Container[str]:
@@ -108,7 +108,9 @@ def _count_lines_and_fields(body: bytes, limits: Limits) -> tuple[int, int]:
     return lines, fields
 
 
-def _stream(measurement: str, tags: dict[str, str], config: Config, collector: Collector) -> Stream:
+def _stream(
+    measurement: str, tags: dict[str, str], config: Config, collector: Collector
+) -> StreamKey:
     keys = ("turbine", "turbine_id", *(s.source.turbine_column for s in config.all_settings))
     turbine = next((tags[key] for key in keys if key in tags), None)
     if turbine is None:
@@ -120,7 +122,7 @@ def _stream(measurement: str, tags: dict[str, str], config: Config, collector: C
         except ValueError:
             raise InputError(f"rate_hz: {tags['rate_hz'][:20]!r} is not a number") from None
         collector.check_rate(rate_hz)
-    return Stream(check_turbine_name(config.turbine_name(turbine)), measurement, rate_hz)
+    return StreamKey(check_turbine_name(config.turbine_name(turbine)), measurement, rate_hz)
 
 
 def _without_bad_quality(values: Floats, fields: tuple[str, ...], tags: dict[str, str]) -> Floats:

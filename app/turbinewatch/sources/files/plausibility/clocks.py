@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 from turbinewatch.sources.files.dates import UNSET
-from turbinewatch.sources.files.streams import Day, Stream
+from turbinewatch.sources.files.streams import Stream, StreamDay
 from turbinewatch.times import DAY, to_datetime
 
 # In days. Stretches of data with no more than this between them are one record.
@@ -39,7 +39,7 @@ def drop_stray_days(streams: list[Stream]) -> Iterator[str]:
 
 def _places(streams: list[Stream], numbers: set[int]) -> Iterator[tuple[str, int]]:
     """For each file that has rows of these days: where the first is, and how many there are."""
-    by_file: dict[str, list[tuple[int, Day]]] = defaultdict(list)
+    by_file: dict[str, list[tuple[int, StreamDay]]] = defaultdict(list)
     for stream in streams:
         for number in numbers.intersection(stream.days):
             by_file[stream.file].append((number, stream.days[number]))
@@ -92,7 +92,7 @@ def _stray_days(counts: Counter[int], streams: list[Stream]) -> tuple[set[int], 
     return stray, doubtful
 
 
-def _is_out_of_place(stretch: list[int], days: dict[int, Day], gap: int) -> bool:
+def _is_out_of_place(stretch: list[int], days: dict[int, StreamDay], gap: int) -> bool:
     """Whether a file has it between rows that are in order without it, or over a year from them."""
     rows = [days[number].first_row for number in stretch if number in days]
     if not rows or gap > _YEAR:

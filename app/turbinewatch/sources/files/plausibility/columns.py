@@ -8,7 +8,7 @@ from itertools import permutations
 from turbinewatch.signals import component_of, sibling_family
 from turbinewatch.sources.files.labels import fold
 from turbinewatch.sources.files.plan import Plan
-from turbinewatch.sources.files.plausibility.overview import Series
+from turbinewatch.sources.files.plausibility.overview import SignalValues
 from turbinewatch.sources.files.streams import Stream
 from turbinewatch.sources.files.vocabulary import match_signal
 from turbinewatch.times import DAY, format_time
@@ -67,7 +67,7 @@ def lost_columns(streams: list[Stream]) -> Iterator[str]:
             yield f"{files[0]}{more}: {lack}{remedy}"
 
 
-def succeeded_columns(overview: dict[str, Series]) -> Iterator[str]:
+def succeeded_columns(overview: dict[str, SignalValues]) -> Iterator[str]:
     """Of one turbine: siblings of one table, of which one starts when the other ends."""
     for old, new in permutations(overview.values(), 2):
         siblings = sibling_family(old.signal) == sibling_family(new.signal)

@@ -18,7 +18,7 @@ _MOST_ROWS = 200_000
 
 
 @dataclass
-class Series:
+class SignalValues:
     """A signal's values, file after file in the order in which they start, each in time order."""
 
     streams: list[Stream]
@@ -55,7 +55,7 @@ class Series:
             )
 
 
-def values_at(series: Series, other: Series) -> Floats | None:
+def values_at(series: SignalValues, other: SignalValues) -> Floats | None:
     """The values of `other` at the times of `series`; None if it lacks most of them."""
     order = np.argsort(other.times, kind="stable")
     times, values = other.times[order], other.values[order]
@@ -69,7 +69,7 @@ def is_temperature(signal: str) -> bool:
     return known is not None and known.unit == "°C"
 
 
-def read_overview(streams: list[Stream], spool: Spool) -> dict[str, Series]:
+def read_overview(streams: list[Stream], spool: Spool) -> dict[str, SignalValues]:
     signals = {signal for stream in streams for signal in stream.signals}
     wanted = set(filter(is_temperature, signals)) | (
         {"power", "wind_speed"} if "power" in signals else set()
@@ -86,7 +86,9 @@ def read_overview(streams: list[Stream], spool: Spool) -> dict[str, Series]:
                     (times[present], values[present, column], np.full(present.sum(), owner))
                 )
     return {
-        signal: Series(streams, signal, *(np.concatenate(part) for part in zip(*own, strict=True)))
+        signal: SignalValues(
+            streams, signal, *(np.concatenate(part) for part in zip(*own, strict=True))
+        )
         for signal, own in parts.items()
     }
 

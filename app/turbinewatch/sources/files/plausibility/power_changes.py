@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from turbinewatch.data import Floats
-from turbinewatch.sources.files.plausibility.overview import Series, values_at
+from turbinewatch.sources.files.plausibility.overview import SignalValues, values_at
 from turbinewatch.sources.files.plausibility.units import POWER_UNITS
 
 # In m/s. Between these, power goes with the cube of the wind.
@@ -40,7 +40,7 @@ _WITH_WIND = _Test(-1.6, 0.6, 0.3, 6)
 _WITHOUT_WIND = _Test(1.0, 0.9, 0.6, 36)
 
 
-class _Stretch(NamedTuple):
+class _PowerStretch(NamedTuple):
     rows: NDArray[np.intp]
     # Its values are 10 to this power too large.
     exponent: int
@@ -54,7 +54,7 @@ class _Stretch(NamedTuple):
         return int(self.rows[-1])
 
 
-def correct_power(overview: dict[str, Series]) -> Iterator[str]:
+def correct_power(overview: dict[str, SignalValues]) -> Iterator[str]:
     if not (power := overview.get("power")):
         return
     wind = values_at(power, overview["wind_speed"]) if "wind_speed" in overview else None
@@ -92,7 +92,7 @@ def correct_power(overview: dict[str, Series]) -> Iterator[str]:
         )
 
 
-def _stretches(rows: NDArray[np.intp], levels: Floats, test: _Test) -> Iterator[_Stretch]:
+def _stretches(rows: NDArray[np.intp], levels: Floats, test: _Test) -> Iterator[_PowerStretch]:
     """Those at the turbine's level in some unit. `levels` are those of `rows`, less the usual."""
     exponents = 3 * np.rint(levels / 3).astype(np.intp)
     clear = np.abs(levels - exponents) <= test.scatter
@@ -100,12 +100,12 @@ def _stretches(rows: NDArray[np.intp], levels: Floats, test: _Test) -> Iterator[
     edges = np.flatnonzero(np.diff(exponents, prepend=99, append=99)).tolist()
     for start, stop in pairwise(edges):
         if stop - start >= test.fewest_rows and abs(np.median(errors[start:stop])) <= test.bias:
-            yield _Stretch(rows[start:stop], int(exponents[start]))
+            yield _PowerStretch(rows[start:stop], int(exponents[start]))
 
 
 def _sort_out(
-    stretches: list[_Stretch], power: Floats, wind: Floats | None
-) -> tuple[list[_Stretch], list[_Stretch]]:
+    stretches: list[_PowerStretch], power: Floats, wind: Floats | None
+) -> tuple[list[_PowerStretch], list[_PowerStretch]]:
     """Those in which the turbine clearly produces, and those in which it may."""
     largest = max((stretch.exponent for stretch in stretches), default=0)
     full = max((_high(power[s.rows]) for s in stretches if s.exponent == largest), default=0)
@@ -151,12 +151,14 @@ def _follows(power: Floats, wind: Floats) -> bool:
     return bool(together and (len(power) >= _LONG or _spreads(power)))
 
 
-def _unit(power: Series, index: int, exponent: int) -> str:
+def _unit(power: SignalValues, index: int, exponent: int) -> str:
     read_as = round(np.log10(power.origin(index).reading.scale))
     return POWER_UNITS.get(read_as - exponent, "another unit")
 
 
-def _change_point(power: Series, expected: Floats, before: _Stretch, after: _Stretch) -> int:
+def _change_point(
+    power: SignalValues, expected: Floats, before: _PowerStretch, after: _PowerStretch
+) -> int:
     """The first value in the new unit: where the values between two stretches fit best."""
     between = slice(before.last + 1, after.first)
     values, full = power.values[between], expected.max()

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from turbinewatch.signals import component_of, conversion
-from turbinewatch.sources.files.plausibility.overview import Series, is_temperature
+from turbinewatch.sources.files.plausibility.overview import SignalValues, is_temperature
 from turbinewatch.sources.files.plausibility.units import (
     LEAST_KELVIN,
     UNIT_WORDS,
@@ -28,12 +28,12 @@ _SIDE = 12
 
 
 class _Stretch(NamedTuple):
-    series: Series
+    series: SignalValues
     start: int
     stop: int
 
 
-def correct_temperatures(overview: dict[str, Series]) -> Iterator[str]:
+def correct_temperatures(overview: dict[str, SignalValues]) -> Iterator[str]:
     temperatures = [series for signal, series in overview.items() if is_temperature(signal)]
     for series in temperatures:
         for stretch in _hot_stretches(series, LEAST_KELVIN, "K"):
@@ -76,7 +76,7 @@ def _are_independent(stretches: list[_Stretch], has_ambient: bool) -> bool:
     return len(hot) > 1
 
 
-def _hot_stretches(series: Series, limit: float, unit: str) -> list[_Stretch]:
+def _hot_stretches(series: SignalValues, limit: float, unit: str) -> list[_Stretch]:
     """Those in which over a quarter of the values are above `limit`, and which a jump sets off."""
     values = series.values
     above = values > limit
@@ -103,7 +103,7 @@ def _hot_stretches(series: Series, limit: float, unit: str) -> list[_Stretch]:
     return sorted(found, key=lambda one: one.start) if above.sum() <= 0.02 * elsewhere else []
 
 
-def _same_span(hot: _Stretch, other: Series) -> _Stretch | None:
+def _same_span(hot: _Stretch, other: SignalValues) -> _Stretch | None:
     times = hot.series.times
     since = times[hot.start] if hot.start else -(2**62)
     until = times[hot.stop] if hot.stop < len(times) else 2**62

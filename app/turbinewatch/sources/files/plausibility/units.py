@@ -8,7 +8,7 @@ import numpy as np
 
 from turbinewatch.data import Floats
 from turbinewatch.signals import SIGNALS, component_of, sibling_family
-from turbinewatch.sources.files.plausibility.overview import Series, is_temperature
+from turbinewatch.sources.files.plausibility.overview import SignalValues, is_temperature
 
 POWER_UNITS = {-3: "W", 0: "kW", 3: "MW"}
 UNIT_WORDS = {"W": "watts", "kW": "kilowatts", "MW": "megawatts"}
@@ -40,7 +40,7 @@ class UnitDoubt:
     contradicted: bool = False
 
 
-def doubt_units(overview: dict[str, Series]) -> list[UnitDoubt]:
+def doubt_units(overview: dict[str, SignalValues]) -> list[UnitDoubt]:
     temperatures = {name: series for name, series in overview.items() if is_temperature(name)}
     kelvin = [name for name, series in temperatures.items() if _in_kelvin(series.values)]
     if any(name not in kelvin and _usual(s) > too_hot(name) for name, s in temperatures.items()):
@@ -75,14 +75,14 @@ def is_stuck(values: Floats) -> bool:
     return bool(np.mean(values == values.max()) > 0.25)
 
 
-def _doubt(series: Series, unit: str, contradicted: bool = False) -> UnitDoubt:
+def _doubt(series: SignalValues, unit: str, contradicted: bool = False) -> UnitDoubt:
     turbine, column = series.streams[0].turbine, series.origin(0).column.name
     read_as = series.origin(0).unit or ("kW" if series.signal == "power" else "°C")
     span = float(series.values.min()), float(series.values.max())
     return UnitDoubt(turbine, series.signal, column, unit, read_as, *span, contradicted)
 
 
-def _usual(series: Series) -> float:
+def _usual(series: SignalValues) -> float:
     """What it reads at work, even if the turbine is often stopped."""
     return float(np.quantile(series.values, 0.75, method="lower"))
 
@@ -91,7 +91,7 @@ def _in_kelvin(values: Floats) -> bool:
     return bool(np.quantile(values, 0.25) > LEAST_KELVIN and np.median(values) < 450)
 
 
-def _power_unit(power: Series, wind: Series | None) -> str | None:
+def _power_unit(power: SignalValues, wind: SignalValues | None) -> str | None:
     # The 98th percentile passes over a sensor's occasional spike.
     high = np.quantile(power.values, 0.98, method="higher")
     read_as = round(np.log10(power.origin(0).reading.scale))
@@ -102,7 +102,7 @@ def _power_unit(power: Series, wind: Series | None) -> str | None:
     return POWER_UNITS.get(read_as + 3) if windy and small else None
 
 
-def _in_fahrenheit(temperatures: dict[str, Series]) -> list[UnitDoubt]:
+def _in_fahrenheit(temperatures: dict[str, SignalValues]) -> list[UnitDoubt]:
     """The temperatures that seem to be in °F.
 
     Most values in °F could be °C too. So those that are too high for °C also decide for the

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from turbinewatch.sources.files.plausibility.overview import Series, values_at
+from turbinewatch.sources.files.plausibility.overview import SignalValues, values_at
 from turbinewatch.times import DAY, to_datetime
 
 # The wind for full power, as read, above which it is in mph or knots, and above which in km/h.
@@ -17,7 +17,7 @@ _NOT_METRIC, _KM_H = 18, 30
 _FEWEST_ROWS = 24
 
 
-def doubt_wind(overview: dict[str, Series]) -> Iterator[str]:
+def doubt_wind(overview: dict[str, SignalValues]) -> Iterator[str]:
     power, series = overview.get("power"), overview.get("wind_speed")
     if not (power and series) or (wind := values_at(power, series)) is None:
         return
@@ -51,6 +51,6 @@ def doubt_wind(overview: dict[str, Series]) -> Iterator[str]:
     )
 
 
-def _is_as_usual(wind: Series, days: list[int]) -> bool:
+def _is_as_usual(wind: SignalValues, days: list[int]) -> bool:
     """Whether the wind of these days is one that a site may well have in m/s."""
     return bool(np.median(wind.values[np.isin(wind.times // DAY, days)]) < 12)
