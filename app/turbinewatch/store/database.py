@@ -20,7 +20,7 @@ from turbinewatch.store.faults import (
 
 log = logging.getLogger(__name__)
 # Every earlier format is read as it is, and each record is converted when it is next written.
-FORMAT = 2
+FORMAT = 3
 
 _OPEN = """#!lua flags=allow-oom
 if redis.call('EXISTS', KEYS[1]) == 0 then
