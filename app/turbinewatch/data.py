@@ -105,7 +105,7 @@ class Repair:
 
 @dataclass(frozen=True, slots=True)
 class Table:
-    """One stored series: `values[i]` belongs to `times[i]`, and times rise strictly."""
+    """One stored series: `values[i]` belongs to `times[i]`. Once merged, times rise strictly."""
 
     times: Times
     # In single precision once stored.
@@ -117,3 +117,11 @@ class Table:
     @staticmethod
     def empty() -> "Table":
         return Table(np.empty(0, np.int64), np.empty((0, 0), np.float32))
+
+    @staticmethod
+    def concatenate(pieces: Sequence["Table"]) -> "Table":
+        times = np.concatenate([piece.times for piece in pieces])
+        return Table(times, np.concatenate([piece.values for piece in pieces]))
+
+    def take(self, which: slice | NDArray[np.bool_] | NDArray[np.intp]) -> "Table":
+        return Table(self.times[which], self.values[which])

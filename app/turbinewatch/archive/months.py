@@ -7,7 +7,7 @@ from turbinewatch.archive import layout, tables
 from turbinewatch.archive.storage import ConflictError, Storage
 from turbinewatch.archive.tables import Series
 from turbinewatch.data import Table
-from turbinewatch.engine.series import SCADA, merge
+from turbinewatch.engine.series import SCADA, after_writing
 
 # Beyond this many in the fleet, a signal is a column only in its own turbine's files.
 _MOST_SHARED_COLUMNS = 1000
@@ -30,7 +30,9 @@ class MonthFile:
     def add(self, later: Series) -> None:
         """Where both have a value for a time, the later one wins."""
         for key, table in later.items():
-            self.series[key] = merge([self.series[key], table] if key in self.series else [table])
+            earlier = [self.series.pop(key)] if key in self.series else []
+            if len(held := after_writing(key[0], [*earlier, table])):
+                self.series[key] = held
 
     def forget(self, before: int) -> None:
         self.series = {

@@ -12,6 +12,10 @@ from turbinewatch.engine.output import INDICATOR_FIELDS, Results
 from turbinewatch.times import HOUR, WINDOW
 
 INDICATOR, SCADA, RECORD = "indicator:", "scada:", "record:"
+# Every value that a signal has had, for those of its times that have had more than one.
+VERSIONS = "versions:"
+# Written over a row, in all its fields, to take it out of history. No measurement has this value.
+WITHDRAWN = -np.inf
 # A prime, so that the kept windows fall at all times of day.
 BULKY_EVERY = 13
 
@@ -68,11 +72,34 @@ def merge(pieces: Sequence[Table]) -> Table:
     """One table in time order. A later piece wins a tie, and the last one sets the width."""
     if not pieces:
         return Table.empty()
-    pieces = [piece for piece in pieces if piece.values.shape[1] == pieces[-1].values.shape[1]]
-    times = np.concatenate([piece.times for piece in pieces])
-    values = np.concatenate([piece.values for piece in pieces])
-    unique, last = np.unique(times[::-1], return_index=True)
-    return Table(unique, values[::-1][last])
+    width = pieces[-1].values.shape[1]
+    every = Table.concatenate([piece for piece in pieces if piece.values.shape[1] == width])
+    unique, last = np.unique(every.times[::-1], return_index=True)
+    return Table(unique, every.values[::-1][last])
+
+
+def after_writing(series: str, pieces: Sequence[Table]) -> Table:
+    """What a series holds once these pieces have been written, in this order."""
+    if series.startswith(VERSIONS):
+        return versions_in(pieces)
+    table = merge(pieces)
+    return table.take((table.values != WITHDRAWN).any(axis=1))
+
+
+def versions_in(pieces: Sequence[Table]) -> Table:
+    """Of a signal's times that were written with different values: those values, oldest first.
+
+    >>> versions_in([Table(np.array([1, 2]), np.array([[v], [7]])) for v in (5, 5, 6)]).values.T
+    array([[5, 6]])
+    """
+    if not pieces:
+        return Table.empty()
+    every = Table.concatenate(pieces)
+    every = every.take(np.argsort(every.times, kind="stable"))
+    times, values = every.times, every.values[:, 0]
+    is_first = np.diff(times, prepend=-1) > 0
+    is_change = ~is_first & (values != np.roll(values, 1))
+    return every.take(is_change | (is_first & np.isin(times, times[is_change])))
 
 
 def rows_of(tables: dict[str, Table]) -> Rows:

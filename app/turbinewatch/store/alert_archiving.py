@@ -7,6 +7,7 @@ import hashlib
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import msgspec
@@ -63,15 +64,20 @@ class AlertSweep:
         by_month: defaultdict[str, list[_Held]] = defaultdict(list)
         for held in self._resolved(in_redis_from * DAY):
             by_month[held.month].append(held)
-        for month, own in by_month.items():
-            expired = [
-                h for h in own if h.updated < kept_from * DAY or (h.stub and h.stub.is_expired)
-            ]
-            kept = [held for held in own if held not in expired]
-            due = [h for h in kept if _is_due(h, in_redis_from)]
-            if due or any(held.stub for held in expired):
-                self._rewrite(month, due, expired, [held for held in kept if held.stub])
-            alerts.delete(self._database, self._turbine, [held.cursor for held in expired])
+        archiving.attempt_all(
+            partial(self._sweep_month, month, own, kept_from, in_redis_from)
+            for month, own in by_month.items()
+        )
+
+    def _sweep_month(
+        self, month: str, own: list[_Held], kept_from: int, in_redis_from: int
+    ) -> None:
+        expired = [h for h in own if h.updated < kept_from * DAY or (h.stub and h.stub.is_expired)]
+        kept = [held for held in own if held not in expired]
+        due = [held for held in kept if _is_due(held, in_redis_from)]
+        if due or any(held.stub for held in expired):
+            self._rewrite(month, due, expired, [held for held in kept if held.stub])
+        alerts.delete(self._database, self._turbine, [held.cursor for held in expired])
 
     def _resolved(self, started_before: int) -> list[_Held]:
         """All stubs too: `archive_after` may have been raised since they were made."""

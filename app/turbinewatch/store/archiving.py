@@ -5,23 +5,32 @@ them in both, where a reader takes each once, and the next sweep writes the same
 """
 
 import hashlib
+import logging
 import secrets
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from turbinewatch.archive import layout
-from turbinewatch.archive.storage import Storage
+from turbinewatch.archive.storage import ArchiveError, Storage
 from turbinewatch.data import Table
-from turbinewatch.engine.series import merge
-from turbinewatch.store import archive_link, catalog, presence
+from turbinewatch.engine.series import SCADA, VERSIONS, WITHDRAWN, versions_in
+from turbinewatch.store import archive_link, catalog, expiry, presence
 from turbinewatch.store.connection import Argument, script
 from turbinewatch.store.database import Database
 from turbinewatch.store.history import Block
 from turbinewatch.store.shards import Lease
 from turbinewatch.store.transaction import transaction
-from turbinewatch.times import DAY
+from turbinewatch.times import DAY, format_time
 
+if TYPE_CHECKING:
+    from turbinewatch.archive.months import MonthFile
+
+log = logging.getLogger(__name__)
 WRITES, FAILURES = "archive|writes", "archive|failures"
 _BLOCKED = "archive_blocked"
 _FIELDS_AT_ONCE = 500
@@ -51,10 +60,24 @@ def require_lease(database: Database, lease: Lease) -> None:
         raise LeaseLostError
 
 
+def attempt_all(steps: Iterable[Callable[[], None]]) -> None:
+    """A damaged file must hold up nothing but itself, so the first error is raised at the end."""
+    errors = []
+    for step in steps:
+        try:
+            step()
+        except ArchiveError as error:
+            errors.append(error)
+    if errors:
+        raise errors[0]
+
+
 class HistorySweep:
     """One pass over one turbine's history, by the holder of its shard. Days count from 1970."""
 
-    def __init__(self, database: Database, lease: Lease, turbine: str) -> None:
+    def __init__(
+        self, database: Database, lease: Lease, turbine: str, head: int, retention: int
+    ) -> None:
         self._database, self._lease, self._turbine = database, lease, turbine
         self._shard = shard = database.shards[lease.shard]
         self._key, self._catalog_key = shard.history(turbine), shard.catalog(turbine)
@@ -68,67 +91,131 @@ class HistorySweep:
         )
         self._blocks = sorted(map(Block.parse, fields))
         self._catalog = catalog.decode(stored)
+        days = {block.day for block in self._blocks if not block.series.startswith(VERSIONS)}
+        for (_, month), entry in self._catalog.items():
+            own = (series for series in entry.days if not series.startswith(VERSIONS))
+            days.update(day for series in own for day in entry.days_of(series, month))
+        self.kept_from = expiry.first_kept_day(days, head, retention)
 
-    def archive(self, storage: Storage, days: range) -> None:
+    def archive(self, storage: Storage, before: int) -> None:
         by_file: defaultdict[catalog.Span, list[Block]] = defaultdict(list)
         for block in self._blocks:
-            if block.day in days:
+            if self.kept_from <= block.day < before:
                 by_file[layout.table_of(block.series), layout.month_of(block.day)].append(block)
         if by_file:
             archive_link.claim(self._database, storage)
-        for span, blocks in by_file.items():
-            self._move(storage, span, blocks)
+        attempt_all(partial(self._move, storage, *pair) for pair in by_file.items())
 
-    def forget(self, before: int) -> None:
-        for span, entry in list(self._catalog.items()):
-            expired_bits = (1 << min(max(0, before - layout.first_day_of(span[1])), 31)) - 1
-            if entry.is_untrimmed or any(bits & expired_bits for bits in entry.days.values()):
-                self._trim(span, before)
-        old = [block.field for block in self._blocks if block.day < before]
-        starts = range(0, len(old), _FIELDS_AT_ONCE)
-        self._database.redis.run(
-            [("HDEL", self._key, *old[i : i + _FIELDS_AT_ONCE]) for i in starts]
-        )
+    def expire(self) -> None:
+        """The only deletion of history: the days before `kept_from`, wherever they are."""
+        expired = [span for span, entry in self._catalog.items() if self._has_expired(span, entry)]
+        if expired:
+            storage = archive_link.required_archive(self._database)
+            archive_link.claim(self._database, storage)
+        attempt_all([*(partial(self._trim, storage, span) for span in expired), self._trim_redis])
+
+    def _has_expired(self, span: catalog.Span, entry: catalog.CatalogEntry) -> bool:
+        expired_bits = (1 << min(max(0, self.kept_from - layout.first_day_of(span[1])), 31)) - 1
+        return entry.is_untrimmed or any(bits & expired_bits for bits in entry.days.values())
 
     def _move(self, storage: Storage, span: catalog.Span, blocks: Sequence[Block]) -> None:
         # Read the file before Redis. In the other order, a worker that froze between the two reads
         # could overwrite corrections that its successor has archived.
-        file = catalog.open_file(storage, self._turbine, span, self._catalog.get(span))
-        stored = self._database.redis.call("HMGET", self._key, *(block.field for block in blocks))
-        packed = {block: rows for block, rows in zip(blocks, stored, strict=True) if rows}
+        file = self._open(storage, span)
+        packed = self._read(blocks)
         if not packed:
             return
         pieces: defaultdict[tuple[str, int], list[Table]] = defaultdict(list)
         for block, rows in packed.items():
             pieces[block.series, block.width].append(block.unpack(rows))
-        file.add({key: merge(own) for key, own in pieces.items()})
-        content = file.encode()
-        # For S3 servers that ignore the condition of a write, this is the only guard.
-        require_lease(self._database, self._lease)
-        file.save(content)
-        self._record(span, catalog.CatalogEntry.of(span[1], file.series), packed)
+        if span[0] == layout.SCADA_TABLE:
+            self._keep_versions(storage, span[1], file, pieces)
+        file.add({key: Table.concatenate(own) for key, own in pieces.items()})
+        self._save(storage, span, file, packed)
         presence.add_counts(self._database, {WRITES: 1})
 
-    def _trim(self, span: catalog.Span, before: int) -> None:
-        """The catalog goes first here, so that it never lists what the file has lost."""
-        storage = archive_link.required_archive(self._database)
-        archive_link.claim(self._database, storage)
+    def _keep_versions(
+        self,
+        storage: Storage,
+        month: str,
+        scada: "MonthFile",
+        later: Mapping[tuple[str, int], list[Table]],
+    ) -> None:
+        """Before values are replaced, they go to the month's records."""
+        versions = {}
+        for key, pieces in later.items():
+            earlier = [scada.series[key]] if key in scada.series else []
+            if len(found := versions_in([*earlier, *pieces])):
+                versions[VERSIONS + key[0].removeprefix(SCADA), 1] = found
+        if versions:
+            span = layout.RECORD_TABLE, month
+            records = self._open(storage, span)
+            records.add(versions)
+            self._save(storage, span, records)
+
+    def _trim(self, storage: Storage, span: catalog.Span) -> None:
         table, month = span
-        if layout.month_of(before) > month:
-            self._record(span, catalog.CatalogEntry({}, is_untrimmed=True))
-            storage.delete(layout.file_name(table, self._turbine, month))
-            self._record(span, None)
-            return
-        file = catalog.open_file(storage, self._turbine, span, self._catalog[span])
-        file.forget(before * DAY)
-        entry = catalog.CatalogEntry.of(month, file.series)
-        content = file.encode() if file.series else None
-        self._record(span, replace(entry, is_untrimmed=True))
-        if content:
+        held: dict[tuple[str, int], Table] = {}
+        if layout.month_of(self.kept_from) > month:
+            # It is read only to count its rows, and goes even if it is damaged.
+            with suppress(ArchiveError):
+                held = self._open(storage, span).series if table == layout.SCADA_TABLE else {}
+            self._save(storage, span, None)
+        else:
+            file = self._open(storage, span)
+            held = file.series
+            file.forget(self.kept_from * DAY)
+            self._save(storage, span, file)
+        self._count_expired(rows for (name, _), rows in held.items() if name.startswith(SCADA))
+
+    def _trim_redis(self) -> None:
+        old = [block for block in self._blocks if block.day < self.kept_from]
+        scada = self._read([block for block in old if block.series.startswith(SCADA)])
+        for first in range(0, len(old), _FIELDS_AT_ONCE):
+            fields = (block.field for block in old[first : first + _FIELDS_AT_ONCE])
+            self._database.redis.call("HDEL", self._key, *fields)
+        self._count_expired(block.unpack(rows) for block, rows in scada.items())
+
+    def _count_expired(self, signals: Iterable[Table]) -> None:
+        end = self.kept_from * DAY
+        times = [
+            each.times[(each.times < end) & (each.values[:, 0] != WITHDRAWN)] for each in signals
+        ]
+        rows = len(np.unique(np.concatenate(times))) if times else 0
+        expiry.note(self._database, self._turbine, self.kept_from, rows)
+        if rows:
+            message = "%s: deleted %d SCADA rows from before %s, which have passed the retention"
+            log.info(message, self._turbine, rows, format_time(end)[:10])
+
+    def _read(self, blocks: Sequence[Block]) -> dict[Block, bytes]:
+        fields = [block.field for block in blocks]
+        stored = self._database.redis.call("HMGET", self._key, *fields) if fields else []
+        return {block: rows for block, rows in zip(blocks, stored, strict=True) if rows}
+
+    def _open(self, storage: Storage, span: catalog.Span) -> "MonthFile":
+        return catalog.open_file(storage, self._turbine, span, self._catalog.get(span))
+
+    def _save(
+        self,
+        storage: Storage,
+        span: catalog.Span,
+        file: "MonthFile | None",
+        archived: Mapping[Block, bytes] | None = None,
+    ) -> None:
+        """The catalog never lists what the file lacks: it shrinks first, and grows last."""
+        entry = catalog.CatalogEntry.of(span[1], file.series if file else {})
+        content = file.encode() if file and file.series else None
+        listed = self._catalog[span].days if span in self._catalog else {}
+        kept = {s: both for s, bits in listed.items() if (both := bits & entry.days.get(s, 0))}
+        if kept != listed:
+            self._record(span, catalog.CatalogEntry(kept, is_untrimmed=True))
+        # For S3 servers that ignore the condition of a write, this is the only guard.
+        require_lease(self._database, self._lease)
+        if file and content:
             file.save(content)
         else:
-            storage.delete(layout.file_name(table, self._turbine, month))
-        self._record(span, entry if content else None)
+            storage.delete(layout.file_name(span[0], self._turbine, span[1]))
+        self._record(span, entry if content else None, archived)
 
     def _record(
         self,
@@ -146,6 +233,8 @@ class HistorySweep:
             raise LeaseLostError
         if entry:
             self._catalog[span] = entry
+        else:
+            self._catalog.pop(span, None)
 
 
 def oldest_written(database: Database, shard: int) -> dict[str, int]:

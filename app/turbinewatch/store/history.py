@@ -1,6 +1,7 @@
 """A turbine's series: recent days in Redis, older ones in the archive, read as one.
 
-Writing a time again is harmless. The later row wins, so Redis wins over the archive.
+Writing a time again is harmless. The later row wins, so Redis wins over the archive. A SCADA value
+that loses is not lost: it stays in its block, and in the archive among the signal's versions.
 """
 
 from collections import defaultdict
@@ -12,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from turbinewatch.data import Rows, Table
-from turbinewatch.engine.series import SCADA, merge, rows_of
+from turbinewatch.engine.series import SCADA, VERSIONS, after_writing, rows_of, versions_in
 from turbinewatch.store import archive_link, catalog, former_names
 from turbinewatch.store.database import Database
 from turbinewatch.store.shards import Changes
@@ -103,20 +104,32 @@ class History:
         return sorted({day for part in self._parts for day in part.days(series)})
 
     def read(self, series: str, since: int | None = None, until: int | None = None) -> Table:
-        first, end = since or 0, _LAST_TIME if until is None else until
-        inside = [
-            Table(piece.times[kept], piece.values[kept])
-            for part in self._parts
-            for piece in part.pieces(series, range(first // DAY, (end - 1) // DAY + 1))
-            if (kept := (piece.times >= first) & (piece.times < end)).any()
-        ]
+        inside = self._pieces([series], since, until)
         # Of a series whose width has changed, only what has the newest width is of use.
         _, width = max(((p.times.max() // DAY, p.values.shape[1]) for p in inside), default=(0, 0))
-        return merge([piece for piece in inside if piece.values.shape[1] == width])
+        return after_writing(series, [piece for piece in inside if piece.values.shape[1] == width])
+
+    def versions(self, since: int | None, until: int | None) -> dict[str, Table]:
+        """By signal, as `versions_in` gives them. The last of each time is the one that stands."""
+        found = {
+            signal: versions_in(self._pieces([VERSIONS + signal, SCADA + signal], since, until))
+            for signal in sorted({*self.names(SCADA), *self.names(VERSIONS)})
+        }
+        return {signal: table for signal, table in found.items() if len(table)}
 
     def rows(self, since: int | None, until: int | None) -> Rows:
         """Every SCADA signal, joined on time."""
         return rows_of({name: self.read(SCADA + name, since, until) for name in self.names(SCADA)})
+
+    def _pieces(self, series: list[str], since: int | None, until: int | None) -> list[Table]:
+        first, end = since or 0, _LAST_TIME if until is None else until
+        return [
+            piece.take(kept)
+            for part in self._parts
+            for each in series
+            for piece in part.pieces(each, range(first // DAY, (end - 1) // DAY + 1))
+            if (kept := (piece.times >= first) & (piece.times < end)).any()
+        ]
 
 
 class _HistoryOfName:

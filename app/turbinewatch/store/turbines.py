@@ -59,7 +59,7 @@ class Progress:
     covered: int = 0
     # Rows and frames that are held aside, for being far ahead of the rest.
     held: int = 0
-    # The end of the newest data that has gone on for days. Format 1 lacks it.
+    # Only in format 2: the end of the newest data that had gone on for days.
     lasting_until: int = 0
 
     @property

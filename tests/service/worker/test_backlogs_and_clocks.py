@@ -86,7 +86,8 @@ def test_history_is_deleted_only_once_data_after_a_leap_of_years_has_lasted(stor
     assert true_rows_kept(rows(0, 48)) == 48 * 6
     assert true_rows_kept(rows(leap, leap + 6)) == 48 * 6
     assert true_rows_kept(rows(48, 72)) == 72 * 6
-    assert true_rows_kept(rows(leap + 6, leap + 80)) == 0
+    assert true_rows_kept(rows(leap + 6, leap + 6 * 24)) == 72 * 6
+    assert true_rows_kept(rows(leap + 6 * 24, leap + 7 * 24)) == 0
 
 
 def test_a_row_of_the_year_2000_does_not_count_as_time_to_learn_from(store_url):

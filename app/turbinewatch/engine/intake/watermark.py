@@ -17,8 +17,6 @@ _FAR = 2 * HOUR
 _NEAR = 2 * DAY
 # A step that would make all present data too old to score needs this much data behind it.
 _CONVINCING = 30 * MINUTE
-# Deleting cannot be undone, so it waits until data after a long gap has gone on for this long.
-_LASTING = 7 * DAY
 _MOST_HELD_BYTES = 16 * 1024 * 1024
 _MOST_HELD = 4096
 
@@ -42,12 +40,9 @@ class Watermark:
     @property
     def first(self) -> int:
         """The start of the data, not counting what is brief and far from the rest."""
-        return next((start for start, _ in self._lasting(DAY)), 0)
-
-    @property
-    def lasting_until(self) -> int:
-        """The end of the data, not counting what may be a few days of a wrong clock."""
-        return max((end for _, end in self._lasting(_LASTING)), default=0)
+        spans = list(zip(self.covered.starts, self.covered.ends, strict=True))
+        enough = min(DAY, max((end - start for start, end in spans), default=0))
+        return next((start for start, end in spans if end - start >= enough), 0)
 
     @property
     def duration(self) -> int:
@@ -105,12 +100,6 @@ class Watermark:
             [piece for piece in self.held if id(piece) not in before],
             [piece for piece in admitted if id(piece) in before and id(piece) not in still],
         )
-
-    def _lasting(self, enough: int) -> list[tuple[int, int]]:
-        """The spans that are this long or, if none is, the longest."""
-        spans = list(zip(self.covered.starts, self.covered.ends, strict=True))
-        enough = min(enough, max((end - start for start, end in spans), default=0))
-        return [(start, end) for start, end in spans if end - start >= enough]
 
     def _hold(self, piece: Piece) -> None:
         if not any(_is_repeat(piece, other) for other in self.held):

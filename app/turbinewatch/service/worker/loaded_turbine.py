@@ -294,7 +294,6 @@ class LoadedTurbine:
             self.engine.must_react or bool(late_rows),
             watermark.duration,
             sum(len(piece.rows) if piece.rows else 1 for piece in watermark.held),
-            watermark.lasting_until,
         )
 
     def _note_new_names(self) -> None:

@@ -8,6 +8,7 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 from turbinewatch.archive.storage import ArchiveError, Storage
@@ -25,11 +26,12 @@ _RETRY_S = 10.0
 _BETWEEN_WARNINGS_S = 300.0
 
 
-class Horizons(NamedTuple):
-    """Days, counted from 1970. What lies before the first is forgotten; before the second, it
-    leaves Redis."""
+class _Horizons(NamedTuple):
+    """Days, counted from 1970. A turbine is swept again whenever one of them moves."""
 
-    kept_from: int
+    # What lies before it may have expired. `store/expiry.py` decides whether it has.
+    retained_from: int
+    # What lies before it leaves Redis; 0 if there is no archive.
     in_redis_from: int
 
 
@@ -38,7 +40,7 @@ class _ShardRecord:
     """What has been done under one lease. A new lease sweeps every turbine once, which finishes
     whatever a crash interrupted, and moves a store that has never had an archive."""
 
-    swept: dict[str, Horizons] = field(default_factory=dict)
+    swept: dict[str, _Horizons] = field(default_factory=dict)
     # Turbines whose last sweep failed, and when to try again.
     blocked: dict[str, float] = field(default_factory=dict)
     reported: int | None = None
@@ -82,12 +84,6 @@ class Sweeper:
             except archiving.LeaseLostError:
                 continue
 
-    def _horizons(self, progress: turbines.Progress, *, has_archive: bool) -> Horizons:
-        # The only place where retention and archiving read the turbine's clock.
-        kept_from = ((progress.lasting_until or progress.head) - self._settings.retention) // DAY
-        archived_before = (progress.head - self._settings.archive_after) // DAY
-        return Horizons(kept_from, max(kept_from, archived_before) if has_archive else kept_from)
-
     def _sweep_shard(self, lease: Lease, record: _ShardRecord, storage: Storage | None) -> None:
         written = archiving.oldest_written(self._database, lease.shard)
         progresses = turbines.shard_progress(self._database, lease.shard)
@@ -96,17 +92,21 @@ class Sweeper:
         progresses |= retired
         record.blocked = {name: at for name, at in record.blocked.items() if name in progresses}
         for turbine, progress in progresses.items():
-            horizons = self._horizons(progress, has_archive=storage is not None)
-            if storage and turbine in retired:
+            head, settings = progress.head, self._settings
+            in_redis_from = (head - settings.archive_after) // DAY
+            if turbine in retired:
                 # No later data will age its last days, so all go to the archive now.
-                horizons = horizons._replace(in_redis_from=progress.head // DAY + 2)
-            has_late_rows = turbine in written and written[turbine] < horizons.in_redis_from
+                in_redis_from = head // DAY + 2
+            horizons = _Horizons(
+                (head - settings.retention) // DAY, in_redis_from if storage else 0
+            )
+            has_late_rows = turbine in written and written[turbine] < max(horizons)
             is_due = has_late_rows or horizons != record.swept.get(turbine)
             if not is_due or self._clock() < record.blocked.get(turbine, 0):
                 continue
             record.swept.pop(turbine, None)
             try:
-                self._sweep(lease, turbine, horizons, storage)
+                self._sweep(lease, turbine, head, horizons.in_redis_from, storage)
             except (StoreUnavailableError, archiving.LeaseLostError):
                 raise
             except Exception as error:
@@ -121,7 +121,7 @@ class Sweeper:
         self._report(lease, record)
 
     def _sweep(
-        self, lease: Lease, turbine: str, horizons: Horizons, storage: Storage | None
+        self, lease: Lease, turbine: str, head: int, in_redis_from: int, storage: Storage | None
     ) -> None:
         database = self._database
         archiving.require_lease(database, lease)
@@ -129,11 +129,12 @@ class Sweeper:
             # A wrong place or key should show now, and not when the first day is old enough.
             archive_link.check(database, storage)
             self._archive_is_checked = True
-        history = archiving.HistorySweep(database, lease, turbine)
+        history = archiving.HistorySweep(database, lease, turbine, head, self._settings.retention)
+        days = history.kept_from, max(history.kept_from, in_redis_from)
+        steps = [history.expire, partial(AlertSweep(database, lease, turbine).run, *days)]
         if storage:
-            history.archive(storage, range(*horizons))
-        history.forget(horizons.kept_from)
-        AlertSweep(database, lease, turbine).run(*horizons)
+            steps.insert(0, partial(history.archive, storage, in_redis_from))
+        archiving.attempt_all(steps)
 
     def _report(self, lease: Lease, record: _ShardRecord) -> None:
         if record.reported != len(record.blocked):

@@ -1,0 +1,56 @@
+"""The one rule by which history is deleted, and the record of what it has deleted."""
+
+from collections.abc import Iterable
+
+from turbinewatch.store.database import Database
+from turbinewatch.store.transaction import transaction
+from turbinewatch.times import DAY
+
+_WEEK = 7
+# Days that are at most this far apart are one run, so that an outage of two days breaks none.
+_LONGEST_STEP = 3
+
+
+def first_kept_day(stored_days: Iterable[int], head: int, retention: int) -> int:
+    """A day is deleted only when it is `retention` older than the end of a week of stored data.
+
+    The stored days are the evidence, and not the turbine's state, which a retirement or a lost
+    Redis empties. `head` is the turbine's data time: what is stamped later has not been confirmed.
+
+    >>> first_kept_day([*range(100, 190), 800], 801 * DAY, 80 * DAY)
+    110
+    >>> first_kept_day([*range(100, 190), *range(800, 807)], 807 * DAY, 80 * DAY)
+    727
+    """
+    # With a shorter retention there would never be a whole week.
+    needed = min(_WEEK, retention // DAY)
+    run = previous = end = 0
+    for day in sorted(day for day in set(stored_days) if day * DAY < head):
+        run, previous = run + 1 if day - previous <= _LONGEST_STEP else 1, day
+        if run >= needed:
+            end = min(head, (day + 1) * DAY)
+    return max(0, end - retention) // DAY
+
+
+def note(database: Database, turbine: str, kept_from: int, deleted_rows: int) -> None:
+    shard = database.shard_of(turbine)
+    commands = [
+        ("HSET", shard.kept_from, turbine, kept_from),
+        ("HINCRBY", shard.expired, turbine, deleted_rows),
+    ]
+    database.redis.call(*transaction(commands))
+
+
+def kept_from(database: Database, turbine: str) -> int:
+    """The time before which the turbine's last sweep kept nothing."""
+    return (
+        int(database.redis.call("HGET", database.shard_of(turbine).kept_from, turbine) or 0) * DAY
+    )
+
+
+def expired_rows(database: Database, turbine: str) -> int:
+    return int(database.redis.call("HGET", database.shard_of(turbine).expired, turbine) or 0)
+
+
+def all_expired_rows(database: Database) -> dict[str, int]:
+    return {name: int(rows) for name, rows in database.gather(lambda s: s.expired).items()}
