@@ -12,9 +12,9 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 
-import httpx
 import psutil
 
 from harness import scenario, trial
@@ -96,38 +96,50 @@ def fuzz(folder: Path) -> None:
 
 
 def disk(folder: Path) -> None:
-    """With the guard, and with the guard as good as off so that Redis itself meets the end."""
-    for free_bytes in (8 * MIB, 1):
-        own = folder / str(free_bytes)
-        service = Service(own, config=f"limits.free_disk_bytes = {free_bytes}")
+    """Small disks, filled by the service's own log and then by another file."""
+    for megabytes, config in ((24, ""), (200, f"limits.free_disk_bytes = {128 * MIB}")):
+        service = Service(folder / str(megabytes), config=config)
         service.data_dir.mkdir()
-        subprocess.run(
-            ["mount", "-t", "tmpfs", "-o", "size=24m", "tmpfs", service.data_dir], check=True
-        )
+        mount = ["mount", "-t", "tmpfs", "-o", f"size={megabytes}m", "tmpfs", service.data_dir]
+        subprocess.run(mount, check=True)
         try:
             with service:
-                _fill_and_free(service)
+                _fill_and_free(service, megabytes)
         finally:
             subprocess.run(["umount", "--lazy", service.data_dir], check=True)
 
 
-def _fill_and_free(service: Service) -> None:
-    def post(minute: int) -> httpx.Response:
-        start = format_time(scenario.START + minute * 60 * SECOND)
-        channels = ",".join(f'"c{i}":[{"0," * 2999}0]' for i in range(10))
-        return service.http.post("/v1/ingest", content=body(frame(channels, start)))
+def _fill_and_free(service: Service, megabytes: int) -> None:
+    channels = ",".join(f'"c{i}":[{"0," * 2999}0]' for i in range(10))
+    refusals = accepted = 0
 
-    accepted = 0
-    while (answer := post(accepted)).status_code == 202:
-        accepted += 1
-        assert accepted < 1000
+    def is_accepted() -> bool:
+        nonlocal accepted, refusals
+        start = format_time(scenario.START + accepted * 60 * SECOND)
+        answer = service.http.post("/v1/ingest", content=body(frame(channels, start)))
+        if answer.status_code == 202:
+            accepted += 1
+        else:
+            assert (answer.status_code, "Retry-After" in answer.headers) == (503, True), answer.text
+            refusals += 1
+        return answer.status_code == 202
+
+    # A request is 120 kB in the log, so these are more than the disk holds.
+    while accepted < 10 * megabytes:
+        wait_for(is_accepted, "the log to be reclaimed")
         time.sleep(0.02)
-    assert (answer.status_code, "Retry-After" in answer.headers) == (503, True), answer.text
-    subprocess.run(["mount", "-o", "remount,size=200m", service.data_dir], check=True)
-    wait_for(lambda: post(accepted).status_code == 202, "ingest to work again")
+    print(f"{megabytes} MB disk: took {accepted * 0.12:.0f} MB, with {refusals} refusals")
+    other = service.data_dir / "other"
+    with other.open("wb", buffering=0) as file, suppress(OSError):
+        while True:
+            file.write(bytes(MIB))
+    wait_for(lambda: not is_accepted(), "a refusal")
+    time.sleep(3)
+    other.unlink()
+    wait_for(is_accepted, "ingest to work again")
     service.drain()
-    assert service.get("/v1/turbines/T")["values"] == (accepted + 1) * 30_000
-    print(f"full disk: 503 after {accepted} requests ({answer.json()['detail']}); none lost")
+    assert service.get("/v1/turbines/T")["values"] == accepted * 30_000
+    print(f"{megabytes} MB disk, filled by another file: 503, then resumed; none lost")
 
 
 def month(folder: Path) -> None:

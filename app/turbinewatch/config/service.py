@@ -37,4 +37,5 @@ class Limits(ConfigTable):
     turbines: PositiveInt = 20_000
     clock_skew: Duration = 15 * MINUTE
     backlog_bytes: PositiveInt = 1024 * _MIB
-    free_disk_bytes: PositiveInt = 128 * _MIB
+    # None: by the size of the disk.
+    free_disk_bytes: PositiveInt | None = None

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import msgspec
 
+from turbinewatch.config import Config
 from turbinewatch.service.child import DRAIN_S
 from turbinewatch.service.plan import Job, ProcessPlan
 from turbinewatch.store.embedded import EmbeddedServer
@@ -71,14 +72,13 @@ class Supervisor:
 
     def watch(self) -> int:
         """Until a signal, or an error that starting again cannot mend. Returns the exit code."""
-        redis_started_at = 0.0
+        free_disk_bytes = Config(self._plan.tables).limits.free_disk_bytes
+        maintained_at = 0.0
         while not self._stopping.wait(0.1):
             now = time.monotonic()
-            embedded = self._embedded
-            if embedded and not embedded.is_running and now - redis_started_at > 1.0:
-                log.warning("the embedded Redis has stopped; starting it again")
-                embedded.launch()
-                redis_started_at = now
+            if self._embedded and now - maintained_at > 1.0:
+                self._embedded.maintain(free_disk_bytes)
+                maintained_at = now
             for child in self._children:
                 code = child.process.poll()
                 if code == _BAD_INPUT:

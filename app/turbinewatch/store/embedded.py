@@ -2,6 +2,7 @@
 
 import ctypes
 import hashlib
+import logging
 import os
 import signal
 import subprocess
@@ -18,7 +19,9 @@ from redis.backoff import NoBackoff
 from redis.retry import Retry
 
 from turbinewatch.errors import InputError, ServiceError
+from turbinewatch.store import append_log, disk
 
+log = logging.getLogger(__name__)
 _LONGEST_SOCKET_PATH = 100
 _LOCK_PATIENCE_S = 2.0
 _PR_SET_PDEATHSIG = 1
@@ -28,6 +31,8 @@ _SETTINGS = {
     "appendonly": "yes",
     "appendfsync": "always",
     "auto-aof-rewrite-min-size": "256mb",
+    # Redis would take a damaged length for the log's end, and drop all after it without a copy.
+    "aof-load-truncated": "no",
     "save": "",
     # Rewriting the log would try to compress samples, which takes long and gains nothing.
     "rdbcompression": "no",
@@ -86,7 +91,14 @@ class EmbeddedServer:
     def is_running(self) -> bool:
         return self._process is not None and self._process.poll() is None
 
-    def launch(self) -> None:
+    def _launch(self) -> None:
+        # Reading the whole log is slow, so it waits for a reason. 1 is Redis's code for giving up.
+        has_given_up = self._process is not None and self._process.returncode == 1
+        if has_given_up or append_log.ends_unfinished(self._data_dir):
+            append_log.cut_unfinished_write(self._data_dir)
+        # A kill during a rewrite leaves its snapshot, which nothing else would delete.
+        for abandoned in self._data_dir.glob("temp-rewriteaof-*.aof"):
+            abandoned.unlink(missing_ok=True)
         settings = {"dir": self._data_dir, "unixsocket": socket_path(self._data_dir), **_SETTINGS}
         flags = [part for name, value in settings.items() for part in (f"--{name}", str(value))]
         self._process = subprocess.Popen(
@@ -101,15 +113,36 @@ class EmbeddedServer:
     def start(self) -> None:
         """Return once it has loaded its data."""
         self._stop_orphan()
-        self.launch()
-        while not self._answers():
+        # The second attempt follows a look at the log.
+        for _ in range(2):
+            self._launch()
+            while self.is_running:
+                if self._answers():
+                    return
+                time.sleep(0.02)
+        path = self._data_dir / _SETTINGS["logfile"]
+        last = path.read_text(errors="replace").splitlines()[-1:] if path.exists() else []
+        # Redis goes on to recommend a tool that does not come with it.
+        cause = " ".join(last).partition(": make a backup")[0]
+        raise ServiceError(
+            f"the embedded Redis did not start: {cause} (see {path}).\nIf its files are damaged, "
+            "`turbinewatch restore` a backup into a new --data-dir. Without a backup, move "
+            f"{self._data_dir / append_log.FOLDER} away and run `turbinewatch reindex`, "
+            "which keeps the archived history."
+        )
+
+    def maintain(self, free_disk_bytes: int | None) -> None:
+        """Call it each second: restarts the server, and rewrites its log before the disk fills."""
+        try:
             if not self.is_running:
-                log = self._data_dir / _SETTINGS["logfile"]
-                last = log.read_text(errors="replace").splitlines()[-1:] if log.exists() else []
-                raise ServiceError(
-                    f"the embedded Redis did not start: {' '.join(last)} (see {log})"
-                )
-            time.sleep(0.02)
+                log.warning("the embedded Redis has stopped; starting it again")
+                self._launch()
+            elif disk.is_rewrite_due(self._data_dir, free_disk_bytes, self._client.info()):
+                self._client.bgrewriteaof()
+        except redis.RedisError as error:
+            log.debug("the embedded Redis is not ready for a rewrite: %s", error)
+        except OSError as error:
+            log.error("the embedded Redis's files: %s", error)
 
     def stop(self) -> None:
         if self._process is not None:

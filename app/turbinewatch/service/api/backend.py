@@ -1,7 +1,6 @@
 """What every route works with."""
 
 import logging
-import shutil
 import threading
 import time
 from collections import Counter
@@ -16,7 +15,7 @@ from turbinewatch.names import check_turbine_name
 from turbinewatch.service.access import Tokens
 from turbinewatch.service.opening import open_planned_store
 from turbinewatch.service.plan import ProcessPlan
-from turbinewatch.store import presence, turbines
+from turbinewatch.store import disk, presence, turbines
 from turbinewatch.store.connection import StoreUnavailableError
 from turbinewatch.store.database import Database
 from turbinewatch.store.faults import WRITE_FAULTS, StoreFault, UnusableServerError
@@ -80,16 +79,21 @@ class Backend:
         with self._publishing:
             self._unpublished.update(counts)
         if self.plan.data_dir:
-            free = shutil.disk_usage(self.plan.data_dir).free
-            full = free < self.config.limits.free_disk_bytes
-            if full and not self.refusal:
-                log.error("the data directory's disk is nearly full; refusing data")
-            self.refusal = "the disk is nearly full" if full else None
+            self._check_disk(Path(self.plan.data_dir))
         with self._publishing:
             presence.add_counts(self.database, self._unpublished)
             self._unpublished.clear()
         if accepting and not self.refusal and self.plan.role != "worker":
             presence.api_beat(self.database)
+
+    def _check_disk(self, data_dir: Path) -> None:
+        memory = sum(used for used, _ in self.database.redis.memory())
+        spare = disk.spare_bytes(data_dir, self.config.limits.free_disk_bytes, memory)
+        if spare < 0 and not self.refusal:
+            log.error("the disk of %s is nearly full; refusing data until it has room", data_dir)
+        elif spare >= 0 and self.refusal:
+            log.info("the disk has room again; taking data")
+        self.refusal = "the disk is nearly full" if spare < 0 else None
 
 
 async def _backend(request: Request) -> Backend:
