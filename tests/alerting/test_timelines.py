@@ -147,4 +147,4 @@ def test_each_statistic_covers_its_window_and_no_more(statistic, expected):
     rule, window = replace(RULE, window=4 * DAY, statistic=statistic), RuleWindow("generator")
     for day, value in enumerate([99, 3, 1, 8, 2]):
         window.add(Score(at(day), DAY, "front", "excess", value, 1), rule)
-    assert window.statistic(rule) == expected
+    assert window.recent.statistic(rule) == expected

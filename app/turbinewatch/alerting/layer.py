@@ -1,7 +1,7 @@
 """The alerting layer of one turbine: reports from monitors in, changes of alerts out."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from turbinewatch.alerting import wording
 from turbinewatch.alerting.alert import Alert, Transition
@@ -16,7 +16,7 @@ from turbinewatch.alerting.states import Situation, Status
 from turbinewatch.alerting.statistics import Statistic
 from turbinewatch.alerting.tags import with_tags
 from turbinewatch.alerting.thresholds import Thresholds
-from turbinewatch.alerting.window import RuleWindow
+from turbinewatch.alerting.window import RecentScores
 from turbinewatch.config.source import SignalSource
 from turbinewatch.config.timing import Timing
 from turbinewatch.data import Repair
@@ -38,9 +38,9 @@ class AlertingState:
 
 @dataclass(frozen=True, slots=True)
 class Snapshot:
-    """The state of some subjects' rules. Alerts are left out: late data never withdraws one."""
+    """Some subjects' scores. Decisions are left out: late data never withdraws one."""
 
-    windows: dict[str, dict[str, RuleWindow]] = field(default_factory=dict)
+    windows: dict[str, dict[str, RecentScores]] = field(default_factory=dict)
     held: list[Score | Repaired | Gone] = field(default_factory=list)
 
 
@@ -127,9 +127,7 @@ class AlertingLayer:
 
     def snapshot(self, subjects: Collection[str]) -> Snapshot:
         windows = {
-            name: {
-                rule: replace(window, scores=list(window.scores)) for rule, window in own.items()
-            }
+            name: {rule: window.recent.after(0) for rule, window in own.items()}
             for name, own in self.state.thresholds.windows.items()
             if name in subjects
         }

@@ -9,7 +9,7 @@ from turbinewatch.alerting.findings import Eased, Ended, Finding, Verdict
 from turbinewatch.alerting.rules import Rule
 from turbinewatch.alerting.scores import Gone, Repaired, Score, Subject
 from turbinewatch.alerting.statistics import Nearness, Statistic, indicator_of
-from turbinewatch.alerting.window import RuleWindow
+from turbinewatch.alerting.window import RecentScores, RuleWindow
 from turbinewatch.packing import to_plain
 from turbinewatch.times import DAY, HOUR, format_time
 
@@ -41,7 +41,7 @@ class Thresholds:
                 continue
             window = windows.get(rule.name) or RuleWindow(subject.component)
             windows[rule.name], was_raised = window, window.severity is not None
-            before, is_decided = _publishing_key(window), score.time < window.decided_at
+            before, is_decided = _publishing_key(window), score.time < window.decision.decided_at
             window.add(score, rule)
             if _publishing_key(window) != before:
                 yield from _publish(window, rule, subject, score)
@@ -50,7 +50,7 @@ class Thresholds:
             cause = cause_of(subject.name, rule.name)
             if window.severity is None:
                 yield Verdict(score.time, cause, Ended("recovered", wording.recovery(rule)))
-            elif window.is_eased:
+            elif window.decision.is_eased:
                 yield Verdict(score.time, cause, Eased())
             elif finding := _finding(window, rule, subject, score):
                 yield Verdict(score.time, cause, finding)
@@ -65,10 +65,9 @@ class Thresholds:
         self.void_until[name] = max(void, self.void_until.get(name, 0))
         for rule, window in list(self.windows.get(name, {}).items()):
             if window.severity is None and not repair.needs_baseline:
-                window.scores = [scored for scored in window.scores if scored.time > void]
-                window.nearness = None
+                window.recent, window.nearness = window.recent.after(void), None
             # A repair that is recorded late says nothing of trouble that began after it.
-            elif repair.needs_baseline or window.since <= repair.repaired_at:
+            elif repair.needs_baseline or window.decision.since <= repair.repaired_at:
                 yield from self._drop(name, rule, repair.time, ended)
 
     def give_up(self, gone: Gone) -> Iterator[Verdict]:
@@ -91,30 +90,25 @@ class Thresholds:
         self.versions = {name: s.version for name, s in subjects.items() if s.version}
 
     def go_back(
-        self, subject: str, earlier: Mapping[str, RuleWindow]
+        self, subject: str, earlier: Mapping[str, RecentScores]
     ) -> dict[str, tuple[int, int]]:
-        """Return to windows from before the scores that are about to be given again.
+        """Return to the scores from before those that are about to be given again.
 
         Gives, by indicator, the times after and up to which its published statistics are void.
         """
         voided = {}
         windows, void = self.windows.setdefault(subject, {}), self.void_until.get(subject, 0)
         for rule, present in windows.items():
-            before = earlier.get(rule) or RuleWindow(present.component)
-            after = max(before.scored_at, present.decided_at)
-            voided[indicator_of(rule, subject)] = after, present.scored_at
-            present.scores = [scored for scored in before.scores if scored.time > void]
-            if present.severity is None:
-                present.cumulative, present.cumulative_since = (
-                    before.cumulative,
-                    before.cumulative_since,
-                )
+            before = earlier.get(rule) or RecentScores()
+            after = max(before.scored_at, present.decision.decided_at)
+            voided[indicator_of(rule, subject)] = after, present.recent.scored_at
+            present.rewind(before.after(void))
         return voided
 
-    def resume(self, subject: str, later: Mapping[str, RuleWindow]) -> None:
+    def resume(self, subject: str, later: Mapping[str, RecentScores]) -> None:
         """Return to the present after some earlier scores, but keep what they have raised."""
         for rule, window in self.windows.get(subject, {}).items():
-            window.scores = later[rule].scores if rule in later else []
+            window.recent.scores = later[rule].scores if rule in later else []
 
     def is_raised(self, subject: str) -> bool:
         return any(window.severity for window in self.windows.get(subject, {}).values())
@@ -125,7 +119,7 @@ class Thresholds:
         for rule in subject.rules:
             window = windows.get(rule.name)
             if rule.kind is None and window and window.severity:
-                return wording.staleness(subject, window.statistic(rule), rule.unit)
+                return wording.staleness(subject, window.decision.value, rule.unit)
         return None
 
     def nearness(self, subject: Subject, judged_at: int) -> Nearness | None:
@@ -136,7 +130,7 @@ class Thresholds:
             for rule in subject.rules
             if (window := windows.get(rule.name))
             and window.nearness is not None
-            and judged_at - window.scored_at <= max(rule.window, _LONGEST_LAG)
+            and judged_at - window.recent.scored_at <= max(rule.window, _LONGEST_LAG)
         ]
         return max(found, key=lambda nearness: nearness.ratio, default=None)
 
@@ -147,13 +141,13 @@ class Thresholds:
 
 def _publishing_key(window: RuleWindow) -> tuple[object, ...]:
     """A statistic is published when this changes: hourly, and when its alert changes state."""
-    return window.scored_at // HOUR, window.severity, window.is_eased
+    return window.recent.scored_at // HOUR, window.severity, window.decision.is_eased
 
 
 def _publish(window: RuleWindow, rule: Rule, subject: Subject, score: Score) -> Iterator[Statistic]:
     window.nearness = None
-    value, scatter = window.statistic(rule, uncertainty=-1), score.scatter
-    if not (window.has_enough(rule) and math.isfinite(value)):
+    value, scatter = window.recent.statistic(rule, uncertainty=-1), score.scatter
+    if not (window.recent.has_enough(rule) and math.isfinite(value)):
         return
     if (level := rule.warning_level) and level.of(scatter) > 0:
         # Rounded down, so that 1 is never shown for a statistic that is short of its level.
@@ -165,12 +159,12 @@ def _publish(window: RuleWindow, rule: Rule, subject: Subject, score: Score) -> 
 def _finding(window: RuleWindow, rule: Rule, subject: Subject, score: Score) -> Finding | None:
     """None if there is nothing new to report, so that the alert keeps its last summary."""
     assert rule.kind and window.severity
-    value = window.statistic(rule)
-    if value < rule.clear.of(score.scatter) or window.facts is None:
+    decision, value = window.decision, window.decision.value
+    if value < rule.clear.of(score.scatter) or decision.facts is None:
         return None
-    facts = to_plain({name: fact for name, fact in window.facts.items() if name != "since"})
+    facts = to_plain({name: fact for name, fact in decision.facts.items() if name != "since"})
     threshold = rule.threshold(score.scatter)
-    reading = wording.Reading(subject, value, threshold, score.time - window.since, facts)
+    reading = wording.Reading(subject, value, threshold, score.time - decision.since, facts)
     summary, details = wording.describe(rule, reading)
     evidence = {
         "rule": rule.name,
@@ -178,14 +172,14 @@ def _finding(window: RuleWindow, rule: Rule, subject: Subject, score: Score) -> 
         "value": round(value, 3),
         "threshold": round(threshold, 3),
         "unit": rule.unit,
-        "since": format_time(window.since),
+        "since": format_time(decision.since),
         "statistics": [indicator_of(rule.name, subject.name)],
         # The scores of a sum are counts, which have no level to follow.
-        **(window.course.trend(window.since, threshold) if rule.statistic != "sum" else {}),
+        **(window.course.trend(decision.since, threshold) if rule.statistic != "sum" else {}),
         **facts,
         **details,
     }
     if window.severity == "critical" and (level := rule.levels.get("critical")):
         evidence["critical_threshold"] = round(level.of(score.scatter), 3)
-    sizes = round(value, 3), rule.unit, window.projected(rule), rule.tells_total
+    sizes = round(value, 3), rule.unit, window.recent.projected(rule), rule.tells_total
     return Finding(rule.kind, subject.component, window.severity, summary, evidence, *sizes)

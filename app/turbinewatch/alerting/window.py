@@ -1,6 +1,10 @@
-"""One rule applied to one subject: its window of scores, and whether that is over a level."""
+"""One rule applied to one subject: its recent scores, and what was decided on them.
 
-from dataclasses import dataclass, field
+The two are kept apart because late data rewinds the scores and never the decision. So a decision
+holds all that describes it, and stays whole while the scores are few, or none.
+"""
+
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from turbinewatch.alerting.alert import SEVERITY_RANK
@@ -27,31 +31,14 @@ class Scored(NamedTuple):
 
 
 @dataclass(slots=True)
-class RuleWindow:
-    component: str
+class RecentScores:
+    """The scores in a rule's window. The same scores always give the same window."""
+
     scores: list[Scored] = field(default_factory=list)
-    # The gravest level reached since it was raised; None while it is not raised.
-    severity: Severity | None = None
-    since: int = 0
-    # Of the latest score that had any. None while an alert of format 1 has had no such score.
-    facts: dict[str, Any] | None = None
-    # Scored time for which the statistic has been under the clearing level without a break.
-    normal_for: int = 0
-    is_eased: bool = False
-    # When the statistic first went under the clearing level after it last reached a raising one.
-    normal_since: int = 0
-    # Lengthened by each return: see `_raise`.
-    recovery: int = 0
-    course: Course = field(default_factory=Course)
     # The running sum of the scores' excess over the clearing level, which restarts at zero.
     # Where it last restarted is the onset, as in Page's cumulative sum test.
     cumulative: float = 0.0
     cumulative_since: int = 0
-    # Just after the last score that it was raised for. Scores that are given again for earlier
-    # times fill the window and decide nothing, so that late data never takes an alert back.
-    decided_at: int = 0
-    # Of the statistic that was last published; None if there is none, or if the rule cannot warn.
-    nearness: float | None = None
 
     @property
     def scored_at(self) -> int:
@@ -60,39 +47,9 @@ class RuleWindow:
     def has_enough(self, rule: Rule) -> bool:
         return sum(scored.span for scored in self.scores) >= rule.least
 
-    def add(self, score: Score, rule: Rule) -> None:
-        value, clear = rule.direction * score.value, rule.clear.of(score.scatter)
-        self._append(Scored(score.time, score.span, value, score.uncertainty), rule)
-        if self.cumulative <= 0 and self.severity is None:
-            self.course.restart()
-        self.course.add(score.time, value)
-        if self.cumulative <= 0:
-            self.cumulative_since = score.time - score.span
-        self.cumulative = max(self.cumulative + (value - clear) * score.span, 0.0)
-        first = self.scores[0].time - self.scores[0].span
-        if self.cumulative_since < first and not self.severity and self.statistic(rule) < clear:
-            # Healthy peaks can keep the sum above zero for months, which would date the onset too
-            # early. So the onset is no earlier than the last window that the rule found normal.
-            self.cumulative_since = first
-        if score.time < self.decided_at or (
-            self.severity is None and value - score.uncertainty < clear
-        ):
-            return
-        if score.facts is not None:
-            self.facts = score.facts
-        if not self.has_enough(rule):
-            return
-        was_raised = self.severity is not None
-        surely = self.statistic(rule, uncertainty=-1)
-        reached = [name for name, level in rule.levels.items() if surely >= level.of(score.scatter)]
-        if reached:
-            self._raise(reached[-1], score.time, rule)
-        elif self.severity and self.statistic(rule, uncertainty=1) < clear:
-            self._count_normal(score, rule)
-        else:
-            self.normal_for = 0
-        if self.severity or was_raised:
-            self.decided_at = score.time + 1
+    def after(self, time: int) -> "RecentScores":
+        """A copy without the scores up to that time."""
+        return replace(self, scores=[scored for scored in self.scores if scored.time > time])
 
     def statistic(self, rule: Rule, uncertainty: int = 0) -> float:
         """Of the values, with their uncertainty added (1) or taken off (-1)."""
@@ -120,7 +77,7 @@ class RuleWindow:
             return newest.value * rule.window / newest.span
         return newest.value if rule.statistic == "mean" else self.statistic(rule)
 
-    def _append(self, newest: Scored, rule: Rule) -> None:
+    def append(self, newest: Scored, rule: Rule, clear: float) -> None:
         scores = self.scores
         scores.append(newest)
         covered, oldest = sum(scored.span for scored in scores), newest.time - _OLDEST * rule.window
@@ -128,32 +85,116 @@ class RuleWindow:
             covered - scores[0].span >= rule.window or scores[0].time <= oldest
         ):
             covered -= scores.pop(0).span
+        if self.cumulative <= 0:
+            self.cumulative_since = newest.time - newest.span
+        self.cumulative = max(self.cumulative + (newest.value - clear) * newest.span, 0.0)
 
-    def _raise(self, severity: Severity, time: int, rule: Rule) -> None:
+    def limit_onset(self, rule: Rule, clear: float) -> None:
+        """The onset is no earlier than the last window that the rule found normal.
+
+        Healthy peaks can keep the sum above zero for months, which would date it too early.
+        """
+        first = self.scores[0].time - self.scores[0].span
+        if self.cumulative_since < first and self.statistic(rule) < clear:
+            self.cumulative_since = first
+
+    def onset(self, rule: Rule, estimate: int | None) -> int:
+        """`estimate` is the monitor's own, if it has one."""
+        if rule.statistic != "sum":
+            return estimate or self.cumulative_since
+        first = next(scored.time - scored.span for scored in self.scores if scored.value > 0)
+        return min(first, estimate or first)
+
+
+@dataclass(slots=True)
+class RuleDecision:
+    # The gravest level reached since it was raised; None while it is not raised.
+    severity: Severity | None = None
+    since: int = 0
+    # While it is raised: the rule's statistic at the last score that was decided on.
+    value: float = 0.0
+    # Of the latest score that had any. None while an alert of format 1 has had no such score.
+    facts: dict[str, Any] | None = None
+    # Scored time for which the statistic has been under the clearing level without a break.
+    normal_for: int = 0
+    is_eased: bool = False
+    # When the statistic first went under the clearing level after it last reached a raising one.
+    normal_since: int = 0
+    # Lengthened by each return: see `raise_to`.
+    recovery: int = 0
+    # Just after the last score that it was raised for. Scores that are given again for earlier
+    # times fill the window and decide nothing, so that late data never takes an alert back.
+    decided_at: int = 0
+
+    def raise_to(self, severity: Severity, time: int) -> None:
         if self.normal_since and (self.is_eased or self.severity is None):
             # A fault that has come back after a pause must stay away twice as long before it
             # counts as gone. That keeps an intermittent fault to one or two alerts.
             pause = time - self.normal_since
             wait = min(max(self.recovery, 2 * pause), _LONGEST_RECOVERY)
             self.recovery = wait if self.severity or pause <= RETURNS_WITHIN else 0
-        if self.severity is None:
-            self.since, self.facts = min(self._onset(rule), time), self.facts or {}
         if self.severity is None or SEVERITY_RANK[severity] > SEVERITY_RANK[self.severity]:
             self.severity = severity
         self.normal_for, self.normal_since, self.is_eased = 0, 0, False
 
-    def _onset(self, rule: Rule) -> int:
-        estimate: int | None = (self.facts or {}).get("since")
-        if rule.statistic != "sum":
-            return estimate or self.cumulative_since
-        first = next(scored.time - scored.span for scored in self.scores if scored.value > 0)
-        return min(first, estimate or first)
-
-    def _count_normal(self, score: Score, rule: Rule) -> None:
+    def count_normal(self, score: Score, rule: Rule) -> None:
         self.normal_since = self.normal_since or score.time
         self.normal_for += score.span
         needed = max(rule.recovery, self.recovery)
         self.is_eased |= self.normal_for >= _EASED_AFTER * needed
         if self.normal_for >= needed:
-            self.severity, self.facts, self.is_eased = None, None, False
-            self.normal_for, self.cumulative = 0, 0.0
+            self.severity, self.facts, self.is_eased, self.normal_for = None, None, False, 0
+
+
+@dataclass(slots=True)
+class RuleWindow:
+    component: str
+    recent: RecentScores = field(default_factory=RecentScores)
+    decision: RuleDecision = field(default_factory=RuleDecision)
+    course: Course = field(default_factory=Course)
+    # Of the statistic that was last published; None if there is none, or if the rule cannot warn.
+    nearness: float | None = None
+
+    @property
+    def severity(self) -> Severity | None:
+        return self.decision.severity
+
+    def add(self, score: Score, rule: Rule) -> None:
+        recent, decision, was_raised = self.recent, self.decision, self.severity is not None
+        value, clear = rule.direction * score.value, rule.clear.of(score.scatter)
+        if recent.cumulative <= 0 and not was_raised:
+            self.course.restart()
+        self.course.add(score.time, value)
+        recent.append(Scored(score.time, score.span, value, score.uncertainty), rule, clear)
+        if not was_raised:
+            recent.limit_onset(rule, clear)
+        is_plainly_normal = not was_raised and value - score.uncertainty < clear
+        if score.time < decision.decided_at or is_plainly_normal:
+            return
+        if score.facts is not None:
+            decision.facts = score.facts
+        if recent.has_enough(rule):
+            self._decide(score, rule)
+            if self.severity or was_raised:
+                decision.decided_at = score.time + 1
+        if self.severity:
+            decision.value = recent.statistic(rule)
+
+    def rewind(self, earlier: RecentScores) -> None:
+        """A raised rule keeps its running sum, which belongs to the fault that was decided on."""
+        self.recent = replace(self.recent, scores=earlier.scores) if self.severity else earlier
+
+    def _decide(self, score: Score, rule: Rule) -> None:
+        recent, decision, scatter = self.recent, self.decision, score.scatter
+        surely = recent.statistic(rule, uncertainty=-1)
+        if reached := [name for name, level in rule.levels.items() if surely >= level.of(scatter)]:
+            if self.severity is None:
+                decision.facts = decision.facts or {}
+                decision.since = min(recent.onset(rule, decision.facts.get("since")), score.time)
+            decision.raise_to(reached[-1], score.time)
+        elif self.severity and recent.statistic(rule, uncertainty=1) < rule.clear.of(scatter):
+            decision.count_normal(score, rule)
+            if decision.severity is None:
+                recent.cumulative = 0.0
+        else:
+            decision.normal_for = 0

@@ -12,7 +12,7 @@ from turbinewatch.alerting.incidents import Incident, Incidents
 from turbinewatch.alerting.layer import SILENCE, AlertingState
 from turbinewatch.alerting.rules import Rule
 from turbinewatch.alerting.thresholds import cause_of
-from turbinewatch.alerting.window import RuleWindow, Scored
+from turbinewatch.alerting.window import RecentScores, RuleWindow, Scored
 from turbinewatch.config import Settings
 from turbinewatch.data import Samples
 from turbinewatch.engine.intake.sequencer import SequencerState
@@ -105,7 +105,7 @@ def _recall_days(docket: _Docket, alerting: AlertingState, settings: Settings) -
             Scored((int(day) + 1) * DAY, DAY, excess - (peers if peers > 0 else 0.0), uncertainty)
             for day, excess, uncertainty, peers in track.history.table.tolist()
         ]
-        window = RuleWindow(settings.temperature.component(signal), scores)
+        window = RuleWindow(settings.temperature.component(signal), RecentScores(scores))
         alerting.thresholds.windows[f"temperature.{signal}"] = {rules.WARM.name: window}
 
 
@@ -140,15 +140,15 @@ def _rules_behind(
 def _raise(alert: Alert, subject: str, rule: Rule, head: int, alerting: AlertingState) -> None:
     windows = alerting.thresholds.windows.setdefault(subject, {})
     window = windows.setdefault(rule.name, RuleWindow(alert.component))
-    window.severity = alert.severity
-    window.since = parse_time(alert.evidence.get("since", alert.started_at))
+    window.decision.severity = alert.severity
+    window.decision.since = parse_time(alert.evidence.get("since", alert.started_at))
     # These two rules judge at once, so an empty window would end the alert with the next score.
     known = {
         rules.BAD_READINGS.name: alert.evidence.get("bad_readings"),
         rules.WARMER_BASELINE.name: alert.evidence.get("excess_c"),
     }
     if value := known.get(rule.name):
-        window.scores = [Scored(head, WINDOW, value, 0.0)]
+        window.recent.scores = [Scored(head, WINDOW, value, 0.0)]
 
 
 def _adopt(alert: Alert, causes: list[str], alerting: AlertingState) -> None:

@@ -36,8 +36,9 @@ from turbinewatch.modelfile import Model
 from turbinewatch.monitors import MONITORS
 from turbinewatch.packing import pack, unpack
 from turbinewatch.times import DAY, HOUR, WINDOW
+from turbinewatch.upgrade import format_2
 
-STATE_FORMAT = 2
+STATE_FORMAT = 3
 
 
 @dataclass(slots=True)
@@ -95,9 +96,10 @@ class Turbine:
         self._state = _TurbineState(STATE_FORMAT, AlertingState(Incidents(name)))
         if saved:
             found = unpack(saved, _StateHeader).format
-            if found not in (1, STATE_FORMAT):
+            if found not in (1, 2, STATE_FORMAT):
                 raise ValueError(f"state of format {found} is not {STATE_FORMAT}")
             saved = format_1.upgrade(saved, name, settings) if found == 1 else saved
+            saved = format_2.upgrade(saved) if found < STATE_FORMAT else saved
             self._state = unpack(saved, _TurbineState)
             self._state.alerting.incidents.rename(name)
         self._alerting = AlertingLayer(
