@@ -14,6 +14,7 @@ from turbinewatch.engine.turbine import Turbine
 from turbinewatch.errors import ModelError
 from turbinewatch.modelfile import Model
 from turbinewatch.monitors import MONITORS
+from turbinewatch.periods import rows_by_period
 
 
 def screened(rows: Rows, settings: Settings) -> Rows:
@@ -25,9 +26,8 @@ def screened(rows: Rows, settings: Settings) -> Rows:
         order.add(rows, Counts(), None)
         rows, _ = order.release(0)
     engine = Turbine("", settings)
-    firsts = np.unique(rows.slots // SLOTS_PER_DAY, return_index=True)[1]
-    days = zip(firsts, [*firsts[1:], len(rows)], strict=True)
-    return Rows.concatenate([engine.screen(rows.take(slice(*day))) for day in days])
+    days = rows_by_period(rows.slots // SLOTS_PER_DAY)
+    return Rows.concatenate([engine.screen(rows.take(day)) for day in days])
 
 
 def train_group(

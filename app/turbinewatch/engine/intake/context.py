@@ -1,10 +1,10 @@
 """The recent wind and SCADA that windows are joined with."""
 
-import math
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from turbinewatch.angles import circular_mean
 from turbinewatch.data import Rows, Samples
 from turbinewatch.engine.events import Conditions, Trace
 from turbinewatch.signals import ANGLES, SIGNALS
@@ -67,10 +67,7 @@ class Context:
         if not sound.any():
             return
         known = trace.samples[sound].astype(np.float64)
-        if signal in ANGLES:
-            mean = math.degrees(np.angle(np.exp(1j * np.radians(known)).sum())) % 360
-        else:
-            mean = float(known.mean())
+        mean = circular_mean(known) if signal in ANGLES else float(known.mean())
         wind = None
         if signal == "wind_speed":
             places = np.flatnonzero(sound) if trace.places is None else trace.places[sound]

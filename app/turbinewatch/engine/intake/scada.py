@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import groupby, pairwise
 
+from turbinewatch.angles import circular_mean
 from turbinewatch.data import STAMP_SLACK, Rows
 from turbinewatch.engine.intake.counts import Counts
 from turbinewatch.signals import ANGLES
@@ -36,9 +37,7 @@ def average(rows: list[Values]) -> Values:
         if len(known) < 2:
             means[signal] = known[0] if known else math.nan
         elif signal in ANGLES:
-            east = sum(math.sin(math.radians(angle)) for angle in known)
-            north = sum(math.cos(math.radians(angle)) for angle in known)
-            means[signal] = math.degrees(math.atan2(east, north)) % 360
+            means[signal] = circular_mean(known)
         else:
             means[signal] = sum(known) / len(known)
     return means

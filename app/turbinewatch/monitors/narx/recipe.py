@@ -7,6 +7,7 @@ import numpy as np
 from turbinewatch.config.published import Resolution, RmseWindow
 from turbinewatch.data import Floats, Rows, Times
 from turbinewatch.methods.rmse import WindowedRmse
+from turbinewatch.periods import Periods
 from turbinewatch.times import DAY, HOUR, WINDOW
 
 INPUTS = (
@@ -35,14 +36,8 @@ def cleaned(rows: Rows) -> Rows:
 
 def hourly(rows: Rows) -> Rows:
     """For each hour of the clock, the mean of what is known of each signal."""
-    hours, hour_of = np.unique(rows.times // HOUR, return_inverse=True)
-    means = {}
-    for name, values in rows.columns.items():
-        known = np.isfinite(values)
-        counts = np.bincount(hour_of[known], minlength=len(hours))
-        totals = np.bincount(hour_of[known], values[known], len(hours))
-        means[name] = np.where(counts > 0, totals / np.maximum(counts, 1), np.nan)
-    return Rows(hours * HOUR, means)
+    hours = Periods(rows.times // HOUR)
+    return Rows(hours.numbers * HOUR, {name: hours.mean(c) for name, c in rows.columns.items()})
 
 
 def prepared(rows: Rows, resolution: Resolution) -> Rows:

@@ -14,6 +14,7 @@ from turbinewatch.data import Floats
 from turbinewatch.errors import ModelError
 from turbinewatch.monitors.novelty.observations import BLUR, DIRECTIONS, SHAPE
 from turbinewatch.monitors.novelty.shapes import ReferenceShapes
+from turbinewatch.robust import median
 
 # In observations.
 _MEMORY = 72
@@ -49,9 +50,7 @@ class RunningGains:
         self.filled += (1 - self.filled) / _MEMORY
         total = self.sums[1] + 1e-12
         means = self.sums[0] / total
-        ordered = np.sort(means)
-        middle = (ordered[len(means) // 2] + ordered[~(len(means) // 2)]) / 2
-        return means - middle, (2 * _MEMORY * total) ** -0.5
+        return means - median(means), (2 * _MEMORY * total) ** -0.5
 
 
 @dataclass(frozen=True, eq=False, slots=True)

@@ -25,6 +25,8 @@ from turbinewatch.monitors.performance.days import (
 )
 from turbinewatch.monitors.performance.parameters import COMPONENT, NAME, CurveModel, CurveScatter
 from turbinewatch.monitors.performance.peers import FEWEST_PEERS, compare
+from turbinewatch.periods import rows_by_period
+from turbinewatch.robust import robust_std
 from turbinewatch.times import DAY, WINDOW
 
 Indices = NDArray[np.intp]
@@ -84,9 +86,7 @@ def _learn(past: Past, fewest_days: int) -> _LearnedCurve | Shortfall | None:
     usual_air = float(np.nanmean(air)) if np.isfinite(air).mean() > 0.5 else None
     wind = corrected_wind(rows, usual_air)
     running = ~is_stopped(power, max(float(np.quantile(power, 0.995)), 0.0))
-    by_day = np.split(
-        np.arange(len(rows)), np.flatnonzero(np.diff(rows.slots // SLOTS_PER_DAY)) + 1
-    )
+    by_day = rows_by_period(rows.slots // SLOTS_PER_DAY)
     if (days := sum(bool(running[day].any()) for day in by_day)) < fewest_days:
         needs = f"{fewest_days - days} more days of production"
         return Shortfall(past.turbine, NAME, needs, days / fewest_days)
@@ -189,4 +189,4 @@ def _spread(days: Sequence[tuple[float, int]]) -> float:
     values, spans = np.array(days).T
     windows = LOST_PRODUCTION.window / spans
     steps = np.diff(values) / np.sqrt(windows[1:] + windows[:-1])
-    return _PERSISTENCE * 1.4826 * float(np.median(np.abs(steps)))
+    return _PERSISTENCE * robust_std(steps, centre=0.0)

@@ -12,7 +12,8 @@ from turbinewatch.alerting.scores import Score, Subject
 from turbinewatch.data import Rows
 from turbinewatch.engine.events import Reference
 from turbinewatch.engine.output import Output
-from turbinewatch.monitors.temperature.sample import robust_std
+from turbinewatch.periods import Periods
+from turbinewatch.robust import robust_std
 from turbinewatch.signals import label
 from turbinewatch.times import DAY, HOUR, format_time
 
@@ -62,10 +63,10 @@ def learn_air_offsets(rows: Mapping[str, Rows]) -> dict[str, AirOffset]:
 def _daily_means(rows: Rows) -> dict[int, float]:
     air = rows.column(AMBIENT)
     times, air = rows.times[np.isfinite(air)], air[np.isfinite(air)]
-    days, index = np.unique(times // DAY, return_inverse=True)
+    days = Periods(times // DAY)
     hours = np.unique(np.unique(times // HOUR) * HOUR // DAY, return_counts=True)[1]
-    means, enough = np.bincount(index, air) / np.bincount(index), hours >= LEAST_HOURS
-    return dict(zip(days[enough].tolist(), means[enough].tolist(), strict=True))
+    enough = hours >= LEAST_HOURS
+    return dict(zip(days.numbers[enough].tolist(), days.mean(air)[enough].tolist(), strict=True))
 
 
 @dataclass

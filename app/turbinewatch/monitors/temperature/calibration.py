@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from turbinewatch.data import Floats
-from turbinewatch.monitors.temperature.sample import Sample, robust_std
+from turbinewatch.monitors.temperature.sample import Sample
+from turbinewatch.robust import robust_std
 
 _LEAST_STD_K = 0.1
 # In standard deviations: how far one value may pull a mean, a daily scatter and a row's.
@@ -25,7 +26,7 @@ class Scatter:
     @staticmethod
     def of(sample: Sample, residual: Floats) -> "Scatter":
         row_std = _bounded(residual, _PULL_ON_ROW_STD * robust_std(residual)).std()
-        day_std = daily_std(sample.daily_median(residual))
+        day_std = daily_std(sample.daily.median(residual))
         return Scatter(max(float(row_std), _LEAST_STD_K), day_std, len(sample.days))
 
 

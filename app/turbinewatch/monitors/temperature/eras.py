@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from turbinewatch.data import Floats, Times
 from turbinewatch.monitors.temperature.inputs import columns_of
 from turbinewatch.monitors.temperature.regression import fit_linear
-from turbinewatch.monitors.temperature.sample import Sample, robust_std
+from turbinewatch.monitors.temperature.sample import Sample
+from turbinewatch.robust import robust_std
 
 _SHORTEST_ERA_DAYS, _SHORTEST_SPELL_DAYS, _MOST_STEPS = 7, 9, 6
 _LEAST_STEP_K, _LEAST_T = 1.5, 4.0
@@ -39,9 +40,9 @@ def level_eras(sample: Sample, signals: tuple[str, ...], repair_days: Sequence[i
 
     era = np.searchsorted(starts, np.arange(count), "right") - 1
     kept = healthy[era] & ~_hot_spells(drivers, residual - levels[era])
-    shifted = sample.less((levels[era] - levels[normal])[sample.day_of_row])
+    shifted = sample.less((levels[era] - levels[normal])[sample.daily.of_row])
     return Eras(
-        shifted.take(kept[sample.day_of_row]),
+        shifted.take(kept[sample.daily.of_row]),
         int(sample.days[starts[normal]]),
         max(float(levels[normal] - earlier[0]), 0.0) if len(earlier) else 0.0,
     )
@@ -55,10 +56,10 @@ def _daily(sample: Sample, signals: tuple[str, ...]) -> tuple[Floats, Floats]:
     x = sample.features[:, columns_of(signals)]
     rough = x @ fit_linear(x, sample.measured)[0]
     slowest = (sample.features[:, columns_of((signal,))[-1]] for signal in signals)
-    daily = [sample.daily_mean(values) for values in (rough, *slowest)]
+    daily = [sample.daily.mean(values) for values in (rough, *slowest)]
     drivers = np.column_stack([*daily, (daily[0] - daily[0].mean()) ** 2])
     drivers = (drivers - drivers.mean(axis=0)) / (drivers.std(axis=0) + 1e-9)
-    return drivers, sample.daily_median(sample.measured - rough)
+    return drivers, sample.daily.median(sample.measured - rough)
 
 
 def _healthy_eras(

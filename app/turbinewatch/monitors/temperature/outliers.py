@@ -13,9 +13,9 @@ from turbinewatch.engine.events import Reference
 from turbinewatch.engine.output import Output
 from turbinewatch.monitors.temperature.parameters import PREFIX
 from turbinewatch.monitors.temperature.regression import fit_linear
-from turbinewatch.monitors.temperature.sample import robust_std
 from turbinewatch.monitors.temperature.siblings import sibling_gaps
 from turbinewatch.monitors.temperature.totals import DayMeans
+from turbinewatch.robust import robust_std
 from turbinewatch.times import DAY, format_time
 
 FEWEST_PEERS = 5

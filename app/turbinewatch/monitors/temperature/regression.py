@@ -21,7 +21,8 @@ from turbinewatch.monitors.temperature.predictor import (
     Predictor,
     Variant,
 )
-from turbinewatch.monitors.temperature.sample import Sample, robust_std
+from turbinewatch.monitors.temperature.sample import Sample
+from turbinewatch.robust import robust_std
 
 _FOLDS, _LONGEST_BLOCK_DAYS = 4, 30
 _HIDDEN, _EPOCHS, _WEIGHT_DECAY, _MOST_ROWS = 6, 25, 1e-3, 4000
@@ -100,7 +101,7 @@ def fit_predictor(sample: Sample, available: list[str]) -> tuple[Predictor, Samp
 
 def _folds(sample: Sample) -> list[NDArray[np.bool_]]:
     block = min(_LONGEST_BLOCK_DAYS, len(sample.days) // _FOLDS)
-    return [sample.day_of_row // block % _FOLDS == fold for fold in range(_FOLDS)]
+    return [sample.daily.of_row // block % _FOLDS == fold for fold in range(_FOLDS)]
 
 
 def _linear_residual(sample: Sample, signals: tuple[str, ...]) -> Floats:
@@ -112,7 +113,7 @@ def _linear_residual(sample: Sample, signals: tuple[str, ...]) -> Floats:
 
 
 def _daily_error(sample: Sample, signals: tuple[str, ...]) -> float:
-    return float(np.std(sample.daily_mean(_linear_residual(sample, signals))))
+    return float(np.std(sample.daily.mean(_linear_residual(sample, signals))))
 
 
 def _ranges(features: Floats) -> tuple[Floats, Floats]:
@@ -182,7 +183,7 @@ def _fit_fallbacks(
         if not set(choice) & set(DRIVERS) or len(part.days) < _FOLDS:
             continue
         own = residual[np.searchsorted(sample.slots, part.slots)]
-        apart = part.daily_mean(_linear_residual(part, choice) - own)
+        apart = part.daily.mean(_linear_residual(part, choice) - own)
         weekly = np.convolve(apart, np.ones(7) / 7, "valid")
         uncertainty = max(2 * float(np.sqrt(np.mean(weekly**2))), float(np.std(apart)))
         # Without an air temperature, a model cannot follow seasons that training did not see.

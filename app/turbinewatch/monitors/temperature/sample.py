@@ -10,6 +10,7 @@ from turbinewatch.data import Floats, Times
 from turbinewatch.engine.past import Past
 from turbinewatch.monitors.temperature.inputs import SLOTS_PER_HOUR, Smoother, source_matrix
 from turbinewatch.monitors.temperature.operation import OperatingLimits
+from turbinewatch.periods import Periods
 from turbinewatch.times import DAY, WINDOW
 
 SLOTS_PER_DAY = DAY // WINDOW
@@ -41,7 +42,7 @@ class Sample:
 
     def take(self, which: NDArray[np.bool_]) -> "Sample":
         """These rows, less those of days that are left with too few."""
-        day = self.day_of_row
+        day = self.daily.of_row
         which = which & (np.bincount(day, self.steps * which)[day] >= LEAST_SLOTS_A_DAY)
         if which.all():
             return self
@@ -53,22 +54,9 @@ class Sample:
         return replace(self, measured=self.measured - offsets)
 
     @cached_property
+    def daily(self) -> Periods:
+        return Periods(self.slots // SLOTS_PER_DAY)
+
+    @property
     def days(self) -> Times:
-        return np.unique(self.slots // SLOTS_PER_DAY)
-
-    @cached_property
-    def day_of_row(self) -> NDArray[np.intp]:
-        return np.searchsorted(self.days, self.slots // SLOTS_PER_DAY)
-
-    def daily_median(self, values: Floats) -> Floats:
-        ordered = values[np.lexsort((values, self.day_of_row))]
-        counts = np.bincount(self.day_of_row)
-        places = np.cumsum(counts) - counts + (counts - 1) / 2
-        return np.interp(places, np.arange(len(ordered)), ordered)
-
-    def daily_mean(self, values: Floats) -> Floats:
-        return np.bincount(self.day_of_row, values) / np.bincount(self.day_of_row)
-
-
-def robust_std(values: Floats) -> float:
-    return 1.4826 * float(np.median(np.abs(values - np.median(values))))
+        return self.daily.numbers

@@ -165,8 +165,8 @@ class _TargetJob:
         repaired = max(self.repairs, default=0)
         normal = sample.days >= max(eras.normal_from, repaired // DAY)
         scatter, baseline = Scatter.of(sample, residual), None
-        expected = sample.daily_median(sample.measured - residual)
-        daily = sample.daily_median(residual)
+        expected = sample.daily.median(sample.measured - residual)
+        daily = sample.daily.median(residual)
         if normal.all() or normal.sum() >= BASELINE_DAYS:
             baseline = HardwareOffset.of(expected[normal], daily[normal], scatter)
         since = max(repaired, eras.normal_from * DAY)
@@ -200,9 +200,9 @@ class _TargetJob:
         expected = lent.predictor.predict(sample.features)[0]
         baseline, error = None, None
         if len(sample.days) >= BASELINE_DAYS:
-            daily = sample.daily_median(sample.measured - expected)
-            baseline = HardwareOffset.of(sample.daily_median(expected), daily, lent.scatter)
-            error = _rms(sample.daily_median(sample.measured - baseline.apply(expected)))
+            daily = sample.daily.median(sample.measured - expected)
+            baseline = HardwareOffset.of(sample.daily.median(expected), daily, lent.scatter)
+            error = _rms(sample.daily.median(sample.measured - baseline.apply(expected)))
         parameters = TargetModel(lent.operation, lent.predictor, lent.scatter, baseline, repaired)
         scores = {"daily_rmse": error, "days": len(sample.days)}
         return Model.of(

@@ -13,7 +13,8 @@ import numpy as np
 from turbinewatch.data import Floats, Times
 from turbinewatch.monitors.tower import tide
 from turbinewatch.monitors.tower.figures import Figures
-from turbinewatch.monitors.tower.recent import MAD_TO_STD, median, tukey_weight
+from turbinewatch.periods import rows_by_period
+from turbinewatch.robust import median, robust_std, tukey_weight
 from turbinewatch.times import DAY
 
 # Levels are interpolated between these wind speeds.
@@ -148,7 +149,7 @@ def regress(
     residuals, precision = values - median(values), np.linalg.inv(prior)
     for _ in range(5):
         deviations = residuals / np.sqrt(variances)
-        factor = max(MAD_TO_STD * median(np.abs(deviations)), 1e-3)
+        factor = max(robust_std(deviations, centre=0.0), 1e-3)
         # A handful of windows can look steadier than they are.
         factor *= math.sqrt(1 + _PRIOR_WINDOWS / len(values))
         weights = (tukey_weight(deviations / factor) + 0.01) / (
@@ -211,9 +212,10 @@ def _usual(values: Floats, otherwise: float) -> float:
 
 def _water_spread_m(about_usual_m: Floats) -> float:
     """Of a level that was mostly known. A few hours at slack water do not show its range."""
-    if np.isfinite(about_usual_m).mean() < 0.5:
+    known = np.isfinite(about_usual_m)
+    if known.mean() < 0.5:
         return 0.0
-    return max(MAD_TO_STD * _usual(np.abs(about_usual_m), 0.0), _LEAST_WATER_SPREAD_M)
+    return max(robust_std(about_usual_m[known], centre=0.0), _LEAST_WATER_SPREAD_M)
 
 
 def _shows_tide(times: Times, residuals: Floats, weights: Floats) -> bool:
@@ -253,7 +255,7 @@ def _unexplained(
 ) -> list[float]:
     """For each full day, its squared mean residual had it been left out, less what noise gives."""
     excess = []
-    for part in np.split(np.arange(len(days)), np.flatnonzero(np.diff(days)) + 1):
+    for part in rows_by_period(days):
         total = weights[part].sum()
         if len(part) < _LEAST_DAY_WINDOWS or not total:
             continue

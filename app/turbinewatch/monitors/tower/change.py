@@ -13,9 +13,10 @@ from turbinewatch.data import Floats, Times
 from turbinewatch.engine.output import Output
 from turbinewatch.monitors.tower.baseline import StiffnessBaseline
 from turbinewatch.monitors.tower.figures import Figures
-from turbinewatch.monitors.tower.recent import Recent, robust_weights
+from turbinewatch.monitors.tower.recent import Recent
 from turbinewatch.monitors.tower.sustained import DailyMeans, DailyResidual, Sustained
 from turbinewatch.monitors.tower.trained import Trained
+from turbinewatch.robust import robust_weights
 from turbinewatch.times import DAY, HOUR, WINDOW
 
 HORIZON = DAY

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from turbinewatch.methods.langevin import RotorFit
-from turbinewatch.monitors.tower.recent import Recent, median, robust_weights, tukey_weight
+from turbinewatch.monitors.tower.recent import Recent
 from turbinewatch.monitors.tower.tide import Tide, TideSums, tide_terms
+from turbinewatch.robust import median, robust_weights, tukey_weight
 from turbinewatch.times import HOUR
 
 # A harmonic biases about this many windows alike, so its bias counts this many times as much as

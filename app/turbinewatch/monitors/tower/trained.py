@@ -25,8 +25,9 @@ from turbinewatch.monitors.tower.figures import (
     Figures,
 )
 from turbinewatch.monitors.tower.mode import SAME_PEAK
-from turbinewatch.monitors.tower.recent import MAD_TO_STD, Recent, median
+from turbinewatch.monitors.tower.recent import Recent
 from turbinewatch.monitors.tower.vibration import Envelope, fit_envelope
+from turbinewatch.robust import median, robust_std
 from turbinewatch.times import DAY, HOUR, WINDOW, WINDOW_S, describe_duration
 
 NAME = COMPONENT = "tower"
@@ -181,9 +182,8 @@ def _fit_k(
     if known.sum() < max(_LEAST_WINDOWS, _LEAST_IDENTIFIED * len(times)):
         return None
     k = figures.k[known]
-    usual = median(k)
     # On a resonance k has no natural size, and it swings with damping and the harmonics.
-    unit = max(0.15, MAD_TO_STD * median(np.abs(k - usual))) if resonance else 0.12 * abs(usual)
+    unit = max(0.15, robust_std(k)) if resonance else 0.12 * abs(median(k))
     return fit_baseline(
         times[known],
         Figures(*(column[known] for column in figures)),

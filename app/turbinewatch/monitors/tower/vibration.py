@@ -14,7 +14,7 @@ from turbinewatch.monitors.tower.baseline import (
     wind_prior,
     wind_terms,
 )
-from turbinewatch.monitors.tower.recent import median
+from turbinewatch.robust import median
 from turbinewatch.times import DAY, WINDOW
 
 # In ln rms: the prior for the step between wind knots and for the scatter, and the least margin.

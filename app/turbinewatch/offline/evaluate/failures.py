@@ -8,6 +8,7 @@ import numpy as np
 from turbinewatch.data import Times
 from turbinewatch.offline.evaluate.care import Care, Event, Flags, care_score
 from turbinewatch.offline.evaluate.replayed import Episode, Replayed, in_alert
+from turbinewatch.periods import rows_by_period
 from turbinewatch.sources.logbook import LogEntry
 from turbinewatch.times import DAY, WINDOW
 
@@ -143,7 +144,6 @@ def _fault_event(replayed: Replayed, failure: LogEntry, horizon: int) -> Event:
 
 
 def _normal_events(healthy: Times, episodes: Sequence[Episode], length: int) -> Iterator[Event]:
-    piece_of = (healthy - healthy[:1]) // length
-    for piece in np.split(healthy, np.flatnonzero(np.diff(piece_of)) + 1):
+    for piece in rows_by_period((healthy - healthy[:1]) // length):
         if len(piece) >= _FEWEST_PERIODS:
-            yield Event(in_alert(episodes, piece), np.zeros(len(piece), np.bool_))
+            yield Event(in_alert(episodes, healthy[piece]), np.zeros(len(piece), np.bool_))

@@ -3,14 +3,13 @@
 from collections.abc import Iterator
 from functools import cache
 
-import numpy as np
-
 from turbinewatch.alerting.alert import Transition
 from turbinewatch.data import Batch, Rows
 from turbinewatch.engine.peers import make_reference
 from turbinewatch.engine.turbine import Turbine
 from turbinewatch.monitors import MONITORS
 from turbinewatch.offline.evaluate.reference_run import ReferenceRun, raise_failures
+from turbinewatch.periods import rows_by_period
 from turbinewatch.times import DAY
 
 # Few enough that little is run after a ramp is caught, enough to spread the cost of a call.
@@ -43,10 +42,10 @@ class Rerun:
 
     def feed(self, engine: Turbine, rows: Rows, *, flush: bool = False) -> Iterator[Transition]:
         """Runs no further than the caller reads."""
-        cuts = (np.flatnonzero(np.diff(rows.times // (_DAYS_AT_ONCE * DAY))) + 1).tolist()
-        for first, last in zip([0, *cuts], [*cuts, len(rows)], strict=True):
-            engine.ingest(Batch(self._turbine, rows=[rows.take(slice(first, last))]))
-            if flush and last == len(rows):
+        pieces = rows_by_period(rows.times // (_DAYS_AT_ONCE * DAY))
+        for piece in pieces:
+            engine.ingest(Batch(self._turbine, rows=[rows.take(piece)]))
+            if flush and piece is pieces[-1]:
                 engine.flush()
             engine.work()
             results = engine.collect()

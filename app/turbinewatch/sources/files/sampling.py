@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from turbinewatch.angles import circular_mean
 from turbinewatch.data import Floats, Frame, Times
 from turbinewatch.signals import ANGLES, find_signal
 from turbinewatch.times import SECOND, WINDOW
@@ -36,7 +37,7 @@ def period_means(signals: list[str], values: Floats) -> Floats:
         low, high = known.possible if (known := find_signal(signal)) else (-np.inf, np.inf)
         possible = own[(own >= low) & (own <= high)]
         if len(possible) and signal in ANGLES:
-            means[index] = np.degrees(np.angle(np.exp(1j * np.radians(possible)).sum())) % 360
+            means[index] = circular_mean(possible)
         elif len(own):
             means[index] = (possible if len(possible) else own).mean()
     return means
