@@ -2,14 +2,14 @@
 
 import hashlib
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar
 
 import msgspec
 
-from turbinewatch.errors import ModelError
+from turbinewatch.errors import InputError, ModelError
 from turbinewatch.packing import from_plain, to_plain
 from turbinewatch.times import DAY, format_time, parse_time
 
@@ -68,12 +68,23 @@ class Model:
         """A digest of the content, so the same model has the same version everywhere."""
         return hashlib.sha256(self.to_json()).hexdigest()[:12]
 
-    def read(self, kind: type[T]) -> T:
-        """The parameters as the dataclass that they were made from."""
+    def read(self, kind: type[T], check: Callable[[T], str | None] = lambda _: None) -> T:
+        """The parameters as the dataclass that they were made from. Raises `ModelError`.
+
+        `check` refuses them by returning the rest of a sentence that begins with the model's
+        name, or by raising `InputError`.
+        """
+        place = f"model {self.name} of {self.turbine}"
         try:
-            return from_plain(self.parameters, kind)
+            parameters = from_plain(self.parameters, kind)
+            problem = check(parameters)
         except (msgspec.ValidationError, OverflowError) as error:
-            raise ModelError(f"model {self.name} of {self.turbine} is damaged: {error}") from None
+            problem = f"is damaged: {error}"
+        except InputError as error:
+            raise ModelError(f"{place}: {error}") from None
+        if problem:
+            raise ModelError(f"{place} {problem}")
+        return parameters
 
     def to_json(self) -> bytes:
         return msgspec.json.encode(self, order="sorted")

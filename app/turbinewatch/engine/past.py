@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from turbinewatch.config import Settings
 from turbinewatch.data import Repair, Rows, Table, Times
 from turbinewatch.modelfile import Model
+from turbinewatch.times import DAY
 
 # The built-in `map`, or one that runs the jobs in other processes.
 JobMap = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
@@ -22,6 +23,31 @@ class Exclusion:
     component: str
     start: int
     end: int
+
+
+@dataclass(frozen=True)
+class AroundRepairs:
+    """Learn from both sides of a repair, but not from the time next to it.
+
+    A component is seldom healthy in the weeks before its repair, and is run in after it.
+    """
+
+    after: int
+    before: int = 30 * DAY
+
+    def keeps(self, times: Times, repair: int) -> NDArray[np.bool_]:
+        return (times < repair - self.before) | (times > repair + self.after)
+
+
+@dataclass(frozen=True)
+class SinceRepair:
+    """Learn only from the time since a repair, unless that is shorter than `least`."""
+
+    least: int | None = None
+
+    def keeps(self, times: Times, repair: int) -> NDArray[np.bool_]:
+        is_too_recent = self.least is not None and not (times >= repair + self.least).any()
+        return (times >= repair) | is_too_recent
 
 
 @dataclass
@@ -43,6 +69,17 @@ class Past:
         columns = {name: self.rows.columns[name] for name in signals if name in self.rows.columns}
         models = {model: self.models[model]} if model in self.models else {}
         return replace(self, rows=Rows(self.rows.times, columns), records={}, models=models)
+
+    def healthy(
+        self, component: str, policy: AroundRepairs | SinceRepair, times: Times | None = None
+    ) -> NDArray[np.bool_]:
+        """Which of the rows, or else of `times`, a model of the component may learn from."""
+        times = self.rows.times if times is None else times
+        kept = self.outside_alerts(component, times)
+        for repair in self.repairs:
+            if repair.component == component:
+                kept &= policy.keeps(times, repair.time)
+        return kept
 
     def outside_alerts(self, component: str, times: Times) -> NDArray[np.bool_]:
         clear = np.ones(len(times), np.bool_)

@@ -1,20 +1,37 @@
 """From history to models, for `fit` and for the service alike."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
 from turbinewatch.config import Settings
-from turbinewatch.data import Rows
+from turbinewatch.data import Repair, Rows, Table
 from turbinewatch.engine.intake.counts import Counts
 from turbinewatch.engine.intake.scada import SLOTS_PER_DAY, RowOrder
 from turbinewatch.engine.monitor import Monitor
-from turbinewatch.engine.past import Shortfall, Training
+from turbinewatch.engine.past import Exclusion, Past, Shortfall, Training
+from turbinewatch.engine.strays import RecordsWithoutStrays, belongs
 from turbinewatch.engine.turbine import Turbine
 from turbinewatch.errors import ModelError
 from turbinewatch.modelfile import Model
 from turbinewatch.monitors import MONITORS
 from turbinewatch.periods import rows_by_period
+
+
+def build_past(
+    turbine: str,
+    settings: Settings,
+    rows: Rows,
+    series: Iterable[str],
+    read_series: Callable[[str], Table],
+    repairs: Sequence[Repair],
+    exclusions: Sequence[Exclusion] = (),
+    models: Iterable[Model] = (),
+) -> Past:
+    """From history as it is kept: its rows are screened, and data of a wrong clock is left out."""
+    rows, records = screened(rows, settings), RecordsWithoutStrays(series, read_series)
+    by_name = {model.name: model for model in models}
+    return Past(turbine, rows.take(belongs(rows.times)), records, repairs, exclusions, by_name)
 
 
 def screened(rows: Rows, settings: Settings) -> Rows:

@@ -13,8 +13,7 @@ from turbinewatch.engine.monitor import Monitor
 from turbinewatch.engine.output import Record
 from turbinewatch.engine.past import JobMap, Past, Shortfall, Training
 from turbinewatch.engine.series import merge
-from turbinewatch.engine.strays import without_strays
-from turbinewatch.engine.training import screened, train_group
+from turbinewatch.engine.training import build_past, train_group
 from turbinewatch.modelfile import Model
 from turbinewatch.offline.processes import Processes
 from turbinewatch.offline.run import run_fleet
@@ -51,17 +50,13 @@ def collect_pasts(
             records[turbine][record.series].add(record)
         for failure in results.failures:
             raise RuntimeError(f"{turbine}: {failure.monitor} failed: {failure.error}")
-    return {
-        turbine: without_strays(
-            Past(
-                turbine,
-                screened(Rows.concatenate(rows[turbine]), config.settings(turbine)),
-                {series: merge(kept.pieces) for series, kept in records[turbine].items()},
-                (repairs or {}).get(turbine, ()),
-            )
-        )
-        for turbine in sorted(rows)
-    }
+    pasts = {}
+    for turbine in sorted(rows):
+        tables = {series: merge(kept.pieces) for series, kept in records[turbine].items()}
+        own, repaired = Rows.concatenate(rows[turbine]), (repairs or {}).get(turbine, ())
+        settings = config.settings(turbine)
+        pasts[turbine] = build_past(turbine, settings, own, tables, tables.__getitem__, repaired)
+    return pasts
 
 
 def collect_pasts_apart(

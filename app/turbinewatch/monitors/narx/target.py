@@ -7,7 +7,6 @@ import numpy as np
 from turbinewatch.config.published import Narx
 from turbinewatch.data import Floats, Rows, Times
 from turbinewatch.engine.output import Output
-from turbinewatch.errors import ModelError
 from turbinewatch.methods.rmse import WindowedRmse
 from turbinewatch.modelfile import Model
 from turbinewatch.monitors.narx import recipe
@@ -28,7 +27,7 @@ class NarxMemory:
 class NarxTarget:
     def __init__(self, model: Model, narx: Narx, memory: NarxMemory | None) -> None:
         self.name, self.signal = model.name, model.name.partition(".")[2]
-        self.parameters = _read(model, narx)
+        self.parameters = model.read(NarxParameters, lambda read: read.problem(narx))
         self.threshold = self.parameters.model.thresholds[narx.threshold - 1]
         self._narx = narx
         self.resume(
@@ -86,17 +85,3 @@ class NarxTarget:
                 continue
             for level, threshold in enumerate(self.parameters.model.thresholds, start=1):
                 out.indicator(f"{self.name}.threshold_{level}", time, threshold)
-
-
-def _read(model: Model, narx: Narx) -> NarxParameters:
-    parameters = model.read(NarxParameters)
-    inputs, delay = len(parameters.inputs), parameters.model.delay
-    place = f"model {model.name} of {model.turbine}"
-    if not inputs or parameters.model.network.input_count != inputs + delay:
-        raise ModelError(f"{place} is damaged: its network does not match its inputs")
-    if (delay, parameters.resolution) != (recipe.DELAYS[narx.model], narx.resolution):
-        raise ModelError(
-            f"{place} was not trained as {narx.model} on {narx.resolution} data, which [narx] "
-            "asks for; run fit again"
-        )
-    return parameters

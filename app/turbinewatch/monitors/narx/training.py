@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from turbinewatch.config import Settings
-from turbinewatch.config.published import Resolution
+from turbinewatch.config.published import Narx, Resolution
 from turbinewatch.data import Rows
-from turbinewatch.engine.past import Past, Shortfall, Training
+from turbinewatch.engine.past import AroundRepairs, Past, Shortfall, Training
 from turbinewatch.methods.narx import NarxModel, fit_narx, lag_matrix
 from turbinewatch.modelfile import Model
 from turbinewatch.monitors.narx import recipe
@@ -17,8 +17,6 @@ from turbinewatch.signals import COMPONENTS, DRIVE_TRAIN
 from turbinewatch.times import DAY
 
 _NEEDED, _NEEDED_UNASKED = 3 * DAY, 30 * DAY
-# A component is seldom healthy in the weeks before its repair.
-_BEFORE_REPAIR, _AFTER_REPAIR = 30 * DAY, DAY
 # Its inputs were chosen for the drive train.
 _BEYOND_THE_PAPER = frozenset(COMPONENTS) - frozenset(DRIVE_TRAIN)
 
@@ -28,6 +26,15 @@ class NarxParameters:
     inputs: tuple[str, ...]
     resolution: Resolution
     model: NarxModel
+
+    def problem(self, narx: Narx) -> str | None:
+        inputs, delay = len(self.inputs), self.model.delay
+        if not inputs or self.model.network.input_count != inputs + delay:
+            return "is damaged: its network does not match its inputs"
+        if (delay, self.resolution) != (recipe.DELAYS[narx.model], narx.resolution):
+            wanted = f"{narx.model} on {narx.resolution} data"
+            return f"was not trained as {wanted}, which [narx] asks for; run fit again"
+        return None
 
 
 class _NarxJob(NamedTuple):
@@ -55,12 +62,8 @@ def train_models(training: Training) -> Iterator[Model | Shortfall]:
 
 def _healthy_rows(settings: Settings, past: Past, target: str) -> Rows:
     times, component = past.rows.times, settings.temperature.component(target)
-    keep = times > times[-1] - settings.narx.training_months * recipe.MONTH
-    keep &= past.outside_alerts(component, times)
-    for repair in past.repairs:
-        if repair.component == component:
-            keep &= (times < repair.time - _BEFORE_REPAIR) | (times > repair.time + _AFTER_REPAIR)
-    return past.rows.take(keep)
+    is_recent = times > times[-1] - settings.narx.training_months * recipe.MONTH
+    return past.rows.take(is_recent & past.healthy(component, AroundRepairs(after=DAY)))
 
 
 def _train_one(job: _NarxJob) -> Model | Shortfall:

@@ -13,7 +13,6 @@ from turbinewatch.engine.events import Conditions
 from turbinewatch.engine.monitor import Monitor
 from turbinewatch.engine.output import Output
 from turbinewatch.engine.past import Shortfall, Training
-from turbinewatch.errors import InputError, ModelError
 from turbinewatch.methods.gp import SparseGP
 from turbinewatch.methods.novelty import healthy_probability
 from turbinewatch.methods.s2mac import s2mac_angle, s2mac_std
@@ -52,7 +51,7 @@ class NoveltyMonitor(Monitor):
         configured = {MODES: settings.tower.modes, SIGNALS: settings.novelty.signals}
         self._state.watches = {n: s for n, s in self._state.watches.items() if configured.get(n)}
         self._normals = {
-            name: (model.span[1], _read(model, settings))
+            name: (model.span[1], model.read(Normal, lambda read: read.check(settings.tower)))
             for name, model in models.items()
             if configured.get(name)
         }
@@ -175,12 +174,3 @@ class NoveltyMonitor(Monitor):
 
 def _indicator(signal: str) -> str:
     return f"novelty.signal.{signal}"
-
-
-def _read(model: Model, settings: Settings) -> Normal:
-    normal = model.read(Normal)
-    try:
-        normal.check(settings.tower)
-    except InputError as error:
-        raise ModelError(f"model {model.name} of {model.turbine}: {error}") from None
-    return normal

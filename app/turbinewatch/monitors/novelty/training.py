@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from turbinewatch.config import Settings
-from turbinewatch.engine.past import Past, Shortfall, Training
+from turbinewatch.engine.past import Past, Shortfall, SinceRepair, Training
 from turbinewatch.methods.gp import Scores
 from turbinewatch.modelfile import Model
 from turbinewatch.monitors.novelty import observations
@@ -48,9 +48,8 @@ def histories(past: Past, settings: Settings) -> dict[str, Observations]:
         MODES: observations.of_history(past, settings),
         SIGNALS: observations.of_signals(past.rows, settings.novelty.signals).observed(),
     }
-    repaired = max((r.time for r in past.repairs if r.component == "tower"), default=0)
     return {
-        name: seen.take((seen.times >= repaired) & past.outside_alerts("tower", seen.times))
+        name: seen.take(past.healthy("tower", SinceRepair(), seen.times))
         for name, seen in sources.items()
         if len(seen.rows)
     }

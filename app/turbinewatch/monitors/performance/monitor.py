@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -58,7 +59,8 @@ class PerformanceMonitor(Monitor):
         self._parameters: CurveModel | None = None
         self._version = ""
         for model in models.values() if self._is_enabled else ():
-            self._parameters, self._version = CurveModel.of(model), model.version
+            self._parameters = model.read(CurveModel, partial(CurveModel.problem, name=model.name))
+            self._version = model.version
         self._state = (
             unpack(saved, _PerformanceState) if saved and self._parameters else _PerformanceState()
         )

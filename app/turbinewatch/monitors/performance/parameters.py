@@ -2,9 +2,7 @@
 
 from dataclasses import dataclass
 
-from turbinewatch.errors import ModelError
 from turbinewatch.methods.power_curve import PowerCurve
-from turbinewatch.modelfile import Model
 
 NAME = "performance"
 COMPONENT = "rotor"
@@ -31,11 +29,7 @@ class CurveModel:
     exposure: float
     scatter: CurveScatter
 
-    @staticmethod
-    def of(model: Model) -> "CurveModel":
-        read = model.read(CurveModel)
-        scatter = read.scatter
-        positive = [read.usual_kwh, read.exposure, scatter.alone, scatter.beyond_peers]
-        if model.name != NAME or not read.curve.is_well_formed or min(positive) <= 0:
-            raise ModelError(f"model {model.name} of {model.turbine} is no usable power curve")
-        return read
+    def problem(self, name: str) -> str | None:
+        positive = [self.usual_kwh, self.exposure, self.scatter.alone, self.scatter.beyond_peers]
+        is_usable = name == NAME and self.curve.is_well_formed and min(positive) > 0
+        return None if is_usable else "is no usable power curve"

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from turbinewatch.alerting.rules import LOST_PRODUCTION
 from turbinewatch.data import Rows
 from turbinewatch.engine.intake.scada import SLOTS_PER_DAY
-from turbinewatch.engine.past import Past, Shortfall, Training
+from turbinewatch.engine.past import Past, Shortfall, SinceRepair, Training
 from turbinewatch.engine.peers import make_reference
 from turbinewatch.methods.power_curve import PowerCurve, is_stopped
 from turbinewatch.modelfile import Model
@@ -34,7 +34,7 @@ Indices = NDArray[np.intp]
 _FEWEST_DAYS, _FEWEST_DAYS_UNASKED = 14, 30
 # A repair may have changed the curve. Earlier rows are left out only if there is this much data
 # after it, since a curve from one season would be worse.
-_ENOUGH_AFTER_A_REPAIR = 180 * DAY
+_AFTER_REPAIRS = SinceRepair(least=180 * DAY)
 # A day that is this far under the usual one is left out: it was iced, curtailed or faulty.
 _ABNORMAL_DAY = 0.85
 # A power curve explains at least this share of the power's variance.
@@ -125,15 +125,8 @@ def _learn(past: Past, fewest_days: int) -> _LearnedCurve | Shortfall | None:
 def _usable_rows(past: Past) -> Rows:
     rows = Rows(past.rows.times, {name: past.rows.column(name) for name in SIGNALS})
     usable = np.isfinite(rows.column("wind_speed") + rows.column("power"))
-    components = (COMPONENT, "wind_speed")
-    for component in components:
-        usable &= past.outside_alerts(component, rows.times)
-    for repair in past.repairs if len(rows) else ():
-        if (
-            repair.component in components
-            and repair.time <= rows.times[-1] - _ENOUGH_AFTER_A_REPAIR
-        ):
-            usable &= rows.times >= repair.time
+    for component in (COMPONENT, "wind_speed"):
+        usable &= past.healthy(component, _AFTER_REPAIRS)
     return rows.take(usable)
 
 

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from turbinewatch.errors import ModelError
 from turbinewatch.modelfile import Model
 from turbinewatch.monitors.temperature.air import AirOffset
 from turbinewatch.monitors.temperature.calibration import HardwareOffset, Scatter
@@ -39,19 +38,17 @@ class TargetModel:
 
     @staticmethod
     def read(model: Model) -> "TargetModel":
-        found = model.read(TargetModel)
-        scatter, baseline = found.scatter, found.baseline
-        pooled = found.group_scatter
-        stds = pooled.row_std, pooled.day_std, pooled.sibling_std, found.sibling_std
-        if not (
-            found.operation.is_well_formed
-            and found.predictor.is_well_formed
+        return model.read(TargetModel, TargetModel.problem)
+
+    def problem(self) -> str | None:
+        scatter, baseline, pooled = self.scatter, self.baseline, self.group_scatter
+        stds = pooled.row_std, pooled.day_std, pooled.sibling_std, self.sibling_std
+        is_usable = (
+            self.operation.is_well_formed
+            and self.predictor.is_well_formed
             and min(scatter.row_std, scatter.day_std, scatter.days) > 0
             and all(std is None or std > 0 for std in stds)
-            and (found.air is None or found.air.std > 0)
+            and (self.air is None or self.air.std > 0)
             and (baseline is None or min(baseline.days, baseline.widening) >= 1)
-        ):
-            raise ModelError(
-                f"model {model.name} of {model.turbine} is damaged: its parts do not fit"
-            )
-        return found
+        )
+        return None if is_usable else "is damaged: its parts do not fit"

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from turbinewatch.data import Floats, Times
-from turbinewatch.engine.past import Past
+from turbinewatch.engine.past import AroundRepairs, Past
 from turbinewatch.monitors.temperature.inputs import SLOTS_PER_HOUR, Smoother, source_matrix
 from turbinewatch.monitors.temperature.operation import OperatingLimits
 from turbinewatch.periods import Periods
@@ -16,8 +16,8 @@ from turbinewatch.times import DAY, WINDOW
 SLOTS_PER_DAY = DAY // WINDOW
 # A day counts once this much of it was scored.
 LEAST_SLOTS_A_DAY = 3 * SLOTS_PER_HOUR
-# A component is seldom healthy in the weeks before its repair, and runs in after it.
-_BEFORE_REPAIR, AFTER_REPAIR = 30 * DAY, 2 * DAY
+# A new part is run in for this long.
+AFTER_REPAIR = 2 * DAY
 
 
 @dataclass(frozen=True)
@@ -31,13 +31,11 @@ class Sample:
     def of(past: Past, target: str, component: str, operation: OperatingLimits) -> "Sample":
         rows, sources = past.rows, source_matrix(past.rows)
         features = Smoother().advance(rows.slots, sources, operation.limits)
-        usable = np.isfinite(rows.column(target)) & past.outside_alerts(component, rows.times)
+        usable = np.isfinite(rows.column(target)) & past.healthy(
+            component, AroundRepairs(AFTER_REPAIR)
+        )
         for obstacle in operation.obstacles(sources, features).values():
             usable &= ~obstacle
-        for repair in past.repairs:
-            if repair.component == component:
-                since = rows.times - repair.time
-                usable &= (since < -_BEFORE_REPAIR) | (since > AFTER_REPAIR)
         return Sample(rows.slots, features.steps, features.values, rows.column(target)).take(usable)
 
     def take(self, which: NDArray[np.bool_]) -> "Sample":

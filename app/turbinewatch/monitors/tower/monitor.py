@@ -104,7 +104,7 @@ class TowerMonitor(Monitor):
         if self._state.channel != tower.top:
             self._state = _TowerState(tower.top, self._state.repaired)
         model = models.get(NAME)
-        self._model = Trained.read(model, tower) if model else None
+        self._model = model.read(Trained, lambda read: read.problem(tower)) if model else None
         self._trained_from = model.span[0] if model else 0
         self._version = model.version if model else ""
         if self._state.change.days.version != self._version:

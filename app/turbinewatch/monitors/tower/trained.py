@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from turbinewatch.config.tower import Tower
 from turbinewatch.data import Floats, Samples, Table, Times
-from turbinewatch.engine.past import Past, Shortfall
-from turbinewatch.errors import InputError, ModelError
+from turbinewatch.engine.past import Past, Shortfall, SinceRepair
+from turbinewatch.errors import InputError
 from turbinewatch.methods import langevin
 from turbinewatch.methods.langevin.rival import NARX_INPUTS
 from turbinewatch.methods.langevin.under_rotor import HARMONIC_REACH, IDLE_RPM, ORDERS
@@ -57,23 +57,19 @@ class Trained:
     reconstruction: langevin.LangevinModel | None
     narx: Network | None
 
-    @staticmethod
-    def read(model: Model, tower: Tower) -> "Trained":
-        trained = model.read(Trained)
+    def problem(self, tower: Tower) -> str | None:
         problem = None
-        if trained.channel != tower.top:
-            problem = f"was trained on {trained.channel!r}, but [tower].top is {tower.top!r}"
-        elif trained.narx and trained.narx.input_count != NARX_INPUTS:
+        if self.channel != tower.top:
+            problem = f"was trained on {self.channel!r}, but [tower].top is {tower.top!r}"
+        elif self.narx and self.narx.input_count != NARX_INPUTS:
             problem = "is damaged: its network has the wrong inputs"
-        elif trained.resonance and not trained.resonance.mode_hz > 0:
+        elif self.resonance and not self.resonance.mode_hz > 0:
             problem = "is damaged: its mode has no frequency"
-        elif trained.resonance and trained.fast and tower.modes:
-            (low, high), mode_hz = tower.modes[0].band_hz, trained.resonance.mode_hz
+        elif self.resonance and self.fast and tower.modes:
+            (low, high), mode_hz = tower.modes[0].band_hz, self.resonance.mode_hz
             if not 0.9 * low <= mode_hz <= 1.1 * high:
                 problem = f"follows a mode at {mode_hz:.3f} Hz, outside the first [tower].modes"
-        if problem:
-            raise ModelError(f"model {model.name} of {model.turbine} {problem}; fit it again")
-        return trained
+        return problem and f"{problem}; fit it again"
 
 
 def train_tower(past: Past, tower: Tower, automatic: bool) -> Model | Shortfall:
@@ -120,8 +116,7 @@ def _healthy(past: Past, series: str, width: int) -> Table:
     table = past.records.get(series)
     if table is None or table.values.shape[1:] != (width,):
         return Table(np.empty(0, np.int64), np.empty((0, width), np.float32))
-    repairs = [repair.time for repair in past.repairs if repair.component == COMPONENT]
-    kept = past.outside_alerts(COMPONENT, table.times) & (table.times >= max(repairs, default=0))
+    kept = past.healthy(COMPONENT, SinceRepair(), table.times)
     return Table(table.times[kept], table.values[kept])
 
 

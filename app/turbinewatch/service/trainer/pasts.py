@@ -1,16 +1,14 @@
 """A turbine's stored history, as training reads it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
 
 from turbinewatch.alerting.alert import UNWATCHED_KINDS
 from turbinewatch.config import Settings
-from turbinewatch.data import Table
 from turbinewatch.engine.past import Exclusion, Past
 from turbinewatch.engine.series import RECORD
-from turbinewatch.engine.strays import without_strays
-from turbinewatch.engine.training import screened
+from turbinewatch.engine.training import build_past
 from turbinewatch.modelfile import Model
 from turbinewatch.store import alerts, models, turbines
 from turbinewatch.store.database import Database
@@ -21,42 +19,19 @@ from turbinewatch.times import parse_time
 _FOR_EVER = int(np.iinfo(np.int64).max)
 
 
-class _StoredRecords(Mapping[str, Table]):
-    """Read when first asked for: of a peer's, most never are."""
-
-    def __init__(self, history: History, request: FitRequest) -> None:
-        self._history = history
-        self._request = request
-        self._tables: dict[str, Table | None] = dict.fromkeys(history.names(RECORD))
-
-    def __getitem__(self, series: str) -> Table:
-        table = self._tables[series]
-        if table is None:
-            table = self._history.read(RECORD + series, self._request.since, self._request.until)
-            self._tables[series] = table
-        return table
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._tables)
-
-    def __len__(self) -> int:
-        return len(self._tables)
-
-
 def read_past(database: Database, turbine: str, settings: Settings, request: FitRequest) -> Past:
     history = History(database, turbine)
-    rows = history.rows(request.since, request.until)
     active = list(models.ModelStore(database, turbine).active().values())
-    in_use = [Model.from_json(d) for d in models.documents(database, turbine, active) if d]
-    past = Past(
+    return build_past(
         turbine,
-        screened(rows, settings),
-        _StoredRecords(history, request),
+        settings,
+        history.rows(request.since, request.until),
+        history.names(RECORD),
+        lambda series: history.read(RECORD + series, request.since, request.until),
         turbines.repairs(database, turbine),
         [] if request.include_alerts else list(_exclusions(database, turbine)),
-        {model.name: model for model in in_use},
+        map(Model.from_json, filter(None, models.documents(database, turbine, active))),
     )
-    return without_strays(past)
 
 
 def _exclusions(database: Database, turbine: str) -> Iterator[Exclusion]:
