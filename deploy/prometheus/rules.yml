@@ -97,6 +97,12 @@ groups:
             The archive cannot be written for {{ $value }} turbines, so Redis keeps their history
             and grows. The workers' log gives the cause.
 
+      - alert: TurbinewatchArchiveDamaged
+        expr: max(increase(turbinewatch_archive_damaged_reads_total[1d])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: A file of the archive is damaged. The log of the service or backup names it.
+
       # A message is tried at least every 72 minutes. One that is muted waits, and is not tried.
       - alert: TurbinewatchReceiverFailing
         expr: |

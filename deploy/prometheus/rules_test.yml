@@ -187,6 +187,18 @@ tests:
           - {labels: '{alertname="TurbinewatchArchiveBlocked"}', value: 1}
       - {eval_time: 100m, expr: *firing, exp_samples: []}
 
+  - name: a file of the archive is found damaged
+    interval: 1m
+    input_series:
+      - {series: 'up{job="turbinewatch"}', values: 1x500}
+      - {series: 'turbinewatch_archive_damaged_reads_total{instance="a"}', values: 0x20 1x60}
+    promql_expr_test:
+      - {eval_time: 15m, expr: *firing, exp_samples: []}
+      - eval_time: 50m
+        expr: *firing
+        exp_samples:
+          - {labels: '{alertname="TurbinewatchArchiveDamaged"}', value: 1}
+
   - name: a silenced message waits, and later the receiver fails
     interval: 1m
     input_series:

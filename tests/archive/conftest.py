@@ -11,6 +11,12 @@ def store_url(tmp_path):
 
 
 @pytest.fixture
+def other_url(tmp_path):
+    with embedded_server(tmp_path / "other") as server:
+        yield server.url
+
+
+@pytest.fixture
 def s3(tmp_path, monkeypatch):
     with S3Server(tmp_path / "s3") as server:
         for name, value in server.env.items():

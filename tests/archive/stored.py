@@ -62,3 +62,8 @@ def days_in_redis(service, turbine="T01"):
 def archived_power(files):
     months = sorted((files / "scada/T01").iterdir())
     return [value for month in months for value in pl.read_parquet(month)["power"]]
+
+
+def contents(files):
+    found = (path for path in files.rglob("*") if path.is_file())
+    return {path.relative_to(files).as_posix(): path.read_bytes() for path in found}

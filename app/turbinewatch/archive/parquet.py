@@ -6,29 +6,35 @@ from contextlib import contextmanager
 
 import polars as pl
 
-from turbinewatch.archive.storage import ArchiveError
+from turbinewatch.archive import checksum
+from turbinewatch.archive.storage import DamagedFileError
 from turbinewatch.data import Times
 
 TIME = pl.Datetime("us", "UTC")
-# In the footer of each file, with the table's name. It tells the file commands that names,
-# units and times are canonical already, whatever `fleet.toml` says of the user's own files.
-TABLE_KEY = "turbinewatch.table"
+# What Polars and NumPy raise over a damaged file that has no checksum.
+_UNREADABLE = (
+    pl.exceptions.PolarsError,
+    pl.exceptions.PanicException,
+    OSError,
+    ValueError,
+    TypeError,
+)
 
 
 def to_bytes(frame: pl.DataFrame, table: str) -> bytes:
     file = io.BytesIO()
-    frame.write_parquet(file, compression="zstd", metadata={TABLE_KEY: table})
-    return file.getvalue()
+    frame.write_parquet(file, compression="zstd", metadata=checksum.footer(table))
+    return checksum.fill_in(file.getvalue())
 
 
 @contextmanager
 def opened(content: bytes, place: str) -> Iterator[pl.DataFrame]:
     """A file that lacks a column which the block asks for counts as damaged too."""
+    checksum.verify(content, place)
     try:
         yield pl.read_parquet(content)
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
-        cause = str(error).partition("\n")[0]
-        raise ArchiveError(f"{place}: the file is damaged ({cause})") from None
+    except _UNREADABLE as error:
+        raise DamagedFileError(place, str(error).partition("\n")[0]) from None
 
 
 def time_column(name: str, times: Times) -> pl.Series:

@@ -14,6 +14,14 @@ class ConflictError(ArchiveError):
     """Another process has written the file since it was read, or is writing it now."""
 
 
+class DamagedFileError(ArchiveError):
+    """A file is not as it was written."""
+
+    def __init__(self, place: str, cause: str) -> None:
+        super().__init__(f"{place}: the file is damaged ({cause})")
+        self.place = place
+
+
 @dataclass(frozen=True)
 class StoredFile:
     content: bytes

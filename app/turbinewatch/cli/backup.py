@@ -68,7 +68,11 @@ def reindex(
     archive: options.Archive = None,
     config: options.ConfigPath = None,
 ) -> None:
-    """Take the archive's files as they are now, after some were lost or put there by hand."""
+    """Take the archive's files as they are now, after some were lost or put there by hand.
+
+    This store takes the archive over, and any other stops writing to it.
+    """
+    from turbinewatch.archive.location import open_storage
     from turbinewatch.config import load_config
     from turbinewatch.store import archive_index, archive_link, presence
     from turbinewatch.store.database import Database
@@ -76,7 +80,9 @@ def reindex(
 
     fleet = load_config(config)
     with ExitStack() as stack:
-        if not redis:
+        storage = open_storage(archive) if archive else archive_link.default_archive(data_dir)
+        # A directory that has lost its store gets a new one, if there is an archive to attach.
+        if not redis and not (storage and archive_link.is_archive(storage)):
             _require_data(data_dir)
         database = Database.open(redis or stack.enter_context(embedded_server(data_dir)).url, fleet)
         if redis and presence.workers(database):

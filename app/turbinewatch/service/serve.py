@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from turbinewatch.archive.location import open_storage
+from turbinewatch.archive.storage import ArchiveError
 from turbinewatch.config import Config
 from turbinewatch.errors import InputError
 from turbinewatch.offline.model_folder import load_checked_models
@@ -153,6 +154,12 @@ def _prepare_store(plan: ProcessPlan, config: Config, *, is_private: bool) -> No
 def _describe_archive(plan: ProcessPlan, config: Config, database: Database) -> None:
     archive_link.attach(database, plan.archive, Path(plan.data_dir) if plan.data_dir else None)
     if database.archive:
+        try:
+            archive_link.verify(database, database.archive)
+        except ArchiveError as error:
+            # The turbines are watched all the same.
+            log.error("old history stays in Redis: %s", error)
+            return
         age = describe_duration(config.service.archive_after)
         log.info("history older than %s goes to the archive at %s", age, database.archive.location)
     else:

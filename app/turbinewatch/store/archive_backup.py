@@ -5,7 +5,14 @@ from collections.abc import Iterator
 from turbinewatch.archive import alert_table, layout, tables
 from turbinewatch.archive.months import MonthFile
 from turbinewatch.archive.storage import ArchiveError, Storage
-from turbinewatch.store import alert_archiving, archive_index, archive_link, catalog, history
+from turbinewatch.store import (
+    alert_archiving,
+    archive_damage,
+    archive_index,
+    archive_link,
+    catalog,
+    history,
+)
 from turbinewatch.store.connection import script
 from turbinewatch.store.database import Database
 
@@ -23,11 +30,8 @@ def files(database: Database) -> Iterator[tuple[str, bytes]]:
     listed, copied = _listed(database), set()
     for name, content in archive_index.month_files(storage):
         # Decode each file, so that damage is reported now and not during a restore.
-        table, place = name.partition("/")[0], f"{storage.location}/{name}"
-        if table == layout.ALERT_TABLE:
-            alert_table.decode(content, place)
-        else:
-            tables.decode(table, content, place)
+        with archive_damage.counted(database):
+            archive_index.check_file(name, content, f"{storage.location}/{name}")
         copied.add(name)
         yield name, content
     # Retention may delete a file meanwhile, but it takes it off the list first.
@@ -40,10 +44,7 @@ def files(database: Database) -> Iterator[tuple[str, bytes]]:
 
 def restore_file(database: Database, storage: Storage | None, name: str, content: bytes) -> None:
     """With no archive, its rows go back into Redis. Rows already there are newer, and win."""
-    span = layout.parse_file_name(name)
-    if span is None:
-        raise ArchiveError(f"{name!r} in the backup is no file of an archive")
-    table, month = span
+    table, month = archive_index.span_of(name)
     place = f"{name} in the backup"
     if table == layout.ALERT_TABLE:
         rows = alert_table.decode(content, place)
@@ -66,12 +67,9 @@ def restore_file(database: Database, storage: Storage | None, name: str, content
 
 def _listed(database: Database) -> set[str]:
     names = {s.file_name for s in alert_archiving.stubs(database).values() if not s.is_expired}
-    for shard in database.shards:
-        for key in database.redis.keys(shard.catalog("*")):
-            turbine = key.removeprefix(shard.catalog(""))
-            for (table, month), entry in catalog.decode(
-                database.redis.call("HGETALL", key)
-            ).items():
-                if entry.days:
-                    names.add(layout.file_name(table, turbine, month))
+    for turbine in catalog.turbines(database):
+        stored = database.redis.call("HGETALL", database.shard_of(turbine).catalog(turbine))
+        for (table, month), entry in catalog.decode(stored).items():
+            if entry.days:
+                names.add(layout.file_name(table, turbine, month))
     return names

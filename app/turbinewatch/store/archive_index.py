@@ -4,10 +4,12 @@ import secrets
 from collections import defaultdict
 from collections.abc import Iterator
 
-from turbinewatch.archive import layout, tables
-from turbinewatch.archive.storage import ArchiveError, Storage
-from turbinewatch.store import alert_archiving, alert_stubs, archive_link, catalog
+from turbinewatch.archive import alert_table, layout, months, tables
+from turbinewatch.archive.storage import ArchiveError, DamagedFileError, Storage
+from turbinewatch.store import alert_archiving, archive_link, catalog
 from turbinewatch.store.database import Database
+
+_MOST_NAMED = 50
 
 
 def month_files(storage: Storage) -> Iterator[tuple[str, bytes]]:
@@ -19,33 +21,70 @@ def month_files(storage: Storage) -> Iterator[tuple[str, bytes]]:
                 yield name, stored.content
 
 
-def reindex(database: Database, storage: Storage) -> int:
-    """Returns the number of files. No worker may be running."""
-    found: defaultdict[str, dict[catalog.Span, catalog.CatalogEntry]] = defaultdict(dict)
-    alert_files = []
+def check_file(name: str, content: bytes, place: str) -> None:
+    """Raise if a month's file is damaged, or lies in another turbine's folder."""
+    table, month = span_of(name)
+    if table == layout.ALERT_TABLE:
+        alert_table.decode(content, place)
+        return
+    turbine, _ = tables.decode(table, content, place)
+    if name != layout.file_name(table, turbine, month):
+        raise DamagedFileError(place, f"it holds rows of {turbine}")
+
+
+def check_files(storage: Storage) -> None:
+    """Raise one error that names every damaged file."""
+    faults = []
     for name, content in month_files(storage):
-        span, place = layout.parse_file_name(name), f"{storage.location}/{name}"
-        assert span is not None
-        table, month = span
+        try:
+            check_file(name, content, f"{storage.location}/{name}")
+        except DamagedFileError as error:
+            faults.append(str(error))
+    if faults:
+        advice = (
+            f"nothing was changed. Put a good copy in the place of each damaged file ({len(faults)}"
+            " in all), or move it out of the archive to go on without its rows:"
+        )
+        raise ArchiveError("\n".join([advice, *faults[:_MOST_NAMED]]))
+
+
+def reindex(database: Database, storage: Storage) -> int:
+    """Returns the number of files. No worker of this store may be running."""
+    check_files(storage)
+    # Before the files are indexed, so that the store which had the archive adds no more.
+    archive_link.take_over(database, storage)
+    return index(database, storage)
+
+
+def index(database: Database, storage: Storage) -> int:
+    """As `reindex`, for an archive that has just been checked and taken over."""
+    found: defaultdict[str, dict[catalog.Span, catalog.CatalogEntry]] = defaultdict(dict)
+    alert_ids: set[str] = set()
+    files = 0
+    for name, content in month_files(storage):
+        files += 1
+        (table, month), place = span_of(name), f"{storage.location}/{name}"
         if table == layout.ALERT_TABLE:
-            alert_files.append(name)
-            continue
-        turbine, series = tables.decode(table, content, place)
-        if name != layout.file_name(table, turbine, month):
-            raise ArchiveError(f"{place}: the file holds rows of {turbine}, and belongs elsewhere")
-        found[turbine][span] = catalog.CatalogEntry.of(month, series)
+            rows = alert_table.decode(content, place)
+            alert_archiving.take_in(database, rows, as_stubs=True)
+            alert_ids.update(rows)
+        else:
+            turbine, series = tables.decode(table, content, place)
+            found[turbine][table, month] = catalog.CatalogEntry.of(month, series)
     redis = database.redis
-    archive_link.relink(database, storage)
     for shard in database.shards:
         redis.run([("DEL", key) for key in redis.keys(shard.catalog("*"))])
     for turbine, entries in found.items():
         fields = [part for pair in entries.items() for part in catalog.encode(*pair)]
         key = database.shard_of(turbine).catalog(turbine)
         redis.call("HSET", key, catalog.REVISION, secrets.token_hex(6), *fields)
-    alert_ids: set[str] = set()
-    for name in alert_files:
-        _, rows = alert_stubs.read_file(storage, name)
-        alert_archiving.take_in(database, rows, as_stubs=True)
-        alert_ids.update(rows)
     alert_archiving.drop_stubs(database, but=alert_ids)
-    return sum(map(len, found.values())) + len(alert_files)
+    months.share_columns(storage)
+    return files
+
+
+def span_of(name: str) -> catalog.Span:
+    span = layout.parse_file_name(name)
+    if span is None:
+        raise ArchiveError(f"{name!r} is no file of an archive")
+    return span

@@ -70,7 +70,7 @@ def back_up(
 def restore(
     redis: Connection, path: Path, archive: str | None = None, data_dir: Path | None = None
 ) -> None:
-    """Into an empty store only. The file is checked whole before anything is written.
+    """Into an empty store only. The file and the archive are checked before anything is written.
 
     The store gets the backup's format, so the release that made the backup can still open it.
     """
@@ -81,25 +81,33 @@ def restore(
     has_archive = False
     for piece in _read(path):
         has_archive |= piece.kind in ("file", "archive")
-        if piece.kind == "archive" and not (storage and archive_link.read_id(storage) == piece.key):
+        if piece.kind == "file":
+            archive_index.check_file(piece.key, piece.items[0], f"{piece.key} in {path}")
+        if piece.kind == "archive" and not (storage and piece.key in archive_link.ids_of(storage)):
             raise InputError(
                 f"{path} was made without its archive; give that archive, or a copy, with --archive"
             )
     present = redis.keys(keys.PREFIX + "*")
     if present and not redis.call("HGET", keys.STORE, "restoring"):
         raise InputError("the store is not empty; restore into a new directory or database")
+    if storage:
+        archive_index.check_files(storage)
+        # The backup may be older than the first rows that moved there.
+        has_archive |= archive_link.is_archive(storage)
     redis.run([("DEL", key) for key in present if key != keys.STORE])
     redis.call("HSET", keys.STORE, "format", found, "shards", 0, "restoring", 1)
     redis.run(list(_commands(header)))
     database = Database(redis, shards=0, for_restore=True)
-    database.default_archive = default
+    database.archive, database.default_archive = storage, default
+    if storage and has_archive:
+        archive_link.take_over(database, storage)
     for piece in _read(path):
         if piece.kind == "file":
             archive_backup.restore_file(database, storage, piece.key, *piece.items)
         else:
             redis.run(list(_commands(piece)))
     if storage and has_archive:
-        archive_index.reindex(database, storage)
+        archive_index.index(database, storage)
     elif has_archive:
         # Alerts that expired while the backup was made have left a stub and no row.
         alert_archiving.drop_stubs(database, but=set())

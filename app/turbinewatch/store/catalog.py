@@ -16,6 +16,8 @@ from turbinewatch.archive import layout
 from turbinewatch.archive.storage import ArchiveError, Storage
 from turbinewatch.data import Table
 from turbinewatch.packing import pack, unpack
+from turbinewatch.store import keys
+from turbinewatch.store.database import Database
 from turbinewatch.times import DAY
 
 if TYPE_CHECKING:
@@ -69,6 +71,13 @@ def decode(stored: Mapping[bytes, bytes]) -> dict[Span, CatalogEntry]:
         for name, (table, _, month) in parts.items()
         if month
     }
+
+
+def turbines(database: Database) -> list[str]:
+    """The names under which history has been archived. It scans the keys of the whole store."""
+    prefixes = [shard.catalog("") for shard in database.shards]
+    found = database.redis.keys(f"{keys.PREFIX}*:catalog:*")
+    return sorted(key.removeprefix(p) for key in found for p in prefixes if key.startswith(p))
 
 
 def open_file(

@@ -16,7 +16,7 @@ from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from turbinewatch import __version__
-from turbinewatch.archive.storage import ArchiveError
+from turbinewatch.archive.storage import ArchiveError, DamagedFileError
 from turbinewatch.config import Config
 from turbinewatch.errors import InputError
 from turbinewatch.service import console
@@ -128,6 +128,10 @@ async def _answer_error(_: Request, error: Exception) -> Response:
             return unavailable(_public_cause(error))
         case ArchiveError():
             _log_once(str(error), int(time.monotonic() // 60))
+            if isinstance(error, DamagedFileError):
+                # Its table, turbine and month. Where the archive lies is not the client's concern.
+                name = "/".join(error.place.split("/")[-3:])
+                return unavailable(f"the archive's file {name} is damaged")
             return unavailable("the archive cannot be read; the service's log says why")
     return problem(400, "the request was cut off")
 

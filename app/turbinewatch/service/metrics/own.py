@@ -18,7 +18,7 @@ from prometheus_client.utils import floatToGoString
 from turbinewatch import __version__
 from turbinewatch.config import Config
 from turbinewatch.service.latency import BOUNDS_S
-from turbinewatch.store import archiving, outbox, presence, shards
+from turbinewatch.store import archive_damage, archiving, outbox, presence, shards
 from turbinewatch.store.database import Database
 from turbinewatch.store.faults import WRITE_FAULTS, StoreFault
 
@@ -127,6 +127,9 @@ class _Own(Collector):
         description = "Failed attempts to bring a turbine's archive up to date."
         failures = counts[archiving.FAILURES]
         yield CounterMetricFamily("turbinewatch_archive_failures", description, failures)
+        description = "Times that a file of the archive was read and found damaged."
+        damaged = counts[archive_damage.DAMAGED_READS]
+        yield CounterMetricFamily("turbinewatch_archive_damaged_reads", description, damaged)
         description = "Requests that bring data, by HTTP status."
         requests = CounterMetricFamily("turbinewatch_ingest_requests", description, labels=["code"])
         seen = {name.partition("|")[2] for name in counts if name.startswith("requests|")}

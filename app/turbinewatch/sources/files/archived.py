@@ -4,11 +4,14 @@ Its names, units and times are canonical already. `[source]` and `[signals]` des
 exports, so applying them here would convert a value, or shift a stamp, a second time.
 """
 
+import io
+from pathlib import PurePath
+
 import numpy as np
 import polars as pl
 
-from turbinewatch.archive import layout, parquet, tables
-from turbinewatch.archive.storage import ArchiveError
+from turbinewatch.archive import checksum, layout, tables
+from turbinewatch.archive.storage import ArchiveError, DamagedFileError
 from turbinewatch.config import Config
 from turbinewatch.config.settings import ColumnMapping
 from turbinewatch.engine.series import SCADA, rows_of
@@ -23,14 +26,34 @@ from turbinewatch.sources.files.plan import Plan
 from turbinewatch.sources.files.spool import Spool
 from turbinewatch.sources.files.streams import Stream
 
+# The checksum lies this near to the end of a file, even of one with thousands of columns.
+_TAIL_BYTES = 65_536
+# Stands for the table of the file that only lists columns. It is not opened, so it may be damaged.
+_NO_ROWS = "columns"
+
 
 def archive_table(file: DataFile) -> str | None:
-    """The table of an archive that the file belongs to, if any, wherever it has been copied."""
+    """The table of an archive that the file belongs to, if any, wherever it has been copied.
+
+    A damaged one is an error. It must be neither passed over nor read as one of the user's own.
+    """
     if not file.name.endswith(".parquet"):
         return None
+    path = PurePath(file.name)
+    if path.match(layout.SCADA_COLUMNS):
+        return _NO_ROWS
+    is_named_as_month = layout.parse_file_name("/".join(path.parts[-3:])) is not None
     with file.open() as (content, _):
+        content.seek(max(0, content.seek(0, io.SEEK_END) - _TAIL_BYTES))
+        has_checksum = checksum.is_present(content.read())
+        content.seek(0)
         try:
-            return pl.read_parquet_metadata(content).get(parquet.TABLE_KEY)
+            if has_checksum or is_named_as_month:
+                checksum.verify(content.read(), file.name)
+                content.seek(0)
+            return pl.read_parquet_metadata(content).get(checksum.TABLE_KEY)
+        except DamagedFileError as error:
+            raise InputError(str(error)) from None
         except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError):
             # The reader of any Parquet file says what is wrong with it.
             return None
