@@ -8,7 +8,7 @@ from kramersmoyal import km
 
 from benchmarks.row import Row
 from harness.stochastic_processes import ornstein_uhlenbeck
-from harness.tower_site import DAY_WINDOWS, Run, Site
+from harness.tower_site import DAY_WINDOWS, Site, tower_run
 from turbinewatch.methods import langevin
 
 _MONTH_S = 30 * 86_400
@@ -48,7 +48,9 @@ def _moments() -> Row:
 def _monitor() -> Row:
     site = Site(0, 3 * DAY_WINDOWS, rate_hz=50.0)
     windows = [site.window(number) for number in range(3 * DAY_WINDOWS)]
-    run = Run(Run().feed(windows[:DAY_WINDOWS]).train()).feed(windows[: 2 * DAY_WINDOWS])
+    run = tower_run(tower_run().feed(windows[:DAY_WINDOWS]).train()).feed(
+        windows[: 2 * DAY_WINDOWS]
+    )
     ms = 1e3 * _least_seconds(lambda: run.feed(windows[2 * DAY_WINDOWS :]), 1) / DAY_WINDOWS
     kilobytes = len(run.monitor.save()) / 1000
     return Row(

@@ -2,12 +2,17 @@
 
 from copy import copy
 
+import numpy as np
+
 from turbinewatch.alerting.incidents import Incidents
 from turbinewatch.alerting.layer import AlertingLayer, AlertingState
 from turbinewatch.alerting.states import component_states
+from turbinewatch.data import Rows, Table
 from turbinewatch.engine.intake.sequencer import ForChannels
 from turbinewatch.engine.output import Results
+from turbinewatch.engine.past import Past, Training
 from turbinewatch.engine.runner import Runner, RunnerState
+from turbinewatch.engine.series import merge
 from turbinewatch.packing import pack, unpack
 
 
@@ -38,6 +43,31 @@ class Monitored:
     def frames(self, event):
         """A window or its conditions."""
         return self.handle(ForChannels(self.monitor.channels, event))
+
+    def feed(self, windows):
+        """Each is a window and its conditions, or the conditions alone."""
+        for each in windows:
+            for event in each if isinstance(each, tuple) else [each]:
+                self.frames(event)
+        return self
+
+    def fields(self, indicator):
+        """Rows of value, std, expected, lower and upper."""
+        found = [points.fields for points in self.results.points if points.name == indicator]
+        return np.vstack([np.empty((0, 5)), *found])
+
+    def past(self, **history):
+        """What it has recorded, to train on."""
+        pieces = {}
+        for record in self.results.records:
+            table = Table(np.array([record.time]), record.values[None, :])
+            pieces.setdefault(record.series, []).append(table)
+        return Past("T01", Rows.empty(), {name: merge(p) for name, p in pieces.items()}, **history)
+
+    def train(self, automatic=False, **history):
+        training = Training(self.settings, [self.past(**history)], automatic=automatic)
+        (outcome,) = self.kind.train(training)
+        return outcome
 
     def screen(self, rows):
         screened = self._runner.screen(rows)

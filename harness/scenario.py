@@ -65,6 +65,10 @@ def models():
     return [m for m in train(collect_pasts(history, CONFIG), CONFIG) if isinstance(m, Model)]
 
 
+def models_of(turbine):
+    return [model for model in models() if model.turbine == turbine]
+
+
 def tables_of(all_results):
     pieces = {}
     for results in all_results:

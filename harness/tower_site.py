@@ -9,9 +9,7 @@ import numpy as np
 from harness.monitored import Monitored
 from harness.stochastic_processes import ornstein_uhlenbeck, tower
 from turbinewatch.config import Config
-from turbinewatch.data import Rows, Table
 from turbinewatch.engine.events import Conditions, Trace, Window
-from turbinewatch.engine.past import Past, Training
 from turbinewatch.monitors.tower import TowerMonitor
 from turbinewatch.monitors.tower.figures import SAMPLES_SERIES
 from turbinewatch.times import WINDOW
@@ -62,33 +60,8 @@ def window_of(number, samples, rate_hz, means=None, wind_1hz=None):
     return Window(start, {"acc_top": trace}), Conditions(start, means or {}, wind_1hz)
 
 
-class Run(Monitored):
-    """The tower monitor and all that it has put out."""
-
-    monitor_class = TowerMonitor
-
-    def __init__(self, model=None, **tower_table):
-        super().__init__(self.monitor_class, Config({"tower": tower_table}).defaults, [model])
-
-    def feed(self, windows):
-        for window, conditions in windows:
-            self.frames(window).frames(conditions)
-        return self
-
-    def fields(self, name):
-        """Rows of value, std, expected, lower, upper."""
-        rows = [p.fields[0] for p in self.results.points if p.name == name]
-        return np.array(rows).reshape(-1, 5)
-
-    def train(self, automatic=False, **history):
-        records = {}
-        for series in {record.series for record in self.results.records}:
-            kept = [record for record in self.results.records if record.series == series]
-            times, values = zip(*((record.time, record.values) for record in kept), strict=True)
-            records[series] = Table(np.array(times), np.array(values))
-        past = Past("T", Rows.empty(), records, **history)
-        (outcome,) = TowerMonitor.train(Training(self.settings, [past], automatic=automatic))
-        return outcome
+def tower_run(model=None, **tower_table):
+    return Monitored(TowerMonitor, Config({"tower": tower_table}).defaults, [model])
 
 
 class _WithoutFirstOrder(TowerMonitor):
@@ -96,10 +69,11 @@ class _WithoutFirstOrder(TowerMonitor):
         pass
 
 
-class LongRun(Run):
+class LongRun(Monitored):
     """For years of fast data. It leaves out k and the rival models, on which no alert depends."""
 
-    monitor_class = _WithoutFirstOrder
+    def __init__(self, model=None):
+        super().__init__(_WithoutFirstOrder, Config().defaults, [model])
 
     def train(self):
         self.results.records = [r for r in self.results.records if r.series != SAMPLES_SERIES]

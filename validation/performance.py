@@ -15,7 +15,7 @@ import numpy as np
 
 from turbinewatch.times import DAY, parse_time
 from validation.performance_plots import image_of
-from validation.performance_runs import Fault, Run, both_ways, capped, scaled
+from validation.performance_runs import Fault, MeasuredFarm, both_ways, capped, scaled
 
 SPLITS = {
     "Kelmarsh": both_ways("Kelmarsh", "2020-01", "2020-07", "2021-01"),
@@ -46,7 +46,7 @@ TRIALS = (
 )
 
 
-def as_measured(runs: Sequence[Run]) -> Iterator[tuple[str, bool]]:
+def as_measured(runs: Sequence[MeasuredFarm]) -> Iterator[tuple[str, bool]]:
     years = sum(run.turbine_years for run in runs)
     for alone in (False, True):
         alerts = [alert for run in runs for alert in run.alerts(alone=alone)]
@@ -58,7 +58,7 @@ def as_measured(runs: Sequence[Run]) -> Iterator[tuple[str, bool]]:
             yield f"  {alert.turbine} {span}: {alert.summary}", True
 
 
-def with_fault(runs: Sequence[Run], trial: Trial) -> tuple[str, bool]:
+def with_fault(runs: Sequence[MeasuredFarm], trial: Trial) -> tuple[str, bool]:
     cases = [case for run in runs for case in run.trials(trial.fault, alone=trial.alone)]
     delays, mistaken = [], 0
     for onset, alerts in cases:
@@ -72,7 +72,7 @@ def with_fault(runs: Sequence[Run], trial: Trial) -> tuple[str, bool]:
     return text, share >= trial.aim
 
 
-def save_plots(runs: Sequence[Run], folder: Path) -> None:
+def save_plots(runs: Sequence[MeasuredFarm], folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for run, alone in product(runs, (False, True)):
         for alert in run.alerts(alone=alone):
@@ -91,7 +91,7 @@ def main() -> int:
     holds = True
     for farm in ["Kelmarsh"] if arguments.quick else SPLITS:
         print(farm)
-        runs = [Run(arguments.data, split, trial_every=15) for split in SPLITS[farm]]
+        runs = [MeasuredFarm(arguments.data, split, trial_every=15) for split in SPLITS[farm]]
         trials = (with_fault(runs, trial) for trial in TRIALS[: 3 if arguments.quick else None])
         for text, met in chain(as_measured(runs), trials):
             print(f"  {text}{'' if met else '  <- SHORT OF ITS AIM'}", flush=True)

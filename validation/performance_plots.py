@@ -10,19 +10,19 @@ from turbinewatch.alerting.alert import Alert
 from turbinewatch.plots import marks, production, style
 from turbinewatch.plots.svg import to_svg
 from turbinewatch.times import DAY, parse_time
-from validation.performance_runs import Run
+from validation.performance_runs import MeasuredFarm
 
 _DAYS_AROUND = 60
 # Of a figure that `to_svg` draws.
 _WIDTH, _HEIGHT = 760, 230
 
 
-def image_of(run: Run, alert: Alert) -> str:
+def image_of(run: MeasuredFarm, alert: Alert) -> str:
     """As SVG: each turbine's daily ratio around the warning, over the curve before and after."""
     return _stacked([_ratios(run, alert), *production.curve_of_alert(alert)])
 
 
-def _ratios(run: Run, alert: Alert) -> style.Figure:
+def _ratios(run: MeasuredFarm, alert: Alert) -> style.Figure:
     fired, data = parse_time(alert.started_at), []
     span = max(fired - _DAYS_AROUND * DAY, run.start), min(fired + _DAYS_AROUND * DAY, run.end)
     for turbine, peers_colour in zip(run.rows, style.PEERS, strict=False):

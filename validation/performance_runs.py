@@ -8,13 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
+from harness.run import Run
 from turbinewatch.alerting.alert import Alert
 from turbinewatch.config import Config, Settings
 from turbinewatch.data import Batch, Floats, Rows, Times
 from turbinewatch.engine.past import Past, Training
-from turbinewatch.engine.peers import make_reference
 from turbinewatch.engine.training import screened, train_group
-from turbinewatch.engine.turbine import Turbine
 from turbinewatch.modelfile import Model
 from turbinewatch.monitors.performance import PerformanceMonitor
 from turbinewatch.monitors.performance.days import RATIO
@@ -66,7 +65,7 @@ def _times(months: tuple[str, str]) -> list[int]:
     return [parse_time(f"{month}-01T00:00:00Z") for month in months]
 
 
-class Run:
+class MeasuredFarm:
     """A split's turbines as measured. Each can then be run again from some day with a fault."""
 
     def __init__(self, data: Path, split: Split, trial_every: int) -> None:
@@ -100,51 +99,45 @@ class Run:
                     faulty = fault(
                         between(rows, onset, end), self.models[turbine].scores["rated_kw"]
                     )
-                    engine = self._engine(turbine, saved)
-                    yield onset, list(self._feed(engine, faulty, alone, is_last=True).values())
+                    run = self._run(turbine, alone, saved).feed([_batch(turbine, faulty)])
+                    yield onset, _on_production(run.finish())
 
     def daily_ratios(self, turbine: str) -> tuple[Times, Floats]:
         ratios = {day: s[RATIO] for day, s in self._shares[turbine].items() if RATIO in s}
         return DAY * np.array(list(ratios)), np.array(list(ratios.values()))
 
-    def _engine(self, turbine: str, saved: bytes | None = None) -> Turbine:
-        return Turbine(turbine, Settings(), [self.models[turbine]], saved, MONITORS)
+    def _run(self, turbine: str, alone: bool, saved: bytes | None = None) -> Run:
+        def peers(day: int, _: object) -> list[dict[str, float]]:
+            others = [] if alone else [s for name, s in self._shares.items() if name != turbine]
+            return [shares[day] for shares in others if day in shares]
+
+        models = [self.models[turbine]]
+        return Run(Settings(), models, name=turbine, monitors=MONITORS, saved=saved, peers=peers)
 
     def _shares_of(self, turbine: str) -> Mapping[int, dict[str, float]]:
-        engine = self._engine(turbine)
-        engine.ingest(Batch(turbine, rows=[between(self.rows[turbine], self.start, self.end)]))
-        engine.flush()
-        return engine.collect().shares
+        rows = between(self.rows[turbine], self.start, self.end)
+        return self._run(turbine, alone=True).feed([_batch(turbine, rows)]).finish().shares
 
     def _run_as_measured(self, turbine: str, alone: bool) -> tuple[list[Alert], dict[int, bytes]]:
-        engine, alerts, states = self._engine(turbine), {}, {}
+        run, states = self._run(turbine, alone), {}
         for since, until in zip([self.start, *self.onsets], [*self.onsets, self.end], strict=True):
-            rows = between(self.rows[turbine], since, until)
-            alerts |= self._feed(engine, rows, alone, is_last=until == self.end)
+            run.feed([_batch(turbine, between(self.rows[turbine], since, until))])
             if until < self.end:
-                states[until] = engine.save()
-        return list(alerts.values()), states
+                states[until] = run.engine.save()
+        return _on_production(run.finish()), states
 
-    def _feed(self, engine: Turbine, rows: Rows, alone: bool, is_last: bool) -> dict[str, Alert]:
-        """The alerts on production and on the anemometer, by id."""
-        engine.ingest(Batch(engine.name, rows=[rows] if len(rows) else []))
-        if is_last:
-            engine.flush()
-        engine.work()
-        results = engine.collect()
-        peers = [] if alone else [s for name, s in self._shares.items() if name != engine.name]
-        for day in engine.awaited_days:
-            shares = [results.shares[day], *(peer[day] for peer in peers if day in peer)]
-            engine.reference(make_reference(day, shares))
-        engine.work()
-        later = engine.collect()
-        if failures := results.failures + later.failures:
-            raise RuntimeError(failures[0])
-        return {
-            alert.id: alert
-            for alert in (change.alert for change in results.transitions + later.transitions)
-            if alert.evidence.get("subject", "").startswith("performance.")
-        }
+
+def _batch(turbine: str, rows: Rows) -> Batch:
+    return Batch(turbine, rows=[rows] if len(rows) else [])
+
+
+def _on_production(run: Run) -> list[Alert]:
+    """The alerts on production and on the anemometer."""
+    return [
+        alert
+        for alert in run.alerts.values()
+        if alert.evidence.get("subject", "").startswith("performance.")
+    ]
 
 
 def _is_open_between(alert: Alert, start: int, end: int) -> bool:

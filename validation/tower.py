@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from harness.stochastic_processes import euler, ornstein_uhlenbeck, tower
-from harness.tower_site import DAY_WINDOWS, LongRun, Run, window_of
+from harness.tower_site import DAY_WINDOWS, LongRun, tower_run, window_of
 from turbinewatch.methods import langevin
 from validation import tower_alerts, working_rotor
 
@@ -112,7 +112,7 @@ def records(folder: Path) -> Iterator[Check]:
     for name, column, rate_hz, (low, high) in RECORDS:
         samples = pl.read_csv(folder / name)[column].to_numpy()[: 600 * rate_hz]
         value, std = (
-            Run().feed([window_of(0, samples, rate_hz)]).fields("langevin.stiffness")[0, :2]
+            tower_run().feed([window_of(0, samples, rate_hz)]).fields("langevin.stiffness")[0, :2]
         )
         found = np.sqrt(value) / (2 * np.pi)
         yield (

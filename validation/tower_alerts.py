@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from harness.tower_site import DAY_WINDOWS, LongRun, Run, Site, window_of
+from harness.tower_site import DAY_WINDOWS, LongRun, Site, tower_run, window_of
 from turbinewatch.simulate import Farm, Fault, TowerDesign
 from turbinewatch.times import HOUR, WINDOW
 
@@ -27,7 +27,7 @@ class Tally:
         trained = round(training * DAY_WINDOWS)
         onset = trained + healthy * DAY_WINDOWS
         windows = (_farm if seed % 2 else _site)(seed, rate_hz, onset, loss)
-        kind = LongRun if rate_hz > 1 else Run
+        kind = LongRun if rate_hz > 1 else tower_run
         run = kind(kind().feed(next(windows) for _ in range(trained)).train())
         for _ in range(healthy):
             run.feed(next(windows) for _ in range(DAY_WINDOWS))

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from harness.tower_site import DAY_WINDOWS, LongRun, Run
+from harness.tower_site import DAY_WINDOWS, LongRun
 from harness.working_rotors import SCADA, TOWERS, farm_windows
 from turbinewatch.simulate import Farm, Fault, MeasuredWeather, read_weather
 from turbinewatch.times import DAY
@@ -101,7 +101,7 @@ def follow(case: Case, weather: MeasuredWeather, seed: int, days: int, loss_ever
     return outcome
 
 
-def _compare(run: Run, farm: Farm, start: int, outcome: Outcome) -> None:
+def _compare(run: LongRun, farm: Farm, start: int, outcome: Outcome) -> None:
     truth = farm.truth("T01", start, start + DAY)
     # A sensor that is fixed to the tower sees both modes, and anything between is right.
     seen = truth.frequency_hz[:, : 1 if farm.tower.sensors_turn else 2]
@@ -114,7 +114,9 @@ def _compare(run: Run, farm: Farm, start: int, outcome: Outcome) -> None:
             outcome.stds.append(std / value)
 
 
-def _days_to_alert(run: Run, farm: Farm, start: int, days: int, signals: tuple[str, ...]) -> float:
+def _days_to_alert(
+    run: LongRun, farm: Farm, start: int, days: int, signals: tuple[str, ...]
+) -> float:
     for window in farm_windows(farm, start, start + days * DAY, signals):
         for fired in run.feed([window]).changes():
             if fired.alert.kind == "stiffness" and fired.alert.severity != "info":

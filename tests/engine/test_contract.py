@@ -1,7 +1,6 @@
 """What every registered monitor must do. They run together, as they do in the service."""
 
 import json
-from collections import defaultdict
 from functools import cache
 from itertools import pairwise
 
@@ -9,10 +8,10 @@ import numpy as np
 import pytest
 
 from harness import scenario
-from harness.scenario import CONFIG, START, assert_same_tables, tables_of
+from harness.run import Run
+from harness.scenario import CONFIG, START
 from turbinewatch.config import Config
 from turbinewatch.data import Batch, Frame, Repair
-from turbinewatch.engine.peers import make_reference
 from turbinewatch.engine.turbine import Turbine
 from turbinewatch.modelfile import Model
 from turbinewatch.monitors import MONITORS
@@ -22,44 +21,13 @@ from turbinewatch.times import DAY, HOUR, MINUTE, SECOND, WINDOW
 END = START + 36 * HOUR
 
 
-class Run:
-    def __init__(self, with_models=True):
-        self.models = [m for m in scenario.models() if m.turbine == "T01" and with_models]
-        self.engine = Turbine("T01", CONFIG.defaults, self.models)
-        self.results = []
-        self.shares = {}
+def three_peers(day, share):
+    return [dict.fromkeys(share, value) for value in (-0.1, 0.0, 0.1)]
 
-    def feed(self, batches, restart_every=None, refer=True):
-        for number, batch in enumerate(batches, start=1):
-            self.engine.ingest(batch)
-            self.collect(refer)
-            if restart_every and number % restart_every == 0:
-                self.engine = Turbine("T01", CONFIG.defaults, self.models, self.engine.save())
-        return self
 
-    def collect(self, refer):
-        self.engine.work()
-        self.results.append(self.engine.collect())
-        self.shares |= self.results[-1].shares
-        if refer and self.engine.awaited_days:
-            for day in self.engine.awaited_days:
-                peers = [dict.fromkeys(self.shares[day], value) for value in (-0.1, 0.0, 0.1)]
-                self.engine.reference(make_reference(day, [self.shares[day], *peers]))
-            self.collect(refer=False)
-
-    def finish(self):
-        self.engine.flush()
-        self.collect(refer=True)
-        assert [failure for results in self.results for failure in results.failures] == []
-        self.tables = tables_of(self.results)
-        self.transitions = defaultdict(list)
-        for transition in (t for results in self.results for t in results.transitions):
-            self.transitions[transition.alert.id].append(transition)
-        return self
-
-    def assert_same(self, other):
-        assert_same_tables(self.tables, other.tables)
-        assert self.transitions == other.transitions
+def start(with_models=True, late_days=0):
+    models = scenario.models_of("T01") if with_models else ()
+    return Run(CONFIG.defaults, models, peers=three_peers, late_days=late_days)
 
 
 @cache
@@ -69,7 +37,7 @@ def data(step=HOUR):
 
 @cache
 def undisturbed():
-    return Run().feed(data()).finish()
+    return start().feed(data()).finish()
 
 
 def cut_at_random(batches, seed):
@@ -95,14 +63,14 @@ def test_the_scenario_exercises_every_monitor():
     run = undisturbed()
     trained = {"temperature", "narx", "performance", "tower", "novelty"}
     assert {model.monitor for model in run.models} == trained
-    kinds = {changes[0].alert.kind for changes in run.transitions.values()}
+    kinds = {changes[0].alert.kind for changes in run.transitions_by_alert.values()}
     assert kinds >= {"temperature", "stiffness", "novelty", "sensor"}
     assert len(run.tables["indicator:mode.B1.fa.frequency"]) > 150
 
 
 def test_every_alert_fires_where_its_published_statistic_reaches_the_threshold():
     run = undisturbed()
-    for fired, *_ in run.transitions.values():
+    for fired, *_ in run.transitions_by_alert.values():
         evidence = fired.alert.evidence
         if "rule" in evidence:
             table = run.tables[f"indicator:rule.{evidence['rule']}.{evidence['subject']}"]
@@ -111,20 +79,20 @@ def test_every_alert_fires_where_its_published_statistic_reaches_the_threshold()
 
 
 def test_frame_and_block_sizes_change_nothing():
-    Run().feed(cut_at_random(data(), seed=1)).finish().assert_same(undisturbed())
-    Run().feed(data(DAY)).finish().assert_same(undisturbed())
+    start().feed(cut_at_random(data(), seed=1)).finish().assert_same(undisturbed())
+    start().feed(data(DAY)).finish().assert_same(undisturbed())
 
 
 def test_restarts_between_frames_change_nothing():
-    run = Run().feed(cut_at_random(data(), seed=2), restart_every=23)
+    run = start().feed(cut_at_random(data(), seed=2), restart_every=23)
     run.finish().assert_same(undisturbed())
 
 
 def test_sending_everything_twice_changes_nothing_and_is_counted():
     again = [batch for pair in zip(data(), data(), strict=True) for batch in pair] + data()[:5]
-    run = Run().feed(again).finish()
+    run = start().feed(again).finish()
     run.assert_same(undisturbed())
-    counts, once = run.engine.sequencer.state.counts, undisturbed().engine.sequencer.state.counts
+    counts, once = run.counts, undisturbed().counts
     assert (counts.values, counts.rows, counts.late) == (once.values, once.rows, 0)
     assert counts.duplicates == (once.values + once.rows) * (len(data()) + 5) // len(data())
 
@@ -134,15 +102,15 @@ def test_late_scada_within_the_join_wait_changes_nothing():
     frames = [Batch("T01", batch.frames) for batch in steps] + [Batch("T01")] * 2
     rows = [Batch("T01")] * 2 + [Batch("T01", rows=batch.rows) for batch in steps]
     lagged = [batch for pair in zip(frames, rows, strict=True) for batch in pair]
-    Run().feed(lagged).finish().assert_same(undisturbed())
+    start().feed(lagged).finish().assert_same(undisturbed())
 
 
 def test_references_that_come_late_change_nothing():
-    Run().feed(data(), refer=False).finish().assert_same(undisturbed())
+    start(late_days=9).feed(data()).finish().assert_same(undisturbed())
 
 
 def test_activating_the_same_models_again_changes_nothing():
-    run = Run().feed(data()[:30])
+    run = start().feed(data()[:30])
     run.engine.use([Model.from_json(model.to_json()) for model in run.models])
     run.feed(data()[30:]).finish().assert_same(undisturbed())
 
@@ -161,7 +129,7 @@ def test_bad_values_reach_no_result_and_monitors_recover(poison):
         rows.columns = {name: spoil(column) for name, column in rows.columns.items()}
         frames = [Frame(f.start, f.rate_hz, f.channels, spoil(f.samples)) for f in batch.frames]
         spoiled.append(Batch("T01", frames, [rows]))
-    run = Run().feed(spoiled + data()[6:30]).finish()
+    run = start().feed(spoiled + data()[6:30]).finish()
     for series, table in run.tables.items():
         if series.startswith("indicator:"):
             assert np.isfinite(table.values[:, 0]).all(), series
@@ -172,7 +140,7 @@ def test_bad_values_reach_no_result_and_monitors_recover(poison):
 
 
 def test_nothing_is_reported_for_a_gap():
-    run = Run().feed(data()[:10] + data()[20:30]).finish()
+    run = start().feed(data()[:10] + data()[20:30]).finish()
     for name in ("langevin.k", "mode.B1.fa.frequency", "temperature.gearbox_bearing_temp"):
         times = run.tables[f"indicator:{name}"].times
         assert not np.any((times >= START + 10 * HOUR) & (times < START + 20 * HOUR)), name
@@ -180,7 +148,7 @@ def test_nothing_is_reported_for_a_gap():
 
 
 def test_repairs_close_their_components_alerts():
-    run = Run().feed(data())
+    run = start().feed(data())
     assert {alert.component for alert in run.engine.firing} >= {"tower", "gearbox"}
     for component in ("tower", "gearbox"):
         run.engine.repair(Repair(END - 5 * MINUTE, component))
@@ -188,7 +156,7 @@ def test_repairs_close_their_components_alerts():
 
 
 def test_state_opens_under_other_settings_and_without_its_models():
-    saved = Run().feed(data()[:30]).engine.save()
+    saved = start().feed(data()[:30]).engine.save()
     engine = Turbine("T01", Config().defaults, (), saved)
     for batch in data()[30:36]:
         engine.ingest(batch)
@@ -200,7 +168,7 @@ def test_state_opens_under_other_settings_and_without_its_models():
 
 @pytest.mark.parametrize("with_models", [True, False])
 def test_state_stops_growing(with_models):
-    run, sizes = Run(with_models), []
+    run, sizes = start(with_models), []
     for day in range(0, 120, 40):
         since = START + day * DAY
         run.feed(b for b in scenario.FARM.batches(since, since + 38 * DAY) if b.turbine == "T01")

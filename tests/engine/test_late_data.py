@@ -8,85 +8,32 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from harness import scenario
-from harness.scenario import CONFIG, START, assert_same_tables
+from harness.run import Run
+from harness.scenario import CONFIG, START
 from turbinewatch.config import Settings
-from turbinewatch.data import Batch, Frame, Repair, Rows, Table
-from turbinewatch.engine.events import Reference
+from turbinewatch.data import Batch, Frame, Repair, Rows
 from turbinewatch.engine.late import windows
 from turbinewatch.engine.late.journal import Journal
 from turbinewatch.engine.monitor import Monitor
-from turbinewatch.engine.series import INDICATOR, merge, series_of, withdrawals_of
+from turbinewatch.engine.series import INDICATOR, merge, series_of
 from turbinewatch.engine.turbine import Turbine
 from turbinewatch.times import DAY, HOUR, MINUTE, SECOND, WINDOW, parse_time
 
 BEARING = "gearbox_bearing_temp"
+# A rule's statistic is also published when its alert turns, which lateness can move.
+STATISTICS = ("indicator:rule.",)
 
 
-class Run:
-    """An engine, and the history that the service would keep of it."""
+def start():
+    return Run(CONFIG.defaults, scenario.models_of("T01"), journal=Journal())
 
-    def __init__(self):
-        self.models = [model for model in scenario.models() if model.turbine == "T01"]
-        self.journal, self.tables, self.transitions = Journal(), {}, []
-        self.engine = Turbine("T01", CONFIG.defaults, self.models, journal=self.journal)
 
-    def feed(self, batches):
-        for batch in batches:
-            self.engine.ingest(batch)
-            self.collect()
-        return self
+def told(run):
+    return [(t.change, t.alert.kind, t.alert.component) for t in run.announced]
 
-    def rescore(self):
-        self.engine.rescore()
-        return self.collect()
 
-    def restart(self):
-        saved = self.engine.save()
-        self.engine = Turbine("T01", CONFIG.defaults, self.models, saved, journal=self.journal)
-        return self
-
-    def finish(self):
-        self.engine.flush()
-        return self.collect()
-
-    def collect(self):
-        self.engine.work()
-        for day in self.engine.awaited_days:
-            self.engine.reference(Reference(day, {}))
-        self.engine.work()
-        results = self.engine.collect()
-        assert results.failures == []
-        self.transitions += results.transitions
-        for series, _, first, last in withdrawals_of(results):
-            assert last - first <= CONFIG.defaults.timing.backfill + 2 * DAY
-            if table := self.tables.pop(series, None):
-                kept = table.times < first
-                if kept.any():
-                    self.tables[series] = Table(table.times[kept], table.values[kept])
-        for series, table in series_of(results):
-            self.tables[series] = merge([*filter(None, [self.tables.get(series)]), table])
-        return self
-
-    @property
-    def told(self):
-        changes = (t for t in self.transitions if t.change != "updated")
-        return [(t.change, t.alert.kind, t.alert.component) for t in changes]
-
-    @property
-    def counts(self):
-        return self.engine.sequencer.state.counts
-
-    @property
-    def journal_bytes(self):
-        return sum(len(blob or b"") for blob in self.journal.changes.values())
-
-    def assert_same(self, other, but=("indicator:rule.",)):
-        """A rule's statistic is also published when its alert turns, which lateness can move."""
-
-        def compared(run):
-            return {name: table for name, table in run.tables.items() if not name.startswith(but)}
-
-        assert_same_tables(compared(self), compared(other))
+def journal_bytes(run):
+    return sum(len(blob or b"") for blob in run.journal.changes.values())
 
 
 @cache
@@ -113,7 +60,7 @@ def flat(groups):
 
 @cache
 def in_order(hours=None):
-    return Run().feed(flat(instrumented(hours)) if hours else scada()).finish()
+    return start().feed(flat(instrumented(hours)) if hours else scada()).finish()
 
 
 def columns(batch, keep):
@@ -124,9 +71,9 @@ def columns(batch, keep):
 
 def test_a_backlog_that_follows_the_live_rows_is_scored_as_if_in_order():
     hours = scada()
-    run = Run().feed(hours[:20] + hours[92:94]).feed(hours[20:92]).rescore().feed(hours[94:])
-    run.finish().assert_same(in_order(), but=())
-    assert (run.counts.rows, run.counts.late, run.told) == (5 * 144, 0, [])
+    run = start().feed(hours[:20] + hours[92:94]).feed(hours[20:92]).rescore().feed(hours[94:])
+    run.finish().assert_same_history(in_order())
+    assert (run.counts.rows, run.counts.late, told(run)) == (5 * 144, 0, [])
 
 
 class Listener(Monitor):
@@ -170,14 +117,14 @@ def test_wind_and_rows_that_run_days_ahead_of_the_acceleration_are_joined_with_i
 
 
 def test_a_table_that_runs_three_hours_behind_is_waited_for_once_that_is_known():
-    run, hours = Run(), scada()
+    run, hours = start(), scada()
     for number in range(len(hours) + 3):
         run.feed(columns(b, lambda name: "temp" not in name) for b in hours[number : number + 1])
         run.feed(
             columns(b, lambda name: "temp" in name) for b in hours[number - 3 :][: number >= 3]
         )
         run.rescore()
-    run.finish().assert_same(in_order(), but=())
+    run.finish().assert_same_history(in_order())
     assert (run.counts.rows, run.counts.late) == (5 * 144, 0)
     assert run.engine.rescorings <= 4
 
@@ -188,14 +135,14 @@ def test_a_corrected_value_replaces_the_first_in_history_and_scoring_and_a_null_
     wrong, empty = (
         Rows(rows.times, rows.columns | {BEARING: rows.column(BEARING) + by}) for by in (5, np.nan)
     )
-    run = Run().feed([*hours[:30], Batch("T01", rows=[wrong]), *hours[31:], hours[30]]).rescore()
-    run.feed([Batch("T01", rows=[empty])]).finish().assert_same(in_order(), but=())
+    run = start().feed([*hours[:30], Batch("T01", rows=[wrong]), *hours[31:], hours[30]]).rescore()
+    run.feed([Batch("T01", rows=[empty])]).finish().assert_same_history(in_order())
     assert run.counts.duplicates == 12
 
 
 def test_rows_older_than_the_backfill_are_stored_and_not_scored():
     hours = scada(10 * 24)
-    run = Run().feed(hours[48:]).feed(hours[:24]).finish()
+    run = start().feed(hours[48:]).feed(hours[:24]).finish()
     assert (run.counts.late, run.tables["scada:power"].times[0]) == (144, START)
     assert run.tables[f"indicator:temperature.{BEARING}"].times[0] >= START + 2 * DAY
 
@@ -204,18 +151,18 @@ def test_late_data_raises_an_alert_once_and_never_takes_one_back():
     hot = scenario.FARM.rows("T01", START, START + 3 * DAY)
     days = [Batch("T01", rows=[hot.take(slice(n, n + 144))]) for n in (0, 144, 288)]
     cool = scada()
-    run = Run().feed([*cool[48:], days[0]]).rescore()
-    assert ("firing", "temperature", "gearbox") in run.told
-    told = run.told
-    assert run.feed(days[1:2]).rescore().told[: len(told)] == told
+    run = start().feed([*cool[48:], days[0]]).rescore()
+    assert ("firing", "temperature", "gearbox") in told(run)
+    before = told(run)
+    assert told(run.feed(days[1:2]).rescore())[: len(before)] == before
     run.feed(cool[:48]).rescore()
-    assert run.told.count(("firing", "temperature", "gearbox")) == 1
-    assert ("resolved", "temperature", "gearbox") not in run.told
+    assert told(run).count(("firing", "temperature", "gearbox")) == 1
+    assert ("resolved", "temperature", "gearbox") not in told(run)
 
 
 def test_a_repair_is_not_undone_by_late_data():
     hours, repair = scada(), Repair(START + 50 * HOUR, "gearbox")
-    runs = Run().feed(hours[:60]), Run().feed(hours[:10] + hours[30:60])
+    runs = start().feed(hours[:60]), start().feed(hours[:10] + hours[30:60])
     for run in runs:
         run.engine.repair_now(repair)
         run.feed(hours[10:30]).rescore().feed(hours[60:]).finish()
@@ -238,24 +185,26 @@ def test_a_backlog_of_any_source_is_joined_and_scored_as_if_in_order(lost):
 
     pieces = instrumented(6)
     outage = flat(pieces[8:24])
-    run = Run().feed(flat(pieces[:8]) + [b for b in outage if not is_lost(b)] + flat(pieces[24:32]))
+    run = start().feed(
+        flat(pieces[:8]) + [b for b in outage if not is_lost(b)] + flat(pieces[24:32])
+    )
     run.feed(filter(is_lost, outage)).rescore().feed(flat(pieces[32:])).finish()
-    run.assert_same(in_order(6))
+    run.assert_same_history(in_order(6), but=STATISTICS)
     assert run.counts == in_order(6).counts
 
 
 def test_a_new_turbine_whose_first_windows_come_after_later_ones_starts_again_from_them():
     pieces = instrumented(3)
-    run = Run().feed(flat(pieces[8:])).feed(flat(pieces[:8])).finish()
-    run.assert_same(in_order(3))
+    run = start().feed(flat(pieces[8:])).feed(flat(pieces[:8])).finish()
+    run.assert_same_history(in_order(3), but=STATISTICS)
 
 
 def test_scada_that_lags_the_frames_for_good_is_learned_and_joined():
-    run, pieces = Run(), instrumented(6)
+    run, pieces = start(), instrumented(6)
     for number in range(len(pieces) + 12):
         run.feed(flat(group[:-1] for group in pieces[number : number + 1]))
         run.feed(pieces[number - 12][-1:] if number >= 12 else []).rescore()
-    run.finish().assert_same(in_order(6))
+    run.finish().assert_same_history(in_order(6), but=STATISTICS)
     assert run.engine.rescorings <= 14
 
 
@@ -263,7 +212,7 @@ def test_a_backlog_is_scored_even_when_the_live_samples_were_too_many_to_keep(mo
     monkeypatch.setattr(windows, "MOST_BYTES", 30_000)
     monkeypatch.setattr(windows, "_FEW_BYTES", 30_000)
     pieces = instrumented(6)
-    run = Run().feed(flat(pieces[:8]) + flat(pieces[24:]))
+    run = start().feed(flat(pieces[:8]) + flat(pieces[24:]))
     for first in range(8, 24, 4):
         run.feed(flat(pieces[first : first + 4])).rescore().restart()
     for name in ("langevin.k", "mode.B1.fa.frequency"):
@@ -274,7 +223,7 @@ def test_a_backlog_is_scored_even_when_the_live_samples_were_too_many_to_keep(mo
 
 def test_frames_older_than_the_backfill_are_kept_for_training_alone():
     later = scenario.batches(START + 9 * DAY, START + 9 * DAY + 2 * HOUR, turbines=["T01"])
-    run = Run().feed(later).feed(flat(instrumented(6)[:6])).finish()
+    run = start().feed(later).feed(flat(instrumented(6)[:6])).finish()
     assert run.tables["record:tower.figures.2"].times[0] == START
     assert run.tables["indicator:langevin.k"].times[0] == START + 9 * DAY
 
@@ -303,7 +252,7 @@ def disturb(batches, random, most_delay):
                 arrivals.append(
                     (place + (random.random() < 0.3) * random.uniform(0, most_delay), piece)
                 )
-    run = Run()
+    run = start()
     for _, batch in sorted(arrivals, key=lambda arrival: arrival[0]):
         run.feed([batch])
         if (draw := random.random()) < 0.04:
@@ -316,21 +265,23 @@ def disturb(batches, random, most_delay):
 @settings(max_examples=4, phases=[Phase.generate])
 @given(st.randoms(use_true_random=True), st.sampled_from([3, 40, 120]))
 def test_shuffles_delays_repeats_and_restarts_of_rows_change_no_indicator(random, most_delay):
-    disturb(scada(), random, most_delay).assert_same(in_order(), but=())
+    disturb(scada(), random, most_delay).assert_same_history(in_order())
 
 
 @settings(max_examples=4, phases=[Phase.generate])
 @given(st.randoms(use_true_random=True), st.sampled_from([6, 25, 70]))
 def test_shuffles_delays_repeats_and_restarts_of_frames_change_no_indicator(random, most_delay):
-    disturb(flat(instrumented(3)), random, most_delay).assert_same(in_order(3))
+    disturb(flat(instrumented(3)), random, most_delay).assert_same_history(
+        in_order(3), but=STATISTICS
+    )
 
 
 def test_one_frame_stamped_a_day_ahead_is_held_and_changes_nothing():
     batches = flat(instrumented(3))
     (frame,) = batches[10].frames
     stray = Batch("T01", [Frame(frame.start + DAY, frame.rate_hz, frame.channels, frame.samples)])
-    run = Run().feed([*batches[:20], stray, stray]).restart().feed(batches[20:]).finish()
-    run.assert_same(in_order(3), but=())
+    run = start().feed([*batches[:20], stray, stray]).restart().feed(batches[20:]).finish()
+    run.assert_same_history(in_order(3))
     assert run.engine.sequencer.head == START + 3 * HOUR
     assert len(run.engine.sequencer.state.watermark.held) == 1
 
@@ -341,7 +292,7 @@ def test_a_row_and_a_frame_from_another_year_move_no_clock(year, place):
     time = parse_time(f"{year}-03-01T12:00:00Z")
     frame = Frame(time, 50, ("acc_top",), np.ones((1, 4), np.float32))
     stray = Batch("T01", [frame], [Rows.from_records([(time - 10 * MINUTE, {"power": 1480.0})])])
-    run = Run().feed([*scada()[:place], stray, *scada()[place:]]).finish()
+    run = start().feed([*scada()[:place], stray, *scada()[place:]]).finish()
     watermark = run.engine.sequencer.state.watermark
     assert (watermark.first, run.engine.sequencer.head) == (START, START + 5 * DAY)
     assert watermark.duration < 5 * DAY + HOUR
@@ -352,19 +303,19 @@ def test_a_row_and_a_frame_from_another_year_move_no_clock(year, place):
 
 def test_data_that_goes_on_after_a_long_gap_moves_the_clock():
     later = scenario.FARM.rows("T03", START + 400 * DAY, START + 400 * DAY + HOUR)
-    run = Run().feed(scada()[:5])
+    run = start().feed(scada()[:5])
     for number, head in enumerate([START + 5 * HOUR] * 2 + [later.times[2] + WINDOW]):
         run.feed([Batch("T01", rows=[later.take(slice(number, number + 1))])])
         assert (run.engine.sequencer.head, run.counts.rows) == (head, 31 + number)
 
 
 def test_the_journal_stops_growing_and_keeps_no_samples_while_windows_are_whole():
-    run, sizes = Run(), []
+    run, sizes = start(), []
     for first in range(0, 30 * 24, 10 * 24):
         run.feed([Batch("T01", rows=[b.rows[0] for b in scada(30 * 24)[first : first + 240]])])
-        sizes.append(run.journal_bytes)
+        sizes.append(journal_bytes(run))
     assert sizes[2] < 1.2 * sizes[1] < 1_000_000
-    run = Run().feed(flat(instrumented(6)))
+    run = start().feed(flat(instrumented(6)))
     windows_kept = [
         key for key, blob in run.journal.changes.items() if blob and key.startswith("window")
     ]

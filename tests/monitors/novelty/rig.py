@@ -1,14 +1,9 @@
 """Trains and runs the monitor on identified modes that are drawn, not identified."""
 
-from collections import defaultdict
 from functools import cache
 
-import numpy as np
-
 from harness.monitored import Monitored
-from turbinewatch.data import Rows, Table
-from turbinewatch.engine.past import Past, Training
-from turbinewatch.engine.series import merge
+from turbinewatch.engine.past import Training
 from turbinewatch.modelfile import Model
 from turbinewatch.monitors.novelty import NoveltyMonitor
 from turbinewatch.simulate import CHANNELS, Farm, Fault, TowerDesign
@@ -34,10 +29,7 @@ def fault(kind, size, **options):
 
 
 def past_of(settings, conditions, **options):
-    pieces = defaultdict(list)
-    for record in Run(settings).feed(conditions).results.records:
-        pieces[record.series].append(Table(np.array([record.time]), record.values[None, :]))
-    return Past("T01", Rows.empty(), {name: merge(p) for name, p in pieces.items()}, **options)
+    return novelty_run(settings).feed(conditions).past(**options)
 
 
 def train(settings, past, automatic=False):
@@ -51,16 +43,5 @@ def trained():
     return settings, train(settings, past_of(settings, conditions))
 
 
-class Run(Monitored):
-    def __init__(self, settings, *models):
-        super().__init__(NoveltyMonitor, settings, models)
-
-    def feed(self, conditions):
-        for each in conditions:
-            self.frames(each)
-        return self
-
-    def indicator(self, name):
-        """Columns of value, std, expected, lower and upper."""
-        found = [points.fields for points in self.results.points if points.name == name]
-        return np.vstack([np.empty((0, 5)), *found]).T
+def novelty_run(settings, *models):
+    return Monitored(NoveltyMonitor, settings, models)

@@ -5,9 +5,9 @@ import pytest
 
 from tests.monitors.novelty.rig import (
     ONSET,
-    Run,
     fault,
     later,
+    novelty_run,
     past_of,
     train,
     trained,
@@ -24,20 +24,20 @@ from turbinewatch.times import DAY, HOUR, parse_time
 
 
 def test_health_is_quiet_and_lies_in_its_bands():
-    run = Run(*trained()).feed(later(2))
+    run = novelty_run(*trained()).feed(later(2))
     assert run.changes() == []
     for name in ("mode.B1.ss.frequency", "mode.B1.fa.s2mac_angle"):
-        value, std, _, lower, upper = run.indicator(name)
+        value, std, _, lower, upper = run.fields(name).T
         assert np.mean((lower < value) & (value < upper)) > 0.97
         assert (std > 0).all()
     for name in ("novelty.frequency", "novelty.shape"):
-        value, _, _, lower, _ = run.indicator(name)
+        value, _, _, lower, _ = run.fields(name).T
         assert value.mean() > lower[-1] > 0.6
     assert run.state()["state"] == "ok"
 
 
 def test_a_drop_alerts_after_six_hours_says_its_size_and_resolves_once_gone():
-    run = Run(*trained()).feed(later(5, fault("frequency", 0.012, end=ONSET + DAY)))
+    run = novelty_run(*trained()).feed(later(5, fault("frequency", 0.012, end=ONSET + DAY)))
     (fired,), (resolved,) = run.changes(), run.changes("resolved")
     alert = fired.alert
     assert (alert.kind, alert.component, alert.severity) == ("novelty", "tower", "warning")
@@ -51,19 +51,19 @@ def test_a_drop_alerts_after_six_hours_says_its_size_and_resolves_once_gone():
 
 
 def test_a_growing_drop_escalates():
-    run = Run(*trained()).feed(later(2, fault("frequency", 0.04, ramp=36 * HOUR)))
+    run = novelty_run(*trained()).feed(later(2, fault("frequency", 0.04, ramp=36 * HOUR)))
     assert [each.alert.severity for each in run.changes()] == ["warning"]
     assert [each.alert.severity for each in run.changes("escalated")] == ["critical"]
 
 
 def test_three_hours_of_misidentification_do_not_alert():
-    run = Run(*trained()).feed(later(1, fault("frequency", 0.1, end=ONSET + 3 * HOUR)))
+    run = novelty_run(*trained()).feed(later(1, fault("frequency", 0.1, end=ONSET + 3 * HOUR)))
     assert run.changes() == []
 
 
 @pytest.mark.parametrize(("level", "size"), [(5, 0.05), (3, -0.05), (4, 1.0)])
 def test_a_gain_error_is_put_down_to_its_level(level, size):
-    (fired,) = Run(*trained()).feed(later(1, fault("gain", size, level=level))).changes()
+    (fired,) = novelty_run(*trained()).feed(later(1, fault("gain", size, level=level))).changes()
     alert = fired.alert
     assert (alert.kind, alert.component, alert.severity) == ("sensor", "tower", "warning")
     assert f"level {20 * level} m" in alert.summary
@@ -72,7 +72,9 @@ def test_a_gain_error_is_put_down_to_its_level(level, size):
 
 def test_a_gain_error_on_the_level_that_hardly_moves_shows_in_its_own_amplitude():
     conditions = later(1.2, fault("gain", -0.06, level=1))
-    (fired,) = Run(*trained()).feed(conditions[:60]).restart().feed(conditions[60:]).changes()
+    (fired,) = (
+        novelty_run(*trained()).feed(conditions[:60]).restart().feed(conditions[60:]).changes()
+    )
     assert (fired.alert.kind, fired.alert.evidence["level"]) == ("sensor", "20 m")
     assert fired.alert.evidence["gain_percent"] == pytest.approx(-6, abs=1)
     assert "% low against the other levels" in fired.alert.summary
@@ -80,24 +82,24 @@ def test_a_gain_error_on_the_level_that_hardly_moves_shows_in_its_own_amplitude(
 
 def test_a_change_that_no_one_level_explains_is_structural():
     faults = fault("gain", 0.08, level=5), fault("gain", -0.1, level=3)
-    (fired,) = Run(*trained()).feed(later(1, *faults)).changes()
+    (fired,) = novelty_run(*trained()).feed(later(1, *faults)).changes()
     assert fired.alert.kind == "novelty"
     assert fired.alert.summary.startswith("The shape of")
 
 
 def test_no_sensor_is_blamed_while_frequencies_are_down():
     faults = fault("gain", 0.05, level=5), fault("local_stiffness", 0.15, level=2)
-    fired = Run(*trained()).feed(later(1, *faults)).changes()
+    fired = novelty_run(*trained()).feed(later(1, *faults)).changes()
     assert [each.alert.kind for each in fired] == ["novelty"]
 
 
 def test_restarts_and_a_refit_keep_the_evidence():
     conditions = later(1, fault("frequency", 0.012))
-    whole, broken = Run(*trained()).feed(conditions), Run(*trained())
+    whole, broken = novelty_run(*trained()).feed(conditions), novelty_run(*trained())
     for first in range(0, len(conditions), 7):
         broken.feed(conditions[first : first + 7]).restart()
     assert broken.results.transitions == whole.results.transitions != []
-    assert np.array_equal(*(run.indicator("novelty.shape")[0] for run in (whole, broken)))
+    assert np.array_equal(*(run.fields("novelty.shape").T[0] for run in (whole, broken)))
 
 
 def with_means(conditions, **changes):
@@ -122,7 +124,7 @@ def with_modes(conditions, change):
     ],
 )
 def test_what_cannot_be_judged_is_skipped_with_its_reason(spoil, reason, words):
-    run = Run(*trained()).feed(map(spoil, later(0.5, fault("frequency", 0.05))))
+    run = novelty_run(*trained()).feed(map(spoil, later(0.5, fault("frequency", 0.05))))
     state = run.state()
     assert (run.skipped, run.changes(), state["state"]) == ({reason: 72}, [], "unknown")
     assert words in state["reasons"][0]
@@ -133,7 +135,7 @@ def test_a_lost_channel_stops_the_shapes_but_not_the_frequencies():
         return replace(mode, shape=np.append(np.nan, mode.shape[1:]))
 
     conditions = [with_modes(c, without_first) for c in later(0.5, fault("frequency", 0.02))]
-    run = Run(*trained()).feed(conditions)
+    run = novelty_run(*trained()).feed(conditions)
     assert run.skipped == {"shape_unusable": 72}
     assert [each.alert.kind for each in run.changes()] == ["novelty"]
     assert run.state()["state"] == "unknown"
@@ -142,7 +144,7 @@ def test_a_lost_channel_stops_the_shapes_but_not_the_frequencies():
 
 def test_a_repair_closes_alerts_after_the_windows_before_it_and_retires_the_model():
     conditions = later(1, fault("frequency", 0.02))
-    run = Run(*trained()).feed(conditions[:72])
+    run = novelty_run(*trained()).feed(conditions[:72])
     run.handle(Repair(conditions[72].start, "gearbox"))
     run.frames(Window(conditions[72].start, {}))
     run.handle(Repair(conditions[73].start, "tower"))
@@ -155,7 +157,7 @@ def test_a_repair_closes_alerts_after_the_windows_before_it_and_retires_the_mode
 
 def test_an_alert_is_closed_when_its_model_is_withdrawn():
     conditions = later(0.6, fault("frequency", 0.02))
-    run = Run(*trained()).feed(conditions[:-1])
+    run = novelty_run(*trained()).feed(conditions[:-1])
     run.models = {}
     assert len(run.restart().feed(conditions[-1:]).changes("resolved")) == 1
 
@@ -177,9 +179,9 @@ def test_few_sensors_watch_frequencies_and_shapes_only_where_they_mean_something
     if settings.tower.modes[0].count == 1:
         conditions = [replace(c, modes=[replace(c.modes[1], label="1")]) for c in conditions]
     model = train(settings, past_of(settings, conditions[:576]))
-    run = Run(settings, model).feed(conditions[576:])
+    run = novelty_run(settings, model).feed(conditions[576:])
     assert [each.alert.kind for each in run.changes()] == ["novelty"]
-    assert bool(run.indicator("novelty.shape").size) == ("acc_40_x" in channels)
+    assert bool(run.fields("novelty.shape").size) == ("acc_40_x" in channels)
 
 
 def test_a_model_of_other_sensors_or_with_damaged_arrays_is_refused():
@@ -187,7 +189,7 @@ def test_a_model_of_other_sensors_or_with_damaged_arrays_is_refused():
     tower = settings.tower.model_dump(include={"sensors", "modes"})
     fewer = Config({"tower": tower | {"sensors": tower["sensors"][1:]}}).defaults
     with pytest.raises(ModelError, match=r"other \[tower\] sensors"):
-        Run(fewer, model)
+        novelty_run(fewer, model)
     damaged = Model.from_json(model.to_json())
     damaged.parameters["shapes"]["baselines"][0]["processes"][1]["weights"] = {
         "dtype": "float64",
@@ -195,4 +197,4 @@ def test_a_model_of_other_sensors_or_with_damaged_arrays_is_refused():
         "data": [0.0],
     }
     with pytest.raises(ModelError, match="weights"):
-        Run(settings, damaged)
+        novelty_run(settings, damaged)

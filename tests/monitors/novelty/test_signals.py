@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from tests.monitors.novelty.rig import Run, past_of, train, trained, windows
+from tests.monitors.novelty.rig import novelty_run, past_of, train, trained, windows
 from turbinewatch.config import Config
 from turbinewatch.data import Repair, Rows
 from turbinewatch.engine.past import Exclusion, Past, Training
@@ -37,7 +37,7 @@ def model():
 
 
 def watch(rows, block=24, with_model=None):
-    run = Run(SETTINGS, with_model or model())
+    run = novelty_run(SETTINGS, with_model or model())
     for first in range(0, len(rows), block):
         run.handle(rows.take(slice(first, first + block)))
     return run
@@ -61,7 +61,7 @@ def test_health_is_quiet_and_a_drop_alerts_whatever_the_blocks():
     assert fired.time < START + 41 * DAY
     assert fired.alert.evidence["indicators"] == ["novelty.signal.f1", "novelty.frequency"]
     assert one.results.transitions == many.results.transitions
-    assert np.array_equal(*(r.indicator("novelty.signal.f1") for r in (one, many)), equal_nan=True)
+    assert np.array_equal(*(r.fields("novelty.signal.f1").T for r in (one, many)), equal_nan=True)
 
 
 def test_cool_nights_in_a_spell_hotter_than_training_are_not_judged():
@@ -93,7 +93,7 @@ def test_values_that_say_they_are_uncertain_count_for_less():
     assert watch(rows).changes()
     rows.columns["f1_std"] = np.full(len(rows), 0.03)
     run = watch(rows)
-    assert run.indicator("novelty.signal.f1")[1] == pytest.approx(0.03)
+    assert run.fields("novelty.signal.f1").T[1] == pytest.approx(0.03)
     assert run.changes() == []
 
 

@@ -2,18 +2,19 @@
 
 from dataclasses import replace
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from harness.scenario import assert_same_tables, tables_of
+from harness.run import Run
+from harness.scenario import tables_of
 from turbinewatch.alerting import wording
 from turbinewatch.alerting.rules import LOST_PRODUCTION
 from turbinewatch.alerting.scores import Subject
 from turbinewatch.alerting.states import component_states
 from turbinewatch.config import Config
 from turbinewatch.data import Batch, Repair, Rows
-from turbinewatch.engine.events import Reference
 from turbinewatch.engine.past import Exclusion, Past, Training
 from turbinewatch.engine.training import check_model
 from turbinewatch.engine.turbine import Turbine
@@ -60,24 +61,23 @@ def changed(rows, **columns):
     return Rows(rows.times, rows.columns | columns)
 
 
-class Run:
-    def __init__(self, *faults, names=NAMES, change=None, repairs=(), until=END):
-        rows = {name: rows_of(name, *faults, until=until) for name in names}
-        rows["T01"] = change(rows["T01"]) if change else rows["T01"]
-        batches = [
-            Batch(name, rows=[own.take((own.times >= since) & (own.times < since + 10 * DAY))])
-            for since in range(START, until, 10 * DAY)
-            for name, own in rows.items()
-        ]
-        run = FleetRun(batches, CONFIG, models(), {"T01": repairs}, [PerformanceMonitor])
-        every = list(run)
-        assert [failure for _, results in every for failure in results.failures] == []
-        changes = (change for _, results in every for change in results.transitions)
-        self.alerts = list({change.alert.id: change.alert for change in changes}.values())
-        self.ratio = tables_of(r for name, r in every if name == "T01").get(
-            "indicator:performance.ratio"
-        )
-        self.states = component_states(run.engines["T01"].statuses(), ())
+def replay(*faults, names=NAMES, change=None, repairs=(), until=END):
+    """The farm's alerts, and T01's daily ratio and states."""
+    rows = {name: rows_of(name, *faults, until=until) for name in names}
+    rows["T01"] = change(rows["T01"]) if change else rows["T01"]
+    batches = [
+        Batch(name, rows=[own.take((own.times >= since) & (own.times < since + 10 * DAY))])
+        for since in range(START, until, 10 * DAY)
+        for name, own in rows.items()
+    ]
+    run = FleetRun(batches, CONFIG, models(), {"T01": repairs}, [PerformanceMonitor])
+    every = list(run)
+    assert [failure for _, results in every for failure in results.failures] == []
+    changes = (change for _, results in every for change in results.transitions)
+    alerts = list({change.alert.id: change.alert for change in changes}.values())
+    ratio = tables_of(r for name, r in every if name == "T01").get("indicator:performance.ratio")
+    states = component_states(run.engines["T01"].statuses(), ())
+    return SimpleNamespace(alerts=alerts, ratio=ratio, states=states)
 
 
 def lost_mwh(fault):
@@ -86,7 +86,7 @@ def lost_mwh(fault):
 
 
 def test_a_healthy_farm_raises_nothing_and_its_daily_ratio_is_one():
-    run = Run()
+    run = replay()
     assert run.alerts == []
     assert len(run.ratio) > 30
     assert np.median(run.ratio.values[:, 0]) == pytest.approx(1, abs=0.02)
@@ -95,7 +95,7 @@ def test_a_healthy_farm_raises_nothing_and_its_daily_ratio_is_one():
 
 def test_a_loss_is_told_with_its_size_its_onset_and_its_pattern():
     fault = Fault("T01", "production", ONSET, 0.1)
-    (alert,) = Run(fault).alerts
+    (alert,) = replay(fault).alerts
     assert (alert.turbine, alert.kind, alert.component) == ("T01", "performance", "rotor")
     evidence = alert.evidence
     assert evidence["lost_mwh"] == pytest.approx(lost_mwh(fault), rel=0.2)
@@ -119,13 +119,13 @@ def test_the_wind_speeds_of_a_loss_suggest_its_cause(cause, kept):
     def change(rows):
         return changed(rows, power=rows.column("power") * kept(rows.column("wind_speed")))
 
-    (alert,) = Run(change=change).alerts
+    (alert,) = replay(change=change).alerts
     assert alert.evidence["cause"] == cause
 
 
 def test_a_loss_that_has_ended_is_told_in_full():
     fault = Fault("T01", "production", ONSET, 0.15, end=END)
-    (alert,) = Run(fault, until=END + 30 * DAY).alerts
+    (alert,) = replay(fault, until=END + 30 * DAY).alerts
     assert alert.resolution == "recovered"
     assert f"{alert.evidence['lost_mwh']} MWh" in alert.summary
     assert alert.evidence["lost_mwh"] == pytest.approx(lost_mwh(fault), rel=0.2)
@@ -135,25 +135,25 @@ def test_a_loss_counts_the_hours_at_its_lowered_top_too():
     def change(rows):
         return changed(rows, power=rows.column("power") * np.where(rows.times < ONSET, 1, 0.7))
 
-    (alert,) = Run(change=change).alerts
+    (alert,) = replay(change=change).alerts
     produced_mwh = rows_of("T01", since=ONSET).column("power").sum() / 6000
     assert alert.evidence["lost_mwh"] == pytest.approx(0.3 * produced_mwh, rel=0.1)
 
 
 def test_a_lone_turbine_needs_a_larger_loss():
-    assert Run(Fault("T01", "production", ONSET, 0.05), names=["T01"]).alerts == []
-    (alert,) = Run(Fault("T01", "production", ONSET, 0.2), names=["T01"]).alerts
+    assert replay(Fault("T01", "production", ONSET, 0.05), names=["T01"]).alerts == []
+    (alert,) = replay(Fault("T01", "production", ONSET, 0.2), names=["T01"]).alerts
     assert "peers" not in alert.summary
 
 
 @pytest.mark.parametrize("names", [NAMES[:2], NAMES[:3]], ids=["one peer", "two peers"])
 def test_one_faulty_peer_raises_nothing_on_the_others(names):
-    run = Run(Fault("T01", "anemometer", ONSET, -0.15), names=names)
+    run = replay(Fault("T01", "anemometer", ONSET, -0.15), names=names)
     assert [(alert.turbine, alert.kind) for alert in run.alerts] == [("T01", "sensor")]
 
 
 def test_an_anemometer_that_reads_high_is_no_loss():
-    (alert,) = Run(Fault("T01", "anemometer", ONSET, 0.1)).alerts
+    (alert,) = replay(Fault("T01", "anemometer", ONSET, 0.1)).alerts
     assert (alert.kind, alert.component) == ("sensor", "wind_speed")
     assert alert.summary.startswith("Anemometer has read too high")
 
@@ -184,33 +184,33 @@ def test_in_strong_wind_a_slightly_higher_wind_reading_does_not_hide_a_loss():
 
 @pytest.mark.parametrize(("kind", "size"), [("cap", 0.6), ("cap", 0.25), ("production", 0.12)])
 def test_what_the_whole_group_shows_raises_nothing(kind, size):
-    assert Run(*(Fault(name, kind, ONSET, size) for name in NAMES)).alerts == []
+    assert replay(*(Fault(name, kind, ONSET, size) for name in NAMES)).alerts == []
 
 
 def test_a_group_that_is_held_at_different_levels_raises_nothing():
     sizes = (0.6, 0.4, 0.35, 0.3)
     caps = (Fault(name, "cap", ONSET, size) for name, size in zip(NAMES, sizes, strict=True))
-    assert Run(*caps).alerts == []
+    assert replay(*caps).alerts == []
 
 
 def test_while_the_group_is_curtailed_for_hours_a_loss_must_be_larger():
     nights = range(ONSET, END, DAY)
     caps = [Fault(name, "cap", t, 0.9, end=t + 12 * HOUR) for t in nights for name in NAMES]
     small, large = (Fault("T01", "production", ONSET, size) for size in (0.06, 0.2))
-    assert [len(Run(*faults).alerts) for faults in ([small], [small, *caps])] == [1, 0]
-    assert [alert.turbine for alert in Run(large, *caps).alerts] == ["T01"]
+    assert [len(replay(*faults).alerts) for faults in ([small], [small, *caps])] == [1, 0]
+    assert [alert.turbine for alert in replay(large, *caps).alerts] == ["T01"]
 
 
 def test_a_cap_that_is_left_on_after_the_group_was_held_warns():
     group = (Fault(name, "cap", ONSET, 0.4, end=ONSET + 10 * DAY) for name in NAMES[1:])
-    (alert,) = Run(Fault("T01", "cap", ONSET, 0.6), *group).alerts
+    (alert,) = replay(Fault("T01", "cap", ONSET, 0.6), *group).alerts
     assert (alert.turbine, alert.evidence["cause"]) == ("T01", "cap")
 
 
 @pytest.mark.parametrize("names", [NAMES, NAMES[:1]], ids=["with peers", "alone"])
 def test_a_cap_warns_until_it_is_lifted(names):
     fault = Fault("T01", "cap", ONSET, 0.4, end=ONSET + 15 * DAY)
-    (alert,) = Run(fault, names=names).alerts
+    (alert,) = replay(fault, names=names).alerts
     assert (alert.evidence["cause"], alert.resolution) == ("cap", "recovered")
     assert alert.evidence["cap_kw"] == pytest.approx(1200, abs=10)
     assert alert.evidence["lost_mwh"] == pytest.approx(lost_mwh(fault), rel=0.2)
@@ -221,11 +221,11 @@ def test_a_set_point_explains_a_cap():
     def change(rows):
         return changed(rows, power_setpoint=np.where(rows.times < ONSET, 2000.0, 1200.0))
 
-    assert Run(Fault("T01", "cap", ONSET, 0.4), change=change).alerts == []
+    assert replay(Fault("T01", "cap", ONSET, 0.4), change=change).alerts == []
 
 
 def test_two_very_bad_days_raise_nothing():
-    assert Run(Fault("T01", "production", ONSET, 0.6, end=ONSET + 2 * DAY)).alerts == []
+    assert replay(Fault("T01", "production", ONSET, 0.6, end=ONSET + 2 * DAY)).alerts == []
 
 
 def test_stops_are_no_loss_even_with_the_rows_that_they_cut_short():
@@ -234,21 +234,21 @@ def test_stops_are_no_loss_even_with_the_rows_that_they_cut_short():
         share[(rows.times > ONSET) & (rows.times < ONSET + 9 * DAY)] = 0
         return changed(rows, power=rows.column("power") * share)
 
-    assert Run(change=change).alerts == []
+    assert replay(change=change).alerts == []
 
 
 def test_hourly_rows_lose_as_many_megawatt_hours():
     fault = Fault("T01", "production", ONSET, 0.1)
-    (alert,) = Run(fault, change=lambda rows: rows.take(slice(None, None, 6))).alerts
+    (alert,) = replay(fault, change=lambda rows: rows.take(slice(None, None, 6))).alerts
     assert alert.evidence["lost_mwh"] == pytest.approx(lost_mwh(fault), rel=0.25)
 
 
 def test_a_repair_closes_the_alert_and_one_that_did_not_help_is_found_again():
     repair = Repair(ONSET + 15 * DAY + 7 * HOUR, "rotor")
     fault, until = Fault("T01", "production", ONSET, 0.15), END + 10 * DAY
-    (alert,) = Run(replace(fault, end=repair.time), repairs=[repair], until=until).alerts
+    (alert,) = replay(replace(fault, end=repair.time), repairs=[repair], until=until).alerts
     assert alert.resolution == "repaired"
-    _, again = Run(fault, repairs=[repair], until=until).alerts
+    _, again = replay(fault, repairs=[repair], until=until).alerts
     assert parse_time(again.evidence["since"]) >= repair.time - DAY
 
 
@@ -258,17 +258,17 @@ def test_losing_the_wind_speed_is_a_coverage_alert_and_losing_the_air_is_not():
             rows, **{signal: np.where(rows.times < ONSET, rows.column(signal), np.nan)}
         )
 
-    run = Run(change=without("wind_speed"))
+    run = replay(change=without("wind_speed"))
     assert [(alert.kind, alert.component) for alert in run.alerts] == [("coverage", "rotor")]
     assert run.states["rotor"]["state"] == "unknown"
-    assert Run(change=without("ambient_temp")).alerts == []
+    assert replay(change=without("ambient_temp")).alerts == []
 
 
 def test_a_turbine_far_over_its_curve_is_not_called_ok():
     def change(rows):
         return changed(rows, power=1.3 * rows.column("power"))
 
-    run = Run(names=["T01"], change=change)
+    run = replay(names=["T01"], change=change)
     assert (run.alerts, run.states["rotor"]["state"]) == ([], "stale")
 
 
@@ -284,21 +284,14 @@ def test_without_a_curve_the_rotor_has_no_state_and_no_alert(config):
 def test_restarts_and_odd_blocks_change_nothing():
     rows = rows_of("T01", Fault("T01", "production", ONSET, 0.2))
 
-    def run(size):
-        saved, collected = None, []
-        for first in range(0, len(rows), size):
-            engine = Turbine("T01", CONFIG.defaults, models()[:1], saved, [PerformanceMonitor])
-            engine.ingest(Batch("T01", rows=[rows.take(slice(first, first + size))]))
-            for day in engine.awaited_days:
-                engine.reference(Reference(day, {}))
-            engine.work()
-            collected.append(engine.collect())
-            saved = engine.save()
-        return tables_of(collected), engine.firing
+    def in_blocks(size):
+        blocks = (rows.take(slice(first, first + size)) for first in range(0, len(rows), size))
+        run = Run(CONFIG.defaults, models()[:1], monitors=[PerformanceMonitor])
+        return run.feed((Batch("T01", rows=[block]) for block in blocks), restart_every=1)
 
-    (tables, alerts), (whole_tables, whole_alerts) = run(101), run(len(rows))
-    assert_same_tables(tables, whole_tables)
-    assert alerts == whole_alerts != []
+    odd, whole = in_blocks(101), in_blocks(len(rows))
+    odd.assert_same_history(whole)
+    assert odd.engine.firing == whole.engine.firing != []
 
 
 def curve_of(model):

@@ -1,15 +1,13 @@
 """A simulated farm, models trained on its first year, and a way to run the monitor on the rest."""
 
-from dataclasses import dataclass, field
 from functools import cache
 
 import numpy as np
 
+from harness.run import Run
 from turbinewatch.config import Settings
 from turbinewatch.data import Batch, Rows
 from turbinewatch.engine.past import Past, Training
-from turbinewatch.engine.peers import make_reference
-from turbinewatch.engine.turbine import Turbine
 from turbinewatch.monitors.temperature import TemperatureMonitor
 from turbinewatch.simulate.farm import Farm
 from turbinewatch.times import DAY, parse_time
@@ -56,16 +54,11 @@ def year_model(target=BEARING):
     return train(Past("T01", rows(-366, 0)), config=settings((target,)))[0]
 
 
-@dataclass
-class Run:
-    engine: Turbine
-    transitions: list = field(default_factory=list)
-    points: list = field(default_factory=list)
-
+class TemperatureRun(Run):
     @property
     def changes(self):
         """All but the updates, as change and severity."""
-        return [(t.change, t.alert.severity) for t in self.transitions if t.change != "updated"]
+        return [(t.change, t.alert.severity) for t in self.announced]
 
     def first(self, change):
         return next(t for t in self.transitions if t.change == change)
@@ -75,7 +68,7 @@ class Run:
 
     @property
     def fields(self):
-        return np.concatenate([points.fields for points in self.points])
+        return np.concatenate([points.fields for each in self.results for points in each.points])
 
     @property
     def residuals(self):
@@ -89,29 +82,13 @@ class Run:
 def run(rows, models=None, *, config=None, peers=lambda day: [], repairs=(), late_days=0):
     """`peers` gives their excesses on a day. References come `late_days` after they could."""
     models = [year_model()] if models is None else models
-    engine = Turbine("T01", config or settings(), models, monitors=[TemperatureMonitor])
-    result, owed = Run(engine), []
 
-    def collect():
-        engine.work()
-        results = engine.collect()
-        assert not results.failures
-        result.transitions += results.transitions
-        result.points += results.points
-        for day, share in results.shares.items():
-            others = [{f"temperature.{BEARING}": excess} for excess in peers(day - ZERO // DAY)]
-            owed.append(make_reference(day, [share, *others]))
+    def shares(day, _):
+        return [{f"temperature.{BEARING}": excess} for excess in peers(day - ZERO // DAY)]
 
+    options = {"monitors": [TemperatureMonitor], "peers": shares, "late_days": late_days}
+    result = TemperatureRun(config or settings(), models, **options)
     for repair in repairs:
-        engine.repair(repair)
-    for part in np.split(np.arange(len(rows)), np.flatnonzero(np.diff(rows.times // DAY)) + 1):
-        engine.ingest(Batch("T01", rows=[rows.take(part)]))
-        collect()
-        while len(owed) > late_days:
-            engine.reference(owed.pop(0))
-    engine.flush()
-    collect()
-    for reference in owed:
-        engine.reference(reference)
-    collect()
-    return result
+        result.engine.repair(repair)
+    days = np.split(np.arange(len(rows)), np.flatnonzero(np.diff(rows.times // DAY)) + 1)
+    return result.feed(Batch("T01", rows=[rows.take(day)]) for day in days).finish()

@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from harness.tower_site import DAY_WINDOWS, Run
+from harness.tower_site import DAY_WINDOWS, tower_run
 from harness.working_rotors import TOWERS, farm_windows
 from turbinewatch.data import Rows, Table
 from turbinewatch.engine.past import Past, Training
@@ -44,7 +44,7 @@ def baseline_of(conditions, per_cent):
 
 @pytest.mark.parametrize("signals", [("rotor_speed",), ()])
 def test_hours_at_the_lowest_speed_give_the_mode_and_an_error_that_admits_the_pull(signals):
-    run = Run().feed(light_wind(TOWERS["strong 3P"], 12, signals))
+    run = tower_run().feed(light_wind(TOWERS["strong 3P"], 12, signals))
     value, std = run.fields("langevin.stiffness")[-1, :2] / (2 * np.pi * 0.32) ** 2
     assert abs(value - 1) < min(0.015, 2 * std)
     assert 0.005 < std < 0.015
@@ -52,7 +52,7 @@ def test_hours_at_the_lowest_speed_give_the_mode_and_an_error_that_admits_the_pu
 
 def test_a_mode_under_a_huge_harmonic_gives_a_wide_error_or_no_number():
     tower = replace(TOWERS["strong 3P"], frequency_hz=0.34, harmonics=8)
-    run = Run().feed(light_wind(tower, 12, ("rotor_speed",)))
+    run = tower_run().feed(light_wind(tower, 12, ("rotor_speed",)))
     value, std = run.fields("langevin.stiffness")[:, :2].T / (2 * np.pi * 0.34) ** 2
     assert (np.abs(value - 1) < 3 * std).all()
     assert std.min() > 0.007
@@ -116,7 +116,7 @@ def test_a_model_of_the_first_release_is_given_the_fits_that_it_knows():
     model = Model.from_json(path.read_bytes())
     mode_hz = model.parameters["resonance"]["mode_hz"]
     windows = light_wind(replace(TOWERS["strong 3P"], frequency_hz=0.33), 1, ("rotor_speed",))
-    run = Run(model).feed(windows)
+    run = tower_run(model).feed(windows)
     spectrum = langevin.periodogram(windows[-1][0].traces["acc_top"].samples, 4.0)
     scored = figures.Figures.of(run.monitor._state.recent.rows).log_stiffness[-1]
     recorded = [r.values for r in run.results.records if r.series == figures.FIGURES_SERIES]
@@ -134,5 +134,5 @@ def test_training_leaves_out_what_the_first_release_recorded_beside_a_harmonic()
     )
     table = Table(MONTH, np.array(early[: figures.FIRST_WIDTH], np.float32).T)
     past = Past("T", Rows.empty(), {figures.FIRST_FIGURES_SERIES: table})
-    (model,) = TowerMonitor.train(Training(Run().settings, [past]))
+    (model,) = TowerMonitor.train(Training(tower_run().settings, [past]))
     assert model.scores["frequency_hz"] == pytest.approx(0.32, rel=0.002)
