@@ -6,7 +6,6 @@ from typing import Any
 
 from fastapi import APIRouter, HTTPException, Request, Response
 from starlette.concurrency import run_in_threadpool
-from starlette.requests import ClientDisconnect
 
 from turbinewatch.config import Config
 from turbinewatch.data import Batch
@@ -46,7 +45,7 @@ async def _accept(
     encoding = request.headers.get("content-encoding", "identity").strip().lower()
     if encoding not in ("identity", "gzip", "x-gzip"):
         raise HTTPException(415, f"Content-Encoding {encoding[:20]!r} is not supported; use gzip")
-    body = await _whole_body(request)
+    body = await request.body()
 
     def read() -> tuple[list[Batch], list[str]]:
         plain = body if encoding == "identity" else inflate(body, backend.config.limits.body_bytes)
@@ -75,18 +74,6 @@ async def _accept(
     observe(backend.counts, "ingest", time.perf_counter() - began)
     samples = sum(frame.samples.size for batch in batches for frame in batch.frames)
     return samples, sum(len(rows) for batch in batches for rows in batch.rows), complaints
-
-
-async def _whole_body(request: Request) -> bytes:
-    """As `Request.body`, without its generator, which costs as much as reading a short frame."""
-    parts = []
-    while True:
-        message = await request.receive()
-        if message["type"] == "http.disconnect":
-            raise ClientDisconnect
-        parts.append(message.get("body", b""))
-        if not message.get("more_body"):
-            return b"".join(parts)
 
 
 def _past_the_limit(turbines: list[str], most: int) -> str:

@@ -3,10 +3,11 @@
 import asyncio
 import time
 from concurrent.futures import ThreadPoolExecutor
+from itertools import compress
 from typing import NamedTuple
 
 from turbinewatch.service.api.backend import Backend
-from turbinewatch.store import stream
+from turbinewatch.store import keys, stream
 from turbinewatch.store.connection import StoreUnavailableError
 from turbinewatch.store.stream import PackedBatch
 
@@ -30,7 +31,6 @@ class Writer:
         self._thread = ThreadPoolExecutor(1, "writer")
         self._waiting: list[tuple[_Request, asyncio.Future[list[str]]]] = []
         self._task: asyncio.Task[None] | None = None
-        self._registered: set[str] = set()
         self._refusals: tuple[float, float] | None = None
 
     @property
@@ -85,7 +85,11 @@ class Writer:
 
     def _write(self, requests: list[_Request]) -> list[_Outcome]:
         database, limits = self._backend.database, self._backend.config.limits
-        admissions = [self._admit(request) for request in requests]
+        # Asked each time, since any process may have retired a turbine and so freed its place.
+        names = list({batch.turbine for request in requests for batch in request.packed})
+        are_known = database.redis.call("SMISMEMBER", keys.TURBINES, *names)
+        known = set(compress(names, are_known))
+        admissions = [self._admit(request, known) for request in requests]
         everything = [batch for admitted, _ in admissions for batch in admitted]
         full = stream.append_data(database, everything, limits.backlog_bytes)
         return [
@@ -95,15 +99,15 @@ class Writer:
             for admitted, refused in admissions
         ]
 
-    def _admit(self, request: _Request) -> tuple[list[PackedBatch], list[str]]:
+    def _admit(self, request: _Request, known: set[str]) -> tuple[list[PackedBatch], list[str]]:
         """The batches to store, and the turbines that are past the limit."""
         packed, all_or_none = request
-        new = [batch.turbine for batch in packed if batch.turbine not in self._registered]
+        new = [batch.turbine for batch in packed if batch.turbine not in known]
         if not new:
             return packed, []
         most = self._backend.config.limits.turbines
         refused = stream.register(self._backend.database, new, most, all_or_none=all_or_none)
         if refused and all_or_none:
             return [], refused
-        self._registered |= set(new) - set(refused)
-        return [batch for batch in packed if batch.turbine in self._registered], refused
+        known |= set(new) - set(refused)
+        return [batch for batch in packed if batch.turbine in known], refused
