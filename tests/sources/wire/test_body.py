@@ -288,6 +288,9 @@ def test_a_list_that_is_given_twice_is_refused_and_not_half_lost(key, item, agai
     body = json.dumps({key: [item], "second": [item] * again}).replace("second", key)
     with pytest.raises(InputError, match=f"`{key}` is given more than once"):
         parse_json(body.encode(), PLAIN, NOW)
+    pairs = (key, [item], key, [item] * again)
+    with pytest.raises(InputError, match=f"`{key}` is given more than once"):
+        parse_msgpack(b"\x82" + b"".join(map(msgspec.msgpack.encode, pairs)), PLAIN, NOW)
     assert as_json({"frames": [frame(channels={"{": [1], key: [2]})], "scada": [row()]})
 
 

@@ -11,21 +11,19 @@ from turbinewatch.sources.files.labels import letters, split_unit
 from turbinewatch.sources.files.layout import Layout
 from turbinewatch.sources.files.sheet import Column, Sheet, texts
 from turbinewatch.sources.files.words import split_words
-
-_QUALITY = {"quality", "qual", "qualitat", "qualite", "calidad", "qc", "质量", "品质", "质量码"}
-_VALID = {"good", "valid", "validity"}
-_INVALID = {"bad", "invalid", "questionable"}
-# These may also name a turbine's operating state, so the cells must show that they are a quality.
-_PERHAPS = {"status", "state", "flag", "q"}
-_BESIDE = {"data", "opc", "code", "is", "value", "text", "string", "tag"}
-_GOOD = re.compile(r"good.*|ok|g|valid|gut|bonn?e?|buen[oa]|normal|好|良好|正常|")
-_BAD = re.compile(
-    r"(?:bad|uncertain|invalid|questionable|suspect|doubtful|not(?:good|connected|valid)|error|fail"
-    r"|commfail|nodata|stale|schlecht|mauvais|mal[oa]|坏|无效).*|b|u|nok"
+from turbinewatch.sources.quality_marks import (
+    INVALID_NAMES,
+    LEAST_BAD_CODE,
+    QUALITY_NAMES,
+    STATE_NAMES,
+    VALID_NAMES,
+    is_good,
+    is_unmistakable,
 )
-_SURELY_A_MARK = re.compile(r"good|bad|uncertain|(?:in)?valid$|0x[048][0-9a-f]{3}0000$")
-# OPC Classic's good codes start here. OPC UA's have their top two bits clear.
-_CLASSIC_GOOD, _UA_UNCERTAIN = 192, 1 << 30
+
+_BESIDE = {"data", "opc", "code", "is", "value", "text", "string", "tag"}
+# OPC Classic's good codes start here.
+_CLASSIC_GOOD = 192
 
 
 @dataclass
@@ -71,7 +69,7 @@ class Quality:
 
     def _is_good(self, cell: str) -> bool | None:
         code = _code(cell)
-        if self.wary and not _SURELY_A_MARK.match(letters(cell)):
+        if self.wary and not is_unmistakable(cell):
             return True
         if self.good and cell:
             listed = {str(mark).casefold() for mark in self.good}
@@ -79,19 +77,21 @@ class Quality:
         if code is not None:
             self._is_good_code = self._is_good_code or self._choose_codes()
             return self._is_good_code(code)
-        return _is_good_word(cell)
+        return is_good(cell)
 
     def _choose_codes(self) -> Callable[[float], bool | None]:
         """0 is good in OPC UA and bad in OPC Classic, so the whole column must show which."""
         cells = {cell for (cell,) in self.sheet.distinct([self.column])}
         codes = {code for cell in cells if (code := _code(cell)) is not None}
         words = set(split_words(self.column.name))
-        if codes <= {0, 1} and words & _INVALID:
+        if codes <= {0, 1} and words & INVALID_NAMES:
             return lambda code: code == 0
-        if codes <= {0, 1} and (words & _VALID or {"true", "false"} & set(map(letters, cells))):
+        if codes <= {0, 1} and (
+            words & VALID_NAMES or {"true", "false"} & set(map(letters, cells))
+        ):
             return lambda code: code == 1
-        if any(not 0 <= code < _UA_UNCERTAIN for code in codes):
-            return lambda code: 0 <= code < _UA_UNCERTAIN
+        if any(not 0 <= code < LEAST_BAD_CODE for code in codes):
+            return lambda code: 0 <= code < LEAST_BAD_CODE
         if _CLASSIC_GOOD <= max(codes) < 256:
             return lambda code: code >= _CLASSIC_GOOD
         if max(codes) == 100:
@@ -128,27 +128,21 @@ def find_qualities(
 def _is_mark(sheet: Sheet, column: Column) -> bool | None:
     """None if only later cells can show it."""
     words = set(split_words(column.name))
-    if column.unit or not words & (_QUALITY | _VALID | _INVALID | _PERHAPS):
+    if column.unit or not words & (QUALITY_NAMES | VALID_NAMES | INVALID_NAMES | STATE_NAMES):
         return False
     if sheet.sample[column.key].dtype.is_nested():
         return False
     cells = set(texts(sheet.sample, [column]).to_series()) - {""}
-    if words & (_QUALITY | _VALID | _INVALID | {"data", "opc"}):
+    if words & (QUALITY_NAMES | VALID_NAMES | INVALID_NAMES | {"data", "opc"}):
         return all((_code(cell) or 0) % 1 == 0 for cell in cells)
-    if any(_SURELY_A_MARK.match(letters(cell)) for cell in cells):
+    if any(is_unmistakable(cell) for cell in cells):
         return True
-    return None if all(map(_is_good_word, cells)) else False
+    return None if all(map(is_good, cells)) else False
 
 
 def _subject(name: str) -> tuple[str, ...]:
-    marking = _QUALITY | _VALID | _INVALID | _PERHAPS | _BESIDE
+    marking = QUALITY_NAMES | VALID_NAMES | INVALID_NAMES | STATE_NAMES | _BESIDE
     return tuple(word for word in split_words(split_unit(name)[0]) if word not in marking)
-
-
-def _is_good_word(cell: str) -> bool | None:
-    return (
-        True if _GOOD.fullmatch(letters(cell)) else False if _BAD.fullmatch(letters(cell)) else None
-    )
 
 
 def _code(cell: str) -> float | None:

@@ -3,15 +3,24 @@
 import codecs
 import json
 import re
+from abc import ABC, abstractmethod
 from functools import cache
-from typing import Any, Protocol, TypeVar
+from typing import Any, TypeVar
 
 import msgspec
+import numpy as np
 from msgspec import Raw
+from numpy.typing import NDArray
 
 from turbinewatch.errors import InputError
+from turbinewatch.sources.wire import json_scan
+from turbinewatch.sources.wire.collector import Collector, ItemError
+from turbinewatch.sources.wire.scanning import count_of
 
 T = TypeVar("T")
+_MEMBERS = dict[str, Raw]
+_NAMES = tuple[str, ...]
+_LISTS = ("frames", "scada")
 
 _COMPLAINT = re.compile(r"(.*?)(?: - at (?:`key` in )?`\$(.*)`)?", re.DOTALL)
 _WORDS = {
@@ -43,14 +52,56 @@ class Malformed(InputError):
         self.path = path
 
 
-class Encoding(Protocol):
+class Encoding(ABC):
+    @abstractmethod
     def decode(self, encoded: bytes | Raw, kind: type[T]) -> T: ...
 
+    @abstractmethod
     def has_more_keys(self, encoded: Raw, limit: int) -> bool:
         """True only if the object is certain to have too many keys, or names that are absurd."""
 
+    @abstractmethod
     def count_samples(self, encoded: Raw) -> int:
         """The length of one channel. Raises `Malformed` if it is anything but samples."""
+
+    @abstractmethod
+    def read_channels(self, encoded: Raw, collector: Collector) -> tuple[_NAMES, NDArray[Any]]:
+        """A frame's names, and its samples by channel, which are reserved with the collector."""
+
+    @abstractmethod
+    def repeated_list(self, body: bytes, items: int) -> str | None:
+        """Of two `scada` lists, a decoder keeps only the last, and the first would be lost."""
+
+    @abstractmethod
+    def other_encoding_hint(self, body: bytes) -> str:
+        """To end an error with, if the body seems to have the wrong `Content-Type`."""
+
+    def members(self, encoded: Raw, place: str, limit: int) -> dict[str, Raw]:
+        if not self.has_more_keys(encoded, limit):
+            try:
+                members = self.decode(encoded, _MEMBERS)
+            except Malformed as error:
+                raise ItemError(place, error) from None
+            if not members:
+                raise ItemError(place, "is empty")
+            if len(members) <= limit:
+                return members
+        raise ItemError(place, f"more than the {limit} that are allowed")
+
+    def _check_channels(self, channels: dict[str, Raw]) -> int:
+        """Returns the number of samples that each has."""
+        first, length = next(iter(channels)), 0
+        for name, encoded in channels.items():
+            try:
+                count = self.count_samples(encoded)
+                length = length or count
+                if not count:
+                    raise Malformed("", "has no samples")
+                if count != length:
+                    raise Malformed("", f"{count} samples, but {first[:70]} has {length}")
+            except Malformed as error:
+                raise ItemError(f"channels.{name[:70]}{error.path}", error) from None
+        return length
 
 
 def as_utf8(body: bytes) -> bytes:
@@ -102,7 +153,7 @@ def _stopped_at_non_finite(encoded: bytes | Raw, cause: str) -> bool:
     return re.search(rb"(?i)nan|inf", near) is not None
 
 
-class JsonEncoding:
+class JsonEncoding(Encoding):
     def decode(self, encoded: bytes | Raw, kind: type[T]) -> T:
         return _decode(msgspec.json, "JSON", encoded, kind)
 
@@ -113,18 +164,80 @@ class JsonEncoding:
     def count_samples(self, encoded: Raw) -> int:
         return len(self.decode(encoded, list[float | None]))
 
+    def read_channels(self, encoded: Raw, collector: Collector) -> tuple[_NAMES, NDArray[Any]]:
+        text = np.frombuffer(encoded, np.uint8)
+        # Every sample but the last has a comma after it.
+        most_samples, limit = count_of(text, ord(",")) + 1, collector.limits.channels
+        collector.reserve(most_samples)
+        scanned = json_scan.scan(text, most_samples)
+        if scanned is None or len(scanned.samples) > limit:
+            # The kernel says only that something is wrong. This says what, and where.
+            self._check_channels(self.members(encoded, "channels", limit))
+            raise ItemError("channels", "a name is given more than once")
+        try:
+            names = self.decode(scanned.names, _NAMES)
+        except Malformed as error:
+            raise ItemError("channels", error) from None
+        collector.reserve(0, len(names))
+        if len(set(names)) == len(names):
+            return names, scanned.samples
+        # As in any JSON object, the last of a name stands.
+        last = {name: index for index, name in enumerate(names)}
+        return tuple(last), scanned.samples[list(last.values())]
 
-class MessagePackEncoding:
+    def repeated_list(self, body: bytes, items: int) -> str | None:
+        # An item has two braces. Counting them is far quicker than searching for the keys.
+        if count_of(np.frombuffer(body, np.uint8), ord("{")) > 1 + 2 * items:
+            for key in _LISTS:
+                if len(re.findall(rb'"%b"\s*:\s*\[\s*[{\]]' % key.encode(), body)) > 1:
+                    return key
+        return None
+
+    def other_encoding_hint(self, body: bytes) -> str:
+        hint = "; it looks like MessagePack, so send `Content-Type: application/msgpack`"
+        # How MessagePack starts an object of one to three keys.
+        return hint if body[:1] in (b"\x81", b"\x82", b"\x83") else ""
+
+
+class MessagePackEncoding(Encoding):
     def decode(self, encoded: bytes | Raw, kind: type[T]) -> T:
         return _decode(msgspec.msgpack, "MessagePack", encoded, kind)
 
     def has_more_keys(self, encoded: Raw, limit: int) -> bool:
-        header = memoryview(encoded)
-        length_bytes = {0xDE: 2, 0xDF: 4}.get(header[0], 0)
-        return int.from_bytes(header[1 : 1 + length_bytes]) > limit
+        return self._count_keys(encoded) > limit
 
     def count_samples(self, encoded: Raw) -> int:
         size = len(self.decode(encoded, memoryview))
         if size % 4:
             raise Malformed("", f"{size} bytes are not a whole number of float32 samples")
         return size // 4
+
+    def read_channels(self, encoded: Raw, collector: Collector) -> tuple[_NAMES, NDArray[Any]]:
+        channels = self.members(encoded, "channels", collector.limits.channels)
+        length = self._check_channels(channels)
+        collector.reserve(length * len(channels), len(channels))
+        # A value's own bytes come after its header.
+        packed = b"".join([memoryview(channel)[-4 * length :] for channel in channels.values()])
+        return tuple(channels), np.frombuffer(packed, "<f4").reshape(-1, length)
+
+    def repeated_list(self, body: bytes, items: int) -> str | None:
+        count = self._count_keys(body)
+        if count > 1 and count > len(self.decode(body, _MEMBERS)):
+            keys = (*_LISTS, "canonical")
+            return max(keys, key=lambda key: body.count(msgspec.msgpack.encode(key)))
+        return None
+
+    def other_encoding_hint(self, body: bytes) -> str:
+        hint = "; it looks like JSON, so send `Content-Type: application/json`"
+        return hint if body.startswith(b"{") else ""
+
+    @staticmethod
+    def _count_keys(encoded: bytes | Raw) -> int:
+        """As an object's header gives it; 0 for any other value."""
+        header = memoryview(encoded)
+        if header[0] & 0xF0 == 0x80:
+            return header[0] & 0x0F
+        return int.from_bytes(header[1 : 1 + {0xDE: 2, 0xDF: 4}.get(header[0], 0)])
+
+
+JSON, MESSAGE_PACK = JsonEncoding(), MessagePackEncoding()

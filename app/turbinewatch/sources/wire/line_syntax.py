@@ -183,7 +183,7 @@ def _read_fields(fields: bytes, most: int) -> tuple[tuple[bytes, ...], list[floa
             values.append(float(number[1]))
         elif value.startswith(b'"') or value in _BOOLEANS:
             others.append(key)
-            if quality.marks_bad(name := text(key), value.decode("latin-1")):
+            if quality.marks_bad(name := text(key), value.decode(errors="replace")):
                 bad_marks.append(name)
         else:
             raise InputError(f"{text(key)[:70]}: {text(value)[:30]!r} is not a number")

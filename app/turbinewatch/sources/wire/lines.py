@@ -11,6 +11,7 @@ from turbinewatch.config.service import Limits
 from turbinewatch.data import Batch, Floats, Times
 from turbinewatch.errors import InputError
 from turbinewatch.names import check_turbine_name
+from turbinewatch.sources.quality_marks import LEAST_BAD_CODE
 from turbinewatch.sources.wire import line_syntax, quality
 from turbinewatch.sources.wire.collector import (
     LARGEST_VALUE,
@@ -97,6 +98,10 @@ def parse_lines(
     return collector.finish(), complaints.messages()
 
 
+def warm_up() -> None:
+    parse_lines(b"scada,turbine=T power=1 %d" % _EARLIEST, Config(), _EARLIEST)
+
+
 def _count_lines_and_fields(body: bytes, limits: Limits) -> tuple[int, int]:
     """At most how many there are. A body with too many is refused before memory is spent on it."""
     text = np.frombuffer(body, np.uint8)
@@ -128,7 +133,7 @@ def _stream(
 def _without_bad_quality(values: Floats, fields: tuple[str, ...], tags: dict[str, str]) -> Floats:
     """NaN where a tag or a number marks a value as bad. Marks in text went as lines were read."""
     for index, field in enumerate(fields):
-        if quality.is_mark(field) and (bad := values[index] >= quality.LEAST_BAD_CODE).any():
+        if quality.is_mark(field) and (bad := values[index] >= LEAST_BAD_CODE).any():
             values[np.ix_(quality.fields_marked_by([field], fields), bad)] = np.nan
     if marks := [tag for tag in tags if quality.marks_bad(tag, tags[tag])]:
         values[quality.fields_marked_by(marks, fields)] = np.nan

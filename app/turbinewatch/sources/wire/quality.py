@@ -3,25 +3,23 @@
 import re
 from collections.abc import Iterable, Sequence
 
+from turbinewatch.sources import quality_marks
+from turbinewatch.sources.quality_marks import (
+    INVALID_NAMES,
+    QUALITY_NAMES,
+    STATE_NAMES,
+    VALID_NAMES,
+)
+
 # The subject is the field that the mark is about. Without one it is about the whole line.
 _NAME = re.compile(
     r"(?:(?P<subject>.+?)[_. ]?)??(?:(?:data|opc(?:_?ua)?|is)[_. ]?)?"
-    r"(?:quality(?:_?(?:code|flag))?|status_?code|valid|good|(?P<state>status|q))",
+    rf"(?:(?:{'|'.join(QUALITY_NAMES | VALID_NAMES)})(?:_?(?:code|flag))?|status_?code"
+    rf"|(?P<invalid>{'|'.join(INVALID_NAMES)})|(?P<state>{'|'.join(STATE_NAMES)}))",
     re.IGNORECASE,
 )
-_ENDINGS = ("quality", "code", "flag", "valid", "good", "status", "q")
-# A status is as often the turbine's state, whose Error or Fault says nothing against the values.
-_SURELY_BAD = re.compile(r"(?:status)?(?:bad|uncertain|invalid|questionable)", re.IGNORECASE)
-# As a number alone, or as Telegraf ends its text: "... StatusBadSensorFailure (0x808C0000)".
-_CODE = re.compile(r"(?:^|\()(?:0x([0-9a-f]{1,8})|(\d{1,10}))\)?$", re.IGNORECASE)
-_WORD = re.compile(
-    r"(?:status)?(?:bad|uncertain|invalid|questionable|suspect|stale|error|fail|fault"
-    r"|nok|not[ _]?(?:ok|good|connected)|f$|false)",
-    re.IGNORECASE,
-)
-# OPC UA's status codes from this one up are Uncertain or Bad. Smaller numbers say nothing for sure:
-# 0 is Good in OPC UA and Bad in OPC DA.
-LEAST_BAD_CODE = 0x4000_0000
+_ENDINGS = ("code", *QUALITY_NAMES, *VALID_NAMES, *INVALID_NAMES, *STATE_NAMES)
+_BOOLEANS = {"t": True, "true": True, "yes": True, "f": False, "false": False, "no": False}
 
 
 def _read_name(name: str) -> re.Match[str] | None:
@@ -39,13 +37,11 @@ def marks_bad(name: str, text: str) -> bool:
     if not (match := _read_name(name)):
         return False
     text = text.strip('" ')
-    if match["state"]:
-        return _SURELY_BAD.match(text) is not None
-    if code := _CODE.search(text):
-        number = int(code[1], 16) if code[1] else int(code[2])
-        if number >= LEAST_BAD_CODE:
-            return True
-    return _WORD.match(text) is not None
+    if match["state"] and not quality_marks.is_unmistakable(text):
+        return False
+    if text.lower() in _BOOLEANS:
+        return _BOOLEANS[text.lower()] == bool(match["invalid"])
+    return quality_marks.is_good(text) is False
 
 
 def fields_marked_by(marks: Iterable[str], fields: Sequence[str]) -> list[int]:

@@ -1,0 +1,46 @@
+"""The same readings give the same data, whether they come in a file or as line protocol."""
+
+import numpy as np
+import pytest
+
+from tests.sources.files.reading import batches
+from turbinewatch.config import Config
+from turbinewatch.sources.wire import parse_lines
+from turbinewatch.times import DAY, WINDOW, format_time, parse_time
+
+START = parse_time("2025-03-01T12:00:00Z")
+BAD = [
+    "Bad", "Uncertain", "Invalid", "Questionable", "Suspect", "Stale", "Error", "Failed", "Fault",
+    "CommFail", "Comm Fail", "NoData", "Doubtful", "NOK", "Not OK", "Not Connected", "schlecht",
+    "无效", "B", "StatusBadTimeout", "0x808C0000", "The sensor failed. (0x808C0000)",
+]  # fmt: skip
+KEPT = ["Good", "OK", "StatusGood", "GoodLocalOverride", "Manual"]
+
+
+def sent(lines):
+    [batch], complaints = parse_lines("\n".join(lines).encode(), Config(), START + DAY)
+    assert complaints == []
+    return batch
+
+
+@pytest.mark.parametrize(
+    ("name", "kept", "bad"),
+    [
+        ("Quality", KEPT, BAD),
+        ("power_quality", KEPT, BAD),
+        ("Qualität", KEPT, BAD),
+        ("QC", KEPT, BAD),
+        ("valid", ["true"], ["false"]),
+        ("questionable", ["false"], ["true"]),
+        ("Status", ["Good"], ["Bad", "Uncertain", "Questionable", "0x80000000"]),
+        ("Status", ["Running", "Fault", "Error"], []),
+    ],
+)
+def test_the_same_marks_are_bad(tmp_path, name, kept, bad):
+    rows = [(START + i * WINDOW, i, mark) for i, mark in enumerate(kept + bad)]
+    table = [f"time,power,{name}", *(f"{format_time(t)},{i},{mark}" for t, i, mark in rows)]
+    (tmp_path / "A.csv").write_text("\n".join(table), "utf-8")
+    live = sent(f'scada,turbine=A power={i},{name}="{mark}" {t}' for t, i, mark in rows)
+    for found in (batches(tmp_path / "A.csv", turbine="A"), [live]):
+        power = np.concatenate([rows.column("power") for batch in found for rows in batch.rows])
+        assert power[np.isfinite(power)].tolist() == list(range(len(kept)))
