@@ -5,7 +5,7 @@ import time
 from turbinewatch.service.opening import open_store
 from turbinewatch.service.worker.loop import Worker
 from turbinewatch.service.worker.retention import Sweeper
-from turbinewatch.store import archive_link, keys, messages, presence, shards, stream, turbines
+from turbinewatch.store import archive_link, keys, messages, shards, stream, turbines, uptime
 from turbinewatch.store.alerts import newest_first
 from turbinewatch.store.stream import PackedBatch
 
@@ -28,24 +28,32 @@ class Inline:
         self.worker = Worker("inline", self.config, self.database, self.now)
         self.sweeper = Sweeper(self.config, self.database, self.worker.leases, self.now)
 
-    def send(self, *batches):
+    def send(self, *batches, on_its_clock=False):
+        """They arrive by the clock of Redis, unless by the one that the test moves."""
         packed = [
             PackedBatch(b.turbine, messages.encode(messages.Data(b)), bool(b.rows)) for b in batches
         ]
-        assert stream.append_data(self.database, packed, 10**12) == set()
+        arrived_ms = int(1000 * self.now()) if on_its_clock else None
+        assert stream.append_data(self.database, packed, 10**12, arrived_ms) == set()
 
     def settle(self, wait_s=0.0):
         """Let time pass, and turn the worker until it has nothing to do."""
-        self.ahead_s += wait_s
+        self._let_pass(wait_s)
         idle_turns = 0
         while idle_turns < 3:
-            self.database.redis.call("DEL", keys.API)
-            if self.ingest_is_up:
-                presence.api_beat(self.database)
-                self.database.redis.call("HINCRBY", keys.API, "since", -int(self.ahead_s * 1000))
-            self.ahead_s += 1.01 if idle_turns else 0
+            self._let_pass(1.01 if idle_turns else 0)
             idle_turns = 0 if self.worker.turn() else idle_turns + 1
         self.sweeper.turn()
+
+    def _let_pass(self, seconds):
+        """With the API up or down. Setting `ahead_s` instead is a step of the clock."""
+        self.ahead_s += seconds
+        passed_ms = int(1000 * seconds)
+        if self.ingest_is_up:
+            uptime.beat(self.database, self.config.defaults.timing.silence // 10**6)
+            self.database.redis.call("HINCRBY", keys.UPTIME, "total", passed_ms)
+        else:
+            self.database.redis.call("HINCRBY", keys.UPTIME, "seen", -passed_ms)
 
     @property
     def backlog(self):

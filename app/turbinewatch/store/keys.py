@@ -8,12 +8,12 @@ COUNTERS = "tw:{meta}:counters"  # hash: the API's and the notifier's metrics
 DISABLED = "tw:{meta}:disabled"  # hash: receiver -> digest of the URL that answered 410
 MUTES = "tw:{meta}:mutes"  # hash: id -> mute
 ARCHIVE = "tw:{meta}:archive"  # hash: id, location; absent until rows have been archived
+UPTIME = "tw:{meta}:uptime"  # hash: the clock of `uptime.py`; not backed up
 # What follows describes running processes, and is not backed up.
 RUNNING = "tw:{meta}:running:"
 # A hash: turbine -> its aliases that have history. Each start makes it from the configuration.
 FORMER_NAMES = RUNNING + "former-names"
 WORKERS = RUNNING + "workers"  # sorted set: worker -> when it counts as gone
-API = RUNNING + "api"  # hash: since, seen
 
 
 def lock(name: str) -> str:

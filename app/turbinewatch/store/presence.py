@@ -5,27 +5,15 @@ from collections.abc import Mapping
 from turbinewatch.store import keys
 from turbinewatch.store.connection import script
 from turbinewatch.store.database import Database
-from turbinewatch.store.shards import NOW
+from turbinewatch.store.shards import CLOCK_SLACK_MS, NOW
 from turbinewatch.store.transaction import transaction
-
-# A longer time with no heartbeat from any API process counts as an outage.
-_API_GAP_MS = 5000
 
 _WORKER_BEAT = f"""#!lua flags=allow-oom
 {NOW}
 redis.call('ZADD', KEYS[1], now + ARGV[2], ARGV[1])
 redis.call('ZREMRANGEBYSCORE', KEYS[1], '-inf', now)
-local api = redis.call('HMGET', KEYS[2], 'since', 'seen')
-local up = api[2] and now - api[2] <= {_API_GAP_MS}
-return {{redis.call('ZRANGE', KEYS[1], 0, -1), up and now - api[1] or 0}}
-"""
-
-_API_BEAT = f"""#!lua flags=allow-oom
-{NOW}
-if now - (redis.call('HGET', KEYS[1], 'seen') or 0) > {_API_GAP_MS} then
-  redis.call('HSET', KEYS[1], 'since', now)
-end
-redis.call('HSET', KEYS[1], 'seen', now)
+redis.call('ZREMRANGEBYSCORE', KEYS[1], now + ARGV[2] + {CLOCK_SLACK_MS}, '+inf')
+return redis.call('ZRANGE', KEYS[1], 0, -1)
 """
 
 _WORKERS = f"""#!lua flags=no-writes
@@ -33,26 +21,19 @@ _WORKERS = f"""#!lua flags=no-writes
 return redis.call('ZRANGEBYSCORE', KEYS[1], now, '+inf')
 """
 
-_LOCK = """#!lua flags=allow-oom
-if (redis.call('GET', KEYS[1]) or ARGV[1]) ~= ARGV[1] then return 0 end
+_LOCK = f"""#!lua flags=allow-oom
+local is_others = (redis.call('GET', KEYS[1]) or ARGV[1]) ~= ARGV[1]
+if is_others and redis.call('PTTL', KEYS[1]) <= ARGV[2] + {CLOCK_SLACK_MS} then return 0 end
 if ARGV[2] == '0' then redis.call('DEL', KEYS[1])
 else redis.call('SET', KEYS[1], ARGV[1], 'PX', ARGV[2]) end
 return 1
 """
 
 
-def worker_beat(database: Database, worker: str, duration_ms: int) -> tuple[list[str], int]:
-    """The live workers in a fixed order, and for how many ms ingest has been up unbroken.
-
-    A duration of 0 signs the worker off.
-    """
-    command = script(_WORKER_BEAT, [keys.WORKERS, keys.API], worker, duration_ms)
-    names, ingest_up_ms = database.redis.call(*command)
-    return sorted(name.decode() for name in names), int(ingest_up_ms)
-
-
-def api_beat(database: Database) -> None:
-    database.redis.call(*script(_API_BEAT, [keys.API]))
+def worker_beat(database: Database, worker: str, duration_ms: int) -> list[str]:
+    """The live workers in a fixed order. A duration of 0 signs the worker off."""
+    names = database.redis.call(*script(_WORKER_BEAT, [keys.WORKERS], worker, duration_ms))
+    return sorted(name.decode() for name in names)
 
 
 def workers(database: Database) -> list[str]:

@@ -16,6 +16,10 @@ local time = redis.call('TIME')
 local now = time[1] * 1000 + math.floor(time[2] / 1000)
 """
 
+# A lease or lock that outlasts its duration by more than this was taken before the clock was set
+# back. Its owner, if alive, has renewed it since.
+CLOCK_SLACK_MS = 60_000
+
 # A token may start with `<worker>/`. The supervisor starts a worker again only once the last of
 # that name has ended, so the new one need not wait for the old one's lease to run out.
 _ACQUIRE = f"""#!lua flags=allow-oom
@@ -23,7 +27,9 @@ _ACQUIRE = f"""#!lua flags=allow-oom
 local held = redis.call('HMGET', KEYS[1], 'expires', 'position', 'token')
 local worker = string.match(ARGV[1], '^.*/')
 local is_own = worker and worker == string.match(held[3] or '', '^.*/')
-if ARGV[3] == '0' and tonumber(held[1] or 0) > now and not is_own then return false end
+local left = (held[1] or 0) - now
+local is_held = left > 0 and left <= ARGV[2] + {CLOCK_SLACK_MS}
+if ARGV[3] == '0' and is_held and not is_own then return false end
 redis.call('HSET', KEYS[1], 'token', ARGV[1], 'expires', now + ARGV[2])
 return held[2] or '0-0'
 """
@@ -205,7 +211,7 @@ def survey(database: Database) -> list[ShardSurvey]:
                     for name, value in fields.items()
                     if name.startswith(_COUNTER)
                 },
-                max(0, now - since_ms) / 1000 if waiting else 0.0,
+                abs(now - since_ms) / 1000 if waiting else 0.0,
                 number["deaths"],
             )
         )

@@ -10,27 +10,29 @@ from turbinewatch.store.connection import Argument, Command, script
 from turbinewatch.store.database import Database
 
 # Entries carry running totals, so a backlog is a difference that trimming cannot falsify. Ids are
-# made here so that they go on rising after a restore onto a server whose clock is behind.
-# `entries` is a flat list of turbines and payloads. The last entry's id comes back as two numbers;
+# made here so that they go on rising when the server's clock is set back. An id is therefore no
+# time of arrival, which is a field of its own.
+# `entries` is a flat list of turbines and payloads. The time and the last number come back;
 # or nothing is appended, and nothing comes back, if the backlog has reached `most_bytes`.
 APPEND_FUNCTION = """
-local function append(stream, shard, entries, most_bytes)
+local function append(stream, shard, entries, most_bytes, arrived)
   local was = redis.call('HMGET', shard, 'appended', 'appended_bytes', 'last_ms', 'processed',
                          'processed_bytes')
   local number, bytes = tonumber(was[1] or 0), tonumber(was[2] or 0)
   if most_bytes and bytes - (was[5] or 0) >= most_bytes then return end
   local time = redis.call('TIME')
-  local now = time[1] * 1000 + math.floor(time[2] / 1000)
+  local now = arrived or time[1] * 1000 + math.floor(time[2] / 1000)
   local ms = math.max(now, was[3] or 0)
   if number == tonumber(was[4] or 0) then redis.call('HSET', shard, 'waiting_since_ms', now) end
   for i = 1, #entries, 2 do
     number, bytes = number + 1, bytes + #entries[i + 1]
     redis.call('XADD', stream, string.format('%d-%d', ms, number), 'turbine', entries[i],
-               'bytes', string.format('%d', bytes), 'payload', entries[i + 1])
+               'bytes', string.format('%d', bytes), 'payload', entries[i + 1],
+               'arrived', string.format('%d', now))
   end
   redis.call('HSET', shard, 'appended', string.format('%d', number),
              'appended_bytes', string.format('%d', bytes), 'last_ms', string.format('%d', ms))
-  return ms, number
+  return now, number
 end
 """
 
@@ -38,12 +40,13 @@ end
 # Its arguments are a digit for each entry, which is 1 if the entry holds rows, then the entries.
 _APPEND_DATA = f"""#!lua
 {APPEND_FUNCTION}
-local at, stored = 2, {{}}
+local most_bytes, arrived = tonumber(ARGV[1]), tonumber(ARGV[2])
+local at, stored = 3, {{}}
 for key = 1, #KEYS, 3 do
   local with_rows, entries = ARGV[at], {{}}
   for i = 1, 2 * #with_rows do entries[i] = ARGV[at + i] end
   at = at + #entries + 1
-  local ms, last = append(KEYS[key], KEYS[key + 1], entries, tonumber(ARGV[1]))
+  local ms, last = append(KEYS[key], KEYS[key + 1], entries, most_bytes, arrived)
   stored[#stored + 1] = ms and 1 or 0
   for i in string.gmatch(ms and with_rows or '', '()1') do
     local arrival = string.format('%d %d', ms, last - #with_rows + i)
@@ -76,7 +79,8 @@ return refused
 
 
 class EntryId(NamedTuple):
-    arrived_ms: int
+    # The latest time that the server's clock had ever shown.
+    milliseconds: int
     # Counts the shard's entries from 1.
     number: int
 
@@ -86,7 +90,7 @@ class EntryId(NamedTuple):
         return EntryId(int(milliseconds), int(number))
 
     def __str__(self) -> str:
-        return f"{self.arrived_ms}-{self.number}"
+        return f"{self.milliseconds}-{self.number}"
 
 
 START = EntryId(0, 0)
@@ -99,6 +103,7 @@ class StreamEntry:
     # Appended to the shard up to and including this entry.
     total_bytes: int
     payload: bytes
+    arrived_ms: int
 
 
 class PackedBatch(NamedTuple):
@@ -124,8 +129,16 @@ def register(
     return [name.decode() for name in database.redis.call(*command)]
 
 
-def append_data(database: Database, packed: Sequence[PackedBatch], backlog_bytes: int) -> set[int]:
-    """Store batches durably, in order. Returns the shards that refused for their backlog."""
+def append_data(
+    database: Database,
+    packed: Sequence[PackedBatch],
+    backlog_bytes: int,
+    arrived_ms: int | None = None,
+) -> set[int]:
+    """Store batches durably, in order. Returns the shards that refused for their backlog.
+
+    They arrive by the server's clock, unless a time is given.
+    """
     by_shard: dict[int, list[PackedBatch]] = {}
     for batch in packed:
         by_shard.setdefault(database.shard_number(batch.turbine), []).append(batch)
@@ -141,7 +154,7 @@ def append_data(database: Database, packed: Sequence[PackedBatch], backlog_bytes
             shard_keys += shard.stream, shard.shard, shard.row_arrivals
             arguments.append("".join(["1" if batch.has_rows else "0" for batch in batches]))
             arguments += [part for batch in batches for part in (batch.turbine, batch.payload)]
-        commands.append(script(_APPEND_DATA, shard_keys, bound, *arguments))
+        commands.append(script(_APPEND_DATA, shard_keys, bound, arrived_ms or "", *arguments))
     replies = chain.from_iterable(database.redis.run(commands, durable=True))
     return {number for number, stored in zip(by_shard, replies, strict=True) if not stored}
 
@@ -169,6 +182,8 @@ def read(database: Database, wanted: Mapping[int, tuple[EntryId, int]]) -> list[
                 fields[b"turbine"].decode(),
                 int(fields[b"bytes"]),
                 fields[b"payload"],
+                # Formats 1 and 2 have only the id.
+                int(fields.get(b"arrived") or EntryId.parse(raw_id).milliseconds),
             )
             for raw_id, fields in page
         ]

@@ -11,6 +11,7 @@ from turbinewatch.data import Repair
 from turbinewatch.engine.intake.counts import Counts
 from turbinewatch.packing import pack, unpack
 from turbinewatch.store.database import Database
+from turbinewatch.store.gateway import GatewayLag, WaitStarts
 from turbinewatch.store.shards import Changes
 from turbinewatch.store.stream import START, EntryId
 
@@ -36,6 +37,7 @@ class Checkpoint:
     first: int = 0
     # When data last came that was newer than all before it. Format 1 lacks it.
     advanced_ms: int = 0
+    lag: GatewayLag = field(default_factory=GatewayLag)
 
     @property
     def alive_ms(self) -> int:
@@ -61,6 +63,7 @@ class Progress:
     held: int = 0
     # Only in format 2: the end of the newest data that had gone on for days.
     lasting_until: int = 0
+    waits: WaitStarts = field(default_factory=WaitStarts)
 
     @property
     def duration(self) -> int:

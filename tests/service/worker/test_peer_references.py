@@ -67,7 +67,7 @@ def test_live_peers_are_waited_for_after_midnight_and_that_is_no_backlog(service
     midnight = (time.time_ns() // DAY + 1) * DAY
     service.ahead_s = midnight / SECOND + 600 - time.time()
     service.restart()
-    service.send(rows("T01", -1, 0, midnight), rows("T02", -2, -1, midnight))
+    service.send(rows("T01", -1, 0, midnight), rows("T02", -2, -1, midnight), on_its_clock=True)
     service.settle()
     service.settle(wait_s=60)
     assert (awaited(service, "T01"), service.backlog) == ([midnight // DAY - 1], 0)

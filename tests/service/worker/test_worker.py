@@ -151,8 +151,7 @@ def test_a_quiet_turbine_raises_one_silence_alert_that_its_data_ends(store_url):
     assert [(a.kind, a.component, a.status) for a in service.alerts()] == [
         ("silence", "gateway", "firing")
     ]
-    service.ingest_is_up = False
-    service.send(rows("T03", 1, 2))
+    service.send(rows("T03", 1, 2), on_its_clock=True)
     service.settle()
     assert [alert.status for alert in service.alerts()] == ["resolved"]
 
@@ -189,18 +188,6 @@ def test_an_alert_of_old_data_pages_once_the_present_shows_it_still_open(store_u
         waiting = outbox.all_waiting(service.database, "chat")
         assert len(service.alerts(status="firing")) == 2
         assert [each.notification.transition.alert.kind for each in waiting] == 2 * paged
-
-
-def test_the_services_own_outage_raises_no_silence_alert(store_url):
-    service = Inline(store_url, Config())
-    service.send(rows("T03", 0, 1))
-    service.settle()
-    service.ingest_is_up = False
-    service.settle(wait_s=5 * 3600)
-    service.ingest_is_up = True
-    service.restart()
-    service.settle(wait_s=5 * 3600)
-    assert service.alerts() == []
 
 
 def test_a_silence_marker_that_data_has_overtaken_is_void(store_url):

@@ -15,7 +15,7 @@ from turbinewatch.names import check_turbine_name
 from turbinewatch.service.access import Tokens
 from turbinewatch.service.opening import open_planned_store
 from turbinewatch.service.plan import ProcessPlan
-from turbinewatch.store import disk, presence, turbines
+from turbinewatch.store import disk, presence, turbines, uptime
 from turbinewatch.store.connection import StoreUnavailableError
 from turbinewatch.store.database import Database
 from turbinewatch.store.faults import WRITE_FAULTS, StoreFault, UnusableServerError
@@ -83,8 +83,9 @@ class Backend:
         with self._publishing:
             presence.add_counts(self.database, self._unpublished)
             self._unpublished.clear()
-        if accepting and not self.refusal and self.plan.role != "worker":
-            presence.api_beat(self.database)
+        takes_data = accepting and not self.refusal and self.plan.role != "worker"
+        if takes_data and not self.database.write_fault():
+            uptime.beat(self.database, self.config.defaults.timing.silence // 1_000_000)
 
     def _check_disk(self, data_dir: Path) -> None:
         memory = sum(used for used, _ in self.database.redis.memory())

@@ -10,8 +10,8 @@ from turbinewatch.store.shards import Changes
 from turbinewatch.times import DAY, SECOND
 
 
-def is_historical(data_time: int, now: float) -> bool:
-    return now * SECOND - data_time > DAY
+def is_historical(data_time: int, now: float, usual_lag: int) -> bool:
+    return now * SECOND - data_time > usual_lag + DAY
 
 
 def takes_historical(webhook: Webhook) -> bool:
@@ -27,12 +27,17 @@ def matches(webhook: Webhook, alert: Alert, config: Config) -> bool:
 
 
 def announce(
-    changes: Changes, config: Config, transition: Transition, live_alerts: list[str], now: float
+    changes: Changes,
+    config: Config,
+    transition: Transition,
+    live_alerts: list[str],
+    now: float,
+    usual_lag: int = 0,
 ) -> None:
     """Store a transition and queue its notifications. Keeps `live_alerts` up to date."""
     alert = transition.alert
     # Silence is raised by the wall clock, so it is current however old the turbine's data is.
-    historical = alert.kind != "silence" and is_historical(transition.time, now)
+    historical = alert.kind != "silence" and is_historical(transition.time, now, usual_lag)
     was_live = alert.id in live_alerts
     if transition.change == "resolved":
         live_alerts[:] = [other for other in live_alerts if other != alert.id]

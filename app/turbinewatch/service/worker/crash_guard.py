@@ -25,6 +25,7 @@ from turbinewatch.store.crashes import CrashRecord, Death, Mark, Phase, Step, Su
 from turbinewatch.store.database import Database
 from turbinewatch.store.shards import Changes, Lease
 from turbinewatch.store.stream import START, EntryId, StreamEntry
+from turbinewatch.store.uptime import Uptime
 
 log = logging.getLogger(__name__)
 FATAL_DEATHS = 4
@@ -177,7 +178,8 @@ class CrashGuard:
     def _finish(self, turbine: LoadedTurbine) -> None:
         """Do now all that the turbine's data could cause later: save, and close its windows."""
         turbine.rescore(self._clock())
-        turbine.publish(Changes(self._database.shards[self._lease.shard]), self._clock(), save=True)
+        discarded = Changes(self._database.shards[self._lease.shard])
+        turbine.publish(discarded, self._clock(), Uptime(), save=True)
         # An error in closing a window ends a worker only where a preview is what closes it.
         with _UNMARKED if turbine.wants_preview else suppress(Exception):
             turbine.preview()

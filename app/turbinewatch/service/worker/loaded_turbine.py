@@ -9,7 +9,10 @@ the same commit.
 import logging
 import time
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import replace
+
+import msgspec
 
 from turbinewatch.alerting.alert import Alert, Transition
 from turbinewatch.config import Config
@@ -24,11 +27,13 @@ from turbinewatch.service.notifier.routing import announce, is_historical
 from turbinewatch.store import alerts, history, messages, models, retirement, turbines
 from turbinewatch.store.connection import StoreUnavailableError
 from turbinewatch.store.database import Database
+from turbinewatch.store.gateway import GatewayLag, WaitStarts
 from turbinewatch.store.journal import StoredJournal
-from turbinewatch.store.shards import Changes
+from turbinewatch.store.shards import CLOCK_SLACK_MS, Changes
 from turbinewatch.store.stream import EntryId, StreamEntry
 from turbinewatch.store.turbines import Checkpoint, Progress, SetAside, Summary
-from turbinewatch.times import DAY, HOUR, WINDOW
+from turbinewatch.store.uptime import Uptime
+from turbinewatch.times import DAY, HOUR, SECOND, WINDOW
 
 log = logging.getLogger(__name__)
 _LEAST_BETWEEN_SAVES_S = 1.0
@@ -37,6 +42,11 @@ _MOST_UNSAVED_S = 660.0
 _BACKLOG_PAUSE_S, _MOST_LATE_WAIT_S = 0.5, 30.0
 # What waits for monitors is in memory, so a backfill must not queue more than this.
 _MOST_WAITING_WINDOWS, _MOST_WAITING_EVENTS = 1, 8
+
+
+def _age_s(arrived_s: float, now: float) -> float:
+    """An arrival in the future was stamped by a wrong clock, and is not a recent one."""
+    return abs(now - arrived_s)
 
 
 class LoadedTurbine:
@@ -73,6 +83,12 @@ class LoadedTurbine:
         self.referred_day = -1
         # The stream must keep every entry from this one on.
         self.first_unsaved: EntryId | None = None
+        # When the first and the last of those entries arrived.
+        self._first_unsaved_at = self._last_entry_at = 0.0
+        self.waits = WaitStarts()
+        with suppress(msgspec.DecodeError):
+            if published := turbines.progress(database, name):
+                self.waits = published.waits
         self.checkpoint = Checkpoint()
         try:
             self.checkpoint = unpack(stored, Checkpoint) if stored else Checkpoint()
@@ -95,14 +111,13 @@ class LoadedTurbine:
     def apply(self, entry: StreamEntry) -> None:
         if entry.id <= self.checkpoint.position:
             return
-        self.checkpoint.position = entry.id
-        self.first_unsaved = self.first_unsaved or entry.id
+        self._advance_to(entry)
         self._unsaved_bytes += len(entry.payload)
         engine = self.engine
         try:
-            self._handle(messages.decode(entry.payload), entry.id.arrived_ms)
+            self._handle(messages.decode(entry.payload), entry.arrived_ms)
             if (late_bytes := engine.late_bytes) != self._late_bytes:
-                self._late_bytes, self._late_at = late_bytes, entry.id.arrived_ms / 1000
+                self._late_bytes, self._late_at = late_bytes, entry.arrived_ms / 1000
             if late_bytes and engine.must_rescore:
                 engine.rescore()
             if engine.has_work and (
@@ -118,8 +133,7 @@ class LoadedTurbine:
     def skip(self, entry: StreamEntry, fault: Exception) -> None:
         """Set aside, untried, an entry that is known to be bad."""
         if entry.id > self.checkpoint.position:
-            self.checkpoint.position = entry.id
-            self.first_unsaved = self.first_unsaved or entry.id
+            self._advance_to(entry)
             self._put_aside("an entry", fault, entry.payload)
 
     @property
@@ -140,7 +154,7 @@ class LoadedTurbine:
 
     def rescoring_is_due(self, now: float, waited_s: float) -> bool:
         """A backlog comes in many pieces, which are best scored together."""
-        has_paused = now - self._late_at >= _BACKLOG_PAUSE_S
+        has_paused = _age_s(self._late_at, now) >= _BACKLOG_PAUSE_S
         return now >= self._next_rescoring and (has_paused or waited_s >= _MOST_LATE_WAIT_S)
 
     def rescore(self, now: float) -> None:
@@ -164,10 +178,10 @@ class LoadedTurbine:
             # The save frees more of the stream than it writes, as when a window has just closed.
             self._unsaved_bytes > 2 * self.engine.buffered_bytes + self._saved_bytes
             or self._is_idle(now)
-            or now - self.first_unsaved.arrived_ms / 1000 > _MOST_UNSAVED_S
+            or _age_s(self._first_unsaved_at, now) > _MOST_UNSAVED_S
         )
 
-    def publish(self, changes: Changes, now: float, *, save: bool = False) -> None:
+    def publish(self, changes: Changes, now: float, uptime: Uptime, *, save: bool = False) -> None:
         save = save or self._must_save or self.engine.has_transitions or bool(self._untold(now))
         # When late data is scored depends on the wall clock, so reading the stream cannot redo it.
         save = save or self.engine.rescorings != self._saved_rescorings
@@ -180,8 +194,13 @@ class LoadedTurbine:
         if self._retired:
             retirement.write(changes, self.name, self._retired)
             self._retired = None
+        self.waits.update(self.checkpoint.alive_ms, self.engine.awaited_days, uptime, now)
         if self.checkpoint.arrived_ms:
-            turbines.write_progress(changes, self.name, self._progress())
+            progress = self._progress()
+            if progress.arrived_ms > 1000 * now + CLOCK_SLACK_MS:
+                # The server's clock was ahead then, and the age would show as 0 until it got there.
+                progress.arrived_ms = round(1000 * (now - uptime.at(now) + self.waits.alive_s))
+            turbines.write_progress(changes, self.name, progress)
         if self._preview and not self.engine.sequencer.waits_for_unseen_sources:
             self._preview, self._summary_is_stale = {}, True
         self._note_new_names()
@@ -193,12 +212,20 @@ class LoadedTurbine:
         """Monitors have run: a skipped window changes the summary and nothing else."""
         self._summary_is_stale = True
 
+    def _advance_to(self, entry: StreamEntry) -> None:
+        self.checkpoint.position, self._last_entry_at = entry.id, entry.arrived_ms / 1000
+        if self.first_unsaved is None:
+            self.first_unsaved, self._first_unsaved_at = entry.id, self._last_entry_at
+
     def _handle(self, message: messages.Message, arrived_ms: int) -> None:
         engine, checkpoint = self.engine, self.checkpoint
         match message:
             case messages.Data(batch):
                 alive_ms, checkpoint.arrived_ms = checkpoint.alive_ms, arrived_ms
+                head = engine.sequencer.head
                 checkpoint.advanced_ms = arrived_ms if engine.accept(batch) else alive_ms
+                if engine.sequencer.head != head:
+                    checkpoint.lag.note(arrived_ms * SECOND // 1000, head, engine.sequencer.head)
                 return
             case messages.Referred(references):
                 for reference in references:
@@ -212,7 +239,7 @@ class LoadedTurbine:
                 checkpoint.models |= versions
                 engine.use(self._load_models())
             case messages.Quiet(since_ms, duration) if since_ms == checkpoint.alive_ms:
-                engine.fall_silent(duration, is_repeating=checkpoint.arrived_ms > since_ms)
+                engine.fall_silent(duration, is_repeating=checkpoint.arrived_ms != since_ms)
             case messages.Flushed():
                 engine.flush()
             case messages.Closed(closing):
@@ -222,7 +249,7 @@ class LoadedTurbine:
                 self._retired = self._progress()
                 engine.retire()
                 checkpoint.arrived_ms = checkpoint.advanced_ms = checkpoint.first = 0
-                self.referred_day = -1
+                checkpoint.lag, self.referred_day = GatewayLag(), -1
         self._must_save = True
 
     def _write_results(self, changes: Changes, results: Results, now: float) -> None:
@@ -231,11 +258,12 @@ class LoadedTurbine:
         history.write(changes, self.name, series_of(results))
         for day, share in results.shares.items():
             turbines.write_share(changes, self.name, day, share)
+        live_alerts, lag = self.checkpoint.live_alerts, self.checkpoint.lag.usual
         for transition in results.transitions:
-            announce(changes, self._config, transition, self.checkpoint.live_alerts, now)
+            announce(changes, self._config, transition, live_alerts, now, lag)
         for alert in self._untold(now):
             still_open = Transition("updated", self.engine.sequencer.head, alert)
-            announce(changes, self._config, still_open, self.checkpoint.live_alerts, now)
+            announce(changes, self._config, still_open, live_alerts, now, lag)
         position = str(self.checkpoint.position)
         # One of each kind says enough; the rest are counted in the summary.
         for failure in {(f.monitor, f.what): f for f in results.failures}.values():
@@ -255,7 +283,7 @@ class LoadedTurbine:
         judged_until = min(
             [engine.sequencer.head, *((day + 1) * DAY for day in engine.awaited_days)]
         )
-        return [] if is_historical(judged_until, now) else untold
+        return [] if is_historical(judged_until, now, self.checkpoint.lag.usual) else untold
 
     def _save(self, changes: Changes, now: float) -> None:
         state = self.engine.save()
@@ -294,6 +322,7 @@ class LoadedTurbine:
             self.engine.must_react or bool(late_rows),
             watermark.duration,
             sum(len(piece.rows) if piece.rows else 1 for piece in watermark.held),
+            waits=self.waits,
         )
 
     def _note_new_names(self) -> None:
@@ -352,7 +381,7 @@ class LoadedTurbine:
         self._must_save = True
 
     def _is_idle(self, now: float) -> bool:
-        return now - self.checkpoint.position.arrived_ms / 1000 > _IDLE_BEFORE_SAVE_S
+        return _age_s(self._last_entry_at, now) > _IDLE_BEFORE_SAVE_S
 
     def _windows_seen(self) -> tuple[int, ...]:
         channels = self.engine.sequencer.state.channels.values()

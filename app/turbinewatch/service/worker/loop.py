@@ -11,10 +11,10 @@ from contextlib import suppress
 from functools import partial
 
 from turbinewatch.config import Config
-from turbinewatch.service.worker.peer_references import PeerReferencePublisher
+from turbinewatch.service.worker.peer_references import publish_references
 from turbinewatch.service.worker.shard import OwnedShard
 from turbinewatch.service.worker.upkeep import mark_silent
-from turbinewatch.store import crashes, presence, shards, stream
+from turbinewatch.store import crashes, presence, shards, stream, uptime
 from turbinewatch.store.connection import StoreUnavailableError
 from turbinewatch.store.database import Database
 
@@ -43,11 +43,10 @@ class Worker:
         self._database = database
         self._clock = clock
         self._lease_ms = config.service.lease // 1_000_000
-        self._references = PeerReferencePublisher(config, database)
         self._chores: list[Callable[[], None]] = []
         # Leases to give up as soon as Redis answers, so that nobody waits for them to run out.
         self._abandoned: list[shards.Lease] = []
-        self._ingest_up_s = 0.0
+        self._uptime = uptime.Uptime()
         self._turn_began = math.inf
         # How many entries the last turn took.
         self._taken = 0
@@ -112,6 +111,10 @@ class Worker:
 
     def _turn(self) -> bool:
         now = self._clock()
+        if now < self._uptime.read_at - _UPKEEP_EVERY_S:
+            # All that it has planned would otherwise wait until the clock got there again.
+            log.warning("the clock was set back by %.0f s", self._uptime.read_at - now)
+            self.drop_all()
         if now >= self._next_beat:
             self._keep_leases()
             self._next_beat = now + min(1.0, self._lease_ms / 4000)
@@ -129,7 +132,7 @@ class Worker:
             self._plan_upkeep(now)
         if now >= self._next_references and any(shard.awaiting for shard in self.owned.values()):
             began = time.monotonic()
-            self._references.publish(self._recovered(), now, self._ingest_up_s)
+            publish_references(self._config, self._database, self._recovered(), self._uptime, now)
             self._next_references = now + max(_REFERENCES_EVERY_S, 4 * (time.monotonic() - began))
         return took or worked or bool(self._chores)
 
@@ -144,7 +147,7 @@ class Worker:
     def drop_all(self) -> None:
         """Memory may be ahead of what was stored, so it is read again from Redis."""
         self._abandoned += [self._drop(number).lease for number in list(self.owned)]
-        self._next_beat = 0.0
+        self._next_beat = self._next_upkeep = self._next_references = 0.0
 
     def _give_up_abandoned(self) -> None:
         crashes.sign_off(self._database, self._abandoned)
@@ -153,8 +156,8 @@ class Worker:
 
     def _keep_leases(self) -> None:
         database = self._database
-        workers, ingest_up_ms = presence.worker_beat(database, self._name, self._lease_ms)
-        self._ingest_up_s = ingest_up_ms / 1000
+        workers = presence.worker_beat(database, self._name, self._lease_ms)
+        self._uptime = uptime.read(database, self._clock())
         leases = [shard.lease for shard in self.owned.values()]
         renewed = shards.renew(database, leases, self._lease_ms)
         lost = [lease.shard for lease, held in zip(leases, renewed, strict=True) if not held]
@@ -167,6 +170,8 @@ class Worker:
             token = f"{self._name}/{secrets.token_hex(8)}"
             if taken := shards.acquire(database, number, token, self._lease_ms):
                 self.owned[number] = OwnedShard(taken, self._config, database, self._clock)
+        for shard in self.owned.values():
+            shard.uptime = self._uptime
 
     def _load(self) -> bool:
         deadline = time.monotonic() + _ENTRIES_SLICE_S
@@ -220,14 +225,14 @@ class Worker:
                     return partial(shard.rescore, turbine, now)
         for shard in self._recovered() if idle else ():
             for turbine in shard.previews:
-                if now - turbine.checkpoint.arrived_ms / 1000 > _PREVIEW_AFTER_S:
+                if abs(now - turbine.checkpoint.arrived_ms / 1000) > _PREVIEW_AFTER_S:
                     return partial(shard.preview, turbine)
         return None
 
     def _plan_upkeep(self, now: float) -> None:
         self._next_upkeep = now + _UPKEEP_EVERY_S
         recovered = self._recovered()
-        mark_silent(self._database, recovered, now, self._ingest_up_s)
+        mark_silent(self._database, recovered, self._uptime)
         for shard in recovered:
             self._chores += [
                 partial(shard.save_if_overdue, each, self._clock)
@@ -249,7 +254,5 @@ class Worker:
         return [shard for shard in self.owned.values() if shard.is_recovered]
 
     def _drop(self, number: int) -> OwnedShard:
-        shard = self.owned.pop(number)
-        self._references.forget(shard.turbines)
         self._chores = []
-        return shard
+        return self.owned.pop(number)

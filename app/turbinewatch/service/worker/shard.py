@@ -11,6 +11,7 @@ from turbinewatch.store import turbines
 from turbinewatch.store.database import Database
 from turbinewatch.store.shards import Changes, Lease
 from turbinewatch.store.stream import START, EntryId, StreamEntry
+from turbinewatch.store.uptime import Uptime
 
 _PAGE_BYTES = 2 * 1024 * 1024
 _MOST_ENTRIES = 512
@@ -25,7 +26,9 @@ class OwnedShard:
         self, lease: Lease, config: Config, database: Database, clock: Callable[[], float]
     ) -> None:
         self.lease = lease
-        self.owned_since = clock()
+        self._owned_since = clock()
+        # The worker's latest reading.
+        self.uptime = Uptime()
         self.guard = CrashGuard(lease, config, database, clock)
         self.turbines: dict[str, LoadedTurbine] = {}
         self.cursor = START
@@ -72,7 +75,7 @@ class OwnedShard:
             self.is_loaded = True
         else:
             self.turbines[name] = turbine = self.guard.load(name, stored)
-            self._track(turbine, self.owned_since)
+            self._track(turbine, self._owned_since)
 
     def take(self, entry: StreamEntry) -> None:
         turbine = self.turbines.get(entry.turbine)
@@ -83,8 +86,8 @@ class OwnedShard:
             self._pinned_at[turbine] = entry.total_bytes
         self.cursor, self._total_bytes = entry.id, entry.total_bytes
         if entry.id > self.lease.position:
-            self._arrivals.append(entry.id.arrived_ms / 1000)
-        self._track(turbine, entry.id.arrived_ms / 1000)
+            self._arrivals.append(entry.arrived_ms / 1000)
+        self._track(turbine, entry.arrived_ms / 1000)
 
     def fit_page(self, page: list[StreamEntry], taken: int) -> None:
         """Size the next read by bytes, and to what there is time for."""
@@ -167,7 +170,7 @@ class OwnedShard:
         if self._can_trim:
             self._can_trim = False
             pins = (turbine.first_unsaved for turbine in self._pinned_at)
-            after_cursor = EntryId(self.cursor.arrived_ms, self.cursor.number + 1)
+            after_cursor = EntryId(self.cursor.milliseconds, self.cursor.number + 1)
             changes.trim(min(filter(None, pins), default=after_cursor))
         self._published = self.cursor, unfinished
         self._write_counts(changes, now)
@@ -196,7 +199,7 @@ class OwnedShard:
     def _publish(self, turbine: LoadedTurbine, now: float, *, save: bool) -> None:
         self._changed.pop(turbine, None)
         with self.guard.working_on(turbine):
-            turbine.publish(self._changes, now, save=save)
+            turbine.publish(self._changes, now, self.uptime, save=save)
         if turbine.first_unsaved is None and self._pinned_at.pop(turbine, None) is not None:
             self._can_trim = True
         if not turbine.engine.must_react:
