@@ -137,7 +137,7 @@ def test_a_corrected_value_replaces_the_first_in_history_and_scoring_and_a_null_
     )
     run = start().feed([*hours[:30], Batch("T01", rows=[wrong]), *hours[31:], hours[30]]).rescore()
     run.feed([Batch("T01", rows=[empty])]).finish().assert_same_history(in_order())
-    assert run.counts.duplicates == 12
+    assert (run.counts.duplicates, run.counts.corrected) == (6, 6)
 
 
 def test_rows_older_than_the_backfill_are_stored_and_not_scored():

@@ -44,6 +44,10 @@ class Settings(ConfigTable):
     def tower_channels(self) -> frozenset[str]:
         return frozenset({self.tower.top, *self.tower.modal_channels})
 
+    def gives_meaning_to(self, signal: str) -> bool:
+        is_mapped = any(mapping.signal == signal for mapping in self.readings.values())
+        return is_mapped or bool(self.temperature.targets_among([signal]))
+
     @cached_property
     def readings(self) -> dict[str, ColumnMapping]:
         """Every column or field name that the configuration gives a meaning."""

@@ -12,7 +12,7 @@ from turbinewatch.config import Config
 from turbinewatch.engine.past import Shortfall
 from turbinewatch.service.trainer.schedule import FIRST_ATTEMPT_AFTER
 from turbinewatch.service.waiting import EVERY_MODEL, still_lacking, waits, with_waits
-from turbinewatch.store import alerts, fits, turbines
+from turbinewatch.store import alerts, expiry, fits, turbines
 from turbinewatch.store.database import Database
 from turbinewatch.store.fits import FitReport
 from turbinewatch.store.turbines import Progress, Summary
@@ -28,6 +28,7 @@ class Overview:
     firing: Sequence[Alert]
     fit: FitReport | None
     auto_fit: bool
+    expired_rows: int = 0
 
     @property
     def statuses(self) -> list[Status]:
@@ -63,7 +64,9 @@ class Overview:
             "values": counts.values,
             "rows": counts.rows,
             "duplicates": counts.duplicates,
+            "corrected": counts.corrected,
             "late": counts.late,
+            "expired": self.expired_rows,
             "ignored": counts.ignored,
             "held": progress.held,
             "data_from": format_time(progress.first),
@@ -105,7 +108,7 @@ def of_fleet(database: Database, config: Config, *, outlines: bool = False) -> l
     """With `outlines`, only what `Overview.outline` needs is read."""
     progress = turbines.all_progress(database)
     summaries = (turbines.all_outlines if outlines else turbines.all_summaries)(database)
-    reports = fits.reports(database)
+    reports, expired = fits.reports(database), expiry.all_expired_rows(database)
     firing: defaultdict[str, list[Alert]] = defaultdict(list)
     for stored in alerts.newest_first(database, status="firing"):
         firing[stored.alert.turbine].append(stored.alert)
@@ -118,6 +121,7 @@ def of_fleet(database: Database, config: Config, *, outlines: bool = False) -> l
             firing[name],
             reports.get(name),
             config.service.auto_fit,
+            expired.get(name, 0),
         )
         for name in progress
     ]
@@ -135,4 +139,5 @@ def of_turbine(database: Database, config: Config, turbine: str) -> Overview | N
         [stored.alert for stored in alerts.newest_first(database, turbine, "firing")],
         fits.report(database, turbine),
         config.service.auto_fit,
+        expiry.expired_rows(database, turbine),
     )

@@ -139,4 +139,4 @@ def test_a_row_that_comes_again_may_be_a_correction_unless_it_was_averaged(step,
     order.release(HOUR)
     order.add(Rows(times[[0, -100]], {"power": np.array([2.0, 3.0])}), counts, DAY)
     assert [values["power"] for values in order.late.values()] == kept
-    assert (counts.duplicates, counts.late) == (2, 0)
+    assert (counts.duplicates, len(order.uncounted), counts.late) == (2 - len(kept), len(kept), 0)

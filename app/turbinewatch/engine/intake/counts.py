@@ -12,5 +12,11 @@ class Counts:
     duplicates: int = 0
     # Older than `timing.backfill` allows to be scored.
     late: int = 0
-    # On channels past the number that one turbine may have.
+    # Values of channels and signals past the number that one turbine may have.
     ignored: int = 0
+    # Rows that had come before with other values.
+    corrected: int = 0
+
+    def add_repeat(self, *, is_correction: bool) -> None:
+        self.corrected += is_correction
+        self.duplicates += not is_correction

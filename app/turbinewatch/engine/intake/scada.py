@@ -1,7 +1,7 @@
 """SCADA rows, in any order and in parts, become one row for each 10-minute period."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from itertools import groupby, pairwise
 
@@ -14,7 +14,8 @@ from turbinewatch.times import DAY, HOUR, WINDOW
 
 Values = dict[str, float]
 SLOTS_PER_DAY = DAY // WINDOW
-_MOST_SIGNALS = 512
+# Signals that the settings give a meaning have room of their own, which others cannot take.
+_MOST_SIGNALS, _MOST_WITH_KNOWN = 512, 1024
 _MOST_LAYOUTS = 16
 _REMEMBERED = 8
 # Fewer rows than this cannot tell a slow cadence from gaps.
@@ -46,6 +47,15 @@ def average(rows: list[Values]) -> Values:
 def corrected(values: Values, later: Values) -> Values:
     """The one rule for a value that is sent again: the later wins, unless it is missing."""
     return values | {s: v for s, v in later.items() if s not in values or not math.isnan(v)}
+
+
+def replaces(later: Values, values: Values) -> bool:
+    """Whether it changes a value that was there. History keeps single precision."""
+    return any(
+        not math.isnan(value + values.get(signal, math.nan))
+        and not math.isclose(value, values[signal], rel_tol=2e-7)
+        for signal, value in later.items()
+    )
 
 
 def periods_of(records: Mapping[int, Values]) -> tuple[Rows, Rows]:
@@ -87,6 +97,20 @@ class RowOrder:
     part_lag: int = 0
     # Rows for periods that were released, repeats among them, until they are scored again.
     late: dict[int, Values] = field(default_factory=dict)
+    # Those repeats that only the stored rows can tell from corrections. They are counted then.
+    uncounted: dict[int, Values] = field(default_factory=dict)
+
+    def admit(self, rows: Rows, counts: Counts, is_known: Callable[[str], bool]) -> Rows:
+        """Without the signals for which the turbine has no room."""
+        admitted, columns = set(self.signals), {}
+        for name, column in rows.columns.items():
+            if name not in admitted:
+                if len(self.signals) >= (_MOST_WITH_KNOWN if is_known(name) else _MOST_SIGNALS):
+                    counts.ignored += len(column)
+                    continue
+                self.signals.append(name)
+            columns[name] = column
+        return Rows(rows.times, columns)
 
     def add(self, rows: Rows, counts: Counts, horizon: int | None) -> Rows:
         """Take rows in. Returns what history needs now, since it will not be scored, or not yet.
@@ -94,9 +118,7 @@ class RowOrder:
         Late rows from `horizon` on are kept in `late`, and so are repeats, which may be
         corrections. With no horizon, none is.
         """
-        new = [name for name in rows.columns if name not in self.signals]
-        self.signals += new[: _MOST_SIGNALS - len(self.signals)]
-        names = [name for name in rows.columns if name not in new or name in self.signals]
+        names = list(rows.columns)
         layout, unscored = self._layout_of(names), []
         columns = [rows.columns[name].tolist() for name in names]
         for time, *row in zip(rows.times.tolist(), *columns, strict=True):
@@ -109,17 +131,23 @@ class RowOrder:
                 # A new turbine's rows are held for an hour, and should show before that.
                 if self.released_slot < 0 and (time in self.held or self._starts_period(time)):
                     unscored.append((time, values))
-                self.held[time] = corrected(self.held.get(time, {}), values)
+                earlier = self.held.get(time, {})
+                self.held[time] = corrected(earlier, values)
             # Faster rows are stored as their mean, which one of them cannot correct.
-            elif is_repeat and self._cadence([]) <= WINDOW // 2:
-                pass
+            elif is_repeat and (horizon is None or self._cadence([]) <= WINDOW // 2):
+                earlier = {}
             elif horizon is not None and (time >= horizon or is_repeat):
-                self.late[time] = corrected(self.late.get(time, {}), values)
-            elif not is_repeat:
+                earlier = self.late.get(time, {})
+                self.late[time] = corrected(earlier, values)
+                if is_repeat and not earlier:
+                    self.uncounted[time] = values
+                    continue
+            else:
                 unscored.append((time, values))
                 counts.late += 1
                 continue
-            counts.duplicates += is_repeat
+            if is_repeat:
+                counts.add_repeat(is_correction=replaces(values, earlier))
             counts.rows += known is None
         return Rows.from_records(sorted(unscored, key=lambda record: record[0]))
 

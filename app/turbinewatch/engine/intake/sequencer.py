@@ -1,7 +1,7 @@
 """Turns one turbine's batches into the events that monitors see."""
 
 from bisect import insort
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,7 +12,7 @@ from turbinewatch.engine.events import Conditions, Trace, Window
 from turbinewatch.engine.intake.channel import Channel, FrameTimes
 from turbinewatch.engine.intake.context import Context
 from turbinewatch.engine.intake.counts import Counts
-from turbinewatch.engine.intake.scada import SLOTS_PER_DAY, RowOrder, Values, learned_lag
+from turbinewatch.engine.intake.scada import SLOTS_PER_DAY, RowOrder, Values, learned_lag, replaces
 from turbinewatch.engine.intake.watermark import Piece, Watermark, pieces_of
 from turbinewatch.signals import SIGNALS
 from turbinewatch.times import SECOND, WINDOW
@@ -103,7 +103,7 @@ class Sequencer:
         self._keeps_late = keeps_late
         # Rises with each row or frame that is held for being far ahead: it is a sign of life.
         self._pieces_held = 0
-        self._timing = settings.timing
+        self._settings, self._timing = settings, settings.timing
         before = {gathering.channels: gathering for gathering in state.gatherings}
         wanted = dict.fromkeys(channels for channels in channel_sets if channels)
         state.gatherings = [before.get(channels) or _Gathering(channels) for channels in wanted]
@@ -204,8 +204,12 @@ class Sequencer:
         yield from self._by_day(*self.state.rows.release(0))
         yield from self._windows(flush=True)
 
-    def take_late_rows(self) -> dict[int, Values]:
-        late, self.state.rows.late = self.state.rows.late, {}
+    def take_late_rows(self, stored: Mapping[int, Values]) -> dict[int, Values]:
+        """`stored` has the values that their times have had so far."""
+        rows = self.state.rows
+        for time, values in rows.uncounted.items():
+            self.state.counts.add_repeat(is_correction=replaces(values, stored.get(time, {})))
+        late, rows.late, rows.uncounted = rows.late, {}, {}
         return late
 
     def take_late_frames(self) -> tuple[dict[int, dict[str, Trace]], set[int]]:
@@ -245,7 +249,8 @@ class Sequencer:
         return ForChannels(channels, conditions, has_wind and has_row)
 
     def _add_rows(self, piece: Piece, clock: int) -> Iterator[Event]:
-        state, rows = self.state, piece.rows or Rows.empty()
+        state = self.state
+        rows = state.rows.admit(piece.rows or Rows.empty(), state.counts, self._is_known)
         state.watermark.cover(piece.start, piece.end)
         if piece.start > state.rows.newest:
             self._learn_lag(_SCADA, clock - piece.start, piece.end - piece.start)
@@ -254,6 +259,9 @@ class Sequencer:
             self._note_joined_too_soon(rows)
         if len(unscored := state.rows.add(rows, state.counts, horizon)):
             yield Unscored(unscored)
+
+    def _is_known(self, signal: str) -> bool:
+        return signal in self.operating or self._settings.gives_meaning_to(signal)
 
     def _note_joined_too_soon(self, rows: Rows) -> None:
         """A row can be in order among the rows, and still too late for its window."""

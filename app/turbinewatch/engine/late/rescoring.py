@@ -10,10 +10,10 @@ from turbinewatch.data import Rows
 from turbinewatch.engine.arrivals import sound_rows
 from turbinewatch.engine.events import Trace, Window
 from turbinewatch.engine.intake.context import FrameConditions, conditions_of
-from turbinewatch.engine.intake.scada import SLOTS_PER_DAY, slot_of
+from turbinewatch.engine.intake.scada import SLOTS_PER_DAY
 from turbinewatch.engine.intake.sequencer import DayEnd, ForChannels, RawRows, Sequencer
 from turbinewatch.engine.late.journal import Journal
-from turbinewatch.engine.late.rows import RowJournal, RowJournalState
+from turbinewatch.engine.late.rows import RowJournal, RowJournalState, adds_to
 from turbinewatch.engine.late.wind import WindJournal
 from turbinewatch.engine.late.windows import Gap, Position, WindowJournal, WindowJournalState
 from turbinewatch.engine.monitor_set import MonitorSet, SavedMonitors
@@ -128,13 +128,12 @@ class Rescorer:
 
     def _rescore_rows(self) -> set[int]:
         """Returns the starts of the periods that have changed."""
-        late, known = self._sequencer.take_late_rows(), self.rows.state
-        days = {time: slot_of(time) // SLOTS_PER_DAY for time in late}
-        last_day = known.days[-1] if known.days else -1
-        usable = {t: row for t, row in late.items() if known.first_day <= days[t] <= last_day}
-        if news := self.rows.missing_from_history(
-            {t: r for t, r in late.items() if t not in usable}
-        ):
+        stored, known = self.rows.stored(self._sequencer.state.rows.late), self.rows.state
+        late = self._sequencer.take_late_rows(stored)
+        usable = {time: row for time, row in late.items() if self.rows.reaches(time)}
+        # Of rows too old to score, history takes only what it lacks. A resent export takes no room.
+        old = ((time, row) for time, row in late.items() if time not in usable)
+        if news := {time: row for time, row in old if adds_to(row, stored.get(time, {}))}:
             self._monitors.results.rows.append(Rows.from_records(sorted(news.items())))
         changed = self.rows.amend(usable)
         if not len(changed):

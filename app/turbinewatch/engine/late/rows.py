@@ -1,14 +1,21 @@
 """The SCADA rows of the last days, with a checkpoint at the start of each."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from itertools import groupby
 
 import numpy as np
 
 from turbinewatch.data import Rows
-from turbinewatch.engine.intake.scada import SLOTS_PER_DAY, Values, corrected, periods_of, slot_of
+from turbinewatch.engine.intake.scada import (
+    SLOTS_PER_DAY,
+    Values,
+    corrected,
+    periods_of,
+    replaces,
+    slot_of,
+)
 from turbinewatch.engine.late.journal import Journal
 from turbinewatch.packing import pack, unpack
 from turbinewatch.times import DAY
@@ -90,18 +97,17 @@ class RowJournal:
                 self._store(day, kept)
         return Rows.concatenate(changed)
 
-    def missing_from_history(self, old: Mapping[int, Values]) -> dict[int, Values]:
-        """Of rows too old to score, those that history lacks. A resent export takes no room."""
-        stored = _records(self._journal.stored_rows(min(old), max(old) + 1)) if old else {}
-        return {
-            time: values
-            for time, values in old.items()
-            # History keeps single precision.
-            if not all(
-                math.isclose(value, stored.get(time, {}).get(signal, math.nan), rel_tol=2e-7)
-                for signal, value in _known(values).items()
-            )
-        }
+    def stored(self, times: Collection[int]) -> dict[int, Values]:
+        """The rows so far around these times, from history where the journal has none."""
+        old = [time for time in times if not self.reaches(time)]
+        found = _records(self._journal.stored_rows(min(old), max(old) + 1)) if old else {}
+        for day in {slot_of(time) // SLOTS_PER_DAY for time in times if self.reaches(time)}:
+            found |= _records(self._rows(day))
+        return found
+
+    def reaches(self, time: int) -> bool:
+        day, state = slot_of(time) // SLOTS_PER_DAY, self.state
+        return bool(state.days) and state.first_day <= day <= state.days[-1]
 
     def _store(self, day: int, rows: Rows) -> None:
         state = self.state
@@ -129,6 +135,10 @@ def _records(rows: Rows) -> dict[int, Values]:
         time: dict(zip(rows.columns, values, strict=True))
         for time, *values in zip(rows.times.tolist(), *columns, strict=True)
     }
+
+
+def adds_to(values: Values, stored: Values) -> bool:
+    return replaces(values, stored) or not _known(values).keys() <= _known(stored).keys()
 
 
 def _known(values: Values) -> Values:

@@ -34,14 +34,16 @@ _FIRING = Family("alerts_firing", "Open alerts.")
 _ALERT = Family("alert_info", "1 for each kind, component and severity of open alert.")
 _SKIPPED = Family("skipped_total", "Rows and windows that were not scored, by reason.", "counter")
 _FAILURES = Family("monitor_failures_total", "Times that a monitor failed.", "counter")
+_EXPIRED = Family("expired_total", "SCADA rows deleted for passing the retention.", "counter")
 _COUNTS = {
     name: Family(f"{name}_total", description, "counter")
     for name, description in {
         "values": "Frame samples taken in.",
         "rows": "SCADA rows taken in.",
         "duplicates": "Samples and rows that had come before.",
+        "corrected": "SCADA rows that had come before with other values.",
         "late": "Samples and rows that came too late to score.",
-        "ignored": "Samples on channels past the number that a turbine may have.",
+        "ignored": "Values of channels and signals past the number that a turbine may have.",
     }.items()
 }
 _Lines = defaultdict[Family, list[str]]
@@ -75,6 +77,7 @@ def _add_progress(lines: _Lines, turbine: str, each: Overview, now: float) -> No
     lines[_HELD].append(f"{turbine}}} {progress.held}")
     for name, family in _COUNTS.items():
         lines[family].append(f"{turbine}}} {getattr(progress.counts, name)}")
+    lines[_EXPIRED].append(f"{turbine}}} {each.expired_rows}")
     lines[_FAILURES].append(f"{turbine}}} {sum(summary.failures.values())}")
     for monitor, reasons in summary.skipped.items():
         for reason, count in reasons.items():
