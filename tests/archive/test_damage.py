@@ -10,6 +10,7 @@ import pytest
 
 from tests.archive.stored import contents, days_in_redis, feed, power, rows, service_with
 from tests.archive.test_alerts import listed, with_alerts
+from tests.archive.test_archiving import metric
 from turbinewatch.archive import checksum, layout, parquet, tables
 from turbinewatch.archive.storage import ArchiveError, DamagedFileError
 from turbinewatch.config import Config
@@ -81,6 +82,7 @@ def test_damage_stops_reading_backup_reindex_and_restore_and_nothing_changes(
     before = contents(files)
     with pytest.raises(DamagedFileError, match=names[0]):
         backup.back_up(database.redis, tmp_path / "second")
+    assert metric(service, "archive_damaged_reads_total") == 3
     both = re.compile(".*".join(("nothing was changed", *names)), re.DOTALL)
     with pytest.raises(ArchiveError, match=both):
         archive_index.reindex(database, database.archive)

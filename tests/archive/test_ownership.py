@@ -107,6 +107,23 @@ def test_taking_an_archive_over_stops_the_store_that_had_it(
     assert archived_power(tmp_path / "copy") == list(range(15 * 24))
 
 
+def test_a_sweep_that_is_under_way_stops_at_the_takeover(
+    store_url, other_url, tmp_path, monkeypatch
+):
+    files, write = tmp_path / "archive", Folder.write
+    former, successor = service_with(store_url, files), service_with(other_url, files)
+
+    def taken_over(folder, name, *rest):
+        write(folder, name, *rest)
+        if name.endswith("2024-01.parquet"):
+            archive_index.reindex(successor.database, successor.database.archive)
+
+    monkeypatch.setattr(Folder, "write", taken_over)
+    feed(former, rows(0, 40))
+    assert archived_power(files) == power(successor) == list(range(12 * 24))
+    assert power(former) == list(range(40 * 24))
+
+
 def test_a_copy_of_the_store_that_was_restored_elsewhere_is_another_store(
     store_url, other_url, tmp_path
 ):

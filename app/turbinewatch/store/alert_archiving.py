@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING
 import msgspec
 
 from turbinewatch.archive import layout
-from turbinewatch.archive.storage import Storage
 from turbinewatch.store import alert_stubs, alerts, archive_link, archiving, presence
 from turbinewatch.store.alert_stubs import Stub
 from turbinewatch.store.connection import script
@@ -106,7 +105,7 @@ class AlertSweep:
         database, name = self._database, layout.file_name(layout.ALERT_TABLE, self._turbine, month)
         storage = archive_link.required_archive(database)
         archive_link.claim(database, storage)
-        file, rows = alert_stubs.read_file(storage, name)
+        file, rows = alert_stubs.read_file(database, name)
         for held in archived:
             if held.id not in rows:
                 raise alert_stubs.missing_alert(storage, name, held.id)
@@ -183,14 +182,6 @@ def drop_stubs(database: Database, but: set[str]) -> None:
             cursors = [member.decode() for member in database.redis.call("ZRANGE", index, 0, -1)]
             own = [cursor for cursor in cursors if cursor.endswith(f"|{alert_id}")]
             alerts.delete(database, stub.turbine, own)
-
-
-def restore_file(storage: Storage, name: str, rows: Mapping[str, "AlertRow"]) -> None:
-    """Rows that are already in the archive are newer, and win."""
-    from turbinewatch.archive import alert_table
-
-    file, present = alert_stubs.read_file(storage, name)
-    storage.write(name, alert_table.encode({**rows, **present}.values()), file)
 
 
 def _row(document: bytes, notes: Mapping[str, str]) -> "AlertRow":

@@ -14,7 +14,7 @@ import msgspec
 
 from turbinewatch.archive import layout
 from turbinewatch.archive.storage import ArchiveError, Storage, StoredFile
-from turbinewatch.store import archive_link
+from turbinewatch.store import archive_damage, archive_link
 from turbinewatch.store.database import Database
 
 if TYPE_CHECKING:
@@ -53,12 +53,14 @@ class Stub:
         return layout.file_name(layout.ALERT_TABLE, self.turbine, self.month)
 
 
-def read_file(storage: Storage, name: str) -> tuple[StoredFile | None, dict[str, "AlertRow"]]:
+def read_file(database: Database, name: str) -> tuple[StoredFile | None, dict[str, "AlertRow"]]:
     # Polars takes a while to load, and much of the service never needs it.
     from turbinewatch.archive import alert_table
 
+    storage = archive_link.required_archive(database)
     file = storage.read(name)
-    return file, alert_table.decode(file.content, f"{storage.location}/{name}") if file else {}
+    with archive_damage.counted(database):
+        return file, alert_table.decode(file.content, f"{storage.location}/{name}") if file else {}
 
 
 def missing_alert(storage: Storage, name: str, alert_id: str) -> ArchiveError:
@@ -83,7 +85,7 @@ class StubReader:
             del self._unread[name]
             names = [name, *islice(self._unread, _FILES_AT_ONCE - 1)]
             with ThreadPoolExecutor(_FILES_AT_ONCE) as pool:
-                found = pool.map(lambda each: read_file(storage, each)[1], names)
+                found = pool.map(lambda each: read_file(self._database, each)[1], names)
                 self._files.update(zip(names, found, strict=True))
             for each in names[1:]:
                 del self._unread[each]

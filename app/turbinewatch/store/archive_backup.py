@@ -7,6 +7,7 @@ from turbinewatch.archive.months import MonthFile
 from turbinewatch.archive.storage import ArchiveError, Storage
 from turbinewatch.store import (
     alert_archiving,
+    alert_stubs,
     archive_damage,
     archive_index,
     archive_link,
@@ -51,7 +52,8 @@ def restore_file(database: Database, storage: Storage | None, name: str, content
         if storage is None:
             alert_archiving.take_in(database, rows, as_stubs=False)
         else:
-            alert_archiving.restore_file(storage, name, rows)
+            stored, newer = alert_stubs.read_file(database, name)
+            storage.write(name, alert_table.encode((rows | newer).values()), stored)
         return
     turbine, series = tables.decode(table, content, place)
     if storage is None:

@@ -121,7 +121,7 @@ class HistorySweep:
     def _move(self, storage: Storage, span: catalog.Span, blocks: Sequence[Block]) -> None:
         # Read the file before Redis. In the other order, a worker that froze between the two reads
         # could overwrite corrections that its successor has archived.
-        file = self._open(storage, span)
+        file = self._open(span)
         packed = self._read(blocks)
         if not packed:
             return
@@ -149,7 +149,7 @@ class HistorySweep:
                 versions[VERSIONS + key[0].removeprefix(SCADA), 1] = found
         if versions:
             span = layout.RECORD_TABLE, month
-            records = self._open(storage, span)
+            records = self._open(span)
             records.add(versions)
             self._save(storage, span, records)
 
@@ -159,10 +159,10 @@ class HistorySweep:
         if layout.month_of(self.kept_from) > month:
             # It is read only to count its rows, and goes even if it is damaged.
             with suppress(ArchiveError):
-                held = self._open(storage, span).series if table == layout.SCADA_TABLE else {}
+                held = self._open(span).series if table == layout.SCADA_TABLE else {}
             self._save(storage, span, None)
         else:
-            file = self._open(storage, span)
+            file = self._open(span)
             held = file.series
             file.forget(self.kept_from * DAY)
             self._save(storage, span, file)
@@ -192,8 +192,8 @@ class HistorySweep:
         stored = self._database.redis.call("HMGET", self._key, *fields) if fields else []
         return {block: rows for block, rows in zip(blocks, stored, strict=True) if rows}
 
-    def _open(self, storage: Storage, span: catalog.Span) -> "MonthFile":
-        return catalog.open_file(storage, self._turbine, span, self._catalog.get(span))
+    def _open(self, span: catalog.Span) -> "MonthFile":
+        return catalog.open_file(self._database, self._turbine, span, self._catalog.get(span))
 
     def _save(
         self,
@@ -211,6 +211,8 @@ class HistorySweep:
             self._record(span, catalog.CatalogEntry(kept, is_untrimmed=True))
         # For S3 servers that ignore the condition of a write, this is the only guard.
         require_lease(self._database, self._lease)
+        # Another store may have taken the archive over since the sweep began.
+        archive_link.verify(self._database, storage)
         if file and content:
             file.save(content)
         else:

@@ -13,10 +13,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from turbinewatch.archive import layout
-from turbinewatch.archive.storage import ArchiveError, Storage
+from turbinewatch.archive.storage import ArchiveError
 from turbinewatch.data import Table
 from turbinewatch.packing import pack, unpack
-from turbinewatch.store import keys
+from turbinewatch.store import archive_damage, archive_link, keys
 from turbinewatch.store.database import Database
 from turbinewatch.times import DAY
 
@@ -81,14 +81,15 @@ def turbines(database: Database) -> list[str]:
 
 
 def open_file(
-    storage: Storage, turbine: str, span: Span, entry: CatalogEntry | None
+    database: Database, turbine: str, span: Span, entry: CatalogEntry | None
 ) -> "MonthFile":
     """The file, which must hold at least what its entry lists."""
     # Polars takes a while to load, and much of the service never needs it.
     from turbinewatch.archive.months import MonthFile
 
     table, month = span
-    file = MonthFile(storage, table, turbine, month)
+    with archive_damage.counted(database):
+        file = MonthFile(archive_link.required_archive(database), table, turbine, month)
     found = CatalogEntry.of(month, file.series).days
     if entry and any(bits & ~found.get(series, 0) for series, bits in entry.days.items()):
         fault = "lacks rows that were archived" if file.exists else "is missing"

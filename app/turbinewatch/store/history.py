@@ -14,7 +14,7 @@ import numpy as np
 
 from turbinewatch.data import Rows, Table
 from turbinewatch.engine.series import SCADA, VERSIONS, after_writing, rows_of, versions_in
-from turbinewatch.store import archive_link, catalog, former_names
+from turbinewatch.store import catalog, former_names
 from turbinewatch.store.database import Database
 from turbinewatch.store.shards import Changes
 from turbinewatch.times import DAY
@@ -206,10 +206,9 @@ class _HistoryOfName:
         self._files = {s: f for s, f in self._files.items() if s[0] != table or s[1] >= earliest}
         unread = [s for s in wanted if s not in self._files or self._files[s][0] != wanted[s]]
         if unread:
-            storage = archive_link.required_archive(self._database)
 
             def fetch(span: catalog.Span) -> None:
-                file = catalog.open_file(storage, self._turbine, span, wanted[span])
+                file = catalog.open_file(self._database, self._turbine, span, wanted[span])
                 self._files[span] = wanted[span], file.series
 
             with ThreadPoolExecutor(_FILES_AT_ONCE) as pool:
