@@ -51,6 +51,7 @@ def test_the_upgrade_waits_for_the_workers_of_the_earlier_release(earlier, url):
         open_store(url, Config())
     assert format_of(earlier.redis) == 1
     presence.worker_beat(earlier, "earlier", 0)
+    presence.worker_beat(earlier, "killed with the clock a month ahead", 30 * 86_400_000)
     presence.worker_beat(open_store(url, Config()), "new", 60_000)
     # This one read the format before the other raised it.
     earlier.upgrade()

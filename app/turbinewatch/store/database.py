@@ -31,11 +31,13 @@ return redis.call('HMGET', KEYS[1], 'format', 'shards', 'restoring')
 
 # A worker checks the format only when it starts. One that runs on a store of an earlier format is
 # therefore of an earlier release, and would set aside every state that this release saves.
+# No lease lasts ten minutes, so one that ends later was left by a clock that was ahead.
 _UPGRADE = """#!lua flags=allow-oom
 if tonumber(redis.call('HGET', KEYS[1], 'format')) >= tonumber(ARGV[1]) then return 'current' end
 local time = redis.call('TIME')
 local now = time[1] * 1000 + math.floor(time[2] / 1000)
-if redis.call('ZCOUNT', KEYS[2], string.format('(%d', now), '+inf') > 0 then return 'in use' end
+local latest = now + 600000
+if redis.call('ZCOUNT', KEYS[2], string.format('(%d', now), latest) > 0 then return 'in use' end
 redis.call('HSET', KEYS[1], 'format', ARGV[1])
 return 'upgraded'
 """

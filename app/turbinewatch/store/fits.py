@@ -8,6 +8,7 @@ from turbinewatch.engine.past import Shortfall
 from turbinewatch.store import keys
 from turbinewatch.store.connection import script
 from turbinewatch.store.database import Database
+from turbinewatch.store.shards import CLOCK_SLACK_MS
 from turbinewatch.store.transaction import transaction
 
 # A request made while the fit ran is a new one, and stays.
@@ -56,8 +57,10 @@ def clear_progress(database: Database, turbine: str) -> None:
 
 
 def progress(database: Database, turbine: str) -> FitProgress | None:
-    stored = database.redis.call("GET", keys.fit_progress(turbine))
-    return msgspec.json.decode(stored, type=FitProgress) if stored else None
+    key = keys.fit_progress(turbine)
+    stored, left_ms = database.redis.run([("GET", key), ("PTTL", key)])
+    is_current = stored and left_ms <= CLOCK_SLACK_MS
+    return msgspec.json.decode(stored, type=FitProgress) if is_current else None
 
 
 def request(database: Database, turbine: str, wanted: FitRequest) -> None:

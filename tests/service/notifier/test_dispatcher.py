@@ -303,3 +303,21 @@ def test_urls_and_secrets_reach_no_log_failure_or_metric(
     shown = f"{caplog.text} {outbox.failures(desk.database)} {metrics} {desk.config.webhooks}"
     for secret in ("hunter2", SECRET.removeprefix("whsec_"), "127.0.0.1"):
         assert secret not in shown
+
+
+@pytest.mark.parametrize("is_restarted", [False, True])
+def test_what_was_queued_with_the_clock_ahead_goes_once_it_is_set_back(
+    open_desk, hook, is_restarted
+):
+    desk = open_desk({"url": hook.url, "format": "slack"})
+    hook.answer = answering(503, 200)
+    desk.now += 30 * DAY_S
+    desk.report("T01")
+    desk.report("T02", kind="silence", component="gateway")
+    desk.deliver()
+    desk.now -= 30 * DAY_S
+    if is_restarted:
+        desk.dispatchers = [desk.dispatcher(name) for name in desk.config.webhooks]
+    for _ in range(3):
+        desk.deliver(after_s=2)
+    assert [attempt.status for attempt in hook.attempts] == [503, 200, 200]

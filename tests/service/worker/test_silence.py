@@ -8,7 +8,7 @@ from harness.inline import Inline
 from harness.scenario import FARM, START
 from turbinewatch.config import Config
 from turbinewatch.data import Batch
-from turbinewatch.store import backup, keys, presence, shards, stream, turbines
+from turbinewatch.store import backup, fits, keys, presence, shards, stream, turbines
 from turbinewatch.times import HOUR
 
 MONTH_S = 30 * 86_400
@@ -123,7 +123,9 @@ def test_what_a_dead_process_held_with_the_clock_ahead_is_free(store_url):
     presence.worker_beat(database, "dead", month_ms)
     assert shards.acquire(database, 0, "dead/1", month_ms)
     assert presence.hold(database, "webhook:chat", "dead", month_ms)
+    fits.note_progress(database, "T03", fits.FitProgress("", "temperatures", 0.5), month_ms)
     service.settle()
+    assert fits.progress(database, "T03") is None
     assert sorted(service.worker.owned) == [0, 1]
     assert presence.hold(database, "webhook:chat", "live", 12_000)
     assert not presence.hold(database, "webhook:chat", "other", 12_000)

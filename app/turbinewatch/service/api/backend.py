@@ -83,8 +83,7 @@ class Backend:
         with self._publishing:
             presence.add_counts(self.database, self._unpublished)
             self._unpublished.clear()
-        takes_data = accepting and not self.refusal and self.plan.role != "worker"
-        if takes_data and not self.database.write_fault():
+        if accepting and not self.refusal and self.plan.role != "worker":
             uptime.beat(self.database, self.config.defaults.timing.silence // 1_000_000)
 
     def _check_disk(self, data_dir: Path) -> None:

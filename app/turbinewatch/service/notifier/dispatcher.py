@@ -1,6 +1,7 @@
 """Empties one receiver's outbox. Each has a thread of its own, so a dead one delays no other."""
 
 import logging
+import math
 import random
 import threading
 import time
@@ -46,6 +47,7 @@ class Dispatcher:
         self._database = database
         self._clock = clock
         self._paused_until = self._next_reminder = self._next_tidying = 0.0
+        self._last_round = math.inf
         self._away_since: float | None = None
         self._logged_reason: str | None = None
         self._mutes: list[mutes.Mute] = []
@@ -70,6 +72,7 @@ class Dispatcher:
         """Everything that is due. Only one process at a time serves a receiver."""
         if not self._hold(_LOCK_MS):
             return
+        self._follow_clock()
         self._tidy()
         self._remind()
         while batch := self._due():
@@ -80,6 +83,15 @@ class Dispatcher:
                 if self._attempt(pending) > 1:
                     # Others of this batch may have gone with it.
                     break
+
+    def _follow_clock(self) -> None:
+        """Plan afresh if the clock was set back, as it may have been before the first round."""
+        now = self._clock()
+        if now < self._last_round:
+            self._paused_until = self._next_reminder = self._next_tidying = 0.0
+            for pending in outbox.all_waiting(self._database, self._name):
+                outbox.postpone(self._database, pending, min(pending.notification.queued_at, now))
+        self._last_round = now
 
     def _due(self) -> list[outbox.Pending]:
         now = self._clock()
@@ -121,7 +133,8 @@ class Dispatcher:
             return 0
         group = [pending]
         if key := group_key(note, self._receiver.webhook, self._config):
-            if (ready_at := note.queued_at + group_wait_s(note, self._config)) > self._clock():
+            ready_at = note.queued_at + group_wait_s(note, self._config)
+            if note.queued_at <= self._clock() < ready_at:
                 outbox.postpone(database, pending, ready_at)
                 return 0
             group += self._others_with(key, pending)
@@ -175,7 +188,7 @@ class Dispatcher:
         else:
             self._away_since = None
         # Waiting a share of the time so far is an exponential back-off that needs no count.
-        wait_s = min(max((now - since) / 4, _LEAST_RETRY_S), most_s)
+        wait_s = min(max(abs(now - since) / 4, _LEAST_RETRY_S), most_s)
         asked_s = min(refusal.retry_after_s, DAY / SECOND)
         until = now + max(asked_s, wait_s * random.uniform(0.8, 1.2))
         for pending in group:

@@ -26,7 +26,11 @@ _BACKFILL_PATIENCE_S = 30.0
 
 class Trainer:
     def __init__(
-        self, name: str, config: Config, database: Database, clock: Callable[[], float] = time.time
+        self,
+        name: str,
+        config: Config,
+        database: Database,
+        clock: Callable[[], float] = time.monotonic,
     ) -> None:
         self._name = name
         self._config = config

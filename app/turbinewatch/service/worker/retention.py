@@ -52,7 +52,7 @@ class Sweeper:
         config: Config,
         database: Database,
         leases: Callable[[], list[Lease]],
-        clock: Callable[[], float] = time.time,
+        clock: Callable[[], float] = time.monotonic,
     ) -> None:
         self._settings = config.service
         self._database = database
