@@ -8,7 +8,7 @@ from benchmarks.row import Row
 from turbinewatch.config import Settings
 from turbinewatch.engine.events import Conditions, Trace, Window
 from turbinewatch.engine.output import Output
-from turbinewatch.monitors.modal import ModalMonitor
+from turbinewatch.monitors.modal.monitor import ModalMonitor
 from turbinewatch.simulate import Farm, TowerDesign
 from turbinewatch.times import DAY, WINDOW, parse_time
 from validation.ssi_peer import ssi_poles

@@ -1,6 +1,7 @@
 """The manual's table of rules, made from the code. Print it with `python -m harness.rule_table`."""
 
-from turbinewatch.alerting.rules import RULES
+from turbinewatch.config import Settings
+from turbinewatch.monitors import all_rules
 from turbinewatch.times import DAY, HOUR, MINUTE
 
 
@@ -42,4 +43,4 @@ def _duration(duration):
 
 
 if __name__ == "__main__":
-    print("\n".join(map(table_row, RULES.values())))
+    print("\n".join(map(table_row, all_rules(Settings()).values())))

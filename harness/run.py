@@ -7,7 +7,7 @@ from turbinewatch.engine.events import Reference
 from turbinewatch.engine.peers import make_reference
 from turbinewatch.engine.series import merge, series_of, withdrawals_of
 from turbinewatch.engine.turbine import Turbine
-from turbinewatch.monitors import MONITORS
+from turbinewatch.monitors import all_monitors
 from turbinewatch.times import DAY
 
 
@@ -24,7 +24,7 @@ class Run:
         models=(),
         *,
         name="T01",
-        monitors=MONITORS,
+        monitors=None,
         journal=None,
         saved=None,
         peers=None,
@@ -33,7 +33,7 @@ class Run:
         self.settings, self.models, self.journal = settings, list(models), journal
         self.late_days, self.may_fail = late_days, False
         self.results, self.transitions, self.shares = [], [], {}
-        self._name, self._monitors, self._peers = name, monitors, peers
+        self._name, self._monitors, self._peers = name, monitors or all_monitors(), peers
         self._pieces = {}
         self._start(saved)
 

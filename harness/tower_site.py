@@ -10,8 +10,8 @@ from harness.monitored import Monitored
 from harness.stochastic_processes import ornstein_uhlenbeck, tower
 from turbinewatch.config import Config
 from turbinewatch.engine.events import Conditions, Trace, Window
-from turbinewatch.monitors.tower import TowerMonitor
 from turbinewatch.monitors.tower.figures import SAMPLES_SERIES
+from turbinewatch.monitors.tower.monitor import TowerMonitor
 from turbinewatch.times import WINDOW
 
 DAY_WINDOWS = 144

@@ -12,11 +12,12 @@ from typer.testing import CliRunner
 from harness.processes import COMMAND, Service, run_command
 from harness.rule_table import table_row
 from turbinewatch import config
-from turbinewatch.alerting.rules import RULES
 from turbinewatch.cli.main import app
+from turbinewatch.config import Settings
 from turbinewatch.config.table import ConfigTable
 from turbinewatch.data import Batch, Rows
 from turbinewatch.engine.turbine import Turbine
+from turbinewatch.monitors import all_rules
 from turbinewatch.simulate import Farm, TowerDesign
 from turbinewatch.times import DAY, WINDOW
 
@@ -93,7 +94,7 @@ def test_the_example_monitor_alerts():
 
 
 def test_the_table_of_rules_is_that_of_the_code():
-    assert "\n".join(map(table_row, RULES.values())) in PAGES["docs/rules.md"]
+    assert "\n".join(map(table_row, all_rules(Settings()).values())) in PAGES["docs/rules.md"]
 
 
 @pytest.mark.parametrize("page", sorted(PAGES))

@@ -29,7 +29,7 @@ import sys
 if "worker" in sys.orig_argv:
     import ctypes, resource, time
     from turbinewatch.engine.monitor import Monitor
-    from turbinewatch.monitors import MONITORS
+    from turbinewatch.monitors import all_monitors
     from turbinewatch.engine import turbine
 
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
@@ -55,7 +55,7 @@ if "worker" in sys.orig_argv:
         return sound(self, batch)
 
     def start(self, name, *arguments, sound=turbine.Turbine.__init__, **named):
-        turbine.MONITORS = (*MONITORS, Greedy) if name == "logger" else MONITORS
+        named["monitors"] = [*all_monitors(), *([Greedy] if name == "logger" else [])]
         sound(self, name, *arguments, **named)
 
     turbine.Turbine.accept, turbine.Turbine.__init__ = accept, start

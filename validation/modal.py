@@ -19,7 +19,7 @@ from turbinewatch.config import Settings
 from turbinewatch.engine.events import Conditions, Trace, Window
 from turbinewatch.engine.output import Output
 from turbinewatch.methods.modal import identify_modes, label_pair, propose_bands
-from turbinewatch.monitors.modal import ModalMonitor
+from turbinewatch.monitors.modal.monitor import ModalMonitor
 from turbinewatch.simulate import MODES, Farm, MeasuredWeather
 from turbinewatch.times import DAY, WINDOW, parse_time
 from validation.ssi_peer import ssi_poles, typical_modes

@@ -18,9 +18,9 @@ from turbinewatch.data import Batch, Rows
 from turbinewatch.engine.output import Output
 from turbinewatch.methods.gp import fit_gp
 from turbinewatch.modelfile import Model
-from turbinewatch.monitors.modal import ModalMonitor
-from turbinewatch.monitors.novelty import NoveltyMonitor
+from turbinewatch.monitors.modal.monitor import ModalMonitor
 from turbinewatch.monitors.novelty.baseline import Normal
+from turbinewatch.monitors.novelty.monitor import NoveltyMonitor
 from turbinewatch.monitors.novelty.training import MODES, learn
 from turbinewatch.monitors.novelty.watch import Watch, WatchState
 from turbinewatch.offline.fit import collect_pasts, train

@@ -7,7 +7,9 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from turbinewatch.alerting.alert import Alert
-from turbinewatch.plots import marks, production, style
+from turbinewatch.drawing import style
+from turbinewatch.monitors.performance import figures as production
+from turbinewatch.plots import marks
 from turbinewatch.plots.svg import to_svg
 from turbinewatch.times import DAY, parse_time
 from validation.performance_runs import MeasuredFarm

@@ -15,9 +15,9 @@ from turbinewatch.data import Batch, Floats, Rows, Times
 from turbinewatch.engine.past import Past, Training
 from turbinewatch.engine.training import screened, train_group
 from turbinewatch.modelfile import Model
-from turbinewatch.monitors.performance import PerformanceMonitor
 from turbinewatch.monitors.performance.days import RATIO
-from turbinewatch.monitors.quality import QualityMonitor
+from turbinewatch.monitors.performance.monitor import PerformanceMonitor
+from turbinewatch.monitors.quality.monitor import QualityMonitor
 from turbinewatch.sources.files import FileSet
 from turbinewatch.times import DAY, parse_time
 

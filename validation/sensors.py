@@ -13,7 +13,7 @@ import numpy as np
 from harness.monitored import Monitored
 from turbinewatch.config import Config
 from turbinewatch.data import Rows
-from turbinewatch.monitors.quality import QualityMonitor
+from turbinewatch.monitors.quality.monitor import QualityMonitor
 from turbinewatch.sources.files import FileSet
 from turbinewatch.times import DAY, format_time
 

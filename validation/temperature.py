@@ -18,9 +18,9 @@ from turbinewatch.data import Rows
 from turbinewatch.engine.past import Past, Training
 from turbinewatch.engine.turbine import Turbine
 from turbinewatch.modelfile import Model
-from turbinewatch.monitors.narx import NarxMonitor
-from turbinewatch.monitors.quality import QualityMonitor
-from turbinewatch.monitors.temperature import TemperatureMonitor
+from turbinewatch.monitors.narx.monitor import NarxMonitor
+from turbinewatch.monitors.quality.monitor import QualityMonitor
+from turbinewatch.monitors.temperature.monitor import TemperatureMonitor
 from turbinewatch.offline.evaluate import RampPlan, inject_ramps, run_reference, score
 from turbinewatch.offline.evaluate.failures import HORIZON
 from turbinewatch.offline.evaluate.replayed import STILL_OPEN

@@ -14,10 +14,10 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from turbinewatch.alerting import rules
 from turbinewatch.alerting.rules import Level, Rule
 from turbinewatch.alerting.scores import Score
 from turbinewatch.alerting.window import RuleWindow
+from turbinewatch.monitors.temperature.spec import WARM
 from turbinewatch.offline.evaluate.failures import HORIZON
 from turbinewatch.offline.evaluate.ramps import ramp_places
 from turbinewatch.offline.evaluate.replayed import STILL_OPEN, Episode
@@ -60,7 +60,7 @@ class Setting(NamedTuple):
         )  # fmt: skip
 
 
-DEFAULT = Setting(rules.WARM.window // DAY, rules.WARM.statistic, *rules.WARM.levels["warning"])
+DEFAULT = Setting(WARM.window // DAY, WARM.statistic, *WARM.levels["warning"])
 GRID = [
     Setting(*values)
     for values in product((21, 28, 35), (0.65, 0.75, 0.85), (0.6, 0.8, 1.0, 1.2), (0.75, 1.0, 1.25))

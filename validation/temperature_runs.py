@@ -7,15 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
-from turbinewatch.alerting.rules import WARM, WARMER_THAN_SIBLINGS, Rule
+from turbinewatch.alerting.rules import Rule
 from turbinewatch.alerting.scores import Score
 from turbinewatch.config import Config, Settings
 from turbinewatch.data import Batch, Rows
 from turbinewatch.modelfile import Model
-from turbinewatch.monitors.quality import QualityMonitor
-from turbinewatch.monitors.temperature import TemperatureMonitor
+from turbinewatch.monitors.quality.monitor import QualityMonitor
 from turbinewatch.monitors.temperature.inputs import SOURCES
+from turbinewatch.monitors.temperature.monitor import TemperatureMonitor
 from turbinewatch.monitors.temperature.parameters import TargetModel
+from turbinewatch.monitors.temperature.spec import WARM, WARMER_THAN_SIBLINGS
 from turbinewatch.monitors.temperature.thresholds import model_rules
 from turbinewatch.offline.evaluate import RampPlan, run_reference, score
 from turbinewatch.offline.evaluate.failures import HORIZON, is_healthy

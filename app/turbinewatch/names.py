@@ -27,6 +27,11 @@ def check_signal_name(name: str) -> str:
     return name
 
 
+def monitor_of(name: str) -> str:
+    """A model or a subject has its monitor's name, or that and a dot and more."""
+    return name.partition(".")[0]
+
+
 def suggest_key(unknown: str, known: Sequence[str]) -> str:
     nearest = get_close_matches(unknown, known, n=1, cutoff=0.5)
     return f"did you mean {nearest[0]!r}?" if nearest else f"use {', '.join(known)}"

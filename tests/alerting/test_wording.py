@@ -1,17 +1,22 @@
 import pytest
 
-from turbinewatch.alerting import rules
 from turbinewatch.alerting.scores import Subject
 from turbinewatch.alerting.wording import Reading, describe
+from turbinewatch.config import Settings
+from turbinewatch.monitors import all_rules
+from turbinewatch.monitors.temperature.spec import HOT, WARM
+from turbinewatch.monitors.tower.spec import STIFFNESS_LOSS
 from turbinewatch.signals import component_of, label
 from turbinewatch.times import DAY
 
 FACTS = {"measured_c": 78.3, "expected_c": 71.2, "power_kw": 1812, "peers_excess_c": 0.3}
 
 
-def words(signal="generator_bearing_temp", rule=rules.WARM, component=None, days=6, **facts):
-    subject = Subject(f"temperature.{signal}", component or component_of(signal), label(signal))
-    return describe(rule, Reading(subject, 6.5, 2.0, days * DAY, FACTS | facts))
+def words(signal="generator_bearing_temp", rule=WARM, component=None, days=6, **facts):
+    subject = Subject(
+        f"temperature.{signal}", component or component_of(signal), label(signal), signal=signal
+    )
+    return describe(Reading(rule, subject, 6.5, 2.0, days * DAY, FACTS | facts))
 
 
 def test_a_warm_part_is_told_as_a_real_temperature_against_the_normal_one():
@@ -24,8 +29,8 @@ def test_a_warm_part_is_told_as_a_real_temperature_against_the_normal_one():
 
 
 def test_only_a_rise_that_has_just_begun_is_called_sudden():
-    assert words(rule=rules.HOT, days=1)[0].endswith("after a sudden rise 24 hours ago")
-    assert words(rule=rules.HOT, days=9)[0].endswith("has been warm for 9 days")
+    assert words(rule=HOT, days=1)[0].endswith("after a sudden rise 24 hours ago")
+    assert words(rule=HOT, days=9)[0].endswith("has been warm for 9 days")
 
 
 @pytest.mark.parametrize(
@@ -33,7 +38,7 @@ def test_only_a_rise_that_has_just_begun_is_called_sudden():
     ["warm", "hot", "warm_with_peers", "warmer_than_siblings", "outlier", "sibling_outlier"],
 )
 def test_every_rule_on_a_reading_quotes_it_and_says_how_the_peers_are(rule):
-    summary, evidence = words(rule=rules.RULES[rule])
+    summary, evidence = words(rule=all_rules(Settings())[rule])
     assert 0 < summary.index("78.3 °C") < summary.index("71.2 °C")
     assert evidence["peers_in_words"].endswith(".")
 
@@ -72,6 +77,8 @@ def test_a_signal_of_the_users_own_gets_advice_by_its_name_or_general_advice():
 @pytest.mark.parametrize(("since_onset", "statistic"), [(-4.7, 5.3), (-5.3, 2.1)])
 def test_a_loss_of_stiffness_is_never_told_as_less_than_what_raised_it(since_onset, statistic):
     facts = {"change_percent": since_onset}
-    reading = Reading(Subject("tower", "tower", "Tower"), statistic, 2.0, DAY, facts)
-    summary, details = describe(rules.STIFFNESS_LOSS, reading)
+    reading = Reading(
+        STIFFNESS_LOSS, Subject("tower", "tower", "Tower"), statistic, 2.0, DAY, facts
+    )
+    summary, details = describe(reading)
     assert ("5.3 % below" in summary, details["change_percent"]) == (True, -5.3)

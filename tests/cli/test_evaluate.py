@@ -11,7 +11,7 @@ from turbinewatch.cli.main import app
 from turbinewatch.config import load_config
 from turbinewatch.engine.past import Past, Training
 from turbinewatch.errors import InputError
-from turbinewatch.monitors.narx import NarxMonitor
+from turbinewatch.monitors.narx.monitor import NarxMonitor
 from turbinewatch.offline.model_folder import save_models
 from turbinewatch.times import DAY, format_time
 

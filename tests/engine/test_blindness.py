@@ -11,7 +11,7 @@ from harness.run import Run
 from harness.scenario import CONFIG, START
 from turbinewatch.config import Config
 from turbinewatch.data import Batch, Frame, Repair, Rows
-from turbinewatch.monitors.temperature import TemperatureMonitor
+from turbinewatch.monitors.temperature.monitor import TemperatureMonitor
 from turbinewatch.simulate import Farm
 from turbinewatch.times import DAY, HOUR, WINDOW, format_time
 

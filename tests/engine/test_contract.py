@@ -14,7 +14,7 @@ from turbinewatch.config import Config
 from turbinewatch.data import Batch, Frame, Repair
 from turbinewatch.engine.turbine import Turbine
 from turbinewatch.modelfile import Model
-from turbinewatch.monitors import MONITORS
+from turbinewatch.monitors import all_monitors
 from turbinewatch.times import DAY, HOUR, MINUTE, SECOND, WINDOW
 
 # Past a midnight, and long enough for every monitor to alert.
@@ -178,7 +178,7 @@ def test_state_stops_growing(with_models):
     assert sizes[2] < 500_000
 
 
-@pytest.mark.parametrize("kind", MONITORS, ids=lambda kind: kind.name)
+@pytest.mark.parametrize("kind", all_monitors(), ids=lambda kind: kind.name)
 def test_a_monitor_starts_from_its_own_empty_state(kind):
     kind.warm_up()
     saved = kind(CONFIG.defaults, {}, None).save()

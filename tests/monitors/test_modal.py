@@ -8,7 +8,7 @@ from turbinewatch.config import Settings
 from turbinewatch.engine.events import Conditions, Trace, Window
 from turbinewatch.engine.output import Output
 from turbinewatch.methods.modal import band
-from turbinewatch.monitors.modal import ModalMonitor
+from turbinewatch.monitors.modal.monitor import ModalMonitor
 from turbinewatch.times import WINDOW
 
 TOWER = Tower()

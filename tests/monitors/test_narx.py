@@ -11,7 +11,7 @@ from turbinewatch.data import Repair, Rows
 from turbinewatch.engine.past import Exclusion, Past, Training
 from turbinewatch.errors import ModelError
 from turbinewatch.modelfile import Model
-from turbinewatch.monitors.narx import NarxMonitor
+from turbinewatch.monitors.narx.monitor import NarxMonitor
 from turbinewatch.times import DAY, HOUR
 
 NAME = f"narx.{BEARING}"

@@ -5,7 +5,7 @@ from harness.monitored import Monitored
 from tests.monitors.plain_scada import BEARING, healthy
 from turbinewatch.config import Config, Settings
 from turbinewatch.data import Rows
-from turbinewatch.monitors.quality import QualityMonitor
+from turbinewatch.monitors.quality.monitor import QualityMonitor
 from turbinewatch.times import HOUR
 
 AT = 10 * 144

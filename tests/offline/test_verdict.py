@@ -6,7 +6,7 @@ from tests.monitors.temperature.bench import BEARING, OIL, at, rows
 from turbinewatch.config import Config
 from turbinewatch.data import Rows
 from turbinewatch.engine.past import Past
-from turbinewatch.monitors.temperature import TemperatureMonitor
+from turbinewatch.monitors.temperature.monitor import TemperatureMonitor
 from turbinewatch.offline.fit import train
 from turbinewatch.offline.verdict import verdicts
 

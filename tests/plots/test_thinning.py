@@ -1,7 +1,7 @@
 import numpy as np
 
-from turbinewatch.plots import style
-from turbinewatch.plots.thinning import MOST_POINTS, thin
+from turbinewatch.drawing import style
+from turbinewatch.drawing.thinning import MOST_POINTS, thin
 from turbinewatch.times import WINDOW
 
 YEAR = np.arange(52_560) * WINDOW

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
-from turbinewatch.alerting import wording
+from turbinewatch.alerting import blindness
 from turbinewatch.alerting.findings import Ended, Verdict
 from turbinewatch.alerting.scores import NO_BASELINE, Gone, Period, Repaired, Subject
 from turbinewatch.times import DAY, HOUR, WINDOW
@@ -64,7 +64,7 @@ class Coverage:
             return
         if subject.is_expected and not known.is_alerting:
             known.is_alerting = True
-            finding = wording.unwatched(subject, known.unexplained_since, known.obstacle)
+            finding = blindness.unwatched(subject, known.unexplained_since, known.obstacle)
             yield Verdict(due, _cause(subject.name), finding)
         gone_at = max(known.unexplained_since + _GONE_AFTER, due, period.start + WINDOW)
         if gone_at <= period.end and not known.is_gone:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
-from turbinewatch.alerting import wording
+from turbinewatch.alerting import blindness
 from turbinewatch.alerting.alert import Alert, Transition
 from turbinewatch.alerting.closing import Closing
 from turbinewatch.alerting.coverage import Coverage, SubjectCoverage
@@ -168,7 +168,7 @@ class AlertingLayer:
     def fall_silent(self, head: int, quiet_for: int, *, is_repeating: bool) -> list[Transition]:
         if self.is_silent:
             return []
-        finding = wording.silence(head, quiet_for, is_repeating=is_repeating)
+        finding = blindness.silence(head, quiet_for, is_repeating=is_repeating)
         return self._apply([Verdict(head + quiet_for, SILENCE, finding)])
 
     def end_silence(self, head: int) -> list[Transition]:

@@ -58,6 +58,10 @@ class Subject:
     # raise alerts but cannot make a component `ok` or `unknown`.
     essential: bool = True
     sensitivity: Sensitivity | None = None
+    # The one SCADA signal that it is about, if any.
+    signal: str = ""
+    # What to plot for an alert that it is not being judged.
+    indicators: tuple[str, ...] = ()
 
     @property
     def alert_keys(self) -> set[AlertKey]:

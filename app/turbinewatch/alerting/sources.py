@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
-from turbinewatch.alerting import wording
+from turbinewatch.alerting import blindness
 from turbinewatch.alerting.coverage import BRIDGED
 from turbinewatch.alerting.findings import Ended, Verdict
 from turbinewatch.alerting.scores import Subject
@@ -110,7 +110,7 @@ class Sources:
             # With other channels still coming, the fault is at the sensor and not the gateway.
             is_alone = bool(source.channels) and self.frames.touches(source.head + HOUR, time)
             component = source.component if is_alone else "gateway"
-            finding = wording.source_stopped(source.channels, component, source.head)
+            finding = blindness.source_stopped(source.channels, component, source.head)
             yield Verdict(time, source.cause, finding)
 
     def _regain(self, source: _DataSource, time: int) -> Iterator[Verdict]:

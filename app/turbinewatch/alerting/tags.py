@@ -11,14 +11,13 @@ from turbinewatch.config.source import SignalSource
 def with_tags(
     verdict: Verdict, subjects: Mapping[str, Subject], signals: Mapping[str, SignalSource]
 ) -> Verdict:
-    """A subject that is about one signal is named `<monitor>.<signal>`; others have channels."""
     finding = verdict.outcome
     if not isinstance(finding, Finding):
         return verdict
     subject = subjects.get(finding.evidence.get("subject", ""))
     if subject is None:
         return verdict
-    names = finding.evidence.get("channels") or subject.channels or [subject.name.partition(".")[2]]
+    names = finding.evidence.get("channels") or subject.channels or [subject.signal]
     tags = [tag for name in names if name in signals for tag in signals[name].column]
     if not tags:
         return verdict

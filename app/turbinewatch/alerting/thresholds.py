@@ -49,7 +49,7 @@ class Thresholds:
                 continue
             cause = cause_of(subject.name, rule.name)
             if window.severity is None:
-                yield Verdict(score.time, cause, Ended("recovered", wording.recovery(rule)))
+                yield Verdict(score.time, cause, Ended("recovered", rule.recovered))
             elif window.decision.is_eased:
                 yield Verdict(score.time, cause, Eased())
             elif finding := _finding(window, rule, subject, score):
@@ -119,7 +119,10 @@ class Thresholds:
         for rule in subject.rules:
             window = windows.get(rule.name)
             if rule.kind is None and window and window.severity:
-                return wording.staleness(subject, window.decision.value, rule.unit)
+                if rule.words is None:
+                    return f"{subject.label} does not fit its model any more: refit it"
+                reading = wording.Reading(rule, subject, window.decision.value, math.nan, 0, {})
+                return rule.words(reading)[0]
         return None
 
     def nearness(self, subject: Subject, judged_at: int) -> Nearness | None:
@@ -164,8 +167,8 @@ def _finding(window: RuleWindow, rule: Rule, subject: Subject, score: Score) -> 
         return None
     facts = to_plain({name: fact for name, fact in decision.facts.items() if name != "since"})
     threshold = rule.threshold(score.scatter)
-    reading = wording.Reading(subject, value, threshold, score.time - decision.since, facts)
-    summary, details = wording.describe(rule, reading)
+    reading = wording.Reading(rule, subject, value, threshold, score.time - decision.since, facts)
+    summary, details = wording.describe(reading)
     evidence = {
         "rule": rule.name,
         "subject": subject.name,

@@ -44,8 +44,8 @@ def novelty(
     until: options.Until = None,
 ) -> None:
     """Find the smallest change in the modes that each noise model detects."""
-    from turbinewatch.monitors.modal import ModalMonitor
-    from turbinewatch.monitors.novelty import NoveltyMonitor
+    from turbinewatch.monitors.modal.monitor import ModalMonitor
+    from turbinewatch.monitors.novelty.monitor import NoveltyMonitor
     from turbinewatch.monitors.novelty.observations import Observations
     from turbinewatch.monitors.novelty.training import histories
     from turbinewatch.offline.compare import novelty_report as report
@@ -106,7 +106,7 @@ def tower(
     until: options.Until = None,
 ) -> None:
     """Compare the Langevin model with a NARX network on tower-top acceleration."""
-    from turbinewatch.monitors.tower import TowerMonitor
+    from turbinewatch.monitors.tower.monitor import TowerMonitor
     from turbinewatch.offline.compare import tower_report as report
     from turbinewatch.offline.compare.tower import compare_models, top_samples
 

@@ -8,14 +8,14 @@ def compile_kernels() -> None:
     import numpy as np
 
     from turbinewatch.methods.langevin import LangevinModel
-    from turbinewatch.monitors import MONITORS
+    from turbinewatch.monitors import all_monitors
     from turbinewatch.monitors.novelty.drift import drift_limits
     from turbinewatch.simulate import Farm
     from turbinewatch.sources import wire
     from turbinewatch.times import WINDOW
 
     began = time.monotonic()
-    for kind in MONITORS:
+    for kind in all_monitors():
         kind.warm_up()
     wire.warm_up()
     # What only training, the comparisons and the demo call.

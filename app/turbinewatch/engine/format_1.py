@@ -5,7 +5,6 @@ from typing import Any
 
 import msgspec
 
-from turbinewatch.alerting import rules
 from turbinewatch.alerting.alert import Alert
 from turbinewatch.alerting.findings import Finding
 from turbinewatch.alerting.incidents import Incident, Incidents
@@ -18,17 +17,27 @@ from turbinewatch.data import Samples
 from turbinewatch.engine.intake.sequencer import SequencerState
 from turbinewatch.engine.late.rescoring import RescoringState
 from turbinewatch.engine.late.rows import RowJournalState
+from turbinewatch.monitors.narx.spec import NARX_RMSE
+from turbinewatch.monitors.novelty.spec import FREQUENCY_NOVELTY, SENSOR_LEVEL, SHAPE_NOVELTY
+from turbinewatch.monitors.quality.spec import BAD_READINGS
+from turbinewatch.monitors.temperature.spec import HOT, WARM, WARM_WITH_PEERS, WARMER_BASELINE
 from turbinewatch.monitors.tower import subjects as tower
+from turbinewatch.monitors.tower.spec import (
+    DYNAMICS_CHANGE,
+    STIFFNESS_GAIN,
+    STIFFNESS_LOSS,
+    VIBRATION,
+)
 from turbinewatch.packing import pack, unpack
 from turbinewatch.times import DAY, WINDOW, parse_time
 
 _TEMPERATURE_RULES = {
-    "lasting": rules.WARM,
-    "steady": rules.WARM,
-    "sudden": rules.HOT,
-    "shared": rules.WARM_WITH_PEERS,
-    "refitted": rules.WARMER_BASELINE,
-    "repaired": rules.WARMER_BASELINE,
+    "lasting": WARM,
+    "steady": WARM,
+    "sudden": HOT,
+    "shared": WARM_WITH_PEERS,
+    "refitted": WARMER_BASELINE,
+    "repaired": WARMER_BASELINE,
 }
 
 
@@ -106,7 +115,7 @@ def _recall_days(docket: _Docket, alerting: AlertingState, settings: Settings) -
             for day, excess, uncertainty, peers in track.history.table.tolist()
         ]
         window = RuleWindow(settings.temperature.component(signal), RecentScores(scores))
-        alerting.thresholds.windows[f"temperature.{signal}"] = {rules.WARM.name: window}
+        alerting.thresholds.windows[f"temperature.{signal}"] = {WARM.name: window}
 
 
 def _rules_behind(
@@ -115,26 +124,26 @@ def _rules_behind(
     evidence = alert.evidence
     match monitor:
         case "quality":
-            yield f"quality.{key}", rules.BAD_READINGS
+            yield f"quality.{key}", BAD_READINGS
         case "temperature":
             for indicator in evidence["indicators"]:
                 yield indicator, _TEMPERATURE_RULES[evidence["cause"]]
         case "narx":
             for signal in evidence["signals"]:
-                yield f"narx.{signal}", rules.NARX_RMSE
+                yield f"narx.{signal}", NARX_RMSE
         case "tower" if alert.kind == "vibration":
-            yield tower.vibration_name(settings.tower), rules.VIBRATION
+            yield tower.vibration_name(settings.tower), VIBRATION
         case "tower" if "change_percent" not in evidence:
-            yield tower.dynamics_name(settings.tower), rules.DYNAMICS_CHANGE
+            yield tower.dynamics_name(settings.tower), DYNAMICS_CHANGE
         case "tower":
-            rule = rules.STIFFNESS_GAIN if evidence["change_percent"] > 0 else rules.STIFFNESS_LOSS
+            rule = STIFFNESS_GAIN if evidence["change_percent"] > 0 else STIFFNESS_LOSS
             yield tower.dynamics_name(settings.tower), rule
         case "novelty" if alert.kind == "sensor":
-            yield "novelty.shapes", rules.SENSOR_LEVEL
+            yield "novelty.shapes", SENSOR_LEVEL
         case "novelty" if "shape" in alert.summary.partition(" of ")[0]:
-            yield "novelty.shapes", rules.SHAPE_NOVELTY
+            yield "novelty.shapes", SHAPE_NOVELTY
         case _:
-            yield key, rules.FREQUENCY_NOVELTY
+            yield key, FREQUENCY_NOVELTY
 
 
 def _raise(alert: Alert, subject: str, rule: Rule, head: int, alerting: AlertingState) -> None:
@@ -144,8 +153,8 @@ def _raise(alert: Alert, subject: str, rule: Rule, head: int, alerting: Alerting
     window.decision.since = parse_time(alert.evidence.get("since", alert.started_at))
     # These two rules judge at once, so an empty window would end the alert with the next score.
     known = {
-        rules.BAD_READINGS.name: alert.evidence.get("bad_readings"),
-        rules.WARMER_BASELINE.name: alert.evidence.get("excess_c"),
+        BAD_READINGS.name: alert.evidence.get("bad_readings"),
+        WARMER_BASELINE.name: alert.evidence.get("excess_c"),
     }
     if value := known.get(rule.name):
         window.recent.scores = [Scored(head, WINDOW, value, 0.0)]

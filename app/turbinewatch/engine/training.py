@@ -14,7 +14,7 @@ from turbinewatch.engine.strays import RecordsWithoutStrays, belongs
 from turbinewatch.engine.turbine import Turbine
 from turbinewatch.errors import ModelError
 from turbinewatch.modelfile import Model
-from turbinewatch.monitors import MONITORS
+from turbinewatch.monitors import all_monitors
 from turbinewatch.periods import rows_by_period
 
 
@@ -50,13 +50,13 @@ def screened(rows: Rows, settings: Settings) -> Rows:
 def train_group(
     training: Training, monitors: Sequence[type[Monitor]] | None = None
 ) -> Iterator[Model | Shortfall]:
-    for kind in MONITORS if monitors is None else monitors:
+    for kind in all_monitors() if monitors is None else monitors:
         yield from kind.train(training)
 
 
 def check_model(model: Model, settings: Settings) -> None:
     """Raise `ModelError` unless a monitor can use the model with these settings."""
-    for kind in MONITORS:
+    for kind in all_monitors():
         if kind.name == model.monitor:
             try:
                 kind(settings, {model.name: model}, None)

@@ -33,7 +33,7 @@ from turbinewatch.engine.monitor_set import MonitorHistory, MonitorSet
 from turbinewatch.engine.output import Points, Results
 from turbinewatch.engine.runner import MonitorEvent, Runner, RunnerState
 from turbinewatch.modelfile import Model
-from turbinewatch.monitors import MONITORS
+from turbinewatch.monitors import all_monitors
 from turbinewatch.packing import pack, unpack
 from turbinewatch.times import DAY, HOUR, WINDOW
 from turbinewatch.upgrade import format_2
@@ -92,7 +92,7 @@ class Turbine:
         # Counts the times that monitors went back, after which they await references anew.
         self.rescorings = 0
         self.settings = settings
-        self._kinds = MONITORS if monitors is None else monitors
+        self._kinds = all_monitors() if monitors is None else monitors
         self._state = _TurbineState(STATE_FORMAT, AlertingState(Incidents(name)))
         if saved:
             found = unpack(saved, _StateHeader).format

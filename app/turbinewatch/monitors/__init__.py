@@ -1,21 +1,89 @@
-"""The monitors, in the order in which they run."""
+"""The registry: the one way to the monitors, and what their specs say of a name."""
 
+import re
+from collections.abc import Collection
+from functools import lru_cache
+from typing import NamedTuple
+
+from turbinewatch.alerting.alert import UNWATCHED_KINDS
+from turbinewatch.alerting.rules import Rule
+from turbinewatch.config import Settings
 from turbinewatch.engine.monitor import Monitor
-from turbinewatch.monitors.modal import ModalMonitor
-from turbinewatch.monitors.narx import NarxMonitor
-from turbinewatch.monitors.novelty import NoveltyMonitor
-from turbinewatch.monitors.performance import PerformanceMonitor
-from turbinewatch.monitors.quality import QualityMonitor
-from turbinewatch.monitors.temperature import TemperatureMonitor
-from turbinewatch.monitors.tower import TowerMonitor
+from turbinewatch.monitors.modal.spec import MODAL
+from turbinewatch.monitors.narx.spec import NARX
+from turbinewatch.monitors.novelty.spec import NOVELTY
+from turbinewatch.monitors.performance.spec import PERFORMANCE
+from turbinewatch.monitors.quality.spec import QUALITY
+from turbinewatch.monitors.temperature.spec import TEMPERATURE
+from turbinewatch.monitors.tower.spec import TOWER
+from turbinewatch.names import monitor_of
+from turbinewatch.signals import DIRECTIONS, label
+from turbinewatch.spec import Indicator, Metric, Spec
+from turbinewatch.times import DAY
 
-MONITORS: list[type[Monitor]] = [
-    # One line each.
-    QualityMonitor,
-    TemperatureMonitor,
-    NarxMonitor,
-    PerformanceMonitor,
-    TowerMonitor,
-    ModalMonitor,
-    NoveltyMonitor,
-]
+# In the order in which they run.
+SPECS = [QUALITY, TEMPERATURE, NARX, PERFORMANCE, TOWER, MODAL, NOVELTY]
+
+# For what no spec describes, such as the history of a monitor that is gone.
+_OTHER_METRIC = Metric("indicator", "", "Other, in its own unit")
+_OTHER_INDICATOR = Indicator(r"(?P<indicator>.*)", _OTHER_METRIC, "{indicator}", period=DAY)
+_OTHER = Spec(name="", monitor="", indicators=(_OTHER_INDICATOR,))
+
+
+class Described(NamedTuple):
+    spec: Spec
+    indicator: Indicator
+    # Among all specs' indicators.
+    place: int
+    labels: dict[str, str]
+
+    @property
+    def title(self) -> str:
+        return _filled(self.indicator.title, self.labels)
+
+
+def all_monitors() -> list[type[Monitor]]:
+    """This loads the numerical code."""
+    return [spec.load() for spec in SPECS]
+
+
+def spec_of(name: str) -> Spec:
+    """By the name of a monitor, or of one of its models or subjects."""
+    return next((spec for spec in SPECS if spec.name == monitor_of(name)), _OTHER)
+
+
+def all_rules(settings: Settings) -> dict[str, Rule]:
+    """By name, with those that are turned off, which history may still hold."""
+    return {r.name: r for spec in SPECS for r in (*spec.rules, *spec.rules_under(settings))}
+
+
+def alert_kinds() -> list[str]:
+    kinds = (rule.kind for spec in SPECS for rule in spec.rules if rule.kind)
+    return sorted({*kinds, *UNWATCHED_KINDS})
+
+
+def modelled_signals(settings: Settings, signals: Collection[str]) -> dict[str, str]:
+    """Those of these that a monitor is to set against a model, each with its indicator."""
+    specs = (spec for spec in SPECS if spec.models_signals)
+    return {s: f"{spec.name}.{s}" for spec in specs for s in spec.watches(settings, signals)}
+
+
+@lru_cache(maxsize=4096)
+def describe_indicator(name: str) -> Described:
+    listed = ((spec, each) for spec in (*SPECS, _OTHER) for each in spec.indicators)
+    return next(
+        Described(spec, indicator, place, match.groupdict())
+        for place, (spec, indicator) in enumerate(listed)
+        if (match := re.fullmatch(indicator.pattern, name, re.S))
+    )
+
+
+def subject_title(name: str) -> str:
+    for pattern, title in (each for spec in SPECS for each in spec.subjects.items()):
+        if match := re.fullmatch(pattern, name, re.S):
+            return _filled(title, match.groupdict())
+    return name
+
+
+def _filled(title: str, labels: dict[str, str]) -> str:
+    return title.format_map({key: DIRECTIONS.get(v) or label(v) for key, v in labels.items()})

@@ -6,11 +6,11 @@ from pathlib import Path
 from turbinewatch.alerting.alert import SEVERITY_RANK, Alert
 from turbinewatch.alerting.states import component_states
 from turbinewatch.data import Table
+from turbinewatch.drawing.style import Figure
 from turbinewatch.engine.series import signals_in
 from turbinewatch.offline.page import Section, TextTable, write_page
 from turbinewatch.offline.replay import Replay, ReplayedTurbine
 from turbinewatch.plots import SECTIONS, Source, draw_alert, draw_section, neighbours, sections_of
-from turbinewatch.plots.style import Figure
 from turbinewatch.times import to_datetime
 
 # A turbine's figures take about a megabyte, and a browser must still open the file.

@@ -81,8 +81,8 @@ def _unwatched(past: Past, settings: Settings, own: list[Model | Shortfall]) -> 
 
 def _lacking_comparisons(past: Past, peers: int) -> Iterator[str]:
     has = f"other turbines to compare with; the files hold {peers}"
-    if peers < outliers.FEWEST_PEERS:
-        yield f"a part that was warm all along, which needs {outliers.FEWEST_PEERS} {has}"
+    if peers < outliers.FEWEST_FOR_OUTLIERS:
+        yield f"a part that was warm all along, which needs {outliers.FEWEST_FOR_OUTLIERS} {has}"
     elif "power" not in past.rows.columns:
         yield "a part that was warm all along, which needs the power signal"
     if peers < days.FEWEST_PEERS and air.AMBIENT in past.rows.columns:

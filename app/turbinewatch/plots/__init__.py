@@ -4,6 +4,7 @@ A figure is Plotly's plain form, `data` and `layout`, with a `key`, a `title`, a
 for the page to set around it. Only NumPy is needed, so the API's process stays light.
 """
 
+from turbinewatch.drawing.source import Source
 from turbinewatch.plots.catalogue import (
     SECTIONS,
     draw_alert,
@@ -12,7 +13,6 @@ from turbinewatch.plots.catalogue import (
     sections_of,
 )
 from turbinewatch.plots.peers import neighbours
-from turbinewatch.plots.source import Source
 
 __all__ = [
     "SECTIONS",

@@ -7,13 +7,15 @@ from functools import partial
 from itertools import groupby, islice
 
 from turbinewatch.alerting.alert import Alert
-from turbinewatch.alerting.rules import WARMER_BASELINE
 from turbinewatch.alerting.statistics import PREFIX, rule_and_subject
+from turbinewatch.drawing import style
+from turbinewatch.drawing.source import Source
+from turbinewatch.drawing.style import Figure
 from turbinewatch.engine.series import INDICATOR, SCADA
-from turbinewatch.plots import in_time, marks, production, relations, statistics, style
+from turbinewatch.monitors.performance import figures as production
+from turbinewatch.monitors.temperature.spec import WARMER_BASELINE
+from turbinewatch.plots import in_time, marks, relations, statistics
 from turbinewatch.plots.captions import caption_of, rank_of
-from turbinewatch.plots.source import Source
-from turbinewatch.plots.style import Figure
 from turbinewatch.times import DAY, parse_time
 
 SECTIONS = {

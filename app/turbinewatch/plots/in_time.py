@@ -3,12 +3,12 @@
 import numpy as np
 
 from turbinewatch.data import Floats, Table, Times
+from turbinewatch.drawing import style
+from turbinewatch.drawing.source import Source
+from turbinewatch.drawing.style import Figure, Trace
+from turbinewatch.drawing.thinning import MOST_POINTS, thin
 from turbinewatch.engine.series import INDICATOR, SCADA
-from turbinewatch.plots import style
 from turbinewatch.plots.captions import caption_of
-from turbinewatch.plots.source import Source
-from turbinewatch.plots.style import Figure, Trace
-from turbinewatch.plots.thinning import MOST_POINTS, thin
 from turbinewatch.signals import SIGNALS, find_signal, label
 from turbinewatch.times import DAY, HOUR, WINDOW
 

@@ -4,10 +4,10 @@ from typing import Any
 
 from turbinewatch.alerting.alert import Alert, Entry
 from turbinewatch.alerting.statistics import indicator_of, rule_and_subject
+from turbinewatch.drawing import style
+from turbinewatch.drawing.source import Source
+from turbinewatch.drawing.style import Figure
 from turbinewatch.engine.series import SCADA
-from turbinewatch.plots import style
-from turbinewatch.plots.source import Source
-from turbinewatch.plots.style import Figure
 from turbinewatch.times import parse_time
 
 _SHADES = {"critical": "217,45,32", "warning": "232,154,12", "info": "47,126,216"}

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from turbinewatch.data import STAMP_SLACK, Floats, Table
+from turbinewatch.drawing import style
+from turbinewatch.drawing.source import Source
+from turbinewatch.drawing.style import Figure
+from turbinewatch.drawing.thinning import evenly
 from turbinewatch.engine.series import INDICATOR, SCADA
-from turbinewatch.plots import style
 from turbinewatch.plots.captions import word_for
-from turbinewatch.plots.source import Source
-from turbinewatch.plots.style import Figure
-from turbinewatch.plots.thinning import evenly
 from turbinewatch.times import WINDOW
 
 _HARMONICS = (1, 3, 6, 9, 12)

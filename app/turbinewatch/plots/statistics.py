@@ -5,21 +5,23 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from turbinewatch.alerting.rules import RULES, Rule
+from turbinewatch.alerting.rules import Rule
 from turbinewatch.alerting.statistics import PREFIX, rule_and_subject
+from turbinewatch.config import Settings
 from turbinewatch.data import Floats, Times
-from turbinewatch.plots import style
+from turbinewatch.drawing import style
+from turbinewatch.drawing.source import Source
+from turbinewatch.drawing.style import Figure, Trace
+from turbinewatch.drawing.thinning import thin
+from turbinewatch.monitors import all_rules
 from turbinewatch.plots.captions import measure_words, subject_words
-from turbinewatch.plots.source import Source
-from turbinewatch.plots.style import Figure, Trace
-from turbinewatch.plots.thinning import thin
 from turbinewatch.times import WINDOW, describe_duration
 
 
 def statistic(source: Source, indicator: str, critical: float | None = None) -> Figure:
     """`critical` is the level at which its alert was made critical, if it was."""
     name, subject = rule_and_subject(indicator)
-    rule = RULES.get(name)
+    rule = all_rules(Settings()).get(name)
     data: list[Trace] = []
     times, (value, _, _, clear, threshold) = source.fields(indicator)
     if stretches := thin(times, value):
@@ -70,7 +72,9 @@ def nearest_of_each_subject(source: Source) -> list[str]:
     found = []
     for indicator in source.indicators:
         name, subject = rule_and_subject(indicator)
-        if indicator.startswith(PREFIX) and (name not in RULES or RULES[name].warning_level):
+        if indicator.startswith(PREFIX) and (
+            name not in all_rules(Settings()) or all_rules(Settings())[name].warning_level
+        ):
             _, share = _share(source, indicator)
             found.append((share[-1] if len(share) else -math.inf, subject, indicator))
     nearest: dict[str, str] = {}

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from turbinewatch.data import Floats
-from turbinewatch.plots.style import EXPECTED, Figure, Trace
+from turbinewatch.drawing.style import EXPECTED, Figure, Trace
 
 _WIDTH, _HEIGHT = 760, 230
 _LEFT, _RIGHT, _TOP, _BOTTOM = 62, 750, 26, 206

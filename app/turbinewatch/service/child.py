@@ -79,13 +79,13 @@ def _serve_http(plan: ProcessPlan, config: Config) -> None:
 
 
 def _work(plan: ProcessPlan, config: Config, name: str) -> None:
-    from turbinewatch.monitors import MONITORS
+    from turbinewatch.monitors import all_monitors
     from turbinewatch.service.notifier.dispatcher import Dispatcher
     from turbinewatch.service.notifier.receiver import Receiver
     from turbinewatch.service.worker.loop import Worker
     from turbinewatch.service.worker.retention import Sweeper
 
-    for kind in MONITORS:
+    for kind in all_monitors():
         kind.warm_up()
     gc.freeze()
     # Thousands of engines make a full collection slow, and they make few cycles.

@@ -5,7 +5,7 @@ from functools import cache
 from harness.monitored import Monitored
 from turbinewatch.engine.past import Training
 from turbinewatch.modelfile import Model
-from turbinewatch.monitors.novelty import NoveltyMonitor
+from turbinewatch.monitors.novelty.monitor import NoveltyMonitor
 from turbinewatch.simulate import CHANNELS, Farm, Fault, TowerDesign
 from turbinewatch.times import DAY
 from validation.identified_modes import START, identify

@@ -10,9 +10,9 @@ from turbinewatch.config import Config
 from turbinewatch.data import Repair, Rows
 from turbinewatch.engine.past import Exclusion, Past, Training
 from turbinewatch.errors import InputError
-from turbinewatch.monitors.novelty import NoveltyMonitor
 from turbinewatch.monitors.novelty.baseline import Normal
 from turbinewatch.monitors.novelty.drift import HORIZONS, DriftTest, drift_limits
+from turbinewatch.monitors.novelty.monitor import NoveltyMonitor
 from turbinewatch.times import DAY, HOUR
 from validation.identified_modes import START
 

@@ -10,7 +10,6 @@ import pytest
 from harness.run import Run
 from harness.scenario import tables_of
 from turbinewatch.alerting import wording
-from turbinewatch.alerting.rules import LOST_PRODUCTION
 from turbinewatch.alerting.scores import Subject
 from turbinewatch.alerting.states import component_states
 from turbinewatch.config import Config
@@ -19,10 +18,11 @@ from turbinewatch.engine.past import Exclusion, Past, Training
 from turbinewatch.engine.training import check_model
 from turbinewatch.engine.turbine import Turbine
 from turbinewatch.errors import ModelError
-from turbinewatch.monitors.performance import PerformanceMonitor
 from turbinewatch.monitors.performance.departures import CurveDeparture
+from turbinewatch.monitors.performance.monitor import PerformanceMonitor
 from turbinewatch.monitors.performance.parameters import CurveModel
 from turbinewatch.monitors.performance.peers import ComparedDay
+from turbinewatch.monitors.performance.spec import LOST_PRODUCTION
 from turbinewatch.offline.run import FleetRun
 from turbinewatch.simulate import Farm, Fault
 from turbinewatch.times import DAY, HOUR, parse_time
@@ -169,8 +169,10 @@ def test_an_unconfirmed_loss_doubts_the_anemometer_unless_the_top_is_lower(
     curve |= {"expected_kw": [300, 1300, 2000], "produced_kw": [280, 1210, top_kw]}
     facts = {"curve": curve, "rated_kw": 2000, "loss_percent": 6.0, "lost_mwh": 6.0}
     facts |= {"peers_loss_percent": 0.0, "against_neighbours_percent": against_neighbours}
-    reading = wording.Reading(Subject("ratio", "rotor", "Production"), 6.0, 3.25, 9 * DAY, facts)
-    summary, _ = wording.describe(LOST_PRODUCTION, reading)
+    reading = wording.Reading(
+        LOST_PRODUCTION, Subject("ratio", "rotor", "Production"), 6.0, 3.25, 9 * DAY, facts
+    )
+    summary, _ = wording.describe(reading)
     assert ("anemometer may be off" in summary) == is_doubted
 
 

@@ -8,7 +8,7 @@ from harness.run import Run
 from turbinewatch.config import Settings
 from turbinewatch.data import Batch, Rows
 from turbinewatch.engine.past import Past, Training
-from turbinewatch.monitors.temperature import TemperatureMonitor
+from turbinewatch.monitors.temperature.monitor import TemperatureMonitor
 from turbinewatch.simulate.farm import Farm
 from turbinewatch.times import DAY, parse_time
 

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 
 from tests.monitors.temperature.bench import rows, settings
-from turbinewatch.alerting.rules import OUTLIER
 from turbinewatch.data import Rows
 from turbinewatch.engine.output import Output, Results
 from turbinewatch.engine.peers import make_reference
-from turbinewatch.monitors.temperature import TemperatureMonitor, air
+from turbinewatch.monitors.temperature import air
+from turbinewatch.monitors.temperature.monitor import TemperatureMonitor
+from turbinewatch.monitors.temperature.spec import OUTLIER
 from turbinewatch.times import DAY
 
 

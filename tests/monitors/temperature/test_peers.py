@@ -9,7 +9,7 @@ from tests.monitors.temperature.bench import at, heated
 from turbinewatch.config import Config
 from turbinewatch.data import Batch, Rows
 from turbinewatch.engine.past import Past
-from turbinewatch.monitors.temperature import TemperatureMonitor
+from turbinewatch.monitors.temperature.monitor import TemperatureMonitor
 from turbinewatch.offline.fit import train
 from turbinewatch.offline.run import run_fleet
 from turbinewatch.simulate.farm import Farm

@@ -19,8 +19,8 @@ from turbinewatch.data import Repair, Rows
 from turbinewatch.engine.past import Exclusion, Past, Shortfall
 from turbinewatch.errors import ModelError
 from turbinewatch.modelfile import Model
-from turbinewatch.monitors.temperature import TemperatureMonitor
 from turbinewatch.monitors.temperature.calibration import Scatter
+from turbinewatch.monitors.temperature.monitor import TemperatureMonitor
 from turbinewatch.monitors.temperature.parameters import TargetModel
 from turbinewatch.monitors.temperature.pooling import PooledScatter
 from turbinewatch.monitors.temperature.thresholds import model_rules

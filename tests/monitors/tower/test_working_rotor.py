@@ -10,8 +10,9 @@ from turbinewatch.data import Rows, Table
 from turbinewatch.engine.past import Past, Training
 from turbinewatch.methods import langevin
 from turbinewatch.modelfile import Model
-from turbinewatch.monitors.tower import TowerMonitor, figures
+from turbinewatch.monitors.tower import figures
 from turbinewatch.monitors.tower.baseline import fit_baseline
+from turbinewatch.monitors.tower.monitor import TowerMonitor
 from turbinewatch.monitors.tower.stiffness import Estimate, TrailingStiffness
 from turbinewatch.monitors.tower.sustained import DailyMeans, DailyResidual
 from turbinewatch.monitors.tower.vibration import fit_envelope

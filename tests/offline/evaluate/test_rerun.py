@@ -1,6 +1,6 @@
 from turbinewatch.config import Config
-from turbinewatch.monitors.quality import QualityMonitor
-from turbinewatch.monitors.temperature import TemperatureMonitor
+from turbinewatch.monitors.quality.monitor import QualityMonitor
+from turbinewatch.monitors.temperature.monitor import TemperatureMonitor
 from turbinewatch.offline.evaluate import RampPlan, inject_ramps, run_reference
 from turbinewatch.offline.fit import collect_pasts, train
 from turbinewatch.simulate import Farm, Fault

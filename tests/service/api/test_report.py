@@ -13,8 +13,8 @@ from tests.service.api.site import Site
 from turbinewatch.alerting.hours import HourState
 from turbinewatch.cli.main import app
 from turbinewatch.data import Batch, Table
+from turbinewatch.drawing import style
 from turbinewatch.engine.series import INDICATOR, RECORD
-from turbinewatch.plots import style
 from turbinewatch.plots.svg import to_svg
 from turbinewatch.service.api import turbines as turbine_routes
 from turbinewatch.service.report import Scope, gather

@@ -11,7 +11,7 @@ from harness.scenario import FARM, START
 from turbinewatch.config import Config
 from turbinewatch.data import Batch, Frame
 from turbinewatch.engine.turbine import Turbine
-from turbinewatch.monitors.tower import TowerMonitor
+from turbinewatch.monitors.tower.monitor import TowerMonitor
 from turbinewatch.service.worker.crash_guard import FATAL_DEATHS
 from turbinewatch.store import crashes, messages, shards, turbines
 from turbinewatch.times import DAY, SECOND

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from turbinewatch.alerting.rules import NARX_RMSE
 from turbinewatch.alerting.scores import Obstacle, Score, Subject
 from turbinewatch.config import Settings
 from turbinewatch.data import Repair, Rows
@@ -16,6 +15,7 @@ from turbinewatch.methods.network import Network
 from turbinewatch.methods.rmse import WindowedRmse
 from turbinewatch.modelfile import Model
 from turbinewatch.monitors.narx import recipe
+from turbinewatch.monitors.narx.spec import NARX_RMSE
 from turbinewatch.monitors.narx.target import NarxMemory, NarxTarget
 from turbinewatch.monitors.narx.training import train_models
 from turbinewatch.packing import pack, unpack
@@ -79,10 +79,8 @@ class NarxMonitor(Monitor):
 
     def subjects(self) -> list[Subject]:
         return [
-            Subject(
-                target.name, self._component(signal), label(signal), (NARX_RMSE,), essential=False
-            )
-            for signal, target in self._targets.items()
+            Subject(t.name, self._component(s), label(s), (NARX_RMSE,), essential=False, signal=s)
+            for s, t in self._targets.items()
             if self._narx.alerts
         ]
 

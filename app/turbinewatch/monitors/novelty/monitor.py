@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from turbinewatch.alerting import rules
+from turbinewatch.alerting.rules import Rule
 from turbinewatch.alerting.scores import NO_BASELINE, STOPPED, Obstacle, Subject, Unready
 from turbinewatch.config import Settings
 from turbinewatch.data import Repair, Rows
@@ -17,7 +17,7 @@ from turbinewatch.methods.gp import SparseGP
 from turbinewatch.methods.novelty import healthy_probability
 from turbinewatch.methods.s2mac import s2mac_angle, s2mac_std
 from turbinewatch.modelfile import Model
-from turbinewatch.monitors.novelty import observations
+from turbinewatch.monitors.novelty import observations, spec
 from turbinewatch.monitors.novelty.baseline import Normal
 from turbinewatch.monitors.novelty.drift import HORIZONS, DriftTest
 from turbinewatch.monitors.novelty.observations import Observations
@@ -27,7 +27,7 @@ from turbinewatch.packing import pack, unpack
 
 _NO_MODES = Obstacle("no mode was identified")
 _NOT_SENT = Obstacle("it has no sound reading")
-_RULES = (rules.FREQUENCY_NOVELTY, rules.FREQUENCY_DROP)
+_RULES = (spec.FREQUENCY_NOVELTY, spec.FREQUENCY_DROP)
 
 
 @dataclass(slots=True)
@@ -104,8 +104,8 @@ class NoveltyMonitor(Monitor):
             found.append(self._subject(MODES, MODES, "The tower's modal frequency", _RULES))
             normal = self._normals[MODES][1] if MODES in self._normals else None
             if normal and normal.reference:
-                blame = (rules.SENSOR_LEVEL,) if normal.reference.levels else ()
-                own = (rules.SHAPE_NOVELTY, *blame)
+                blame = (spec.SENSOR_LEVEL,) if normal.reference.levels else ()
+                own = (spec.SHAPE_NOVELTY, *blame)
                 found.append(self._subject(SHAPES, MODES, "The tower's mode shape", own))
         if signals := self._settings.novelty.signals:
             found.append(self._subject(SIGNALS, SIGNALS, "The tower's frequency", _RULES))
@@ -117,7 +117,7 @@ class NoveltyMonitor(Monitor):
             ]
         return found
 
-    def _subject(self, name: str, model: str, label: str, own: tuple[rules.Rule, ...]) -> Subject:
+    def _subject(self, name: str, model: str, label: str, own: tuple[Rule, ...]) -> Subject:
         channels, unready = self.channels if model == MODES else (), None
         if model not in self._normals:
             own, unready = (), Unready("learning", "no model of the modes yet")

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from turbinewatch.alerting.rules import LOST_PRODUCTION
 from turbinewatch.monitors.performance.days import DailyEnergy, Energy
 from turbinewatch.monitors.performance.peers import ComparedDay
+from turbinewatch.monitors.performance.spec import LOST_PRODUCTION
 from turbinewatch.times import DAY
 
 # How many of its scatters the wind must differ from the peers' to blame the anemometer.

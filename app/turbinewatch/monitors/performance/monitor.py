@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from turbinewatch.alerting import rules
 from turbinewatch.alerting.scores import STOPPED, Obstacle, Subject
 from turbinewatch.config import Settings
 from turbinewatch.data import Repair, Rows
@@ -16,6 +15,7 @@ from turbinewatch.engine.monitor import Monitor
 from turbinewatch.engine.output import Output
 from turbinewatch.engine.past import Shortfall, Training
 from turbinewatch.modelfile import Model
+from turbinewatch.monitors.performance import spec
 from turbinewatch.monitors.performance.days import (
     LEAST_HOURS,
     RATIO,
@@ -31,7 +31,7 @@ from turbinewatch.monitors.performance.training import train_models
 from turbinewatch.packing import pack, unpack
 from turbinewatch.times import DAY
 
-_ROTOR_RULES = (rules.LOST_PRODUCTION, rules.HELD_AT_CAP, rules.ABOVE_CURVE)
+_ROTOR_RULES = (spec.LOST_PRODUCTION, spec.HELD_AT_CAP, spec.ABOVE_CURVE)
 _NO_POWER, _NO_WIND = (Obstacle(f"it has no {name} reading") for name in ("power", "wind speed"))
 _CURTAILED = Obstacle("a set-point holds the turbine back", is_explained=True)
 _BEYOND_CURVE = Obstacle("the wind is stronger than its power curve knows", is_explained=True)
@@ -121,7 +121,7 @@ class PerformanceMonitor(Monitor):
             # Not essential, so that a turbine whose models have no power curve is not shown as
             # `learning`.
             return [Subject(ROTOR, COMPONENT, "Production", model=NAME, essential=False)]
-        drift, version = (rules.ANEMOMETER_DRIFT,), self._version
+        drift, version = (spec.ANEMOMETER_DRIFT,), self._version
         return [
             Subject(ROTOR, COMPONENT, "Production", _ROTOR_RULES, (), NAME, version),
             Subject(ANEMOMETER, "wind_speed", "Anemometer", drift, essential=False),

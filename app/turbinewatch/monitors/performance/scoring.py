@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from turbinewatch.alerting import rules
 from turbinewatch.alerting.scores import Score
 from turbinewatch.engine.events import Reference
 from turbinewatch.methods.power_curve import CAP_TOLERANCE
+from turbinewatch.monitors.performance import spec
 from turbinewatch.monitors.performance.days import DailyEnergy
 from turbinewatch.monitors.performance.departures import Cap, CurveDeparture, Tally
 from turbinewatch.monitors.performance.peers import (
@@ -59,7 +59,7 @@ class Scorer:
             self.cap = Cap()
 
     def _score_cap(self, day: DailyEnergy, is_held: bool, own: Tally) -> Iterator[Score]:
-        end, measure = (day.day + 1) * DAY, rules.HELD_AT_CAP.measure
+        end, measure = (day.day + 1) * DAY, spec.HELD_AT_CAP.measure
         if is_held or self.cap.since:
             self.cap.tally = self.cap.tally.plus(own)
         if is_held:
@@ -72,11 +72,11 @@ class Scorer:
 
     def _score_curve(self, day: DailyEnergy, today: ComparedDay, own: Tally) -> Iterator[Score]:
         recent = self.recent = [*self.recent[1 - _MOST_RECENT_DAYS :], today]
-        while sum(each.span for each in recent[1:]) >= rules.LOST_PRODUCTION.window:
+        while sum(each.span for each in recent[1:]) >= spec.LOST_PRODUCTION.window:
             del recent[0]
         # Days with and without peers may share a window, so its scatter is their mean.
         scatter = float(np.average([d.scatter for d in recent], weights=[d.span for d in recent]))
-        threshold = rules.LOST_PRODUCTION.threshold(scatter)
+        threshold = spec.LOST_PRODUCTION.threshold(scatter)
         loss = max(-MOST_THRESHOLDS * threshold, min(today.loss, MOST_THRESHOLDS * threshold))
         self.loss = self.loss.after(today, own, loss, threshold)
         self.gain = self.gain.after(today, own, -loss, threshold)
@@ -91,7 +91,7 @@ class Scorer:
             of_rotor, of_anemometer = 0.0, today.loss if departure is self.loss else -today.loss
             rotor_facts, anemometer_facts = None, departure.facts(recent, day)
         for subject, rule, value, facts in (
-            (ROTOR, rules.LOST_PRODUCTION, of_rotor, rotor_facts),
-            (ANEMOMETER, rules.ANEMOMETER_DRIFT, of_anemometer, anemometer_facts),
+            (ROTOR, spec.LOST_PRODUCTION, of_rotor, rotor_facts),
+            (ANEMOMETER, spec.ANEMOMETER_DRIFT, of_anemometer, anemometer_facts),
         ):
             yield Score(end, day.span, subject, rule.measure, value, scatter, facts=facts)

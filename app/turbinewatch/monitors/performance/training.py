@@ -8,7 +8,6 @@ from statistics import median
 import numpy as np
 from numpy.typing import NDArray
 
-from turbinewatch.alerting.rules import LOST_PRODUCTION
 from turbinewatch.data import Rows
 from turbinewatch.engine.intake.scada import SLOTS_PER_DAY
 from turbinewatch.engine.past import Past, Shortfall, SinceRepair, Training
@@ -25,6 +24,7 @@ from turbinewatch.monitors.performance.days import (
 )
 from turbinewatch.monitors.performance.parameters import COMPONENT, NAME, CurveModel, CurveScatter
 from turbinewatch.monitors.performance.peers import FEWEST_PEERS, compare
+from turbinewatch.monitors.performance.spec import LOST_PRODUCTION
 from turbinewatch.periods import rows_by_period
 from turbinewatch.robust import robust_std
 from turbinewatch.times import DAY, WINDOW

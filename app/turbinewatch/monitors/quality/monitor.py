@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from turbinewatch.alerting.rules import BAD_READINGS
 from turbinewatch.alerting.scores import Obstacle, Score, Subject
 from turbinewatch.config import Settings
 from turbinewatch.data import Floats, Rows
@@ -24,6 +23,7 @@ from turbinewatch.monitors.quality.screen import (
     MISSING,
     SOUND,
 )
+from turbinewatch.monitors.quality.spec import BAD_READINGS
 from turbinewatch.packing import pack, unpack
 from turbinewatch.signals import SIGNALS, label
 from turbinewatch.times import HOUR, WINDOW
@@ -104,11 +104,10 @@ class QualityMonitor(Monitor):
         return Rows(rows.times, rows.columns | cleaned)
 
     def subjects(self) -> list[Subject]:
+        rules = (BAD_READINGS,)
         return [
-            Subject(
-                _subject(key), self._component(key), label(key), (BAD_READINGS,), essential=False
-            )
-            for key in self._faults
+            Subject(_subject(s), self._component(s), label(s), rules, essential=False, signal=s)
+            for s in self._faults
         ]
 
     @classmethod

@@ -7,11 +7,11 @@ from statistics import median
 
 import numpy as np
 
-from turbinewatch.alerting import rules
 from turbinewatch.alerting.scores import Score, Subject
 from turbinewatch.data import Rows
 from turbinewatch.engine.events import Reference
 from turbinewatch.engine.output import Output
+from turbinewatch.monitors.temperature import spec
 from turbinewatch.periods import Periods
 from turbinewatch.robust import robust_std
 from turbinewatch.signals import label
@@ -19,7 +19,7 @@ from turbinewatch.times import DAY, HOUR, format_time
 
 AMBIENT = "ambient_temp"
 SHARED = "temperature air"
-SUBJECT = Subject(SHARED, AMBIENT, label(AMBIENT), (rules.WRONG_AIR,), essential=False)
+SUBJECT = Subject(SHARED, AMBIENT, label(AMBIENT), (spec.WRONG_AIR,), essential=False)
 # With fewer, nothing says which of two sensors is the wrong one.
 FEWEST_TURBINES = 3
 # A day's mean needs readings from this many different hours.
@@ -98,8 +98,8 @@ class AirCheck:
             "expected_c": round(air_c - wrong_by, 1),
             "measured_at": format_time(reference.day * DAY),
         }
-        end, measure = (reference.day + 1) * DAY, rules.WRONG_AIR.measure
-        shown = facts if abs(wrong_by) >= rules.WRONG_AIR.clear.of(offset.std) else None
+        end, measure = (reference.day + 1) * DAY, spec.WRONG_AIR.measure
+        shown = facts if abs(wrong_by) >= spec.WRONG_AIR.clear.of(offset.std) else None
         out.score(Score(end, DAY, SUBJECT.name, measure, abs(wrong_by), offset.std, facts=shown))
 
     def error_on(self, day: int) -> float:

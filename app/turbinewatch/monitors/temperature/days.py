@@ -5,17 +5,17 @@ from typing import Any
 
 from msgspec import Struct
 
-from turbinewatch.alerting import rules
 from turbinewatch.alerting.scores import Score
 from turbinewatch.engine.events import Reference
 from turbinewatch.engine.output import Output
+from turbinewatch.monitors.temperature import spec
 from turbinewatch.monitors.temperature.air import AirCheck
+from turbinewatch.monitors.temperature.needs import FEWEST_PEERS
 from turbinewatch.monitors.temperature.parameters import PREFIX
 from turbinewatch.monitors.temperature.siblings import sibling_gaps
 from turbinewatch.monitors.temperature.totals import DayMeans
 from turbinewatch.times import DAY
 
-FEWEST_PEERS = 2
 # Kelvin of uncertainty for each kelvin of air temperature that is corrected for.
 _UNCERTAINTY_FOR_AIR = 0.15
 # A sibling this many scatters under its own model is left out of the comparison, since it would
@@ -67,7 +67,7 @@ def score_hours(hours: HoursExcess, peers: Mapping[str, float], air: AirCheck, o
     reading, typical = hours.reading, peers.get(hours.signal)
     facts = reading.facts and reading.facts | {"peers_excess_c": typical and round(typical, 2)}
     value = reading.excess - reading.per_air * air.unconfirmed_fall(hours.air_c, hours.end // DAY)
-    name, measure = PREFIX + hours.signal, rules.HOT.measure
+    name, measure = PREFIX + hours.signal, spec.HOT.measure
     scatter, uncertainty = reading.scatter, reading.uncertainty
     out.score(Score(hours.end, hours.span, name, measure, value, scatter, uncertainty, facts))
 
@@ -94,12 +94,12 @@ def score_day(
             }
         uncertainty = reading.uncertainty + _UNCERTAINTY_FOR_AIR * abs(air_error)
         values = [
-            (rules.WARM, excess - shared, reading.scatter),
-            (rules.WARM_WITH_PEERS, min(excess, shared), reading.scatter),
-            (rules.BELOW_MODEL, excess, reading.scatter),
+            (spec.WARM, excess - shared, reading.scatter),
+            (spec.WARM_WITH_PEERS, min(excess, shared), reading.scatter),
+            (spec.BELOW_MODEL, excess, reading.scatter),
         ]
         if reading.gap_scatter and signal in gaps:
-            values.append((rules.WARMER_THAN_SIBLINGS, gaps[signal], reading.gap_scatter))
+            values.append((spec.WARMER_THAN_SIBLINGS, gaps[signal], reading.gap_scatter))
         for rule, value, scatter in values:
             out.score(Score(end, DAY, name, rule.measure, value, scatter, uncertainty, facts))
     return excesses

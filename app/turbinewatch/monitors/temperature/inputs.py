@@ -12,9 +12,8 @@ from numpy.typing import NDArray
 
 from turbinewatch.data import Floats, Rows, Times
 from turbinewatch.methods.compiled import kernel
+from turbinewatch.monitors.temperature.needs import DRIVERS
 
-# The first of these that a row has tells whether the turbine is running.
-DRIVERS = ("power", "generator_speed", "rotor_speed", "wind_speed")
 AIR = ("ambient_temp", "nacelle_temp")
 SOURCES = (*DRIVERS, *AIR)
 _POWER, _GENERATOR, _ROTOR, _WIND, _AMBIENT, _NACELLE, _POWER_SQUARED, _RUNNING = range(8)

@@ -26,12 +26,12 @@ from turbinewatch.monitors.temperature.days import (
     score_hours,
 )
 from turbinewatch.monitors.temperature.inputs import (
-    DRIVERS,
     FEATURE_COUNT,
     SOURCES,
     Smoother,
     source_matrix,
 )
+from turbinewatch.monitors.temperature.needs import DRIVERS
 from turbinewatch.monitors.temperature.parameters import BASELINE_DAYS, PREFIX
 from turbinewatch.monitors.temperature.predictor import Predictor, Variant
 from turbinewatch.monitors.temperature.target import Memory, Target
@@ -141,8 +141,9 @@ class TemperatureMonitor(Monitor):
 
     def _subject(self, signal: str) -> Subject:
         name, component = PREFIX + signal, self._config.component(signal)
+        rules = outlier_rules(signal, self._config)
         subject = Subject(
-            name, component, label(signal), outlier_rules(signal, self._config), model=name
+            name, component, label(signal), rules, model=name, signal=signal, indicators=(name,)
         )
         target = self._targets.get(signal)
         if target is None:

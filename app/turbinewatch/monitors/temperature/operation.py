@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from turbinewatch.data import Floats
-from turbinewatch.monitors.temperature.inputs import DRIVERS, Features
+from turbinewatch.monitors.temperature.inputs import Features
+from turbinewatch.monitors.temperature.needs import DRIVERS
 
 _POWER, _WIND = DRIVERS.index("power"), DRIVERS.index("wind_speed")
 _WINDS = np.arange(26.0)

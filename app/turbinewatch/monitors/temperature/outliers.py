@@ -6,11 +6,12 @@ from statistics import median
 
 import numpy as np
 
-from turbinewatch.alerting import rules
 from turbinewatch.alerting.scores import Score
 from turbinewatch.data import Floats, Samples
 from turbinewatch.engine.events import Reference
 from turbinewatch.engine.output import Output
+from turbinewatch.monitors.temperature import spec
+from turbinewatch.monitors.temperature.needs import FEWEST_FOR_OUTLIERS
 from turbinewatch.monitors.temperature.parameters import PREFIX
 from turbinewatch.monitors.temperature.regression import fit_linear
 from turbinewatch.monitors.temperature.siblings import sibling_gaps
@@ -18,12 +19,11 @@ from turbinewatch.monitors.temperature.totals import DayMeans
 from turbinewatch.robust import robust_std
 from turbinewatch.times import DAY, format_time
 
-FEWEST_PEERS = 5
 _POWER = "temperature power"
 _FEWEST_DAYS, _KEPT_DAYS = 5, 28
 # The share of the correction for load that may be wrong, since heat is not linear in power.
 _UNCERTAIN_SHARE = 0.5
-_LEVEL, _GAP = rules.OUTLIER.measure, rules.SIBLING_OUTLIER.measure
+_LEVEL, _GAP = spec.OUTLIER.measure, spec.SIBLING_OUTLIER.measure
 
 
 def shares(means: DayMeans) -> dict[str, float]:
@@ -56,14 +56,14 @@ class PeerComparison:
     ) -> None:
         """`excesses` over the turbine's own models are left out: other rules report a new rise."""
         powers = reference.peers(_POWER, means.power_kw)
-        if means.power_kw is None or len(powers) < FEWEST_PEERS:
+        if means.power_kw is None or len(powers) < FEWEST_FOR_OUTLIERS:
             return
         more_kw, power_spread = means.power_kw - median(powers), robust_std(np.array(powers))
         new_rises = {_LEVEL: excesses, _GAP: sibling_gaps(excesses)}
         for measure, signal, own in _figures(means):
             name = f"{measure} {signal}"
             peers = reference.peers(name, own)
-            if len(peers) < FEWEST_PEERS:
+            if len(peers) < FEWEST_FOR_OUTLIERS:
                 continue
             days = self._remember(name, [means.power_kw, air_c, own, robust_std(np.array(peers))])
             if len(days) < _FEWEST_DAYS:

@@ -11,11 +11,11 @@ from turbinewatch.data import Floats
 from turbinewatch.methods.network import Network, fit_network
 from turbinewatch.monitors.temperature.inputs import (
     AIR,
-    DRIVERS,
     FEATURE_COUNT,
     IS_AIR,
     columns_of,
 )
+from turbinewatch.monitors.temperature.needs import DRIVERS
 from turbinewatch.monitors.temperature.predictor import (
     MOST_UNCERTAINTY_K,
     Predictor,

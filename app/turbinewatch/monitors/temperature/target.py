@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from turbinewatch.alerting import rules
 from turbinewatch.alerting.scores import NO_BASELINE, STOPPED, Obstacle, Score, Sensitivity
 from turbinewatch.config.temperature import Temperature
 from turbinewatch.data import Floats, Rows, Samples, Times
 from turbinewatch.engine.output import Output
 from turbinewatch.modelfile import Model
+from turbinewatch.monitors.temperature import spec
 from turbinewatch.monitors.temperature.air import AMBIENT
 from turbinewatch.monitors.temperature.calibration import HardwareOffset
 from turbinewatch.monitors.temperature.days import Excess, HoursExcess
@@ -92,17 +92,17 @@ class Target:
         return (None if is_outdated else self.parameters.baseline) or self.memory.learned
 
     def sensitivity(self) -> Sensitivity:
-        sudden_c = self.rules[rules.HOT.name].threshold(self._row_scatter())
+        sudden_c = self.rules[spec.HOT.name].threshold(self._row_scatter())
         if (baseline := self.baseline) is None:
             return Sensitivity(None, _rounded_up(sudden_c))
         # The rule needs three days in four above its threshold, so the rise must also cover the
         # signal's own daily scatter.
         scatter, gap_scatter = self._day_scatters(baseline)
-        lasting_c = self.rules[rules.WARM.name].threshold(scatter)
+        lasting_c = self.rules[spec.WARM.name].threshold(scatter)
         lasting_c += self.parameters.scatter.day_std * baseline.widening
         alone_c = None
         if gap_scatter:
-            alone_c = self.rules[rules.WARMER_THAN_SIBLINGS.name].threshold(gap_scatter)
+            alone_c = self.rules[spec.WARMER_THAN_SIBLINGS.name].threshold(gap_scatter)
             alone_c += (self.parameters.sibling_std or 0.0) * baseline.widening
             alone_c = _rounded_up(alone_c) if alone_c < lasting_c else None
         return Sensitivity(_rounded_up(lasting_c), _rounded_up(sudden_c), alone_c)
@@ -122,8 +122,8 @@ class Target:
         """Of the excess, and of the gap to the siblings if they are compared."""
         pooled = self.parameters.group_scatter
         # The baseline is itself the mean of only so many days.
-        widening = math.sqrt(1 + rules.WARM.window / DAY / baseline.days)
-        gap_std = pooled.sibling_std if rules.WARMER_THAN_SIBLINGS.name in self.rules else None
+        widening = math.sqrt(1 + spec.WARM.window / DAY / baseline.days)
+        gap_std = pooled.sibling_std if spec.WARMER_THAN_SIBLINGS.name in self.rules else None
         return pooled.day_std * widening, gap_std and gap_std * widening
 
     def repair(self, time: int) -> None:
@@ -207,7 +207,7 @@ class Target:
         moves = np.diff(rows[:, _MEASURED], prepend=memory.last_reading) != 0
         kept, memory.last_reading = np.logical_or.reduceat(moves, firsts), rows[-1, _MEASURED]
         scatter, hours = self._row_scatter(), []
-        warm_k = self.rules[rules.HOT.name].threshold(scatter)
+        warm_k = self.rules[spec.HOT.name].threshold(scatter)
         for mean, count in zip(means[kept].tolist(), counts[kept].tolist(), strict=True):
             start, excess = round(mean[_BLOCK]) * length, mean[_RESIDUAL]
             facts = (
@@ -233,7 +233,7 @@ class Target:
             self._learn_baseline(day, expected, excess, out)
             return None
         scatter, gap_scatter = self._day_scatters(baseline)
-        is_warm = excess >= self.rules[rules.WARM.name].threshold(gap_scatter or scatter)
+        is_warm = excess >= self.rules[spec.WARM.name].threshold(gap_scatter or scatter)
         facts = _facts(day * DAY, expected, excess, medians[_POWER]) if is_warm else None
         return Excess(excess, medians[_UNCERTAINTY], scatter, gap_scatter, self._per_air, facts)
 
@@ -247,14 +247,14 @@ class Target:
         memory.learned = HardwareOffset.of(expectations, excesses, self.parameters.scatter)
         memory.lessons = []
         rise = float(np.median(excesses))
-        threshold = self.rules[rules.WARM.name].threshold(self._day_scatters(memory.learned)[0])
+        threshold = self.rules[spec.WARM.name].threshold(self._day_scatters(memory.learned)[0])
         if rise > threshold and not self._is_borrowed:
             self._score_rise((day + 1) * DAY, rise, out, after_repair=True)
 
     def _score_rise(self, time: int, rise: float, out: Output, *, after_repair: bool) -> None:
         facts = {"after_repair": after_repair, "since": time} if rise else None
         span = WINDOW if rise else DAY
-        out.score(Score(time, span, self._name, rules.WARMER_BASELINE.measure, rise, facts=facts))
+        out.score(Score(time, span, self._name, spec.WARMER_BASELINE.measure, rise, facts=facts))
 
 
 def _facts(start: int, expected_c: float, excess: float, power_kw: float) -> dict[str, Any]:

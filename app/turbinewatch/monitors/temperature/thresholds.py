@@ -3,9 +3,9 @@
 from dataclasses import replace
 from statistics import NormalDist
 
-from turbinewatch.alerting import rules
 from turbinewatch.alerting.rules import Level, Rule
 from turbinewatch.config.temperature import Temperature
+from turbinewatch.monitors.temperature import spec
 from turbinewatch.monitors.temperature.parameters import TargetModel
 from turbinewatch.times import DAY
 
@@ -25,16 +25,14 @@ def model_rules(
     # More signals give more chances that one drifts from year to year. The floor is what allows for
     # that drift, so it rises with their number.
     floor_c = config.min_excess_c * max(_widening(config.false_alerts_per_year, kinds), 1 + unseen)
-    lasting = [rules.WARM, rules.WARM_WITH_PEERS]
+    lasting = [spec.WARM, spec.WARM_WITH_PEERS]
     if parameters.sibling_std and parameters.group_scatter.sibling_std:
-        lasting.append(rules.WARMER_THAN_SIBLINGS)
+        lasting.append(spec.WARMER_THAN_SIBLINGS)
     own = [
         *(_adjusted(rule, given.lasting_c, widening, floor_c) for rule in lasting),
-        _adjusted(
-            rules.HOT, given.sudden_c, 1.0, max(rules.HOT.threshold(0.0), config.min_excess_c)
-        ),
-        rules.WARMER_BASELINE,
-        rules.BELOW_MODEL,
+        _adjusted(spec.HOT, given.sudden_c, 1.0, max(spec.HOT.threshold(0.0), config.min_excess_c)),
+        spec.WARMER_BASELINE,
+        spec.BELOW_MODEL,
     ]
     return {rule.name: rule for rule in own}
 
@@ -44,7 +42,7 @@ def outlier_rules(signal: str, config: Temperature) -> tuple[Rule, ...]:
     given_c = config.thresholds_of(signal).outlier_c
     return tuple(
         _adjusted(rule, given_c, 1.0, max(rule.threshold(0.0), config.min_excess_c))
-        for rule in (rules.OUTLIER, rules.SIBLING_OUTLIER)
+        for rule in (spec.OUTLIER, spec.SIBLING_OUTLIER)
     )
 
 
@@ -54,7 +52,7 @@ def _widening(false_alerts_per_year: float, kinds: int) -> float:
 
 def _normal_quantile(false_alerts_per_year: float, kinds: int) -> float:
     """How far out a threshold must be, if each kind of signal has one chance in each window."""
-    chance = false_alerts_per_year / kinds * rules.WARM.window / (365 * DAY)
+    chance = false_alerts_per_year / kinds * spec.WARM.window / (365 * DAY)
     return -NormalDist().inv_cdf(min(chance, 0.25))
 
 

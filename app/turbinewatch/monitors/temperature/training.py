@@ -15,7 +15,8 @@ from turbinewatch.modelfile import Model
 from turbinewatch.monitors.temperature.air import learn_air_offsets
 from turbinewatch.monitors.temperature.calibration import HardwareOffset, Scatter
 from turbinewatch.monitors.temperature.eras import level_eras
-from turbinewatch.monitors.temperature.inputs import DRIVERS, SOURCES, source_matrix
+from turbinewatch.monitors.temperature.inputs import SOURCES, source_matrix
+from turbinewatch.monitors.temperature.needs import DRIVERS
 from turbinewatch.monitors.temperature.operation import OperatingLimits
 from turbinewatch.monitors.temperature.parameters import BASELINE_DAYS, PREFIX, TargetModel
 from turbinewatch.monitors.temperature.pooling import PooledScatter, sibling_stds

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from turbinewatch.alerting import rules
 from turbinewatch.alerting.scores import Score
 from turbinewatch.data import Floats, Times
 from turbinewatch.engine.output import Output
+from turbinewatch.monitors.tower import spec
 from turbinewatch.monitors.tower.baseline import StiffnessBaseline
 from turbinewatch.monitors.tower.figures import Figures
 from turbinewatch.monitors.tower.recent import Recent
@@ -143,10 +143,10 @@ def _departures(
 def _publish(name: str, start: int, daily: Mean, unit: float, out: Output) -> None:
     """With the thresholds that the rules will hold it to."""
     if name == _STIFFNESS:
-        loss, gain = (r.threshold(daily.std) for r in (rules.STIFFNESS_LOSS, rules.STIFFNESS_GAIN))
+        loss, gain = (r.threshold(daily.std) for r in (spec.STIFFNESS_LOSS, spec.STIFFNESS_GAIN))
         fields = _per_cent(daily.value), -loss, gain
     else:
-        reach = rules.DYNAMICS_CHANGE.threshold(daily.std)
+        reach = spec.DYNAMICS_CHANGE.threshold(daily.std)
         scale = (lambda units: units * unit) if name == "tower.k_change" else _per_cent
         fields = scale(daily.value), scale(-reach), scale(reach)
     out.indicator(name, start, fields[0], expected=0.0, lower=fields[1], upper=fields[2])

@@ -1,13 +1,14 @@
 """What the tower monitor judges: the tower's dynamics, and the size of its motion."""
 
-from turbinewatch.alerting import rules
+from turbinewatch.alerting.rules import Rule
 from turbinewatch.alerting.scores import Subject, Unready
 from turbinewatch.config.tower import Tower
+from turbinewatch.monitors.tower import spec
 from turbinewatch.monitors.tower.trained import COMPONENT, NAME, Trained
 
-_STIFFNESS_RULES = (rules.STIFFNESS_LOSS, rules.SUDDEN_STIFFNESS_LOSS, rules.STIFFNESS_GAIN)
-_DYNAMICS_RULES = (rules.DYNAMICS_CHANGE, rules.SUDDEN_DYNAMICS_CHANGE)
-_VIBRATION_RULES = (rules.VIBRATION, rules.VIOLENT_VIBRATION, rules.LASTING_VIOLENT_VIBRATION)
+_STIFFNESS_RULES = (spec.STIFFNESS_LOSS, spec.SUDDEN_STIFFNESS_LOSS, spec.STIFFNESS_GAIN)
+_DYNAMICS_RULES = (spec.DYNAMICS_CHANGE, spec.SUDDEN_DYNAMICS_CHANGE)
+_VIBRATION_RULES = (spec.VIBRATION, spec.VIOLENT_VIBRATION, spec.LASTING_VIOLENT_VIBRATION)
 
 
 # The channel is part of each name, so that another accelerometer cannot clear this one's alerts.
@@ -22,12 +23,12 @@ def vibration_name(tower: Tower) -> str:
 def subjects_of(
     tower: Tower, trained: Trained | None, version: str, unready: Unready | None
 ) -> list[Subject]:
-    judged: list[tuple[str, str, tuple[rules.Rule, ...]]] = []
+    judged: list[tuple[str, str, tuple[Rule, ...]]] = []
     if trained and trained.fast and trained.resonance:
         # A first-release baseline models neither the tide nor rotor harmonics, so it is too coarse
         # for a change of 1 %.
         sustained = (
-            () if trained.resonance.is_of_first_release else (rules.SUSTAINED_STIFFNESS_LOSS,)
+            () if trained.resonance.is_of_first_release else (spec.SUSTAINED_STIFFNESS_LOSS,)
         )
         judged.append((dynamics_name(tower), "Tower stiffness", (*_STIFFNESS_RULES, *sustained)))
     else:

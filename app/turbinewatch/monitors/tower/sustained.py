@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from turbinewatch.alerting.rules import SUSTAINED_STIFFNESS_LOSS
 from turbinewatch.data import Floats
 from turbinewatch.monitors.tower.baseline import StiffnessBaseline
+from turbinewatch.monitors.tower.spec import SUSTAINED_STIFFNESS_LOSS
 from turbinewatch.times import DAY
 
 # The last 24 hours are tested together with whole days that ended within this time.

@@ -11,7 +11,6 @@ from functools import partial
 
 import numpy as np
 
-from turbinewatch.alerting.rules import FREQUENCY_NOVELTY, SHAPE_NOVELTY
 from turbinewatch.alerting.scores import Score
 from turbinewatch.alerting.window import RuleWindow
 from turbinewatch.config import Settings
@@ -22,6 +21,7 @@ from turbinewatch.methods.novelty import moving_average
 from turbinewatch.monitors.novelty.baseline import Judgement, Panel
 from turbinewatch.monitors.novelty.calibration import LEAST_OBSERVATIONS
 from turbinewatch.monitors.novelty.observations import ModalSeries, Observations
+from turbinewatch.monitors.novelty.spec import FREQUENCY_NOVELTY, SHAPE_NOVELTY
 from turbinewatch.monitors.novelty.tracker import Tracker
 from turbinewatch.monitors.novelty.training import learn
 from turbinewatch.times import DAY, HOUR, WINDOW

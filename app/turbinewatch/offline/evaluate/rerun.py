@@ -7,7 +7,7 @@ from turbinewatch.alerting.alert import Transition
 from turbinewatch.data import Batch, Rows
 from turbinewatch.engine.peers import make_reference
 from turbinewatch.engine.turbine import Turbine
-from turbinewatch.monitors import MONITORS
+from turbinewatch.monitors import all_monitors
 from turbinewatch.offline.evaluate.reference_run import ReferenceRun, raise_failures
 from turbinewatch.periods import rows_by_period
 from turbinewatch.times import DAY
@@ -25,7 +25,9 @@ class Rerun:
         self._settings = config.settings(turbine)
         self._models = [model for model in baseline.models if model.turbine == turbine]
         needed = {"quality", "temperature", *(["narx"] if self._settings.narx.alerts else [])}
-        self._monitors = baseline.monitors or [kind for kind in MONITORS if kind.name in needed]
+        self._monitors = baseline.monitors or [
+            kind for kind in all_monitors() if kind.name in needed
+        ]
         peers = [
             shares
             for name, shares in baseline.shares.items()

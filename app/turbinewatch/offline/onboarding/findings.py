@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from turbinewatch.config import Settings
-from turbinewatch.monitors.temperature.inputs import DRIVERS
+from turbinewatch.monitors.temperature.needs import DRIVERS
 from turbinewatch.offline.onboarding.survey import Survey
 from turbinewatch.signals import find_signal
 from turbinewatch.times import WINDOW, describe_duration

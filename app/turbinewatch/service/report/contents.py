@@ -9,10 +9,10 @@ from fnmatch import fnmatchcase
 from turbinewatch.alerting.alert import SEVERITY_RANK, UNWATCHED_KINDS
 from turbinewatch.config import Config
 from turbinewatch.data import Repair
+from turbinewatch.drawing.style import Figure
 from turbinewatch.engine.series import INDICATOR, SCADA
 from turbinewatch.errors import InputError
 from turbinewatch.plots import Source, draw_alert
-from turbinewatch.plots.style import Figure
 from turbinewatch.service.report.watching import Near, Watching, nearness, watching
 from turbinewatch.store import alerts, retirement, turbines
 from turbinewatch.store.alerts import StoredAlert

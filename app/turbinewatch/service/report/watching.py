@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 
 from turbinewatch.alerting import hours, statistics
 from turbinewatch.alerting.hours import HourState
-from turbinewatch.alerting.rules import RULES
+from turbinewatch.config import Settings
 from turbinewatch.data import Times
 from turbinewatch.engine.output import INDICATOR_FIELDS
 from turbinewatch.engine.series import INDICATOR, RECORD
+from turbinewatch.monitors import all_rules
 from turbinewatch.store.history import History
 from turbinewatch.times import DAY, HOUR
 
@@ -87,7 +88,7 @@ def _states(history: History, series: str, wanted: Times, *, is_present: bool) -
 def _stale_hours(history: History, subject: str, since: int, until: int) -> list[int]:
     """Those in which a rule held that the subject's model no longer fitted."""
     stale: list[int] = []
-    for rule in (rule for rule in RULES.values() if rule.kind is None):
+    for rule in (rule for rule in all_rules(Settings()).values() if rule.kind is None):
         series = INDICATOR + statistics.indicator_of(rule.name, subject)
         table = history.read(series, max(since - rule.window, 0), until)
         is_raised = False
@@ -104,7 +105,7 @@ def nearness(history: History, turbine: str, since: int, until: int) -> Iterator
     found: defaultdict[str, list[Near]] = defaultdict(list)
     for indicator in history.names(INDICATOR + statistics.PREFIX):
         name, subject = statistics.rule_and_subject(indicator)
-        rule = RULES.get(name)
+        rule = all_rules(Settings()).get(name)
         if not (subject in components and rule and rule.warning_level):
             continue
         series = INDICATOR + statistics.PREFIX + indicator

@@ -9,7 +9,7 @@ from turbinewatch.engine.monitor import Monitor
 from turbinewatch.engine.past import Shortfall, Training
 from turbinewatch.engine.training import check_model, train_group
 from turbinewatch.modelfile import Model
-from turbinewatch.monitors import MONITORS
+from turbinewatch.monitors import all_monitors
 from turbinewatch.service.opening import now_text
 from turbinewatch.service.trainer.pasts import read_past
 from turbinewatch.store import alerts, turbines
@@ -33,14 +33,14 @@ def fit_turbine(
     """Returns the new versions by name. With no request, only fills gaps and `replaceable`."""
     settings, model_store = config.settings(turbine), ModelStore(database, turbine)
     settled: set[str] = set()
-    kinds = MONITORS
+    kinds = all_monitors()
     if request is None:
         settled = set(model_store.choices) - (
             set() if _is_alerting(database, turbine) else replaceable
         )
         kinds = [
             kind
-            for kind in MONITORS
+            for kind in all_monitors()
             if _has_room(database, turbine, kind.name, model_store, settled)
         ]
     if not kinds:

@@ -1,4 +1,4 @@
-"""The tower's modes in each window: frequency, damping and shape, with their uncertainty."""
+"""Fits each band when its window closes, and publishes once the rotor's speed is known."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field

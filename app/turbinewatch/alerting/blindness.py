@@ -13,7 +13,7 @@ def unwatched(subject: Subject, since: int, obstacle: str) -> Finding:
         "subject": subject.name,
         "reason": obstacle,
         "since": format_time(since),
-        "indicators": [subject.name] if subject.name.startswith("temperature.") else [],
+        "indicators": list(subject.indicators),
         "check": "That the gateway still sends this signal and its model's inputs, under the"
         " same names. If the signal is gone for good, take it out of the configuration.",
     }

@@ -1,11 +1,14 @@
 """The power curve before and after: as it was learned, and as the turbine has produced since."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from turbinewatch.alerting.alert import Alert
-from turbinewatch.plots import style
-from turbinewatch.plots.style import Figure, Trace
+from turbinewatch.drawing import style
+from turbinewatch.drawing.source import Source
+from turbinewatch.drawing.style import Figure, Trace
+from turbinewatch.spec import Plot
 
 _ACROSS = "Wind speed, m/s"
 _NOTE = "Means of normal production by wind speed, corrected for air density where that is known."
@@ -28,8 +31,12 @@ def curve_of_alert(alert: Alert) -> list[Figure]:
     return [style.figure("alert curve", title, note, data, "kW", _ACROSS) | {"wide": True}]
 
 
+def plots(source: Source) -> Iterator[Plot]:
+    if details := (source.details or {}).get("performance"):
+        yield Plot(-1, partial(curve_of_late, details))
+
+
 def curve_of_late(details: Mapping[str, Any]) -> Figure:
-    """From the performance monitor's details."""
     learned, lately = details["learned"], details["lately"]
     data = [_before(learned["wind_speed"], learned["power_kw"])]
     if lately["wind_speed"]:

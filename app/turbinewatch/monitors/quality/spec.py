@@ -1,7 +1,9 @@
-"""The words of alerts on SCADA sensors."""
+"""The screen's rule on bad readings, and its words."""
 
-from turbinewatch.alerting import rules
-from turbinewatch.alerting.wording.reading import Reading, Words
+from turbinewatch.alerting.rules import Level, Rule
+from turbinewatch.alerting.wording import Reading, Words
+from turbinewatch.spec import Spec
+from turbinewatch.times import DAY
 
 _SENSOR_FAULTS = {
     "impossible_value": (
@@ -31,21 +33,18 @@ def _bad_readings(reading: Reading) -> Words:
     return summary, {"bad_readings": count, "indicators": [], "check": check}
 
 
-def _wrong_air(reading: Reading) -> Words:
-    error = reading.facts["measured_c"] - reading.facts["expected_c"]
-    way = "warmer" if error > 0 else "colder"
-    summary = (
-        f"{reading.subject.label} sensor has read {reading.value:.1f} °C {way} than its peers'"
-    )
-    check = (
-        "The sensor, its radiation shield and its cable. "
-        "Meanwhile the components are judged by the peers' air temperature."
-    )
-    details = {"cause": "differs_from_peers", "indicators": [], "check": check}
-    return f"{summary} for {reading.lasted}", details
-
-
-BY_RULE = {
-    rules.WRONG_AIR.name: _wrong_air,
-    rules.BAD_READINGS.name: _bad_readings,
-}
+# fmt: off
+# One or two glitches raise no alert. Six hours of bad readings in a day raise a warning.
+BAD_READINGS = Rule(
+    "bad_readings", "sensor", "bad_readings", "readings",
+    window=DAY, statistic="sum", least=0,
+    levels={"info": Level(0, 3), "warning": Level(0, 36)}, clear=Level(0, 1), recovery=0,
+    words=_bad_readings, recovered="readings are sound again",
+)
+# fmt: on
+QUALITY = Spec(
+    name="quality",
+    monitor=f"{__package__}.monitor:QualityMonitor",
+    rules=(BAD_READINGS,),
+    subjects={r"quality\.": "SCADA", r"quality\.(?P<signal>.+)": "{signal}"},
+)

@@ -1,10 +1,9 @@
-"""The words of `temperature` alerts."""
+"""The words of `temperature` alerts, and of an air sensor that reads wrongly."""
 
 from typing import Any
 
-from turbinewatch.alerting import rules
-from turbinewatch.alerting.wording.cooling import what_to_check
-from turbinewatch.alerting.wording.reading import Reading, Words
+from turbinewatch.alerting.wording import Reading, Words
+from turbinewatch.monitors.temperature.cooling import what_to_check
 
 # Peers that are less than this far above their own models are not called warm.
 _USUAL_K = 1.0
@@ -12,7 +11,7 @@ _WITH_PHASES = ("generator", "transformer", "converter")
 
 
 def _check(reading: Reading) -> str:
-    return what_to_check(reading.subject.component, reading.subject.name.partition(".")[2])
+    return what_to_check(reading.subject.component, reading.subject.signal)
 
 
 def _temperature(reading: Reading, cause: str, sentence: str, **more: Any) -> Words:
@@ -49,43 +48,43 @@ def _peers(reading: Reading) -> str:
     return f"Most are warm too, by {excess:.1f} °C or more."
 
 
-def _warm(reading: Reading) -> Words:
+def warm(reading: Reading) -> Words:
     sentence = f"{_against(reading)}, and has been warm for {reading.lasted}"
     return _temperature(reading, "lasting", sentence, peers_in_words=_peers(reading))
 
 
-def _warmer_than_siblings(reading: Reading) -> Words:
+def warmer_than_siblings(reading: Reading) -> Words:
     others = "phases" if reading.subject.component in _WITH_PHASES else "sensors"
     others = "bearings" if "bearing" in reading.subject.name else others
     sentence = f"{_against(reading)}, and has risen above the other {others} for {reading.lasted}"
     return _temperature(reading, "sibling", sentence, peers_in_words=_peers(reading))
 
 
-def _hot(reading: Reading) -> Words:
+def hot(reading: Reading) -> Words:
     # The rule's mean over a day takes in the hours before the rise.
     facts = reading.facts
     rise = max(reading.value, facts.get("measured_c", 0.0) - facts.get("expected_c", 0.0))
     # A slow rise also triggers this rule, if it grows large before the `warm` rule fires.
     when = f"after a sudden rise {reading.lasted} ago"
-    if reading.duration > 2 * rules.HOT.window:
+    if reading.duration > 2 * reading.rule.window:
         when = f"and has been warm for {reading.lasted}"
     sentence = f"{_against(reading)}, {when}"
     more = {"excess_c": round(rise, 2), "peers_in_words": _peers(reading)}
     return _temperature(reading, "sudden", sentence, **more)
 
 
-def _warm_with_peers(reading: Reading) -> Words:
+def warm_with_peers(reading: Reading) -> Words:
     sentence = f"{_against(reading)}, and has been warm for {reading.lasted}, as its peers have"
     check = "What the turbines share: weather, control settings or a service campaign."
     return _temperature(reading, "shared", sentence, check=check, peers_in_words=_peers(reading))
 
 
-def _outlier(reading: Reading) -> Words:
+def outlier(reading: Reading) -> Words:
     sentence = _against(reading, "its peers read {} at the same load and air")
     return _temperature(reading, "outlier", sentence, **_of_outlier(reading))
 
 
-def _sibling_outlier(reading: Reading) -> Words:
+def sibling_outlier(reading: Reading) -> Words:
     sentence = _against(reading, "{} would match its peers' gap to the other phases or bearings")
     return _temperature(reading, "outlier", sentence, **_of_outlier(reading))
 
@@ -99,7 +98,7 @@ def _of_outlier(reading: Reading) -> dict[str, str]:
     }
 
 
-def _warmer_baseline(reading: Reading) -> Words:
+def warmer_baseline(reading: Reading) -> Words:
     rise = f"{reading.value:.1f} °C"
     if reading.facts["after_repair"]:
         sentence = f"runs {rise} warmer than before its repair, which now counts as normal"
@@ -110,24 +109,34 @@ def _warmer_baseline(reading: Reading) -> Words:
     return _temperature(reading, "refitted", sentence, check=check)
 
 
-def _narx(reading: Reading) -> Words:
-    facts = reading.facts
+def below_model(reading: Reading) -> Words:
+    fall = f"{reading.value:.1f} °C below its model"
+    return f"{reading.subject.label} runs {fall}: record the repair, or refit", {}
+
+
+def wrong_air(reading: Reading) -> Words:
+    error = reading.facts["measured_c"] - reading.facts["expected_c"]
+    way = "warmer" if error > 0 else "colder"
     summary = (
-        f"{reading.subject.label} strays from its {facts['model'].upper()} model: an RMSE of "
-        f"{reading.value:.2f} °C over a {facts['window'].partition('_')[2]}, against "
-        f"{reading.threshold:.2f} °C (published threshold {facts['level']})"
+        f"{reading.subject.label} sensor has read {reading.value:.1f} °C {way} than its peers'"
     )
-    check = "This rule fires on a cool component too: look at the residual's sign first."
-    return summary, {"method": "narx", "rmse": round(reading.value, 3), "check": check}
+    check = (
+        "The sensor, its radiation shield and its cable. "
+        "Meanwhile the components are judged by the peers' air temperature."
+    )
+    details = {"cause": "differs_from_peers", "indicators": [], "check": check}
+    return f"{summary} for {reading.lasted}", details
 
 
-BY_RULE = {
-    rules.WARM.name: _warm,
-    rules.WARMER_THAN_SIBLINGS.name: _warmer_than_siblings,
-    rules.OUTLIER.name: _outlier,
-    rules.SIBLING_OUTLIER.name: _sibling_outlier,
-    rules.HOT.name: _hot,
-    rules.WARM_WITH_PEERS.name: _warm_with_peers,
-    rules.WARMER_BASELINE.name: _warmer_baseline,
-    rules.NARX_RMSE.name: _narx,
-}
+def detects(lasting_c: float | None, sudden_c: float, alone_c: float | None) -> dict[str, Any]:
+    """The smallest rises that the rules can be expected to warn of.
+
+    `lasting_c` is None while a baseline is learned. `alone_c` holds if the siblings do not rise
+    too, and is None if that is no finer.
+    """
+    rises = f"+{sudden_c:.1f} °C within a day"
+    if lasting_c is not None:
+        alone = f" (+{alone_c:.1f} °C against its siblings)" if alone_c else ""
+        rises = f"+{lasting_c:.1f} °C within a month{alone}, {rises}"
+    sizes = {"lasting_c": lasting_c, "sudden_c": sudden_c, "alone_c": alone_c}
+    return {"summary": f"detects {rises}", **sizes}

@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from turbinewatch.alerting import rules
-from turbinewatch.alerting.wording.reading import Reading, Words
+from turbinewatch.alerting.wording import Reading, Words
 from turbinewatch.data import Floats
 
 # Of the rated power: under the first the wind is light, and over the second the blades pitch.
@@ -37,7 +36,7 @@ _PATTERNS = {
 }
 
 
-def _lost_production(reading: Reading) -> Words:
+def lost_production(reading: Reading) -> Words:
     facts = reading.facts
     wind, expected, produced, hours = _columns(facts)
     lost = (expected * (1 - facts["peers_loss_percent"] / 100) - produced) * hours
@@ -59,7 +58,7 @@ def _lost_production(reading: Reading) -> Words:
     return summary, _details(cause, check) | {"wind_range_ms": speeds}
 
 
-def _held_at_cap(reading: Reading) -> Words:
+def held_at_cap(reading: Reading) -> Words:
     facts = reading.facts
     wind, expected, produced, hours = _columns(facts)
     speeds = _where_most(wind, (expected - produced) * hours)
@@ -73,7 +72,12 @@ def _held_at_cap(reading: Reading) -> Words:
     return summary, _details("cap", check) | {"wind_range_ms": speeds}
 
 
-def _anemometer_drift(reading: Reading) -> Words:
+def above_curve(reading: Reading) -> Words:
+    gain = f"{reading.value:.1f} % over its curve"
+    return f"{reading.subject.label} is {gain}: check the anemometer, or refit", {}
+
+
+def anemometer_drift(reading: Reading) -> Words:
     loss = reading.facts["loss_percent"]
     way, side = ("high", "under") if loss > 0 else ("low", "over")
     summary = (
@@ -120,10 +124,3 @@ def _where_most(wind: Floats, lost: Floats) -> list[int] | None:
         return None
     low, high = wind[np.searchsorted(cumulative, np.array([0.1, 0.9]) * cumulative[-1])]
     return [round(low), max(round(high), round(low) + 1)]
-
-
-BY_RULE = {
-    rules.LOST_PRODUCTION.name: _lost_production,
-    rules.HELD_AT_CAP.name: _held_at_cap,
-    rules.ANEMOMETER_DRIFT.name: _anemometer_drift,
-}

@@ -1,0 +1,80 @@
+"""The novelty monitor's rules, its indicators, and what it needs of the data."""
+
+from turbinewatch.alerting.rules import Level, Rule
+from turbinewatch.config import Settings
+from turbinewatch.monitors.novelty import wording
+from turbinewatch.spec import Available, Indicator, Metric, Spec
+from turbinewatch.times import HOUR
+
+_FEATURES = {
+    "frequency": "the frequencies",
+    "shape": "the mode shapes",
+    "signals": "SCADA frequencies",
+}
+
+
+def _readiness(data: Available, settings: Settings) -> tuple[bool, str]:
+    config, has_modes = settings.novelty, "modal" in data.ready
+    watched = [*(["the modes"] * has_modes), *(s for s in config.signals if s in data.signals)]
+    inputs = [name for name in config.inputs if name in data.signals]
+    if not watched:
+        return False, "needs the modal monitor, or frequencies (signals under [novelty])"
+    if not inputs:
+        return False, f"needs one of {', '.join(config.inputs)}"
+    return True, f"{', '.join(watched)}, given {', '.join(inputs)}"
+
+
+# fmt: off
+FREQUENCY_NOVELTY = Rule(
+    "frequency_novelty", "novelty", "novelty", "×",
+    window=10 * HOUR, statistic=0.6, least=10 * HOUR,
+    levels={"warning": Level(0, 1)}, clear=Level(0, 0.6), recovery=12 * HOUR,
+    words=wording.frequency,
+)
+FREQUENCY_DROP = Rule(
+    "frequency_drop", "novelty", "drop", "%",
+    window=10 * HOUR, statistic=0.6, least=10 * HOUR,
+    levels={"critical": Level(0, 2)}, clear=Level(0, 1), recovery=12 * HOUR,
+    title="fall in frequency", words=wording.frequency,
+)
+# Its window is twice that of `SENSOR_LEVEL`, so that a faulty level of sensors is found first.
+SHAPE_NOVELTY = Rule(
+    "shape_novelty", "novelty", "novelty", "×",
+    window=20 * HOUR, statistic=0.6, least=20 * HOUR,
+    levels={"warning": Level(0, 1)}, clear=Level(0, 0.6), recovery=12 * HOUR,
+    words=wording.shape,
+)
+SENSOR_LEVEL = Rule(
+    "sensor_level", "sensor", "novelty_of_one_level", "×",
+    window=10 * HOUR, statistic=0.6, least=10 * HOUR,
+    levels={"warning": Level(0, 1)}, clear=Level(0, 0.6), recovery=12 * HOUR,
+    title="novelty at one level of sensors", words=wording.sensor_level,
+)
+_INDICATORS = (
+    *(Indicator(rf"novelty\.(?P<feature>{feature})",
+        Metric("novelty_health", "ratio", "Averaged probability of being healthy", "lower"),
+        f"Novelty of {words}", "probability",
+        "The averaged probability of being healthy. A lasting fall means that something changed.",
+        rank=-1)
+      for feature, words in _FEATURES.items()),
+    Indicator(r"novelty\.signal\.(?P<signal>.+)",
+        Metric("signal_frequency", "hertz", "Frequency identified elsewhere",
+               "expected lower upper"),
+        "{signal}: frequency", "Hz",
+        "The band is what a healthy tower gives in the same conditions.", is_scattered=True),
+)
+# fmt: on
+NOVELTY = Spec(
+    name="novelty",
+    monitor=f"{__package__}.monitor:NoveltyMonitor",
+    component="tower",
+    watches=lambda settings, signals: {*settings.novelty.signals} & {*signals},
+    rules=(FREQUENCY_NOVELTY, FREQUENCY_DROP, SHAPE_NOVELTY, SENSOR_LEVEL),
+    subjects={
+        r"novelty\.(?:modes|shapes)": "Tower modes",
+        r"novelty\.signals": "Tower frequencies",
+    },
+    indicators=_INDICATORS,
+    section="Modes",
+    readiness=_readiness,
+)

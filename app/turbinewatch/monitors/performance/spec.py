@@ -1,0 +1,86 @@
+"""The performance monitor's rules, its indicator, and what it needs of the data."""
+
+from collections.abc import Iterator
+
+from turbinewatch.alerting.rules import Level, Rule
+from turbinewatch.config import Settings
+from turbinewatch.modelfile import Model
+from turbinewatch.monitors.performance import figures, wording
+from turbinewatch.spec import Available, FitOutcome, Indicator, Metric, Spec
+from turbinewatch.times import DAY
+
+_NEEDED = ("wind_speed", "power")
+
+
+def _readiness(data: Available, settings: Settings) -> tuple[bool, str]:
+    rows = data.in_rows
+    if not settings.performance.enabled:
+        return False, "is turned off (enabled under [performance])"
+    if lacking := [name for name in _NEEDED if name not in rows]:
+        return False, f"needs {' and '.join(lacking)} in SCADA rows"
+    notes = ["power against wind_speed"]
+    notes += ["without ambient_temp, not corrected for air density"] * ("ambient_temp" not in rows)
+    notes += ["without power_setpoint, a cap on one turbine warns"] * ("power_setpoint" not in rows)
+    return True, "; ".join(notes)
+
+
+def _warns_of(model: Model) -> str:
+    usual, alone = (model.scores[f"threshold{how}_percent"] for how in ("", "_alone"))
+    without_peers = f" ({alone} % without its peers)" if usual != alone else ""
+    return f"warns of a lasting loss of {usual} %{without_peers}, and of power held under a limit"
+
+
+def _unwatched(fit: FitOutcome) -> Iterator[str]:
+    if fit.settings.performance.enabled and not (fit.has_model or fit.has_shortfall):
+        yield "Production, which needs wind speed and power"
+
+
+# fmt: off
+LOST_PRODUCTION = Rule(
+    "lost_production", "performance", "energy_loss", "%",
+    window=10 * DAY, statistic="mean", least=7 * DAY,
+    levels={"warning": Level(2.5)}, clear=Level(1.25), recovery=7 * DAY, tells_total=True,
+    words=wording.lost_production,
+)
+HELD_AT_CAP = Rule(
+    "held_at_cap", "performance", "days_at_cap", "days",
+    window=0, statistic=1.0, least=0,
+    levels={"warning": Level(0, 3)}, clear=Level(0, 1), recovery=0, tells_total=True,
+    title="days held at a cap", words=wording.held_at_cap,
+)
+ABOVE_CURVE = Rule(
+    "above_curve", None, "energy_loss", "%", direction=-1,
+    window=20 * DAY, statistic=0.75, least=20 * DAY,
+    levels={"info": Level(5)}, clear=Level(2.5), recovery=3 * DAY,
+    words=wording.above_curve,
+)
+ANEMOMETER_DRIFT = Rule(
+    "anemometer_drift", "sensor", "energy_error", "%",
+    window=10 * DAY, statistic=0.6, least=7 * DAY,
+    levels={"warning": Level(2.5, 6)}, clear=Level(1.25, 3), recovery=7 * DAY,
+    title="difference from the power curve that the neighbours do not bear out",
+    words=wording.anemometer_drift,
+)
+_RATIO = Indicator(r"performance\.ratio",
+    Metric("performance", "ratio",
+           "Energy produced over energy expected, on the last day of production"),
+    "Energy produced over energy expected", "ratio",
+    "Each day against the turbine's own power curve, without stops, light wind and set-points.",
+    period=DAY, is_scattered=True)
+# fmt: on
+PERFORMANCE = Spec(
+    name="performance",
+    monitor=f"{__package__}.monitor:PerformanceMonitor",
+    component="rotor",
+    watches=lambda _, signals: _NEEDED if {*_NEEDED} <= {*signals} else (),
+    rules=(LOST_PRODUCTION, HELD_AT_CAP, ABOVE_CURVE, ANEMOMETER_DRIFT),
+    subjects={r"performance\.ratio": "Production", r"performance\.anemometer": "Anemometer"},
+    indicators=(_RATIO,),
+    section="Production",
+    plots=figures.plots,
+    alert_figures=figures.curve_of_alert,
+    readiness=_readiness,
+    warns_of=_warns_of,
+    model_label=lambda _: "Production",
+    unwatched=_unwatched,
+)

@@ -1,0 +1,132 @@
+"""The tower monitor's rules, its indicators, and what it needs of the data."""
+
+from turbinewatch.alerting.rules import Level, Rule
+from turbinewatch.config import Settings
+from turbinewatch.monitors.tower import wording
+from turbinewatch.spec import Available, Indicator, Metric, Spec
+from turbinewatch.times import HOUR, MINUTE
+
+_ACCELERATION = "meters_per_second_squared"
+_CHANGE = "The last day against the baseline for its wind, temperature and yaw."
+
+
+def _readiness(data: Available, settings: Settings) -> tuple[bool, str]:
+    top = settings.tower.top
+    if top not in data.rates_hz:
+        return False, f"needs {top} at 1 Hz or faster (top under [tower])"
+    wind = "; without wind_speed, nothing that depends on wind" * ("wind_speed" not in data.signals)
+    return True, f"{top} at {data.rates_hz[top]:g} Hz{wind}"
+
+
+# fmt: off
+STIFFNESS_LOSS = Rule(
+    "stiffness_loss", "stiffness", "daily_change", "%", direction=-1,
+    window=3 * HOUR, statistic=1.0, least=3 * HOUR,
+    levels={"warning": Level(3.5, 1), "critical": Level(5.25, 5)},
+    clear=Level(1.75, 0.5), recovery=12 * HOUR,
+    words=wording.stiffness,
+)
+SUDDEN_STIFFNESS_LOSS = Rule(
+    "sudden_stiffness_loss", "stiffness", "recent_change", "%", direction=-1,
+    window=3 * HOUR, statistic=1.0, least=3 * HOUR,
+    levels={"warning": Level(6, 2), "critical": Level(9, 5)}, clear=Level(3, 1), recovery=12 * HOUR,
+    words=wording.stiffness,
+)
+SUSTAINED_STIFFNESS_LOSS = Rule(
+    "sustained_stiffness_loss", "stiffness", "sustained_change", "%", direction=-1,
+    window=3 * HOUR, statistic=1.0, least=3 * HOUR,
+    levels={"warning": Level(3.5, 0.6)}, clear=Level(1.75, 0.35), recovery=12 * HOUR,
+    words=wording.stiffness,
+)
+# Stiffness rarely grows through damage, so a gain has to be twice as large as a loss.
+STIFFNESS_GAIN = Rule(
+    "stiffness_gain", "stiffness", "daily_change", "%",
+    window=3 * HOUR, statistic=1.0, least=3 * HOUR,
+    levels={"info": Level(7, 2)}, clear=Level(3.5, 1), recovery=12 * HOUR,
+    words=wording.stiffness,
+)
+DYNAMICS_CHANGE = Rule(
+    "dynamics_change", "stiffness", "daily_departure", "",
+    window=3 * HOUR, statistic=1.0, least=3 * HOUR,
+    levels={"warning": Level(3.5, 1)}, clear=Level(1.75, 0.5), recovery=12 * HOUR,
+    title="change in its dynamics over a day", words=wording.dynamics,
+)
+SUDDEN_DYNAMICS_CHANGE = Rule(
+    "sudden_dynamics_change", "stiffness", "recent_departure", "",
+    window=3 * HOUR, statistic=1.0, least=3 * HOUR,
+    levels={"warning": Level(6, 2)}, clear=Level(3, 1), recovery=12 * HOUR,
+    title="sudden change in its dynamics", words=wording.dynamics,
+)
+VIBRATION = Rule(
+    "vibration", "vibration", "over_limit", "×",
+    window=HOUR, statistic=2 / 3, least=HOUR,
+    levels={"warning": Level(0, 1)}, clear=Level(0, 0.75), recovery=12 * HOUR,
+    title="vibration over its limit for the wind", words=wording.vibration,
+)
+VIOLENT_VIBRATION = Rule(
+    "violent_vibration", "vibration", "over_loudest", "×",
+    window=10 * MINUTE, statistic=1.0, least=0,
+    levels={"warning": Level(0, 2)}, clear=Level(0, 1), recovery=12 * HOUR,
+    title="vibration over the most seen in training", words=wording.vibration,
+)
+LASTING_VIOLENT_VIBRATION = Rule(
+    "lasting_violent_vibration", "vibration", "over_loudest", "×",
+    window=HOUR, statistic=2 / 3, least=HOUR,
+    levels={"critical": Level(0, 2)}, clear=Level(0, 1), recovery=12 * HOUR,
+    title="vibration over the most seen in training", words=wording.vibration,
+)
+_INDICATORS = (
+    Indicator(r"tower\.stiffness_change",
+        Metric("tower_stiffness_change", "ratio", "Change of stiffness from the baseline",
+               "lower upper", 0.01),
+        "Change in stiffness", "%", _CHANGE, HOUR),
+    Indicator(r"tower\.resonance_change",
+        Metric("tower_resonance_change", "ratio",
+               "Change of the resonance in 1 Hz data from the baseline", "lower upper", 0.01),
+        "Change in the resonance", "%", _CHANGE, HOUR),
+    Indicator(r"tower\.k_change",
+        Metric("tower_k_change", "per_second", "Change of the spring constant from the baseline",
+               "lower upper"),
+        "Change in k", "1/s", _CHANGE, HOUR),
+    Indicator(r"tower\.vibration",
+        Metric("tower_vibration", _ACCELERATION, "RMS acceleration", "expected upper"),
+        "Vibration", "m/s²", "The root mean square of acceleration in each ten minutes.",
+        arrivals="Tower windows"),
+    Indicator(r"langevin\.stiffness",
+        Metric("langevin_stiffness", "per_second_squared",
+               "Squared angular frequency of the first mode", "std"),
+        "Stiffness", "1/s²", "ω² of the first mode, over the trailing window."),
+    Indicator(r"langevin\.k",
+        Metric("langevin_k", "per_second", "Spring constant of the 1 Hz drift", "std"),
+        "Spring constant k", "1/s", "The slope of the drift, over the trailing window."),
+    Indicator(r"langevin\.residual",
+        Metric("langevin_residual", "ratio",
+               "RMS error one second ahead, over the predicted spread"),
+        "Error of the Langevin model", "deviations", "One second ahead; 1 is usual.",
+        rank=2, is_scattered=True),
+    Indicator(r"tower\.narx_residual",
+        Metric("tower_narx_residual", _ACCELERATION,
+               "RMS error one second ahead of the tower's network"),
+        "Error of the tower's NARX network", "m/s²", "One second ahead.",
+        rank=2, is_scattered=True),
+    Indicator(r"langevin\.(?P<term>alpha|beta|gamma)", period=HOUR, metric=Metric(
+        "langevin_drift", "coefficient", "Terms of the fitted drift, in SI units")),
+    Indicator(r"langevin\.(?P<term>d\d)", period=HOUR, metric=Metric(
+        "langevin_diffusion", "coefficient", "Terms of the fitted diffusion, in SI units")),
+    Indicator(r"langevin\.first_order", period=HOUR, metric=Metric(
+        "langevin_first_order", "", "1 if the first-order model suits the data")),
+)
+TOWER = Spec(
+    name="tower",
+    monitor=f"{__package__}.monitor:TowerMonitor",
+    component="tower",
+    watches=lambda settings, signals: settings.tower_channels.intersection(signals),
+    rules=(STIFFNESS_LOSS, SUDDEN_STIFFNESS_LOSS, SUSTAINED_STIFFNESS_LOSS, STIFFNESS_GAIN,
+           DYNAMICS_CHANGE, SUDDEN_DYNAMICS_CHANGE,
+           VIBRATION, VIOLENT_VIBRATION, LASTING_VIOLENT_VIBRATION),
+    subjects={r"tower\..+": "Tower"},
+    indicators=_INDICATORS,
+    section="Tower",
+    readiness=_readiness,
+)
+# fmt: on

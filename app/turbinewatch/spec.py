@@ -1,0 +1,133 @@
+"""How a monitor describes itself. All that shows or judges its results reads this."""
+
+import pkgutil
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from turbinewatch.alerting.alert import Alert
+from turbinewatch.alerting.rules import Rule
+from turbinewatch.config import Settings
+from turbinewatch.drawing.source import Source
+from turbinewatch.drawing.style import Figure, Trace
+from turbinewatch.engine.monitor import Monitor
+from turbinewatch.engine.past import Past
+from turbinewatch.modelfile import Model
+from turbinewatch.times import WINDOW
+
+
+class Metric(NamedTuple):
+    """Exported as `turbinewatch_<stem>_<unit>`, and each field as `..._<stem>_<field>_<unit>`."""
+
+    stem: str
+    unit: str
+    description: str
+    # Of `INDICATOR_FIELDS`, with spaces between.
+    fields: str = ""
+    to_base_unit: float = 1.0
+    # If given, the value less its expectation is exported too, with this description.
+    residual: str = ""
+
+
+@dataclass(frozen=True)
+class Indicator:
+    # A regular expression. Its named groups become the metric's labels, and fill in the title.
+    pattern: str
+    metric: Metric
+    # With no title, it is plotted only where an alert names it.
+    title: str = ""
+    unit: str = ""
+    note: str = ""
+    # The data time from one value to the next.
+    period: int = WINDOW
+    # Within a section, figures go by rank, and then in the order in which they are listed.
+    rank: int = 0
+    # One estimate for each window, with no smoothing, reads better as dots.
+    is_scattered: bool = False
+    # For `<monitor>.<signal>`, a signal against its model: the note of a second figure, its excess.
+    excess_note: str = ""
+    # Draws the limits that are published apart from it.
+    limits: Callable[[Source, str], list[Trace]] | None = None
+    # If it has a value for each window of frames: its name in the figure of data received.
+    arrivals: str = ""
+    # Where one thing can go by two names: that thing, and which way the labels name it. Only the
+    # way that was used last is exported.
+    naming: Callable[[Mapping[str, str]], tuple[str, bool]] | None = None
+
+
+class Plot(NamedTuple):
+    """A figure that is drawn only when its section is opened."""
+
+    rank: int
+    draw: Callable[[], Figure]
+
+
+class Available(NamedTuple):
+    """What `init` and `inspect` found in a turbine's files."""
+
+    signals: set[str]
+    # Those in SCADA rows, and the time between rows.
+    in_rows: set[str]
+    interval: int | None
+    # Of those in frames.
+    rates_hz: dict[str, float]
+    # The monitors before this one in the registry that can be fed.
+    ready: set[str]
+
+
+class FitOutcome(NamedTuple):
+    """What `fit` made of one turbine with one monitor."""
+
+    past: Past
+    settings: Settings
+    peers: int
+    has_model: bool
+    has_shortfall: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spec:
+    """The API imports every spec, so a spec's module imports no numerical code."""
+
+    name: str
+    # Its class as `module:name`, imported when an engine first needs it.
+    monitor: str
+    # What it watches. Without one, each signal counts for its own component.
+    component: str = ""
+    # Those of the given signals that it watches.
+    watches: Callable[[Settings, Collection[str]], Iterable[str]] = lambda *_: ()
+
+    rules: tuple[Rule, ...] = ()
+    # The rules that apply under given settings, if those add to `rules` or turn some off.
+    configured_rules: Callable[[Settings], tuple[Rule, ...]] | None = None
+    # What its subjects are called in titles, by a pattern as an indicator has.
+    subjects: Mapping[str, str] = field(default_factory=dict)
+    # From a subject's `sensitivity`: the figures by name, and a `summary` of them.
+    detects: Callable[..., dict[str, Any]] = lambda *_: {}
+
+    indicators: tuple[Indicator, ...] = ()
+    # The console's tab for its figures, which monitors may share.
+    section: str = "Other"
+    # Its figures other than the indicators against time, and those that lead an alert's.
+    plots: Callable[[Source], Iterable[Plot]] = lambda _: ()
+    alert_figures: Callable[[Alert], Sequence[Figure]] = lambda _: ()
+
+    # For `init` and `inspect`: whether it can be fed, and what it would watch or needs.
+    readiness: Callable[[Available, Settings], tuple[bool, str]] | None = None
+    # For `fit`'s verdict: what a model warns of; how to call one that could not be trained, or
+    # None to pass over it; and what else is not watched.
+    warns_of: Callable[[Model], str] = lambda _: "has a baseline"
+    model_label: Callable[[str], str | None] = lambda name: name
+    unwatched: Callable[[FitOutcome], Iterable[str]] = lambda _: ()
+
+    def load(self) -> type[Monitor]:
+        kind: type[Monitor] = pkgutil.resolve_name(self.monitor)
+        return kind
+
+    def rules_under(self, settings: Settings) -> tuple[Rule, ...]:
+        return self.configured_rules(settings) if self.configured_rules else self.rules
+
+    @property
+    def models_signals(self) -> bool:
+        """Whether it sets each signal that it watches against a model."""
+        return any(indicator.excess_note for indicator in self.indicators)
