@@ -6,6 +6,7 @@ from typing import Any
 
 import msgspec
 
+from turbinewatch.alerting.alert import Transition
 from turbinewatch.alerting.states import Status
 from turbinewatch.data import Repair
 from turbinewatch.engine.intake.counts import Counts
@@ -38,6 +39,8 @@ class Checkpoint:
     # When data last came that was newer than all before it. Format 1 lacks it.
     advanced_ms: int = 0
     lag: GatewayLag = field(default_factory=GatewayLag)
+    # Changes of alerts that an error kept from being published.
+    unannounced: list[Transition] = field(default_factory=list)
 
     @property
     def alive_ms(self) -> int:

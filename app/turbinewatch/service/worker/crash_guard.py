@@ -16,7 +16,7 @@ import random
 import time
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 from turbinewatch.config import Config
 from turbinewatch.service.worker.loaded_turbine import LoadedTurbine
@@ -159,7 +159,7 @@ class CrashGuard:
                 yield from self._idle_before(step, suspect)
                 with self._marked(step, "alone"):
                     self._apply(turbine, entry)
-                    turbine.engine.work()
+                    turbine.work()
                     # Data can lie in an open window and kill only when a later, sound entry closes
                     # it. Finishing after each entry is slow, so it waits for a death to recur.
                     if suspect.was_alone or entry.id == last:
@@ -180,9 +180,7 @@ class CrashGuard:
         turbine.rescore(self._clock())
         discarded = Changes(self._database.shards[self._lease.shard])
         turbine.publish(discarded, self._clock(), Uptime(), save=True)
-        # An error in closing a window ends a worker only where a preview is what closes it.
-        with _UNMARKED if turbine.wants_preview else suppress(Exception):
-            turbine.preview()
+        turbine.preview()
 
     def _entries(self, after: EntryId, last: EntryId) -> Iterator[StreamEntry]:
         while after < last:

@@ -4,12 +4,15 @@ The stream is the engine's log. Entries that only fill a window stay there, and 
 after a crash; saving 1.2 MB of samples for each frame would cost more than all the analysis.
 Indicators are safe to write twice. Alert transitions are not, so each one saves the state in
 the same commit.
+
+No error in one turbine ends the worker: what failed is set aside with its cause.
 """
 
 import logging
 import time
 from collections import defaultdict
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 import msgspec
@@ -42,6 +45,7 @@ _MOST_UNSAVED_S = 660.0
 _BACKLOG_PAUSE_S, _MOST_LATE_WAIT_S = 0.5, 30.0
 # What waits for monitors is in memory, so a backfill must not queue more than this.
 _MOST_WAITING_WINDOWS, _MOST_WAITING_EVENTS = 1, 8
+_UNPUBLISHED = "Its state could not be published; see /v1/set-aside"
 
 
 def _age_s(arrived_s: float, now: float) -> float:
@@ -63,6 +67,8 @@ class LoadedTurbine:
         self._config = config
         self._database = database
         self._set_aside: list[SetAside] = []
+        # By part of the publishing: why it failed the last time that it was tried.
+        self._failing: dict[str, str] = {}
         self._unreadable_models: dict[str, str] = {}
         self._must_save = False
         self._saved_rescorings = 0
@@ -99,11 +105,9 @@ class LoadedTurbine:
             raise
         except Exception as error:
             self._put_aside("saved state", error, stored or b"")
-            self.checkpoint.engine = b""
             self.checkpoint.models = models.ModelStore(database, name).active()
-            self.engine = self._start_engine()
             firing = alerts.newest_first(database, name, "firing")
-            self.engine.abandon([(stored.alert, stored.updated) for stored in firing])
+            self._start_afresh([(stored.alert, stored.updated) for stored in firing])
         self.checkpoint.engine = b""
         self._completed_day = self.engine.sequencer.completed_day
         self._details_hour: int | None = None
@@ -114,7 +118,7 @@ class LoadedTurbine:
         self._advance_to(entry)
         self._unsaved_bytes += len(entry.payload)
         engine = self.engine
-        try:
+        with self._setting_aside("an entry", entry.payload):
             self._handle(messages.decode(entry.payload), entry.arrived_ms)
             if (late_bytes := engine.late_bytes) != self._late_bytes:
                 self._late_bytes, self._late_at = late_bytes, entry.arrived_ms / 1000
@@ -125,10 +129,6 @@ class LoadedTurbine:
                 or engine.waiting_events > _MOST_WAITING_EVENTS
             ):
                 engine.work()
-        except StoreUnavailableError:
-            raise
-        except Exception as error:
-            self._put_aside("an entry", error, entry.payload)
 
     def skip(self, entry: StreamEntry, fault: Exception) -> None:
         """Set aside, untried, an entry that is known to be bad."""
@@ -146,10 +146,11 @@ class LoadedTurbine:
     def preview(self) -> None:
         """Show a new turbine's first windows now, though their joins are still awaited."""
         self._previewed = self._windows_seen()
-        self._preview = {
-            points.name: (int(points.times[-1]), points.fields[-1].tolist())
-            for points in self.engine.preview()
-        }
+        with self._setting_aside("a preview"):
+            self._preview = {
+                points.name: (int(points.times[-1]), points.fields[-1].tolist())
+                for points in self.engine.preview()
+            }
         self._summary_is_stale = True
 
     def rescoring_is_due(self, now: float, waited_s: float) -> bool:
@@ -159,12 +160,8 @@ class LoadedTurbine:
 
     def rescore(self, now: float) -> None:
         began = time.monotonic()
-        try:
+        with self._setting_aside("late data"):
             self.engine.rescore()
-        except StoreUnavailableError:
-            raise
-        except Exception as error:
-            self._put_aside("late data", error, b"")
         self._late_bytes, self._summary_is_stale = 0, True
         # A backlog that trickles in may take a quarter of the worker's time, and no more.
         self._next_rescoring = now + 4 * (time.monotonic() - began)
@@ -183,12 +180,12 @@ class LoadedTurbine:
 
     def publish(self, changes: Changes, now: float, uptime: Uptime, *, save: bool = False) -> None:
         save = save or self._must_save or self.engine.has_transitions or bool(self._untold(now))
+        save = save or bool(self.checkpoint.unannounced)
         # When late data is scored depends on the wall clock, so reading the stream cannot redo it.
         save = save or self.engine.rescorings != self._saved_rescorings
         if save:
-            self.engine.work()
-        results = self.engine.collect()
-        self._write_results(changes, results, now)
+            self.work()
+        results = self._write_results(changes, now)
         if save:
             self._save(changes, now)
         if self._retired:
@@ -196,20 +193,36 @@ class LoadedTurbine:
             self._retired = None
         self.waits.update(self.checkpoint.alive_ms, self.engine.awaited_days, uptime, now)
         if self.checkpoint.arrived_ms:
-            progress = self._progress()
-            if progress.arrived_ms > 1000 * now + CLOCK_SLACK_MS:
-                # The server's clock was ahead then, and the age would show as 0 until it got there.
-                progress.arrived_ms = round(1000 * (now - uptime.at(now) + self.waits.alive_s))
-            turbines.write_progress(changes, self.name, progress)
+            with self._publishing("its progress", changes) as part:
+                progress = self._progress()
+                if progress.arrived_ms > 1000 * now + CLOCK_SLACK_MS:
+                    # The server's clock was ahead then, and the age would stay 0 until that time.
+                    progress.arrived_ms = round(1000 * (now - uptime.at(now) + self.waits.alive_s))
+                turbines.write_progress(part, self.name, progress)
         if self._preview and not self.engine.sequencer.waits_for_unseen_sources:
             self._preview, self._summary_is_stale = {}, True
-        self._note_new_names()
-        if save or self._summary_is_stale or results.points or results.rows or results.failures:
-            turbines.write_summary(changes, self.name, self._summary())
-            self._summary_is_stale = False
+        with self._publishing("its summary", changes) as part:
+            self._note_new_names()
+            if save or self._summary_is_stale or results.points or results.rows or results.failures:
+                turbines.write_summary(part, self.name, self._summary())
+                self._summary_is_stale = False
+        if "its summary" in self._failing:
+            self._summary_is_stale = True
+            turbines.write_summary(changes, self.name, self._last_summary_as_unknown())
+        for item in self._set_aside:
+            log.warning("%s: %s set aside %s: %s", self.name, item.monitor, item.what, item.error)
+            turbines.write_set_aside(changes, item)
+        self._set_aside = []
 
-    def note_work(self) -> None:
-        """Monitors have run: a skipped window changes the summary and nothing else."""
+    def react(self) -> None:
+        with self._setting_aside("its monitors' work"):
+            self.engine.react()
+        # A skipped window changes the summary and nothing else.
+        self._summary_is_stale = True
+
+    def work(self) -> None:
+        with self._setting_aside("its monitors' work"):
+            self.engine.work()
         self._summary_is_stale = True
 
     def _advance_to(self, entry: StreamEntry) -> None:
@@ -252,27 +265,44 @@ class LoadedTurbine:
                 checkpoint.lag, self.referred_day = GatewayLag(), -1
         self._must_save = True
 
-    def _write_results(self, changes: Changes, results: Results, now: float) -> None:
-        for withdrawal in withdrawals_of(results):
-            history.withdraw(changes, self.name, *withdrawal)
-        history.write(changes, self.name, series_of(results))
-        for day, share in results.shares.items():
-            turbines.write_share(changes, self.name, day, share)
-        live_alerts, lag = self.checkpoint.live_alerts, self.checkpoint.lag.usual
-        for transition in results.transitions:
-            announce(changes, self._config, transition, live_alerts, now, lag)
-        for alert in self._untold(now):
-            still_open = Transition("updated", self.engine.sequencer.head, alert)
-            announce(changes, self._config, still_open, live_alerts, now, lag)
+    def _write_results(self, changes: Changes, now: float) -> Results:
+        results = Results()
+        with self._publishing("its history", changes) as part:
+            results = self.engine.collect()
+            for withdrawal in withdrawals_of(results):
+                history.withdraw(part, self.name, *withdrawal)
+            history.write(part, self.name, series_of(results))
+            for day, share in results.shares.items():
+                turbines.write_share(part, self.name, day, share)
+        self._announce(changes, [*self.checkpoint.unannounced, *results.transitions], now)
+        if not self.checkpoint.unannounced:
+            head = self.engine.sequencer.head
+            self._announce(
+                changes, [Transition("updated", head, a) for a in self._untold(now)], now
+            )
         position = str(self.checkpoint.position)
         # One of each kind says enough; the rest are counted in the summary.
         for failure in {(f.monitor, f.what): f for f in results.failures}.values():
             item = SetAside(self.name, position, failure.monitor, failure.what, failure.error)
             self._set_aside.append(item)
-        for item in self._set_aside:
-            log.warning("%s: %s set aside %s: %s", self.name, item.monitor, item.what, item.error)
-            turbines.write_set_aside(changes, item)
-        self._set_aside = []
+        return results
+
+    def _announce(self, changes: Changes, transitions: list[Transition], now: float) -> None:
+        """One that fails is tried again at each save, and its alert's later ones wait for it."""
+        checkpoint, failed = self.checkpoint, set()
+        checkpoint.unannounced = []
+        for transition in transitions:
+            alert, live = transition.alert, list(checkpoint.live_alerts)
+            if alert.id not in failed:
+                with self._publishing(
+                    f"its {alert.kind} alert on {alert.component}", changes
+                ) as part:
+                    announce(part, self._config, transition, live, now, checkpoint.lag.usual)
+                    checkpoint.live_alerts = live
+                    continue
+            failed.add(alert.id)
+            if transition.change != "updated":
+                checkpoint.unannounced.append(transition)
 
     def _untold(self, now: float) -> list[Alert]:
         """Alerts that fired in old data and have proved to be still open in the present."""
@@ -286,7 +316,14 @@ class LoadedTurbine:
         return [] if is_historical(judged_until, now, self.checkpoint.lag.usual) else untold
 
     def _save(self, changes: Changes, now: float) -> None:
-        state = self.engine.save()
+        state = b""
+        with self._setting_aside("saved state"):
+            state = self.engine.save()
+        if not state:
+            # As one that cannot be read. Kept, it would hold its shard's stream for ever.
+            head = self.engine.sequencer.head
+            self._start_afresh([(alert, head) for alert in self.engine.firing])
+            self._write_results(changes, now)
         turbines.write_checkpoint(changes, self.name, replace(self.checkpoint, engine=state))
         self.journal.write(changes)
         if self._saved_rescorings != self.engine.rescorings:
@@ -296,7 +333,8 @@ class LoadedTurbine:
         # Curves of a day's data change slowly, and cost more to make than a window does.
         if hour != self._details_hour or self._must_save or self._is_idle(now):
             self._details_hour = hour
-            turbines.write_details(changes, self.name, self.engine.details())
+            with self._publishing("its curves", changes) as part:
+                turbines.write_details(part, self.name, self.engine.details())
         if self.checkpoint.repairs:
             turbines.write_repairs(changes, self.name, self.checkpoint.repairs)
         self._saved_bytes, self._saved_at = len(state), now
@@ -348,6 +386,18 @@ class LoadedTurbine:
             self.engine.closed_until,
         )
 
+    def _last_summary_as_unknown(self) -> Summary:
+        """Left as it is, it would show components as `ok` for as long as no new one can be made."""
+        last, reason = turbines.summary(self._database, self.name), _UNPUBLISHED
+        for own in last.statuses.values():
+            own[:] = (replace(s, state="unknown", reason=reason, nearness=None) for s in own)
+        return last
+
+    def _start_afresh(self, firing: list[tuple[Alert, int]]) -> None:
+        self.checkpoint.engine = b""
+        self.engine = self._start_engine()
+        self.engine.abandon(firing)
+
     def _start_engine(self) -> Turbine:
         settings = self._config.settings(self.name)
         checkpoint = self.checkpoint
@@ -363,15 +413,41 @@ class LoadedTurbine:
 
     def _load_models(self) -> list[Model]:
         wanted, loaded = self.checkpoint.models, []
-        documents = models.documents(self._database, self.name, list(wanted.values()))
+        files = models.files(self._database, self.name, list(wanted.values()))
         self._unreadable_models = {}
-        for name, document in zip(wanted, documents, strict=True):
+        for name, file in zip(wanted, files, strict=True):
             try:
-                loaded.append(Model.from_json(document or b""))
+                loaded.append(Model.from_stored(file or b""))
             except ModelError as error:
                 self._unreadable_models[name] = str(error)
                 self._put_aside(f"model {name}", error, b"")
         return loaded
+
+    @contextmanager
+    def _setting_aside(self, what: str, payload: bytes = b"") -> Iterator[None]:
+        try:
+            yield
+        except StoreUnavailableError:
+            raise
+        except Exception as error:
+            self._put_aside(what, error, payload)
+
+    @contextmanager
+    def _publishing(self, what: str, changes: Changes) -> Iterator[Changes]:
+        """A part that is written whole or not at all. A failure that lasts is set aside once."""
+        part = Changes(changes.keys)
+        try:
+            yield part
+        except StoreUnavailableError:
+            raise
+        except Exception as error:
+            if self._failing.get(what) != repr(error):
+                self._failing[what] = repr(error)
+                self._put_aside(what, error, b"")
+        else:
+            self._failing.pop(what, None)
+            for command, key, arguments in part.steps:
+                changes.add(command, key, *arguments)
 
     def _put_aside(self, what: str, error: Exception, payload: bytes) -> None:
         log.debug("%s failed on %s", self.name, what, exc_info=error)

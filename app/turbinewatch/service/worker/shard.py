@@ -99,8 +99,7 @@ class OwnedShard:
 
     def react(self, turbine: LoadedTurbine, now: float) -> None:
         with self.guard.working_on(turbine):
-            turbine.engine.react()
-        turbine.note_work()
+            turbine.react()
         observe(self._counts, "indicator", now - self.reacting.pop(turbine))
         self._changed[turbine] = None
         if not turbine.engine.waiting_windows:
@@ -111,8 +110,7 @@ class OwnedShard:
         if turbine.engine.waiting_windows:
             observe(self._counts, "analysis", waited_s)
         with self.guard.working_on(turbine):
-            turbine.engine.work()
-        turbine.note_work()
+            turbine.work()
         self._changed[turbine] = None
         # Its window has just been given up, so this is when its state is smallest.
         if turbine.save_is_due(now):
