@@ -2,10 +2,11 @@
 
 import hashlib
 import re
+import zlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import msgspec
 
@@ -33,6 +34,8 @@ class Model:
     parameters: Any
     # The turbine that it was learned on, if that is another.
     borrowed_from: str | None = None
+    # The bytes that `from_stored` read it from. They are no part of the document.
+    stored: ClassVar[bytes | None] = None
 
     @staticmethod
     def of(
@@ -66,7 +69,7 @@ class Model:
     @cached_property
     def version(self) -> str:
         """A digest of the content, so the same model has the same version everywhere."""
-        return hashlib.sha256(self.to_json()).hexdigest()[:12]
+        return _digest(self.to_json())
 
     def read(self, kind: type[T], check: Callable[[T], str | None] = lambda _: None) -> T:
         """The parameters as the dataclass that they were made from. Raises `ModelError`.
@@ -89,6 +92,20 @@ class Model:
     def to_json(self) -> bytes:
         return msgspec.json.encode(self, order="sorted")
 
+    def to_stored(self) -> bytes:
+        """Every version stays in Redis's memory, and its JSON shrinks to under half."""
+        return zlib.compress(self.to_json())
+
+    @staticmethod
+    def from_stored(stored: bytes) -> "Model":
+        document = document_of(stored)
+        model = Model.from_json(document)
+        vars(model)["stored"] = stored
+        if document is not stored:
+            # `to_stored` wrote it, so encoding it again for its digest would give the same bytes.
+            vars(model)["version"] = _digest(document)
+        return model
+
     @staticmethod
     def from_json(document: bytes) -> "Model":
         try:
@@ -103,6 +120,18 @@ class Model:
         except (ValueError, RecursionError) as error:
             raise ModelError(f"not a usable model file: {error}") from None
         return model
+
+
+def document_of(stored: bytes) -> bytes:
+    try:
+        return zlib.decompress(stored)
+    except zlib.error:
+        # Format 1 holds plain JSON. If it is damaged instead, reading it as a model says so.
+        return stored
+
+
+def _digest(document: bytes) -> str:
+    return hashlib.sha256(document).hexdigest()[:12]
 
 
 class _ModelHeader(msgspec.Struct):

@@ -14,7 +14,6 @@ from turbinewatch.offline.fit import collect_pasts, train
 from turbinewatch.simulate import Farm, TowerDesign
 from turbinewatch.store import shards, turbines
 from turbinewatch.store.database import Database
-from turbinewatch.store.models import compressed
 from turbinewatch.times import DAY, parse_time
 
 SOURCE = "T01"
@@ -85,4 +84,4 @@ def install(database: Database, count: int) -> None:
 
 @cache
 def _document(name: str) -> bytes:
-    return compressed(next(model for model in models() if model.name == name))
+    return next(model for model in models() if model.name == name).to_stored()

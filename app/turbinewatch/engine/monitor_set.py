@@ -1,6 +1,5 @@
 """A turbine's monitors together, and how those of one source go back to a checkpoint."""
 
-import zlib
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -48,8 +47,8 @@ class MonitorSet:
         """Removes these monitors' entries from `states`."""
         self.settings, self.history, self.results = settings, history, results
         # Monitors hold their own arrays. The models are needed again only to start monitors
-        # afresh, so they are kept in their smallest form.
-        self._model_files = [(model.monitor, zlib.compress(model.to_json(), 1)) for model in models]
+        # afresh, so one from the store is kept as its bytes, which are far smaller.
+        self._models = [(model.monitor, model.stored or model) for model in models]
         self._kinds = {kind.name: kind for kind in kinds}
         self.runners = [
             self._start(kind.name, models, states.pop(kind.name, RunnerState())) for kind in kinds
@@ -66,12 +65,12 @@ class MonitorSet:
 
     @property
     def has_models(self) -> bool:
-        return bool(self._model_files)
+        return bool(self._models)
 
     def models(self, monitor: str | None = None) -> list[Model]:
         """One monitor's, or all."""
-        files = (file for owner, file in self._model_files if monitor in (None, owner))
-        return [Model.from_json(zlib.decompress(file)) for file in files]
+        kept = (model for owner, model in self._models if monitor in (None, owner))
+        return [Model.from_stored(model) if isinstance(model, bytes) else model for model in kept]
 
     def reading(self, channels: tuple[str, ...]) -> list[Runner]:
         """Those that read exactly these channels; with none, those that read only SCADA."""

@@ -1,6 +1,5 @@
 """Every version of every model, and which of them is in use."""
 
-import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -8,7 +7,7 @@ from typing import Literal
 import msgspec
 
 from turbinewatch.errors import ModelError
-from turbinewatch.modelfile import Model
+from turbinewatch.modelfile import Model, document_of
 from turbinewatch.store import messages
 from turbinewatch.store.connection import Argument, script
 from turbinewatch.store.database import Database
@@ -69,7 +68,7 @@ class ModelStore:
         """Store a version without using it. One that is there already stays as it is."""
         if model.version not in self.versions:
             about = _about(model, origin, added_at)
-            file = f"file:{model.version}", compressed(model)
+            file = f"file:{model.version}", model.to_stored()
             listing = f"about:{model.version}", msgspec.json.encode(about)
             self._database.redis.call("HSET", self._key, *file, *listing)
             self.versions[model.version] = about
@@ -135,25 +134,14 @@ class ModelStore:
                 self._offered.add(name)
 
 
+def files(database: Database, turbine: str, versions: Sequence[str]) -> list[bytes | None]:
+    """For `Model.from_stored`."""
+    key, fields = database.shard_of(turbine).models(turbine), [f"file:{v}" for v in versions]
+    return list(database.redis.call("HMGET", key, *fields)) if fields else []
+
+
 def documents(database: Database, turbine: str, versions: Sequence[str]) -> list[bytes | None]:
-    if not versions:
-        return []
-    key = database.shard_of(turbine).models(turbine)
-    stored = database.redis.call("HMGET", key, *(f"file:{version}" for version in versions))
-    return [each and _document_of(each) for each in stored]
-
-
-def compressed(model: Model) -> bytes:
-    """Every version stays in Redis's memory, and its JSON shrinks to under half."""
-    return zlib.compress(model.to_json())
-
-
-def _document_of(stored: bytes) -> bytes:
-    try:
-        return zlib.decompress(stored)
-    except zlib.error:
-        # Format 1 holds plain JSON. If it is damaged instead, reading it as a model says so.
-        return stored
+    return [file and document_of(file) for file in files(database, turbine, versions)]
 
 
 def _about(model: Model, origin: Origin, added_at: str) -> About:
