@@ -23,7 +23,7 @@ _MOST_BULKY = 4464
 
 
 @dataclass
-class _Kept:
+class _KeptRecords:
     pieces: list[Table] = field(default_factory=list)
     offered: int = 0
     every: int = 1
@@ -43,12 +43,14 @@ def collect_pasts(
     monitors: Sequence[type[Monitor]] | None = None,
 ) -> dict[str, Past]:
     rows: defaultdict[str, list[Rows]] = defaultdict(list)
-    records: defaultdict[str, defaultdict[str, _Kept]] = defaultdict(lambda: defaultdict(_Kept))
+    records: defaultdict[str, defaultdict[str, _KeptRecords]] = defaultdict(
+        lambda: defaultdict(_KeptRecords)
+    )
     for turbine, results in run_fleet(batches, config, (), repairs, monitors):
         rows[turbine] += results.rows
         for record in results.records:
             records[turbine][record.series].add(record)
-        for failure in results.failures:
+        if failure := next(iter(results.failures), None):
             raise RuntimeError(f"{turbine}: {failure.monitor} failed: {failure.error}")
     pasts = {}
     for turbine in sorted(rows):

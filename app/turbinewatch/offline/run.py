@@ -12,16 +12,15 @@ from turbinewatch.engine.peers import make_reference
 from turbinewatch.engine.turbine import Turbine
 from turbinewatch.modelfile import Model
 
-# Peers that have not been seen yet get this many days to appear, and absent ones to return.
+# A day's reference waits at least the first, for peers that have not been seen yet. It waits at
+# most the second, for a peer whose data has stopped.
 _LEAST_WAIT_DAYS, _MOST_WAIT_DAYS = 2, 60
 
 
 @dataclass
 class _PeerGroup:
     engines: list[Turbine] = field(default_factory=list)
-    shares: defaultdict[int, list[dict[str, float]]] = field(
-        default_factory=lambda: defaultdict(list)
-    )
+    shares: dict[int, list[dict[str, float]]] = field(default_factory=lambda: defaultdict(list))
     leading_day: int = 0
 
 
@@ -54,12 +53,12 @@ class FleetRun:
             yield self._collect(engine, group)
             if (engine.sequencer.completed_day or 0) > group.leading_day:
                 group.leading_day = engine.sequencer.completed_day or 0
-                yield from self._refer(group, self._watermark(group))
+                yield from self._give_references(group, self._watermark(group))
         for group in self._groups.values():
             for engine in group.engines:
                 engine.flush()
                 yield self._collect(engine, group)
-            yield from self._refer(group, max(group.shares, default=0))
+            yield from self._give_references(group, max(group.shares, default=0))
 
     def _start(self, name: str, group: _PeerGroup) -> Turbine:
         settings = self._config.settings(name)
@@ -85,7 +84,7 @@ class FleetRun:
         leading = group.leading_day
         return max(min(slowest, leading - _LEAST_WAIT_DAYS), leading - _MOST_WAIT_DAYS)
 
-    def _refer(self, group: _PeerGroup, watermark: int) -> Iterator[tuple[str, Results]]:
+    def _give_references(self, group: _PeerGroup, watermark: int) -> Iterator[tuple[str, Results]]:
         due = {day for engine in group.engines for day in engine.awaited_days if day <= watermark}
         references = [make_reference(day, group.shares[day]) for day in sorted(due)]
         for engine in group.engines if references else ():

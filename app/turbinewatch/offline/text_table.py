@@ -5,9 +5,10 @@ from turbinewatch.offline.page import TextTable
 
 def aligned(table: TextTable) -> str:
     """Control characters in a cell, such as a log's line breaks, become spaces."""
-    lines = [
-        ["".join(c if c.isprintable() else " " for c in cell) for cell in line]
-        for line in (table.header, *table.rows)
-    ]
+    lines = [list(map(printable, line)) for line in (table.header, *table.rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+
+
+def printable(text: str) -> str:
+    return "".join(character if character.isprintable() else " " for character in text)

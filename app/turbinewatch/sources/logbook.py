@@ -32,6 +32,7 @@ from turbinewatch.sources.files.time_forms import holds_dates
 from turbinewatch.sources.files.turbines import TurbineNames
 from turbinewatch.sources.files.vocabulary import match_component
 from turbinewatch.sources.work_status import judge_work, never_finished
+from turbinewatch.times import format_time
 
 _log = logging.getLogger(__name__)
 _COMPONENT_NAMES = (*COMPONENT_NAMES, "subsystem", "assembly", "part", "system")
@@ -53,6 +54,10 @@ class LogEntry:
     # Where it stands, for messages.
     log: str = field(default="", compare=False)
     row: int = field(default=0, compare=False)
+
+    def as_plain(self) -> dict[str, str]:
+        part = {"turbine": self.turbine, "component": self.component}
+        return part | {"time": format_time(self.time), "remarks": self.remarks}
 
 
 def read_logbook(

@@ -98,12 +98,7 @@ def errors(series: Floats, measured: Floats) -> tuple[float, float, float, float
     """The mean and deviation of the absolute error, then of the squared error."""
     absolute = np.abs(series - measured)[np.isfinite(series)]
     squared = absolute**2
-    return (
-        float(absolute.mean()),
-        float(absolute.std()),
-        float(squared.mean()),
-        float(squared.std()),
-    )
+    return absolute.mean(), absolute.std(), squared.mean(), squared.std()
 
 
 def spectrum(series: Floats) -> tuple[Floats, Floats]:

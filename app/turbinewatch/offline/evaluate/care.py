@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from itertools import accumulate
 
 import numpy as np
-from numpy.typing import NDArray
 
-Flags = NDArray[np.bool_]
+from turbinewatch.data import Mask
+
 _BETA = 0.5
 _CRITICALITY = 72
 # Earliness gives full weight to this much of an event, and less and less to the rest.
@@ -21,8 +21,8 @@ _EARLY_SHARE = 0.25
 class Event:
     """For each 10-minute period: whether it was in alert, and whether it led up to a failure."""
 
-    alerted: Flags
-    faulty: Flags
+    alerted: Mask
+    faulty: Mask
 
 
 @dataclass(frozen=True)
@@ -54,19 +54,19 @@ def care_score(events: Sequence[Event]) -> Care | None:
     return Care(score, coverage, accuracy, reliability, earliness)
 
 
-def _f_score(predicted: Flags, truth: Flags) -> float:
+def _f_score(predicted: Mask, truth: Mask) -> float:
     hits = np.sum(predicted & truth)
     return float((1 + _BETA**2) * hits / (_BETA**2 * truth.sum() + predicted.sum()))
 
 
-def _is_detected(alerted: Flags) -> bool:
+def _is_detected(alerted: Mask) -> bool:
     """A counter rises with each period in alert and falls with each other, but not below 0."""
     steps = np.where(alerted, 1, -1).tolist()
     counter = accumulate(steps, lambda count, step: max(count + step, 0), initial=0)
     return bool(max(counter) >= _CRITICALITY)
 
 
-def _earliness(alerted: Flags) -> float:
+def _earliness(alerted: Mask) -> float:
     remaining = 1 - np.arange(len(alerted)) / len(alerted)
     weights = np.minimum(remaining / (1 - _EARLY_SHARE), 1)
     return float(weights[alerted].sum() / weights.sum())

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from turbinewatch.data import Times
-from turbinewatch.offline.evaluate.care import Care, Event, Flags, care_score
+from turbinewatch.data import Mask, Times
+from turbinewatch.offline.evaluate.care import Care, Event, care_score
 from turbinewatch.offline.evaluate.replayed import Episode, Replayed, in_alert
 from turbinewatch.periods import rows_by_period
 from turbinewatch.sources.logbook import LogEntry
@@ -87,7 +87,7 @@ def score(replayed: Replayed, entries: Iterable[LogEntry], horizon: int = HORIZO
     )
 
 
-def is_healthy(times: Times, entries: Iterable[LogEntry], horizon: int) -> Flags:
+def is_healthy(times: Times, entries: Iterable[LogEntry], horizon: int) -> Mask:
     healthy = np.ones(len(times), np.bool_)
     for entry in entries:
         healthy &= (times < entry.time - horizon) | (times >= entry.time + AFTERMATH)

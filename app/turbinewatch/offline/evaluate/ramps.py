@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import groupby, product
 
 import numpy as np
 
@@ -68,7 +68,7 @@ class Place:
 
 
 def inject_ramps(
-    baseline: ReferenceRun,
+    reference: ReferenceRun,
     entries: Sequence[LogEntry] = (),
     plan: RampPlan | None = None,
     horizon: int = HORIZON,
@@ -76,14 +76,14 @@ def inject_ramps(
 ) -> list[Trial]:
     """One ramp at a time, on a component that the log calls healthy for the whole trial."""
     plan = plan or RampPlan()
-    places = sorted(ramp_places(baseline, entries, plan, horizon), key=lambda place: place.signal)
+    places = sorted(ramp_places(reference, entries, plan, horizon), key=lambda place: place.signal)
     if plan.most_trials is not None and len(places) > plan.most_trials:
         # One from each stretch of the list, so that every target and turbine gets its share.
         random, stretches = np.random.default_rng(0), np.arange(len(places))
         places = [places[random.choice(s)] for s in np.array_split(stretches, plan.most_trials)]
     trials = []
     for turbine, on_turbine in groupby(sorted(places), key=lambda place: place.turbine):
-        for trial in _trials(baseline, turbine, list(on_turbine), plan):
+        for trial in _trials(reference, turbine, list(on_turbine), plan):
             trials.append(trial)
             progress(len(trials) / (len(places) * len(plan.sizes_k)))
     return trials
@@ -103,14 +103,14 @@ def summarise(trials: Sequence[Trial]) -> list[RampSummary]:
 
 
 def ramp_places(
-    baseline: ReferenceRun, entries: Sequence[LogEntry], plan: RampPlan, horizon: int
+    reference: ReferenceRun, entries: Sequence[LogEntry], plan: RampPlan, horizon: int
 ) -> Iterator[Place]:
-    for turbine, rows in baseline.rows.items():
-        settings = baseline.config.settings(turbine)
+    for turbine, rows in reference.rows.items():
+        settings = reference.config.settings(turbine)
         for signal in settings.temperature.targets_among(plan.signals or rows.columns):
             part = turbine, settings.temperature.component(signal)
             days = np.unique(rows.times[np.isfinite(rows.column(signal))] // DAY) * DAY
-            if not len(days) or part[1] not in baseline.replayed.watched[turbine]:
+            if not len(days) or part[1] not in reference.replayed.watched[turbine]:
                 continue
             logged = [entry for entry in entries if (entry.turbine, entry.component) == part]
             first = int(rows.times[0]) // DAY * DAY + _SETTLING
@@ -122,24 +122,22 @@ def ramp_places(
 
 
 def _trials(
-    baseline: ReferenceRun, turbine: str, places: list[Place], plan: RampPlan
+    reference: ReferenceRun, turbine: str, places: list[Place], plan: RampPlan
 ) -> Iterator[Trial]:
-    rows, rerun = baseline.rows[turbine], Rerun(baseline, turbine)
+    rows, rerun = reference.rows[turbine], Rerun(reference, turbine)
     undisturbed, done = rerun.engine(), 0
     for start, starting in groupby(places, key=lambda place: place.start):
         first, last = np.searchsorted(rows.times, [start, start + plan.within]).tolist()
         for _ in rerun.feed(undisturbed, rows.take(slice(done, first))):
             pass
         saved, done = undisturbed.save(), first
-        for place in starting:
-            for size in plan.sizes_k:
-                yield _trial(
-                    baseline, rerun, saved, rows.take(slice(first, last)), place, size, plan
-                )
+        during = rows.take(slice(first, last))
+        for place, size_k in product(starting, plan.sizes_k):
+            yield _trial(reference, rerun, saved, during, place, size_k, plan)
 
 
 def _trial(
-    baseline: ReferenceRun,
+    reference: ReferenceRun,
     rerun: Rerun,
     saved: bytes,
     rows: Rows,
@@ -147,15 +145,9 @@ def _trial(
     size_k: float,
     plan: RampPlan,
 ) -> Trial:
-    part = (
-        place.turbine,
-        baseline.config.settings(place.turbine).temperature.component(place.signal),
-    )
-    anyway = [
-        episode
-        for episode in baseline.replayed.episodes
-        if (episode.turbine, episode.component, episode.kind) == (*part, "temperature")
-    ]
+    component = reference.config.settings(place.turbine).temperature.component(place.signal)
+    target = place.turbine, component, "temperature"
+    usual = [e for e in reference.replayed.episodes if (e.turbine, e.component, e.kind) == target]
     ramp = size_k * np.minimum((rows.times - place.start) / plan.rise, 1)
     ramped = Rows(rows.times, rows.columns | {place.signal: rows.column(place.signal) + ramp})
     engine, days = rerun.engine(saved), None
@@ -165,11 +157,11 @@ def _trial(
         if alert.severity == "info" or alert.id in warned:
             continue
         warned.add(alert.id)
-        on_target = (alert.kind, alert.component) == ("temperature", part[1])
-        if on_target and time > place.start and not _overlap(anyway, time, time + _SAME_ALERT):
+        on_target = (alert.turbine, alert.component, alert.kind) == target
+        if on_target and time > place.start and not _overlap(usual, time, time + _SAME_ALERT):
             days = (time - place.start) / DAY
             break
-    masked = _overlap(anyway, place.start, place.start + plan.within)
+    masked = _overlap(usual, place.start, place.start + plan.within)
     return Trial(place.turbine, place.signal, place.start, size_k, days, masked)
 
 

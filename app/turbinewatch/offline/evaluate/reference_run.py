@@ -69,7 +69,7 @@ def run_reference(
 
 def raise_failures(turbine: str, results: Results) -> None:
     """A score that leaves out a monitor's share of the alerts would be a wrong score."""
-    for failure in results.failures:
+    if failure := next(iter(results.failures), None):
         kind = InputError if failure.what.startswith("model ") else RuntimeError
         raise kind(f"{turbine}: {failure.monitor} failed on {failure.what}: {failure.error}")
 

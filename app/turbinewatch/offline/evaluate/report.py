@@ -9,7 +9,6 @@ from turbinewatch.offline.evaluate.ramps import RampPlan, Trial, summarise
 from turbinewatch.offline.evaluate.replayed import STILL_OPEN, Episode
 from turbinewatch.offline.page import TextTable
 from turbinewatch.offline.text_table import aligned
-from turbinewatch.sources.logbook import LogEntry
 from turbinewatch.times import describe_duration, format_time
 
 
@@ -17,7 +16,7 @@ def as_plain(score: Evaluation, trials: Sequence[Trial]) -> dict[str, Any]:
     return {
         "turbine_years": score.turbine_years,
         "failures": [
-            _entry(outcome.failure)
+            outcome.failure.as_plain()
             | {
                 "lead_days": outcome.lead_days,
                 "alert": _episode(outcome.warning) if outcome.warning else None,
@@ -25,7 +24,7 @@ def as_plain(score: Evaluation, trials: Sequence[Trial]) -> dict[str, Any]:
             for outcome in score.outcomes
         ],
         "misses": score.misses,
-        "unscored": [_entry(entry) for entry in score.unscored],
+        "unscored": [entry.as_plain() for entry in score.unscored],
         "false_alerts": [_episode(episode) for episode in score.false_alerts],
         "false_alerts_per_turbine_year": score.false_alerts_per_turbine_year,
         "healthy_share_in_alert": score.healthy_share_in_alert,
@@ -46,15 +45,6 @@ def as_text(score: Evaluation, trials: Sequence[Trial], plan: RampPlan) -> str:
         title = f"Ramps that rise over {rise}, caught within {within}"
         parts += ["", title, aligned(_ramp_table(trials))]
     return "\n".join(parts)
-
-
-def _entry(entry: LogEntry) -> dict[str, Any]:
-    return {
-        "turbine": entry.turbine,
-        "component": entry.component,
-        "time": format_time(entry.time),
-        "remarks": entry.remarks,
-    }
 
 
 def _episode(episode: Episode) -> dict[str, Any]:

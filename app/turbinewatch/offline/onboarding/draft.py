@@ -43,10 +43,8 @@ def draft_config(
     """A file that needs a setting still gets its draft, which then says so."""
     config = Config(guess.tables())
     files = FileSet(paths, config, turbine, _ANY_START if start is None else start)
-    draft, record = (
-        Draft(guess, files.plans, notes=list(guess.notes)),
-        _LongestFrames(config.defaults.tower.modal_channels),
-    )
+    draft = Draft(guess, files.plans, notes=list(guess.notes))
+    record = _LongestFrames(config.defaults.tower.modal_channels)
     try:
         surveys = survey_batches(record.watch(files.batches(progress)))
     except InputError as error:
@@ -58,11 +56,8 @@ def draft_config(
     draft.remarks = files.findings.remarks[:_MOST_REMARKS]
     for signal, choice in guess.signals.items():
         values = [s.signals[signal] for s in surveys.values() if signal in s.signals]
-        _check_values(
-            choice,
-            values,
-            [doubt for doubt in files.findings.unit_doubts if doubt.signal == signal],
-        )
+        doubts = [doubt for doubt in files.findings.unit_doubts if doubt.signal == signal]
+        _check_values(choice, values, doubts)
         if signal in files.findings.converted:
             choice.doubts.append("its unit changes part-way, and is converted")
     fast = {name for s in surveys.values() for name, values in s.signals.items() if values.rate_hz}
@@ -82,31 +77,22 @@ def _check_values(choice: ColumnChoice, values: list[Values], doubts: list[UnitD
     turbines = sum(own.count > 0 for own in values)
     if not turbines:
         choice.doubts.append("it has no values in these files")
-    if (
-        choice.unit == "W"
-        and 0.1 < max((own.most for own in values), default=0) < LARGEST_TURBINE_MW
-    ):
+    highest = max((own.most for own in values), default=0)
+    if choice.unit == "W" and 0.1 < highest < LARGEST_TURBINE_MW:
         choice.unit = "kW"
         choice.doubts.append("the values are too small for watts")
         return
     for unit in dict.fromkeys(doubt.unit for doubt in doubts):
         alike = [doubt for doubt in doubts if doubt.unit == unit]
         everywhere = len(alike) >= turbines
-        which = (
-            "the values"
-            if everywhere
-            else f"the values of {', '.join(d.turbine for d in alike[:3])}"
-        )
+        which = "" if everywhere else f" of {', '.join(d.turbine for d in alike[:3])}"
         stated = f", though the file says {choice.unit}" if choice.unit else ""
-        choice.doubts.append(f"{which} look like {UNIT_WORDS[unit]}{stated}")
+        choice.doubts.append(f"the values{which} look like {UNIT_WORDS[unit]}{stated}")
         # The values overrule the file's stated unit only for watts and kelvin, where the difference
         # is too large to be anything else.
         overrules = (choice.unit, unit) in (("kW", "W"), ("°C", "K"))
-        if (
-            everywhere
-            and not any(d.contradicted for d in alike)
-            and (choice.unit is None or overrules)
-        ):
+        is_sure = everywhere and not any(doubt.contradicted for doubt in alike)
+        if is_sure and (choice.unit is None or overrules):
             choice.unit = unit
 
 
@@ -121,21 +107,17 @@ class _LongestFrames:
     def watch(self, batches: Iterable[Batch]) -> Iterator[Batch]:
         for batch in batches:
             for frame in batch.frames:
-                if self.turbine in (None, batch.turbine) and set(frame.channels) & set(
-                    self.channels
-                ):
+                is_acceleration = not set(frame.channels).isdisjoint(self.channels)
+                if is_acceleration and self.turbine in (None, batch.turbine):
                     self.turbine = batch.turbine
                     self._keep(frame)
             yield batch
 
     def _keep(self, frame: Frame) -> None:
-        if self.frames and (frame.channels, frame.rate_hz) != (
-            self.frames[0].channels,
-            self.frames[0].rate_hz,
-        ):
-            return
-        longest = sorted([*self.frames, frame], key=lambda kept: -kept.samples.shape[1])
-        self.frames = longest[:_MOST_WINDOWS]
+        first = self.frames[0] if self.frames else frame
+        if (frame.channels, frame.rate_hz) == (first.channels, first.rate_hz):
+            longest = sorted([*self.frames, frame], key=lambda kept: -kept.samples.shape[1])
+            self.frames = longest[:_MOST_WINDOWS]
 
     def bands(self, surveys: dict[str, Survey]) -> list[tuple[float, float, int]]:
         from turbinewatch.methods.modal import propose_bands

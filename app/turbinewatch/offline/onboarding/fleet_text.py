@@ -9,6 +9,7 @@ from typing import Any
 from turbinewatch.offline.onboarding.draft import Draft
 from turbinewatch.offline.onboarding.guess import ColumnChoice
 from turbinewatch.offline.onboarding.naming import bare_name
+from turbinewatch.offline.text_table import printable
 from turbinewatch.signals import SIGNALS, find_signal
 from turbinewatch.sources.files.dates import EITHER
 
@@ -49,7 +50,7 @@ def _source(draft: Draft) -> Iterator[str]:
     if not all(plan.names_its_turbines for plan in plans):
         yield "# With no turbine column, give --turbine NAME, or the file or folder names it."
     if turbines := list(dict.fromkeys(plan.turbine for plan in plans if plan.turbine)):
-        some = ", ".join(turbines[:20]) + " and more" * (len(turbines) > 20)
+        some = ", ".join(turbines[:20]) + (" and more" if len(turbines) > 20 else "")
         yield from _comment(
             f"The names of the signals hold these turbines, and are given without them: {some}."
         )
@@ -96,7 +97,7 @@ def _tower(draft: Draft) -> Iterator[str]:
         return
     yield "[tower]"
     top = draft.guess.tables()["tower"]["top"]
-    yield _line(f"top = {_value(top)}", _check("the top of the tower" * (top != "acc_top")))
+    yield _line(f"top = {_value(top)}", _check("" if top == "acc_top" else "the top of the tower"))
     if any(sensor.heading_deg is not None for sensor in sensors):
         yield "# CHECK: headings are clockwise from north; Y is taken to be 90° clockwise from X."
     else:
@@ -134,16 +135,12 @@ def _check(doubt: str) -> str:
 
 
 def _line(text: str, comment: str) -> str:
-    return f"{text:<{_COMMENT_AT}}  # {_printable(comment)}" if comment else text
+    return f"{text:<{_COMMENT_AT}}  # {printable(comment)}" if comment else text
 
 
 def _comment(text: str) -> list[str]:
-    lines = textwrap.wrap(_printable(text), 98, break_long_words=False, break_on_hyphens=False)
+    lines = textwrap.wrap(printable(text), 98, break_long_words=False, break_on_hyphens=False)
     return [f"# {line}" for line in lines]
-
-
-def _printable(text: str) -> str:
-    return "".join(character if character.isprintable() else " " for character in text)
 
 
 def _key(name: str) -> str:

@@ -64,9 +64,9 @@ class Guess:
             tables["tower"] = {"top": choose_top(self.sensors), "sensors": sensors}
         if self.frequencies:
             inputs = [name for name in Novelty().inputs if name in self.signals]
-            tables["novelty"] = {"signals": self.frequencies} | (
-                {"inputs": inputs} if inputs else {}
-            )
+            tables["novelty"] = {"signals": self.frequencies}
+            if inputs:
+                tables["novelty"]["inputs"] = inputs
         return tables
 
     def warnings(self) -> list[str]:
@@ -102,9 +102,8 @@ def guess_config(paths: Sequence[Path], given: Config, turbine: str | None) -> G
         unknown = not any(bare_name(c.name) in used for c in columns[plan])
         if unknown and not (used and plan.sheet.file.found):
             _keep_own_names(guess, plan, columns[plan])
-        if letters(plan.layout.time.name) in COUNTERS and not {"time_unit", "interval"} & set(
-            source
-        ):
+        has_step = "time_unit" in source or "interval" in source
+        if letters(plan.layout.time.name) in COUNTERS and not has_step:
             source["time_unit"] = "1h"
             guess.doubts["time_unit"] = f"a guess at one step of {plan.layout.time.name!r}"
     return guess
@@ -135,17 +134,12 @@ def _choose_signals(guess: Guess, columns: dict[Plan, list[Column]]) -> None:
         for plan in (plan for plan in columns if plan not in having):
             if renamed := find_renamed(signal, named.column, columns[first], columns[plan]):
                 pairs.append((plan, Named(renamed, True)))
-    common = list(SIGNALS)
-    for signal in sorted(
-        found, key=lambda s: (True, s) if component_of(s) else (False, f"{common.index(s):02}")
-    ):
+    of_components = sorted(filter(component_of, found))
+    for signal in [s for s in SIGNALS if s in found and s not in of_components] + of_components:
         (first, best), *others = sorted(found[signal], key=lambda pair: pair[1].unsure)
         alike = [named for plan, named in others if not _lie_side_by_side(first, plan)]
         choice = guess.signals[signal] = _choice(signal, [best, *alike])
-        rivals = [
-            *best.rivals,
-            *(named.column.name for _, named in others if named.unsure == best.unsure),
-        ]
+        rivals = best.rivals + [one.column.name for _, one in others if one.unsure == best.unsure]
         used = set(map(bare_name, choice.columns))
         if rivals := [name for name in dict.fromkeys(rivals) if bare_name(name) not in used]:
             choice.doubts.append(f"or {', '.join(map(repr, rivals[:3]))}")

@@ -1,7 +1,7 @@
 """`inspect`: how files are read and what they hold, as plain data and as text."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ from turbinewatch.errors import InputError
 from turbinewatch.offline.onboarding.findings import readiness, suspicions
 from turbinewatch.offline.onboarding.survey import Survey, Values, survey_batches
 from turbinewatch.offline.page import TextTable
-from turbinewatch.offline.text_table import aligned
+from turbinewatch.offline.text_table import aligned, printable
 from turbinewatch.sources.files import FileSet
 from turbinewatch.sources.files.plan import Plan
 from turbinewatch.sources.logbook import read_logbook
@@ -35,12 +35,7 @@ def inspect_files(files: FileSet, progress: Callable[[float], None]) -> dict[str
 def inspect_logs(paths: Sequence[Path], config: Config) -> dict[str, Any]:
     warnings: list[str] = []
     log = [
-        {
-            "turbine": e.turbine,
-            "component": e.component,
-            "time": format_time(e.time),
-            "remarks": e.remarks,
-        }
+        e.as_plain()
         for path in paths
         for e in read_logbook(path, config.defaults, config, warnings.append)
     ]
@@ -97,21 +92,17 @@ def _signal(values: Values, unit: str | None) -> dict[str, Any]:
 def as_text(found: dict[str, Any]) -> str:
     if "log" in found:
         header = ["turbine", "time", "component", "remarks"]
-        return aligned(
-            TextTable(header, [[entry[key] for key in header] for entry in found["log"]])
-        )
+        rows = [[entry[key] for key in header] for entry in found["log"]]
+        return aligned(TextTable(header, rows))
     alike = defaultdict(list)
     for file in found["files"]:
-        alike[tuple(_file_lines(file))].append(
-            file["name"] + (f" [{file['turbine']}]" if file["turbine"] else "")
-        )
+        turbine = f" [{file['turbine']}]" if file["turbine"] else ""
+        alike[tuple(_file_lines(file))].append(file["name"] + turbine)
     sections = [[_some(names), *_indent(lines)] for lines, names in alike.items()]
-    sections += [
-        [name, *_indent(tuple(_turbine_lines(t)))] for name, t in found["turbines"].items()
-    ]
+    sections += [[name, *_indent(_turbine_lines(t))] for name, t in found["turbines"].items()]
     if found["warnings"]:
         sections.append(["To check", *_indent(found["warnings"])])
-    return "\n\n".join("\n".join(map(_printable, section)) for section in sections)
+    return "\n\n".join("\n".join(map(printable, section)) for section in sections)
 
 
 def _file_lines(file: dict[str, Any]) -> Iterator[str]:
@@ -133,19 +124,11 @@ def _turbine_lines(turbine: dict[str, Any]) -> Iterator[str]:
     longest = f"{seconds:g} s" if seconds < 120 else describe_duration(round(seconds * SECOND))
     gaps = f"{turbine['gaps']:,} (longest {longest})" if seconds else "0"
     yield f"gaps: {gaps}; duplicates dropped: {turbine['duplicates']:,}"
-    rows = [
-        [
-            name,
-            f"{signal['count']:,}",
-            *(
-                "" if signal[key] is None else f"{signal[key]:.5g}"
-                for key in ("mean", "min", "max")
-            ),
-            signal["unit"] or "",
-            f"{signal['rate_hz']:g} Hz" if signal["rate_hz"] else "rows",
-        ]
-        for name, signal in turbine["signals"].items()
-    ]
+    rows = []
+    for name, signal in turbine["signals"].items():
+        figures = ["" if signal[k] is None else f"{signal[k]:.5g}" for k in ("mean", "min", "max")]
+        rate = f"{signal['rate_hz']:g} Hz" if signal["rate_hz"] else "rows"
+        rows.append([name, f"{signal['count']:,}", *figures, signal["unit"] or "", rate])
     header = ["signal", "values", "mean", "min", "max", "unit", "rate"]
     yield from aligned(TextTable(header, rows)).splitlines()
     rows = [
@@ -160,9 +143,5 @@ def _some(names: list[str]) -> str:
     return ", ".join(names[:_NAMES_SHOWN]) + (f" and {more:,} more" if more > 0 else "")
 
 
-def _indent(lines: tuple[str, ...] | list[str]) -> list[str]:
+def _indent(lines: Iterable[str]) -> list[str]:
     return [f"  {line}" for line in lines]
-
-
-def _printable(line: str) -> str:
-    return "".join(character if character.isprintable() else " " for character in line)

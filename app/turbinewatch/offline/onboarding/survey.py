@@ -86,7 +86,7 @@ class Survey:
     def add_rows(self, rows: Rows) -> None:
         self.rows += len(rows)
         self.scada_rows += len(rows)
-        self._reach(int(rows.times[0]), int(rows.times[-1]))
+        self._widen_span(int(rows.times[0]), int(rows.times[-1]))
         times = rows.times if self._last_row is None else np.append(self._last_row, rows.times)
         self._steps.update(_steps_s(times))
         fullest = max((~np.isnan(values) for values in rows.columns.values()), key=np.sum)
@@ -95,15 +95,14 @@ class Survey:
         for signal, values in rows.columns.items():
             self.in_rows[signal].add(signal, values)
         steps = np.diff(np.column_stack(list(rows.columns.values())), axis=0)
-        self.frozen += int(
-            (((steps == 0).sum(axis=1) > 2) & ~(np.abs(steps) > 0).any(axis=1)).sum()
-        )
+        repeats, changes = (steps == 0).sum(axis=1), (np.abs(steps) > 0).sum(axis=1)
+        self.frozen += int(((repeats > 2) & (changes == 0)).sum())
 
     def add_frames(self, frames: list[Frame]) -> None:
         lengths: Counter[str] = Counter()
         for frame in frames:
             length, step = frame.samples.shape[1], SECOND / frame.rate_hz
-            self._reach(frame.start, frame.start + round((length - 1) * step))
+            self._widen_span(frame.start, frame.start + round((length - 1) * step))
             for channel, samples in zip(frame.channels, frame.samples, strict=True):
                 lengths[channel] += length
                 self.in_frames[channel].add(channel, samples.astype(np.float64))
@@ -114,7 +113,7 @@ class Survey:
                 self._frame_ends[channel] = frame.start + round(length * step)
         self.rows += max(lengths.values())
 
-    def _reach(self, first: int, last: int) -> None:
+    def _widen_span(self, first: int, last: int) -> None:
         self.first, self.last = min(self.first, first), max(self.last, last)
 
 
@@ -128,7 +127,7 @@ def survey_batches(batches: Iterable[Batch]) -> dict[str, Survey]:
     waiting: dict[str, list[Rows]] = defaultdict(list)
     count = 0
 
-    def settle() -> None:
+    def add_waiting_rows() -> None:
         while waiting:
             turbine, blocks = waiting.popitem()
             surveys[turbine].add_rows(Rows.concatenate(blocks))
@@ -140,7 +139,7 @@ def survey_batches(batches: Iterable[Batch]) -> dict[str, Survey]:
             waiting[batch.turbine].append(rows)
             count += len(rows)
         if count > _ROWS_AT_ONCE:
-            settle()
+            add_waiting_rows()
             count = 0
-    settle()
+    add_waiting_rows()
     return dict(sorted(surveys.items()))
