@@ -6,7 +6,7 @@ Prometheus stamps a value with the time of the scrape, so an old one would pass 
 from collections.abc import Mapping
 from functools import lru_cache
 
-from turbinewatch.service.metrics.names import export_of
+from turbinewatch.monitors import describe_indicator
 from turbinewatch.times import DAY, HOUR
 
 # A few windows without a value are usual.
@@ -36,19 +36,16 @@ def current(stamps: Mapping[str, int], newest: Mapping[str, int], head: int) -> 
             kept.append((name, naming))
             if naming:
                 namings[naming] = max(stamp, namings.get(naming, stamp))
-    # A band's modes are numbered or named, and never both.
     replaced = {
-        (band, numbered)
-        for (band, numbered), stamp in namings.items()
-        if stamp < namings.get((band, not numbered), stamp)
+        (thing, way)
+        for (thing, way), stamp in namings.items()
+        if stamp < namings.get((thing, not way), stamp)
     }
     return [name for name, naming in kept if naming not in replaced]
 
 
 @lru_cache(maxsize=4096)
-def _traits(indicator: str) -> tuple[str, int, tuple[str, bool] | None]:
-    """Its family, its period and, for a mode, its band and whether it goes by a number."""
-    family, *words = indicator.split(".")
-    is_mode = family == "mode" and len(words) >= 3
-    naming = (".".join(words[:-2]), words[-2].isdigit()) if is_mode else None
-    return family, export_of(indicator).period, naming
+def _traits(name: str) -> tuple[str, int, tuple[str, bool] | None]:
+    """Its family, its period and, if it can go by two names, which it has."""
+    _, indicator, _, labels = describe_indicator(name)
+    return name.partition(".")[0], indicator.period, indicator.naming and indicator.naming(labels)

@@ -19,7 +19,6 @@ _HELD = Family("held_ahead", "Rows and frames held aside, for being far ahead of
 _INDICATOR_LAG = Family(
     "indicator_lag_seconds", "How far a family's newest indicator is behind the newest data."
 )
-_RESIDUAL = Family("temperature_residual_celsius", "Measured minus expected temperature.")
 _STATE = Family("component_state", "1 for the state that a component is in.")
 _WATCHED = Family("component_watched", "1 while every signal of a component is being judged.")
 _SCORE_AGE = Family(
@@ -93,13 +92,13 @@ def _add_indicators(lines: _Lines, turbine: str, each: Overview) -> None:
         lag_s = max(0, head - stamp) // SECOND
         lines[_INDICATOR_LAG].append(f'{turbine},family="{first_word}"}} {lag_s}')
     for name in () if each.progress.silent else current(stamps, newest, head):
-        labels, families, to_base_unit, _ = export_of(name)
+        labels, families, to_base_unit, residual = export_of(name)
         start, fields = f"{turbine}{labels}}} ", latest[name][1]
         for place, family in families:
             if math.isfinite(value := fields[place]):
                 lines[family].append(f"{start}{value * to_base_unit:.9g}")
-        if name.startswith("temperature.") and math.isfinite(residual := fields[0] - fields[2]):
-            lines[_RESIDUAL].append(f"{start}{residual:.9g}")
+        if residual and math.isfinite(value := fields[0] - fields[2]):
+            lines[residual].append(f"{start}{value * to_base_unit:.9g}")
 
 
 def _add_states(lines: _Lines, turbine: str, each: Overview) -> None:
