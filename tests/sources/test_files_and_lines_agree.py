@@ -44,3 +44,24 @@ def test_the_same_marks_are_bad(tmp_path, name, kept, bad):
     for found in (batches(tmp_path / "A.csv", turbine="A"), [live]):
         power = np.concatenate([rows.column("power") for batch in found for rows in batch.rows])
         assert power[np.isfinite(power)].tolist() == list(range(len(kept)))
+
+
+STAMPS = [(50, 3, 0), (30, 3, 0), (30, 2, 0), (12.8, 3, 0.1), (7.3, 6, 0), (1, 3, 0.2)]
+
+
+@pytest.mark.parametrize(
+    ("rate_hz", "digits", "jitter", "lost"),
+    # At 80 Hz in hundredths, one lost sample cannot be told from the rounding.
+    [(*stamps, lost) for stamps in STAMPS for lost in (0, 1, 100)] + [(80, 2, 0, 0), (80, 2, 0, 9)],
+)
+def test_the_same_stamps_give_the_same_rate_and_gaps(tmp_path, rate_hz, digits, jitter, lost):
+    periods = np.r_[0:200, 200 + lost : 500]
+    periods = (
+        periods + np.r_[0, np.random.default_rng(1).uniform(-jitter, jitter, len(periods) - 1)]
+    )
+    seconds = (periods / rate_hz).round(digits)
+    (tmp_path / "A.csv").write_text("time_s,acc_top\n" + "".join(f"{s},{s}\n" for s in seconds))
+    live = sent(f"tower,turbine=A acc_top={s} {START + round(s * 1e9)}" for s in seconds)
+    wanted = [(rate_hz, 200), (rate_hz, 300 - lost)] if lost else [(rate_hz, 500)]
+    for found in (batches(tmp_path / "A.csv", turbine="A", start=START), [live]):
+        assert [(f.rate_hz, f.samples.size) for batch in found for f in batch.frames] == wanted

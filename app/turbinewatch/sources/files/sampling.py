@@ -1,32 +1,17 @@
 """From time-stamped samples to evenly spaced frames, or to the means of a period."""
 
 from collections.abc import Iterator
-from itertools import pairwise
 
 import numpy as np
 
 from turbinewatch.angles import circular_mean
 from turbinewatch.data import Floats, Frame, Times
 from turbinewatch.signals import ANGLES, find_signal
+from turbinewatch.sources import rates
 from turbinewatch.times import SECOND, WINDOW
 
-# A step this many times the usual one has lost a sample.
-GAP = 1.5
 # A logger's clock may make 1 Hz a little slower.
 SLOWEST_FRAME_STEP = 1.05 * SECOND
-_FEW_SAMPLES = 32
-# One lost sample moves the stamps by a whole step against an even grid; rounding moves them less.
-_ROUNDING = 0.9
-
-
-def usual_step(times: Times) -> float | None:
-    """Nanoseconds between sorted times, gaps and repeats aside."""
-    steps = np.diff(times)
-    steps = steps[steps > 0]
-    if not len(steps):
-        return None
-    middle = np.partition(steps, (len(steps) - 1) // 2)[(len(steps) - 1) // 2]
-    return float(steps[(steps < GAP * middle) & (steps > middle / GAP / GAP)].mean())
 
 
 def period_means(signals: list[str], values: Floats) -> Floats:
@@ -48,45 +33,17 @@ def cut_frames(
 ) -> Iterator[Frame]:
     """One window's distinct, sorted samples as frames. `step` is the file's usual one."""
     offsets = (times - window).astype(np.float64)
-    step = (usual_step(times) if len(times) >= _FEW_SAMPLES else None) or step
-    # Coarsely rounded stamps have double steps where no sample is lost, so those are judged last.
-    spans = _spans(offsets, step, GAP + 1)
-    long = [offsets[low:high] for low, high in spans if high - low >= _FEW_SAMPLES]
-    if not long or not all(map(_is_even, long)):
-        spans = _spans(offsets, step, GAP)
+    step = (rates.usual_step(times) if len(times) >= rates.MANY_SAMPLES else None) or step
+    spans = rates.unbroken_spans(times, step)
     low, high = max(spans, key=lambda span: span[1] - span[0])
-    rate_hz = _nominal_rate(offsets[low:high], step)
+    # Each span is one frame, so its rate must stay within half a sample from end to end.
+    drift = min(0.5 / (high - low), rates.CLOCK_DRIFT)
+    own_hz = rates.infer_rate(times[low:high], drift) if high - low >= rates.MANY_SAMPLES else 0
+    rate_hz = own_hz or rates.round_rate(SECOND / step, drift)
     for low, high in spans:
         start, fitted_hz = _place(offsets[low:high], rate_hz)
         samples = np.ascontiguousarray(values[low:high].T, np.float32)
         yield Frame(window + start, fitted_hz, channels, samples)
-
-
-def _nominal_rate(offsets: Floats, step: float) -> float:
-    """The roundest rate that stays within half a sample of the stamps from end to end."""
-    count = len(offsets)
-    if count >= _FEW_SAMPLES:
-        step = _fitted_step(offsets)
-    measured = SECOND / step
-    tolerance = measured * min(0.5 / count, 0.002)
-    rounded = (round(measured, digits) for digits in range(7))
-    return next((rate for rate in rounded if abs(rate - measured) <= tolerance), measured)
-
-
-def _spans(offsets: Floats, step: float, gap: float) -> list[tuple[int, int]]:
-    steps = np.diff(offsets)
-    breaks = np.flatnonzero((steps > gap * step) | (steps < step / 3)) + 1
-    return list(pairwise([0, *breaks.tolist(), len(offsets)]))
-
-
-def _fitted_step(offsets: Floats) -> float:
-    index = np.arange(len(offsets)) - (len(offsets) - 1) / 2
-    return float(index @ offsets / (index @ index))
-
-
-def _is_even(offsets: Floats) -> bool:
-    step = _fitted_step(offsets)
-    return bool(np.ptp(offsets - np.arange(len(offsets)) * step) < _ROUNDING * step)
 
 
 def _place(offsets: Floats, rate_hz: float) -> tuple[int, float]:

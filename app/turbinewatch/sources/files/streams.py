@@ -14,8 +14,9 @@ from turbinewatch.signals import component_of, find_signal
 from turbinewatch.sources.files.local_time import Stamped
 from turbinewatch.sources.files.mapping import Mapped
 from turbinewatch.sources.files.plan import Plan
-from turbinewatch.sources.files.sampling import GAP, SLOWEST_FRAME_STEP, usual_step
+from turbinewatch.sources.files.sampling import SLOWEST_FRAME_STEP
 from turbinewatch.sources.files.spool import Run, Spool
+from turbinewatch.sources.rates import GAP, usual_step
 from turbinewatch.times import DAY, MINUTE, SECOND, WINDOW, format_time
 
 _PROBE_MARKS = 50

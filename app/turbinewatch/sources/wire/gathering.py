@@ -12,13 +12,14 @@ from turbinewatch.config import Config, Settings
 from turbinewatch.data import Floats, Frame, Times
 from turbinewatch.errors import InputError
 from turbinewatch.signals import SIGNALS, component_of
+from turbinewatch.sources.rates import infer_rate
 from turbinewatch.sources.wire.collector import (
     LOWEST_RATE_HZ,
     Collector,
     TooLarge,
 )
 from turbinewatch.sources.wire.line_syntax import Complaints
-from turbinewatch.sources.wire.spacing import even_runs, infer_rate
+from turbinewatch.sources.wire.spacing import even_runs
 from turbinewatch.times import SECOND
 
 _ROW_SPACING = 3 * SECOND // 2
