@@ -2,13 +2,24 @@
 
 from turbinewatch.packing import pack, unpack
 from turbinewatch.store import keys, messages, stream
+from turbinewatch.store.connection import script
 from turbinewatch.store.database import Database
 from turbinewatch.store.shards import Changes
 from turbinewatch.store.turbines import Progress
 
+# Peers wait for every turbine that has a row arrival, so a retirement removes its turbine's. That
+# happens here and not in the worker, so that rows accepted after the request restore it.
+_REQUEST = f"""#!lua flags=allow-oom
+{stream.APPEND_FUNCTION}
+redis.call('HDEL', KEYS[3], ARGV[1])
+append(KEYS[1], KEYS[2], {{ARGV[1], ARGV[2]}})
+"""
+
 
 def request(database: Database, turbine: str) -> None:
-    stream.append_control(database, {turbine: messages.Retired()})
+    shard, payload = database.shard_of(turbine), messages.encode(messages.Retired())
+    shard_keys = shard.stream, shard.shard, shard.row_arrivals
+    database.redis.run([script(_REQUEST, shard_keys, turbine, payload)], durable=True)
     database.redis.call("SREM", keys.TURBINES, turbine)
 
 

@@ -56,11 +56,8 @@ end
 return stored
 """
 
-# Peers wait for every turbine that has a row arrival, so a retirement removes its turbine's. That
-# happens here and not in the worker, so that rows accepted after the request restore it.
 _APPEND_CONTROL = f"""#!lua flags=allow-oom
 {APPEND_FUNCTION}
-if ARGV[3] == '1' then redis.call('HDEL', KEYS[3], ARGV[1]) end
 append(KEYS[1], KEYS[2], {{ARGV[1], ARGV[2]}})
 """
 
@@ -163,9 +160,7 @@ def append_control(database: Database, sent: Mapping[str, messages.Message]) -> 
     commands: list[Command] = []
     for turbine, message in sent.items():
         shard, payload = database.shard_of(turbine), messages.encode(message)
-        shard_keys = shard.stream, shard.shard, shard.row_arrivals
-        retires = int(isinstance(message, messages.Retired))
-        commands.append(script(_APPEND_CONTROL, shard_keys, turbine, payload, retires))
+        commands.append(script(_APPEND_CONTROL, [shard.stream, shard.shard], turbine, payload))
     database.redis.run(commands, durable=True)
 
 

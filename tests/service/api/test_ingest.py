@@ -1,5 +1,5 @@
 from tests.service.api.site import Site
-from turbinewatch.store import retirement
+from turbinewatch.store import retirement, stream
 
 
 def send(site, turbine, minute=0):
@@ -14,3 +14,15 @@ def test_a_retired_turbine_that_returns_counts_against_the_limit(store_url):
     assert (send(site, "A", 10), send(site, "B")) == (202, 422)
     retirement.request(site.database, "A")
     assert (send(site, "B"), send(site, "A", 20)) == (202, 422)
+
+
+def test_each_request_for_a_data_route_is_counted_once(store_url, monkeypatch):
+    site = Site(store_url)
+    assert (send(site, "A"), send(site, "")) == (202, 422)
+    site.http.get("/v1/ingest")
+    site.http.post("/write", headers={"Origin": "http://elsewhere"})
+    monkeypatch.setattr(stream, "append_data", lambda *_: 1 / 0)
+    send(site, "A")
+    counts = site.http.app._backend.counts
+    counted = {name: n for name, n in counts.items() if name.startswith("requests|")}
+    assert counted == {f"requests|{status}": 1 for status in (202, 422, 405, 403, 500)}

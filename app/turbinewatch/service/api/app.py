@@ -94,15 +94,15 @@ def _calling_directly(app: FastAPI, routes: APIRouter) -> ASGIApp:
         if scope.get("method") != "POST" or scope["path"] not in endpoints:
             return await app(scope, receive, send)
         scope["app"] = app
-        request, status = Request(scope, receive), 500
+        request = Request(scope, receive)
         try:
-            try:
-                response = await endpoints[scope["path"]](request)
-            except _ANSWERED as error:
-                response = await _answer_error(request, error)
-            status = response.status_code
-        finally:
-            app.state.backend.count_request(status)
+            response = await endpoints[scope["path"]](request)
+        except _ANSWERED as error:
+            response = await _answer_error(request, error)
+        except Exception:
+            # Answered here and not by the server, so that the gate counts it.
+            log.exception("a request with data failed")
+            response = problem(500, "the service failed; its log says why")
         return await response(scope, receive, send)
 
     return called

@@ -1,6 +1,7 @@
 """Decides, before any body is read, whether a request may go on, and bounds its size."""
 
 import asyncio
+from collections.abc import Awaitable
 from urllib.parse import urlsplit
 
 from fastapi import HTTPException, Response
@@ -41,10 +42,10 @@ class Gate:
             if path in ingest.PATHS or path.endswith("/models")
             else _SMALL_BODY_BYTES
         )
+        if path in ingest.PATHS:
+            send = self._counting(send)
         refusal = self._check_access(scope, headers) or self._check_size(headers, limit)
         if refusal:
-            if path in ingest.PATHS:
-                self._backend.count_request(refusal.status_code)
             return await refusal(scope, receive, send)
         received = 0
 
@@ -69,6 +70,14 @@ class Gate:
             return await self._app(scope, bounded if has_body else receive, send)
         finally:
             self._bytes_in_flight -= received
+
+    def _counting(self, send: Send) -> Send:
+        def counted(message: Message) -> Awaitable[None]:
+            if message["type"] == "http.response.start":
+                self._backend.count_request(message["status"])
+            return send(message)
+
+        return counted
 
     def _check_access(self, scope: Scope, headers: dict[bytes, bytes]) -> Response | None:
         if not self._tokens:
