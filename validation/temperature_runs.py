@@ -104,9 +104,9 @@ def recorded_run(data: Path, split: Split, config: Config) -> tuple[ReferenceRun
             super().__init__(settings, models, saved)
             self.turbine = next((model.turbine for model in models.values()), None)
 
-        def on_reference(self, reference, out):
+        def on_reference(self, kept, reference, out):
             before = len(out.reports)
-            super().on_reference(reference, out)
+            super().on_reference(kept, reference, out)
             own = {(s.name, rule.measure): rule for s in self.subjects() for rule in s.rules}
             for given in out.reports[before:]:
                 if (rule := own.get((given.subject, given.measure))) and rule.name in _LASTING:

@@ -133,6 +133,21 @@ class AlertingLayer:
         }
         return Snapshot(windows, [item for item in self.state.held if item.subject in subjects])
 
+    def add_waiting(
+        self,
+        snapshot: Snapshot,
+        subjects: Collection[str],
+        awaited: Mapping[AlertKey, int],
+        before: int,
+    ) -> None:
+        """Update a snapshot of that time with the subjects whose scores have not got there yet."""
+        waits = self._waits(awaited)
+        behind = [name for name in subjects if waits.get(name, before) < before]
+        present = self.snapshot(behind)
+        snapshot.windows.update({name: present.windows.get(name, {}) for name in behind})
+        others = [item for item in snapshot.held if item.subject not in behind]
+        snapshot.held[:] = others + [item for item in present.held if item.time < before]
+
     def go_back(self, snapshot: Snapshot, subjects: Collection[str]) -> dict[str, tuple[int, int]]:
         """Rewind these subjects to the snapshot, before their monitors rescore with late data.
 
@@ -218,10 +233,7 @@ class AlertingLayer:
     def _release(self, awaited: Mapping[AlertKey, int]) -> list[Score | Repaired | Gone]:
         """In time order. An alert's findings all wait together, whichever monitor they are of."""
         items = sorted(self.state.held, key=lambda item: (item.time, not isinstance(item, Score)))
-        waits: dict[str, int] = {}
-        for name, subject in self._subjects.items() if awaited else ():
-            if times := [awaited[key] for key in subject.alert_keys if key in awaited]:
-                waits[name] = min(times)
+        waits = self._waits(awaited)
         due, self.state.held = [], []
         for place, item in enumerate(items):
             is_early = item.subject in waits and item.time >= waits[item.subject]
@@ -230,6 +242,14 @@ class AlertingLayer:
             else:
                 due.append(item)
         return due
+
+    def _waits(self, awaited: Mapping[AlertKey, int]) -> dict[str, int]:
+        """By subject, the time from which its scores are held."""
+        waits = {}
+        for name, subject in self._subjects.items() if awaited else ():
+            if times := [awaited[key] for key in subject.alert_keys if key in awaited]:
+                waits[name] = min(times)
+        return waits
 
     def _judge(self, item: Score | Repaired | Gone) -> Iterable[Verdict | Statistic]:
         thresholds = self.state.thresholds

@@ -1,8 +1,6 @@
 """What monitors are given: ordered, free of duplicates, and the same however it was framed."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -117,14 +115,6 @@ class Conditions:
         return STOPPED if is_idle else obstacle
 
 
-class _Dated(Protocol):
-    @property
-    def day(self) -> int: ...
-
-
-_Day = TypeVar("_Day", bound=_Dated)
-
-
 @dataclass(frozen=True, slots=True)
 class Reference:
     """What a group's turbines shared for one UTC day, counted from 1970.
@@ -142,12 +132,3 @@ class Reference:
         if values and own is not None:
             values.remove(min(values, key=lambda value: abs(value - own)))
         return values
-
-    def release(self, waiting: list[_Day]) -> Iterator[tuple[_Day, "Reference"]]:
-        """Removes the days up to this one from `waiting`, and gives each with its reference.
-
-        An earlier day's reference will not come any more, so that day gets one with no peers.
-        """
-        while waiting and waiting[0].day <= self.day:
-            day = waiting.pop(0)
-            yield day, self if day.day == self.day else Reference(day.day, {})

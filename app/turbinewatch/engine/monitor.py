@@ -8,7 +8,7 @@ from turbinewatch.alerting.scores import Subject
 from turbinewatch.config import Settings
 from turbinewatch.data import Repair, Rows
 from turbinewatch.engine.events import Conditions, Reference, Window
-from turbinewatch.engine.output import Output
+from turbinewatch.engine.output import Output, Queued
 from turbinewatch.engine.past import Shortfall, Training
 from turbinewatch.modelfile import Model
 
@@ -30,6 +30,9 @@ class Monitor(ABC):
     reads_samples: ClassVar[bool] = True
     # The frame channels that make up its windows.
     channels: tuple[str, ...] = ()
+    # A dataclass with all the state that `on_reference` and `after_peers` change, which no other
+    # hook may use. It can be years behind the rest, so the engine saves and restores it apart.
+    peer_memory: Any = None
 
     @abstractmethod
     def __init__(self, settings: Settings, models: Mapping[str, Model], saved: bytes | None):
@@ -41,7 +44,7 @@ class Monitor(ABC):
 
     @abstractmethod
     def save(self) -> bytes:
-        """All state but the models, through `packing.pack`."""
+        """All state but the models and `peer_memory`, through `packing.pack`."""
 
     def screen(self, rows: Rows, out: Output) -> Rows:
         """The rows as every monitor should see them. The arrays given stay unchanged."""
@@ -53,8 +56,11 @@ class Monitor(ABC):
     def on_day_end(self, day: int, out: Output) -> None:
         """A day that had rows is over. This is the one place for `out.share`."""
 
-    def on_reference(self, reference: Reference, out: Output) -> None:
+    def on_reference(self, kept: Queued, reference: Reference, out: Output) -> None:
         """Comes once for each shared day, in order: at once, or many days of rows later."""
+
+    def after_peers(self, kept: Queued, out: Output) -> None:
+        """Brings back what was given to `out.after_peers`, in order among the shared days."""
 
     def on_window(self, window: Window, out: Output) -> None:
         """A window of `channels` has closed. Windows come in order, with gaps."""

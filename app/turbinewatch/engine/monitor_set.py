@@ -1,5 +1,6 @@
 """A turbine's monitors together, and how those of one source go back to a checkpoint."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -103,8 +104,8 @@ class MonitorSet:
         """By alert, the first midnight whose scores still wait for the peers."""
         found: dict[AlertKey, int] = {}
         for runner in self.runners:
-            if runner.state.shared_days:
-                midnight = (runner.state.shared_days[0] + 1) * DAY
+            if runner.state.queue:
+                midnight = (runner.state.queue[0].day + 1) * DAY
                 for key in {key for subject in runner.subjects() for key in subject.alert_keys}:
                     found[key] = min(midnight, found.get(key, midnight))
         return found
@@ -112,6 +113,19 @@ class MonitorSet:
     def save(self, channels: tuple[str, ...]) -> SavedMonitors:
         runners = {runner.name: runner.save() for runner in self.reading(channels)}
         return SavedMonitors(runners, len(self.history.repairs), self.history.rows_until)
+
+    def caught_up_by(self, referred: int, days: list[int]) -> list[int]:
+        """Those of the days before which a monitor awaits the referred day and no other."""
+        awaited = [runner.awaited_days for runner in self.reading(())]
+        following = [(own[1:] or [math.inf])[0] for own in awaited if own[:1] == [referred]]
+        return [day for day in days if referred < day <= max(following, default=0)]
+
+    def add_queues(self, saved: SavedMonitors, day: int) -> None:
+        """Give a day's checkpoint what still waits from before that day, with its peer memory."""
+        for runner in self.reading(()):
+            if earlier := [queued for queued in runner.state.queue if queued.day < day]:
+                state = saved.runners.setdefault(runner.name, RunnerState())
+                state.queue, state.peer_memory = earlier, runner.save_peer_memory()
 
     def go_back(
         self, channels: tuple[str, ...], saved: SavedMonitors, withdraw_from: int | None

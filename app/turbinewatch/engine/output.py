@@ -1,12 +1,14 @@
 """What monitors produce."""
 
 import math
+import zlib
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+from msgspec import Struct
 from numpy.typing import ArrayLike, NDArray
 
 from turbinewatch.alerting.alert import Transition
@@ -15,8 +17,10 @@ from turbinewatch.alerting.hours import Hours
 from turbinewatch.alerting.scores import Obstacle, Period, Report, Score
 from turbinewatch.alerting.statistics import Statistic
 from turbinewatch.data import Floats, Rows, Samples, Times
+from turbinewatch.packing import pack, unpack
 from turbinewatch.times import WINDOW
 
+T = TypeVar("T")
 INDICATOR_FIELDS = ("value", "std", "expected", "lower", "upper")
 
 
@@ -59,6 +63,22 @@ class Withdrawal(NamedTuple):
     first: int
     last: int
     record_width: int
+
+
+class Queued(Struct, array_like=True, frozen=True):
+    """What a monitor has put by until the peers have caught up. An import queues years of them."""
+
+    day: int
+    # Whether it needs its day's reference. Otherwise it waits only for those before it.
+    is_shared: bool
+    packed: bytes
+
+    @staticmethod
+    def of(day: int, item: object, *, is_shared: bool) -> "Queued":
+        return Queued(day, is_shared, zlib.compress(pack(item), 1))
+
+    def read(self, kind: type[T]) -> T:
+        return unpack(zlib.decompress(self.packed), kind)
 
 
 @dataclass
@@ -106,6 +126,8 @@ class Output:
         self._published = published
         # For the alerting layer.
         self.reports: list[Report] = []
+        # For the runner.
+        self.queued: list[Queued] = []
 
     @staticmethod
     def detached() -> "Output":
@@ -162,10 +184,15 @@ class Output:
         if count:
             self.skipped[reason] += int(count)
 
-    def share(self, day: int, values: Mapping[str, float]) -> None:
-        """Offer a finished day's figures to the peers. One `Reference` comes back for it."""
+    def share(self, day: int, values: Mapping[str, float], kept: object = None) -> None:
+        """Offer a finished day's figures to the peers. `kept` comes back with theirs."""
         finite = {name: float(value) for name, value in values.items() if math.isfinite(value)}
         self.results.shares.setdefault(day, {}).update(finite)
+        self.queued.append(Queued.of(day, kept, is_shared=True))
+
+    def after_peers(self, day: int, kept: object) -> None:
+        """`kept` comes back once every day that was shared before it has had its reference."""
+        self.queued.append(Queued.of(day, kept, is_shared=False))
 
     def score(self, score: Score) -> None:
         """Give the subject's rules a measurement. Each measure's scores come in time order."""

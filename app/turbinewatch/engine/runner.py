@@ -15,27 +15,31 @@ from turbinewatch.data import Repair, Rows
 from turbinewatch.engine.events import Conditions, Reference, Window
 from turbinewatch.engine.intake.sequencer import DayEnd, ForChannels
 from turbinewatch.engine.monitor import Monitor
-from turbinewatch.engine.output import Failure, Newest, Output, Results
+from turbinewatch.engine.output import Failure, Newest, Output, Queued, Results
 from turbinewatch.modelfile import Model
-from turbinewatch.packing import to_plain
+from turbinewatch.packing import pack, to_plain, unpack
 from turbinewatch.times import WINDOW
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
 MonitorEvent = Rows | DayEnd | ForChannels | Reference | Repair
 _FAILED = Obstacle("its monitor failed; see /v1/set-aside")
+# Past this the oldest day is scored without its peers, which bounds the state.
+_MOST_QUEUED_BYTES = 4 * 1024 * 1024
 
 
 @dataclass(slots=True)
 class RunnerState:
     saved: bytes | None = None
+    peer_memory: bytes | None = None
     skipped: dict[str, int] = field(default_factory=dict)
     failures: int = 0
     # Repairs dated after the data that the monitor has seen.
     repairs: list[Repair] = field(default_factory=list)
     head: int = 0
     has_windows: bool = False
-    shared_days: list[int] = field(default_factory=list)
+    # What waits for the peers, the oldest first. The first is always a shared day.
+    queue: list[Queued] = field(default_factory=list)
     # By indicator or record.
     published: dict[str, Newest] = field(default_factory=dict)
 
@@ -56,11 +60,21 @@ class Runner:
         # Models that this monitor cannot use, with the reason.
         self.refused: dict[str, str] = {}
         self.monitor = self._start(kind, settings, models)
-        state.saved = None
+        self._guard("saved state", self._restore_peer_memory)
+        state.saved = state.peer_memory = None
+
+    @property
+    def awaited_days(self) -> list[int]:
+        return [queued.day for queued in self.state.queue if queued.is_shared]
 
     def save(self) -> RunnerState:
         saved = self._guard("saving", self.monitor.save)
-        return replace(self.state, saved=saved, skipped=dict(self.state.skipped))
+        memory, skipped = self.save_peer_memory(), dict(self.state.skipped)
+        return replace(self.state, saved=saved, peer_memory=memory, skipped=skipped)
+
+    def save_peer_memory(self) -> bytes | None:
+        memory = self.monitor.peer_memory
+        return None if memory is None else self._guard("saving", lambda: pack(memory))
 
     def subjects(self) -> list[Subject]:
         """A subject whose model was refused still counts as watched, so that it raises an alert."""
@@ -109,13 +123,17 @@ class Runner:
             case ForChannels(_, Conditions() as conditions):
                 self._conditions(conditions)
             case DayEnd(day):
-                self._day_end(day)
-            case Reference(day) if state.shared_days[:1] == [day]:
-                del state.shared_days[0]
-                self._guard("a reference", lambda: monitor.on_reference(event, out))
+                self._guard("a day's end", lambda: monitor.on_day_end(day, out))
+                while sum(len(queued.packed) for queued in state.queue) > _MOST_QUEUED_BYTES:
+                    self._release(Reference(state.queue[0].day, {}))
+            case Reference():
+                self._release(event)
             case Repair():
                 state.repairs = sorted([*state.repairs, event], key=lambda repair: repair.time)
                 self.apply_repairs(state.head)
+        if out.queued:
+            state.queue, out.queued = state.queue + out.queued, []
+            self._release(None)
 
     def _rows(self, rows: Rows) -> None:
         # Repairs keep in step with windows where there are any, since rows may run far ahead.
@@ -145,14 +163,17 @@ class Runner:
         self.apply_repairs(repairs_until)
         self.state.head = head
 
-    def _day_end(self, day: int) -> None:
-        shares = self.out.results.shares
-        others = shares.pop(day, None)
-        self._guard("a day's end", lambda: self.monitor.on_day_end(day, self.out))
-        if day in shares:
-            self.state.shared_days.append(day)
-        if others is not None:
-            shares[day] = others | shares.get(day, {})
+    def _release(self, reference: Reference | None) -> None:
+        """Give the monitor all that is queued before the first day that still lacks its peers."""
+        queue, monitor = self.state.queue, self.monitor
+        while queue:
+            if not queue[0].is_shared:
+                call = partial(monitor.after_peers, queue.pop(0), self.out)
+            elif reference and reference.day == queue[0].day:
+                call = partial(monitor.on_reference, queue.pop(0), reference, self.out)
+            else:
+                return
+            self._guard("a reference", call)
 
     def apply_repairs(self, until: int) -> None:
         state = self.state
@@ -183,6 +204,10 @@ class Runner:
                 self._fail(f"model {name}", error)
         resumed = self._guard("saved state", lambda: kind(settings, usable, self.state.saved))
         return resumed or kind(settings, usable, None)
+
+    def _restore_peer_memory(self) -> None:
+        if (fresh := self.monitor.peer_memory) is not None and self.state.peer_memory:
+            self.monitor.peer_memory = unpack(self.state.peer_memory, type(fresh))
 
     def _guard(self, what: str, call: Callable[[], T]) -> T | None:
         try:

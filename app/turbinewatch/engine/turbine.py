@@ -99,7 +99,7 @@ class Turbine:
             if found not in (1, 2, STATE_FORMAT):
                 raise ValueError(f"state of format {found} is not {STATE_FORMAT}")
             saved = format_1.upgrade(saved, name, settings) if found == 1 else saved
-            saved = format_2.upgrade(saved) if found < STATE_FORMAT else saved
+            saved = format_2.upgrade(saved, journal) if found < STATE_FORMAT else saved
             self._state = unpack(saved, _TurbineState)
             self._state.alerting.incidents.rename(name)
         self._alerting = AlertingLayer(
@@ -219,6 +219,8 @@ class Turbine:
             else:
                 if isinstance(event, Repair):
                     self._state.history.repairs.append(event)
+                elif isinstance(event, Reference):
+                    self._record(event)
                 elif isinstance(event, ForChannels):
                     if self._rescorer:
                         event = self._rescorer.with_early_conditions(event)
@@ -362,7 +364,7 @@ class Turbine:
     @property
     def awaited_days(self) -> list[int]:
         """The days that were shared and have had no reference yet."""
-        return sorted({day for runner in self.runners for day in runner.state.shared_days})
+        return sorted({day for runner in self.runners for day in runner.awaited_days})
 
     def _start_monitors(self, models: list[Model], results: Results) -> None:
         state, journal = self._state, self._journal
@@ -391,7 +393,7 @@ class Turbine:
         self._start_monitors(self._monitors.models(), self._results)
         self._queue(repairs)
 
-    def _record(self, event: RawRows | ForChannels) -> None:
+    def _record(self, event: RawRows | ForChannels | Reference) -> None:
         if self._rescorer:
             if self._rescorer.needs_checkpoint(event):
                 self._end_batch(Arrivals())

@@ -1,20 +1,72 @@
 """Opens a turbine's state as the second release saved it."""
 
+from itertools import groupby
 from typing import Any
 
 import msgspec
 
+from turbinewatch.engine.late.journal import Journal
+from turbinewatch.engine.output import Queued
 from turbinewatch.packing import pack
+from turbinewatch.times import DAY
+
+# After an import, each checkpoint held all the days that had then been waiting for the peers.
+_MOST_WAITING_DAYS = 60
 
 
-def upgrade(saved: bytes) -> bytes:
-    """The same state in format 3."""
+def upgrade(saved: bytes, journal: Journal | None) -> bytes:
+    """The same state in format 3. The journal's checkpoints are changed with it."""
     state = msgspec.msgpack.decode(saved)
     for windows in state["alerting"]["thresholds"]["windows"].values():
         for window in windows.values():
             if "decision" not in window:
                 _split(window)
+    _queue_waiting_days(state["runners"])
+    if journal:
+        _upgrade_checkpoints(state["rescoring"]["rows"], journal)
     return pack(state | {"format": 3})
+
+
+def _upgrade_checkpoints(rows: dict[str, Any], journal: Journal) -> None:
+    """Those of frames open as they are, and so do the rules' windows in any checkpoint."""
+    for day in rows["days"]:
+        if stored := journal.get(f"checkpoint {day}"):
+            checkpoint = msgspec.msgpack.decode(stored)
+            runners = checkpoint["monitors"]["runners"]
+            if any(len(each["shared_days"]) > _MOST_WAITING_DAYS for each in runners.values()):
+                # It takes megabytes and cannot be made smaller, since the peers' figures that it
+                # waits for are gone. Late rows up to this day are stored, and not scored.
+                rows["first_day"] = day + 1
+            else:
+                _queue_waiting_days(runners)
+                journal.put(f"checkpoint {day}", pack(checkpoint))
+    for day in [day for day in rows["days"] if day < rows["first_day"]]:
+        journal.remove(f"checkpoint {day}")
+        journal.remove(f"rows {day}")
+        rows["days"].remove(day)
+    rows["newest"] = rows["newest"] if rows["days"] else []
+
+
+def _queue_waiting_days(runners: dict[str, Any]) -> None:
+    """Two monitors kept their own queues, and their peer memory with the rest of their state."""
+    for name, split in (("temperature", _of_temperature), ("performance", _of_performance)):
+        if saved := runners.get(name, {}).get("saved"):
+            own = msgspec.msgpack.decode(saved)
+            queue, memory = split(own)
+            runners[name] |= {"queue": queue, "peer_memory": pack(memory), "saved": pack(own)}
+
+
+def _of_temperature(own: dict[str, Any]) -> tuple[list[Queued], object]:
+    by_day = groupby(own.pop("hours", ()), key=lambda hours: (hours[0] - 1) // DAY)
+    queue = [Queued.of(day, list(hours), is_shared=False) for day, hours in by_day]
+    queue += [Queued.of(day[1], day, is_shared=True) for day in own.pop("days", ())]
+    memory = {n: own.pop(n) for n in ("air_check", "comparison", "peers_excesses") if n in own}
+    return sorted(queue, key=lambda queued: (queued.day, queued.is_shared)), memory
+
+
+def _of_performance(own: dict[str, Any]) -> tuple[list[Queued], object]:
+    queue = [Queued.of(day["day"], day, is_shared=True) for day in own.pop("days")]
+    return queue, own.pop("scorer")
 
 
 def _split(window: dict[str, Any]) -> None:

@@ -23,7 +23,7 @@ def outlier_scores(air_c):
         monitor.on_day_end(day, out)
         share = out.results.shares[day]
         peers = [share | {air.SHARED: air_c - 2}] * 5
-        monitor.on_reference(make_reference(day, [share, *peers]), out)
+        monitor.on_reference(out.queued.pop(), make_reference(day, [share, *peers]), out)
     return [r.value for r in out.reports if getattr(r, "measure", "") == OUTLIER.measure]
 
 

@@ -45,7 +45,7 @@ class AbovePeers(Monitor):
     def on_day_end(self, day, out):
         out.share(day, {SIGNAL: np.mean(self.days[day])})
 
-    def on_reference(self, reference, out):
+    def on_reference(self, _kept, reference, out):
         own, time = np.mean(self.days.pop(reference.day)), (reference.day + 1) * DAY
         excess = own - np.mean(reference.peers(SIGNAL, own))
         out.score(Score(time, DAY, "temperature.oil", "excess", float(excess)))

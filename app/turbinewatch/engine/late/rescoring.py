@@ -1,4 +1,9 @@
-"""Takes checkpoints as data goes by, and runs the monitors again from one when data was late."""
+"""Takes checkpoints as data goes by, and runs the monitors again from one when data was late.
+
+A day's checkpoint is written in two steps, since what waits for the peers may be years behind the
+rows. At the start of the day it gets the monitors without their queues. What depends on the peers
+is added when that too has got to the day before, or sooner if the checkpoint is needed.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -6,9 +11,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from turbinewatch.alerting.layer import AlertingLayer, Snapshot
-from turbinewatch.data import Rows
+from turbinewatch.data import STAMP_SLACK, Rows
 from turbinewatch.engine.arrivals import sound_rows
-from turbinewatch.engine.events import Trace, Window
+from turbinewatch.engine.events import Reference, Trace, Window
 from turbinewatch.engine.intake.context import FrameConditions, conditions_of
 from turbinewatch.engine.intake.scada import SLOTS_PER_DAY
 from turbinewatch.engine.intake.sequencer import DayEnd, ForChannels, RawRows, Sequencer
@@ -61,18 +66,24 @@ class Rescorer:
             WindowJournal(unwanted, journal).clear()
         self._windows = {each.channels: WindowJournal(each, journal) for each in state.windows}
 
-    def needs_checkpoint(self, event: RawRows | ForChannels) -> bool:
+    def needs_checkpoint(self, event: RawRows | ForChannels | Reference) -> bool:
         """If so, every monitor must have seen all earlier events before `record` is called."""
         if isinstance(event, RawRows):
             return self.rows.state.days[-1:] != [event.day]
+        if isinstance(event, Reference):
+            return bool(self._monitors.caught_up_by(event.day, self.rows.state.days))
         return bool(self._windows[event.channels].state.position.gap_before(event))
 
-    def record(self, event: RawRows | ForChannels) -> None:
+    def record(self, event: RawRows | ForChannels | Reference) -> None:
         """Call it before the monitors see an event that has come in order."""
         if isinstance(event, RawRows):
             if self.rows.starts_day(event.day, self._sequencer.rows_horizon):
-                self.rows.put_checkpoint(event.day, self._checkpoint(()))
+                self._start_checkpoint(event.day)
             self.rows.add(event.day, event.rows)
+            return
+        if isinstance(event, Reference):
+            for day in self._monitors.caught_up_by(event.day, self.rows.state.days):
+                self.rows.put_checkpoint(day, pack(self._whole_checkpoint(day)))
             return
         journal = self._windows[event.channels]
         self._advance(journal, journal.state.position, event)
@@ -141,10 +152,10 @@ class Rescorer:
         self._monitors.results.rows.append(changed)
         self._sequencer.amend_context(changed)
         first_day = int(changed.slots[0]) // SLOTS_PER_DAY
-        self._go_back((), self.rows.checkpoint(first_day), withdraw_from=first_day * DAY)
+        self._go_back((), self._whole_checkpoint(first_day), withdraw_from=first_day * DAY)
         for day in [day for day in known.days if day >= first_day]:
             if day > first_day:
-                self.rows.put_checkpoint(day, self._checkpoint(()))
+                self._start_checkpoint(day)
             sound = sound_rows(self._monitors.screen(self.rows.periods(day)))
             if len(sound):
                 self._feed((), sound)
@@ -177,7 +188,7 @@ class Rescorer:
         # With no checkpoint the position is 1970. Withdrawing takes a write for each day, so start
         # no earlier than the horizon.
         since = max(position.conditions_until, self._sequencer.frames_horizon)
-        stored = journal.checkpoint(gap) if gap else None
+        stored = _unpacked(journal.checkpoint(gap) if gap else None)
         self._go_back(journal.channels, stored, withdraw_from=since if reaches_present else None)
         last = starts[-1] + WINDOW if starts and not reaches_present else live.windows_until
         for passed in [g for g in state.gaps if _order(position) <= _order(g.before) < (last + 1,)]:
@@ -194,7 +205,7 @@ class Rescorer:
         # The present was not reached. Save a checkpoint for the rest of the backlog to continue
         # from, and put the live monitors back as they were.
         rest = Gap(position, max(live.windows_until - position.windows_until, WINDOW))
-        journal.open_gap(rest, self._checkpoint(journal.channels), lacks_samples=True)
+        journal.open_gap(rest, pack(self._checkpoint(journal.channels)), lacks_samples=True)
         state.allowance = allowance
         self._monitors.abandon_rescoring()
         self._alerting.resume(before)
@@ -279,10 +290,8 @@ class Rescorer:
 
     def _advance(self, journal: WindowJournal, position: Position, event: ForChannels) -> None:
         if length := position.gap_before(event):
-            checkpoint, is_window = (
-                self._checkpoint(journal.channels),
-                isinstance(event.event, Window),
-            )
+            checkpoint = pack(self._checkpoint(journal.channels))
+            is_window = isinstance(event.event, Window)
             journal.open_gap(Gap(position, length), checkpoint, lacks_samples=is_window)
         position.advance(event)
 
@@ -295,13 +304,31 @@ class Rescorer:
             if is_new or journal.state.position.windows_until
         )
 
-    def _checkpoint(self, channels: Channels) -> bytes:
+    def _checkpoint(self, channels: Channels) -> _RewindPoint:
         self._decide()
         subjects = self._monitors.subject_names(channels)
-        return pack(_RewindPoint(self._monitors.save(channels), self._alerting.snapshot(subjects)))
+        return _RewindPoint(self._monitors.save(channels), self._alerting.snapshot(subjects))
 
-    def _go_back(self, channels: Channels, stored: bytes | None, withdraw_from: int | None) -> None:
-        checkpoint = unpack(stored, _RewindPoint) if stored else _RewindPoint()
+    def _start_checkpoint(self, day: int) -> None:
+        checkpoint = self._checkpoint(())
+        checkpoint.alerting.held.clear()
+        for runner in checkpoint.monitors.runners.values():
+            runner.queue = []
+        self.rows.put_checkpoint(day, pack(checkpoint))
+
+    def _whole_checkpoint(self, day: int) -> _RewindPoint:
+        self._decide()
+        checkpoint, monitors = _unpacked(self.rows.checkpoint(day)), self._monitors
+        monitors.add_queues(checkpoint.monitors, day)
+        # The earliest time that a score of this day can have.
+        first_score = day * DAY - STAMP_SLACK + WINDOW
+        subjects = monitors.subject_names(())
+        self._alerting.add_waiting(checkpoint.alerting, subjects, monitors.awaited(), first_score)
+        return checkpoint
+
+    def _go_back(
+        self, channels: Channels, checkpoint: _RewindPoint, withdraw_from: int | None
+    ) -> None:
         results = self._monitors.results
         results.statistics += self._alerting.take_statistics()
         void = self._alerting.go_back(checkpoint.alerting, self._monitors.subject_names(channels))
@@ -324,6 +351,10 @@ class Rescorer:
         monitors = self._monitors
         reports = [report for runner in monitors.runners for report in runner.take_reports()]
         monitors.results.transitions += self._alerting.decide(reports, None, monitors.awaited())
+
+
+def _unpacked(stored: bytes | None) -> _RewindPoint:
+    return unpack(stored, _RewindPoint) if stored else _RewindPoint()
 
 
 def _journal_from(channels: Channels, given_until: int) -> WindowJournalState:

@@ -12,7 +12,7 @@ from turbinewatch.config import Settings
 from turbinewatch.data import Repair, Rows
 from turbinewatch.engine.events import Reference
 from turbinewatch.engine.monitor import Monitor
-from turbinewatch.engine.output import Output
+from turbinewatch.engine.output import Output, Queued
 from turbinewatch.engine.past import Shortfall, Training
 from turbinewatch.modelfile import Model
 from turbinewatch.monitors.performance import spec
@@ -35,8 +35,6 @@ _ROTOR_RULES = (spec.LOST_PRODUCTION, spec.HELD_AT_CAP, spec.ABOVE_CURVE)
 _NO_POWER, _NO_WIND = (Obstacle(f"it has no {name} reading") for name in ("power", "wind speed"))
 _CURTAILED = Obstacle("a set-point holds the turbine back", is_explained=True)
 _BEYOND_CURVE = Obstacle("the wind is stronger than its power curve knows", is_explained=True)
-# Past this the oldest day is scored without its peers, which bounds the state.
-_MOST_WAITING_DAYS = 800
 # A day's weight in the plotted recent curve falls to a third in two weeks.
 _KEPT_EACH_DAY = 13 / 14
 
@@ -44,9 +42,6 @@ _KEPT_EACH_DAY = 13 / 14
 @dataclass
 class _PerformanceState:
     today: Rows = field(default_factory=Rows.empty)
-    # The days that await the peers' figures.
-    days: list[DailyEnergy] = field(default_factory=list)
-    scorer: Scorer = field(default_factory=Scorer)
     lately: Energy = field(default_factory=Energy.none)
     repaired_at: int = 0
 
@@ -64,6 +59,7 @@ class PerformanceMonitor(Monitor):
         self._state = (
             unpack(saved, _PerformanceState) if saved and self._parameters else _PerformanceState()
         )
+        self.peer_memory = Scorer() if self._parameters else None
 
     def save(self) -> bytes:
         return pack(self._state)
@@ -96,15 +92,12 @@ class PerformanceMonitor(Monitor):
         else:
             out.skip("day_without_production")
         if shares := measured.shares:
-            out.share(day, shares)
-            state.days.append(measured)
-        if len(state.days) > _MOST_WAITING_DAYS:
-            self.on_reference(Reference(state.days[0].day, {}), out)
+            out.share(day, shares, measured)
 
-    def on_reference(self, reference: Reference, out: Output) -> None:
-        for day, peers in reference.release(self._state.days):
-            for score in self._state.scorer.score(day, peers):
-                out.score(score)
+    def on_reference(self, kept: Queued, reference: Reference, out: Output) -> None:
+        scorer: Scorer | None = self.peer_memory
+        for score in scorer.score(kept.read(DailyEnergy), reference) if scorer else ():
+            out.score(score)
 
     def on_repair(self, repair: Repair, out: Output) -> None:
         """The curve stays, since a repair should bring the turbine back to it."""

@@ -1,7 +1,5 @@
 """Scores every target at once. A score waits for the peers' figures of the days before it."""
 
-import math
-from bisect import bisect_right
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
@@ -12,7 +10,7 @@ from turbinewatch.config import Settings
 from turbinewatch.data import Repair, Rows
 from turbinewatch.engine.events import Reference
 from turbinewatch.engine.monitor import Monitor
-from turbinewatch.engine.output import Output
+from turbinewatch.engine.output import Output, Queued
 from turbinewatch.engine.past import Shortfall, Training
 from turbinewatch.errors import ModelError
 from turbinewatch.methods.network import Network
@@ -42,20 +40,18 @@ from turbinewatch.packing import pack, unpack
 from turbinewatch.signals import label, sibling_family
 from turbinewatch.times import DAY
 
-# Past these the oldest day is scored without its peers, which bounds the state.
-_MOST_WAITING_DAYS, _MOST_WAITING_HOURS = 4000, 50_000
-
 
 @dataclass
 class _TemperatureState:
     # For each target that has had a value, with a model or not.
     memories: dict[str, Memory] = field(default_factory=dict)
-    # What awaits the peers' figures.
-    days: list[DailyExcess] = field(default_factory=list)
-    hours: list[HoursExcess] = field(default_factory=list)
     # The latest repair of each component.
     repairs: dict[str, int] = field(default_factory=dict)
     totals: DayTotals = field(default_factory=DayTotals)
+
+
+@dataclass
+class _PeerMemory:
     air_check: air.AirCheck = field(default_factory=air.AirCheck)
     comparison: outliers.PeerComparison = field(default_factory=outliers.PeerComparison)
     # By signal, on the last day that was scored.
@@ -64,10 +60,12 @@ class _TemperatureState:
 
 class TemperatureMonitor(Monitor):
     name = "temperature"
+    peer_memory: _PeerMemory
 
     def __init__(self, settings: Settings, models: Mapping[str, Model], saved: bytes | None):
         self._config = config = settings.temperature
         self._state = state = unpack(saved, _TemperatureState) if saved else _TemperatureState()
+        self.peer_memory = _PeerMemory()
         modelled = config.targets_among(name.removeprefix(PREFIX) for name in models)
         for name in models.keys() - {PREFIX + signal for signal in modelled}:
             raise ModelError(f"model {name} is for none of the targets under [temperature]")
@@ -98,11 +96,12 @@ class TemperatureMonitor(Monitor):
                     self._signals, self._subjects = sorted([*self._signals, signal]), None
         state.totals.add(rows, self._signals)
         sources = source_matrix(rows) if self._targets else np.empty(0)
-        self._queue([h for t in self._targets.values() for h in t.score(rows, sources, out)], out)
+        hours = [h for t in self._targets.values() for h in t.score(rows, sources, out)]
+        _queue(hours, out)
 
     def on_day_end(self, day: int, out: Output) -> None:
         state, targets = self._state, self._targets
-        self._queue([h for t in targets.values() for h in t.finish_hours((day + 1) * DAY)], out)
+        _queue([h for t in targets.values() for h in t.finish_hours((day + 1) * DAY)], out)
         if any(target.baseline is None for target in targets.values()):
             self._subjects = None
         readings = {s: r for s, target in targets.items() if (r := target.end_day(day, out))}
@@ -112,15 +111,22 @@ class TemperatureMonitor(Monitor):
         if means.air_c is not None and self._signals:
             shares[air.SHARED] = means.air_c - (self._air_offset.mean if self._air_offset else 0.0)
         if shares:
-            out.share(day, shares)
-            state.days.append(DailyExcess(day, readings, means))
-        if len(state.days) > _MOST_WAITING_DAYS or len(state.hours) > _MOST_WAITING_HOURS:
-            self.on_reference(Reference(state.days[0].day, {}), out)
+            out.share(day, shares, DailyExcess(day, readings, means))
 
-    def on_reference(self, reference: Reference, out: Output) -> None:
-        for day, peers in reference.release(self._state.days):
-            self._score_day(day, peers, out)
-            self._queue([], out)
+    def on_reference(self, kept: Queued, reference: Reference, out: Output) -> None:
+        day, memory = kept.read(DailyExcess), self.peer_memory
+        check, air_c = memory.air_check, day.means.air_c
+        check.compare(air_c, self._air_offset, reference, out)
+        memory.peers_excesses = peers_excesses(day, reference)
+        excesses = score_day(day, memory.peers_excesses, check, out)
+        warmer_air_k = 0.0
+        if air_c is not None and check.day == day.day:
+            warmer_air_k = max(air_c - check.group_c, 0.0)
+        memory.comparison.score(day.means, reference, excesses, check.group_c, warmer_air_k, out)
+
+    def after_peers(self, kept: Queued, out: Output) -> None:
+        for hours in kept.read(list[HoursExcess]):
+            score_hours(hours, self.peer_memory.peers_excesses, self.peer_memory.air_check, out)
 
     def on_repair(self, repair: Repair, out: Output) -> None:
         repairs, component = self._state.repairs, repair.component
@@ -161,28 +167,6 @@ class TemperatureMonitor(Monitor):
             sensitivity=target.sensitivity(),
         )
 
-    def _queue(self, new: list[HoursExcess], out: Output) -> None:
-        """Hours are scored once the peers' air temperatures for all earlier days have arrived."""
-        state = self._state
-        state.hours += sorted(new, key=lambda hours: (hours.end, hours.signal))
-        until = (state.days[0].day + 1) * DAY if state.days else math.inf
-        due = bisect_right(state.hours, until, key=lambda hours: hours.end)
-        for hours in state.hours[:due]:
-            score_hours(hours, state.peers_excesses, state.air_check, out)
-        del state.hours[:due]
-
-    def _score_day(self, day: DailyExcess, reference: Reference, out: Output) -> None:
-        check, air_c = self._state.air_check, day.means.air_c
-        check.compare(air_c, self._air_offset, reference, out)
-        self._state.peers_excesses = peers_excesses(day, reference)
-        excesses = score_day(day, self._state.peers_excesses, check, out)
-        warmer_air_k = 0.0
-        if air_c is not None and check.day == day.day:
-            warmer_air_k = max(air_c - check.group_c, 0.0)
-        self._state.comparison.score(
-            day.means, reference, excesses, check.group_c, warmer_air_k, out
-        )
-
     @classmethod
     def train(cls, training: Training) -> Iterator[Model | Shortfall]:
         return train_models(training)
@@ -196,3 +180,10 @@ class TemperatureMonitor(Monitor):
         Predictor((Variant((), np.zeros(2), 0.0, network),), ranges, ranges).predict(
             features.values
         )
+
+
+def _queue(hours: list[HoursExcess], out: Output) -> None:
+    """Hours are scored once the peers' air temperatures for all earlier days have arrived."""
+    if hours:
+        in_order = sorted(hours, key=lambda each: (each.end, each.signal))
+        out.after_peers((in_order[-1].end - 1) // DAY, in_order)

@@ -108,6 +108,8 @@ class LoadedTurbine:
             self.checkpoint.models = models.ModelStore(database, name).active()
             firing = alerts.newest_first(database, name, "firing")
             self._start_afresh([(stored.alert, stored.updated) for stored in firing])
+        # An upgrade has changed the journal, whose room is freed even if no more data comes.
+        self._must_save |= bool(self.journal.changes)
         self.checkpoint.engine = b""
         self._completed_day = self.engine.sequencer.completed_day
         self._details_hour: int | None = None
