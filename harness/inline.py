@@ -38,14 +38,14 @@ class Inline:
 
     def settle(self, wait_s=0.0):
         """Let time pass, and turn the worker until it has nothing to do."""
-        self._let_pass(wait_s)
+        self.let_pass(wait_s)
         idle_turns = 0
         while idle_turns < 3:
-            self._let_pass(1.01 if idle_turns else 0)
+            self.let_pass(1.01 if idle_turns else 0)
             idle_turns = 0 if self.worker.turn() else idle_turns + 1
         self.sweeper.turn()
 
-    def _let_pass(self, seconds):
+    def let_pass(self, seconds):
         """With the API up or down. Setting `ahead_s` instead is a step of the clock."""
         self.ahead_s += seconds
         passed_ms = int(1000 * seconds)

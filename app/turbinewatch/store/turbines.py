@@ -18,7 +18,8 @@ from turbinewatch.store.stream import START, EntryId
 
 _SET_ASIDE_KEPT = 50
 _SET_ASIDE_BYTES = 2 * 1024 * 1024
-_SHARES_KEPT_S = 14 * 86_400
+# A gateway that runs up to this far behind its peers still finds their figures.
+_SHARES_KEPT_S = 21 * 86_400
 
 
 @dataclass

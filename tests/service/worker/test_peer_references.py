@@ -1,13 +1,16 @@
 import time
+import tomllib
 
 import pytest
 
 from harness import scenario, trial
 from harness.inline import Inline
 from harness.scenario import CONFIG, FARM, START
-from turbinewatch.data import Batch
+from turbinewatch.config import Config
+from turbinewatch.data import Batch, Rows
 from turbinewatch.offline.replay import replay
-from turbinewatch.times import DAY, SECOND
+from turbinewatch.service import overview
+from turbinewatch.times import DAY, HOUR, SECOND, WINDOW
 
 DAYS = 20
 
@@ -72,4 +75,78 @@ def test_live_peers_are_waited_for_after_midnight_and_that_is_no_backlog(service
     service.settle(wait_s=60)
     assert (awaited(service, "T01"), service.backlog) == ([midnight // DAY - 1], 0)
     service.settle(wait_s=85 * 60)
+    assert awaited(service, "T01") == []
+
+
+def gearbox(service, turbine="T01"):
+    return overview.of_turbine(service.database, CONFIG, turbine).components["gearbox"]
+
+
+def one_row(time):
+    row = FARM.rows("T02", START, START + WINDOW)
+    return Batch("T02", rows=[Rows(row.times - START + time, row.columns)])
+
+
+def send_and_turn(service, batch, wait_s):
+    """The peer never lets up: a row of its is on the way whenever the wait is looked at."""
+    service.let_pass(wait_s)
+    commit = service.worker._commit
+
+    def commit_and_send(numbers):
+        commit(numbers)
+        service.send(batch, on_its_clock=True)
+
+    service.worker._commit = commit_and_send
+    for _ in range(4):
+        service.let_pass(0.3)
+        service.worker.turn()
+    service.worker._commit = commit
+
+
+@pytest.mark.parametrize(
+    ("stamp", "step_s"),
+    [
+        (lambda n: START - 9000 * DAY + n * WINDOW, 4),
+        (lambda n: START + DAY - WINDOW, 4),
+        (lambda n: START + DAY + n * DAY // 2, 500),
+    ],
+    ids=["reset clock", "repeating", "far behind"],
+)
+def test_a_peer_that_keeps_sending_does_not_hold_a_backfill(service, stamp, step_s):
+    service.send(rows("T01", 0, 6), rows("T02", 0, 1), on_its_clock=True)
+    service.settle()
+    assert len(awaited(service, "T01")) >= 5
+    for number in range(5):
+        send_and_turn(service, one_row(stamp(number)), step_s)
+    assert awaited(service, "T01") == []
+
+
+def at_midnight(service, lag_h):
+    """A fleet that has run this far behind for a while, and T01's last rows of a day."""
+    midnight = START + DAY
+
+    def send_two_hours(hour, *turbines):
+        span = midnight + hour * HOUR, midnight + (hour + 2) * HOUR
+        service.send(*(Batch(t, rows=[FARM.rows(t, *span)]) for t in turbines), on_its_clock=True)
+
+    service.ahead_s = midnight / SECOND + (lag_h - 10) * 3600 - time.time()
+    for hour in range(-12, -2, 2):
+        send_two_hours(hour, "T01", "T02")
+        service.settle(wait_s=2 * 3600)
+    send_two_hours(-2, "T01")
+    service.settle()
+
+
+@pytest.mark.parametrize("lag_h", [0, 25, 48, 14 * 24])
+def test_a_fleets_lag_and_hand_overs_leave_the_wait_after_its_midnight_as_it_is(
+    store_url, tmp_path, lag_h
+):
+    config = Config(tomllib.loads(scenario.TOML) | {"timing": {"silence": "6h"}})
+    service = Inline(store_url, config, trial.models_folder(tmp_path))
+    at_midnight(service, lag_h)
+    for _ in range(2):
+        service.restart()
+        service.settle(wait_s=40 * 60)
+        assert (awaited(service, "T01"), service.backlog) == ([START // DAY], 0)
+    service.settle(wait_s=15 * 60)
     assert awaited(service, "T01") == []
