@@ -10,7 +10,6 @@ import psutil
 from benchmarks.row import Row
 from harness.instrumented import every_indicator, store_turbine
 from harness.processes import Service
-from turbinewatch.alerting.scores import Sensitivity
 from turbinewatch.alerting.states import Status
 from turbinewatch.alerting.statistics import Nearness
 from turbinewatch.config import Config
@@ -24,7 +23,7 @@ _REQUESTS = 5
 
 def _statuses(now: int) -> list[Status]:
     """Four signals on each of six components: a few more than EDP's turbines have."""
-    detects = Sensitivity(2.0, 8.0, 1.0)
+    detects = 2.0, 8.0, 1.0
     return [
         Status(
             component, "watching", "", name, now, Nearness(random.random(), f"rule.warm.{name}"),

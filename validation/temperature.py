@@ -20,6 +20,7 @@ from turbinewatch.engine.turbine import Turbine
 from turbinewatch.modelfile import Model
 from turbinewatch.monitors.narx.monitor import NarxMonitor
 from turbinewatch.monitors.quality.monitor import QualityMonitor
+from turbinewatch.monitors.temperature import wording
 from turbinewatch.monitors.temperature.monitor import TemperatureMonitor
 from turbinewatch.offline.evaluate import RampPlan, inject_ramps, run_reference, score
 from turbinewatch.offline.evaluate.failures import HORIZON
@@ -185,14 +186,15 @@ def detects(data: Path) -> Figures:
     for turbine in run.rows:
         models = [model for model in run.models if model.turbine == turbine]
         for subject in Turbine(turbine, ALL.defaults, models).subjects():
-            if size := subject.sensitivity:
-                yield f"  {turbine} {subject.label} {size.words}", True
-                signal = subject.name.partition(".")[2]
+            if subject.sensitivity:
+                size = wording.detects(*subject.sensitivity)
+                yield f"  {turbine} {subject.label} {size['summary']}", True
+                signal = subject.signal
                 alone = narrowed(run, turbine, signal)
                 plan = RampPlan(rise=1, every=60 * DAY, signals=(signal,))
                 for trials, size_k, days in (
-                    (lasting, size.lasting_c, 35),
-                    (sudden, size.sudden_c, 3),
+                    (lasting, size["lasting_c"], 35),
+                    (sudden, size["sudden_c"], 3),
                 ):
                     trials += inject_ramps(
                         alone,

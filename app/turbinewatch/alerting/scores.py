@@ -18,25 +18,6 @@ class Unready(NamedTuple):
     reason: str
 
 
-class Sensitivity(NamedTuple):
-    """The smallest rises of a temperature that its rules can be expected to warn of."""
-
-    # Within a month of production; None while a baseline is learned.
-    lasting_c: float | None
-    # Within a day of production.
-    sudden_c: float
-    # As `lasting_c`, if its siblings do not rise with it; None if that is no finer.
-    alone_c: float | None = None
-
-    @property
-    def words(self) -> str:
-        sudden = f"+{self.sudden_c:.1f} °C within a day"
-        if self.lasting_c is None:
-            return f"detects {sudden}"
-        alone = f" (+{self.alone_c:.1f} °C against its siblings)" if self.alone_c else ""
-        return f"detects +{self.lasting_c:.1f} °C within a month{alone}, {sudden}"
-
-
 @dataclass(frozen=True, slots=True)
 class Subject:
     """One thing that a monitor judges: a signal or a mode of a component."""
@@ -57,7 +38,8 @@ class Subject:
     # Whether its component's state depends on it. An additional method, or a check of a sensor, can
     # raise alerts but cannot make a component `ok` or `unknown`.
     essential: bool = True
-    sensitivity: Sensitivity | None = None
+    # The smallest faults that it can show, as its spec's `detects` takes them.
+    sensitivity: tuple[float | None, ...] | None = None
     # The one SCADA signal that it is about, if any.
     signal: str = ""
     # What to plot for an alert that it is not being judged.

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from turbinewatch.alerting.alert import Alert
 from turbinewatch.alerting.coverage import SubjectCoverage
-from turbinewatch.alerting.scores import Sensitivity, Subject
+from turbinewatch.alerting.scores import Subject
 from turbinewatch.alerting.statistics import Nearness
 from turbinewatch.times import HOUR, format_time
 
@@ -32,7 +32,7 @@ class Status:
     # The name of the model that it is judged by, or waits for.
     model: str = ""
     label: str = ""
-    sensitivity: Sensitivity | None = None
+    sensitivity: tuple[float | None, ...] | None = None
 
 
 @dataclass(frozen=True)
@@ -117,12 +117,3 @@ def component_states(
         }
         for component in sorted(states)
     }
-
-
-def sensitivities(statuses: Iterable[Status], component: str) -> list[dict[str, Any]]:
-    """What size of fault each of the component's signals can show."""
-    return [
-        {"indicator": status.subject, "label": status.label, "summary": size.words} | size._asdict()
-        for status in statuses
-        if status.component == component and (size := status.sensitivity)
-    ]

@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from turbinewatch.alerting.alert import Alert
-from turbinewatch.alerting.states import STATES, Status, component_states, sensitivities
+from turbinewatch.alerting.states import STATES, Status, component_states
 from turbinewatch.config import Config
 from turbinewatch.engine.past import Shortfall
+from turbinewatch.monitors import spec_of
 from turbinewatch.service.trainer.schedule import FIRST_ATTEMPT_AFTER
 from turbinewatch.service.waiting import EVERY_MODEL, still_lacking, waits, with_waits
 from turbinewatch.store import alerts, expiry, fits, turbines
@@ -59,7 +60,11 @@ class Overview:
         progress, summary, statuses = self.progress, self.summary, self.statuses
         counts, outline = progress.counts, self.outline()
         for name, component in outline["components"].items():
-            component["detects"] = sensitivities(statuses, name)
+            component["detects"] = [
+                {"indicator": s.subject, "label": s.label} | spec_of(s.subject).detects(*sizes)
+                for s in statuses
+                if s.component == name and (sizes := s.sensitivity)
+            ]
         return outline | {
             "values": counts.values,
             "rows": counts.rows,

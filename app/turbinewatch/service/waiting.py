@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from turbinewatch.alerting.states import Status
 from turbinewatch.engine.past import Shortfall
+from turbinewatch.monitors import spec_of
 
 # The name of a shortfall that holds for every model.
 EVERY_MODEL = "all"
@@ -37,14 +38,14 @@ def waits(shortfalls: Sequence[Shortfall], statuses: Sequence[Status]) -> list[W
 
     for lack in sorted(shortfalls, key=lambda lack: lack.progress):
         # A monitor's models are usually ready within a day of each other, so they share one wait.
-        monitor = lack.name.partition(".")[0]
+        spec = spec_of(lack.name)
         for status in learning:
             if lack.name in (status.model, EVERY_MODEL):
-                add(monitor, status.component, f"Needs {lack.needs}", lack.progress or None)
-        # The rotor has no status until it has a power curve. Show its wait if the turbine has
+                add(spec.name, status.component, f"Needs {lack.needs}", lack.progress or None)
+        # A component may have no status until it has a model. Show its wait if the turbine has
         # nothing else to wait for.
-        if lack.name == "performance" and not statuses:
-            add(monitor, "rotor", f"Needs {lack.needs}", lack.progress or None)
+        if spec.component and not statuses:
+            add(spec.name, spec.component, f"Needs {lack.needs}", lack.progress or None)
     # The others have a model and are learning a baseline, or came after the last fit.
     for status in learning:
         add(status.reason, status.component, status.reason[:1].upper() + status.reason[1:], None)

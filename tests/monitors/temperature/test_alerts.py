@@ -13,6 +13,7 @@ from tests.monitors.temperature.bench import (
     year_model,
 )
 from turbinewatch.data import Repair, Rows
+from turbinewatch.monitors.temperature.wording import detects
 from turbinewatch.times import DAY, parse_time
 
 FIRED, RESOLVED = ("firing", "warning"), ("resolved", "warning")
@@ -80,7 +81,7 @@ def test_a_sensor_that_freezes_while_hot_is_no_sudden_rise():
 
 
 def test_the_size_that_it_says_it_detects_is_warned_of_and_half_of_it_is_not():
-    size = run(rows(0, 1)).state.sensitivity.lasting_c
+    size = detects(*run(rows(0, 1)).state.sensitivity)["lasting_c"]
     assert 1 < size < 2
     assert run(heated(rows(0, 45), size, 10)).changes == [FIRED]
     assert run(heated(rows(0, 45), size / 2, 10)).changes == []
@@ -91,7 +92,7 @@ def test_a_threshold_that_the_user_gives_replaces_the_signals_own():
     assert run(heated(rows(0, 40), 3, 5), config=config).changes == []
     result = run(heated(rows(0, 40), 5, 5), config=config)
     assert result.first("firing").alert.evidence["threshold_c"] == 4
-    assert 4 < result.state.sensitivity.lasting_c < 5
+    assert 4 < detects(*result.state.sensitivity)["lasting_c"] < 5
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from turbinewatch.alerting.scores import NO_BASELINE, STOPPED, Obstacle, Score, Sensitivity
+from turbinewatch.alerting.scores import NO_BASELINE, STOPPED, Obstacle, Score
 from turbinewatch.config.temperature import Temperature
 from turbinewatch.data import Floats, Rows, Samples, Times
 from turbinewatch.engine.output import Output
@@ -91,10 +91,10 @@ class Target:
         is_outdated = self.memory.repaired_at > self.parameters.normal_since
         return (None if is_outdated else self.parameters.baseline) or self.memory.learned
 
-    def sensitivity(self) -> Sensitivity:
+    def sensitivity(self) -> tuple[float | None, float, float | None]:
         sudden_c = self.rules[spec.HOT.name].threshold(self._row_scatter())
         if (baseline := self.baseline) is None:
-            return Sensitivity(None, _rounded_up(sudden_c))
+            return None, _rounded_up(sudden_c), None
         # The rule needs three days in four above its threshold, so the rise must also cover the
         # signal's own daily scatter.
         scatter, gap_scatter = self._day_scatters(baseline)
@@ -105,7 +105,7 @@ class Target:
             alone_c = self.rules[spec.WARMER_THAN_SIBLINGS.name].threshold(gap_scatter)
             alone_c += (self.parameters.sibling_std or 0.0) * baseline.widening
             alone_c = _rounded_up(alone_c) if alone_c < lasting_c else None
-        return Sensitivity(_rounded_up(lasting_c), _rounded_up(sudden_c), alone_c)
+        return _rounded_up(lasting_c), _rounded_up(sudden_c), alone_c
 
     def _row_scatter(self) -> float:
         """Never under the signal's own, since the fast rule's mean takes in every healthy peak."""

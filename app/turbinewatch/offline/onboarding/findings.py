@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 from turbinewatch.config import Settings
-from turbinewatch.monitors.temperature.needs import DRIVERS
+from turbinewatch.monitors import SPECS
 from turbinewatch.offline.onboarding.survey import Survey
 from turbinewatch.signals import find_signal
-from turbinewatch.times import WINDOW, describe_duration
+from turbinewatch.spec import Available
 
 # More than a link's occasional hiccup.
 _OFTEN = 0.02
@@ -34,62 +34,10 @@ def readiness(survey: Survey, settings: Settings) -> dict[str, tuple[bool, str]]
     present = {name: values for name, values in survey.signals.items() if values.count}
     rows = {name for name, values in survey.in_rows.items() if values.count}
     rates = {name: values.rate_hz for name, values in present.items() if values.rate_hz}
-    modal = _modal(rates, settings)
-    return {
-        "temperature": _temperature(rows, survey.interval, settings),
-        "performance": _performance(rows, settings),
-        "tower": _tower(rates, set(present), settings.tower.top),
-        "modal": modal,
-        "novelty": _novelty(set(present), modal[0], settings),
-    }
-
-
-def _temperature(rows: set[str], interval: int | None, settings: Settings) -> tuple[bool, str]:
-    targets = settings.temperature.targets_among(rows)
-    if not targets:
-        return False, "needs a component's temperature in SCADA rows"
-    if not rows.intersection(DRIVERS):
-        return False, f"needs one of {', '.join(DRIVERS)}"
-    slow = f"; rows come every {describe_duration(interval or 0)}, and it expects 10 minutes"
-    return True, ", ".join(targets) + slow * ((interval or 0) > WINDOW)
-
-
-def _performance(rows: set[str], settings: Settings) -> tuple[bool, str]:
-    if not settings.performance.enabled:
-        return False, "is turned off (enabled under [performance])"
-    if lacking := [name for name in ("wind_speed", "power") if name not in rows]:
-        return False, f"needs {' and '.join(lacking)} in SCADA rows"
-    notes = ["power against wind_speed"]
-    notes += ["without ambient_temp, not corrected for air density"] * ("ambient_temp" not in rows)
-    notes += ["without power_setpoint, a cap on one turbine warns"] * ("power_setpoint" not in rows)
-    return True, "; ".join(notes)
-
-
-def _tower(rates: dict[str, float], present: set[str], top: str) -> tuple[bool, str]:
-    if top not in rates:
-        return False, f"needs {top} at 1 Hz or faster (top under [tower])"
-    wind = "" if "wind_speed" in present else "; without wind_speed, nothing that depends on wind"
-    return True, f"{top} at {rates[top]:g} Hz{wind}"
-
-
-def _modal(rates: dict[str, float], settings: Settings) -> tuple[bool, str]:
-    found = [rates[channel] for channel in settings.tower.modal_channels if channel in rates]
-    if not found:
-        return False, "needs tower accelerations (sensors under [tower])"
-    bands = [band.name for band in settings.tower.modes if 2 * band.band_hz[1] < min(found)]
-    if not bands:
-        return (
-            False,
-            f"needs modes under [tower], below {min(found) / 2:g} Hz; `init` proposes them",
-        )
-    return True, f"{', '.join(bands)} from {len(found)} channel{'s' * (len(found) > 1)}"
-
-
-def _novelty(present: set[str], modal: bool, settings: Settings) -> tuple[bool, str]:
-    watched = [*(["the modes"] * modal), *(s for s in settings.novelty.signals if s in present)]
-    inputs = [name for name in settings.novelty.inputs if name in present]
-    if not watched:
-        return False, "needs the modal monitor, or frequencies (signals under [novelty])"
-    if not inputs:
-        return False, f"needs one of {', '.join(settings.novelty.inputs)}"
-    return True, f"{', '.join(watched)}, given {', '.join(inputs)}"
+    data, found = Available(set(present), rows, survey.interval, rates, set()), {}
+    for spec in SPECS:
+        if spec.readiness:
+            found[spec.name] = is_ready, _ = spec.readiness(data, settings)
+            if is_ready:
+                data.ready.add(spec.name)
+    return found
