@@ -100,9 +100,12 @@ class Incidents:
         for incident in self.open:
             incident.alert = replace(incident.alert, turbine=turbine)
 
-    def end_all(self, time: int, ended: Ended) -> Iterator[Transition]:
+    def end_all(
+        self, time: int, ended: Ended, but: "Incidents | None" = None
+    ) -> Iterator[Transition]:
+        """Findings that `but` holds too stay open."""
         causes = [cause for incident in self.open for cause in incident.findings]
-        return self.apply(Verdict(time, cause, ended) for cause in causes)
+        return self.apply(Verdict(time, c, ended) for c in causes if not (but and but.holds(c)))
 
     def holds(self, cause: str) -> bool:
         return any(cause in incident.findings for incident in self.open)

@@ -125,6 +125,15 @@ class AlertingLayer:
         ended = Ended("unwatched", "the turbine was retired")
         return list(self.state.incidents.end_all(head, ended))
 
+    def rewind(self, earlier: AlertingState, time: int) -> list[Transition]:
+        """Go on from an earlier state. The alerts stay on record, and those raised since end."""
+        incidents, ended = self.state.incidents, Ended("unwatched", "its time was set back")
+        transitions = list(incidents.end_all(time, ended, but=earlier.incidents))
+        for incident in incidents.open:
+            incident.updated = min(incident.updated, time)
+        self.state, earlier.incidents = earlier, incidents
+        return transitions
+
     def snapshot(self, subjects: Collection[str]) -> Snapshot:
         windows = {
             name: {rule: window.recent.after(0) for rule, window in own.items()}

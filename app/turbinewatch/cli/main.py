@@ -14,6 +14,7 @@ from turbinewatch.cli import (
     backup,
     compare,
     compile,
+    corrections,
     demo,
     evaluate,
     fit,
@@ -50,6 +51,8 @@ app.command()(replay.replay)
 app.command()(repair.repair)
 app.command()(report.report)
 app.command()(retire.retire)
+app.command()(corrections.revert)
+app.command()(corrections.rewind)
 app.command()(backup.backup)
 app.command()(backup.restore)
 app.command()(backup.reindex)

@@ -1,6 +1,6 @@
 """The engine of one turbine, the same live and in replay."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -25,8 +25,10 @@ from turbinewatch.engine.intake.sequencer import (
     SequencerState,
     Unscored,
 )
+from turbinewatch.engine.jump import Jump
 from turbinewatch.engine.late.journal import Journal
 from turbinewatch.engine.late.rescoring import Rescorer, RescoringState
+from turbinewatch.engine.late.rows import RowJournalState
 from turbinewatch.engine.late.windows import MOST_BYTES
 from turbinewatch.engine.monitor import Monitor
 from turbinewatch.engine.monitor_set import MonitorHistory, MonitorSet
@@ -38,6 +40,7 @@ from turbinewatch.packing import pack, unpack
 from turbinewatch.times import DAY, HOUR, WINDOW
 from turbinewatch.upgrade import format_2
 
+_BEFORE_JUMP = "before the jump"
 STATE_FORMAT = 3
 
 
@@ -66,6 +69,12 @@ class _TurbineState:
     rescoring: RescoringState = field(default_factory=RescoringState)
     # For each indicator, its newest time and fields.
     latest: dict[str, tuple[int, list[float]]] = field(default_factory=dict)
+    # The last one. The journal has the state from before it, to go back to if it was wrong.
+    jump: Jump | None = None
+
+
+def _new_state(incidents: Incidents) -> _TurbineState:
+    return _TurbineState(STATE_FORMAT, AlertingState(incidents))
 
 
 class Turbine:
@@ -93,7 +102,7 @@ class Turbine:
         self.rescorings = 0
         self.settings = settings
         self._kinds = all_monitors() if monitors is None else monitors
-        self._state = _TurbineState(STATE_FORMAT, AlertingState(Incidents(name)))
+        self._state = _new_state(Incidents(name))
         if saved:
             found = unpack(saved, _StateHeader).format
             if found not in (1, 2, STATE_FORMAT):
@@ -117,9 +126,16 @@ class Turbine:
         """Count the data and put it in order. Returns whether any was newer than all before it."""
         if self.sequencer.state.watermark.is_refuted_by(batch, self.settings.timing.backfill):
             self._start_over()
-        before = self.sequencer.progress
+        before, head = self.sequencer.progress, self.sequencer.head
+        watermark = self.sequencer.state.watermark
+        saved = self.save() if self._journal and watermark.may_jump(batch) else None
         self._queue(self.sequencer.take(batch))
         is_new = self.sequencer.progress != before
+        if self._journal and saved and watermark.covered.starts[-1] > head:
+            self._journal.put(_BEFORE_JUMP, saved)
+            self._state.jump = Jump(head, watermark.covered.starts[-1])
+        elif self._state.jump:
+            self._state.jump.note(batch, is_new=is_new)
         if is_new and self.is_silent:
             self._results.transitions += self._alerting.end_silence(self.sequencer.head)
         return is_new
@@ -159,12 +175,41 @@ class Turbine:
         self.flush()
         self.work()
         self._results.transitions += self._alerting.retire(self.sequencer.head)
-        if self._rescorer:
-            self._rescorer.clear()
+        self._clear_journal()
         # The count of past alerts stays, so that no later alert takes the id of an earlier one.
-        self._state = _TurbineState(STATE_FORMAT, AlertingState(self._state.alerting.incidents))
+        self._state = _new_state(self._state.alerting.incidents)
         self._alerting.state = self._state.alerting
         self._start_monitors(self._monitors.models(), self._results)
+
+    def rewind(self, to: int, stored_rows: Callable[[int, int], Rows]) -> None:
+        """Go on as if no data had been stamped `to` or later. Call `flush` and `work` first.
+
+        If `to` lies within the last jump, the monitors go on from before it, and are given the
+        rows since. Otherwise they start afresh on the rows of the backfill horizon.
+        """
+        present = self._state
+        present.sequencer.watermark.drop_held(to)
+        if not self._journal or self.sequencer.head < to + WINDOW:
+            return
+        is_in_jump = present.jump and present.jump.start <= to <= present.jump.end
+        saved = self._journal.get(_BEFORE_JUMP) if is_in_jump else None
+        state = unpack(saved, _TurbineState) if saved else _new_state(Incidents(self.name))
+        newest = state.sequencer.rows.newest
+        covered = present.sequencer.watermark.covered
+        end = next((start for start, stop in covered.gaps(0, to) if stop == to), to)
+        rows = stored_rows(newest + 1 if newest else end - self.settings.timing.backfill, to)
+        state.sequencer.watermark.drop_held(0)
+        self._clear_journal()
+        # The journal has forgotten the days before the jump, so it starts with the next whole one.
+        first_day = newest and newest // DAY + 1
+        state.rescoring, state.jump = RescoringState(RowJournalState(first_day=first_day)), None
+        self._results.transitions += self._alerting.rewind(state.alerting, to)
+        self._state = state
+        self._start_monitors(self._monitors.models(), self._results)
+        self._queue(present.history.repairs[len(state.history.repairs) :])
+        self._queue(self.sequencer.take(Batch(self.name, rows=[rows])))
+        state.sequencer.counts = present.sequencer.counts
+        self.rescorings += 1
 
     def repair(self, repair: Repair) -> None:
         """It takes effect when the data reaches its time, as a maintenance log's repairs do."""
@@ -317,7 +362,11 @@ class Turbine:
         return self._monitors.results
 
     def statuses(self) -> list[Status]:
-        return self._alerting.statuses(self.sequencer.head)
+        jump, head = self._state.jump, self.sequencer.head
+        statuses = self._alerting.statuses(head)
+        if reason := jump and jump.obstacle(self.name, head - self.settings.timing.backfill):
+            return [replace(s, state="unknown", reason=reason, nearness=None) for s in statuses]
+        return statuses
 
     @property
     def firing(self) -> list[Alert]:
@@ -385,13 +434,18 @@ class Turbine:
         """Go on as a new turbine. The stray row or frame that it began with stays in history."""
         self.work()
         state, repairs = self._state, self._state.history.repairs
-        if self._rescorer:
-            self._rescorer.clear()
+        self._clear_journal()
+        state.jump = None
         state.sequencer = SequencerState(counts=state.sequencer.counts)
         state.history, state.rescoring, state.latest = MonitorHistory(), RescoringState(), {}
         self._alerting.forget_time()
         self._start_monitors(self._monitors.models(), self._results)
         self._queue(repairs)
+
+    def _clear_journal(self) -> None:
+        if self._journal and self._rescorer:
+            self._rescorer.clear()
+            self._journal.remove(_BEFORE_JUMP)
 
     def _record(self, event: RawRows | ForChannels | Reference) -> None:
         if self._rescorer:

@@ -5,7 +5,7 @@ that loses is not lost: it stays in its block, and in the archive among the sign
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import Any, NamedTuple
@@ -13,7 +13,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from turbinewatch.data import Rows, Table
-from turbinewatch.engine.series import SCADA, VERSIONS, after_writing, rows_of, versions_in
+from turbinewatch.engine.series import (
+    SCADA,
+    VERSIONS,
+    WITHDRAWN,
+    after_writing,
+    rows_of,
+    versions_in,
+)
 from turbinewatch.store import catalog, former_names
 from turbinewatch.store.database import Database
 from turbinewatch.store.shards import Changes
@@ -91,13 +98,18 @@ def withdraw(
 class History:
     """Reads one turbine's history, with what was stored under its former names."""
 
-    def __init__(self, database: Database, turbine: str) -> None:
+    def __init__(
+        self, database: Database, turbine: str, uncommitted: Sequence[tuple[str, Table]] = ()
+    ) -> None:
+        """A worker gives the pieces that it has written since its last commit."""
         names = *former_names.of_turbine(database, turbine), turbine
         self._parts = [_HistoryOfName(database, name) for name in names]
+        self._uncommitted = uncommitted
 
     def names(self, prefix: str) -> list[str]:
         """The series of one kind, without the prefix."""
         every = {series for part in self._parts for series in part.series()}
+        every.update(series for series, _ in self._uncommitted)
         return sorted(series.removeprefix(prefix) for series in every if series.startswith(prefix))
 
     def days(self, series: str) -> list[int]:
@@ -121,15 +133,26 @@ class History:
         """Every SCADA signal, joined on time."""
         return rows_of({name: self.read(SCADA + name, since, until) for name in self.names(SCADA)})
 
+    def withdrawals(self, since: int) -> list[tuple[str, Table]]:
+        """What to write to take every series' rows out of history from this time on."""
+        tables = {s: self.read(s, since) for s in self.names("") if not s.startswith(VERSIONS)}
+        return [
+            (series, Table(table.times, np.full_like(table.values, WITHDRAWN)))
+            for series, table in tables.items()
+            if len(table)
+        ]
+
     def _pieces(self, series: list[str], since: int | None, until: int | None) -> list[Table]:
         first, end = since or 0, _LAST_TIME if until is None else until
-        return [
-            piece.take(kept)
-            for part in self._parts
-            for each in series
-            for piece in part.pieces(each, range(first // DAY, (end - 1) // DAY + 1))
-            if (kept := (piece.times >= first) & (piece.times < end)).any()
+        days = range(first // DAY, (end - 1) // DAY + 1)
+        pieces = [p for part in self._parts for each in series for p in part.pieces(each, days)]
+        pieces += [
+            Table(piece.times, piece.values.astype(np.float32))
+            for name, piece in self._uncommitted
+            if name in series
         ]
+        inside = (piece.take((piece.times >= first) & (piece.times < end)) for piece in pieces)
+        return list(filter(len, inside))
 
 
 class _HistoryOfName:

@@ -3,8 +3,9 @@
 from contextlib import suppress
 
 from turbinewatch.archive.storage import ArchiveError
-from turbinewatch.data import Rows
+from turbinewatch.data import Rows, Table
 from turbinewatch.engine.late.journal import Journal
+from turbinewatch.store import history
 from turbinewatch.store.database import Database
 from turbinewatch.store.history import History
 from turbinewatch.store.shards import Changes
@@ -18,6 +19,7 @@ class StoredJournal(Journal):
         self._key = database.shard_of(turbine).journal(turbine)
         # Written, and perhaps not yet committed.
         self._written: dict[str, bytes | None] = {}
+        self._written_history: list[tuple[str, Table]] = []
 
     def load(self, key: str) -> bytes | None:
         if key in self._written or self._is_new:
@@ -28,8 +30,15 @@ class StoredJournal(Journal):
     def stored_rows(self, since: int, until: int) -> Rows:
         # Scoring must go on while the archive is away.
         with suppress(ArchiveError):
-            return History(self._database, self._turbine).rows(since, until)
+            return self.history().rows(since, until)
         return Rows.empty()
+
+    def history(self) -> History:
+        return History(self._database, self._turbine, self._written_history)
+
+    def write_history(self, changes: Changes, pieces: list[tuple[str, Table]]) -> None:
+        history.write(changes, self._turbine, pieces)
+        self._written_history += pieces
 
     def write(self, changes: Changes) -> None:
         if self._is_new:
@@ -43,4 +52,4 @@ class StoredJournal(Journal):
         self.changes, self._is_new = {}, False
 
     def note_commit(self) -> None:
-        self._written = {}
+        self._written, self._written_history = {}, []

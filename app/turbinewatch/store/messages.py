@@ -46,7 +46,15 @@ class Retired(msgspec.Struct, tag=True):
     """The turbine leaves the fleet, until data comes under its name again."""
 
 
-Message = Data | RepairRecorded | Referred | Activated | Quiet | Flushed | Closed | Retired
+class Rewound(msgspec.Struct, tag=True):
+    """What is stamped `to` or later came from a wrong clock."""
+
+    to: int
+
+
+Message = (
+    Data | RepairRecorded | Referred | Activated | Quiet | Flushed | Closed | Retired | Rewound
+)
 
 
 def encode(message: Message) -> bytes:

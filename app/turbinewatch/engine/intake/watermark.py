@@ -53,6 +53,17 @@ class Watermark:
         self.covered.add(start, end, _NEAR)
         self.covered.coarsen(self.covered.ends[-1])
 
+    def drop_held(self, since: int) -> None:
+        self.held = [piece for piece in self.held if piece.start < since]
+
+    def may_jump(self, batch: Batch) -> bool:
+        """Whether the batch may start a new span of `covered`, ahead of all the others."""
+        reach = self.covered.ends[-1] + _NEAR if self.covered.ends else None
+        return reach is not None and (
+            any(frame.start > reach for frame in batch.frames)
+            or any(rows.times.max(initial=0) > reach for rows in batch.rows)
+        )
+
     def is_refuted_by(self, batch: Batch, backfill: int) -> bool:
         """Whether a turbine's very first row or frame now looks like the one that is wrong."""
         ends = self.covered.ends

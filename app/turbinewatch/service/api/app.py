@@ -22,6 +22,7 @@ from turbinewatch.errors import InputError
 from turbinewatch.service import console
 from turbinewatch.service.api import (
     alerts,
+    corrections,
     history,
     ingest,
     models,
@@ -74,7 +75,17 @@ def create_app(plan: ProcessPlan, config: Config) -> ASGIApp:
     data_routes = ingest.router(config)
     app.include_router(data_routes)
     app.include_router(operations.health)
-    for module in (turbines, history, alerts, mutes, report, models, operations, console):
+    for module in (
+        turbines,
+        history,
+        corrections,
+        alerts,
+        mutes,
+        report,
+        models,
+        operations,
+        console,
+    ):
         app.include_router(module.router)
     return Gate(_calling_directly(app, data_routes), backend)
 

@@ -85,6 +85,8 @@ class LoadedTurbine:
         self._unused: dict[str, str | None] = {}
         # Its last progress, from its retirement until that is published.
         self._retired: Progress | None = None
+        # What setting its time back has written, until that is published.
+        self._rewinding = Changes(database.shard_of(name))
         # The last day whose reference was sent to it.
         self.referred_day = -1
         # The stream must keep every entry from this one on.
@@ -187,6 +189,8 @@ class LoadedTurbine:
         save = save or self.engine.rescorings != self._saved_rescorings
         if save:
             self.work()
+        changes.steps += self._rewinding.steps
+        self._rewinding.steps = []
         results = self._write_results(changes, now)
         if save:
             self._save(changes, now)
@@ -265,7 +269,20 @@ class LoadedTurbine:
                 engine.retire()
                 checkpoint.arrived_ms = checkpoint.advanced_ms = checkpoint.first = 0
                 checkpoint.lag, self.referred_day = GatewayLag(), -1
+            case messages.Rewound(to):
+                self._rewind(to, arrived_ms / 1000)
         self._must_save = True
+
+    def _rewind(self, to: int, now: float) -> None:
+        self.engine.flush()
+        self.engine.work()
+        self._write_results(self._rewinding, now)
+        # All is read before anything changes, so that an archive which is away leaves it undone.
+        stored = self.journal.history()
+        withdrawals = stored.withdrawals(to)
+        self.engine.rewind(to, stored.rows)
+        self.journal.write_history(self._rewinding, withdrawals)
+        self.checkpoint.lag = GatewayLag()
 
     def _write_results(self, changes: Changes, now: float) -> Results:
         results = Results()
@@ -273,7 +290,7 @@ class LoadedTurbine:
             results = self.engine.collect()
             for withdrawal in withdrawals_of(results):
                 history.withdraw(part, self.name, *withdrawal)
-            history.write(part, self.name, series_of(results))
+            self.journal.write_history(part, list(series_of(results)))
             for day, share in results.shares.items():
                 turbines.write_share(part, self.name, day, share)
         self._announce(changes, [*self.checkpoint.unannounced, *results.transitions], now)
