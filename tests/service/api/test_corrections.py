@@ -1,6 +1,5 @@
 """Wrong data that an operator undoes: replaced values, and a clock that ran ahead."""
 
-
 import numpy as np
 import pytest
 
