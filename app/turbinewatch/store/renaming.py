@@ -23,6 +23,7 @@ from turbinewatch.store import (
     presence,
     retirement,
     shards,
+    stored_span,
     stream,
     turbines,
 )
@@ -39,9 +40,7 @@ _ENTRIES_AT_ONCE = 200
 
 def follow_aliases(database: Database, config: Config) -> None:
     """Every process calls it before it takes data. One does the work, and the others wait."""
-    stored: dict[str, Progress] = {}
-    if config.aliases:
-        stored = turbines.all_progress(database) | retirement.of_fleet(database)
+    stored = sorted(stored_span.names(database)) if config.aliases else []
     present_names = {name: now for name in stored if (now := config.turbine_name(name)) != name}
     former_names.write(database, present_names)
     owner = secrets.token_hex(8)

@@ -46,9 +46,12 @@ def test_an_alert_is_taken_up_and_closed_and_its_mistyped_turbine_retired(page, 
     press(page, "Retire")
     press(page, "Retire T7")
     expect(page.get_by_role("link", name="T07")).to_be_visible()
-    expect(page.get_by_role("link", name="T7", exact=True)).to_have_count(0)
+    expect(page.get_by_role("table").get_by_role("link", name="T7", exact=True)).to_have_count(0)
+    page.get_by_text("Not in the fleet, with history").get_by_role("link", name="T7").click()
+    expect(page.get_by_text("Not in the fleet, and not watched")).to_be_visible()
+    expect(page.locator("figure .main-svg").first).to_be_visible()
     page.goto(f"{service.url}/#/alerts/{alert['id']}")
-    expect(page.get_by_text("T7 (retired)")).to_be_visible()
+    expect(page.get_by_text("Not in the fleet", exact=True)).to_be_visible()
     expect(timeline).to_contain_text("A broken wire")
 
 

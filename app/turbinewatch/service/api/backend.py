@@ -15,10 +15,11 @@ from turbinewatch.names import check_turbine_name
 from turbinewatch.service.access import Tokens
 from turbinewatch.service.opening import open_planned_store
 from turbinewatch.service.plan import ProcessPlan
-from turbinewatch.store import disk, presence, turbines, uptime
+from turbinewatch.store import disk, presence, stored_span, turbines, uptime
 from turbinewatch.store.connection import StoreUnavailableError
 from turbinewatch.store.database import Database
 from turbinewatch.store.faults import WRITE_FAULTS, StoreFault, UnusableServerError
+from turbinewatch.store.history import History
 
 log = logging.getLogger(__name__)
 _FAULT_REMEMBERED_S = 5.0
@@ -111,15 +112,31 @@ def _person(request: Request) -> str:
 Person = Annotated[str, Depends(_person)]
 
 
+def _stored_turbine(service: Service, turbine: str) -> str:
+    database, turbine = service.database, service.config.turbine_name(turbine)
+    if not (
+        turbines.progress(database, turbine)
+        or stored_span.of_turbine(database, turbine, History(database, turbine))
+    ):
+        raise HTTPException(404, f"no data has come from a turbine named {turbine[:70]!r}")
+    return turbine
+
+
+# It is in the fleet, or was once.
+StoredTurbine = Annotated[str, Depends(_stored_turbine)]
+
+
 def _known_turbine(service: Service, request: Request, turbine: str) -> str:
     # Whoever retires an alias means to be rid of the name, and not of its turbine.
     if request.method != "DELETE":
         turbine = service.config.turbine_name(turbine)
     if turbines.progress(service.database, turbine) is None:
-        raise HTTPException(404, f"no data has come from a turbine named {turbine[:70]!r}")
+        _stored_turbine(service, turbine)
+        raise HTTPException(404, f"{turbine} is not in the fleet; only its history is kept")
     return turbine
 
 
+# It is in the fleet.
 KnownTurbine = Annotated[str, Depends(_known_turbine)]
 
 

@@ -16,7 +16,7 @@ from turbinewatch.data import Table
 from turbinewatch.engine.output import INDICATOR_FIELDS
 from turbinewatch.engine.series import INDICATOR, SCADA
 from turbinewatch.offline.indicator_csv import COLUMNS
-from turbinewatch.service.api.backend import KnownTurbine, Service
+from turbinewatch.service.api.backend import Service, StoredTurbine
 from turbinewatch.service.api.replies import Json, next_page, time_parameter
 from turbinewatch.store.history import History
 from turbinewatch.times import DAY, format_time
@@ -47,7 +47,7 @@ class _HistoryQuery:
 
 def _select(
     service: Service,
-    turbine: KnownTurbine,
+    turbine: StoredTurbine,
     since: Annotated[str | None, Query(description="Inclusive.")] = None,
     until: Annotated[str | None, Query(description="Exclusive.")] = None,
     name: Annotated[
@@ -83,7 +83,7 @@ def _records(block: dict[str, Table]) -> list[tuple[int, str, list[float]]]:
 @router.get("/history")
 def read_history(
     request: Request,
-    turbine: KnownTurbine,
+    turbine: StoredTurbine,
     selected: Selected,
     limit: Annotated[int, Query(ge=1, le=5000, description="Times on a page.")] = 1000,
 ) -> Json:
@@ -116,7 +116,7 @@ def read_history(
 @router.get(
     "/history.csv", response_class=StreamingResponse, responses={200: {"content": {"text/csv": {}}}}
 )
-def download_history(turbine: KnownTurbine, selected: Selected) -> StreamingResponse:
+def download_history(turbine: StoredTurbine, selected: Selected) -> StreamingResponse:
     """All of it, in the columns of `indicators.csv`. A signal is named `scada.<signal>`."""
 
     # Read before the answer starts, so that an archive which is away gives a 503.

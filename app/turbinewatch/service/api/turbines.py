@@ -9,7 +9,7 @@ from pydantic import Field
 from turbinewatch.data import Repair
 from turbinewatch.errors import InputError
 from turbinewatch.service import overview
-from turbinewatch.service.api.backend import KnownTurbine, Service
+from turbinewatch.service.api.backend import KnownTurbine, Service, StoredTurbine
 from turbinewatch.service.api.replies import Body, Json, time_parameter
 from turbinewatch.store import messages, retirement, stream, turbines
 from turbinewatch.times import format_time
@@ -53,7 +53,7 @@ def retire(service: Service, turbine: KnownTurbine) -> Json:
 
 
 @router.get("/{turbine}/repairs")
-def list_repairs(service: Service, turbine: KnownTurbine) -> Json:
+def list_repairs(service: Service, turbine: StoredTurbine) -> Json:
     return Json([_document(repair) for repair in turbines.repairs(service.database, turbine)])
 
 

@@ -11,6 +11,7 @@ from turbinewatch.service import overview
 from turbinewatch.service.api.backend import Service
 from turbinewatch.service.console.mutes import in_force
 from turbinewatch.service.console.replies import compressed
+from turbinewatch.store import stored_span, turbines
 
 router = APIRouter(prefix="/console")
 _NEAR = 0.8
@@ -24,6 +25,14 @@ def fleet(service: Service, request: Request) -> Response:
         for each in overview.of_fleet(service.database, service.config, outlines=True)
     ]
     return compressed(request, sorted(rows, key=_urgency))
+
+
+@router.get("/former-turbines")
+def former_turbines(service: Service, request: Request) -> Response:
+    """Those that have history and are not in the fleet."""
+    stored = set(map(service.config.turbine_name, stored_span.names(service.database)))
+    former = stored - turbines.all_progress(service.database).keys()
+    return compressed(request, sorted(former, key=name_order))
 
 
 def _row(turbine: overview.Overview) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from functools import cache
 from itertools import islice
 from typing import Annotated
 
-from fastapi import APIRouter, HTTPException, Query, Request, Response
+from fastapi import APIRouter, Query, Request, Response
 
 from turbinewatch.alerting.alert import Alert
 from turbinewatch.engine.series import INDICATOR, SCADA, signals_in
@@ -19,10 +19,10 @@ from turbinewatch.plots import (
     sections_of,
 )
 from turbinewatch.service.api.alerts import Known
-from turbinewatch.service.api.backend import Backend, KnownTurbine, Service
+from turbinewatch.service.api.backend import Backend, Service, StoredTurbine
 from turbinewatch.service.api.replies import time_parameter
 from turbinewatch.service.console.replies import compressed
-from turbinewatch.store import alerts, turbines
+from turbinewatch.store import alerts, stored_span, turbines
 from turbinewatch.store.history import History
 from turbinewatch.times import DAY, format_time
 
@@ -34,7 +34,7 @@ _MOST_ALERTS = 500
 def turbine_plots(
     service: Service,
     request: Request,
-    turbine: KnownTurbine,
+    turbine: StoredTurbine,
     section: str = "",
     days: Annotated[int | None, Query(ge=1, description="Back from its newest data.")] = None,
     since: str | None = None,
@@ -43,11 +43,16 @@ def turbine_plots(
     """With no section, or one that it lacks, its first."""
     whole = _source(service, turbine)
     last = min(time_parameter("until", until) or whole.until, whole.until)
+    progress = turbines.progress(service.database, turbine)
+    if progress and days and not until:
+        # What it stored before a retirement may be stamped later than its present data.
+        last = progress.head + 1
     first = time_parameter("since", since) or (last - days * DAY if days else 0)
     source = replace(whole, since=min(max(first, whole.since), last), until=last)
     source = replace(source, alerts=_alerts(service, turbine, source.since))
     # The last has no figures: the page fills it from the models' routes.
-    sections = {each: SECTIONS[each] for each in sections_of(source)} | {"models": "Models"}
+    sections = {each: SECTIONS[each] for each in sections_of(source)}
+    sections |= {"models": "Models"} if progress or not sections else {}
     section = section if section in sections else next(iter(sections))
     return compressed(
         request,
@@ -65,10 +70,7 @@ def turbine_plots(
 def alert_plots(service: Service, request: Request, stored: Known, tab: str = "") -> Response:
     """Why it fired or, with the tab `readings`, what that was made from."""
     alert = replace(stored.alert, turbine=service.config.turbine_name(stored.alert.turbine))
-    if turbines.progress(service.database, alert.turbine) is None:
-        # The turbine is retired, and its alerts can still be read.
-        figures = []
-    elif tab == "readings":
+    if tab == "readings":
         figures = draw_readings(_source(service, alert.turbine), alert)
     else:
         peers = _peers(service, alert.turbine)
@@ -91,17 +93,15 @@ def _series(history: History) -> set[str]:
 
 def _source(service: Backend, turbine: str) -> Source:
     database = service.database
-    progress, history = turbines.progress(database, turbine), History(database, turbine)
-    if progress is None:
-        raise HTTPException(404, "no such turbine")
+    history = History(database, turbine)
+    # An alert may outlast its turbine's history.
+    first, end = stored_span.of_turbine(database, turbine, history) or (0, 0)
     series = _series(history)
-    # What is older than the retention is gone, and so is no part of "all".
-    oldest = min((history.days(each)[0] * DAY for each in series), default=0)
     return Source(
         series,
         cache(history.read),
-        max(progress.first, oldest),
-        progress.head + 1,
+        first,
+        end + 1,
         service.config.settings(turbine).temperature.targets_among(signals_in(series)),
         turbines.details(database, turbine),
         repairs=turbines.repairs(database, turbine),

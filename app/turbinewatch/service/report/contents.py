@@ -14,11 +14,10 @@ from turbinewatch.engine.series import INDICATOR, SCADA
 from turbinewatch.errors import InputError
 from turbinewatch.plots import Source, draw_alert
 from turbinewatch.service.report.watching import Near, Watching, nearness, watching
-from turbinewatch.store import alerts, retirement, turbines
+from turbinewatch.store import alerts, retirement, stored_span, turbines
 from turbinewatch.store.alerts import StoredAlert
 from turbinewatch.store.database import Database
 from turbinewatch.store.history import History
-from turbinewatch.store.turbines import Progress
 
 # A plot takes up to about 50 KB, and the page must still pass as an attachment.
 MOST_PLOTTED = 100
@@ -63,8 +62,8 @@ def gather(database: Database, config: Config, scope: Scope) -> Report:
         raise InputError("until: the period must end after it begins")
     report, since = Report(scope, time.time_ns()), scope.since or 0
     in_fleet, retired = turbines.all_progress(database), retirement.of_fleet(database)
-    fleet = _chosen(retired | in_fleet, config, scope)
-    report.retired = fleet.keys() - in_fleet.keys()
+    fleet = _chosen(stored_span.names(database), config, scope)
+    report.retired = (retired.keys() - in_fleet.keys()) & fleet
     found = (
         replace(s, alert=replace(s.alert, turbine=config.turbine_name(s.alert.turbine)))
         for s in alerts.newest_first(database, archived_since=since)
@@ -73,12 +72,13 @@ def gather(database: Database, config: Config, scope: Scope) -> Report:
         (s for s in found if s.alert.turbine in fleet and s.alert.was_open_in(since, scope.until)),
         key=lambda s: (s.alert.kind in UNWATCHED_KINDS, -SEVERITY_RANK[s.alert.severity]),
     )
-    for name, progress in fleet.items():
-        # Time after a turbine's last data counts once it has raised its "no data" alert.
-        end = report.made_at if progress.silent and name in in_fleet else progress.head
-        end = end if scope.until is None else min(end, scope.until)
+    for name in sorted(fleet):
         history, repairs = History(database, name), turbines.repairs(database, name)
-        if (start := max(since, progress.first)) < end:
+        first, end = stored_span.of_turbine(database, name, history) or (0, 0)
+        # Time after a turbine's last data counts once it has raised its "no data" alert.
+        end = report.made_at if name in in_fleet and in_fleet[name].silent else end
+        end = end if scope.until is None else min(end, scope.until)
+        if (start := max(since, first)) < end:
             statuses = turbines.summary(database, name).statuses
             present = {status.subject for own in statuses.values() for status in own}
             report.watching.append(watching(history, name, start, end, present))
@@ -90,21 +90,20 @@ def gather(database: Database, config: Config, scope: Scope) -> Report:
         ]
         own = [s.alert for s in report.alerts[:MOST_PLOTTED] if s.alert.turbine == name]
         series = {kind + each for kind in (INDICATOR, SCADA) for each in history.names(kind)}
-        source = Source(series, history.read, min(progress.first, end), end + 1, repairs=repairs)
+        source = Source(series, history.read, min(first, end), end + 1, repairs=repairs)
         report.figures |= {a.id: figure for a in own for figure in draw_alert(source, a)[:1]}
     report.nearest = sorted(report.nearest, reverse=True)[:_MOST_NEAR]
     report.repairs.sort(key=lambda each: each[1].time)
     return report
 
 
-def _chosen(known: dict[str, Progress], config: Config, scope: Scope) -> dict[str, Progress]:
+def _chosen(stored: set[str], config: Config, scope: Scope) -> set[str]:
     patterns = [config.turbine_name(pattern) for pattern in scope.turbines] or ["*"]
     chosen = {
-        name: known[name]
-        for name in sorted(known)
+        name
         # What is stored under an alias is part of its turbine's history.
-        if config.turbine_name(name) == name
-        and any(fnmatchcase(name, pattern) for pattern in patterns)
+        for name in map(config.turbine_name, stored)
+        if any(fnmatchcase(name, pattern) for pattern in patterns)
         and scope.group in (None, config.group_of(name))
     }
     if not chosen and (scope.turbines or scope.group):

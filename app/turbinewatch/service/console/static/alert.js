@@ -1,6 +1,6 @@
 // One alert: what is wrong, why it fired, what to do, and what has happened since.
 import { actions, commentForm } from "./alert-actions.js";
-import { get, path } from "./api.js";
+import { get, getTurbine, path } from "./api.js";
 import { h, show } from "./dom.js";
 import { muteNotices } from "./mutes.js";
 import { alertBadge, alertTags, facts, isMuted, switcher, turbineLink } from "./parts.js";
@@ -39,10 +39,10 @@ export function alertPage(element, id, refresh) {
     async update(options) {
       const tab = Object.hasOwn(TABS, options.tab) ? options.tab : "why";
       const alert = await get(path`v1/alerts/${id}`);
-      const [turbine, notices] = await Promise.all([turbineOf(alert), muteNotices(alert.turbine, alert.component)]);
+      const [turbine, notices] = await Promise.all([getTurbine(alert.turbine), muteNotices(alert.turbine, alert.component)]);
       document.title = `${alert.turbine}: ${alert.summary} · turbinewatch`;
       show(top,
-        h("p.context", alertBadge(alert), turbine ? turbineLink(alert.turbine) : `${alert.turbine} (retired)`,
+        h("p.context", alertBadge(alert), turbineLink(alert.turbine), !turbine && h("span.quiet", "Not in the fleet"),
           h("span.quiet", `${spoken(alert.component)} · ${kindOf(alert)} alert`), alertTags(alert)),
         headline(unbroken(alert.summary)),
         keyFacts(alert, turbine),
@@ -62,11 +62,6 @@ export function alertPage(element, id, refresh) {
         tab === "readings" && figures.length > 0 && h("section.card.evidence", h("h3", "Evidence"), facts(figures)));
     },
   };
-}
-
-/** Null if it is retired: its alerts can still be read. */
-function turbineOf(alert) {
-  return get(path`v1/turbines/${alert.turbine}`).catch((refusal) => (refusal.status === 404 ? null : Promise.reject(refusal)));
 }
 
 /** A summary may run to several sentences, of which the first leads. */

@@ -46,6 +46,10 @@ export async function request(url, { method = "GET", body, patient = false } = {
 
 export const get = async (url) => (await request(url)).json();
 
+/** Null if it is not in the fleet. Its history and alerts can still be read. */
+export const getTurbine = (name) =>
+  get(path`v1/turbines/${name}`).catch((refusal) => (refusal.status === 404 ? null : Promise.reject(refusal)));
+
 export const post = (url, body) => request(url, { method: "POST", body });
 
 /** A plain link could not carry the token. */

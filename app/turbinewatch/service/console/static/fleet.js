@@ -26,7 +26,7 @@ const filter = { state: null, text: "", rows: PAGE };
 
 export function fleetPage(element, _, __, about) {
   document.title = "Fleet · turbinewatch";
-  const [subtitle, report, tiles, list] = [h("p.quiet", "Loading…"), h("div"), h("div.tiles"), h("div")];
+  const [subtitle, report, tiles, list, others] = [h("p.quiet", "Loading…"), h("div"), h("div.tiles"), h("div"), h("p.quiet")];
   const search = h("input", {
     type: "search",
     value: filter.text,
@@ -34,8 +34,8 @@ export function fleetPage(element, _, __, about) {
     "aria-label": "Find a turbine or group",
     oninput: () => narrow({ text: search.value }),
   });
-  element.append(h("div.heading", h("div", h("h1", "Fleet"), subtitle), h("div.range", search, report)), tiles, list);
-  let turbines = [];
+  element.append(h("div.heading", h("div", h("h1", "Fleet"), subtitle), h("div.range", search, report)), tiles, list, others);
+  let turbines = [], former;
 
   function narrow(change) {
     Object.assign(filter, { rows: PAGE }, change);
@@ -57,7 +57,8 @@ export function fleetPage(element, _, __, about) {
     const isCatchingUp = about.demo && secondsSince(newest) > 600;
     show(subtitle, turbines.length > 0 && `${count(turbines.length, "turbine")}, ${count(alerts, "open alert")}`,
       isCatchingUp && `. The farm has reached ${moment(newest)}; its tower data begins three days before today.`);
-    show(report, newest && reportButton(newest));
+    show(report, (newest || former.length > 0) && reportButton(newest || Date.now()));
+    show(others, former.length > 0 && ["Not in the fleet, with history: ", ...former.flatMap((name) => [", ", turbineLink(name)]).slice(1)]);
     search.hidden = tiles.hidden = !turbines.length;
     show(tiles, Object.keys(TESTS).map(tile));
     if (!turbines.length) return show(list, about.demo ? demoWelcome() : welcome());
@@ -74,7 +75,10 @@ export function fleetPage(element, _, __, about) {
 
   return {
     async update() {
+      const before = turbines.length;
       turbines = await get("console/fleet");
+      // This list is costly to make, and changes only when the fleet does.
+      if (!former || turbines.length !== before) former = await get("console/former-turbines");
       draw();
     },
   };

@@ -1,5 +1,5 @@
 // One turbine: its components, its alerts, its plots by section, and its models.
-import { get, path, query, request } from "./api.js";
+import { get, getTurbine, path, query, request } from "./api.js";
 import { ask } from "./dialog.js";
 import { h, show } from "./dom.js";
 import { csvButton } from "./exports.js";
@@ -58,10 +58,10 @@ export function turbinePage(element, name, refresh) {
     async update(options) {
       chosen = options;
       const [turbine, alerts, repairs, notices] = await Promise.all(
-        [...[route, path`v1/alerts?turbine=${name}&status=firing`, `${route}/repairs`].map(get), muteNotices(name)]);
-      show(top, heading(turbine, refresh), notices, components(turbine), alerts.length > 0 && alertTable(alerts, { withTurbine: false }));
-      await whenStale([options, alerts.map((alert) => alert.id), repairs], turbine.data_until, drawPlots);
-      show(bottom, shown.section === "data" && quality(turbine, repairs), shown.section === "models" && await models(turbine, refresh));
+        [getTurbine(name), ...[path`v1/alerts?turbine=${name}&status=firing`, `${route}/repairs`].map(get), muteNotices(name)]);
+      show(top, turbine ? [heading(turbine, refresh), notices, components(turbine)] : formerHeading(name), alerts.length > 0 && alertTable(alerts, { withTurbine: false }));
+      await whenStale([options, alerts.map((alert) => alert.id), repairs], turbine?.data_until ?? "", drawPlots);
+      show(bottom, turbine && shown.section === "data" && quality(turbine, repairs), turbine && shown.section === "models" && await models(turbine, refresh));
     },
   };
 }
@@ -78,6 +78,12 @@ function heading(turbine, refresh) {
       h("button", { onclick: () => askForMute(turbine.turbine, refresh) }, "Mute"),
       parts.length > 0 && h("button", { onclick: () => askForRepair(turbine.turbine, parts, refresh) }, "Record a repair"),
       h("button", { onclick: () => askToRetire(turbine.turbine) }, "Retire")));
+}
+
+function formerHeading(name) {
+  return h("div.heading",
+    h("div", h("h1", name), h("p.quiet", "Not in the fleet, and not watched. New data under this name brings it back.")),
+    h("div.buttons", h("a.button", { href: path`#/alerts?status=all&turbine=${name}` }, "All its alerts")));
 }
 
 // What size of rise each temperature can show, so that a wide threshold is never hidden.

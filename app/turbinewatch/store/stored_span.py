@@ -1,0 +1,39 @@
+"""Which turbines have history, and from when until when, whether or not they are in the fleet.
+
+A turbine's progress begins anew after a retirement or a `reindex`, and its history does not.
+"""
+
+from typing import NamedTuple
+
+from turbinewatch.engine.series import INDICATOR, SCADA
+from turbinewatch.store import catalog, retirement, turbines
+from turbinewatch.store.database import Database
+from turbinewatch.store.history import History
+from turbinewatch.times import DAY
+
+
+class StoredSpan(NamedTuple):
+    first: int
+    end: int
+
+
+def names(database: Database) -> set[str]:
+    """Every name under which anything may be stored, aliases among them."""
+    in_fleet, retired = turbines.all_progress(database), retirement.of_fleet(database)
+    return {*in_fleet, *retired, *catalog.turbines(database)}
+
+
+def of_turbine(database: Database, turbine: str, history: History) -> StoredSpan | None:
+    """None if nothing is known of it. The archive's files are not read."""
+    present = turbines.progress(database, turbine)
+    retired = retirement.of_shard(database, database.shard_number(turbine)).get(turbine)
+    known = [progress for progress in (present, retired) if progress]
+    series = (kind + name for kind in (INDICATOR, SCADA) for name in history.names(kind))
+    days = {day for each in series for day in history.days(each)}
+    if not days:
+        return StoredSpan(known[0].first, known[0].head) if known else None
+    # History lists whole days. A progress that began or ended on such a day gives the time too.
+    oldest, newest = min(days) * DAY, max(days) * DAY
+    first = min((p.first for p in known if oldest <= p.first < oldest + DAY), default=oldest)
+    end = max((p.head for p in known if newest <= p.head < newest + DAY), default=newest + DAY)
+    return StoredSpan(first, max(end, present.head) if present else end)
