@@ -1,11 +1,8 @@
-import doctest
-
 import numpy as np
 import pytest
 from scipy.signal import lfilter
 
 from turbinewatch.errors import InputError
-from turbinewatch.methods import narx
 from turbinewatch.methods.narx import anomaly_shares, fit_narx, lag_matrix
 
 NOISE = 0.2
@@ -17,10 +14,6 @@ def heated(seed, rows=4000):
     load = rng.random((rows, 1))
     driven = 4 * load[:, 0] ** 2 + rng.normal(0, NOISE, rows)
     return np.arange(rows), load, 40 + lfilter([1], [1, -1.2, 0.3], driven)
-
-
-def test_the_example_runs():
-    assert doctest.testmod(narx) == (0, 7)
 
 
 def test_lags_equal_a_lookup_and_never_cross_a_gap_or_a_missing_value():

@@ -1,16 +1,9 @@
-import doctest
-
 import numpy as np
 import pytest
 
 from turbinewatch.errors import InputError
-from turbinewatch.methods import rmse
 from turbinewatch.methods.rmse import WindowedRmse
 from turbinewatch.times import DAY, HOUR, WINDOW, to_datetime
-
-
-def test_the_example_runs():
-    assert doctest.testmod(rmse) == (0, 5)
 
 
 @pytest.mark.parametrize(("length", "step"), [(DAY, DAY), (DAY, HOUR), (7 * DAY, WINDOW)])

@@ -38,6 +38,7 @@ def fit_under_rotor(
     lies. With no speed, the rotor's other orders or a second peak show it. A lone harmonic within
     3 % of the mode is then missed.
 
+    >>> import numpy as np
     >>> from turbinewatch.methods.langevin import periodogram
     >>> t = np.arange(3000) / 5
     >>> ringing = np.exp(-0.05 * t) * np.sin(2 * np.pi * 0.32 * t)
