@@ -2,8 +2,6 @@ PYTHON ?= python3
 DATA ?= data
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint requirements.lock --editable
-# It keeps both cores busy for a minute, so it runs with the validation.
-KILL_TRIAL := tests/service/test_faults.py
 
 .PHONY: demo test lint validate benchmark models lock
 
@@ -12,10 +10,11 @@ demo: .venv/.installed
 
 # The tests start hundreds of processes, which must not each compile the code and the kernels.
 # A third test process uses the time in which the others wait for servers.
+test: export PYTHONDONTWRITEBYTECODE =
 test: .venv/.installed-dev
 	$(BIN)/python -m compileall -q app
 	$(BIN)/turbinewatch compile
-	$(BIN)/pytest --numprocesses 3 --dist loadgroup --no-loadscope-reorder --ignore $(KILL_TRIAL) $(ARGS)
+	$(BIN)/pytest --numprocesses 3 --dist loadgroup --no-loadscope-reorder $(ARGS)
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
@@ -28,7 +27,6 @@ validate: .venv/.installed-dev .venv/.installed-deploy .venv/.installed-peers
 	$(BIN)/python -m validation.end_to_end $(DATA)
 	set -e; for topic in temperature performance sensors tower modal novelty; do \
 		$(BIN)/python -m validation.$$topic $(DATA) --quick; done
-	$(BIN)/pytest --quiet $(KILL_TRIAL)
 	$(BIN)/python -m validation.cluster
 	$(BIN)/python -m validation.limits
 	$(BIN)/python -m validation.fatal_entries

@@ -9,6 +9,7 @@ from dataclasses import replace
 from functools import cache
 
 from harness import scenario, trial
+from harness.disk_cache import disk_cache
 from turbinewatch.config import Config
 from turbinewatch.data import Batch, Rows
 from turbinewatch.offline.run import run_fleet
@@ -45,7 +46,7 @@ def requests():
     return found
 
 
-@cache
+@disk_cache
 def _expected():
     config = Config(tomllib.loads(scenario.TOML + TOML))
     return scenario.tables_of(results for _, results in run_fleet(_hours(), config, models()))

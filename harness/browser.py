@@ -6,6 +6,14 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 _FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-sync"]
+_DISABLED_FEATURES = (
+    # Chromium would load these pages of its own for each test, at three times the test's cost.
+    "WebUIOmniboxPopup,WebUIOmniboxAimPopup,SpareRendererForSitePerProcess,"
+    # The flag replaces Playwright's own, so these are the ones of its list that matter here.
+    "AimEnabled,HttpsUpgrades,LensOverlay,MediaRouter,NetworkTimeServiceQuerying,"
+    "OptimizationHints,PaintHolding,PreconnectToSearch"
+)
+_FLAGS.append(f"--disable-features={_DISABLED_FEATURES}")
 # These only end a test that has hung.
 _TIMEOUT_MS = 60_000
 

@@ -19,10 +19,12 @@ def free_port():
 
 def wait_for(condition, what, timeout_s=90):
     """The condition's first true value. The timeout only ends a test that has hung."""
-    deadline = time.monotonic() + timeout_s
+    began = time.monotonic()
     while not (value := condition()):
-        assert time.monotonic() < deadline, f"timed out waiting for {what}"
-        time.sleep(0.05)
+        waited_s = time.monotonic() - began
+        assert waited_s < timeout_s, f"timed out waiting for {what}"
+        # Less often as the wait goes on, since asking takes the cores from what is awaited.
+        time.sleep(min(0.01 + waited_s / 8, 0.3))
     return value
 
 

@@ -10,6 +10,7 @@ import msgspec
 import numpy as np
 
 from harness import scenario
+from harness.disk_cache import disk_cache
 from harness.processes import wait_for
 from harness.receiver import SECRET
 from turbinewatch.alerting import statistics
@@ -75,7 +76,7 @@ def requests():
     return found
 
 
-@cache
+@disk_cache
 def expected():
     """By a replay: each turbine's tables, and every transition."""
     results = defaultdict(list)

@@ -1,3 +1,4 @@
+import gc
 import os
 
 # Before NumPy is imported: tests run in parallel, and BLAS threads would fight them.
@@ -24,6 +25,15 @@ _GROUPS = [
     ("tests/engine/test_",),
     ("tests/store/",),
 ]
+
+
+def pytest_configure():
+    # As in a worker: the libraries are large, and looking through them for cycles finds none.
+    gc.set_threshold(50_000, 20, 100)
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 @pytest.hookimpl(tryfirst=True)
