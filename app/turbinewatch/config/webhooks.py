@@ -7,10 +7,8 @@ from pydantic import AfterValidator, Field, SecretStr, model_validator
 
 from turbinewatch.config.table import ConfigTable
 
-Kind = Literal[
-    "temperature", "performance", "stiffness", "vibration", "novelty", "sensor", "silence",
-    "coverage",
-]  # fmt: skip
+# Of an alert. The monitors' rules name them, so the notifier checks that one exists.
+Kind = str
 Severity = Literal["info", "warning", "critical"]
 _MAILBOX = r"[A-Za-z0-9.!#$%&'*+/=^_`{|}~-]+@[A-Za-z0-9-]+(\.[A-Za-z0-9-]+)*"
 _ADDRESS = re.compile(rf"{_MAILBOX}|[\w .'&-]+ <{_MAILBOX}>")

@@ -9,6 +9,7 @@ from turbinewatch.alerting.alert import UNWATCHED_KINDS
 from turbinewatch.alerting.rules import Rule
 from turbinewatch.config import Settings
 from turbinewatch.engine.monitor import Monitor
+from turbinewatch.errors import InputError
 from turbinewatch.monitors.modal.spec import MODAL
 from turbinewatch.monitors.narx.spec import NARX
 from turbinewatch.monitors.novelty.spec import NOVELTY
@@ -60,6 +61,11 @@ def all_rules(settings: Settings) -> dict[str, Rule]:
 def alert_kinds() -> list[str]:
     kinds = (rule.kind for spec in SPECS for rule in spec.rules if rule.kind)
     return sorted({*kinds, *UNWATCHED_KINDS})
+
+
+def check_kind(kind: str, place: str) -> None:
+    if kind not in alert_kinds():
+        raise InputError(f"{place}: {kind[:40]!r} is not one of {', '.join(alert_kinds())}")
 
 
 def modelled_signals(settings: Settings, signals: Collection[str]) -> dict[str, str]:

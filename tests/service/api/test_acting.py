@@ -126,6 +126,7 @@ def test_the_csv_has_verdicts_and_comments_takes_the_filters_and_holds_no_formul
         assert rows(query) == []
     assert rows(f"kind=temperature&component=generator&severity={alert['severity']}") == [row]
     assert rows("kind=sensor") == rows("component=gearbox") == rows("severity=info") == []
+    assert "'heat' is not one of" in site.http.get("/v1/alerts?kind=heat").json()["detail"]
 
 
 def test_the_commands_do_what_the_routes_do(site, monkeypatch):

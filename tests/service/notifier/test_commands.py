@@ -49,6 +49,7 @@ def test_a_test_message_reaches_each_receiver_and_the_outcome_is_told(fleet, hoo
         ('url = "http://127.0.0.1:99999/hunter2"', "not a valid"),
         ('url = "{}/hunter2"\nurl_env = "BAD"', "either url or url_env"),
         ('url = "{}/hunter2"\nkinds = []', "kinds"),
+        ('url = "{}/hunter2"\nkinds = ["heat"]', "kinds: 'heat' is not one of coverage"),
         ('url_env = "BAD"', "not a valid"),
         ('url_env = "UNSET_URL"', "UNSET_URL, which is not set"),
         ('url = "{}"\nsecret_env = "BAD"', "whsec_ followed by base64"),

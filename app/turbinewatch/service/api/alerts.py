@@ -11,8 +11,9 @@ from pydantic import Field, StringConstraints
 
 from turbinewatch.alerting.alert import Entry, Event, Outcome
 from turbinewatch.alerting.closing import Closing
-from turbinewatch.config.webhooks import Kind, Severity
+from turbinewatch.config.webhooks import Severity
 from turbinewatch.errors import InputError
+from turbinewatch.monitors import alert_kinds, check_kind
 from turbinewatch.service.alert_csv import alerts_csv
 from turbinewatch.service.api.backend import Person, Service
 from turbinewatch.service.api.mutes import LONGEST_MUTE
@@ -89,13 +90,15 @@ def _select(
     service: Service,
     turbine: str | None = None,
     status: Literal["firing", "resolved", ""] | None = None,
-    kind: Kind | Literal[""] | None = None,
+    kind: Annotated[str | None, Query(json_schema_extra={"enum": [*alert_kinds(), ""]})] = None,
     component: str | None = None,
     severity: Severity | Literal[""] | None = None,
     since: Annotated[str | None, Query(description="Leave out those that had ended.")] = None,
     until: Annotated[str | None, Query(description="Leave out those that fired later.")] = None,
     before: Annotated[str | None, Query(description="As the `Link` header gives it.")] = None,
 ) -> Iterable[StoredAlert]:
+    if kind:
+        check_kind(kind, "kind")
     first, last = time_parameter("since", since) or 0, time_parameter("until", until)
     name = service.config.turbine_name(turbine) if turbine else None
     found = alerts.newest_first(
