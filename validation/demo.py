@@ -13,10 +13,10 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+from harness.model_files import load_checked_models
 from harness.processes import COMMAND, Service
 from turbinewatch.config import Config
 from turbinewatch.data import Batch
-from turbinewatch.offline.model_folder import load_checked_models
 from turbinewatch.offline.replay import replay
 from turbinewatch.service.demo.scenario import FAULTS, TURBINES, Scenario, fleet_tables, start_for
 from turbinewatch.service.demo.setup import models_folder

@@ -11,3 +11,7 @@ class ModelError(InputError):
 
 class ServiceError(Exception):
     """Something that turbinewatch depends on is away or at fault. The message says what."""
+
+
+class SurplusModelError(ModelError):
+    """A model of something that is not to be watched, so nothing is lost by leaving it unused."""

@@ -52,6 +52,15 @@ class Model:
         plain = to_plain(parameters)
         return Model(FORMAT, turbine, name, start, end, plain_scores, plain, borrowed_from)
 
+    @staticmethod
+    def unreadable(turbine: str, name: str, cause: str) -> "Model":
+        """Stands in for a damaged file. Its monitor refuses it, so the loss shows as any other."""
+        return Model.of(turbine, name, (0, 0), {}, cause)
+
+    @property
+    def why_unreadable(self) -> str | None:
+        return self.parameters if isinstance(self.parameters, str) else None
+
     @property
     def monitor(self) -> str:
         return self.name.partition(".")[0]
@@ -77,6 +86,8 @@ class Model:
         `check` refuses them by returning the rest of a sentence that begins with the model's
         name, or by raising `InputError`.
         """
+        if self.why_unreadable:
+            raise ModelError(self.why_unreadable)
         place = f"model {self.name} of {self.turbine}"
         try:
             parameters = from_plain(self.parameters, kind)

@@ -1,4 +1,5 @@
 import json
+import shutil
 import subprocess
 import sys
 
@@ -53,6 +54,19 @@ def test_replay_writes_indicators_alerts_and_a_report_and_honours_a_maintenance_
     assert alert["resolved_at"] == repaired
     assert again["started_at"] > repaired, "the simulated fault outlives the repair"
     assert "Generator winding" in (folder / "out" / "report.html").read_text()
+
+
+def test_replay_goes_on_past_a_surplus_model_and_a_damaged_one_and_names_both(folder):
+    shutil.copytree(folder / "models", folder / "mixed")
+    own = folder / "mixed" / "T02"
+    model = json.loads((own / "temperature.generator_temp.json").read_text())
+    (own / "gone.json").write_text(json.dumps(model | {"name": "temperature.gearbox_oil_temp"}))
+    (own / "performance.json").write_text("{")
+    done = run(folder, "replay", "--models", "mixed", "--since", SPLIT, "--out", "partly")
+    surplus, damaged = (line for line in done.stderr.splitlines() if "mixed/T02" in line)
+    assert surplus.startswith("WARNING mixed/T02/gone.json is not used")
+    assert (done.returncode, "performance.json: not a usable model" in damaged) == (1, True)
+    assert "Generator winding" in (folder / "partly" / "report.html").read_text()
 
 
 @pytest.mark.parametrize(

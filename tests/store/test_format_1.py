@@ -11,13 +11,13 @@ import numpy as np
 
 from harness import scenario
 from harness.inline import Inline
+from harness.model_files import load_checked_models
 from tests.archive.stored import everything
 from tests.store.releases import plain, restored
 from turbinewatch.archive import layout
 from turbinewatch.config import Config, load_config
 from turbinewatch.engine.events import Reference
 from turbinewatch.engine.turbine import Turbine
-from turbinewatch.offline.model_folder import load_checked_models
 from turbinewatch.packing import unpack
 from turbinewatch.simulate import Farm
 from turbinewatch.store import alerts, outbox, turbines

@@ -12,10 +12,10 @@ import numpy as np
 import pytest
 
 from harness import scenario
+from harness.model_files import load_checked_models
 from tests.store.releases import contents_of, restored
 from turbinewatch.data import Batch, Rows
 from turbinewatch.engine.output import INDICATOR_FIELDS
-from turbinewatch.offline.model_folder import load_checked_models
 from turbinewatch.store import alerts, messages, outbox, stream, turbines
 from turbinewatch.store.history import History
 from turbinewatch.times import DAY, HOUR, MINUTE, WINDOW

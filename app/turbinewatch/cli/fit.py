@@ -10,6 +10,7 @@ from turbinewatch.cli import options
 from turbinewatch.cli.models import describe_scores
 from turbinewatch.cli.progress import progress_bar
 from turbinewatch.errors import InputError
+from turbinewatch.folders import check_folder
 
 # Less data than this is fitted in the time that another process takes to start.
 _BYTES_WORTH_A_PROCESS = 1_000_000
@@ -31,7 +32,7 @@ def fit(
     from turbinewatch.offline.processes import Processes
     from turbinewatch.service.supervisor import usable_cores
 
-    options.check_folder("--models", models)
+    check_folder("--models", models)
     data = options.open_files(files, config, turbine, start, since, until)
     log = options.read_logs(maintenance, data.config)
     cores = max(1, min(usable_cores(), data.size // _BYTES_WORTH_A_PROCESS, _MOST_PROCESSES))
@@ -48,7 +49,6 @@ def fit(
             pasts = collect_pasts_apart(processes, batches, data.config, repairs_from(log))
         options.require_data(pasts, since, until)
         warn_of_unmatched(log, data.watched)
-        options.make_folder("--models", models)
         with progress_bar("Training") as show:
             outcomes = list(train(pasts, data.config, progress=show, map_jobs=processes.map))
     trained = [outcome for outcome in outcomes if isinstance(outcome, Model)]

@@ -1,6 +1,5 @@
 """Arguments that several commands share."""
 
-import os
 from collections.abc import Sized
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -105,19 +104,3 @@ def read_logs(logs: list[Path] | None, config: "Config") -> list["LogEntry"]:
 def require_data(turbines: Sized, since: str | None, until: str | None) -> None:
     if not turbines:
         raise InputError("the files hold no data" + (" in that span" if since or until else ""))
-
-
-def check_folder(flag: str, folder: Path) -> None:
-    """Before long work, refuse a folder that could not be made or written at its end."""
-    nearest = next(each for each in (folder, *folder.absolute().parents) if each.exists())
-    if not nearest.is_dir():
-        raise InputError(f"{flag} {folder}: {nearest} is not a folder")
-    if not os.access(nearest, os.W_OK):
-        raise InputError(f"{flag} {folder}: {nearest} cannot be written")
-
-
-def make_folder(flag: str, folder: Path) -> None:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{flag} {folder}: {error.strerror}") from None

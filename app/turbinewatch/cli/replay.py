@@ -8,6 +8,7 @@ import typer
 
 from turbinewatch.cli import options
 from turbinewatch.cli.progress import progress_bar
+from turbinewatch.folders import make_folder
 
 if TYPE_CHECKING:
     from turbinewatch.alerting.alert import Alert
@@ -32,15 +33,15 @@ def replay(
 ) -> None:
     """Run the live engine over files. Writes indicators.csv, alerts.json and report.html."""
     from turbinewatch.offline import replay as replaying
-    from turbinewatch.offline.model_folder import load_checked_models
+    from turbinewatch.offline.model_folder import load_for_replay
     from turbinewatch.offline.report import write_report
     from turbinewatch.sources.log_matching import warn_of_unmatched
     from turbinewatch.sources.logbook import repairs_from
 
     data = options.open_files(files, config, turbine, start, since, until)
-    trained = load_checked_models(models, data.config) if models else []
+    trained = load_for_replay(models, data.config) if models else []
     log = options.read_logs(maintenance, data.config)
-    options.make_folder("--out", out)
+    make_folder("--out", out)
     with progress_bar("Replaying") as show:
         replayed = replaying.replay(data.batches(show), data.config, trained, repairs_from(log))
     options.require_data(replayed.turbines, since, until)

@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
-from turbinewatch.cli.options import DEFAULT_URL, ConfigPath, Url, make_folder
+from turbinewatch.cli.options import DEFAULT_URL, ConfigPath, Url
 from turbinewatch.cli.remote import Remote
+from turbinewatch.folders import make_folder
 
 
 def report(

@@ -16,6 +16,7 @@ from turbinewatch.engine.events import Conditions, Reference, Window
 from turbinewatch.engine.intake.sequencer import DayEnd, ForChannels
 from turbinewatch.engine.monitor import Monitor
 from turbinewatch.engine.output import Failure, Newest, Output, Queued, Results
+from turbinewatch.errors import SurplusModelError
 from turbinewatch.modelfile import Model
 from turbinewatch.packing import pack, to_plain, unpack
 from turbinewatch.times import WINDOW
@@ -79,7 +80,7 @@ class Runner:
     def subjects(self) -> list[Subject]:
         """A subject whose model was refused still counts as watched, so that it raises an alert."""
         return [
-            replace(subject, version="refused", unready=None)
+            replace(subject, version="refused", unready=None, essential=True)
             if subject.model in self.refused
             else subject
             for subject in self._guard("listing its subjects", self.monitor.subjects) or ()
@@ -201,7 +202,8 @@ class Runner:
                 usable[name] = model
             except Exception as error:
                 self.refused[name] = str(error)
-                self._fail(f"model {name}", error)
+                if not isinstance(error, SurplusModelError):
+                    self._fail(f"model {name}", error)
         resumed = self._guard("saved state", lambda: kind(settings, usable, self.state.saved))
         return resumed or kind(settings, usable, None)
 

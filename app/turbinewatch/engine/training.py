@@ -12,7 +12,7 @@ from turbinewatch.engine.monitor import Monitor
 from turbinewatch.engine.past import Exclusion, Past, Shortfall, Training
 from turbinewatch.engine.strays import RecordsWithoutStrays, belongs
 from turbinewatch.engine.turbine import Turbine
-from turbinewatch.errors import ModelError
+from turbinewatch.errors import ModelError, SurplusModelError
 from turbinewatch.modelfile import Model
 from turbinewatch.monitors import all_monitors
 from turbinewatch.periods import rows_by_period
@@ -65,4 +65,4 @@ def check_model(model: Model, settings: Settings) -> None:
             except Exception as error:
                 raise ModelError(f"model {model.name} of {model.turbine}: {error}") from None
             return
-    raise ModelError(f"model {model.name} of {model.turbine} is for no known monitor")
+    raise SurplusModelError(f"model {model.name} of {model.turbine} is for no known monitor")

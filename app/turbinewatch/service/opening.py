@@ -1,17 +1,23 @@
 """Opening the store for a process of the service, with its archive and models folder in use."""
 
+import logging
 import time
 from collections import defaultdict
 from pathlib import Path
 
 from turbinewatch.config import Config
+from turbinewatch.errors import InputError, SurplusModelError
 from turbinewatch.modelfile import Model
-from turbinewatch.offline.model_folder import load_models
+from turbinewatch.offline.model_folder import read_folder, refusal_of
 from turbinewatch.service.plan import ProcessPlan
-from turbinewatch.store import archive_link, renaming
+from turbinewatch.store import archive_link, renaming, turbines
 from turbinewatch.store.database import Database
 from turbinewatch.store.models import ModelStore
+from turbinewatch.store.shards import Changes
+from turbinewatch.store.transaction import transaction
 from turbinewatch.times import format_time
+
+log = logging.getLogger(__name__)
 
 
 def now_text() -> str:
@@ -28,19 +34,48 @@ def open_store(url: str, config: Config, models_dir: Path | None = None) -> Data
     database = Database.open(url, config)
     database.upgrade()
     renaming.follow_aliases(database, config)
-    by_turbine: defaultdict[str, list[Model]] = defaultdict(list)
-    for model in load_models(models_dir) if models_dir else ():
-        by_turbine[config.turbine_name(model.turbine)].append(model)
-    for turbine, models in by_turbine.items():
-        _install(ModelStore(database, turbine), models)
+    try:
+        files = read_folder(models_dir) if models_dir else {}
+    except InputError as error:
+        # The folder was sound when the service started, and what it held then is in the store.
+        log.error("%s", error)
+        files = {}
+    by_turbine: defaultdict[str, dict[Path, Model]] = defaultdict(dict)
+    for path, model in files.items():
+        by_turbine[config.turbine_name(model.turbine)][path] = model
+    for turbine, own in by_turbine.items():
+        _install(database, config, turbine, own)
     return database
 
 
-def _install(model_store: ModelStore, models: list[Model]) -> None:
-    """A file takes effect once, so that a restart does not undo a later refit or rollback."""
-    fresh = [model for model in models if not model_store.was_offered(model.version)]
-    if fresh:
-        versions = [model_store.add(model, "file", now_text()).version for model in fresh]
+def _install(database: Database, config: Config, turbine: str, files: dict[Path, Model]) -> None:
+    """A file takes effect once, so that a restart does not undo a later refit or rollback.
+
+    An unusable model never displaces another. With none to displace it is installed all the same,
+    so that the worker refuses it and shows its component as unwatched.
+    """
+    model_store, versions = ModelStore(database, turbine), []
+    for path, model in files.items():
+        if model_store.was_offered(model.version) and not model.why_unreadable:
+            continue
+        if refusal := refusal_of(model, config):
+            cause = str(refusal).removeprefix(f"{path}: ")
+            log.warning("%s is not used: %s", path, cause)
+            if isinstance(refusal, SurplusModelError):
+                continue
+            if model.name in model_store.choices:
+                _set_aside(
+                    database, turbines.SetAside(turbine, "", model.monitor, str(path), cause)
+                )
+                continue
+        versions.append(model_store.add(model, "file", now_text()).version)
+    if versions:
         while not model_store.activate(versions):
             pass
         model_store.offer(versions)
+
+
+def _set_aside(database: Database, item: turbines.SetAside) -> None:
+    changes = Changes(database.shard_of(item.turbine))
+    turbines.write_set_aside(changes, item)
+    database.redis.call(*transaction((name, key, *rest) for name, key, rest in changes.steps))

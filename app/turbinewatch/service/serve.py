@@ -12,7 +12,7 @@ from turbinewatch.archive.location import open_storage
 from turbinewatch.archive.storage import ArchiveError
 from turbinewatch.config import Config
 from turbinewatch.errors import InputError
-from turbinewatch.offline.model_folder import load_checked_models
+from turbinewatch.offline.model_folder import read_folder
 from turbinewatch.service.access import Tokens, is_loopback
 from turbinewatch.service.child import configure_logging
 from turbinewatch.service.notifier.receiver import Receiver
@@ -48,8 +48,8 @@ class ServeOptions:
 
 def serve(config: Config, options: ServeOptions) -> int:
     """Returns the exit code."""
-    _check(config, options)
     configure_logging()
+    _check(config, options)
     with ExitStack() as stack:
         embedded = None if options.redis else stack.enter_context(embedded_server(options.data_dir))
         listener = None if options.port is None else stack.enter_context(_listen(options))
@@ -71,12 +71,7 @@ def serve(config: Config, options: ServeOptions) -> int:
         supervisor = Supervisor(plan, embedded)
         stack.callback(supervisor.stop)
         workers, apis = _process_counts(options)
-        # Workers take longest to start. Where they would install the models, the check is first.
-        early = 0 if options.role == "worker" else workers
-        supervisor.start("worker", early)
-        if options.models:
-            load_checked_models(options.models, config)
-        supervisor.start("worker", workers - early)
+        supervisor.start("worker", workers)
         if listener:
             supervisor.start("api", apis)
             log.info("turbinewatch is at %s", plan.base_url)
@@ -108,6 +103,8 @@ def _check(config: Config, options: ServeOptions) -> None:
         )
     for name in config.webhooks if options.role != "api" else ():
         Receiver(name, config, "")
+    if options.models:
+        read_folder(options.models)
     if options.key and not options.certificate:
         raise InputError("--tls-key needs --tls-cert")
     if options.certificate:
@@ -145,6 +142,11 @@ def _prepare_store(plan: ProcessPlan, config: Config, *, is_private: bool) -> No
             shards.expire_all(database)
         else:
             _warn_if_lossy(database)
+        if len(database.shards) != config.service.shards:
+            log.warning(
+                "[service] shards = %d has no effect: the store keeps the %d that it was made with",
+                config.service.shards, len(database.shards),
+            )  # fmt: skip
         _describe_archive(plan, config, database)
         database.redis.close()
     except StoreUnavailableError as error:

@@ -3,9 +3,9 @@ import time
 
 import numpy as np
 
+from harness.model_files import load_checked_models
 from harness.processes import COMMAND, Service, wait_for
 from turbinewatch.config import Config
-from turbinewatch.offline.model_folder import load_checked_models
 from turbinewatch.service.demo.scenario import TURBINES, Scenario, fleet_tables, start_for
 from turbinewatch.service.demo.setup import configure, models_folder
 from turbinewatch.times import DAY, SECOND, WINDOW, parse_time

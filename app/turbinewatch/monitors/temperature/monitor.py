@@ -12,7 +12,7 @@ from turbinewatch.engine.events import Reference
 from turbinewatch.engine.monitor import Monitor
 from turbinewatch.engine.output import Output, Queued
 from turbinewatch.engine.past import Shortfall, Training
-from turbinewatch.errors import ModelError
+from turbinewatch.errors import SurplusModelError
 from turbinewatch.methods.network import Network
 from turbinewatch.modelfile import Model
 from turbinewatch.monitors.temperature import air, outliers
@@ -68,7 +68,7 @@ class TemperatureMonitor(Monitor):
         self.peer_memory = _PeerMemory()
         modelled = config.targets_among(name.removeprefix(PREFIX) for name in models)
         for name in models.keys() - {PREFIX + signal for signal in modelled}:
-            raise ModelError(f"model {name} is for none of the targets under [temperature]")
+            raise SurplusModelError(f"model {name} is for none of the targets under [temperature]")
         kinds = len(set(map(sibling_family, modelled)))
         self._targets = {
             signal: Target(models[PREFIX + signal], config, kinds, state.memories.get(signal))
