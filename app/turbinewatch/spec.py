@@ -85,7 +85,7 @@ class FitOutcome(NamedTuple):
     has_shortfall: bool
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Spec:
     """The API imports every spec, so a spec's module imports no numerical code."""
 

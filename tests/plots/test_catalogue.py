@@ -36,7 +36,7 @@ def source_of(tables, **more):
         within = (tables[series].times >= since) & (tables[series].times < until)
         return Table(tables[series].times[within], tables[series].values[within])
 
-    return Source(tables, read, 0, 100 * DAY, ["gearbox_oil_temp"], **more)
+    return Source(tables, read, 0, 100 * DAY, **more)
 
 
 def trace(figure, name):
@@ -149,6 +149,6 @@ def test_a_day_with_half_of_its_rows_counts_as_half():
 
 def test_a_new_monitors_indicator_is_drawn_and_a_name_is_not_markup():
     source = source_of({"indicator:blade.ice": indicator(1.0)}, repairs=[Repair(DAY, "<b>%{x0}")])
-    assert sections_of(source) == ["other", "data"]
+    assert list(sections_of(source)) == ["other", "data"]
     [figure] = draw_section(source, "other")
     assert figure["layout"]["shapes"][0]["label"]["text"] == "&lt;b&gt;%&#123;x0} repaired"

@@ -1,15 +1,18 @@
 """What figures are drawn from."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from turbinewatch.alerting.alert import Alert
-from turbinewatch.data import Floats, Repair, Table, Times
+from turbinewatch.config import Settings
+from turbinewatch.data import STAMP_SLACK, Floats, Repair, Table, Times
+from turbinewatch.drawing.thinning import evenly
 from turbinewatch.engine.output import INDICATOR_FIELDS
-from turbinewatch.engine.series import INDICATOR
+from turbinewatch.engine.series import INDICATOR, SCADA
+from turbinewatch.times import WINDOW
 
 
 @dataclass(frozen=True)
@@ -22,8 +25,7 @@ class Source:
     reader: Callable[[str, int, int], Table]
     since: int
     until: int
-    # The temperatures that it is set to watch.
-    targets: Sequence[str] = ()
+    settings: Settings = field(default_factory=Settings)
     # As `Turbine.details` gives them.
     details: Mapping[str, Any] | None = None
     alerts: Sequence[Alert] = ()
@@ -32,6 +34,10 @@ class Source:
     @property
     def indicators(self) -> list[str]:
         return sorted(s.removeprefix(INDICATOR) for s in self.series if s.startswith(INDICATOR))
+
+    @property
+    def signals(self) -> set[str]:
+        return {s.removeprefix(SCADA) for s in self.series if s.startswith(SCADA)}
 
     def read(self, series: str) -> Table:
         if series not in self.series:
@@ -42,6 +48,16 @@ class Source:
         """Its times, and a row for each of `INDICATOR_FIELDS`."""
         table = self.read(INDICATOR + indicator)
         return table.times, table.values.astype(np.float64).reshape(-1, len(INDICATOR_FIELDS)).T
+
+    def pairs(self, across: str, up: str) -> tuple[Floats, Floats]:
+        """An even sample of the values that two series have for the same ten minutes."""
+        x, y = self.read(across), self.read(up)
+        if not (len(x) and len(y)):
+            return np.empty(0), np.empty(0)
+        x_slots, y_slots = ((table.times + STAMP_SLACK) // WINDOW for table in (x, y))
+        _, in_x, in_y = np.intersect1d(x_slots, y_slots, return_indices=True)
+        few = evenly(len(in_x))
+        return x.values[in_x[few], 0].astype(np.float64), y.values[in_y[few], 0].astype(np.float64)
 
     def between(self, since: int, until: int) -> "Source":
         return replace(self, since=since, until=until)

@@ -1,7 +1,7 @@
 """Results as named series of fixed width, the form in which history is kept."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -61,11 +61,6 @@ def _hours(runs: Sequence[Hours]) -> Iterator[tuple[str, Table]]:
     for series, states in by_series.items():
         hours, values = np.array(sorted(states.items()), np.int64).T
         yield RECORD + series, Table(hours * HOUR, values[:, None].astype(np.float32))
-
-
-def signals_in(series: Iterable[str]) -> set[str]:
-    """The signals that these series hold, or that an indicator among them is named after."""
-    return {name.removeprefix(SCADA).removeprefix(f"{INDICATOR}temperature.") for name in series}
 
 
 def merge(pieces: Sequence[Table]) -> Table:

@@ -1,7 +1,7 @@
 """The registry: the one way to the monitors, and what their specs say of a name."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -28,7 +28,7 @@ SPECS = [QUALITY, TEMPERATURE, NARX, PERFORMANCE, TOWER, MODAL, NOVELTY]
 # For what no spec describes, such as the history of a monitor that is gone.
 _OTHER_METRIC = Metric("indicator", "", "Other, in its own unit")
 _OTHER_INDICATOR = Indicator(r"(?P<indicator>.*)", _OTHER_METRIC, "{indicator}", period=DAY)
-_OTHER = Spec(name="", monitor="", indicators=(_OTHER_INDICATOR,))
+UNKNOWN = Spec(name="", monitor="", indicators=(_OTHER_INDICATOR,))
 
 
 class Described(NamedTuple):
@@ -50,7 +50,7 @@ def all_monitors() -> list[type[Monitor]]:
 
 def spec_of(name: str) -> Spec:
     """By the name of a monitor, or of one of its models or subjects."""
-    return next((spec for spec in SPECS if spec.name == monitor_of(name)), _OTHER)
+    return next((spec for spec in SPECS if spec.name == monitor_of(name)), UNKNOWN)
 
 
 def all_rules(settings: Settings) -> dict[str, Rule]:
@@ -68,15 +68,17 @@ def check_kind(kind: str, place: str) -> None:
         raise InputError(f"{place}: {kind[:40]!r} is not one of {', '.join(alert_kinds())}")
 
 
-def modelled_signals(settings: Settings, signals: Collection[str]) -> dict[str, str]:
+def modelled_signals(
+    settings: Settings, signals: Collection[str], specs: Iterable[Spec] = SPECS
+) -> dict[str, str]:
     """Those of these that a monitor is to set against a model, each with its indicator."""
-    specs = (spec for spec in SPECS if spec.models_signals)
+    specs = (spec for spec in specs if spec.models_signals)
     return {s: f"{spec.name}.{s}" for spec in specs for s in spec.watches(settings, signals)}
 
 
 @lru_cache(maxsize=4096)
 def describe_indicator(name: str) -> Described:
-    listed = ((spec, each) for spec in (*SPECS, _OTHER) for each in spec.indicators)
+    listed = ((spec, each) for spec in (*SPECS, UNKNOWN) for each in spec.indicators)
     return next(
         Described(spec, indicator, place, match.groupdict())
         for place, (spec, indicator) in enumerate(listed)

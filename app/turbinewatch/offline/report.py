@@ -7,10 +7,9 @@ from turbinewatch.alerting.alert import SEVERITY_RANK, Alert
 from turbinewatch.alerting.states import component_states
 from turbinewatch.data import Table
 from turbinewatch.drawing.style import Figure
-from turbinewatch.engine.series import signals_in
 from turbinewatch.offline.page import Section, TextTable, write_page
 from turbinewatch.offline.replay import Replay, ReplayedTurbine
-from turbinewatch.plots import SECTIONS, Source, draw_alert, draw_section, neighbours, sections_of
+from turbinewatch.plots import Source, draw_alert, draw_section, neighbours, sections_of
 from turbinewatch.times import to_datetime
 
 # A turbine's figures take about a megabyte, and a browser must still open the file.
@@ -40,8 +39,7 @@ def _source(replayed: ReplayedTurbine, alerts: list[Alert]) -> Source:
 
     head = engine.sequencer.head
     first = min((int(table.times[0]) for table in tables.values() if len(table)), default=head)
-    targets = engine.settings.temperature.targets_among(signals_in(tables))
-    return Source(tables, read, first, head + 1, targets, engine.details(), alerts)
+    return Source(tables, read, first, head + 1, engine.settings, engine.details(), alerts)
 
 
 def _gravity(alerts: Sequence[Alert]) -> tuple[int, int]:
@@ -115,9 +113,9 @@ def _turbine(replayed: ReplayedTurbine, source: Source) -> Iterator[Section]:
         for why, times in runner.state.skipped.items()
     ]
     left_out = [TextTable(("Monitor", "Not judged because of", "Times"), rows)] if rows else []
-    for section in sections_of(source):
+    for section, title in sections_of(source).items():
         yield Section(
-            f"{replayed.engine.name} · {SECTIONS[section]}",
+            f"{replayed.engine.name} · {title}",
             tables=left_out if section == "data" else (),
             figures=[figure for figure in draw_section(source, section) if figure["data"]],
         )

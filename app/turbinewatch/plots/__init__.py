@@ -5,21 +5,7 @@ for the page to set around it. Only NumPy is needed, so the API's process stays 
 """
 
 from turbinewatch.drawing.source import Source
-from turbinewatch.plots.catalogue import (
-    SECTIONS,
-    draw_alert,
-    draw_readings,
-    draw_section,
-    sections_of,
-)
+from turbinewatch.plots.catalogue import draw_alert, draw_readings, draw_section, sections_of
 from turbinewatch.plots.peers import neighbours
 
-__all__ = [
-    "SECTIONS",
-    "Source",
-    "draw_alert",
-    "draw_readings",
-    "draw_section",
-    "neighbours",
-    "sections_of",
-]
+__all__ = ["Source", "draw_alert", "draw_readings", "draw_section", "neighbours", "sections_of"]

@@ -1,6 +1,5 @@
 """Which figures a turbine has, in which section and order."""
 
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
@@ -12,32 +11,32 @@ from turbinewatch.drawing import style
 from turbinewatch.drawing.source import Source
 from turbinewatch.drawing.style import Figure
 from turbinewatch.engine.series import INDICATOR, SCADA
-from turbinewatch.monitors.performance import figures as production
-from turbinewatch.monitors.temperature.spec import WARMER_BASELINE
-from turbinewatch.plots import in_time, marks, relations, statistics
-from turbinewatch.plots.captions import caption_of, rank_of
+from turbinewatch.monitors import (
+    SPECS,
+    UNKNOWN,
+    Described,
+    all_rules,
+    describe_indicator,
+    modelled_signals,
+)
+from turbinewatch.plots import marks, readings, statistics
+from turbinewatch.spec import Plot, Spec
 from turbinewatch.times import DAY, parse_time
 
-SECTIONS = {
-    "thresholds": "Thresholds",
-    "temperatures": "Temperatures",
-    "production": "Production",
-    "tower": "Tower",
-    "modes": "Modes",
-    "other": "Other",
-    "data": "Data quality",
-}
 _Plans = list[Callable[[], Figure]]
 _MOST_FOR_ALERT = 5
 # An alert's plots go back twice as far as its onset, and at least this far beyond it.
 _LEAST_LEAD = 3 * DAY
 
 
-def sections_of(source: Source) -> list[str]:
-    """Those that it has any figure for."""
+def sections_of(source: Source) -> dict[str, str]:
+    """Those that it has any figure for, each with its title."""
+    titles = [*(spec.section for spec in SPECS if spec.section != UNKNOWN.section), UNKNOWN.section]
     # Planning the thresholds reads history, which the other sections' pages need not wait for.
     has_statistics = any(name.startswith(PREFIX) for name in source.indicators)
-    return [s for s in SECTIONS if (has_statistics if s == "thresholds" else _plans(source, s))]
+    found = {"thresholds": "Thresholds"} if has_statistics else {}
+    found |= {title.lower(): title for title in titles if _plans(source, title.lower())}
+    return found | {"data": "Data quality"}
 
 
 def draw_section(source: Source, section: str) -> list[Figure]:
@@ -50,27 +49,27 @@ def draw_alert(
 ) -> list[Figure]:
     """Why it fired: each statistic against its threshold, the first also beside its peers'.
 
-    Where that makes fewer than two figures, the clearest of its readings follow. An alert on
-    production has its power curve before them all.
+    Where that makes fewer than two figures, the clearest of its readings follow. A monitor's own
+    figures of the alert come before them all.
     """
     source = _around(source, alert)
     drawn = (statistics.statistic(source, *each) for each in marks.statistics_of(alert).items())
     figures = list(islice((figure for figure in drawn if figure["data"]), _MOST_FOR_ALERT))
     for figure in figures if len(figures) > 1 else ():
         figure["note"] = f"{marks.part_played(alert, figure['key'])} {figure['note']}"
-    # A baseline's rise is an event of one turbine, with nothing like it to draw for the others.
-    if figures and peers and rule_and_subject(figures[0]["key"])[0] != WARMER_BASELINE.name:
+    events = [name for name, rule in all_rules(source.settings).items() if rule.is_event]
+    if figures and peers and rule_and_subject(figures[0]["key"])[0] not in events:
         figures.insert(1, statistics.beside_peers(source, figures[0]["key"], peers))
     figures = [figure for figure in figures if figure["data"]]
-    figures += islice(_readings(source, alert), max(2 - len(figures), 0))
+    figures += islice(_readings_of(source, alert), max(2 - len(figures), 0))
     figures = [figure | {"wide": True} for figure in _with_onset(figures, source, alert)]
-    return production.curve_of_alert(alert) + figures
+    return [own for spec in SPECS for own in spec.alert_figures(alert)] + figures
 
 
 def draw_readings(source: Source, alert: Alert) -> list[Figure]:
     """The indicators and signals that an alert's statistic was made from."""
     source = _around(source, alert)
-    figures = _with_onset(list(_readings(source, alert)), source, alert)
+    figures = _with_onset(list(_readings_of(source, alert)), source, alert)
     return [figure | {"wide": True} for figure in figures]
 
 
@@ -83,8 +82,8 @@ def _around(source: Source, alert: Alert) -> Source:
     return replace(source, since=since, until=until, alerts=[alert])
 
 
-def _readings(source: Source, alert: Alert) -> Iterator[Figure]:
-    drawn = (_draw_key(source, key) for key in dict.fromkeys(marks.keys_of(alert)))
+def _readings_of(source: Source, alert: Alert) -> Iterator[Figure]:
+    drawn = (_draw_key(source, key) for key in dict.fromkeys(marks.keys_of(alert, source.settings)))
     return islice((figure for figure in drawn if figure["data"]), _MOST_FOR_ALERT)
 
 
@@ -109,12 +108,12 @@ def _fill_rows(figures: list[Figure]) -> list[Figure]:
 
 def _draw_key(source: Source, key: str) -> Figure:
     if key == "arrivals":
-        return in_time.arrivals(source)
+        return readings.arrivals(source)
     if key.startswith(SCADA):
-        return in_time.signal(source, key.removeprefix(SCADA))
+        return readings.signal(source, key.removeprefix(SCADA))
     if key.endswith(" excess") and key not in source.indicators:
-        return in_time.excess(source, key.removesuffix(" excess"))
-    return in_time.indicator(source, key)
+        return readings.excess(source, key.removesuffix(" excess"))
+    return readings.indicator(source, key)
 
 
 def _plans(source: Source, section: str) -> _Plans:
@@ -122,21 +121,22 @@ def _plans(source: Source, section: str) -> _Plans:
         return _data(source)
     if section == "thresholds":
         return _thresholds(source)
-    names = [name for name in source.indicators if caption_of(name).section == section]
-    if section == "temperatures":
-        return _temperatures(source, names)
-    names.sort(key=rank_of)
-    plans: _Plans = [partial(in_time.indicator, source, name) for name in names]
-    # These go before the indicators that only a specialist reads.
-    extra, place = [], len(names)
-    if section == "tower":
-        extra, place = _curves(source), sum(not name.endswith("residual") for name in names)
-    elif section == "production" and (details := (source.details or {}).get("performance")):
-        extra, place = [partial(production.curve_of_late, details)], 0
-    elif section == "modes":
-        extra = _campbells(source, names)
-        place = sum(not name.endswith(("s2mac_angle", "damping")) for name in names)
-    return plans[:place] + extra + plans[place:]
+    specs = [spec for spec in (*SPECS, UNKNOWN) if spec.section.lower() == section]
+    described = {
+        name: each
+        for name in source.indicators
+        if not name.startswith(PREFIX) and (each := describe_indicator(name)).spec in specs
+        if each.title
+    }
+    is_by_signal = any(spec.models_signals for spec in specs)
+    plots = [
+        Plot(each.indicator.rank, partial(readings.indicator, source, name))
+        for name, each in sorted(described.items(), key=lambda item: item[1].place)
+        if not (is_by_signal and "signal" in each.labels)
+    ]
+    plots += [plot for spec in specs for plot in spec.plots(source)]
+    ranked = [plot.draw for plot in sorted(plots, key=lambda plot: plot.rank)]
+    return _by_signal(source, described, specs) + ranked
 
 
 def _thresholds(source: Source) -> _Plans:
@@ -151,43 +151,33 @@ def _thresholds(source: Source) -> _Plans:
     ]
 
 
-def _temperatures(source: Source, names: list[str]) -> _Plans:
-    """Target by target, those under an alert first."""
-    alerted = {key for a in source.alerts if a.status == "firing" for key in marks.keys_of(a)}
+def _by_signal(source: Source, described: Mapping[str, Described], specs: list[Spec]) -> _Plans:
+    """Each modelled signal's figures together, and those under an alert first."""
+    firing = (alert for alert in source.alerts if alert.status == "firing")
+    alerted = {key for alert in firing for key in marks.keys_of(alert, source.settings)}
+    signal_of = {name: each.labels.get("signal", "") for name, each in described.items()}
+    signals = {*source.signals, *filter(None, signal_of.values())}
+    modelled = modelled_signals(source.settings, signals, specs)
     plans: _Plans = []
-    for target in sorted(source.targets, key=lambda t: f"temperature.{t}" not in alerted):
-        name = f"temperature.{target}"
-        errors = [each for each in names if each.startswith(f"narx.{target}.rmse.")]
-        if name in names:
-            plans.append(partial(_wide, partial(in_time.indicator, source, name)))
-            plans.append(partial(in_time.excess, source, name))
-        elif SCADA + target in source.series:
-            plans.append(partial(in_time.signal, source, target))
-        plans += [partial(in_time.indicator, source, each) for each in errors]
+    for signal, own in sorted(modelled.items(), key=lambda each: each[1] not in alerted):
+        if own in described:
+            plans.append(partial(_wide, partial(readings.indicator, source, own)))
+            plans.append(partial(readings.excess, source, own))
+        elif signal in source.signals:
+            plans.append(partial(readings.signal, source, signal))
+        others = (name for name in described if signal_of[name] == signal and name != own)
+        plans += [partial(readings.indicator, source, name) for name in others]
     return plans
 
 
-def _curves(source: Source) -> _Plans:
-    tower = (source.details or {}).get("tower", {})
-    return [partial(relations.curve, n, tower) for n in ("drift", "diffusion") if n in tower]
-
-
-def _campbells(source: Source, names: list[str]) -> _Plans:
-    bands = defaultdict(list)
-    for name in names if SCADA + "rotor_speed" in source.series else ():
-        if name.startswith("mode.") and name.endswith(".frequency"):
-            bands[name.split(".")[1]].append(name)
-    return [partial(relations.campbell, source, band, modes) for band, modes in bands.items()]
-
-
 def _data(source: Source) -> _Plans:
-    plans: _Plans = [partial(in_time.arrivals, source)]
+    plans: _Plans = [partial(readings.arrivals, source)]
     if all(SCADA + name in source.series for name in ("wind_speed", "power")):
-        plans.append(partial(relations.power_curve, source))
+        plans.append(partial(readings.power_curve, source))
     suspects = [str(a.evidence.get("signal")) for a in source.alerts if a.kind == "sensor"]
     for name in dict.fromkeys(["wind_speed", "power", *suspects]):
         if SCADA + name in source.series:
-            plans.append(partial(in_time.signal, source, name))
+            plans.append(partial(readings.signal, source, name))
     return plans
 
 

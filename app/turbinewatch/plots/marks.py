@@ -4,10 +4,12 @@ from typing import Any
 
 from turbinewatch.alerting.alert import Alert, Entry
 from turbinewatch.alerting.statistics import indicator_of, rule_and_subject
+from turbinewatch.config import Settings
 from turbinewatch.drawing import style
 from turbinewatch.drawing.source import Source
 from turbinewatch.drawing.style import Figure
 from turbinewatch.engine.series import SCADA
+from turbinewatch.monitors import describe_indicator, modelled_signals
 from turbinewatch.times import parse_time
 
 _SHADES = {"critical": "217,45,32", "warning": "232,154,12", "info": "47,126,216"}
@@ -46,19 +48,20 @@ def _raises(alert: Alert) -> list[Entry]:
     return [entry for entry in alert.timeline if entry.event in ("fired", "escalated")]
 
 
-def keys_of(alert: Alert) -> list[str]:
+def keys_of(alert: Alert, settings: Settings) -> list[str]:
     """The figures of the readings behind it, the clearest first."""
     keys = []
     for name in alert.evidence.get("indicators") or ():
-        if not name.startswith("temperature."):
+        _, indicator, _, labels = describe_indicator(name)
+        if not indicator.excess_note:
             keys.append(name)
         elif alert.kind == "coverage":
             # For a lost signal the raw readings come first, since they show what is being sent now.
-            keys += [SCADA + name.removeprefix("temperature."), name]
+            keys += [SCADA + labels["signal"], name]
         else:
             keys += [f"{name} excess", name]
     if signal := alert.evidence.get("signal"):
-        keys += [SCADA + signal, f"temperature.{signal}"]
+        keys += [SCADA + signal, *modelled_signals(settings, [signal]).values()]
     return keys or ["arrivals", SCADA + "power"]
 
 
@@ -72,7 +75,10 @@ def mark(figures: list[Figure], source: Source) -> list[Figure]:
     timed = [f for f in figures if f["data"] and f["layout"]["xaxis"].get("type") == "date"]
     until = style.stamps([source.until])[0]
     since = min((t["x"][0] for f in timed for t in f["data"] if t["x"]), default=until)
-    alerts = [(alert, {*statistics_of(alert), *keys_of(alert)}) for alert in source.alerts]
+    alerts = [
+        (alert, {*statistics_of(alert), *keys_of(alert, source.settings)})
+        for alert in source.alerts
+    ]
     repairs = [r for r in source.repairs if source.since <= r.time < source.until][-_MOST_MARKS:]
     for figure in timed:
         shown = [alert for alert, keys in alerts if figure["key"] in keys]

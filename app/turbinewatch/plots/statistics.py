@@ -7,21 +7,19 @@ import numpy as np
 
 from turbinewatch.alerting.rules import Rule
 from turbinewatch.alerting.statistics import PREFIX, rule_and_subject
-from turbinewatch.config import Settings
 from turbinewatch.data import Floats, Times
 from turbinewatch.drawing import style
 from turbinewatch.drawing.source import Source
 from turbinewatch.drawing.style import Figure, Trace
 from turbinewatch.drawing.thinning import thin
-from turbinewatch.monitors import all_rules
-from turbinewatch.plots.captions import measure_words, subject_words
+from turbinewatch.monitors import all_rules, subject_title
 from turbinewatch.times import WINDOW, describe_duration
 
 
 def statistic(source: Source, indicator: str, critical: float | None = None) -> Figure:
     """`critical` is the level at which its alert was made critical, if it was."""
     name, subject = rule_and_subject(indicator)
-    rule = all_rules(Settings()).get(name)
+    rule = all_rules(source.settings).get(name)
     data: list[Trace] = []
     times, (value, _, _, clear, threshold) = source.fields(indicator)
     if stretches := thin(times, value):
@@ -35,7 +33,7 @@ def statistic(source: Source, indicator: str, critical: float | None = None) -> 
             data.append(_level("Critical", source, times[:1], level, style.LIMIT, "dash"))
         line = style.line("Statistic", times, value, stretches, style.STRONG, width=2.2)
         data.append(line | {"legendrank": 1})
-    title = f"{subject_words(subject)}: {measure_words(rule) if rule else name}"
+    title = f"{subject_title(subject)}: {rule.measure_words if rule else name}"
     note = f"{_how(rule)}Rule: {name}."
     made = style.figure(indicator, title, note, data, rule.unit if rule else "")
     made["layout"]["yaxis"]["rangemode"] = "tozero"
@@ -69,12 +67,10 @@ def beside_peers(source: Source, indicator: str, peers: Mapping[str, Source]) ->
 
 def nearest_of_each_subject(source: Source) -> list[str]:
     """Of the rules that can warn, as they stand at the end of the span; the nearest first."""
-    found = []
+    found, rules = [], all_rules(source.settings)
     for indicator in source.indicators:
         name, subject = rule_and_subject(indicator)
-        if indicator.startswith(PREFIX) and (
-            name not in all_rules(Settings()) or all_rules(Settings())[name].warning_level
-        ):
+        if indicator.startswith(PREFIX) and (name not in rules or rules[name].warning_level):
             _, share = _share(source, indicator)
             found.append((share[-1] if len(share) else -math.inf, subject, indicator))
     nearest: dict[str, str] = {}

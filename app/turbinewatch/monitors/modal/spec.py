@@ -4,9 +4,8 @@ from collections.abc import Mapping
 from functools import partial
 
 from turbinewatch.config import Settings
+from turbinewatch.monitors.modal.figures import MODE, campbells
 from turbinewatch.spec import Available, Indicator, Metric, Spec
-
-_MODE = r"mode\.(?P<band>.+)\.(?P<mode>[^.]+)"
 
 
 def _naming(labels: Mapping[str, str]) -> tuple[str, bool]:
@@ -28,16 +27,16 @@ def _readiness(data: Available, settings: Settings) -> tuple[bool, str]:
 # fmt: off
 _of_mode = partial(Indicator, is_scattered=True, naming=_naming)
 _INDICATORS = (
-    _of_mode(rf"{_MODE}\.frequency",
+    _of_mode(rf"{MODE}\.frequency",
         Metric("mode_frequency", "hertz", "Natural frequency", "std expected lower upper"),
         "{band} {mode}: frequency", "Hz",
         "The band is what a healthy tower gives in the same conditions."),
     # The novelty monitor, which has the reference shapes, publishes this one.
-    _of_mode(rf"{_MODE}\.s2mac_angle",
+    _of_mode(rf"{MODE}\.s2mac_angle",
         Metric("mode_s2mac_angle", "degrees", "Angle to the reference shapes", "expected upper"),
         "{band} {mode}: change of shape", "degrees", "The angle from the reference shapes.",
         rank=2),
-    _of_mode(rf"{_MODE}\.damping", Metric("mode_damping", "ratio", "Damping", "std"),
+    _of_mode(rf"{MODE}\.damping", Metric("mode_damping", "ratio", "Damping", "std"),
         "{band} {mode}: damping", "ratio", "Identified in each ten minutes.", rank=2),
 )
 # fmt: on
@@ -47,5 +46,6 @@ MODAL = Spec(
     component="tower",
     indicators=_INDICATORS,
     section="Modes",
+    plots=campbells,
     readiness=_readiness,
 )

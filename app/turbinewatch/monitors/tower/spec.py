@@ -2,7 +2,7 @@
 
 from turbinewatch.alerting.rules import Level, Rule
 from turbinewatch.config import Settings
-from turbinewatch.monitors.tower import wording
+from turbinewatch.monitors.tower import plots, wording
 from turbinewatch.spec import Available, Indicator, Metric, Spec
 from turbinewatch.times import HOUR, MINUTE
 
@@ -127,6 +127,7 @@ TOWER = Spec(
     subjects={r"tower\..+": "Tower"},
     indicators=_INDICATORS,
     section="Tower",
+    plots=plots.curves,
     readiness=_readiness,
 )
 # fmt: on

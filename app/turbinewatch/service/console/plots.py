@@ -8,9 +8,8 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 
 from turbinewatch.alerting.alert import Alert
-from turbinewatch.engine.series import INDICATOR, SCADA, signals_in
+from turbinewatch.engine.series import INDICATOR, SCADA
 from turbinewatch.plots import (
-    SECTIONS,
     Source,
     draw_alert,
     draw_readings,
@@ -51,7 +50,7 @@ def turbine_plots(
     source = replace(whole, since=min(max(first, whole.since), last), until=last)
     source = replace(source, alerts=_alerts(service, turbine, source.since))
     # The last has no figures: the page fills it from the models' routes.
-    sections = {each: SECTIONS[each] for each in sections_of(source)}
+    sections = sections_of(source)
     sections |= {"models": "Models"} if progress or not sections else {}
     section = section if section in sections else next(iter(sections))
     return compressed(
@@ -102,7 +101,7 @@ def _source(service: Backend, turbine: str) -> Source:
         cache(history.read),
         first,
         end + 1,
-        service.config.settings(turbine).temperature.targets_among(signals_in(series)),
+        service.config.settings(turbine),
         turbines.details(database, turbine),
         repairs=turbines.repairs(database, turbine),
     )

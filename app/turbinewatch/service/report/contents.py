@@ -12,6 +12,7 @@ from turbinewatch.data import Repair
 from turbinewatch.drawing.style import Figure
 from turbinewatch.engine.series import INDICATOR, SCADA
 from turbinewatch.errors import InputError
+from turbinewatch.monitors import all_rules
 from turbinewatch.plots import Source, draw_alert
 from turbinewatch.service.report.watching import Near, Watching, nearness, watching
 from turbinewatch.store import alerts, retirement, stored_span, turbines
@@ -78,11 +79,12 @@ def gather(database: Database, config: Config, scope: Scope) -> Report:
         # Time after a turbine's last data counts once it has raised its "no data" alert.
         end = report.made_at if name in in_fleet and in_fleet[name].silent else end
         end = end if scope.until is None else min(end, scope.until)
+        settings = config.settings(name)
         if (start := max(since, first)) < end:
             statuses = turbines.summary(database, name).statuses
             present = {status.subject for own in statuses.values() for status in own}
             report.watching.append(watching(history, name, start, end, present))
-            report.nearest += nearness(history, name, start, end)
+            report.nearest += nearness(history, name, start, end, all_rules(settings))
         report.repairs += [
             (name, repair)
             for repair in repairs
@@ -90,7 +92,7 @@ def gather(database: Database, config: Config, scope: Scope) -> Report:
         ]
         own = [s.alert for s in report.alerts[:MOST_PLOTTED] if s.alert.turbine == name]
         series = {kind + each for kind in (INDICATOR, SCADA) for each in history.names(kind)}
-        source = Source(series, history.read, min(first, end), end + 1, repairs=repairs)
+        source = Source(series, history.read, min(first, end), end + 1, settings, repairs=repairs)
         report.figures |= {a.id: figure for a in own for figure in draw_alert(source, a)[:1]}
     report.nearest = sorted(report.nearest, reverse=True)[:_MOST_NEAR]
     report.repairs.sort(key=lambda each: each[1].time)

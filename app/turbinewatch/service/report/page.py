@@ -7,9 +7,6 @@ import jinja2
 
 from turbinewatch import __version__
 from turbinewatch.alerting.hours import HourState
-from turbinewatch.config import Settings
-from turbinewatch.monitors import all_rules
-from turbinewatch.plots.captions import measure_words, subject_words
 from turbinewatch.plots.svg import to_svg
 from turbinewatch.service.report.contents import MOST_PLOTTED, Report
 from turbinewatch.service.report.watching import Tally, watched_share
@@ -60,12 +57,9 @@ def _template() -> jinja2.Template:
         "words": _words,
         "watched_share": watched_share,
         "svg": to_svg,
-        "subject_words": subject_words,
-        "measure_words": measure_words,
     }
     constants = {
         "HOUR_STATES": _HOUR_STATES,
-        "RULES": all_rules(Settings()),
         "MOST_PLOTTED": MOST_PLOTTED,
     }
     return templates.get_template("report.html", globals=constants | {"version": __version__})

@@ -1,7 +1,7 @@
 """From one turbine's history: for how long each component was watched, and how near to alerting."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from turbinewatch.alerting import hours, statistics
 from turbinewatch.alerting.hours import HourState
-from turbinewatch.config import Settings
+from turbinewatch.alerting.rules import Rule
 from turbinewatch.data import Times
 from turbinewatch.engine.output import INDICATOR_FIELDS
 from turbinewatch.engine.series import INDICATOR, RECORD
-from turbinewatch.monitors import all_rules
+from turbinewatch.monitors import spec_of, subject_title
 from turbinewatch.store.history import History
 from turbinewatch.times import DAY, HOUR
 
@@ -40,8 +40,8 @@ class Near(NamedTuple):
     ratio: float
     turbine: str
     component: str
-    subject: str
-    rule: str
+    title: str
+    unit: str
     value: float
     threshold: float
 
@@ -88,7 +88,7 @@ def _states(history: History, series: str, wanted: Times, *, is_present: bool) -
 def _stale_hours(history: History, subject: str, since: int, until: int) -> list[int]:
     """Those in which a rule held that the subject's model no longer fitted."""
     stale: list[int] = []
-    for rule in (rule for rule in all_rules(Settings()).values() if rule.kind is None):
+    for rule in (rule for rule in spec_of(subject).rules if rule.kind is None):
         series = INDICATOR + statistics.indicator_of(rule.name, subject)
         table = history.read(series, max(since - rule.window, 0), until)
         is_raised = False
@@ -99,13 +99,15 @@ def _stale_hours(history: History, subject: str, since: int, until: int) -> list
     return stale
 
 
-def nearness(history: History, turbine: str, since: int, until: int) -> Iterator[Near]:
+def nearness(
+    history: History, turbine: str, since: int, until: int, rules: Mapping[str, Rule]
+) -> Iterator[Near]:
     """For each component, the rule that came nearest to its threshold in the period's last week."""
     components = {s: c for c, s in map(hours.split, history.names(RECORD + hours.PREFIX))}
     found: defaultdict[str, list[Near]] = defaultdict(list)
     for indicator in history.names(INDICATOR + statistics.PREFIX):
         name, subject = statistics.rule_and_subject(indicator)
-        rule = all_rules(Settings()).get(name)
+        rule = rules.get(name)
         if not (subject in components and rule and rule.warning_level):
             continue
         series = INDICATOR + statistics.PREFIX + indicator
@@ -113,5 +115,6 @@ def nearness(history: History, turbine: str, since: int, until: int) -> Iterator
         pairs = table.values[:, [_VALUE, _THRESHOLD]].tolist() if len(table) else []
         if ratios := [(value / level, value, level) for value, level in pairs if level > 0]:
             (ratio, value, level), component = max(ratios), components[subject]
-            found[component].append(Near(ratio, turbine, component, subject, name, value, level))
+            title = f"{subject_title(subject)}: {rule.measure_words}"
+            found[component].append(Near(ratio, turbine, component, title, rule.unit, value, level))
     return map(max, found.values())

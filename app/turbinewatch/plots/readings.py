@@ -1,18 +1,17 @@
-"""Figures against time."""
+"""The figures of indicators and signals, and of the data that has come."""
 
 import numpy as np
 
-from turbinewatch.data import Floats, Table, Times
+from turbinewatch.data import Floats, Times
 from turbinewatch.drawing import style
 from turbinewatch.drawing.source import Source
-from turbinewatch.drawing.style import Figure, Trace
+from turbinewatch.drawing.style import Figure
 from turbinewatch.drawing.thinning import MOST_POINTS, thin
 from turbinewatch.engine.series import INDICATOR, SCADA
-from turbinewatch.plots.captions import caption_of
+from turbinewatch.monitors import describe_indicator
 from turbinewatch.signals import SIGNALS, find_signal, label
 from turbinewatch.times import DAY, HOUR, WINDOW
 
-_THRESHOLD_DASHES = {1: "dot", 2: "dashdot", 3: "dash"}
 # Up to this span, what has arrived is counted by the hour, and beyond it by the day.
 _HOURLY_SPAN = 8 * DAY
 _FEW_POINTS = 30
@@ -20,19 +19,21 @@ _FEW_POINTS = 30
 
 def indicator(source: Source, name: str) -> Figure:
     """Its value, with whatever it has of an expectation, a band, limits and an uncertainty."""
-    caption, (times, fields) = caption_of(name), source.fields(name)
+    described, (times, fields) = describe_indicator(name), source.fields(name)
+    caption, title = described.indicator, described.title or name
     value, std, expected, lower, upper = fields
-    if not caption.has_limits:
+    # The rules judge the excess, and a band that none of them uses would pass for a threshold.
+    if caption.excess_note:
         std = lower = upper = np.full(len(times), np.nan)
     stretches, data = thin(times, value), []
     if not stretches:
-        return style.figure(name, caption.title, caption.note, [], caption.unit)
+        return style.figure(name, title, caption.note, [], caption.unit)
     has_band = np.isfinite(lower + upper).any()
     if has_band:
         data.append(style.band("Normal range", times, lower, upper, stretches))
     elif np.isfinite(std).any() and not caption.is_scattered:
         data.append(style.band("± 2 std", times, value - 2 * std, value + 2 * std, stretches))
-    thresholds = _thresholds(source, name)
+    thresholds = caption.limits(source, name) if caption.limits else []
     if np.isfinite(expected).any() and not thresholds:
         data.append(style.line("Expected", times, expected, stretches, style.EXPECTED, width=1))
     limit = np.fmax(lower, upper)
@@ -49,11 +50,11 @@ def indicator(source: Source, name: str) -> Figure:
     note = caption.note
     if caption.is_scattered and len(times) > MOST_POINTS:
         note += " Thinned: two dots in three are extremes."
-    return style.figure(name, caption.title, note, data, caption.unit)
+    return style.figure(name, title, note, data, caption.unit)
 
 
 def excess(source: Source, name: str) -> Figure:
-    """Measured less expected. A fault of a few kelvin is hard to see in the temperature itself."""
+    """Measured less expected. A small fault is hard to see in the signal itself."""
     times, (value, _, expected, _, _) = source.fields(name)
     above, data = value - expected, []
     if stretches := thin(times, above):
@@ -63,9 +64,9 @@ def excess(source: Source, name: str) -> Figure:
             style.line("Each reading", times, above, stretches, style.FAINT, width=1),
             style.line("Daily median", middles, medians, days, style.STRONG, width=2),
         ]
-    title = f"{caption_of(name).title}: excess"
-    note = "Measured minus expected. A fault shows as a lasting rise."
-    made = style.figure(f"{name} excess", title, note, data, "°C")
+    described = describe_indicator(name)
+    title, caption = f"{described.title}: excess", described.indicator
+    made = style.figure(f"{name} excess", title, caption.excess_note, data, caption.unit)
     made["layout"]["yaxis"] |= {"zeroline": True, "zerolinecolor": style.EXPECTED}
     return made
 
@@ -89,11 +90,11 @@ def arrivals(source: Source) -> Figure:
     scada = [series for series in source.series if series.startswith(SCADA)]
     # Reading every signal would be slow, and a row seldom lacks all of those that we know.
     known = [series for series in scada if series.removeprefix(SCADA) in SIGNALS]
-    tower = [series for series in source.series if series == INDICATOR + "tower.vibration"]
-    data = []
-    for name, series, colour in zip(
-        ("SCADA rows", "Tower windows"), (known or scada, tower), style.SERIES, strict=False
-    ):
+    counted, data = {"SCADA rows": known or scada}, []
+    for each in source.indicators:
+        if name := describe_indicator(each).indicator.arrivals:
+            counted.setdefault(name, []).append(INDICATOR + each)
+    for (name, series), colour in zip(counted.items(), style.SERIES, strict=False):
         if series and len(periods):
             held = np.zeros(len(periods))
             for each in series:
@@ -111,24 +112,12 @@ def arrivals(source: Source) -> Figure:
     return made
 
 
-def _thresholds(source: Source, name: str) -> list[Trace]:
-    """The three that go with a windowed RMSE. They are published once a day."""
-    model, is_rmse, _ = name.rpartition(".rmse.")
-    traces = []
-    for level, dash in _THRESHOLD_DASHES.items() if is_rmse else ():
-        series = f"{INDICATOR}{model}.threshold_{level}"
-        table = Table.empty()
-        if series in source.series:
-            table = source.reader(series, source.since // DAY * DAY, source.until)
-        if len(table):
-            times = np.r_[np.maximum(table.times, source.since), source.until]
-            values = np.r_[table.values[:, 0], table.values[-1, 0]]
-            look = {"width": 1, "dash": dash, "shape": "hv"}
-            rows = [np.arange(len(times))]
-            traces.append(
-                style.line(f"Threshold {level}", times, values, rows, style.LIMIT, **look)
-            )
-    return traces
+def power_curve(source: Source) -> Figure:
+    wind, power = source.pairs(SCADA + "wind_speed", SCADA + "power")
+    data = [style.dots("Ten minutes", style.numbers(wind), power, style.MEASURED)]
+    note = "Stops and curtailment lie below the curve. A wrong unit or column shows here."
+    shown = data if len(wind) else []
+    return style.figure("power curve", "Power curve", note, shown, "kW", "Wind speed, m/s")
 
 
 def _daily_medians(times: Times, values: Floats) -> tuple[Times, Floats]:
