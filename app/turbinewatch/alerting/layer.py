@@ -198,9 +198,9 @@ class AlertingLayer:
     def end_silence(self, head: int) -> list[Transition]:
         return self._apply([Verdict(head, SILENCE, Ended("recovered", "data came again"))])
 
-    def statuses(self, head: int) -> list[Status]:
+    def statuses(self, head: int, awaited: Mapping[AlertKey, int] | None = None) -> list[Status]:
         """Of each essential subject that has had data, or that has a model."""
-        state, is_silent = self.state, self.is_silent
+        state, is_silent, waits = self.state, self.is_silent, self._waits(awaited or {})
         return [
             Situation(
                 subject,
@@ -210,6 +210,7 @@ class AlertingLayer:
                 is_silent,
                 state.thresholds.staleness(subject),
                 state.thresholds.nearness(subject, known.scored_at),
+                waits.get(name),
             ).status(self._limit)
             for name, subject in self._read_subjects().items()
             if subject.is_expected or (subject.essential and self._has_had_data(name))

@@ -15,6 +15,8 @@ from turbinewatch.times import HOUR, format_time
 STATES = ("critical", "warning", "info", "stale", "unknown", "learning", "ok")
 # A few bad rows or windows do not change the state.
 _TOLERATED_GAP = HOUR
+# Each night's wait for the peers is shorter than this.
+_TOLERATED_HOLD = 3 * HOUR
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,8 @@ class Situation:
     is_silent: bool
     staleness: str | None
     nearness: Nearness | None
+    # From when its scores wait for the peers, if they do.
+    held_from: int | None
 
     def status(self, limit: int) -> Status:
         """A subject whose last score is older than `limit` is `unknown`."""
@@ -63,6 +67,9 @@ class Situation:
             state, reason = "stale", self.staleness
         elif not known.scored_at or self.head - known.scored_at > limit:
             reason = f"{subject.label} is not judged: {known.obstacle or 'it waits for data'}"
+        elif self.held_from and (self.source_head or self.head) - self.held_from > _TOLERATED_HOLD:
+            since = format_time(self.held_from)
+            reason = f"{subject.label} is not judged: its scores since {since} wait for the peers"
         else:
             state, reason = "watching", ""
         nearness = self.nearness if state == "watching" else None

@@ -363,7 +363,7 @@ class Turbine:
 
     def statuses(self) -> list[Status]:
         jump, head = self._state.jump, self.sequencer.head
-        statuses = self._alerting.statuses(head)
+        statuses = self._alerting.statuses(head, self._monitors.awaited())
         if reason := jump and jump.obstacle(self.name, head - self.settings.timing.backfill):
             return [replace(s, state="unknown", reason=reason, nearness=None) for s in statuses]
         return statuses

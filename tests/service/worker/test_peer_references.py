@@ -78,7 +78,7 @@ def test_live_peers_are_waited_for_after_midnight_and_that_is_no_backlog(service
     assert awaited(service, "T01") == []
 
 
-def gearbox(service, turbine="T01"):
+def gearbox(service, turbine):
     return overview.of_turbine(service.database, CONFIG, turbine).components["gearbox"]
 
 
@@ -150,3 +150,19 @@ def test_a_fleets_lag_and_hand_overs_leave_the_wait_after_its_midnight_as_it_is(
         assert (awaited(service, "T01"), service.backlog) == ([START // DAY], 0)
     service.settle(wait_s=15 * 60)
     assert awaited(service, "T01") == []
+
+
+def test_a_component_is_not_ok_while_its_scores_wait_beyond_the_night(service):
+    def send_until(hour, since):
+        span = START + since * HOUR, START + hour * HOUR
+        service.send(Batch("T03", rows=[FARM.rows("T03", *span)]), on_its_clock=True)
+        service.settle()
+        return gearbox(service, "T03")
+
+    service.send(Batch("T02", rows=[FARM.rows("T02", START, START + 2 * HOUR)]))
+    assert send_until(26, since=0)["state"] == "ok"
+    held = send_until(30, since=26)
+    assert (held["state"], held["watched"]) == ("unknown", False)
+    assert "wait for the peers" in held["reasons"][0]
+    service.settle(wait_s=11)
+    assert gearbox(service, "T03")["state"] == "ok"
