@@ -26,7 +26,7 @@ class Handler(BaseHTTPRequestHandler):
             self.close_connection = True
             return
         status, detail, headers = answer
-        content = json.dumps({"detail": detail}).encode()
+        content = json.dumps(detail if isinstance(detail, dict) else {"detail": detail}).encode()
         self.send_response(status)
         for name, value in {"Content-Length": len(content), **headers}.items():
             self.send_header(name, value)

@@ -83,3 +83,13 @@ def test_data_that_the_service_refuses_is_bad_input(server, tower):
     server.config = Config({"limits": {"rate_hz": 5}})
     result = send(tower, "--url", server.url)
     assert result.exit_code == 2 and "10 is not between 1 and 5" in result.stderr
+
+
+def test_rows_that_the_retention_deletes_are_warned_of(server, scada):
+    server.script = [(202, {"values": 0, "rows": 20, "expired": 7}, {})]
+    assert (
+        "7 rows are older than the service's retention" in send(scada, "--url", server.url).stderr
+    )
+    assert "retention" not in send(scada, "--url", server.url).stderr
+    scada.write_text(scada.read_text() + "\n2023-03-02T00:00:00Z,T01,5")
+    assert "span 731 days, and a retention of 400 days" in send(scada, "--url", server.url).stderr

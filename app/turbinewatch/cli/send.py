@@ -1,8 +1,7 @@
 """`turbinewatch send`."""
 
 import sys
-from collections import Counter
-from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -10,6 +9,7 @@ import typer
 from turbinewatch.cli import options
 from turbinewatch.cli.progress import progress_bar
 from turbinewatch.errors import InputError
+from turbinewatch.times import DAY, describe_duration
 
 if TYPE_CHECKING:
     from turbinewatch.data import Batch
@@ -45,10 +45,10 @@ def send(
     token = secrets.optional("TURBINEWATCH_TOKEN")
     client = Client(url, token, binary=True, batch_values=_BATCH_VALUES, retry_for_s=_RETRY_FOR_S)
     source = options.open_files(files, config, turbine, start, since, until)
-    sent: Counter[str] = Counter()
+    sent = _Sent()
     try:
         with progress_bar("Sending") as show, client:
-            batches = _counted(source.batches(show), sent)
+            batches = map(sent.count, source.batches(show))
             if speed:
                 send_paced(client, batches, speed)
             else:
@@ -58,11 +58,31 @@ def send(
         print(f"error: {error}", file=sys.stderr)
         is_bad_data = isinstance(error, Refused) and error.status in (413, 422)
         raise typer.Exit(2 if is_bad_data else 1) from None
-    print(f"Sent {sent['rows']:,} SCADA rows and {sent['samples']:,} samples.")
+    print(f"Sent {sent.rows:,} SCADA rows and {sent.samples:,} samples.")
+    retention, advice = source.config.service.retention, "; raise [service] retention to keep them"
+    if client.expired:
+        what = f"{client.expired:,} rows are older than the service's retention, and are deleted"
+        print(f"warning: {what}{advice}", file=sys.stderr)
+    elif sent.longest_span > retention + DAY:
+        what = (
+            f"the rows span {sent.longest_span // DAY} days, and a retention of "
+            f"{describe_duration(retention)} deletes the oldest"
+        )
+        print(f"warning: {what}{advice}", file=sys.stderr)
 
 
-def _counted(batches: Iterable["Batch"], counts: Counter[str]) -> Iterator["Batch"]:
-    for batch in batches:
-        counts["rows"] += sum(len(rows) for rows in batch.rows)
-        counts["samples"] += sum(frame.samples.size for frame in batch.frames)
-        yield batch
+@dataclass
+class _Sent:
+    rows: int = 0
+    samples: int = 0
+    # Between the first and the last row of one turbine.
+    longest_span: int = 0
+    firsts: dict[str, int] = field(default_factory=dict)
+
+    def count(self, batch: "Batch") -> "Batch":
+        self.samples += sum(frame.samples.size for frame in batch.frames)
+        for rows in filter(len, batch.rows):
+            self.rows += len(rows)
+            first = self.firsts.setdefault(batch.turbine, int(rows.times.min()))
+            self.longest_span = max(self.longest_span, int(rows.times.max()) - first)
+        return batch

@@ -48,6 +48,8 @@ class Client:
             self._headers["Content-Encoding"] = "gzip"
         self._queue: deque[Item] = deque()
         self._size = 0
+        # How many of the rows sent were too old for the service's retention, and are not kept.
+        self.expired = 0
 
     @property
     def pending(self) -> int:
@@ -134,7 +136,9 @@ class Client:
         """Send the queue's first items. If one is bad, send those before it, and name it."""
         body = encode(items, binary=self._binary)
         try:
-            self._link.post(compress(body, 3) if self._gzip else body, self._headers)
+            self.expired += self._link.post(
+                compress(body, 3) if self._gzip else body, self._headers
+            )
         except Refused as refusal:
             if len(items) == 1 and refusal.status in (*_BAD_CONTENT, _TOO_LARGE):
                 raise Refused(f"{items[0]} was refused: {refusal}", refusal.status) from None

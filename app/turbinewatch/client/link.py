@@ -52,7 +52,8 @@ class Link:
     def close(self) -> None:
         self._http.close()
 
-    def post(self, body: bytes, headers: dict[str, str]) -> None:
+    def post(self, body: bytes, headers: dict[str, str]) -> int:
+        """Returns how many rows the service says are past its retention."""
         deadline, wait_s = time.monotonic() + self._retry_for_s, _FIRST_WAIT_S
         while True:
             answer_s = min(_ANSWER_S, max(deadline - time.monotonic(), _CONNECT_S))
@@ -66,7 +67,7 @@ class Link:
             else:
                 status = answer.status_code
                 if status == 202:
-                    return
+                    return _expired(answer)
                 trouble = f"{self._place} answered {status}: {self._quote(_reason(answer))}"
                 if status < 500 and status not in (408, 429):
                     raise Refused(trouble + _HINTS.get(status, ""), status)
@@ -82,6 +83,13 @@ class Link:
         """The service's message on one short line, with the token removed if it was echoed."""
         text = text.replace(self._token, "***") if self._token else text
         return " ".join("".join(c if c.isprintable() else " " for c in text[:300]).split())
+
+
+def _expired(answer: httpx.Response) -> int:
+    try:
+        return int(answer.json()["expired"])
+    except (ValueError, TypeError, KeyError):
+        return 0
 
 
 def _reason(answer: httpx.Response) -> str:

@@ -181,9 +181,8 @@ class HistorySweep:
         times = [
             each.times[(each.times < end) & (each.values[:, 0] != WITHDRAWN)] for each in signals
         ]
-        rows = len(np.unique(np.concatenate(times))) if times else 0
-        expiry.note(self._database, self._turbine, self.kept_from, rows)
-        if rows:
+        if times and (rows := len(np.unique(np.concatenate(times)))):
+            expiry.count(self._database, self._turbine, rows)
             message = "%s: deleted %d SCADA rows from before %s, which have passed the retention"
             log.info(message, self._turbine, rows, format_time(end)[:10])
 

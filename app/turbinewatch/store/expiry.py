@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+from turbinewatch.data import Batch
+from turbinewatch.store import turbines
 from turbinewatch.store.database import Database
 from turbinewatch.store.transaction import transaction
 from turbinewatch.times import DAY
@@ -32,20 +34,19 @@ def first_kept_day(stored_days: Iterable[int], head: int, retention: int) -> int
     return max(0, end - retention) // DAY
 
 
-def note(database: Database, turbine: str, kept_from: int, deleted_rows: int) -> None:
-    shard = database.shard_of(turbine)
-    commands = [
-        ("HSET", shard.kept_from, turbine, kept_from),
-        ("HINCRBY", shard.expired, turbine, deleted_rows),
-    ]
-    database.redis.call(*transaction(commands))
+def count(database: Database, turbine: str, rows: int) -> None:
+    key = database.shard_of(turbine).expired
+    database.redis.call(*transaction([("HINCRBY", key, turbine, rows)]))
 
 
-def kept_from(database: Database, turbine: str) -> int:
-    """The time before which the turbine's last sweep kept nothing."""
-    return (
-        int(database.redis.call("HGET", database.shard_of(turbine).kept_from, turbine) or 0) * DAY
-    )
+def rows_past(database: Database, batches: Iterable[Batch], retention: int) -> int:
+    """How many of these rows are already `retention` older than their turbine's data time."""
+    found = 0
+    for batch in batches:
+        if progress := turbines.progress(database, batch.turbine):
+            first = (progress.head - retention) // DAY * DAY
+            found += sum(int((rows.times < first).sum()) for rows in batch.rows)
+    return found
 
 
 def expired_rows(database: Database, turbine: str) -> int:

@@ -39,7 +39,6 @@ class ShardKeys:
         self.fits = prefix + "fits"
         self.fit_requests = prefix + "fit-requests"
         self.retired = prefix + "retired"  # the last progress of those that were retired
-        self.kept_from = prefix + "kept-from"  # the first day that has not passed the retention
         self.expired = prefix + "expired"  # how many SCADA rows the retention has deleted
         # Sorted set: turbine -> the oldest day of history or alerts written since its sweep.
         self.oldest_written = prefix + "oldest-written"

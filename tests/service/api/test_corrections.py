@@ -68,6 +68,7 @@ def test_after_a_rewind_it_is_as_if_the_clock_had_been_right(store_url, tmp_path
 
     site = Site(store_url, tmp_path / "wrong").install("T02")
     send(site, 0, 18 * HOUR)
+    site.settle()
     for row in range(18):
         send(site, 18 * HOUR + row * WINDOW, 18 * HOUR + (row + 1) * WINDOW, 30 * DAY)
     send(site, 18 * HOUR, 2 * DAY)
@@ -99,6 +100,15 @@ def test_a_rewind_to_any_time_reaches_the_archive_and_can_be_undone(store_url, t
     site.settle(wait_s=11)
     np.testing.assert_equal(stored(site, "scada:"), before)
     assert turbines.set_aside(site.database) == []
+
+
+def test_rows_older_than_the_retention_are_named_in_the_answer_and_counted(store_url):
+    site = Site(store_url, service={"retention": "10d"}).live_through(0, 8, "T02")
+    times = [format_time(START - days * DAY) for days in (1, 3, 900)]
+    scada = [{"turbine": "T02", "time": time, "values": {"power": 1}} for time in times]
+    assert site.call("POST", "/ingest", 202, scada=scada) == {"values": 0, "rows": 3, "expired": 2}
+    site.settle()
+    assert site.get("/turbines/T02")["expired"] == 2
 
 
 def test_signals_past_the_limit_are_counted_and_take_no_known_signals_room(store_url):

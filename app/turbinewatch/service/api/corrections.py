@@ -9,7 +9,7 @@ from pydantic import Field
 from turbinewatch.data import Batch, Rows
 from turbinewatch.engine.series import WITHDRAWN
 from turbinewatch.errors import InputError
-from turbinewatch.service.api.backend import KnownTurbine, Service
+from turbinewatch.service.api.backend import KnownTurbine, Service, StoredTurbine
 from turbinewatch.service.api.replies import Body, Json, next_page, time_parameter
 from turbinewatch.store import messages, stream
 from turbinewatch.store.history import History
@@ -34,7 +34,7 @@ class RewindBody(Body):
 def list_corrections(
     request: Request,
     service: Service,
-    turbine: KnownTurbine,
+    turbine: StoredTurbine,
     since: Annotated[str | None, Query(description="Inclusive.")] = None,
     until: Annotated[str | None, Query(description="Exclusive.")] = None,
     limit: Annotated[int, Query(ge=1, le=5000, description="Times on a page.")] = 1000,

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from fastapi import APIRouter, HTTPException, Request, Response
@@ -21,7 +22,8 @@ from turbinewatch.sources.wire import (
     parse_lines,
     parse_msgpack,
 )
-from turbinewatch.store import messages
+from turbinewatch.store import expiry, messages
+from turbinewatch.store.connection import StoreUnavailableError
 from turbinewatch.store.stream import PackedBatch
 
 PATHS = frozenset({"/v1/ingest", "/write", "/api/v2/write", "/query"})
@@ -38,8 +40,8 @@ _LINES = {
 
 async def _accept(
     request: Request, parse: _Parser, *, all_or_none: bool
-) -> tuple[int, int, list[str]]:
-    """Store what the body holds. Returns the samples and rows stored, and what was wrong."""
+) -> tuple[list[Batch], list[str]]:
+    """Store what the body holds. Returns the batches stored, and what was wrong."""
     backend: Backend = request.app.state.backend
     began = time.perf_counter()
     encoding = request.headers.get("content-encoding", "identity").strip().lower()
@@ -72,8 +74,23 @@ async def _accept(
             [cause, *complaints],
         )
     observe(backend.counts, "ingest", time.perf_counter() - began)
-    samples = sum(frame.samples.size for batch in batches for frame in batch.frames)
-    return samples, sum(len(rows) for batch in batches for rows in batch.rows), complaints
+    return batches, complaints
+
+
+async def _receipt(backend: Backend, batches: list[Batch]) -> dict[str, int]:
+    receipt = {
+        "values": sum(frame.samples.size for batch in batches for frame in batch.frames),
+        "rows": sum(len(rows) for batch in batches for rows in batch.rows),
+    }
+    # No turbine's data time is ahead of the clock, so live rows need no look at the store.
+    retention = backend.config.service.retention
+    recent = time.time_ns() - retention
+    if old := [b for b in batches if any((rows.times < recent).any() for rows in b.rows)]:
+        # The data is stored, so the answer must be 202 whatever happens here.
+        with suppress(StoreUnavailableError):
+            if past := await run_in_threadpool(expiry.rows_past, backend.database, old, retention):
+                receipt["expired"] = past
+    return receipt
 
 
 def _past_the_limit(turbines: list[str], most: int) -> str:
@@ -106,8 +123,8 @@ def router(config: Config) -> APIRouter:
                     raise NotCovered(batch.turbine)
             return batches, []
 
-        values, rows, _ = await _accept(request, read, all_or_none=True)
-        return Json({"values": values, "rows": rows}, 202)
+        batches, _ = await _accept(request, read, all_or_none=True)
+        return Json(await _receipt(request.app.state.backend, batches), 202)
 
     @routes.post("/write", status_code=204, openapi_extra=_LINES)
     @routes.post("/api/v2/write", status_code=204, openapi_extra=_LINES)
@@ -119,13 +136,11 @@ def router(config: Config) -> APIRouter:
         def read(body: bytes) -> tuple[list[Batch], list[str]]:
             return parse_lines(body, config, time.time_ns(), precision, grant.covers)
 
-        values, rows, complaints = await _accept(request, read, all_or_none=False)
+        batches, complaints = await _accept(request, read, all_or_none=False)
         if not complaints:
             return Response(status_code=204)
         # Telegraf knows these words, and drops the batch instead of sending it for ever.
-        cause = ("partial write: " if values or rows else "unable to parse: ") + "; ".join(
-            complaints
-        )
+        cause = ("partial write: " if batches else "unable to parse: ") + "; ".join(complaints)
         return Json({"detail": cause, "error": cause, "code": "invalid", "message": cause}, 400)
 
     @routes.post("/query")
