@@ -13,7 +13,6 @@ Floats = NDArray[np.float64]
 Samples = NDArray[np.float32]
 Times = NDArray[np.int64]
 Mask = NDArray[np.bool_]
-Complexes = NDArray[np.complex128]
 
 # A row stamped this little before a period begins belongs to that period.
 STAMP_SLACK = 5 * SECOND

@@ -60,38 +60,8 @@ class Network:
         rows = np.ascontiguousarray(inputs, np.float64)
         if rows.ndim != 2 or rows.shape[1] != self.hidden_weights.shape[1]:
             raise InputError(f"expected rows of {self.input_count} inputs, got {rows.shape}")
-        outputs = np.empty(len(rows))
-        _predict(
-            rows,
-            self.hidden_weights,
-            self.hidden_bias,
-            self.output_weights,
-            self.output_bias,
-            self.activation == "sigmoid",
-            outputs,
-        )
-        return outputs
-
-
-@kernel
-def _output_of_row(
-    row: Floats,
-    hidden_weights: Floats,
-    hidden_bias: Floats,
-    output_weights: Floats,
-    output_bias: float,
-    sigmoid: bool,
-) -> float:
-    """One row's output."""
-    total = output_bias
-    for unit in range(len(hidden_bias)):
-        z = hidden_bias[unit]
-        for column in range(len(row)):
-            z += hidden_weights[unit, column] * row[column]
-        # tanh through exp, which is several times as fast.
-        active = 1 / (1 + math.exp(-z)) if sigmoid else 2 / (1 + math.exp(-2 * z)) - 1
-        total += output_weights[unit] * active
-    return total
+        layers = self.hidden_weights, self.hidden_bias, self.output_weights, self.output_bias
+        return _predict(rows, *layers, self.activation == "sigmoid")
 
 
 @kernel
@@ -102,12 +72,19 @@ def _predict(
     output_weights: Floats,
     output_bias: float,
     sigmoid: bool,
-    outputs: Floats,
-) -> None:
+) -> Floats:
+    outputs = np.empty(len(rows))
     for i in range(len(rows)):
-        outputs[i] = _output_of_row(
-            rows[i], hidden_weights, hidden_bias, output_weights, output_bias, sigmoid
-        )
+        total = output_bias
+        for unit in range(len(hidden_bias)):
+            z = hidden_bias[unit]
+            for column in range(rows.shape[1]):
+                z += hidden_weights[unit, column] * rows[i, column]
+            # tanh through exp, which is several times as fast.
+            active = 1 / (1 + math.exp(-z)) if sigmoid else 2 / (1 + math.exp(-2 * z)) - 1
+            total += output_weights[unit] * active
+        outputs[i] = total
+    return outputs
 
 
 def fit_network(

@@ -4,11 +4,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from turbinewatch.data import Floats, Times
-
-Mask = NDArray[np.bool_]
+from turbinewatch.data import Floats, Mask, Times
 
 STANDARD_AIR_C = 15.0
 _KELVIN = 273.15

@@ -56,14 +56,9 @@ class WindowedRmse:
         if at.ndim != 1 or at.shape != errors.shape:
             raise InputError("give one time for each residual")
         steps = (at - _FIRST_MONDAY) // self.step
-        is_sound, self.totals, ends, rmse = _add(
-            self.totals,
-            steps,
-            np.ascontiguousarray(errors),
-            self.length // self.step,
-            self.min_count,
-        )
-        if not is_sound:
+        errors, span = np.ascontiguousarray(errors), self.length // self.step
+        in_order, self.totals, ends, rmse = _add(self.totals, steps, errors, span, self.min_count)
+        if not in_order:
             raise InputError("times must not go back")
         return ends * self.step + _FIRST_MONDAY, rmse
 
@@ -79,21 +74,16 @@ def _add(
     oldest, last, closed = 0, len(before) - 1, 0
     squares = count = 0
     for row in range(len(before)):
-        totals[row, 0], totals[row, 1], totals[row, 2] = (
-            before[row, 0],
-            before[row, 1],
-            before[row, 2],
-        )
+        for column in range(3):
+            totals[row, column] = before[row, column]
         squares, count = squares + before[row, 1], count + before[row, 2]
     for index, step in enumerate(steps):
         if last >= 0 and step < totals[last, 0]:
             return False, before, ends, rmse
         if last < 0 or step > totals[last, 0]:
             if count >= min_count:
-                ends[closed], rmse[closed] = (
-                    totals[last, 0] + 1,
-                    np.sqrt(squares / count / _PER_UNIT),
-                )
+                ends[closed] = totals[last, 0] + 1
+                rmse[closed] = np.sqrt(squares / count / _PER_UNIT)
                 closed += 1
             last += 1
             totals[last, 0] = step

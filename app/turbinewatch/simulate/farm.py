@@ -39,19 +39,12 @@ class Farm:
         self.turbines = tuple(turbines)
         self.tower = tower or TowerDesign()
         self.faults = tuple(faults)
-        for name in {fault.turbine for fault in self.faults} - set(self.turbines):
-            raise InputError(f"a fault names the turbine {name!r}, which the farm lacks")
+        if unknown := [fault.turbine for fault in self.faults if fault.turbine not in turbines]:
+            raise InputError(f"a fault names the turbine {unknown[0]!r}, which the farm lacks")
         if not self.tower.tide and any(fault.signal == "water_level" for fault in self.faults):
             raise InputError("a fault names water_level, which only a tower with a tide sends")
         self._simulated = {
-            name: SimulatedTurbine(
-                name,
-                seed,
-                self.tower,
-                wander_k,
-                [f for f in self.faults if f.turbine == name],
-                weather,
-            )
+            name: SimulatedTurbine(name, seed, self.tower, wander_k, self.faults, weather)
             for name in self.turbines
         }
 

@@ -59,8 +59,8 @@ class TowerDesign:
     sensors_turn: bool = False
 
     def __post_init__(self) -> None:
-        for channel in set(self.channels) - set(CHANNELS):
-            raise InputError(f"no channel is called {channel!r}; use {', '.join(CHANNELS)}")
+        if unknown := [channel for channel in self.channels if channel not in CHANNELS]:
+            raise InputError(f"no channel is called {unknown[0]!r}; use {', '.join(CHANNELS)}")
         samples = self.rate_hz * WINDOW_S
         if self.rate_hz < 1 or abs(samples - round(samples)) > 1e-6:
             raise InputError("rate_hz must be at least 1, and fill ten minutes with whole samples")
@@ -123,10 +123,8 @@ def _bending(level: int, loss: float) -> tuple[Floats, Floats]:
     masses[-1] += 0.5
     arms = np.maximum(heights[:, None] - middles, 0.0) * np.sqrt(masses)[:, None]
     flexibilities, vectors = np.linalg.eigh(arms / rigidity @ arms.T)
-    shapes = (vectors / np.sqrt(masses)[:, None])[
-        _ELEMENTS_PER_SECTION - 1 :: _ELEMENTS_PER_SECTION
-    ]
-    pair = shapes[:, [-1, -2]].T
+    shapes = vectors / np.sqrt(masses)[:, None]
+    pair = shapes[_ELEMENTS_PER_SECTION - 1 :: _ELEMENTS_PER_SECTION][:, [-1, -2]].T
     pair = pair / np.abs(pair).max(axis=1, keepdims=True) * np.sign(pair[:, 1:2])
     return flexibilities[[-1, -2]] ** -0.5, pair
 

@@ -62,17 +62,17 @@ def operate(
     running = (wind > _CUT_IN) & (wind < _CUT_OUT) & ~stopped
 
     density = 288.0 / (273.0 + weather.ambient_temp)
-    felt = wind * (1 + own.scatter("rotor wind", 0.02))
-    offered = (1 - lost) * np.maximum(density * felt**3 - 2.8**3, 0.0) / RATED_WIND**3
-    possible = offered / (1 + offered**8) ** (1 / 8)
+    rotor_wind = wind * (1 + own.scatter("rotor wind", 0.02))
+    available = (1 - lost) * np.maximum(density * rotor_wind**3 - 2.8**3, 0.0) / RATED_WIND**3
+    possible = available / (1 + available**8) ** (1 / 8)
     ceiling = np.where(shared.drift("curtailment", {8 * HOUR: 1.0}) > 1.8, 0.5, 1.0)
     ceiling = np.minimum(ceiling, 1 - held_back)
     load = np.minimum(possible, ceiling)
 
-    working_rpm = np.clip(rotor.rpm_per_wind * felt, rotor.lowest_rpm, rotor.rated_rpm)
+    working_rpm = np.clip(rotor.rpm_per_wind * rotor_wind, rotor.lowest_rpm, rotor.rated_rpm)
     working_rpm += own.scatter("speed", 0.02)
     idling_rpm = np.where(stopped, 0.0, np.minimum(0.3 * wind, 1.5))
-    shed = np.maximum(np.cbrt(offered / ceiling) - 0.95, 0.0)
+    surplus = np.maximum(np.cbrt(available / ceiling) - 0.95, 0.0)
 
     # The nacelle follows the wind with a lag, and stays nearly put in a calm.
     heading = np.radians(weather.wind_direction)
@@ -83,7 +83,7 @@ def operate(
         running.astype(np.float64),
         power=np.where(running, RATED_KW * load, -4.0),
         rotor_speed=np.where(running, working_rpm, idling_rpm),
-        pitch_angle=np.where(running, 21 * shed**0.7, np.where(wind > _CUT_IN, 88.0, 40.0)),
+        pitch_angle=np.where(running, 21 * surplus**0.7, np.where(wind > _CUT_IN, 88.0, 40.0)),
         nacelle_position=(np.degrees(np.arctan2(east, north)) + own.drift("yaw", {4: 3.0})) % 360,
     )
 
@@ -96,10 +96,8 @@ def _temperatures(operation: Operation, own: Noise) -> dict[str, Floats]:
     nacelle = _lag(8 + 0.8 * outside + (5 * speed + 7 * load) / draught, 60.0)
     found = {"nacelle_temp": nacelle}
     for signal, (turning, linear, square, minutes) in _HEATING.items():
-        heat = (turning * speed + linear * load + square * load**2) * (
-            1 + own.constant(signal, 0.05)
-        )
-        found[signal] = _lag(nacelle + heat, minutes)
+        heat = turning * speed + linear * load + square * load**2
+        found[signal] = _lag(nacelle + heat * (1 + own.constant(signal, 0.05)), minutes)
     # The oil cooler's thermostat opens at about 50 °C, and takes most of the heat above that.
     uncooled = 10 + 0.7 * nacelle + (22 * speed + 16 * load) * (1 + own.constant("oil", 0.04))
     oil = _lag(uncooled - 0.6 * 2 * np.logaddexp(0.0, (uncooled - 50) / 2), 100.0)

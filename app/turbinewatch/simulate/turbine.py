@@ -50,7 +50,7 @@ class SimulatedTurbine:
         self._farm, self._owner = str(seed), f"{seed}/{name}"
         self._design = design
         self._wander_k = wander_k
-        self._faults = faults
+        self._faults = [fault for fault in faults if fault.turbine == name]
         self._measured = measured
         self._key = key_of(self._owner, "tower")
         self._noise_keys = np.array([key_of(self._owner, c) for c in design.channels], np.int64)
@@ -72,12 +72,8 @@ class SimulatedTurbine:
 
     def truth(self, first: int, last: int) -> Truth:
         parts = [(self._modes(n), part) for n, part in _parts(first, last)]
-        return Truth(
-            *(
-                np.concatenate([getattr(modes, field.name)[part] for modes, part in parts])
-                for field in fields(Truth)
-            )
-        )
+        names = (field.name for field in fields(Truth))
+        return Truth(*(np.concatenate([getattr(m, n)[part] for m, part in parts]) for n in names))
 
     def _work_out_block(self, number: int) -> _SimulatedDays:
         # One step more, for the wind at the end of the last window.

@@ -1,4 +1,4 @@
-"""Ten minutes of gusts, and the tower's answer to them and to the rotor."""
+"""Ten minutes of gusts, and the tower's response to them and to the rotor."""
 
 import cmath
 import math
@@ -110,12 +110,9 @@ def _drive(
     modes, count = acceleration.shape
     state = np.zeros(modes, np.complex128)
     residue = np.zeros(modes, np.complex128)
-    direct, memory, fresh, force = (
-        np.zeros(modes),
-        np.zeros(modes),
-        np.zeros(modes),
-        np.zeros(modes),
-    )
+    # The random force is low-pass filtered: it keeps `memory` of itself, and takes `fresh` noise.
+    memory, fresh = np.zeros(modes), np.zeros(modes)
+    direct, force = np.zeros(modes), np.zeros(modes)
     for m in range(modes):
         p = poles[m]
         if p != 0:
@@ -164,17 +161,8 @@ def respond(design: TowerDesign, key: int, conditions: Excitation) -> Response:
     amplitude = 1 + _wander(key, conditions.number, _AMPLITUDE_WANDER, rotor.amplitude_wander)
     acceleration = np.empty((len(poles), count))
     first = key + conditions.number * count * len(poles)
-    end = _drive(
-        first,
-        poles,
-        buffeting,
-        harmonics,
-        envelope,
-        amplitude,
-        rpm,
-        conditions.azimuth,
-        acceleration,
-    )
+    forces = buffeting, harmonics, envelope, amplitude
+    end = _drive(first, poles, *forces, rpm, conditions.azimuth, acceleration)
     return Response(conditions, wind, poles, acceleration, end)
 
 

@@ -33,9 +33,8 @@ def weather(shared: Noise, own: Noise) -> Weather:
     from_north = -1.5 + shared.drift("north", _WIND_STD_BY_SPACING) + own.drift("north", {4: 0.35})
     direction = np.arctan2(-from_west, from_north)
     storm = np.maximum(shared.drift("storm", {DAY: 1.0}) - 1.5, 0.0)
-    exposure = (
-        1 + own.constant("exposure", 0.02) + 0.03 * np.cos(direction + own.constant("lee", 9))
-    )
+    sheltering = 0.03 * np.cos(direction + own.constant("lee", 9))
+    exposure = 1 + own.constant("exposure", 0.02) + sheltering
     speed = np.hypot(from_west, from_north) * (1 + 0.15 * winter + 0.04 * afternoon) * exposure
     speed += storm * (8 + 3 * winter)
     speed *= np.exp(shared.drift("squalls", {2: 0.05}) + own.scatter("squalls", 0.04))

@@ -146,7 +146,7 @@ def _add_log_prior(hyper: Hyperparameters, gradient: Hyperparameters) -> float:
     size = len(hyper.centres)
     if not size:
         return 0.0
-    shared = hyper.log_scales.mean(axis=0) + np.zeros((size, 1))
+    shared = np.tile(hyper.log_scales.mean(axis=0), (size, 1))
     value = 0.0
     for deviation, std, derivative in (
         (hyper.centres, _CENTRE_STD, gradient.centres),

@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from turbinewatch.data import Floats
+from turbinewatch.data import Floats, Mask
 from turbinewatch.errors import InputError
 from turbinewatch.methods.gp.evidence import Evidence, Hyperparameters, Posterior, refit_noise
 from turbinewatch.methods.gp.model import SparseGP
@@ -42,9 +42,9 @@ def fit_gp(
     standard = (values - level) / unit
 
     sizes: Sequence[int] = _SIZES if basis_size is None else [basis_size]
-    hyper, fit = _best_by_aic(
-        features, standard, sizes if len(features) else [0], heteroscedastic, seed
-    )
+    if not len(features):
+        sizes = [0]
+    hyper, fit = _best_by_aic(features, standard, sizes, heteroscedastic, seed)
 
     weights, noise_weights = fit.weights * unit, hyper.noise_weights.copy()
     weights[-1] += level
@@ -87,7 +87,7 @@ def _spread(values: Floats) -> Floats:
     return np.asarray(np.maximum(values.std(axis=0), floor), np.float64)
 
 
-def _features(scaled: Floats, is_angle: NDArray[np.bool_]) -> Floats:
+def _features(scaled: Floats, is_angle: Mask) -> Floats:
     features: list[Floats] = []
     for column, angle in zip(scaled.T, is_angle, strict=True):
         features += [np.cos(column), np.sin(column)] if angle else [column]

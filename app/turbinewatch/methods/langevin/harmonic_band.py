@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from operator import mul
 from typing import NamedTuple
 
 import numpy as np
@@ -107,11 +108,9 @@ class ModeLines:
     def of(frequencies_hz: Floats, power: Floats, near_hz: float) -> "ModeLines | None":
         if len(power) < 2 * LEAST_LINES or not power.min() > 0:
             return None
-        step, logs = (
-            (frequencies_hz[1] - frequencies_hz[0]) / near_hz,
-            np.log(frequencies_hz / near_hz),
-        )
-        return ModeLines(near_hz, float(step), logs, power / np.sort(power)[len(power) // 2])
+        step = float((frequencies_hz[1] - frequencies_hz[0]) / near_hz)
+        logs = np.log(frequencies_hz / near_hz)
+        return ModeLines(near_hz, step, logs, power / np.sort(power)[len(power) // 2])
 
     def fit(self, mode: float, centre: float | None) -> CandidateFit:
         """From a mode and a harmonic at these places. With no `centre`, there is no harmonic."""
@@ -146,29 +145,20 @@ class ModeLines:
         """The likeliest trial, which comes first, with an error that allows for the others."""
         best = trials[0]
         likelihoods = [math.exp((best.cost - each.cost) / VARIANCE_FACTOR) for each in trials]
-        apart = [each.mode - best.mode for each in trials]
-        between_trials = sum(p * d**2 for p, d in zip(likelihoods, apart, strict=True)) / sum(
-            likelihoods
-        )
+        squares = [(each.mode - best.mode) ** 2 for each in trials]
+        between_trials = sum(map(mul, likelihoods, squares)) / sum(likelihoods)
         found, variance, least_variance = self._without_stray_lines(best)
         std = math.sqrt(VARIANCE_FACTOR * variance + between_trials) if variance > 0 else math.inf
         shift, log_damping = float(found[model.MODE]), float(found[model.DAMPING])
-        if not (
-            abs(shift) < MOST_SHIFT and log_damping < math.log(_MOST_DAMPING) and std < _MOST_STD
-        ):
+        is_plausible = abs(shift) < MOST_SHIFT and log_damping < math.log(_MOST_DAMPING)
+        if not (is_plausible and std < _MOST_STD):
             return None
         frequency_hz = self.near_hz * math.exp(shift)
         pull = LASTING_SHARE * math.sqrt(max(std**2 - VARIANCE_FACTOR * least_variance, 0.0))
-        covered = model.harmonic_share(found) ** 2 * math.exp(log_damping)
+        damping, harmonic_hz = math.exp(log_damping), self.near_hz * math.exp(found[model.CENTRE])
+        covered = model.harmonic_share(found) ** 2 * damping
         pull = math.hypot(pull, _COVERED_SHARE * covered)
-        harmonic_hz = self.near_hz * math.exp(found[model.CENTRE])
-        return RotorFit(
-            frequency_hz,
-            frequency_hz * std,
-            math.exp(log_damping),
-            harmonic_hz,
-            frequency_hz * pull,
-        )
+        return RotorFit(frequency_hz, frequency_hz * std, damping, harmonic_hz, frequency_hz * pull)
 
     def _without_stray_lines(self, trial: CandidateFit) -> tuple[Floats, float, float]:
         """Fitted again if other orders, such as 2P, stand above the model."""

@@ -22,6 +22,7 @@ def amplitudes(bands: list[Complexes]) -> tuple[Complexes, int]:
     """Each band in time about its middle bin, without the faded ends; and the steps in all."""
     from scipy.fft import ifft
 
+    # The next power of two that leaves half as much room again.
     steps = 1 << max(len(band) * 3 // 2 for band in bands).bit_length()
     padded = np.zeros((len(bands), steps), np.complex128)
     for row, band in zip(padded, bands, strict=True):

@@ -6,15 +6,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from turbinewatch.data import Floats
-from turbinewatch.methods.modal.bayoma import Mask, Mode
-from turbinewatch.methods.modal.harmonics import (
-    IDLE_RPM,
-    ORDER_TOLERANCE,
-    Line,
-    rotor_lines,
-    steady_lines,
-)
+from turbinewatch.data import Floats, Mask
+from turbinewatch.methods.langevin.under_rotor import IDLE_RPM
+from turbinewatch.methods.modal.bayoma import Mode
+from turbinewatch.methods.modal.harmonics import ORDER_TOLERANCE, Line, rotor_lines, steady_lines
 from turbinewatch.methods.modal.judge import Identification, fit_and_judge
 from turbinewatch.methods.modal.rotor import Rotor
 from turbinewatch.methods.modal.skirts import allow_for_skirts

@@ -9,9 +9,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from turbinewatch.data import Floats
+from turbinewatch.data import Floats, Mask
 from turbinewatch.methods.modal._likelihood import (
     ANGLE,
     BACKGROUND,
@@ -29,8 +28,6 @@ from turbinewatch.methods.modal._likelihood import (
 )
 from turbinewatch.methods.modal._start import starting_values
 from turbinewatch.methods.modal.spectrum import TAPER_VARIANCE
-
-Mask = NDArray[np.bool_]
 
 # Standard deviations of the weak priors that keep a poorly determined fit stable.
 _SLOPE_STD = 4.0

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from turbinewatch.methods.langevin.under_rotor import IDLE_RPM
 from turbinewatch.methods.modal._likelihood import Complexes
 from turbinewatch.methods.modal._narrowband import along_peak, amplitudes, sweep, swings
 from turbinewatch.methods.modal.rotor import Rotor
@@ -19,8 +20,6 @@ from turbinewatch.methods.modal.spectrum import TAPER, Spectra
 _SWING_UNKNOWN, _SWING_EXPECTED, _SWING_UNEXPECTED = 0.14, 0.25, 0.04
 # How far the mean rotor speed may be from the middle of its line.
 ORDER_TOLERANCE = 0.03
-# Below this the rotor is parked or idling, and excites nothing.
-IDLE_RPM = 2.0
 _MOST_LINES, _MOST_MISSES = 8, 2
 _HALF_WIDTHS = (0.015, 0.04, 0.1, 0.25)
 _LEAST_HALF_BINS = 7
@@ -57,9 +56,8 @@ def rotor_lines(spectrum: Spectra, rotor: Rotor, low_hz: float, high_hz: float) 
             order * rpm / 60 * spectrum.duration_s
             for rpm in (rotor.slowest_rpm, rotor.rpm, rotor.fastest_rpm)
         )
-        if low_hz < (fastest + _REACH) / spectrum.duration_s and (
-            (slowest - _REACH) / spectrum.duration_s < high_hz
-        ):
+        lowest_hz = (slowest - _REACH) / spectrum.duration_s
+        if lowest_hz < high_hz and low_hz < (fastest + _REACH) / spectrum.duration_s:
             lines.append(_line(spectrum, slowest, mean, fastest, 0.0))
     return lines
 

@@ -6,9 +6,9 @@ from typing import Literal
 
 import numpy as np
 
-from turbinewatch.data import Floats
+from turbinewatch.data import Floats, Mask
 from turbinewatch.methods.modal._likelihood import Complexes
-from turbinewatch.methods.modal.bayoma import Fit, Mask, Mode
+from turbinewatch.methods.modal.bayoma import Fit, Mode
 
 Reason = Literal[
     "incomplete", "rate_too_low", "unsteady", "not_identifiable", "harmonic_covers_mode"

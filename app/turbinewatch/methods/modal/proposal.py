@@ -12,8 +12,8 @@ from turbinewatch.methods.modal.judge import are_close
 from turbinewatch.methods.modal.record import as_traces
 from turbinewatch.methods.modal.rotor import Rotor, find_rotor
 from turbinewatch.methods.modal.spectrum import Spectra, spectrum_of
+from turbinewatch.times import WINDOW_S
 
-_WINDOW_S = 600
 _MOST_WINDOWS = 6
 _MOST_BANDS = 5
 _RANGE_HZ = (0.14, 6.0)
@@ -54,10 +54,12 @@ def propose_bands(
     ]
     found: list[tuple[float, float, list[Mode]]] = []
     for i, peak in enumerate(peaks):
+        if grid_hz[peak] <= _RANGE_HZ[0]:
+            continue
         half_hz = min(_HALF_WIDTH * grid_hz[peak], _MOST_HALF_WIDTH_HZ)
         low_hz = _rounded(max(grid_hz[peak] - half_hz, grid_hz[valleys[i]]))
         high_hz = _rounded(min(grid_hz[peak] + half_hz, grid_hz[valleys[i + 1]]))
-        modes = _try(windows, low_hz, high_hz, rotor_rpm) if grid_hz[peak] > _RANGE_HZ[0] else []
+        modes = _modes_in(windows, low_hz, high_hz, rotor_rpm)
         if modes and (not found or min(mode.damping for mode in modes) < _MOST_HIGHER_DAMPING):
             found.append((low_hz, high_hz, modes))
     broadest = [max(modes, key=lambda mode: mode.damping) for _, _, modes in found]
@@ -71,7 +73,7 @@ def propose_bands(
 def _windows(samples: ArrayLike, rate_hz: float) -> list[_Window]:
     traces = as_traces(samples, rate_hz)
     length = len(traces[0][0])
-    size = min(round(_WINDOW_S * rate_hz), length)
+    size = min(round(WINDOW_S * rate_hz), length)
     pieces = length // size
     windows = []
     for piece in np.unique(np.linspace(0, pieces - 1, _MOST_WINDOWS).round().astype(int)):
@@ -92,7 +94,9 @@ def _smooth_level(spectrum: Spectra, grid_hz: Floats) -> Floats:
     return level
 
 
-def _try(windows: list[_Window], low_hz: float, high_hz: float, rpm: float | None) -> list[Mode]:
+def _modes_in(
+    windows: list[_Window], low_hz: float, high_hz: float, rpm: float | None
+) -> list[Mode]:
     """A window's modes, if the band gives a pair, or else one mode, often enough."""
     for count in (2, 1):
         results = []
