@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -79,7 +80,7 @@ class Rows:
 
     @staticmethod
     def from_records(records: Sequence[tuple[int, Mapping[str, float | None]]]) -> "Rows":
-        names = dict.fromkeys(name for _, values in records for name in values)
+        names = dict.fromkeys(chain.from_iterable(values for _, values in records))
         return Rows(
             np.array([time for time, _ in records], np.int64),
             {n: np.array([values.get(n) for _, values in records], np.float64) for n in names},

@@ -132,7 +132,7 @@ class RowOrder:
                 if self.released_slot < 0 and (time in self.held or self._starts_period(time)):
                     unscored.append((time, values))
                 earlier = self.held.get(time, {})
-                self.held[time] = corrected(earlier, values)
+                self.held[time] = corrected(earlier, values) if earlier else values
             # Faster rows are stored as their mean, which one of them cannot correct.
             elif is_repeat and (horizon is None or self._cadence([]) <= WINDOW // 2):
                 earlier = {}
@@ -174,14 +174,17 @@ class RowOrder:
         released: dict[int, Values] = {}
         for slot, group in groupby(times, slot_of):
             stamps = list(group)
-            signals = dict.fromkeys(name for time in stamps for name in self.held[time])
-            has_parts = all(name in signals for name in self.expected)
+            signals: Values = {}
+            for time in stamps:
+                signals |= self.held[time]
+            has_parts = signals.keys() >= set(self.expected)
             wait = reorder if has_parts or not reorder else max(reorder, self.part_lag + 2 * WINDOW)
             if self.newest - stamps[-1] < wait and not (
                 has_parts and self._follows(stamps, cadence)
             ):
                 break
-            released |= {time: self.held.pop(time) for time in stamps}
+            for time in stamps:
+                released[time] = self.held.pop(time)
             self.expected = list(signals)
             self.recent = (self.recent + stamps)[-_REMEMBERED:]
             self.released_slot = slot
