@@ -91,5 +91,6 @@ def test_rows_that_the_retention_deletes_are_warned_of(server, scada):
         "7 rows are older than the service's retention" in send(scada, "--url", server.url).stderr
     )
     assert "retention" not in send(scada, "--url", server.url).stderr
-    scada.write_text(scada.read_text() + "\n2023-03-02T00:00:00Z,T01,5")
-    assert "span 731 days, and a retention of 400 days" in send(scada, "--url", server.url).stderr
+    days = np.arange("2023-01-01", "2024-03-01", dtype="datetime64[D]")
+    scada.write_text("\n".join(["time,turbine,power", *(f"{day}T00:00Z,T01,5" for day in days)]))
+    assert "span 424 days, and a retention of 400 days" in send(scada, "--url", server.url).stderr

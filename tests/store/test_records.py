@@ -46,10 +46,10 @@ def test_history_is_read_in_order_and_a_time_written_again_takes_its_later_value
     assert stored.values[:, 1].tolist() == [3, 1, 2, 1]
     assert len(History(database, "T").read("a|b", stored.times[1], stored.times[3])) == 2
     archive_link.attach(database, str(tmp_path))
-    sweep = archiving.HistorySweep(database, lease_of(database, "T"), "T")
+    sweep = archiving.HistorySweep(database, lease_of(database, "T"), "T", 103 * DAY, 2 * DAY)
     assert archiving.oldest_written(database, database.shard_number("T")) == {}
-    sweep.archive(database.archive, range(102))
-    sweep.forget(101)
+    sweep.archive(database.archive, 102)
+    sweep.expire()
     assert History(database, "T").read("a|b").values[:, 0].tolist() == [2, 1]
     assert database.redis.call("HLEN", database.shard_of("T").history("T")) == 1
 

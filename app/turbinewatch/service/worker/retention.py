@@ -131,10 +131,9 @@ class Sweeper:
             self._archive_is_checked = True
         history = archiving.HistorySweep(database, lease, turbine, head, self._settings.retention)
         days = history.kept_from, max(history.kept_from, in_redis_from)
-        steps = [history.expire, partial(AlertSweep(database, lease, turbine).run, *days)]
-        if storage:
-            steps.insert(0, partial(history.archive, storage, in_redis_from))
-        archiving.attempt_all(steps)
+        moving = [partial(history.archive, storage, in_redis_from)] if storage else []
+        alerts = partial(AlertSweep(database, lease, turbine).run, *days)
+        archiving.attempt_all([*moving, history.expire, alerts])
 
     def _report(self, lease: Lease, record: _ShardRecord) -> None:
         if record.reported != len(record.blocked):
