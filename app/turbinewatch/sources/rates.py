@@ -41,6 +41,9 @@ def usual_step(times: Times) -> float | None:
 def unbroken_spans(times: Times, step: float) -> list[tuple[int, int]]:
     """The index ranges of rising times in which no sample is lost. `step` is roughly their own."""
     steps = np.diff(times)
+    # The usual case, which every request pays for.
+    if not len(steps) or (steps.min() >= step / 3 and steps.max() <= GAP * step):
+        return [(0, len(times))]
 
     def spans(gap: float) -> list[tuple[int, int]]:
         breaks = np.flatnonzero((steps > gap * step) | (steps < step / 3)) + 1
