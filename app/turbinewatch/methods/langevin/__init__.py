@@ -13,9 +13,9 @@ from turbinewatch.methods.langevin.harmonic_band import RotorFit
 from turbinewatch.methods.langevin.moments import Moments, conditional_moments, moments_by_wind
 from turbinewatch.methods.langevin.reconstruction import LangevinModel, fit_langevin
 from turbinewatch.methods.langevin.reduction import to_1hz
-from turbinewatch.methods.langevin.rival import fit_tower_narx, predict_tower_narx
 from turbinewatch.methods.langevin.second_order import Resonance, fit_resonance
 from turbinewatch.methods.langevin.spectrum import Spectrum, periodogram
+from turbinewatch.methods.langevin.tower_narx import fit_tower_narx, predict_tower_narx
 from turbinewatch.methods.langevin.under_rotor import fit_under_rotor
 
 __all__ = [

@@ -79,9 +79,6 @@ class NarxTarget:
         """With each day's first row, so that they can be drawn beside any window."""
         steps, period = self.memory.steps, recipe.PERIODS[self._narx.resolution]
         day = int(steps[-1]) * period // DAY if len(steps) else -1
-        for time in times.tolist():
-            day, day_before = time // DAY, day
-            if day <= day_before:
-                continue
+        for time in times[np.diff(times // DAY, prepend=day) > 0].tolist():
             for level, threshold in enumerate(self.parameters.model.thresholds, start=1):
                 out.indicator(f"{self.name}.threshold_{level}", time, threshold)

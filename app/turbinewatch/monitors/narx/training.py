@@ -1,8 +1,9 @@
 """One published model for each turbine and target."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 
@@ -37,25 +38,18 @@ class NarxParameters:
         return None
 
 
-class _NarxJob(NamedTuple):
-    settings: Settings
-    past: Past
-    target: str
-    automatic: bool
-
-
 def train_models(training: Training) -> Iterator[Model | Shortfall]:
     settings = training.settings
     if not settings.narx.enabled:
         return
     jobs = [
-        _NarxJob(settings, past.narrowed((*recipe.INPUTS, target), ""), target, training.automatic)
+        (past.narrowed((*recipe.INPUTS, target), ""), target)
         for past in training.turbines
         for target in settings.temperature.targets_among(past.rows.columns)
         if settings.temperature.component(target) not in _BEYOND_THE_PAPER
         and np.isfinite(past.rows.column(target)).any()
     ]
-    for outcome in training.map_jobs(_train_one, jobs):
+    for outcome in training.map_jobs(partial(_train_one, settings, training.automatic), jobs):
         training.progress(f"{outcome.turbine} {outcome.name}")
         yield outcome
 
@@ -66,8 +60,8 @@ def _healthy_rows(settings: Settings, past: Past, target: str) -> Rows:
     return past.rows.take(is_recent & past.healthy(component, AroundRepairs(after=DAY)))
 
 
-def _train_one(job: _NarxJob) -> Model | Shortfall:
-    settings, past, target, automatic = job
+def _train_one(settings: Settings, automatic: bool, job: tuple[Past, str]) -> Model | Shortfall:
+    past, target = job
     name, narx = f"narx.{target}", settings.narx
     rows = recipe.prepared(_healthy_rows(settings, past, target), narx.resolution)
     inputs = recipe.inputs_for(rows, target)
@@ -80,7 +74,7 @@ def _train_one(job: _NarxJob) -> Model | Shortfall:
     complete = np.isfinite(lag_matrix(steps, x, y, delay)).all(axis=1) & np.isfinite(y)
     found, needed = int(complete.sum()) * period, _NEEDED_UNASKED if automatic else _NEEDED
     if found < needed:
-        needs = f"{-((found - needed) // DAY)} more days of unbroken production"
+        needs = f"{math.ceil((needed - found) / DAY)} more days of unbroken production"
         if not found and len(steps) > 1 and np.diff(steps).min() > 1:
             needs = 'rows every 10 minutes, or resolution = "1h" under [narx]'
         return Shortfall(past.turbine, name, needs, found / needed)
@@ -94,6 +88,5 @@ def _train_one(job: _NarxJob) -> Model | Shortfall:
         "r_test": fit.r_test,
     }
     span = int(rows.times[0]), int(rows.times[-1]) + period
-    return Model.of(
-        past.turbine, name, span, scores, NarxParameters(inputs, narx.resolution, fit.model)
-    )
+    parameters = NarxParameters(inputs, narx.resolution, fit.model)
+    return Model.of(past.turbine, name, span, scores, parameters)

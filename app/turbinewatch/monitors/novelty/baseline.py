@@ -21,7 +21,7 @@ from turbinewatch.monitors.novelty.shapes import ReferenceShapes
 _DEGREES_PER_PERCENT = 0.6
 # At the edge of the conditions that are still judged, the allowance grows by the larger of these: a
 # per cent of the expected value, or a multiple of `swing`.
-_STRANGE_PERCENT, _STRANGE_SWINGS = 0.3, 2.0
+_EDGE_PERCENT, _EDGE_SWINGS = 0.3, 2.0
 # The model's own error does not average out, so the drift test tolerates this many times its std.
 _MODEL_STDS = 3.0
 _LIMITS = attrgetter(
@@ -40,8 +40,8 @@ class ParameterBaseline:
     spread: float
     # How much its expected value varied in training, as a standard deviation.
     swing: float
-    # A wider prediction, or a value whose own std is more than this many times the prediction's,
-    # is left out of the metric and counts as `usual_probability`.
+    # A value is left out of the metric, and `usual_probability` stands in for it, if the
+    # prediction's std is above `widest_std`, or the value's own is `vaguest_ratio` times that.
     widest_std: float
     vaguest_ratio: float
     usual_probability: float
@@ -99,7 +99,7 @@ class Panel:
         return max(self.usual - float(margin), 0.0)
 
     def judge(
-        self, series: Mapping[str, ModalSeries], inputs: Floats, strangeness: Floats
+        self, series: Mapping[str, ModalSeries], inputs: Floats, extrapolation: Floats
     ) -> Judgement:
         shape = (len(inputs), len(self.baselines))
         values, means = np.full((2, *shape, self.variants), np.nan)
@@ -112,7 +112,7 @@ class Panel:
                 _, model[:, index], noise[:, index] = predictions[0]
                 for variant, prediction in enumerate(predictions):
                     means[:, index, variant] = prediction.mean
-        return self.compare(values, stds, means, model, noise, strangeness)
+        return self.compare(values, stds, means, model, noise, extrapolation)
 
     def compare(
         self,
@@ -121,16 +121,16 @@ class Panel:
         means: Floats,
         model_variances: Floats,
         noise_variances: Floats,
-        strangeness: Floats,
+        extrapolation: Floats,
     ) -> Judgement:
         spread, swing, widest, vaguest, usual, rough = np.array(
             list(map(_LIMITS, self.baselines))
         ).T
-        means = means + 0 * strangeness[:, None, None]
+        means = np.where(np.isnan(extrapolation)[:, None, None], np.nan, means)
         expected, errors = means[:, :, 0], values - means
         percent = _DEGREES_PER_PERCENT if self.in_degrees else np.abs(expected) / 100
-        strangest = np.maximum(_STRANGE_PERCENT * percent, _STRANGE_SWINGS * swing)
-        allowance = self.allowance_percent * percent + strangest * strangeness[:, None]
+        at_edge = np.maximum(_EDGE_PERCENT * percent, _EDGE_SWINGS * swing)
+        allowance = self.allowance_percent * percent + at_edge * extrapolation[:, None]
 
         variances = model_variances + noise_variances
         half_bands = BAND_STDS * np.sqrt(spread**2 * variances + allowance**2 / 4)

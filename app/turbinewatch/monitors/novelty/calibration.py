@@ -6,9 +6,8 @@ from functools import partial
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
-from turbinewatch.data import Floats, Times
+from turbinewatch.data import Floats, Mask, Times
 from turbinewatch.methods.gp import Prediction, Scores, SparseGP, fit_gp
 from turbinewatch.methods.novelty import novelty_threshold
 from turbinewatch.monitors.novelty.baseline import Panel, ParameterBaseline
@@ -94,9 +93,8 @@ class Calibration:
         without_levels = [
             fit(inputs[sound], angles[sound], basis_size=size) for angles in series.values.T[1:]
         ]
-        squares = np.minimum(
-            ((values - held_out.mean) / held_out.std)[sound] ** 2, _OUTLIER_STDS**2
-        )
+        errors = ((values - held_out.mean) / held_out.std)[sound]
+        squares = np.minimum(errors**2, _OUTLIER_STDS**2)
         stds = fitted.std[sound]
         rough_variance = _ROUGH_STDS**2 * float(np.median(fitted.noise_variance[sound]))
         baseline = ParameterBaseline(
@@ -118,13 +116,12 @@ class Calibration:
         fit: Callable[[Floats, Floats], SparseGP],
         inputs: Floats,
         values: Floats,
-        sound: NDArray[np.bool_],
-        known: NDArray[np.bool_],
+        sound: Mask,
+        known: Mask,
     ) -> Prediction:
         """Each block predicted by a new fit to the others, where that fit would be used live."""
-        blocks = _FOLDS * (
-            3 if observed_time(self.times[known]) >= 3 * _FOLDS * _LEAST_BLOCK else 1
-        )
+        is_long = observed_time(self.times[known]) >= 3 * _FOLDS * _LEAST_BLOCK
+        blocks = 3 * _FOLDS if is_long else _FOLDS
         folds = (np.cumsum(known) - 1) * blocks // known.sum() % _FOLDS
         predicted = np.full((3, len(values)), np.nan)
         familiar = np.zeros(len(values), np.bool_)
@@ -132,7 +129,7 @@ class Calibration:
             seen, unseen = sound & (folds != fold), known & (folds == fold)
             predicted[:, unseen] = fit(inputs[seen], values[seen]).predict(inputs[unseen])
             envelope = TrainingRange.around(self.envelope.names, self.inputs[seen])
-            familiar[unseen] = np.isfinite(envelope.strangeness(self.inputs[unseen]))
+            familiar[unseen] = np.isfinite(envelope.extrapolation(self.inputs[unseen]))
         if 2 * familiar.sum() >= known.sum():
             predicted[:, ~familiar] = np.nan
         return Prediction(*predicted)
@@ -148,13 +145,13 @@ def _allowance_percent(observed: int) -> float:
     return float(0.45 * (3 / np.clip(observed / DAY, 3, 365)) ** 0.31)
 
 
-def _known(series: ModalSeries) -> NDArray[np.bool_]:
+def _known(series: ModalSeries) -> Mask:
     return np.asarray(np.isfinite(np.hstack([series.values, series.own_inputs])).all(axis=1))
 
 
 def _fit_without_outliers(
-    fit: Callable[..., SparseGP], inputs: Floats, series: ModalSeries, known: NDArray[np.bool_]
-) -> tuple[SparseGP, NDArray[np.bool_]]:
+    fit: Callable[..., SparseGP], inputs: Floats, series: ModalSeries, known: Mask
+) -> tuple[SparseGP, Mask]:
     """Outliers are found with a small basis, which is too stiff to fit them as local noise."""
     values, sound = series.values[:, 0], known.copy()
     if typical := np.median(series.stds[known]):
@@ -163,15 +160,13 @@ def _fit_without_outliers(
     if typical := np.median(distances[known]):
         sound &= distances <= _DISTANCE_LIMIT * typical
     for _ in range(2):
-        rough = fit(inputs[sound], values[sound], basis_size=2 if sound.sum() < 2000 else 6)
-        predicted = rough.predict(inputs)
+        coarse = fit(inputs[sound], values[sound], basis_size=2 if sound.sum() < 2000 else 6)
+        predicted = coarse.predict(inputs)
         sound &= np.abs(values - predicted.mean) <= _OUTLIER_STDS * predicted.std
     return fit(inputs[sound], values[sound]), sound
 
 
-def _limits(
-    series: ModalSeries, held_out: Prediction, fitted: Prediction, rough: NDArray[np.bool_]
-) -> Floats:
+def _limits(series: ModalSeries, held_out: Prediction, fitted: Prediction, rough: Mask) -> Floats:
     unseen, seen = (
         (series.values[:, 0] - mean) / np.sqrt(np.maximum(noise, series.stds**2) + model)
         for mean, model, noise in (held_out, fitted)

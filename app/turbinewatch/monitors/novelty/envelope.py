@@ -17,8 +17,8 @@ _LEAST_MARGINS = {"ambient_temp": 6.0, "nacelle_temp": 6.0, "wind_speed": 3.0, "
 _WARMTH_MARGIN = 6.0
 _SECTORS = 36
 _WINDOWS_FOR_A_SECTOR = 6
-# A direction this many sectors from any that was seen in training has a strangeness of 1.
-_STRANGE_SECTORS = 6
+# A direction this many sectors from any that was seen in training has an extrapolation of 1.
+_FARTHEST_SECTORS = 6
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -27,7 +27,7 @@ class TrainingRange:
     lows: Floats
     highs: Floats
     margins: Floats
-    # For each angle among the inputs, the strangeness of each sector.
+    # For each angle among the inputs, the extrapolation of each sector.
     sectors: Floats
     # For each temperature, the least and the greatest mean over some days. Models of the first
     # release lack it.
@@ -39,7 +39,7 @@ class TrainingRange:
         least = [_LEAST_MARGINS.get(name, 1e-9) for name in names]
         margins = np.maximum(_MARGIN_SHARE * (highs - lows), least)
         margins[_angles(names)] = np.inf
-        sectors = [_sector_strangeness(inputs[:, column]) for column in _angles(names)]
+        sectors = [_sector_distances(inputs[:, column]) for column in _angles(names)]
         return TrainingRange(list(names), lows, highs, margins, np.reshape(sectors, (-1, _SECTORS)))
 
     def with_warmth(self, times: Times, inputs: Floats) -> "TrainingRange":
@@ -77,7 +77,7 @@ class TrainingRange:
         excess[:, columns] = np.maximum(excess[:, columns], beyond / _WARMTH_MARGIN)
         return excess
 
-    def strangeness(self, inputs: Floats, excess: Floats | None = None) -> Floats:
+    def extrapolation(self, inputs: Floats, excess: Floats | None = None) -> Floats:
         """From 0 for familiar conditions to 1 for the last that are judged; NaN for the rest."""
         excess = self.excess(inputs) if excess is None else excess.copy()
         for column, sectors in zip(self.angles, self.sectors, strict=True):
@@ -95,8 +95,8 @@ def _sector(degrees: Floats) -> NDArray[np.intp]:
     return (known // (360 / _SECTORS) % _SECTORS).astype(np.intp)
 
 
-def _sector_strangeness(degrees: Floats) -> Floats:
+def _sector_distances(degrees: Floats) -> Floats:
     seen = np.flatnonzero(np.bincount(_sector(degrees)) >= _WINDOWS_FOR_A_SECTOR)
     ahead = (np.arange(_SECTORS)[:, None] - seen) % _SECTORS
-    apart = np.minimum(ahead, _SECTORS - ahead).min(axis=1, initial=_STRANGE_SECTORS)
-    return np.asarray(apart / _STRANGE_SECTORS, np.float64)
+    apart = np.minimum(ahead, _SECTORS - ahead).min(axis=1, initial=_FARTHEST_SECTORS)
+    return np.asarray(apart / _FARTHEST_SECTORS, np.float64)

@@ -31,7 +31,9 @@ def changes_of(tracker: Tracker) -> list[Change]:
 
 
 def are_normal(frequencies: Tracker) -> bool:
-    return frequencies.least_novelty < 1 and bool(frequencies.drift.means.max() <= _MAY_HAVE_MOVED)
+    return frequencies.novelty_lower_bound < 1 and bool(
+        frequencies.drift.means.max() <= _MAY_HAVE_MOVED
+    )
 
 
 def suspect_level(
@@ -57,7 +59,7 @@ def facts_of(
     facts: dict[str, Any] = {"since": next((each.onset for each in changes_of(lead)), None)}
     panels = [("frequency", "change_percent", metric, frequencies)]
     if shapes:
-        panels.insert(lead is not shapes, ("shape", "change_deg", "novelty.shape", shapes))
+        panels.insert(0 if lead is shapes else 1, ("shape", "change_deg", "novelty.shape", shapes))
     indicators = []
     for key, unit, name, tracker in panels:
         changes = changes_of(tracker)

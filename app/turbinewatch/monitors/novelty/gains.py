@@ -93,10 +93,8 @@ def level_gains(reference: ReferenceShapes, modes: Mapping[str, Floats]) -> tupl
     for mode, summary in modes.items():
         if mode not in reference.blur_limits_deg:
             continue
-        plane, shapes = (
-            reference.planes[mode.partition(".")[0]],
-            summary[:, SHAPE][:, reference.used],
-        )
+        plane = reference.planes[mode.partition(".")[0]]
+        shapes = summary[:, SHAPE][:, reference.used]
         is_sharp = summary[:, BLUR] <= reference.blur_limits_deg[mode]
         is_sharp &= np.isfinite(shapes).all(axis=1)
         shapes = np.where(is_sharp[:, None], shapes, 0.0)

@@ -6,10 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
 from turbinewatch.config import Settings
-from turbinewatch.data import Floats, Rows, Samples, Table, Times
+from turbinewatch.data import Floats, Mask, Rows, Samples, Table, Times
 from turbinewatch.engine.events import Conditions, IdentifiedMode
 from turbinewatch.engine.output import Output
 from turbinewatch.engine.past import Past
@@ -63,7 +62,7 @@ class Observations:
             known |= np.isfinite(series.values[:, 0])
         return self.take(known)
 
-    def take(self, which: NDArray[np.bool_]) -> "Observations":
+    def take(self, which: Mask) -> "Observations":
         frequencies = {
             name: ModalSeries(s.values[which], s.stds[which], s.own_inputs[which])
             for name, s in self.frequencies.items()

@@ -4,10 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from turbinewatch.config.tower import Tower
-from turbinewatch.data import Floats
+from turbinewatch.data import Floats, Mask
 from turbinewatch.engine.events import IdentifiedMode
 from turbinewatch.errors import ModelError
 from turbinewatch.methods.s2mac import s2mac_angle, s2mac_std
@@ -32,7 +31,7 @@ class SensorLevel:
 class ReferenceShapes:
     # All that make up a shape, and those among them that training had.
     channels: list[str]
-    used: NDArray[np.bool_]
+    used: Mask
     # By band: one or two rows over the used channels.
     planes: dict[str, Floats]
     # By mode.
@@ -51,9 +50,9 @@ class ReferenceShapes:
             raise ModelError("its levels do not match its sensors")
         if not {mode.partition(".")[0] for mode in self.blur_limits_deg} <= self.planes.keys():
             raise ModelError("a mode has no reference shape")
-        self.series(
-            {mode: np.ones((1, SHAPE.start + len(self.used))) for mode in self.blur_limits_deg}
-        )
+        # Raises if a plane does not fit the channels.
+        summary = np.ones((1, SHAPE.start + len(self.used)))
+        self.series(dict.fromkeys(self.blur_limits_deg, summary))
 
     def series(self, modes: Mapping[str, Floats]) -> dict[str, ModalSeries]:
         """By indicator name. The blur is an input, since noise alone raises an angle."""
@@ -127,16 +126,16 @@ def _plane(shapes: Floats) -> Floats | None:
 
 
 def _levels(
-    tower: Tower, used: NDArray[np.bool_], planes: Mapping[str, Floats]
+    tower: Tower, used: Mask, planes: Mapping[str, Floats]
 ) -> tuple[list[SensorLevel], Floats]:
     sensors = [sensor for sensor, kept in zip(tower.sensors, used, strict=True) if kept]
     names = [s.channel if s.level_m is None else f"{s.level_m:g} m" for s in sensors]
     levels, masks = [], []
     for name in dict.fromkeys(names):
         mask = np.array([other != name for other in names], np.float64)
-        if all(
-            mask.sum() > np.linalg.matrix_rank(p * mask, 1e-3) == len(p) for p in planes.values()
-        ):
+        # The other channels must still span each plane, and have room for an angle out of it.
+        spans = all(np.linalg.matrix_rank(p * mask, 1e-3) == len(p) for p in planes.values())
+        if spans and mask.sum() > max(map(len, planes.values())):
             channels = [s.channel for s, kept in zip(sensors, mask, strict=True) if not kept]
             levels.append(SensorLevel(name, channels))
             masks.append(mask)

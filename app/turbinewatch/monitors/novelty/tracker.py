@@ -1,9 +1,9 @@
 """One panel over time: its averaged metric, its drift, and how abnormal either is."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
+from msgspec import Struct, field
 
 from turbinewatch.data import Samples
 from turbinewatch.monitors.novelty.baseline import Judgement, Panel
@@ -14,8 +14,7 @@ from turbinewatch.monitors.novelty.drift import DriftTest
 _ABNORMAL_SHARE, _NOVELTY_PER_SHARE = 0.6, 2.0
 
 
-@dataclass(slots=True)
-class Tracker:
+class Tracker(Struct):
     indicators: list[str]
     drift: DriftTest
     # The last probabilities, as a ring.
@@ -23,10 +22,10 @@ class Tracker:
     count: int = 0
     metric: float = 1.0
     threshold: float = 0.0
-    # Above 1 is abnormal. The first counts only the parameters that were just observed, and the
-    # second counts all of them.
-    least_novelty: float = 0.0
-    most_novelty: float = 0.0
+    # Above 1 is abnormal. The lower bound counts only the parameters that were just observed, and
+    # the upper bound counts all of them.
+    novelty_lower_bound: float = field(default=0.0, name="least_novelty")
+    novelty_upper_bound: float = field(default=0.0, name="most_novelty")
 
     @staticmethod
     def resume(before: "Tracker | None", panel: Panel, window: int) -> "Tracker":
@@ -50,8 +49,8 @@ class Tracker:
         share = self.metric / self.threshold if self.threshold else math.inf
         by_metric = 1 + (_ABNORMAL_SHARE - share) * _NOVELTY_PER_SHARE
         is_full = self.count >= len(self.recent)
-        self.least_novelty = max(observed, by_metric if is_full and counted else 0.0)
-        self.most_novelty = max(peak, by_metric if is_full else min(by_metric, 0.99))
+        self.novelty_lower_bound = max(observed, by_metric if is_full and counted else 0.0)
+        self.novelty_upper_bound = max(peak, by_metric if is_full else min(by_metric, 0.99))
         return counted
 
 

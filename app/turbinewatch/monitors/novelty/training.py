@@ -12,11 +12,7 @@ from turbinewatch.methods.gp import Scores
 from turbinewatch.modelfile import Model
 from turbinewatch.monitors.novelty import observations
 from turbinewatch.monitors.novelty.baseline import Normal
-from turbinewatch.monitors.novelty.calibration import (
-    LEAST_OBSERVATIONS,
-    Calibration,
-    observed_time,
-)
+from turbinewatch.monitors.novelty.calibration import LEAST_OBSERVATIONS, Calibration, observed_time
 from turbinewatch.monitors.novelty.envelope import TrainingRange
 from turbinewatch.monitors.novelty.gains import UsualGains
 from turbinewatch.monitors.novelty.observations import Observations
@@ -110,8 +106,6 @@ def _model(training: Training, turbine: str, name: str, seen: Observations) -> M
         return Shortfall(turbine, name, needs, most / LEAST_OBSERVATIONS)
     scores = {
         f"{indicator.removeprefix('novelty.signal.')}.{kind}": value
-        if math.isfinite(value)
-        else None
         for indicator, held_out in learned.scores.items()
         for kind, value in held_out._asdict().items()
     }

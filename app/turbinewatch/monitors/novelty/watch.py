@@ -32,7 +32,7 @@ class WatchState:
     gains: RunningGains = field(default_factory=RunningGains)
 
 
-class _Pass:
+class _PanelRun:
     """Steps one panel through a block of observations, and publishes its indicators."""
 
     def __init__(self, metric: str, panel: Panel, tracker: Tracker, judgement: Judgement) -> None:
@@ -94,14 +94,14 @@ class Watch:
         normal = self.normal
         inputs = seen.inputs(normal.envelope.names)
         excess = normal.envelope.lasting_excess(seen.times, inputs, self._state.warmth)
-        strangeness = normal.envelope.strangeness(inputs, excess)
-        judgement = normal.frequencies.judge(seen.frequencies, inputs, strangeness)
-        frequencies = _Pass(self._metric, normal.frequencies, self._frequencies, judgement)
+        extrapolation = normal.envelope.extrapolation(inputs, excess)
+        judgement = normal.frequencies.judge(seen.frequencies, inputs, extrapolation)
+        frequencies = _PanelRun(self._metric, normal.frequencies, self._frequencies, judgement)
         shapes, angles, gains = None, {}, None
         if normal.reference and normal.shapes and self._shapes:
             angles = normal.reference.series(seen.modes)
-            judgement = normal.shapes.judge(angles, inputs, strangeness)
-            shapes = _Pass("novelty.shape", normal.shapes, self._shapes, judgement)
+            judgement = normal.shapes.judge(angles, inputs, extrapolation)
+            shapes = _PanelRun("novelty.shape", normal.shapes, self._shapes, judgement)
             gains = level_gains(normal.reference, seen.modes) if normal.gains else None
 
         obstacles: list[tuple[Obstacle | None, Obstacle | None]] = []
@@ -140,7 +140,7 @@ class Watch:
 
     def _score_frequencies(self, time: int, span: int, out: Output) -> None:
         tracker = self._frequencies
-        low, high = tracker.least_novelty, tracker.most_novelty
+        low, high = tracker.novelty_lower_bound, tracker.novelty_upper_bound
         # While the abnormal parameter is not observed, give no score, so that the alert is neither
         # raised nor cleared.
         if low < 1 <= high:
@@ -158,7 +158,7 @@ class Watch:
 
         The other explanation is not ruled out, so its score can neither raise nor clear.
         """
-        low, high = tracker.least_novelty, tracker.most_novelty
+        low, high = tracker.novelty_lower_bound, tracker.novelty_upper_bound
         if low < 1 <= high:
             return
         facts = self._facts(tracker)
@@ -183,7 +183,7 @@ class Watch:
         return facts | {"level": level.name, "channels": level.channels, "gain_percent": percent}
 
     def _facts(self, lead: Tracker) -> dict[str, Any] | None:
-        if lead.least_novelty < 1:
+        if lead.novelty_lower_bound < 1:
             return None
         return evidence.facts_of(self._metric, self._frequencies, self._shapes, self._levels, lead)
 

@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from turbinewatch.data import Floats, Rows
+from turbinewatch.data import Floats, Mask, Rows
 from turbinewatch.methods import power_curve
-from turbinewatch.methods.power_curve import Mask
 from turbinewatch.monitors.performance.parameters import CurveModel, CurveScatter
 from turbinewatch.times import DAY, HOUR, WINDOW
 
@@ -174,7 +173,9 @@ def measure_day(day: int, rows: Rows, parameters: CurveModel, repaired_at: int =
     operation, held, dips, free, highest = Split.of(rows, parameters)
     power, rated, period = rows.column("power"), parameters.curve.rated, row_period(rows)
     counted = free & (operation.expected >= LIGHT_WIND * rated)
-    parts = [Energy.of(operation, power, part, period / HOUR) for part in (held, dips, counted)]
+    held_energy, dip_energy, free_energy = (
+        Energy.of(operation, power, part, period / HOUR) for part in (held, dips, counted)
+    )
     wind = rows.column("wind_speed")
     is_whole = np.isfinite(wind).sum() * period >= _MOST_OF_A_DAY * DAY
     in_less_wind = parameters.curve.expected(operation.wind[counted] * (1 - _TYPICAL_DRIFT))
@@ -185,9 +186,9 @@ def measure_day(day: int, rows: Rows, parameters: CurveModel, repaired_at: int =
         scatter = CurveScatter(scatter.alone, scatter.alone, scatter.wind)
     return DailyEnergy(
         day,
-        parts[0],
-        parts[1],
-        parts[2],
+        held_energy,
+        dip_energy,
+        free_energy,
         parameters.usual_kwh,
         highest,
         rated,

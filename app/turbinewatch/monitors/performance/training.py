@@ -63,7 +63,7 @@ def train_models(training: Training) -> Iterator[Model | Shortfall]:
     learned = {name: own for name, own in outcomes.items() if isinstance(own, _LearnedCurve)}
     peers = [_learn(past, _FEWEST_DAYS) for past in training.peers] if learned else []
     group = [*learned.values(), *(peer for peer in peers if isinstance(peer, _LearnedCurve))]
-    _level_exposures(group)
+    _scale_winds_to_group(group)
     shares = defaultdict(list)
     for day in (day for member in group for day in member.days):
         shares[day.day].append(day.shares)
@@ -144,7 +144,7 @@ def _normal_rows(rows: Rows, by_day: list[Indices], parameters: CurveModel) -> l
     return [own if ratio >= least else own[:0] for own, ratio in zip(normal, ratios, strict=True)]
 
 
-def _level_exposures(group: Sequence[_LearnedCurve]) -> None:
+def _scale_winds_to_group(group: Sequence[_LearnedCurve]) -> None:
     """Scale each turbine's wind to the group's median, so that any of them can be compared."""
     winds: defaultdict[int, list[float]] = defaultdict(list)
     for day in (day for member in group for day in member.days):
@@ -161,18 +161,18 @@ def _scatter(
 ) -> CurveScatter:
     compared = [c for day in days if (c := compare(day, make_reference(day.day, shares[day.day])))]
     losses = [(100 * (1 - day.ratio), day.span) for day in days if day.ratio is not None]
-    alone = max(_spread(losses), _LEAST_ALONE)
+    alone = max(_window_std(losses), _LEAST_ALONE)
     winds = [(c.wind_excess, c.span) for c in compared if c.wind_excess is not None]
-    wind = max(_spread(winds), _LEAST_OF_WIND) if len(winds) >= _FEWEST_DAYS else None
+    wind = max(_window_std(winds), _LEAST_OF_WIND) if len(winds) >= _FEWEST_DAYS else None
     beyond = [(c.loss, c.span) for c in compared if len(shares[c.day]) > FEWEST_PEERS]
     if len(beyond) < len(compared) / 2:
         # Peers that join later were trained in other weather, and do not share this curve's error.
         return CurveScatter(alone, alone, wind)
-    return CurveScatter(alone, max(_spread(beyond), _LEAST_BEYOND_PEERS), wind)
+    return CurveScatter(alone, max(_window_std(beyond), _LEAST_BEYOND_PEERS), wind)
 
 
-def _spread(days: Sequence[tuple[float, int]]) -> float:
-    """Of the mean over a rule's window, from each day's figure and span.
+def _window_std(days: Sequence[tuple[float, int]]) -> float:
+    """The scatter of the mean over a rule's window, from each day's figure and span.
 
     It is taken from the steps between days. A year holds few windows, and one change of the
     turbine would pass for scatter in all of them.

@@ -14,7 +14,8 @@ _SENSOR_FIELDS = {
     "usual_step": 0.0,
     "usual_run": 6.0,
     "changes": 0.0,
-    # Since a jump: readings withheld, those not yet blamed on the sensor, those that agree.
+    # Since a jump: how many readings were withheld, how many of those are not yet counted as
+    # faults, how many in a row agree with the new level, and whether those differ at all.
     "withheld": 0.0,
     "unblamed": 0.0,
     "agreeing": 0.0,
@@ -22,9 +23,9 @@ _SENSOR_FIELDS = {
     # Since the reading last changed.
     "run": 0.0,
     "contradicted": 0.0,
-    "least_warmth": 0.0,
-    "most_warmth": 0.0,
-    "ran": 0.0,
+    "least_smoothed_load": 0.0,
+    "most_smoothed_load": 0.0,
+    "rows_under_load": 0.0,
     "load_changes": 0.0,
     "frozen": 0.0,
 }
@@ -32,15 +33,15 @@ _TURBINE_FIELDS = {
     "slot": 0.0,
     # Starts at a common rating and settles on this turbine's own within weeks.
     "peak_kw": 2000.0,
-    # Power as a share of the peak; that share smoothed as a bearing would; its recent change.
+    # Power as a share of the peak, the same with a bearing's thermal lag, and its recent change.
     "load": math.nan,
-    "warmth": math.nan,
-    "stir": 1.0,
-    "load_changed": 0.0,
+    "smoothed_load": math.nan,
+    "load_change": 1.0,
+    "load_just_changed": 0.0,
     "repeats": 0.0,
     # These are set only from readings that have just changed, since a stuck one is no evidence
     # against another sensor.
-    "live_wind": math.nan,
+    "changing_wind": math.nan,
     "producing": 0.0,
 }
 SENSOR = np.dtype([(name, "f8") for name in _SENSOR_FIELDS])

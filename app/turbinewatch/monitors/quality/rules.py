@@ -19,7 +19,7 @@ RULE = np.dtype(
         ("high", "f8"),
         # The largest believable step in ten minutes, and what a start or a stop adds to it.
         ("step", "f8"),
-        ("step_when_stirred", "f8"),
+        ("step_per_load_change", "f8"),
         ("kind", "i8"),
     ]
 )

@@ -15,7 +15,7 @@ MISSING, SOUND, IMPOSSIBLE, JUMP, FROZEN, DEAD_LINK = range(6)
 
 _MEMORY_READINGS = 200
 _PEAK_DECAY = 1 - 1 / (30 * 144)
-_WARMTH_ROWS = 6
+_SMOOTHING_ROWS = 6
 _MODEST_RISE = 40.0
 _WITHHELD_BEFORE_BLAME = 6
 _LINK_REPEATS = 6
@@ -32,19 +32,20 @@ def _follow_load(turbine: Any, sensors: Any, power: float, wind: float, slot: in
     load = power / turbine["peak_kw"]
     change = 1.0
     if math.isfinite(load):
-        if math.isnan(turbine["warmth"]):
-            turbine["warmth"] = load
-        turbine["warmth"] += (load - turbine["warmth"]) / _WARMTH_ROWS
+        if math.isnan(turbine["smoothed_load"]):
+            turbine["smoothed_load"] = load
+        turbine["smoothed_load"] += (load - turbine["smoothed_load"]) / _SMOOTHING_ROWS
         if load > 0.02:
             # It rises slowly too, so that one wild reading does not set the scale.
             turbine["peak_kw"] *= min(load, 1.02) if load > 1 else _PEAK_DECAY
         if math.isfinite(before) and gap == 1:
             change = abs(load - before) + (0.6 if (load > 0) != (before > 0) else 0.0)
     turbine["load"] = load
-    turbine["load_changed"] = abs(load - before) > 0.02
+    turbine["load_just_changed"] = abs(load - before) > 0.02
     turbine["producing"] = load > 0.1 and power != sensors[POWER_AT]["reading"]
-    turbine["live_wind"] = wind if 0 <= wind != sensors[WIND_AT]["reading"] else math.nan
-    turbine["stir"] = min(max(0.7 * turbine["stir"], change), 1.0)
+    is_changing = wind >= 0 and wind != sensors[WIND_AT]["reading"]
+    turbine["changing_wind"] = wind if is_changing else math.nan
+    turbine["load_change"] = min(max(0.7 * turbine["load_change"], change), 1.0)
 
 
 @kernel
@@ -74,7 +75,7 @@ def _link_is_dead(turbine: Any, sensors: Any, row: Floats) -> bool:
 def _contradicted(kind: int, value: float, turbine: Any) -> bool:
     if kind == kinds.POWER:
         # More than any rotor gets from this wind; rated and curtailed output are less.
-        return bool(turbine["load"] > 0.05 + (turbine["live_wind"] / 5) ** 3)
+        return bool(turbine["load"] > 0.05 + (turbine["changing_wind"] / 5) ** 3)
     return kind in (kinds.WIND, kinds.SPEED) and value < 0.5 and bool(turbine["producing"])
 
 
@@ -84,7 +85,7 @@ def _should_have_moved(kind: int, sensor: Any) -> bool:
         return True
     # Counted in the sensor's usual runs, so that a coarse or slow one is given longer.
     runs = sensor["run"] / sensor["usual_run"]
-    swing = sensor["most_warmth"] - sensor["least_warmth"]
+    swing = sensor["most_smoothed_load"] - sensor["least_smoothed_load"]
     if kind == kinds.HEATED:
         coarse = sensor["usual_run"] > 1.5
         # A sensor with whole-degree steps on a cooled converter or a cabinet can stay at one value
@@ -98,7 +99,9 @@ def _should_have_moved(kind: int, sensor: Any) -> bool:
         return bool(runs >= 60 and sensor["run"] >= 144 and varied)
     if kind in (kinds.THERMOSTAT, kinds.SPEED):
         # Regulated, so it may hold still at any load, but not through a long stop as well.
-        return bool(runs >= 24 and sensor["ran"] and sensor["least_warmth"] < 0.01)
+        return bool(
+            runs >= 24 and sensor["rows_under_load"] and sensor["least_smoothed_load"] < 0.01
+        )
     # An input that has hardly ever moved is a placeholder, and misleads no model.
     if sensor["changes"] < 10:
         return False
@@ -111,16 +114,16 @@ def _should_have_moved(kind: int, sensor: Any) -> bool:
 @kernel
 def _follow_run(kind: int, sensor: Any, turbine: Any, value: float) -> None:
     """Keep account of how long the reading has stood still, and of what the turbine did."""
-    warmth = turbine["warmth"]
+    load = turbine["smoothed_load"]
     if value == sensor["reading"]:
         sensor["run"] += 1
-        sensor["load_changes"] += turbine["load_changed"]
-        sensor["ran"] += turbine["load"] > 0.4
+        sensor["load_changes"] += turbine["load_just_changed"]
+        sensor["rows_under_load"] += turbine["load"] > 0.4
         sensor["contradicted"] += _contradicted(kind, value, turbine)
-        if not warmth >= sensor["least_warmth"]:
-            sensor["least_warmth"] = warmth
-        if not warmth <= sensor["most_warmth"]:
-            sensor["most_warmth"] = warmth
+        if not load >= sensor["least_smoothed_load"]:
+            sensor["least_smoothed_load"] = load
+        if not load <= sensor["most_smoothed_load"]:
+            sensor["most_smoothed_load"] = load
         return
     if sensor["frozen"]:
         sensor["trusted"] = math.nan
@@ -129,8 +132,10 @@ def _follow_run(kind: int, sensor: Any, turbine: Any, value: float) -> None:
         weight = 1 / (sensor["changes"] + 3)
         sensor["usual_run"] += weight * (min(sensor["run"], 72) - sensor["usual_run"])
     sensor["run"] = 1
-    sensor["contradicted"] = sensor["load_changes"] = sensor["ran"] = sensor["frozen"] = 0
-    sensor["least_warmth"] = sensor["most_warmth"] = warmth
+    sensor["contradicted"] = sensor["load_changes"] = sensor["rows_under_load"] = sensor[
+        "frozen"
+    ] = 0
+    sensor["least_smoothed_load"] = sensor["most_smoothed_load"] = load
 
 
 @kernel
@@ -183,7 +188,8 @@ def _judge(rule: Any, sensor: Any, turbine: Any, value: float, gap: float) -> tu
         sensor["withheld"] = 0
         return SOUND, 0
     limit = max(rule["step"], 8 * sensor["usual_step"])
-    return _judge_step(sensor, value, gap * (limit + rule["step_when_stirred"] * turbine["stir"]))
+    limit += rule["step_per_load_change"] * turbine["load_change"]
+    return _judge_step(sensor, value, gap * limit)
 
 
 @kernel

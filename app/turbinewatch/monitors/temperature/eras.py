@@ -1,12 +1,11 @@
 """Splits training data where a temperature changed level, and picks the level that is normal."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from turbinewatch.data import Floats, Times
+from turbinewatch.data import Floats, Mask, Times
 from turbinewatch.monitors.temperature.inputs import columns_of
 from turbinewatch.monitors.temperature.regression import fit_linear
 from turbinewatch.monitors.temperature.sample import Sample
@@ -40,7 +39,9 @@ def level_eras(sample: Sample, signals: tuple[str, ...], repair_days: Sequence[i
 
     era = np.searchsorted(starts, np.arange(count), "right") - 1
     kept = healthy[era] & ~_hot_spells(drivers, residual - levels[era])
-    shifted = sample.less((levels[era] - levels[normal])[sample.daily.of_row])
+    shifted = replace(
+        sample, measured=sample.measured - (levels[era] - levels[normal])[sample.daily.of_row]
+    )
     return Eras(
         shifted.take(kept[sample.daily.of_row]),
         int(sample.days[starts[normal]]),
@@ -62,12 +63,10 @@ def _daily(sample: Sample, signals: tuple[str, ...]) -> tuple[Floats, Floats]:
     return drivers, sample.daily.median(sample.measured - rough)
 
 
-def _healthy_eras(
-    starts: list[int], levels: Floats, lengths: Times, logged: list[int]
-) -> NDArray[np.bool_]:
+def _healthy_eras(starts: list[int], levels: Floats, lengths: Times, logged: list[int]) -> Mask:
     """A short era is a fault if it is warmer than is usual for the same hardware."""
     hardware = np.searchsorted(logged, starts, "right")
-    healthy: NDArray[np.bool_] = lengths >= min(_SHORTEST_ERA_DAYS, lengths.max())
+    healthy: Mask = lengths >= min(_SHORTEST_ERA_DAYS, lengths.max())
     for era, length in enumerate(lengths):
         earlier_or_longer = (np.arange(len(starts)) < era) | (lengths > length)
         others = np.flatnonzero(healthy & earlier_or_longer & (hardware == hardware[era]))
@@ -77,8 +76,8 @@ def _healthy_eras(
     return healthy
 
 
-def _hot_spells(drivers: Floats, residual: Floats) -> NDArray[np.bool_]:
-    """Faults that came and went. Shorter ones than this finds belong to healthy scatter."""
+def _hot_spells(drivers: Floats, residual: Floats) -> Mask:
+    """The days of faults that came and went. A spell of a few days counts as healthy scatter."""
     design = np.column_stack([np.ones(len(residual)), drivers])
     hot = np.zeros(len(residual), np.bool_)
     if len(residual) < 4 * _SHORTEST_ERA_DAYS:
@@ -107,14 +106,14 @@ def _find_steps(drivers: Floats, residual: Floats, starts: list[int]) -> tuple[l
         free = np.abs(index[:, None] - [*starts, count]).min(axis=1) >= _SHORTEST_ERA_DAYS
         if len(starts) == most or not free.any() or count < 4 * _SHORTEST_ERA_DAYS:
             return starts, levels
-        novel = steps[:, free] - design @ (solve @ steps[:, free])
-        weight = (novel**2).sum(axis=0) + 1e-9
-        best = int(np.argmax((error @ novel) ** 2 / weight))
-        size = (residual - fitted) @ novel[:, best] / weight[best]
-        after = np.clip(residual - fitted - size * novel[:, best], -bound, bound)
+        unexplained = steps[:, free] - design @ (solve @ steps[:, free])
+        weight = (unexplained**2).sum(axis=0) + 1e-9
+        best = int(np.argmax((error @ unexplained) ** 2 / weight))
+        size = (residual - fitted) @ unexplained[:, best] / weight[best]
+        after = np.clip(residual - fitted - size * unexplained[:, best], -bound, bound)
         # The errors of neighbouring days are correlated, which makes steps by chance larger.
-        alike = np.clip(after[1:] @ after[:-1] / (after @ after + 1e-9), 0, 0.8)
-        chance = after.std() * np.sqrt((1 + alike) / (1 - alike) / weight[best])
+        correlation = np.clip(after[1:] @ after[:-1] / (after @ after + 1e-9), 0, 0.8)
+        chance = after.std() * np.sqrt((1 + correlation) / (1 - correlation) / weight[best])
         if abs(size) < max(_LEAST_STEP_K, _LEAST_T * chance):
             return starts, levels
         starts = sorted([*starts, int(index[free][best])])

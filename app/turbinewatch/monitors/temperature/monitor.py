@@ -67,8 +67,10 @@ class TemperatureMonitor(Monitor):
         self._state = state = unpack(saved, _TemperatureState) if saved else _TemperatureState()
         self.peer_memory = _PeerMemory()
         modelled = config.targets_among(name.removeprefix(PREFIX) for name in models)
-        for name in models.keys() - {PREFIX + signal for signal in modelled}:
-            raise SurplusModelError(f"model {name} is for none of the targets under [temperature]")
+        if surplus := sorted(models.keys() - {PREFIX + signal for signal in modelled}):
+            raise SurplusModelError(
+                f"model {surplus[0]} is for none of the targets under [temperature]"
+            )
         kinds = len(set(map(sibling_family, modelled)))
         self._targets = {
             signal: Target(models[PREFIX + signal], config, kinds, state.memories.get(signal))
@@ -139,10 +141,8 @@ class TemperatureMonitor(Monitor):
 
     def subjects(self) -> list[Subject]:
         if self._subjects is None:
-            self._subjects = [
-                *map(self._subject, self._signals),
-                *[air.SUBJECT][: len(self._signals)],
-            ]
+            air_subjects = [air.SUBJECT] if self._signals else []
+            self._subjects = [*map(self._subject, self._signals), *air_subjects]
         return self._subjects
 
     def _subject(self, signal: str) -> Subject:
@@ -156,7 +156,7 @@ class TemperatureMonitor(Monitor):
             return replace(
                 subject, unready=Unready("learning", f"{label(signal)} has no model yet")
             )
-        left = BASELINE_DAYS - len(target.memory.lessons)
+        left = BASELINE_DAYS - len(target.memory.baseline_days)
         days = f"{left} more day{'s' * (left > 1)}"
         learning = Unready("learning", f"A new baseline needs {days} of production")
         return replace(
@@ -176,10 +176,8 @@ class TemperatureMonitor(Monitor):
         sources, limits = np.ones((1, len(SOURCES))), np.zeros((len(DRIVERS), 2))
         features = Smoother().advance(np.ones(1, np.int64), sources, limits)
         network = Network(np.zeros((1, 2)), np.zeros(1), np.zeros(1), 0.0)
-        ranges = np.zeros(FEATURE_COUNT)
-        Predictor((Variant((), np.zeros(2), 0.0, network),), ranges, ranges).predict(
-            features.values
-        )
+        ranges, variant = np.zeros(FEATURE_COUNT), Variant((), np.zeros(2), 0.0, network)
+        Predictor((variant,), ranges, ranges).predict(features.values)
 
 
 def _queue(hours: list[HoursExcess], out: Output) -> None:

@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from turbinewatch.data import Floats
+from turbinewatch.data import Floats, Mask
 from turbinewatch.monitors.temperature.inputs import Features
 from turbinewatch.monitors.temperature.needs import DRIVERS
 
@@ -22,7 +21,8 @@ _SETTLED = 0.5
 
 @dataclass(frozen=True)
 class OperatingLimits:
-    # For each driver, the values above which the turbine runs, and ran through the gap before.
+    # A row for each of `DRIVERS`. Above the first value, the turbine is running. Above the second
+    # just after a gap, it is taken to have run through that gap.
     limits: Floats
     # For each whole m/s of wind, the power below which it is being held back.
     least_power: Floats
@@ -46,7 +46,7 @@ class OperatingLimits:
         shapes = self.limits.shape, self.least_power.shape
         return shapes == ((len(DRIVERS), 2), _WINDS.shape) and self.limits.dtype == np.float64
 
-    def obstacles(self, sources: Floats, features: Features) -> dict[str, NDArray[np.bool_]]:
+    def obstacles(self, sources: Floats, features: Features) -> dict[str, Mask]:
         """The rows that cannot be judged, by reason. The first reason that holds counts."""
         least = np.interp(np.floor(sources[:, _WIND]), _WINDS, self.least_power)
         return {

@@ -1,6 +1,6 @@
 """What a temperature model file holds."""
 
-from dataclasses import dataclass
+from msgspec import Struct, field
 
 from turbinewatch.modelfile import Model
 from turbinewatch.monitors.temperature.air import AirOffset
@@ -14,8 +14,7 @@ PREFIX = "temperature."
 BASELINE_DAYS = 14
 
 
-@dataclass(frozen=True)
-class TargetModel:
+class TargetModel(Struct, frozen=True):
     operation: OperatingLimits
     predictor: Predictor
     scatter: Scatter
@@ -23,10 +22,10 @@ class TargetModel:
     baseline: HardwareOffset | None
     # Repairs up to this time are accounted for.
     normal_since: int
-    # Warming that this model takes for normal though no repair explains it, in kelvin: the amount
-    # to report, and the amount that has built up over refits but is still too small to report.
+    # Warming in kelvin that this model accepts with no repair to explain it. It builds up over
+    # refits in the second field, and moves to the first once it is large enough to report.
     rise_to_report: float = 0.0
-    crept: float = 0.0
+    unreported_rise: float = field(default=0.0, name="crept")
     # Older model files lack these three, and are judged by their own scatter.
     pooled: PooledScatter | None = None
     sibling_std: float | None = None

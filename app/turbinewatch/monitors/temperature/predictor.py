@@ -4,9 +4,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from msgspec import Struct, field
 from numpy.typing import NDArray
 
-from turbinewatch.data import Floats
+from turbinewatch.data import Floats, Mask
 from turbinewatch.methods.compiled import kernel
 from turbinewatch.methods.network import Network
 from turbinewatch.monitors.temperature.inputs import (
@@ -24,17 +25,15 @@ _UNCERTAINTY_FOR_AIR, _UNCERTAINTY_FOR_LOAD = 0.25, 0.5
 MOST_UNCERTAINTY_K = 8.0
 
 
-@dataclass(frozen=True)
-class Variant:
+class Variant(Struct, frozen=True):
     """One set of inputs: a linear model, and a network that corrects it in the training range."""
 
     signals: tuple[str, ...]
     slopes: Floats
     intercept: float
     network: Network | None = None
-    # The uncertainty, in kelvin, that doing without the other inputs adds. Model files store it
-    # under this name.
-    doubt: float = 0.0
+    # What doing without the other inputs adds to a prediction's uncertainty.
+    uncertainty_k: float = field(default=0.0, name="doubt")
 
     @property
     def is_well_formed(self) -> bool:
@@ -65,29 +64,18 @@ class Predictor:
         is_its = [FEATURE_SIGNALS[column] == signal for column in columns_of(best.signals)]
         return max(float(best.slopes[is_its].sum()), 0.0)
 
-    def predict(
-        self, features: Floats, wanted: NDArray[np.bool_] | None = None
-    ) -> tuple[Floats, Floats]:
+    def predict(self, features: Floats, wanted: Mask | None = None) -> tuple[Floats, Floats]:
         """Expected temperature and its uncertainty, in kelvin. NaN where no variant applies."""
         expected, uncertainty = np.full((2, len(features)), np.nan)
         left = np.arange(len(features)) if wanted is None else np.flatnonzero(wanted)
         for variant in self.variants:
             columns = columns_of(variant.signals)
-            inside = np.empty((len(left), len(columns)))
-            linear, extrapolation = np.empty((2, len(left)))
-            _extend(
-                features[left],
-                columns,
-                variant.slopes,
-                self.low,
-                self.high,
-                inside,
-                linear,
-                extrapolation,
+            inside, linear, extrapolation = _extend(
+                features[left], columns, variant.slopes, self.low, self.high
             )
-            bend = variant.network.predict(inside) if variant.network else 0.0
-            expected[left] = linear + variant.intercept + bend
-            uncertainty[left] = extrapolation + variant.doubt
+            correction = variant.network.predict(inside) if variant.network else 0.0
+            expected[left] = linear + variant.intercept + correction
+            uncertainty[left] = extrapolation + variant.uncertainty_k
             left = left[np.isnan(linear)]
             if not len(left):
                 break
@@ -95,23 +83,17 @@ class Predictor:
 
 
 def _is_vector(values: Floats, count: int) -> bool:
-    return (
-        values.shape == (count,) and values.dtype == np.float64 and bool(np.isfinite(values).all())
-    )
+    is_finite = bool(np.isfinite(values).all())
+    return is_finite and values.shape == (count,) and values.dtype == np.float64
 
 
 @kernel
 def _extend(
-    features: Floats,
-    columns: NDArray[np.intp],
-    slopes: Floats,
-    low: Floats,
-    high: Floats,
-    inside: Floats,
-    linear: Floats,
-    uncertainty: Floats,
-) -> None:
-    """The linear part, the features clipped to their range, and the extrapolation uncertainty."""
+    features: Floats, columns: NDArray[np.intp], slopes: Floats, low: Floats, high: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """The features clipped to their range, the linear part, and the extrapolation uncertainty."""
+    inside = np.empty((len(features), len(columns)))
+    linear, uncertainty = np.empty(len(features)), np.empty(len(features))
     for i in range(len(features)):
         total = air = load = 0.0
         for j in range(len(columns)):
@@ -124,8 +106,6 @@ def _extend(
             else:
                 load += slopes[j] * (value - inside[i, j])
         linear[i] = total
-        uncertainty[i] = (
-            np.nan
-            if math.isnan(total)
-            else _UNCERTAINTY_FOR_AIR * air + _UNCERTAINTY_FOR_LOAD * abs(load)
-        )
+        beyond_range = _UNCERTAINTY_FOR_AIR * air + _UNCERTAINTY_FOR_LOAD * abs(load)
+        uncertainty[i] = np.nan if math.isnan(total) else beyond_range
+    return inside, linear, uncertainty

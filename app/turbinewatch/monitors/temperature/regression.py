@@ -1,13 +1,12 @@
 """Chooses a target's inputs and fits its predictor, with errors from blocks of held-out days."""
 
 import math
-from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
-from numpy.typing import NDArray
+from msgspec.structs import replace
 
-from turbinewatch.data import Floats
+from turbinewatch.data import Floats, Mask
 from turbinewatch.methods.network import Network, fit_network
 from turbinewatch.monitors.temperature.inputs import (
     AIR,
@@ -16,11 +15,7 @@ from turbinewatch.monitors.temperature.inputs import (
     columns_of,
 )
 from turbinewatch.monitors.temperature.needs import DRIVERS
-from turbinewatch.monitors.temperature.predictor import (
-    MOST_UNCERTAINTY_K,
-    Predictor,
-    Variant,
-)
+from turbinewatch.monitors.temperature.predictor import MOST_UNCERTAINTY_K, Predictor, Variant
 from turbinewatch.monitors.temperature.sample import Sample
 from turbinewatch.robust import robust_std
 
@@ -50,7 +45,7 @@ def having(sample: Sample, signals: tuple[str, ...]) -> Sample:
     return sample.take(_known(sample, signals))
 
 
-def _known(sample: Sample, signals: tuple[str, ...]) -> NDArray[np.bool_]:
+def _known(sample: Sample, signals: tuple[str, ...]) -> Mask:
     return np.isfinite(sample.features[:, columns_of(signals)].sum(axis=1))  # type: ignore[no-any-return]
 
 
@@ -77,7 +72,7 @@ def _solve(moments: Floats) -> tuple[Floats, float]:
     return slopes, float(means[-1] - means[:-1] @ slopes)
 
 
-def _fit_lines(x: Floats, y: Floats, folds: list[NDArray[np.bool_]]) -> list[tuple[Floats, float]]:
+def _fit_lines(x: Floats, y: Floats, folds: list[Mask]) -> list[tuple[Floats, float]]:
     """For each fold, the linear fit to all the others."""
     moments = np.array([_moments(x[held], y[held]) for held in folds])
     return [_solve(np.delete(moments, fold, axis=0).sum(axis=0)) for fold in range(len(folds))]
@@ -90,8 +85,9 @@ def fit_predictor(sample: Sample, available: list[str]) -> tuple[Predictor, Samp
         if extra in available and extra not in signals:
             both = having(sample, (*signals, extra))
             if len(both.days) >= max(_COVERAGE * len(sample.days), _FOLDS):
-                errors = [_daily_error(both, s) for s in (signals, (*signals, extra))]
-                signals += (extra,) * (errors[1] < _WORTH_ADDING * errors[0])
+                more = (*signals, extra)
+                if _daily_error(both, more) < _WORTH_ADDING * _daily_error(both, signals):
+                    signals = more
     sample = having(sample, signals)
     low, high = _ranges(sample.features)
     best, residual = _fit_ensemble(sample, signals, low, high)
@@ -99,7 +95,7 @@ def fit_predictor(sample: Sample, available: list[str]) -> tuple[Predictor, Samp
     return Predictor((best, *fallbacks), low, high), sample, residual
 
 
-def _folds(sample: Sample) -> list[NDArray[np.bool_]]:
+def _folds(sample: Sample) -> list[Mask]:
     block = min(_LONGEST_BLOCK_DAYS, len(sample.days) // _FOLDS)
     return [sample.daily.of_row // block % _FOLDS == fold for fold in range(_FOLDS)]
 
@@ -132,7 +128,7 @@ def _fit_ensemble(
     columns, y = columns_of(signals), sample.measured
     x = sample.features[:, columns]
     inside = np.clip(x, low[columns], high[columns])
-    straight, bent = np.empty((2, len(y)))
+    of_line, of_network = np.empty((2, len(y)))
     folds = _folds(sample)
     lines, networks = _fit_lines(x, y, folds), []
     for seed, (held, (slopes, intercept)) in enumerate(zip(folds, lines, strict=True)):
@@ -150,13 +146,13 @@ def _fit_ensemble(
             weight_decay=_WEIGHT_DECAY * max(1.0, 150 / len(sample.days)),
             seed=seed,
         )
-        straight[held], bent[held] = left[held], left[held] - network.predict(inside[held])
+        of_line[held], of_network[held] = left[held], left[held] - network.predict(inside[held])
         networks.append(network)
     line = np.mean([[*slopes, intercept] for slopes, intercept in lines], axis=0)
     variant = Variant(signals, line[:-1].copy(), float(line[-1]))
-    if np.abs(bent).mean() < np.abs(straight).mean():
-        return replace(variant, network=_mean_of(networks)), bent
-    return variant, straight
+    if np.abs(of_network).mean() < np.abs(of_line).mean():
+        return replace(variant, network=_mean_of(networks)), of_network
+    return variant, of_line
 
 
 def _mean_of(networks: list[Network]) -> Network:
@@ -190,11 +186,11 @@ def _fit_fallbacks(
         if set(signals) & set(AIR) and not set(choice) & set(AIR):
             uncertainty = max(uncertainty, 4.0) if len(sample.days) >= 200 else math.inf
         slopes, intercept = fit_linear(part.features[:, columns_of(choice)], part.measured)
-        variants.append(Variant(choice, slopes, intercept, doubt=uncertainty))
+        variants.append(Variant(choice, slopes, intercept, uncertainty_k=uncertainty))
     kept: list[Variant] = []
-    for variant in sorted(variants, key=lambda v: v.doubt):
-        if variant.doubt < MOST_UNCERTAINTY_K and not any(
-            set(k.signals) <= set(variant.signals) for k in kept
-        ):
+    for variant in sorted(variants, key=lambda variant: variant.uncertainty_k):
+        # A row gets the first variant whose inputs it has, so this one would never be used.
+        is_shadowed = any(set(better.signals) <= set(variant.signals) for better in kept)
+        if variant.uncertainty_k < MOST_UNCERTAINTY_K and not is_shadowed:
             kept.append(variant)
     return kept

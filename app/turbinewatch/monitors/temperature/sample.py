@@ -1,12 +1,11 @@
-"""The rows that a model may learn from, and their daily figures."""
+"""The rows that a model may learn from."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from turbinewatch.data import Floats, Times
+from turbinewatch.data import Floats, Mask, Times
 from turbinewatch.engine.past import AroundRepairs, Past
 from turbinewatch.monitors.temperature.inputs import SLOTS_PER_HOUR, Smoother, source_matrix
 from turbinewatch.monitors.temperature.operation import OperatingLimits
@@ -38,7 +37,7 @@ class Sample:
             usable &= ~obstacle
         return Sample(rows.slots, features.steps, features.values, rows.column(target)).take(usable)
 
-    def take(self, which: NDArray[np.bool_]) -> "Sample":
+    def take(self, which: Mask) -> "Sample":
         """These rows, less those of days that are left with too few."""
         day = self.daily.of_row
         which = which & (np.bincount(day, self.steps * which)[day] >= LEAST_SLOTS_A_DAY)
@@ -47,9 +46,6 @@ class Sample:
         return Sample(
             self.slots[which], self.steps[which], self.features[which], self.measured[which]
         )
-
-    def less(self, offsets: Floats) -> "Sample":
-        return replace(self, measured=self.measured - offsets)
 
     @cached_property
     def daily(self) -> Periods:

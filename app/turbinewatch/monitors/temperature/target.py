@@ -1,15 +1,14 @@
 """Scores one temperature row by row, and sums up its hours and its days."""
 
 import math
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from msgspec import Struct, field
 
 from turbinewatch.alerting.scores import NO_BASELINE, STOPPED, Obstacle, Score
 from turbinewatch.config.temperature import Temperature
-from turbinewatch.data import Floats, Rows, Samples, Times
+from turbinewatch.data import Floats, Mask, Rows, Samples
 from turbinewatch.engine.output import Output
 from turbinewatch.modelfile import Model
 from turbinewatch.monitors.temperature import spec
@@ -48,22 +47,22 @@ _SHORT_DAY = Obstacle("too little of the day was in normal production", is_expla
 _RESIDUAL, _UNCERTAINTY, _EXPECTED, _MEASURED, _POWER, _AIR, _STEPS, _BLOCK = range(8)
 
 
-@dataclass
-class Memory:
+class Memory(Struct):
     version: str = ""
     smoother: Smoother = field(default_factory=Smoother)
-    # Each row scored today, the slots that they cover, and how many the fast rule has had.
+    # The rows scored today, the 10-minute slots that they cover, and how many of the rows have
+    # gone into a block of hours.
     today: Samples = field(default_factory=lambda: np.empty((0, _BLOCK + 1), np.float32))
     covered: int = 0
     summed: int = 0
     last_reading: float = math.nan
     repaired_at: int = 0
     # While there is no baseline: expectation and residual of each day so far.
-    lessons: list[tuple[float, float]] = field(default_factory=list)
+    baseline_days: list[tuple[float, float]] = field(default_factory=list, name="lessons")
     learned: HardwareOffset | None = None
     # Whether the last day had too few rows for a score.
     was_short: bool = False
-    # What a new model takes for normal though no repair explains it, until that is scored.
+    # Warming that a new model accepts with no repair to explain it. It is scored once.
     rise: float = 0.0
 
 
@@ -160,9 +159,16 @@ class Target:
             ],
         )
         if scored.any():
-            expected = self._publish(
-                rows.times[scored], measured, expected, uncertainty, scored, out
-            )
+            # There is no band while there is no baseline.
+            std = np.nan
+            if baseline := self.baseline:
+                expected = baseline.apply(expected)
+                std = self.parameters.scatter.row_std * baseline.widening
+            middle, reach = expected[scored], _BAND_STDS * std + uncertainty[scored]
+            out.indicators(
+                self._name, rows.times[scored], measured[scored],
+                std=std, expected=middle, lower=middle - reach, upper=middle + reach,
+            )  # fmt: skip
             blocks = rows.slots // _BLOCK_SLOTS
             power, air = rows.column("power"), rows.column(AMBIENT)
             residual = measured - expected
@@ -170,27 +176,6 @@ class Target:
             new = np.array(columns, np.float32).T[scored]
             memory.today = np.concatenate([memory.today, new])[-SLOTS_PER_DAY:]
         return self.finish_hours((int(rows.slots[-1]) + 1) * WINDOW)
-
-    def _publish(
-        self,
-        times: Times,
-        measured: Floats,
-        expected: Floats,
-        uncertainty: Floats,
-        scored: NDArray[np.bool_],
-        out: Output,
-    ) -> Floats:
-        """Give the indicator, with no band while there is no baseline, and the expectation."""
-        std = np.nan
-        if baseline := self.baseline:
-            expected = baseline.apply(expected)
-            std = self.parameters.scatter.row_std * baseline.widening
-        middle, reach = expected[scored], _BAND_STDS * std + uncertainty[scored]
-        out.indicators(
-            self._name, times, measured[scored],
-            std=std, expected=middle, lower=middle - reach, upper=middle + reach,
-        )  # fmt: skip
-        return expected
 
     def finish_hours(self, until: int) -> list[HoursExcess]:
         """A reading for each block of hours that has ended by then."""
@@ -210,9 +195,8 @@ class Target:
         warm_k = self.rules[spec.HOT.name].threshold(scatter)
         for mean, count in zip(means[kept].tolist(), counts[kept].tolist(), strict=True):
             start, excess = round(mean[_BLOCK]) * length, mean[_RESIDUAL]
-            facts = (
-                _facts(start, mean[_EXPECTED], excess, mean[_POWER]) if excess >= warm_k else None
-            )
+            is_warm = excess >= warm_k
+            facts = _facts(start, mean[_EXPECTED], excess, mean[_POWER]) if is_warm else None
             reading = Excess(excess, mean[_UNCERTAINTY], scatter, None, self._per_air, facts)
             span = round(mean[_STEPS] * count) * WINDOW
             hours.append(HoursExcess(start + length, span, self.signal, mean[_AIR], reading))
@@ -240,12 +224,12 @@ class Target:
     def _learn_baseline(self, day: int, expected: float, excess: float, out: Output) -> None:
         memory = self.memory
         if day * DAY >= max(memory.repaired_at, self.parameters.normal_since) + AFTER_REPAIR:
-            memory.lessons.append((expected, excess))
-        if len(memory.lessons) < BASELINE_DAYS:
+            memory.baseline_days.append((expected, excess))
+        if len(memory.baseline_days) < BASELINE_DAYS:
             return
-        expectations, excesses = np.array(memory.lessons).T
+        expectations, excesses = np.array(memory.baseline_days).T
         memory.learned = HardwareOffset.of(expectations, excesses, self.parameters.scatter)
-        memory.lessons = []
+        memory.baseline_days = []
         rise = float(np.median(excesses))
         threshold = self.rules[spec.WARM.name].threshold(self._day_scatters(memory.learned)[0])
         if rise > threshold and not self._is_borrowed:
@@ -270,10 +254,10 @@ def _rounded_up(size_c: float) -> float:
     return math.ceil(10 * size_c - 1e-9) / 10
 
 
-def _count_obstacles(obstacles: dict[str, NDArray[np.bool_]], out: Output) -> NDArray[np.bool_]:
+def _count_obstacles(obstacles: dict[str, Mask], out: Output) -> Mask:
     """Returns the rows that met none."""
     stacked = np.array(list(obstacles.values()))
-    scored: NDArray[np.bool_] = ~np.logical_or.reduce(stacked)
+    scored: Mask = ~np.logical_or.reduce(stacked)
     counts = np.bincount(stacked.argmax(axis=0)[~scored], minlength=len(obstacles))
     for reason, count in zip(obstacles, counts, strict=True):
         out.skip(reason, count)

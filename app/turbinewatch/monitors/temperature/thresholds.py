@@ -60,11 +60,11 @@ def _adjusted(rule: Rule, given_c: float | None, widening: float, floor_c: float
     """A threshold that the user gave replaces both the multiple of the scatter and the floor."""
     if given_c is not None:
         widening, floor_c = 0.0, given_c
-    times = floor_c / rule.threshold(0.0)
-    (mildest, first), *graver = rule.levels.items()
+    scale = floor_c / rule.threshold(0.0)
+    (mildest, first), *higher = rule.levels.items()
     levels = {mildest: Level(first.scatters * widening, floor_c)}
-    for severity, level in graver:
+    for severity, level in higher:
         # A lower warning threshold must not lower the critical one below the table's.
         levels[severity] = Level(level.scatters * widening, max(level.at_least, 2 * floor_c))
-    clear = Level(rule.clear.scatters * widening, rule.clear.at_least * times)
+    clear = Level(rule.clear.scatters * widening, rule.clear.at_least * scale)
     return replace(rule, levels=levels, clear=clear)

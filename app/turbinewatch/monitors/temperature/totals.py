@@ -5,14 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from msgspec import Struct
-from numpy.typing import NDArray
 
-from turbinewatch.data import Floats, Rows
+from turbinewatch.data import Floats, Mask, Rows
 from turbinewatch.monitors.temperature.air import AMBIENT, LEAST_HOURS
 from turbinewatch.times import DAY, HOUR
 
 _LEAST_PRODUCING_HOURS = 6
-# Sums are whole numbers of these parts, so they do not depend on how the rows were split.
+# Sums are kept as whole thousandths, so they do not depend on how the rows were split.
 _PARTS = 1000
 
 
@@ -56,12 +55,12 @@ class DayTotals:
         return DayMeans(air_c, means.pop("power"), means)
 
 
-def _hours(rows: Rows, which: NDArray[np.bool_]) -> int:
+def _hours(rows: Rows, which: Mask) -> int:
     return int(np.bitwise_or.reduce(1 << (rows.times[which] % DAY // HOUR)))
 
 
 def _sums(values: Floats) -> list[tuple[int, int]]:
-    """For each line of the array."""
+    """The sum and the count of the known values in each row of the array."""
     is_known = np.abs(values) < 1e9
     totals = np.rint(np.where(is_known, values, 0.0) * _PARTS).astype(np.int64).sum(axis=1)
     return list(zip(totals.tolist(), is_known.sum(axis=1).tolist(), strict=True))

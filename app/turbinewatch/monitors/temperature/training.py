@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from msgspec import structs
 
 from turbinewatch.config.temperature import Temperature
 from turbinewatch.data import Floats
@@ -60,7 +61,7 @@ def train_models(training: Training) -> Iterator[Model | Shortfall]:
         else:
             fits.append(outcome)
 
-    lenders, unaided = _own_models(training, fits), []
+    lenders, without_lender = _own_models(training, fits), []
     for job, shortfall in short:
         # A model of its own, however old, is better than a peer's.
         has_own = any((m.turbine, m.name) == (job.past.turbine, job.name) for m in lenders)
@@ -68,15 +69,16 @@ def train_models(training: Training) -> Iterator[Model | Shortfall]:
         if borrowed:
             fits.append(_Fitted(borrowed, {}))
         if borrowed and TargetModel.read(borrowed).baseline is None:
-            # It will be watched once it has a baseline, long before it has a model of its own.
-            # A model that was asked for is never replaced unasked, so only new days count for it.
+            # It needs only the days for a baseline, which are fewer than for a model of its own.
+            # No automatic fit will replace a model that was asked for, so that one has to collect
+            # all of its days from now on.
             days = int(borrowed.scores["days"] or 0) if training.automatic else 0
             yield job.shortfall(days, BASELINE_DAYS)
         elif borrowed or training.automatic:
             yield shortfall
         else:
-            unaided.append(replace(job, needed_days=_FEWEST_DAYS))
-    for outcome in training.map_jobs(_TargetJob.fit, unaided):
+            without_lender.append(replace(job, needed_days=_FEWEST_DAYS))
+    for outcome in training.map_jobs(_TargetJob.fit, without_lender):
         if isinstance(outcome, Shortfall):
             yield outcome
         else:
@@ -113,7 +115,7 @@ def _with_group_figures(training: Training, fits: list[_Fitted]) -> Iterator[Mod
     air = learn_air_offsets({p.turbine: p.rows for p in (*training.turbines, *training.peers)})
     for model, _ in fits:
         family = sibling_family(_target(model))
-        parameters = replace(
+        parameters = structs.replace(
             TargetModel.read(model),
             pooled=PooledScatter.of(scatters[family], gaps[family]),
             sibling_std=gap_stds.get((model.turbine, model.name)),
@@ -144,9 +146,8 @@ class _TargetJob:
     @property
     def repairs(self) -> list[int]:
         end = self.past.rows.times[-1] + WINDOW
-        return [
-            r.time for r in self.past.repairs if r.component == self.component and r.time <= end
-        ]
+        own = (repair.time for repair in self.past.repairs if repair.component == self.component)
+        return [time for time in own if time <= end]
 
     def fit(self) -> _Fitted | Shortfall:
         rows, needed_days = self.past.rows, self.needed_days
@@ -187,9 +188,9 @@ class _TargetJob:
         lenders = sorted(
             lenders, key=lambda model: (model.provisional, -(model.scores.get("days") or 0))
         )
-        seasoned = [model for model in lenders if model.provisional == lenders[0].provisional]
-        loans = [loan for model in seasoned[:_MOST_LENDERS] if (loan := self._adapt(model))]
-        return min(loans, key=lambda model: model.scores["daily_rmse"] or 0, default=None)
+        preferred = [model for model in lenders if model.provisional == lenders[0].provisional]
+        adapted = [own for model in preferred[:_MOST_LENDERS] if (own := self._adapt(model))]
+        return min(adapted, key=lambda model: model.scores["daily_rmse"] or 0, default=None)
 
     def _adapt(self, lender: Model) -> Model | None:
         if (lent := _readable(lender)) is None:
@@ -214,20 +215,18 @@ class _TargetJob:
         """Refits must not follow a slow fault unnoticed, so what each adds is summed."""
         model = self.past.models.get(self.name)
         old = _readable(model) if model and not model.borrowed_from else None
-        if (
-            not (old and old.baseline and new.baseline)
-            or max(self.repairs, default=0) > old.normal_since
-        ):
-            return replace(new, rise_to_report=step)
+        is_repaired = old is not None and max(self.repairs, default=0) > old.normal_since
+        if is_repaired or not (old and old.baseline and new.baseline):
+            return structs.replace(new, rise_to_report=step)
         before, uncertainty = old.predictor.predict(sample.features)
         known = uncertainty == 0
         if not known.any():
-            return replace(new, rise_to_report=step)
+            return structs.replace(new, rise_to_report=step)
         after = new.baseline.apply(new.predictor.predict(sample.features)[0])
-        crept = old.crept + float(np.mean((after - old.baseline.apply(before))[known]))
-        if crept >= self.config.min_excess_c:
-            return replace(new, rise_to_report=crept)
-        return replace(new, crept=max(crept, 0.0))
+        rise = old.unreported_rise + float(np.mean((after - old.baseline.apply(before))[known]))
+        if rise >= self.config.min_excess_c:
+            return structs.replace(new, rise_to_report=rise)
+        return structs.replace(new, unreported_rise=max(rise, 0.0))
 
     @property
     def _span(self) -> tuple[int, int]:

@@ -119,11 +119,11 @@ class StiffnessBaseline:
     def variances(self, own: Floats) -> Floats:
         return self.scatter**2 * (1 + own / self.usual_variance) / 2
 
-    def blind_variance(self, figures: Figures, weights: Floats) -> float:
-        """Of a weighted mean, for effects that were learned but whose cause is not known now."""
+    def missing_input_variance(self, figures: Figures, weights: Floats) -> float:
+        """What a missing nacelle position or air temperature adds to a weighted mean's variance."""
         yaw = self.coefficients[_YAW] * (weights @ np.isnan(figures.nacelle_position))
-        warmth = self.coefficients[_TEMPERATURE] * (weights @ np.isnan(figures.ambient_temp))
-        return float(yaw @ yaw / 2 + warmth**2)
+        temperature = self.coefficients[_TEMPERATURE] * (weights @ np.isnan(figures.ambient_temp))
+        return float(yaw @ yaw / 2 + temperature**2)
 
 
 def wind_terms(wind_ms: Floats) -> Floats:
@@ -152,9 +152,8 @@ def regress(
         factor = max(robust_std(deviations, centre=0.0), 1e-3)
         # A handful of windows can look steadier than they are.
         factor *= math.sqrt(1 + _PRIOR_WINDOWS / len(values))
-        weights = (tukey_weight(deviations / factor) + 0.01) / (
-            factor**2 * variances + shared_variance
-        )
+        weights = tukey_weight(deviations / factor) + 0.01
+        weights /= factor**2 * variances + shared_variance
         covariance = np.linalg.inv(precision + (terms.T * weights) @ terms)
         coefficients = covariance @ ((terms.T * weights) @ values)
         residuals = values - terms @ coefficients
@@ -227,7 +226,8 @@ def _shows_tide(times: Times, residuals: Floats, weights: Floats) -> bool:
 def _prior(wind_step: float, *, has_tide: bool, fits_harmonics: bool) -> Floats:
     trend = _TREND_SHARE * wind_step * (np.arange(_KNOTS) - _KNOTS // 2)
     wind = wind_prior(wind_step) + np.outer(trend, trend)
-    stds = np.r_[np.zeros(_KNOTS), _PRIOR_STDS, _LATER_STDS, tide.PRIOR_STDS * (has_tide or 1e-3)]
+    tide_stds = tide.PRIOR_STDS * (1.0 if has_tide else 1e-3)
+    stds = np.r_[np.zeros(_KNOTS), _PRIOR_STDS, _LATER_STDS, tide_stds]
     stds[_FIRST_TERMS - 4 : _FIRST_TERMS] *= _PULL_LEFT if fits_harmonics else 1.0
     prior = np.diag(stds**2)
     # Unknown wind gets the prior of the middle knot.

@@ -28,7 +28,7 @@ _FEW_WINDOWS_WIDENING = 12 / 7
 # not chosen as the most significant one.
 _LEAST_STD = 0.3
 _STIFFNESS = "tower.stiffness_change"
-# What a season that training has not seen may add, reached this long after training.
+# A season that training has not seen may add this error. It grows to that over this much time.
 _UNSEEN_SEASON, _SEASON = 0.25, 90 * DAY
 # The baseline's uncertainty does not average out over windows, so it counts this many times as much
 # as noise in a window's weight.
@@ -119,8 +119,8 @@ def _departures(
 ) -> dict[str, TowerDeparture]:
     """By the name of the indicator that shows each."""
     figures = Figures.of(recent.rows)
-    unseen = _UNSEEN_SEASON * min(max(start - trained.until, 0) / _SEASON, 1.0)
-    unseen *= not trained.all_seasons
+    season_share = min(max(start - trained.until, 0) / _SEASON, 1.0)
+    unseen = 0.0 if trained.all_seasons else _UNSEEN_SEASON * season_share
     resonance = _STIFFNESS if trained.fast else "tower.resonance_change"
     found = {}
     for name, baseline, values, variances in (
@@ -205,7 +205,7 @@ class _Windows:
         mean, terms = float(weights @ self._residuals), weights @ self._terms
         scatter = np.maximum(self._variances, (self._residuals - mean) ** 2 / 2)
         noise = float(weights**2 @ scatter + (weights @ self._pulls) ** 2)
-        blind = self._baseline.blind_variance(self._figures, weights)
+        blind = self._baseline.missing_input_variance(self._figures, weights)
         return DailyResidual(end, mean, noise, blind, self._unseen_std, terms)
 
     def _onset(self) -> int:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from turbinewatch.data import Floats, Samples
+from turbinewatch.data import Floats, Mask, Samples
 from turbinewatch.engine.events import Conditions
 
 FIGURES_SERIES = "tower.figures.2"
@@ -37,6 +37,9 @@ class Figures(NamedTuple):
     @staticmethod
     def of(rows: Samples) -> "Figures":
         return Figures(*rows.T.astype(np.float64))
+
+    def take(self, which: Mask) -> "Figures":
+        return Figures(*(column[which] for column in self))
 
 
 def wind_of(conditions: Conditions, seconds: int) -> tuple[float, Floats]:

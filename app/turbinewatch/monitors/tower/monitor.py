@@ -81,7 +81,7 @@ class _TowerState:
     stiffness: TrailingStiffness = field(default_factory=TrailingStiffness)
     waiting: list[_WaitingWindow] = field(default_factory=list)
     recent: Recent = field(default_factory=Recent)
-    # Whether its fits are of the first release's kind, as in any state which that release saved.
+    # Whether the fits in `recent` ignore the rotor, as all do that the first release saved.
     recent_ignores_rotor: bool = True
     change: HourlyScorer = field(default_factory=HourlyScorer)
 
@@ -127,11 +127,8 @@ class TowerMonitor(Monitor):
             out.skip("no_signal")
             return
         if motion.fast != state.fast:
-            state.fast, state.mode, state.stiffness = (
-                motion.fast,
-                ModeTracker(),
-                TrailingStiffness(),
-            )
+            state.fast = motion.fast
+            state.mode, state.stiffness = ModeTracker(), TrailingStiffness()
         self._first_order(window.start, motion, out)
         spectrum = motion.spectrum
         state.waiting.append(
@@ -213,9 +210,8 @@ class TowerMonitor(Monitor):
         stopped, *others = figures.operation_of(conditions)
         estimate, is_hidden = Estimate(), False
         if start >= state.repaired:
-            estimate, is_hidden = self._second_order(
-                window, conditions.means.get("rotor_speed"), out
-            )
+            rotor_rpm = conditions.means.get("rotor_speed")
+            estimate, is_hidden = self._second_order(window, rotor_rpm, out)
 
         def row_with(fit: Estimate) -> list[float]:
             return [*window.figures[:3], *fit[:2], wind_ms, stopped, *others, fit.pull]

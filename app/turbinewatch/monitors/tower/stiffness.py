@@ -87,9 +87,8 @@ class TrailingStiffness:
         if tide and has_tide:
             moved, chance = terms[-1] - weights @ terms[:-1], tide.probability
             size = float(moved @ tide.coefficients)
-            tide_variance = chance * (
-                float(moved @ tide.covariance @ moved) + (1 - chance) * size**2
-            )
+            of_coefficients = float(moved @ tide.covariance @ moved)
+            tide_variance = chance * (of_coefficients + (1 - chance) * size**2)
         self.level, pull = float(weights @ logs), float(weights @ pulls)
         if pull > max(_MOST_PULL, std):
             return None

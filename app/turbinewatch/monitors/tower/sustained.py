@@ -19,10 +19,10 @@ from turbinewatch.times import DAY
 # The last 24 hours are tested together with whole days that ended within this time.
 _TESTED = 7 * DAY // 2
 _REFERENCE_DAYS = 28
-# In standard deviations. An earlier day is tested with the later ones only if it is like them, so
-# that the test starts at a step, and ends soon after a recovery.
-_LIKE = 3.0
-# A day joins the reference only if it and the test are both within this.
+# In standard deviations. An earlier day is tested with the later ones only if it is this close to
+# them. So the test starts at a step, and ends soon after a recovery.
+_MOST_APART = 3.0
+# A day joins the reference only while the test's result is within this many deviations.
 _QUIET = 2.0
 # How long the unexplained wander and a season's effect stay correlated.
 _WANDER_TIME, _SEASON_TIME = 1.5 * DAY, 90 * DAY
@@ -65,14 +65,14 @@ class DailyMeans:
         values, covariance = self._given_reference(tested, baseline)
         count = 1 + sum(day.end > today.end - _TESTED for day in earlier)
         later = [day for day in tested[1:count] if day.end - DAY // 2 > self.onset]
-        weights = _like_the_first(values, covariance, [today, *later])
+        weights = _weights_of_similar_days(values, covariance, [today, *later])
         value, std = float(weights @ values), math.sqrt(weights @ covariance @ weights)
         since = tested[np.count_nonzero(weights) - 1].end - DAY
         if -value > SUSTAINED_STIFFNESS_LOSS.threshold(std):
             self.onset = since
         for place in reversed(range(count, len(tested))):
             own = values[place] / math.sqrt(covariance[place, place])
-            if abs(value) < _QUIET * std and abs(own) < _LIKE:
+            if abs(value) < _QUIET * std and abs(own) < _MOST_APART:
                 self.reference = [*self.reference[1 - _REFERENCE_DAYS :], tested[place]]
             self.tested.remove(tested[place])
         if not self.tested or today.end - self.tested[-1].end >= DAY:
@@ -97,13 +97,15 @@ class DailyMeans:
         return values[:count] - gain @ values[count:], left
 
 
-def _like_the_first(values: Floats, covariance: Floats, days: list[DailyResidual]) -> Floats:
-    """Weights for the run of `days` that agree with the mean of those before them in the list."""
+def _weights_of_similar_days(
+    values: Floats, covariance: Floats, days: list[DailyResidual]
+) -> Floats:
+    """Takes days from the front of the list, until one differs from the mean of those taken."""
     weights = np.zeros(len(values))
     for place, day in enumerate(days):
         contrast = -weights / (weights.sum() or 1.0)
         contrast[place] = 1.0
-        if place and (contrast @ values) ** 2 > _LIKE**2 * (contrast @ covariance @ contrast):
+        if place and (contrast @ values) ** 2 > _MOST_APART**2 * (contrast @ covariance @ contrast):
             break
         weights[place] = 1 / (covariance[place, place] + day.noise)
     return weights / float(weights.sum())

@@ -4,14 +4,13 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from turbinewatch.config.tower import Tower
-from turbinewatch.data import Floats, Samples, Table, Times
+from turbinewatch.data import Floats, Mask, Samples, Table, Times
 from turbinewatch.engine.past import Past, Shortfall, SinceRepair
 from turbinewatch.errors import InputError
 from turbinewatch.methods import langevin
-from turbinewatch.methods.langevin.rival import NARX_INPUTS
+from turbinewatch.methods.langevin.tower_narx import NARX_INPUTS
 from turbinewatch.methods.langevin.under_rotor import HARMONIC_REACH, IDLE_RPM, ORDERS
 from turbinewatch.methods.network import Network
 from turbinewatch.modelfile import Model
@@ -120,7 +119,7 @@ def _healthy(past: Past, series: str, width: int) -> Table:
     return Table(table.times[kept], table.values[kept])
 
 
-def _healthy_figures(past: Past) -> tuple[Table, NDArray[np.bool_]]:
+def _healthy_figures(past: Past) -> tuple[Table, Mask]:
     """With the records of the first release, and which those are."""
     late = _healthy(past, FIGURES_SERIES, len(Figures._fields))
     early = _healthy(past, FIRST_FIGURES_SERIES, FIRST_WIDTH)
@@ -129,9 +128,7 @@ def _healthy_figures(past: Past) -> tuple[Table, NDArray[np.bool_]]:
     return Table(times, np.vstack([late.values, widened])[places]), places >= len(late)
 
 
-def _without_pulled(
-    times: Times, figures: Figures, is_early: NDArray[np.bool_]
-) -> tuple[Times, Figures]:
+def _without_pulled(times: Times, figures: Figures, is_early: Mask) -> tuple[Times, Figures]:
     """Without the first release's fits beside a harmonic, if enough others are left."""
     if not (is_early.any() and figures.fast[0] and np.isfinite(figures.log_stiffness).any()):
         return times, figures
@@ -141,7 +138,7 @@ def _without_pulled(
     kept = ~(is_early & is_near.any(axis=0))
     if kept.sum() < _LEAST_UNPULLED_WINDOWS:
         return times, figures
-    return times[kept], Figures(*(column[kept] for column in figures))
+    return times[kept], figures.take(kept)
 
 
 def _fit_resonance(times: Times, figures: Figures, tower: Tower) -> StiffnessBaseline | None:
@@ -161,7 +158,7 @@ def _fit_resonance(times: Times, figures: Figures, tower: Tower) -> StiffnessBas
         wander = math.hypot(wander, _PRIOR_WANDER_ALIASES)
     return fit_baseline(
         times[same],
-        Figures(*(column[same] for column in figures)),
+        figures.take(same),
         logs[same],
         figures.log_stiffness_variance[same],
         unit=0.01,
@@ -181,7 +178,7 @@ def _fit_k(
     unit = max(0.15, robust_std(k)) if resonance else 0.12 * abs(median(k))
     return fit_baseline(
         times[known],
-        Figures(*(column[known] for column in figures)),
+        figures.take(known),
         k,
         np.ones(len(k)),
         unit=max(unit, 1e-3),

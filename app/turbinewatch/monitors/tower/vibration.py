@@ -8,12 +8,7 @@ import numpy as np
 from turbinewatch.alerting.scores import Score
 from turbinewatch.data import Floats
 from turbinewatch.engine.output import Output
-from turbinewatch.monitors.tower.baseline import (
-    WIND_KNOTS_MS,
-    regress,
-    wind_prior,
-    wind_terms,
-)
+from turbinewatch.monitors.tower.baseline import WIND_KNOTS_MS, regress, wind_prior, wind_terms
 from turbinewatch.robust import median
 from turbinewatch.times import DAY, WINDOW
 
@@ -37,7 +32,7 @@ _WINDY_MS, _LEAST_WINDY_STOPS, _UNSEEN_WINDY_STOP = 5.0, 144, 2.0
 
 @dataclass(frozen=True, eq=False)
 class Envelope:
-    """ln rms at each wind knot, none if training had no wind, and the loudest in training."""
+    """`expected` and `upper` hold ln rms at each wind knot. Empty if training had no wind."""
 
     expected: Floats
     upper: Floats
@@ -64,9 +59,8 @@ class Envelope:
         """The expected rms and its limit, NaN where unknown."""
         if math.isnan(wind_ms) or not len(self.upper):
             return math.nan, self.ceiling_rms or math.nan
-        expected, upper = (
-            np.interp(wind_ms, WIND_KNOTS_MS, y) for y in (self.expected, self.upper)
-        )
+        expected = np.interp(wind_ms, WIND_KNOTS_MS, self.expected)
+        upper = np.interp(wind_ms, WIND_KNOTS_MS, self.upper)
         storm = max(wind_ms / float(WIND_KNOTS_MS[-1]), 1.0) ** 2
         allowance = self.stopped_factor if stopped else 1.0
         if stopped and wind_ms > _WINDY_MS:

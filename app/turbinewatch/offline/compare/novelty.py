@@ -77,12 +77,12 @@ def study(title: str, seen: Observations, settings: Settings, test_from: int | N
             raise InputError(f"{title} needs {LEAST_OBSERVATIONS} periods to train on")
         normal = learned.normal
         inputs = test.inputs(normal.envelope.names)
-        strangeness = normal.envelope.strangeness(inputs)
+        extrapolation = normal.envelope.extrapolation(inputs)
         panels = [(normal.frequencies, test.frequencies)]
         if normal.shapes and normal.reference:
             panels.append((normal.shapes, normal.reference.series(test.modes)))
         for panel, series in panels:
-            trial = _ChangeTrial(panel, series, test.times, inputs, strangeness, window)
+            trial = _ChangeTrial(panel, series, test.times, inputs, extrapolation, window)
             if len(trial.metric(0.0)):
                 results.append(trial.sensitivity(noise))
     if not results:
@@ -101,7 +101,7 @@ class _ChangeTrial:
     series: Mapping[str, ModalSeries]
     times: Times
     inputs: Floats
-    strangeness: Floats
+    extrapolation: Floats
     window: int
 
     def sensitivity(self, noise: str) -> SmallestChanges:
@@ -109,16 +109,9 @@ class _ChangeTrial:
         reach = min(max(1.5 * smallest[-1], 0.1), LARGEST_CHANGE)
         changes = np.linspace(0, reach, _CURVE_POINTS)
         curves = np.array([np.quantile(self.metric(change), QUANTILES) for change in changes])
-        panel, to_alert = self.panel, _smallest(self._alerts)
+        panel, to_alert, scores = self.panel, _smallest(self._alerts), self._scores()
         return SmallestChanges(
-            panel.in_degrees,
-            noise,
-            panel.threshold,
-            changes,
-            curves,
-            smallest,
-            to_alert,
-            self._scores(),
+            panel.in_degrees, noise, panel.threshold, changes, curves, smallest, to_alert, scores
         )
 
     def metric(self, change: float) -> Floats:
@@ -128,7 +121,7 @@ class _ChangeTrial:
     def _judge(self, change: float) -> Judgement:
         scale, offset = (1.0, change) if self.panel.in_degrees else (1 - change / 100, 0.0)
         changed = {n: replace(s, values=s.values * scale + offset) for n, s in self.series.items()}
-        return self.panel.judge(changed, self.inputs, self.strangeness)
+        return self.panel.judge(changed, self.inputs, self.extrapolation)
 
     def _flags(self, quantile: float, change: float) -> bool:
         return bool(np.quantile(self.metric(change), quantile) < self.panel.threshold)
@@ -141,7 +134,9 @@ class _ChangeTrial:
         for row in judged[self.times[judged] < self.times[judged[0]] + ALERT_WITHIN]:
             time = int(self.times[row])
             tracker.step(time, judgement, row, self.panel)
-            window.add(Score(time, int(spans[row]), "", rule.measure, tracker.least_novelty), rule)
+            window.add(
+                Score(time, int(spans[row]), "", rule.measure, tracker.novelty_lower_bound), rule
+            )
             if window.severity:
                 return True
         return False
@@ -151,7 +146,7 @@ class _ChangeTrial:
         for baseline in self.panel.baselines:
             series = self.series[baseline.indicator]
             predicted = baseline.processes[0].predict(np.hstack([self.inputs, series.own_inputs]))
-            values = np.where(np.isfinite(self.strangeness), series.values[:, 0], np.nan)
+            values = np.where(np.isfinite(self.extrapolation), series.values[:, 0], np.nan)
             if np.isfinite(values - predicted.mean).any():
                 scores[baseline.indicator] = predicted.score(values)
         return scores
