@@ -124,6 +124,9 @@ class Spec:
         kind: type[Monitor] = pkgutil.resolve_name(self.monitor)
         return kind
 
+    def component_of(self, signal: str, settings: Settings) -> str:
+        return self.component or settings.component(signal)
+
     def rules_under(self, settings: Settings) -> tuple[Rule, ...]:
         return self.configured_rules(settings) if self.configured_rules else self.rules
 

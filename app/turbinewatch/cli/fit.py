@@ -60,10 +60,7 @@ def fit(
         if not isinstance(o, Model) and (o.turbine, o.name) not in made
     ]
     if not trained:
-        nothing = (
-            "the files hold no component's temperature, tower channel or frequency, "
-            "and not both wind speed and power"
-        )
+        nothing = "the files hold nothing to learn from; `inspect` says what each monitor needs"
         raise InputError(f"no model could be trained: {'; '.join(lacking[:3]) or nothing}")
     save_models(models, trained)
     for model in sorted(trained, key=lambda model: (model.turbine, model.name)):

@@ -75,6 +75,25 @@ class Settings(ConfigTable):
         """What a column or field of this name means. A canonical name needs no mapping."""
         return self.readings.get(name) or (ColumnMapping(name) if find_signal(name) else None)
 
+    def component(self, signal: str) -> str:
+        """The part that its sensor sits on. One that sits on none is named after the signal."""
+        return self.temperature.component(signal)
+
+    @cached_property
+    def named_components(self) -> frozenset[str]:
+        """Those that the configuration names, or lists a signal of."""
+        targets = self.temperature.targets or ()
+        return frozenset({*self.temperature.components.values(), *map(self.component, targets)})
+
+    @cached_property
+    def row_signals(self) -> frozenset[str]:
+        """Those that the configuration lists to be judged in SCADA rows."""
+        return frozenset({*self.novelty.signals, *(self.temperature.targets or ())})
+
+    def unit_of(self, signal: str) -> str | None:
+        """As `canonical_unit`, which does not know a user's own temperatures."""
+        return "°C" if signal in (self.temperature.targets or ()) else self.canonical_unit(signal)
+
     def canonical_unit(self, signal: str) -> str | None:
         if signal in self.tower_channels:
             return ACCELERATION_UNIT
@@ -92,8 +111,7 @@ class Settings(ConfigTable):
     @model_validator(mode="after")
     def _check_mapping(self) -> Self:
         in_use = {*filter(find_signal, self.signals), *self.tower_channels}
-        in_use |= {*(self.temperature.targets or ())}
-        in_use |= {*self.novelty.inputs, *self.novelty.signals}
+        in_use |= {*self.row_signals, *self.novelty.inputs}
         for name, source in self.signals.items():
             # Users may add names of their own, but one this close would never be watched.
             for meant in () if name in in_use else get_close_matches(name, _CHECKED_NAMES, 1, 0.9):

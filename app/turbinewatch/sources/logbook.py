@@ -176,11 +176,8 @@ def _times(clock: Clock, chunk: pl.DataFrame) -> list[int]:
 
 def _component(name: str, settings: Settings) -> str:
     """Part of a component is that component: `GENERATOR_BEARING` is the generator."""
-    plain, temperature = tidy(name).lower(), settings.temperature
-    if plain in {
-        *temperature.components.values(),
-        *map(temperature.component, temperature.targets or ()),
-    }:
+    plain = tidy(name).lower()
+    if plain in settings.named_components:
         return plain
     starts = (ours for ours in COMPONENTS if letters(name).startswith(letters(ours)))
     return match_component(name) or next(starts, plain)

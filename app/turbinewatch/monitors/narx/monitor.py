@@ -38,7 +38,7 @@ class NarxMonitor(Monitor):
     slow = True
 
     def __init__(self, settings: Settings, models: Mapping[str, Model], saved: bytes | None):
-        self._narx, self._component = settings.narx, settings.temperature.component
+        self._narx, self._component = settings.narx, settings.component
         state = _NarxState() if saved is None else unpack(saved, _NarxState)
         self._targets = {
             signal: NarxTarget(models[f"narx.{signal}"], self._narx, state.memories.get(signal))

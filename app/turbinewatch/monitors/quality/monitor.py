@@ -191,7 +191,7 @@ class QualityMonitor(Monitor):
 
     def _component(self, key: str) -> str:
         """The part that the sensor sits on. One that sits on none is named after its signal."""
-        return "gateway" if key == _LINK else self._settings.temperature.component(key)
+        return "gateway" if key == _LINK else self._settings.component(key)
 
 
 def _subject(key: str) -> str:

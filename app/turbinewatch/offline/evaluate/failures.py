@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from turbinewatch.alerting.alert import UNWATCHED_KINDS
 from turbinewatch.data import Mask, Times
 from turbinewatch.offline.evaluate.care import Care, Event, care_score
 from turbinewatch.offline.evaluate.replayed import Episode, Replayed, in_alert
@@ -22,7 +23,7 @@ _LOGGING_DELAY = 7 * DAY
 _LEAD_IN = 14 * DAY
 _FEWEST_PERIODS = 144
 _YEAR = 365.25 * DAY
-_NOT_ABOUT_THE_COMPONENT = ("sensor", "silence")
+NOT_ABOUT_THE_COMPONENT = ("sensor", *UNWATCHED_KINDS)
 
 
 @dataclass(frozen=True)
@@ -127,7 +128,7 @@ def _warnings_of(replayed: Replayed, failure: LogEntry) -> list[Episode]:
         episode
         for episode in replayed.episodes
         if (episode.turbine, episode.component) == (failure.turbine, failure.component)
-        and episode.kind not in _NOT_ABOUT_THE_COMPONENT
+        and episode.kind not in NOT_ABOUT_THE_COMPONENT
         and episode.start < failure.time
     ]
 

@@ -6,8 +6,10 @@ from itertools import groupby, product
 
 import numpy as np
 
+from turbinewatch.alerting.alert import Alert
 from turbinewatch.data import Rows
-from turbinewatch.offline.evaluate.failures import HORIZON, is_healthy
+from turbinewatch.monitors import modelled_signals
+from turbinewatch.offline.evaluate.failures import HORIZON, NOT_ABOUT_THE_COMPONENT, is_healthy
 from turbinewatch.offline.evaluate.reference_run import ReferenceRun
 from turbinewatch.offline.evaluate.replayed import Episode
 from turbinewatch.offline.evaluate.rerun import Rerun
@@ -107,8 +109,9 @@ def ramp_places(
 ) -> Iterator[Place]:
     for turbine, rows in reference.rows.items():
         settings = reference.config.settings(turbine)
-        for signal in settings.temperature.targets_among(plan.signals or rows.columns):
-            part = turbine, settings.temperature.component(signal)
+        modelled = modelled_signals(settings, plan.signals or rows.columns)
+        for signal in (name for name in modelled if settings.unit_of(name) == "°C"):
+            part = turbine, settings.component(signal)
             days = np.unique(rows.times[np.isfinite(rows.column(signal))] // DAY) * DAY
             if not len(days) or part[1] not in reference.replayed.watched[turbine]:
                 continue
@@ -145,9 +148,13 @@ def _trial(
     size_k: float,
     plan: RampPlan,
 ) -> Trial:
-    component = reference.config.settings(place.turbine).temperature.component(place.signal)
-    target = place.turbine, component, "temperature"
-    usual = [e for e in reference.replayed.episodes if (e.turbine, e.component, e.kind) == target]
+    part = place.turbine, reference.config.settings(place.turbine).component(place.signal)
+
+    def is_on_target(alert: Alert | Episode) -> bool:
+        is_of_health = alert.kind not in NOT_ABOUT_THE_COMPONENT
+        return is_of_health and (alert.turbine, alert.component) == part
+
+    usual = list(filter(is_on_target, reference.replayed.episodes))
     ramp = size_k * np.minimum((rows.times - place.start) / plan.rise, 1)
     ramped = Rows(rows.times, rows.columns | {place.signal: rows.column(place.signal) + ramp})
     engine, days = rerun.engine(saved), None
@@ -157,8 +164,8 @@ def _trial(
         if alert.severity == "info" or alert.id in warned:
             continue
         warned.add(alert.id)
-        on_target = (alert.turbine, alert.component, alert.kind) == target
-        if on_target and time > place.start and not _overlap(usual, time, time + _SAME_ALERT):
+        is_caught = is_on_target(alert) and time > place.start
+        if is_caught and not _overlap(usual, time, time + _SAME_ALERT):
             days = (time - place.start) / DAY
             break
     masked = _overlap(usual, place.start, place.start + plan.within)

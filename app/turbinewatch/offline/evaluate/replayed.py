@@ -14,10 +14,10 @@ from turbinewatch.alerting.alert import UNWATCHED_KINDS, Alert, Transition
 from turbinewatch.config import Config, Settings
 from turbinewatch.data import Times
 from turbinewatch.errors import InputError
+from turbinewatch.monitors import describe_indicator
 from turbinewatch.times import WINDOW, parse_time
 
 STILL_OPEN = 2**63 - 1
-_TOWER_INDICATORS = ("langevin", "mode", "novelty", "vibration")
 
 
 @dataclass(frozen=True)
@@ -66,16 +66,8 @@ def in_alert(episodes: Iterable[Episode], times: Times) -> NDArray[np.bool_]:
 
 
 def watched_components(indicators: Iterable[str], settings: Settings) -> set[str]:
-    watched = set()
-    for indicator in indicators:
-        family, _, rest = indicator.partition(".")
-        if family in _TOWER_INDICATORS:
-            watched.add("tower")
-        elif family == "performance":
-            watched.add("rotor")
-        elif family in ("temperature", "narx"):
-            watched.add(settings.temperature.component(rest.partition(".")[0]))
-    return watched
+    described = map(describe_indicator, indicators)
+    return {d.spec.component_of(d.labels.get("signal", ""), settings) for d in described} - {""}
 
 
 def read_replay(folder: Path, config: Config) -> Replayed:

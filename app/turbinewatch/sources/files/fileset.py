@@ -10,6 +10,7 @@ from tempfile import SpooledTemporaryFile
 from turbinewatch.config import Config
 from turbinewatch.data import Batch
 from turbinewatch.errors import InputError
+from turbinewatch.monitors import SPECS
 from turbinewatch.sources.files.archived import read_archived
 from turbinewatch.sources.files.clock import DateOrders
 from turbinewatch.sources.files.mapping import check_all_found
@@ -93,12 +94,11 @@ class FileSet:
         found = {}
         for turbine, signals in self._signals.items():
             settings = self.config.settings(turbine)
-            targets = settings.temperature.targets_among(signals)
-            found[turbine] = set(map(settings.temperature.component, targets))
-            if signals & {*settings.tower_channels, *settings.novelty.signals}:
-                found[turbine].add("tower")
-            if {"power", "wind_speed"} <= signals:
-                found[turbine].add("rotor")
+            found[turbine] = {
+                spec.component_of(signal, settings)
+                for spec in SPECS
+                for signal in spec.watches(settings, signals)
+            }
         return found
 
     def _spool(self, spool: Spool, progress: Callable[[float], None]) -> list[Stream]:

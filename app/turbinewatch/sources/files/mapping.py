@@ -129,9 +129,7 @@ def _convert(sheet: Sheet, column: Column, name: str, settings: Settings) -> Map
     given = (source.unit if source else None) or sensor_unit
     if given and (source is None or name in source.column):
         return Mapped(column, reading, given)
-    canonical = settings.canonical_unit(signal)
-    if signal in (settings.temperature.targets or ()):
-        canonical = "°C"
+    canonical = settings.unit_of(signal)
     unit = column.unit or split_unit(name)[1]
     if unit is None or canonical is None or (canonical == "°C" and unit.lower() in ("deg", "°")):
         return Mapped(column, reading, None)

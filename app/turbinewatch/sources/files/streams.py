@@ -10,6 +10,7 @@ import numpy as np
 from turbinewatch.config import Settings
 from turbinewatch.data import Floats, Times
 from turbinewatch.errors import InputError
+from turbinewatch.monitors import modelled_signals
 from turbinewatch.signals import component_of, find_signal
 from turbinewatch.sources.files.local_time import Stamped
 from turbinewatch.sources.files.mapping import Mapped
@@ -73,7 +74,7 @@ class Stream:
     def is_scada(self) -> bool:
         """Whether it is from an export of SCADA, however fast, and not from a tower's logger."""
         signals = {one.reading.signal for one in self.plan.mapped_for(self.settings)}
-        if self.settings.temperature.targets_among(signals) or any(map(component_of, signals)):
+        if modelled_signals(self.settings, signals) or any(map(component_of, signals)):
             return True
         slow = (s == "power" or ((k := find_signal(s)) and k.unit == "°C") for s in signals)
         return any(slow) and not signals & self.settings.tower_channels
@@ -153,7 +154,7 @@ class Stream:
         return [part for lane in lanes for part in self._by_use(lane)]
 
     def _by_use(self, lane: "Lane") -> list["Lane"]:
-        """Fast SCADA is averaged into rows. The tower monitor needs its channels and wind whole."""
+        """Fast SCADA is averaged into rows. The tower's channels and wind are kept whole."""
         if not (lane.holds_frames and self.is_scada):
             return [lane]
         whole = [c for c in lane.columns if self.signals[c] in self.settings.tower_channels]

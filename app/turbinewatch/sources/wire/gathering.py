@@ -146,7 +146,7 @@ def _frames_and_rows(
         in_frames, in_rows = (
             {t for s in kind for t in s.times.tolist()} for kind in (frames, rows)
         )
-        slow = _SLOW_SIGNALS.union(settings.novelty.signals, settings.temperature.targets or ())
+        slow = _SLOW_SIGNALS.union(settings.row_signals)
         for series in lone:
             time = int(series.times[0])
             is_slow = any(signal in slow or component_of(signal) for signal in series.signals)

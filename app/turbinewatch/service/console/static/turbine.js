@@ -86,12 +86,12 @@ function formerHeading(name) {
     h("div.buttons", h("a.button", { href: path`#/alerts?status=all&turbine=${name}` }, "All its alerts")));
 }
 
-// What size of rise each temperature can show, so that a wide threshold is never hidden.
+// What size of fault each signal can show, so that a wide threshold is never hidden.
 function detects(components) {
   const signals = Object.values(components).flatMap((component) => component.detects);
   if (!signals.length) return false;
   const lines = signals.map(({ label, summary }) => h("li", h("strong", label), ` ${summary}`));
-  const title = `How finely ${signals.length === 1 ? "its temperature is" : `its ${signals.length} temperatures are`} watched`;
+  const title = `How finely ${signals.length === 1 ? "its signal is" : `its ${signals.length} signals are`} watched`;
   return h("details.detects", { open: detectsOpen, ontoggle: (event) => (detectsOpen = event.target.open) }, h("summary", title), h("ul", lines));
 }
 
