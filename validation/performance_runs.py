@@ -71,7 +71,7 @@ class MeasuredFarm:
     def __init__(self, data: Path, split: Split, trial_every: int) -> None:
         self.rows = measured(data, split.farm)
         pasts = [
-            Past(turbine, screened(between(rows, *_times(split.training)), Settings()))
+            Past(turbine, screened(between(rows, *_times(split.training)), Settings(), MONITORS))
             for turbine, rows in self.rows.items()
         ]
         trained = train_group(Training(Settings(), pasts), MONITORS)

@@ -18,6 +18,7 @@ from turbinewatch.data import Rows
 from turbinewatch.engine.past import Past, Training
 from turbinewatch.engine.turbine import Turbine
 from turbinewatch.modelfile import Model
+from turbinewatch.monitors import all_monitors
 from turbinewatch.monitors.narx.monitor import NarxMonitor
 from turbinewatch.monitors.quality.monitor import QualityMonitor
 from turbinewatch.monitors.temperature import wording
@@ -185,7 +186,7 @@ def detects(data: Path) -> Figures:
     lasting, sudden = [], []
     for turbine in run.rows:
         models = [model for model in run.models if model.turbine == turbine]
-        for subject in Turbine(turbine, ALL.defaults, models).subjects():
+        for subject in Turbine(turbine, ALL.defaults, models, monitors=all_monitors()).subjects():
             if subject.sensitivity:
                 size = wording.detects(*subject.sensitivity)
                 yield f"  {turbine} {subject.label} {size['summary']}", True

@@ -11,6 +11,7 @@ from typing import Any, ClassVar, TypeVar
 import msgspec
 
 from turbinewatch.errors import InputError, ModelError
+from turbinewatch.names import monitor_of
 from turbinewatch.packing import from_plain, to_plain
 from turbinewatch.times import DAY, format_time, parse_time
 
@@ -63,7 +64,7 @@ class Model:
 
     @property
     def monitor(self) -> str:
-        return self.name.partition(".")[0]
+        return monitor_of(self.name)
 
     @property
     def span(self) -> tuple[int, int]:

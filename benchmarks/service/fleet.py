@@ -10,6 +10,7 @@ from turbinewatch.config import Config
 from turbinewatch.engine.peers import make_reference
 from turbinewatch.engine.turbine import Turbine
 from turbinewatch.modelfile import Model
+from turbinewatch.monitors import all_monitors
 from turbinewatch.offline.fit import collect_pasts, train
 from turbinewatch.simulate import Farm, TowerDesign
 from turbinewatch.store import shards, turbines
@@ -55,7 +56,7 @@ def models() -> list[Model]:
 
 @cache
 def warm_state() -> bytes:
-    engine = Turbine(SOURCE, CONFIG.defaults, models())
+    engine = Turbine(SOURCE, CONFIG.defaults, models(), monitors=all_monitors())
     for batch in FARM.batches(_TRAINED_UNTIL, START, frames=True):
         engine.ingest(batch)
         engine.work()

@@ -157,7 +157,7 @@ def test_repairs_close_their_components_alerts():
 
 def test_state_opens_under_other_settings_and_without_its_models():
     saved = start().feed(data()[:30]).engine.save()
-    engine = Turbine("T01", Config().defaults, (), saved)
+    engine = Turbine("T01", Config().defaults, (), saved, monitors=all_monitors())
     for batch in data()[30:36]:
         engine.ingest(batch)
     engine.work()

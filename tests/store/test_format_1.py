@@ -18,6 +18,7 @@ from turbinewatch.archive import layout
 from turbinewatch.config import Config, load_config
 from turbinewatch.engine.events import Reference
 from turbinewatch.engine.turbine import Turbine
+from turbinewatch.monitors import all_monitors
 from turbinewatch.packing import unpack
 from turbinewatch.simulate import Farm
 from turbinewatch.store import alerts, outbox, turbines
@@ -80,7 +81,9 @@ def test_open_alerts_of_format_1_go_on_until_they_are_measured_to_be_gone(redis,
     service.settle()
     [(_, stored)] = turbines.checkpoints(service.database, service.database.shard_number("T01"))
     models = load_checked_models(FOLDER / "models", CONFIG)
-    engine = Turbine("T01", CONFIG.defaults, models, unpack(stored, Checkpoint).engine)
+    engine = Turbine(
+        "T01", CONFIG.defaults, models, unpack(stored, Checkpoint).engine, monitors=all_monitors()
+    )
     healthy = Farm(1, seed=1, tower=scenario.FARM.tower)
     for batch in healthy.batches(ENDS, ENDS + 16 * DAY, step=DAY):
         engine.ingest(batch)

@@ -9,7 +9,6 @@ def compile_kernels() -> None:
 
     from turbinewatch.methods.langevin import LangevinModel
     from turbinewatch.monitors import all_monitors
-    from turbinewatch.monitors.novelty.drift import drift_limits
     from turbinewatch.simulate import Farm
     from turbinewatch.sources import wire
     from turbinewatch.times import WINDOW
@@ -18,8 +17,7 @@ def compile_kernels() -> None:
     for kind in all_monitors():
         kind.warm_up()
     wire.warm_up()
-    # What only training, the comparisons and the demo call.
-    drift_limits(np.ones(2), np.ones(2))
+    # What only the comparisons and the demo call.
     LangevinModel(np.ones((1, 10))).reconstruct(np.ones(2))
     next(Farm(1).batches(0, WINDOW, frames=True))
     print(f"the kernels are compiled ({time.monotonic() - began:.0f} s)")

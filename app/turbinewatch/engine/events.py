@@ -98,7 +98,7 @@ class Conditions:
     means: dict[str, float]
     # 600 values, NaN where missing; None if wind does not come in frames.
     wind_1hz: Samples | None = None
-    # Filled in by the modal monitor for those registered after it.
+    # Filled in by a monitor that identifies modes, for those registered after it.
     modes: list[IdentifiedMode] = field(default_factory=list)
     why_no_modes: Obstacle | None = None
 

@@ -30,6 +30,12 @@ class Monitor(ABC):
     reads_samples: ClassVar[bool] = True
     # The frame channels that make up its windows.
     channels: tuple[str, ...] = ()
+    # Signals that its `Conditions` must have, beside the common ones.
+    operating_signals: tuple[str, ...] = ()
+    # Whether its windows are of little use without SCADA, which is then kept longer for them.
+    needs_conditions: bool = False
+    # Whether it judges rows as well as windows, and must see both again when frames are late.
+    judges_rows_too: bool = False
     # A dataclass with all the state that `on_reference` and `after_peers` change, which no other
     # hook may use. It can be years behind the rest, so the engine saves and restores it apart.
     peer_memory: Any = None
@@ -86,4 +92,4 @@ class Monitor(ABC):
 
     @classmethod
     def warm_up(cls) -> None:
-        """Call each kernel that live scoring uses, so that none is compiled under load."""
+        """Call each of its kernels, so that none is compiled under load."""

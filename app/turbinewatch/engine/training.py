@@ -14,13 +14,13 @@ from turbinewatch.engine.strays import RecordsWithoutStrays, belongs
 from turbinewatch.engine.turbine import Turbine
 from turbinewatch.errors import ModelError, SurplusModelError
 from turbinewatch.modelfile import Model
-from turbinewatch.monitors import all_monitors
 from turbinewatch.periods import rows_by_period
 
 
 def build_past(
     turbine: str,
     settings: Settings,
+    monitors: Sequence[type[Monitor]],
     rows: Rows,
     series: Iterable[str],
     read_series: Callable[[str], Table],
@@ -29,12 +29,12 @@ def build_past(
     models: Iterable[Model] = (),
 ) -> Past:
     """From history as it is kept: its rows are screened, and data of a wrong clock is left out."""
-    rows, records = screened(rows, settings), RecordsWithoutStrays(series, read_series)
+    rows, records = screened(rows, settings, monitors), RecordsWithoutStrays(series, read_series)
     by_name = {model.name: model for model in models}
     return Past(turbine, rows.take(belongs(rows.times)), records, repairs, exclusions, by_name)
 
 
-def screened(rows: Rows, settings: Settings) -> Rows:
+def screened(rows: Rows, settings: Settings, monitors: Sequence[type[Monitor]]) -> Rows:
     """Stored rows, late ones among them, as monitors would have seen them in order."""
     if not len(rows):
         return rows
@@ -42,21 +42,21 @@ def screened(rows: Rows, settings: Settings) -> Rows:
         order = RowOrder()
         order.add(rows, Counts(), None)
         rows, _ = order.release(0)
-    engine = Turbine("", settings)
+    engine = Turbine("", settings, monitors=monitors)
     days = rows_by_period(rows.slots // SLOTS_PER_DAY)
     return Rows.concatenate([engine.screen(rows.take(day)) for day in days])
 
 
 def train_group(
-    training: Training, monitors: Sequence[type[Monitor]] | None = None
+    training: Training, monitors: Sequence[type[Monitor]]
 ) -> Iterator[Model | Shortfall]:
-    for kind in all_monitors() if monitors is None else monitors:
+    for kind in monitors:
         yield from kind.train(training)
 
 
-def check_model(model: Model, settings: Settings) -> None:
+def check_model(model: Model, settings: Settings, monitors: Sequence[type[Monitor]]) -> None:
     """Raise `ModelError` unless a monitor can use the model with these settings."""
-    for kind in all_monitors():
+    for kind in monitors:
         if kind.name == model.monitor:
             try:
                 kind(settings, {model.name: model}, None)

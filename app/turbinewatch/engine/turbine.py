@@ -35,7 +35,6 @@ from turbinewatch.engine.monitor_set import MonitorHistory, MonitorSet
 from turbinewatch.engine.output import Points, Results
 from turbinewatch.engine.runner import MonitorEvent, Runner, RunnerState
 from turbinewatch.modelfile import Model
-from turbinewatch.monitors import all_monitors
 from turbinewatch.packing import pack, unpack
 from turbinewatch.times import DAY, HOUR, WINDOW
 from turbinewatch.upgrade import format_2
@@ -93,7 +92,8 @@ class Turbine:
         settings: Settings,
         models: Iterable[Model] = (),
         saved: bytes | None = None,
-        monitors: Sequence[type[Monitor]] | None = None,
+        *,
+        monitors: Sequence[type[Monitor]],
         journal: Journal | None = None,
     ) -> None:
         self.name = name
@@ -101,7 +101,7 @@ class Turbine:
         # Counts the times that monitors went back, after which they await references anew.
         self.rescorings = 0
         self.settings = settings
-        self._kinds = all_monitors() if monitors is None else monitors
+        self._kinds = monitors
         self._state = _new_state(Incidents(name))
         if saved:
             found = unpack(saved, _StateHeader).format
@@ -321,7 +321,8 @@ class Turbine:
 
     def preview(self) -> list[Points]:
         """What finished windows would give if nothing more came, leaving this engine as it is."""
-        twin = Turbine(self.name, self.settings, self._monitors.models(), self.save(), self._kinds)
+        models, saved = self._monitors.models(), self.save()
+        twin = Turbine(self.name, self.settings, models, saved, monitors=self._kinds)
         twin.flush()
         twin.work()
         head = self.sequencer.frames_head
@@ -420,10 +421,10 @@ class Turbine:
         self._monitors = monitors = MonitorSet(
             self._kinds, self.settings, models, state.runners, state.history, results
         )
-        channel_sets = [runner.monitor.channels for runner in monitors.runners]
+        running = [runner.monitor for runner in monitors.runners]
         self._slow_channels = {runner.monitor.channels for runner in monitors.slow}
         self.sequencer = Sequencer(
-            self.settings, channel_sets, state.sequencer, keeps_late=journal is not None
+            self.settings, running, state.sequencer, keeps_late=journal is not None
         )
         self._rescorer = journal and Rescorer(
             state.rescoring, journal, self.sequencer, monitors, self._alerting

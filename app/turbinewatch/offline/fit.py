@@ -15,6 +15,7 @@ from turbinewatch.engine.past import JobMap, Past, Shortfall, Training
 from turbinewatch.engine.series import merge
 from turbinewatch.engine.training import build_past, train_group
 from turbinewatch.modelfile import Model
+from turbinewatch.monitors import all_monitors
 from turbinewatch.offline.processes import Processes
 from turbinewatch.offline.run import run_fleet
 
@@ -57,7 +58,9 @@ def collect_pasts(
         tables = {series: merge(kept.pieces) for series, kept in records[turbine].items()}
         own, repaired = Rows.concatenate(rows[turbine]), (repairs or {}).get(turbine, ())
         settings = config.settings(turbine)
-        pasts[turbine] = build_past(turbine, settings, own, tables, tables.__getitem__, repaired)
+        pasts[turbine] = build_past(
+            turbine, settings, all_monitors(), own, tables, tables.__getitem__, repaired
+        )
     return pasts
 
 
@@ -86,4 +89,4 @@ def train(
     for group, members in groups.items():
         settings = config.group_settings(group)
         training = Training(settings, members, progress=progress, map_jobs=map_jobs)
-        yield from train_group(training, monitors)
+        yield from train_group(training, all_monitors() if monitors is None else monitors)

@@ -9,6 +9,7 @@ from turbinewatch.config import Config
 from turbinewatch.errors import InputError, ModelError, SurplusModelError
 from turbinewatch.folders import make_folder
 from turbinewatch.modelfile import Model
+from turbinewatch.monitors import all_monitors
 from turbinewatch.names import check_turbine_name
 
 log = logging.getLogger(__name__)
@@ -80,7 +81,8 @@ def refusal_of(model: Model, config: Config) -> ModelError | None:
     from turbinewatch.engine.training import check_model
 
     try:
-        check_model(model, config.settings(check_turbine_name(config.turbine_name(model.turbine))))
+        settings = config.settings(check_turbine_name(config.turbine_name(model.turbine)))
+        check_model(model, settings, all_monitors())
     except ModelError as error:
         return error
     except InputError as error:

@@ -11,6 +11,7 @@ from turbinewatch.engine.output import Results
 from turbinewatch.engine.peers import make_reference
 from turbinewatch.engine.turbine import Turbine
 from turbinewatch.modelfile import Model
+from turbinewatch.monitors import all_monitors
 
 # A day's reference waits at least the first, for peers that have not been seen yet. It waits at
 # most the second, for a peer whose data has stopped.
@@ -39,7 +40,7 @@ class FleetRun:
         self._batches = batches
         self._config = config
         self._repairs = repairs or {}
-        self._monitors = monitors
+        self._monitors = all_monitors() if monitors is None else monitors
         self._groups: defaultdict[str, _PeerGroup] = defaultdict(_PeerGroup)
         self._models: defaultdict[str, list[Model]] = defaultdict(list)
         for model in models:

@@ -6,7 +6,7 @@ from turbinewatch.config import Config, Settings
 from turbinewatch.engine.past import Past, Shortfall
 from turbinewatch.engine.turbine import Turbine
 from turbinewatch.modelfile import Model
-from turbinewatch.monitors import SPECS, spec_of
+from turbinewatch.monitors import SPECS, all_monitors, spec_of
 from turbinewatch.spec import FitOutcome
 
 
@@ -28,7 +28,7 @@ def verdicts(
 
 def _watched(turbine: str, settings: Settings, models: list[Model]) -> Iterator[str]:
     by_name = {model.name: model for model in models}
-    subjects = Turbine(turbine, settings, models).subjects()
+    subjects = Turbine(turbine, settings, models, monitors=all_monitors()).subjects()
     for subject in sorted(subjects, key=lambda subject: (subject.component, subject.label)):
         if subject.essential and (model := by_name.get(subject.model)):
             spec, sizes = spec_of(model.name), subject.sensitivity

@@ -18,6 +18,7 @@ from turbinewatch.engine.past import Exclusion, Past, Training
 from turbinewatch.engine.training import check_model
 from turbinewatch.engine.turbine import Turbine
 from turbinewatch.errors import ModelError
+from turbinewatch.monitors import all_monitors
 from turbinewatch.monitors.performance.departures import CurveDeparture
 from turbinewatch.monitors.performance.monitor import PerformanceMonitor
 from turbinewatch.monitors.performance.parameters import CurveModel
@@ -329,4 +330,8 @@ def test_a_damaged_model_is_refused():
     model = models()[0]
     for damage in ({"usual_kwh": 0.0}, {"curve": {"wind": [1.0]}}):
         with pytest.raises(ModelError):
-            check_model(replace(model, parameters=model.parameters | damage), CONFIG.defaults)
+            check_model(
+                replace(model, parameters=model.parameters | damage),
+                CONFIG.defaults,
+                all_monitors(),
+            )

@@ -12,6 +12,7 @@ from turbinewatch.config import Config
 from turbinewatch.data import Batch, Frame, Rows
 from turbinewatch.engine.series import INDICATOR, SCADA
 from turbinewatch.engine.turbine import Turbine
+from turbinewatch.monitors import all_monitors
 from turbinewatch.service.trainer import schedule
 from turbinewatch.store import turbines
 from turbinewatch.store.history import History
@@ -102,7 +103,7 @@ def test_a_row_of_the_year_2000_does_not_count_as_time_to_learn_from(store_url):
 def test_memory_follows_the_samples_of_bursts_and_not_their_span():
     samples = np.random.default_rng(0).normal(size=(1, 200)).astype("f4")
     bursts = [Frame(START + n * WINDOW, 2000, ("acc_top",), samples) for n in range(100)]
-    engine = Turbine("T", Config().defaults)
+    engine = Turbine("T", Config().defaults, monitors=all_monitors())
     tracemalloc.start()
     try:
         engine.accept(Batch("T", bursts))

@@ -1,7 +1,7 @@
 """Turns one turbine's batches into the events that monitors see."""
 
 from bisect import insort
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,6 +14,7 @@ from turbinewatch.engine.intake.context import Context
 from turbinewatch.engine.intake.counts import Counts
 from turbinewatch.engine.intake.scada import SLOTS_PER_DAY, RowOrder, Values, learned_lag, replaces
 from turbinewatch.engine.intake.watermark import Piece, Watermark, pieces_of
+from turbinewatch.engine.monitor import Monitor
 from turbinewatch.signals import SIGNALS
 from turbinewatch.times import SECOND, WINDOW
 
@@ -23,8 +24,8 @@ _MOST_WAITING_BYTES = 8 * 1024 * 1024
 # No channel can have this name.
 _SCADA = ""
 _OPERATING_SIGNALS = frozenset(name for name, signal in SIGNALS.items() if not signal.component)
-# How far SCADA may run ahead of frames. Modes need it most, so they keep more.
-_ROWS_AHEAD, _ROWS_AHEAD_FOR_MODES = SLOTS_PER_DAY + 12, 7 * SLOTS_PER_DAY
+# How far SCADA may run ahead of frames.
+_ROWS_AHEAD, _ROWS_AHEAD_IF_NEEDED = SLOTS_PER_DAY + 12, 7 * SLOTS_PER_DAY
 
 
 @dataclass(frozen=True, slots=True)
@@ -94,7 +95,7 @@ class Sequencer:
     def __init__(
         self,
         settings: Settings,
-        channel_sets: Iterable[tuple[str, ...]],
+        monitors: Sequence[Monitor],
         state: SequencerState,
         *,
         keeps_late: bool,
@@ -105,11 +106,12 @@ class Sequencer:
         self._pieces_held = 0
         self._settings, self._timing = settings, settings.timing
         before = {gathering.channels: gathering for gathering in state.gatherings}
-        wanted = dict.fromkeys(channels for channels in channel_sets if channels)
+        wanted = dict.fromkeys(monitor.channels for monitor in monitors if monitor.channels)
         state.gatherings = [before.get(channels) or _Gathering(channels) for channels in wanted]
-        self.operating = _OPERATING_SIGNALS | set(settings.novelty.inputs)
+        self.operating = _OPERATING_SIGNALS.union(*(each.operating_signals for each in monitors))
         self._kept = self.operating.union(*wanted)
-        self._rows_ahead = _ROWS_AHEAD_FOR_MODES if settings.tower.modes else _ROWS_AHEAD
+        are_needed = any(monitor.needs_conditions for monitor in monitors)
+        self._rows_ahead = _ROWS_AHEAD_IF_NEEDED if are_needed else _ROWS_AHEAD
         # The end of the newest frame.
         self.frames_head = max((channel.head for channel in state.channels.values()), default=0)
 

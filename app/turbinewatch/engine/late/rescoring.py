@@ -337,8 +337,8 @@ class Rescorer:
             results.withdraw(indicator, max(after - WINDOW + 1, withdraw_from or 0), last - WINDOW)
         self._monitors.go_back(channels, checkpoint.monitors, withdraw_from)
         # A monitor that reads frames may judge SCADA signals too, and must see those rows again.
-        since = checkpoint.monitors.rows_until
-        if channels and since and self._monitors.settings.novelty.signals:
+        since, runners = checkpoint.monitors.rows_until, self._monitors.reading(channels)
+        if channels and since and any(runner.monitor.judges_rows_too for runner in runners):
             rows = self.rows.between(since, self._sequencer.head)
             if len(rows := rows.take(rows.times >= since)):
                 self._feed(channels, rows)

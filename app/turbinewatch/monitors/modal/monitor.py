@@ -51,6 +51,7 @@ class ModalMonitor(Monitor):
     def __init__(self, settings: Settings, models: Mapping[str, Model], saved: bytes | None):
         tower = settings.tower
         self.channels = tower.modal_channels if tower.modes else ()
+        self.needs_conditions = bool(self.channels)
         self._bands = tower.modes
         self._sensors = tower.sensors
         layout = repr((self.channels, [(b.name, b.band_hz, b.count) for b in self._bands]))

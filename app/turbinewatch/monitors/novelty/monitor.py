@@ -19,7 +19,7 @@ from turbinewatch.methods.s2mac import s2mac_angle, s2mac_std
 from turbinewatch.modelfile import Model
 from turbinewatch.monitors.novelty import observations, spec
 from turbinewatch.monitors.novelty.baseline import Normal
-from turbinewatch.monitors.novelty.drift import HORIZONS, DriftTest
+from turbinewatch.monitors.novelty.drift import HORIZONS, DriftTest, drift_limits
 from turbinewatch.monitors.novelty.observations import Observations
 from turbinewatch.monitors.novelty.training import MODES, SIGNALS, train_models
 from turbinewatch.monitors.novelty.watch import SHAPES, Watch, WatchState
@@ -46,6 +46,9 @@ class NoveltyMonitor(Monitor):
 
     def __init__(self, settings: Settings, models: Mapping[str, Model], saved: bytes | None):
         self.channels = settings.tower.modal_channels if settings.tower.modes else ()
+        self.operating_signals = settings.novelty.inputs
+        self.needs_conditions = bool(self.channels)
+        self.judges_rows_too = bool(settings.novelty.signals)
         self._settings = settings
         self._state = unpack(saved, _NoveltyState) if saved else _NoveltyState()
         configured = {MODES: settings.tower.modes, SIGNALS: settings.novelty.signals}
@@ -135,6 +138,7 @@ class NoveltyMonitor(Monitor):
         none, one, flat = np.empty(0), np.ones(1), np.empty((0, 0))
         SparseGP(none > 0, none, none, flat, flat, one, one, one, np.ones(2)).predict(flat)
         healthy_probability(0, 1, -1, 1)
+        drift_limits(np.ones(2), np.ones(2))
         s2mac_angle([[1, 1]], [[1, 0]])
         s2mac_std([1, 1], np.eye(2), [[1, 0]])
         DriftTest.at_rest(1, 1).update(0, np.zeros((1, 1, len(HORIZONS))), one)

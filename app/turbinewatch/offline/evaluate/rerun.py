@@ -7,7 +7,7 @@ from turbinewatch.alerting.alert import Transition
 from turbinewatch.data import Batch, Rows
 from turbinewatch.engine.peers import make_reference
 from turbinewatch.engine.turbine import Turbine
-from turbinewatch.monitors import all_monitors
+from turbinewatch.monitors import SPECS
 from turbinewatch.offline.evaluate.reference_run import ReferenceRun, raise_failures
 from turbinewatch.periods import rows_by_period
 from turbinewatch.times import DAY
@@ -17,17 +17,15 @@ _DAYS_AT_ONCE = 3
 
 
 class Rerun:
-    """Only the monitors that bear on temperature alerts take part."""
+    """Only the monitors that can raise an alert on any signal's component take part."""
 
     def __init__(self, baseline: ReferenceRun, turbine: str) -> None:
         config = baseline.config
         self._turbine, self._baseline = turbine, baseline
         self._settings = config.settings(turbine)
         self._models = [model for model in baseline.models if model.turbine == turbine]
-        needed = {"quality", "temperature", *(["narx"] if self._settings.narx.alerts else [])}
-        self._monitors = baseline.monitors or [
-            kind for kind in all_monitors() if kind.name in needed
-        ]
+        needed = (spec for spec in SPECS if not spec.component and spec.rules_under(self._settings))
+        self._monitors = baseline.monitors or [spec.load() for spec in needed]
         peers = [
             shares
             for name, shares in baseline.shares.items()
@@ -36,7 +34,9 @@ class Rerun:
         self._peers_on = cache(lambda day: [shares[day] for shares in peers if day in shares])
 
     def engine(self, saved: bytes | None = None) -> Turbine:
-        engine = Turbine(self._turbine, self._settings, self._models, saved, self._monitors)
+        engine = Turbine(
+            self._turbine, self._settings, self._models, saved, monitors=self._monitors
+        )
         if saved is None:
             for repair in self._baseline.repairs.get(self._turbine, ()):
                 engine.repair(repair)

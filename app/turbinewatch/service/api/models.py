@@ -9,6 +9,7 @@ from starlette.concurrency import run_in_threadpool
 
 from turbinewatch.errors import ModelError
 from turbinewatch.modelfile import Model
+from turbinewatch.monitors import all_monitors
 from turbinewatch.service.api.backend import AnyTurbine, Backend, KnownTurbine, Service
 from turbinewatch.service.api.replies import Body, Json, time_parameter
 from turbinewatch.service.opening import now_text
@@ -40,7 +41,8 @@ def _check(service: Backend, model: Model) -> None:
     # The monitors and their kernels are loaded only if a model is ever sent.
     from turbinewatch.engine.training import check_model
 
-    check_model(model, service.config.settings(service.config.turbine_name(model.turbine)))
+    settings = service.config.settings(service.config.turbine_name(model.turbine))
+    check_model(model, settings, all_monitors())
 
 
 def _stored(service: Backend, turbine: str, version: str) -> bytes:

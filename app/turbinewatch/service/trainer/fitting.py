@@ -10,6 +10,7 @@ from turbinewatch.engine.past import Shortfall, Training
 from turbinewatch.engine.training import check_model, train_group
 from turbinewatch.modelfile import Model
 from turbinewatch.monitors import all_monitors
+from turbinewatch.names import monitor_of
 from turbinewatch.service.opening import now_text
 from turbinewatch.service.trainer.pasts import read_past
 from turbinewatch.store import alerts, turbines
@@ -59,7 +60,7 @@ def fit_turbine(
     versions = {}
     for model in outcomes:
         if isinstance(model, Model):
-            check_model(model, settings)
+            check_model(model, settings, kinds)
             versions[model.name] = model_store.add(model, origin, now_text()).version
     if request is None:
         # If an operator chose a model meanwhile, that choice is kept.
@@ -96,7 +97,7 @@ def _has_room(
 ) -> bool:
     """Whether the monitor lacks a model, or has one that may be replaced."""
     statuses = turbines.summary(database, turbine).statuses.get(monitor, [])
-    own = {name for name in model_store.choices if name.partition(".")[0] == monitor}
+    own = {name for name in model_store.choices if monitor_of(name) == monitor}
     return not own or bool(own - settled) or any(s.state == "learning" for s in statuses)
 
 

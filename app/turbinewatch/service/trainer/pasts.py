@@ -10,6 +10,7 @@ from turbinewatch.engine.past import Exclusion, Past
 from turbinewatch.engine.series import RECORD
 from turbinewatch.engine.training import build_past
 from turbinewatch.modelfile import Model
+from turbinewatch.monitors import all_monitors
 from turbinewatch.store import alerts, models, turbines
 from turbinewatch.store.database import Database
 from turbinewatch.store.fits import FitRequest
@@ -25,6 +26,7 @@ def read_past(database: Database, turbine: str, settings: Settings, request: Fit
     return build_past(
         turbine,
         settings,
+        all_monitors(),
         history.rows(request.since, request.until),
         history.names(RECORD),
         lambda series: history.read(RECORD + series, request.since, request.until),

@@ -19,14 +19,16 @@ import msgspec
 
 from turbinewatch.alerting.alert import Alert, Transition
 from turbinewatch.config import Config
-from turbinewatch.engine.intake.unused import unused_names
 from turbinewatch.engine.output import Results
 from turbinewatch.engine.series import series_of, withdrawals_of
 from turbinewatch.engine.turbine import Turbine
 from turbinewatch.errors import ModelError
 from turbinewatch.modelfile import Model
+from turbinewatch.monitors import all_monitors
+from turbinewatch.names import monitor_of
 from turbinewatch.packing import unpack
 from turbinewatch.service.notifier.routing import announce, is_historical
+from turbinewatch.service.worker.unused import unused_names
 from turbinewatch.store import alerts, history, messages, models, retirement, turbines
 from turbinewatch.store.connection import StoreUnavailableError
 from turbinewatch.store.database import Database
@@ -393,7 +395,7 @@ class LoadedTurbine:
     def _summary(self) -> Summary:
         runners, statuses = self.engine.runners, defaultdict(list)
         for status in self.engine.statuses():
-            statuses[status.subject.partition(".")[0]].append(status)
+            statuses[monitor_of(status.subject)].append(status)
         return Summary(
             self.engine.latest | self._preview,
             dict(statuses),
@@ -422,7 +424,12 @@ class LoadedTurbine:
         checkpoint = self.checkpoint
         self.journal = StoredJournal(self._database, self.name, is_new=not checkpoint.engine)
         engine = Turbine(
-            self.name, settings, self._load_models(), checkpoint.engine, journal=self.journal
+            self.name,
+            settings,
+            self._load_models(),
+            checkpoint.engine,
+            monitors=all_monitors(),
+            journal=self.journal,
         )
         if checkpoint.first and (head := engine.sequencer.head):
             first = max(checkpoint.first, head - self._config.service.retention)
