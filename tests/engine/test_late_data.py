@@ -309,6 +309,28 @@ def test_data_that_goes_on_after_a_long_gap_moves_the_clock():
         assert (run.engine.sequencer.head, run.counts.rows) == (head, 31 + number)
 
 
+@pytest.mark.parametrize("awaited", [0, 3, 20])
+def test_a_correction_is_scored_as_if_in_order_however_far_behind_the_peers_are(awaited):
+    def peers(day, share):
+        return [
+            {name: value + by * (day % 3) for name, value in share.items()} for by in (0.01, 0.02)
+        ]
+
+    rows = scenario.FARM.rows("T03", START, START + 30 * DAY)
+    days = [Batch("T01", rows=[rows.take(slice(n, n + 144))]) for n in range(0, len(rows), 144)]
+    models = scenario.models_of("T01")
+    wanted = Run(CONFIG.defaults, models, peers=peers).feed(days).finish()
+    run = Run(CONFIG.defaults, models, journal=Journal(), peers=peers, late_days=30)
+    run.feed([*days[:25], columns(days[25], lambda name: name != BEARING), *days[26:29]])
+    # No checkpoint holds a copy of what waits.
+    sizes = [len(blob) for key, blob in run.journal.changes.items() if blob and "checkpoint" in key]
+    assert max(sizes) < 1.1 * min(sizes)
+    run.late_days = awaited
+    run.rescore().restart().feed([days[25]]).rescore().feed(days[29:]).finish()
+    assert run.engine.rescorings == 1
+    run.assert_same_history(wanted)
+
+
 def test_the_journal_stops_growing_and_keeps_no_samples_while_windows_are_whole():
     run, sizes = start(), []
     for first in range(0, 30 * 24, 10 * 24):
