@@ -80,10 +80,9 @@ class NoveltyMonitor(Monitor):
         is_stopped = rows.column("power") <= 0
         watch = self._watches.get(SIGNALS)
         known = {b.indicator for b in watch.normal.frequencies.baselines} if watch else set()
-        for name, sent in {
-            SIGNALS: np.logical_or.reduce(list(is_sent.values())),
-            **{_indicator(s): sent for s, sent in is_sent.items() if _indicator(s) in known},
-        }.items():
+        subjects = {SIGNALS: np.logical_or.reduce(list(is_sent.values()))}
+        subjects |= {_indicator(s): sent for s, sent in is_sent.items() if _indicator(s) in known}
+        for name, sent in subjects.items():
             unsent = [(STOPPED, ~sent & is_stopped), (_NOT_SENT, ~sent)]
             out.judged_rows(name, rows, [*unsent, *obstacles])
 

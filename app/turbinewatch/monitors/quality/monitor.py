@@ -1,10 +1,11 @@
 """Runs the screen on a turbine's rows, and scores each sensor by its bad readings."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from msgspec import Struct, field
 from numpy.typing import NDArray
 
 from turbinewatch.alerting.scores import Obstacle, Score, Subject
@@ -49,12 +50,11 @@ class _BadReading:
     scored_at: int = 0
 
 
-@dataclass
-class _QualityState:
+class _QualityState(Struct):
     sensors: dict[str, bytes]
     turbine: bytes
     # Only a sensor that has ever read wrongly is scored: a sound one has nothing to count.
-    troubles: dict[str, _BadReading] = field(default_factory=dict)
+    faults: dict[str, _BadReading] = field(default_factory=dict, name="troubles")
 
 
 class QualityMonitor(Monitor):
@@ -124,13 +124,13 @@ class QualityMonitor(Monitor):
             self._sensors = sensors
 
     def _restore(self, saved: _QualityState) -> None:
-        self._add_targets([*saved.sensors, *saved.troubles])
+        self._add_targets([*saved.sensors, *saved.faults])
         self._turbine[:] = np.frombuffer(saved.turbine, memory.TURBINE)
         for at, signal in enumerate(self._rules.signals):
             if signal in saved.sensors:
                 self._sensors[at] = np.frombuffer(saved.sensors[signal], memory.SENSOR)[0]
         watched = {_LINK, *self._rules.signals}
-        self._faults = {key: fault for key, fault in saved.troubles.items() if key in watched}
+        self._faults = {key: fault for key, fault in saved.faults.items() if key in watched}
 
     def _score(
         self,
@@ -170,9 +170,8 @@ class QualityMonitor(Monitor):
             if verdict > SOUND:
                 unit = SIGNALS[key].unit if key in SIGNALS else "°C"
                 reading = f"{round(value, 1):z.10g} {unit}"
-                self._faults[key] = fault = _BadReading(
-                    verdict, reading, fault.scored_at if fault else 0
-                )
+                scored_at = fault.scored_at if fault else 0
+                self._faults[key] = fault = _BadReading(verdict, reading, scored_at)
             if fault is None or verdict == MISSING:
                 continue
             # Sound readings are scored by the hour, since there are so many.

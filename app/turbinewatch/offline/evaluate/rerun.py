@@ -19,16 +19,16 @@ _DAYS_AT_ONCE = 3
 class Rerun:
     """Only the monitors that can raise an alert on any signal's component take part."""
 
-    def __init__(self, baseline: ReferenceRun, turbine: str) -> None:
-        config = baseline.config
-        self._turbine, self._baseline = turbine, baseline
+    def __init__(self, reference: ReferenceRun, turbine: str) -> None:
+        config = reference.config
+        self._turbine, self._reference = turbine, reference
         self._settings = config.settings(turbine)
-        self._models = [model for model in baseline.models if model.turbine == turbine]
+        self._models = [model for model in reference.models if model.turbine == turbine]
         needed = (spec for spec in SPECS if not spec.component and spec.rules_under(self._settings))
-        self._monitors = baseline.monitors or [spec.load() for spec in needed]
+        self._monitors = reference.monitors or [spec.load() for spec in needed]
         peers = [
             shares
-            for name, shares in baseline.shares.items()
+            for name, shares in reference.shares.items()
             if name != turbine and config.group_of(name) == config.group_of(turbine)
         ]
         self._peers_on = cache(lambda day: [shares[day] for shares in peers if day in shares])
@@ -38,7 +38,7 @@ class Rerun:
             self._turbine, self._settings, self._models, saved, monitors=self._monitors
         )
         if saved is None:
-            for repair in self._baseline.repairs.get(self._turbine, ()):
+            for repair in self._reference.repairs.get(self._turbine, ()):
                 engine.repair(repair)
         return engine
 
