@@ -23,8 +23,9 @@ from turbinewatch.monitors.narx.monitor import NarxMonitor
 from turbinewatch.monitors.quality.monitor import QualityMonitor
 from turbinewatch.monitors.temperature import wording
 from turbinewatch.monitors.temperature.monitor import TemperatureMonitor
-from turbinewatch.offline.evaluate import RampPlan, inject_ramps, run_reference, score
-from turbinewatch.offline.evaluate.failures import HORIZON
+from turbinewatch.offline.evaluate.failures import HORIZON, score
+from turbinewatch.offline.evaluate.ramps import RampPlan, inject_ramps
+from turbinewatch.offline.evaluate.reference_run import run_reference
 from turbinewatch.offline.evaluate.replayed import STILL_OPEN
 from turbinewatch.offline.fit import collect_pasts
 from turbinewatch.offline.run import run_fleet

@@ -18,9 +18,9 @@ from turbinewatch.monitors.temperature.monitor import TemperatureMonitor
 from turbinewatch.monitors.temperature.parameters import TargetModel
 from turbinewatch.monitors.temperature.spec import WARM, WARMER_THAN_SIBLINGS
 from turbinewatch.monitors.temperature.thresholds import model_rules
-from turbinewatch.offline.evaluate import RampPlan, run_reference, score
-from turbinewatch.offline.evaluate.failures import HORIZON, is_healthy
-from turbinewatch.offline.evaluate.reference_run import ReferenceRun
+from turbinewatch.offline.evaluate.failures import HORIZON, is_healthy, score
+from turbinewatch.offline.evaluate.ramps import RampPlan
+from turbinewatch.offline.evaluate.reference_run import ReferenceRun, run_reference
 from turbinewatch.offline.evaluate.replayed import Replayed, in_alert
 from turbinewatch.offline.fit import collect_pasts, train
 from turbinewatch.offline.processes import Processes

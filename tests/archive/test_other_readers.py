@@ -7,8 +7,8 @@ import pytest
 
 from tests.archive.stored import START, feed, hours, rows, service_with, write
 from turbinewatch.archive.location import open_storage
+from turbinewatch.engine.output import CSV_COLUMNS
 from turbinewatch.errors import InputError
-from turbinewatch.offline.indicator_csv import COLUMNS
 
 NAMES = ["01", "0-1", "T01", "t01", "_spare", "Nord #3 (alt)", "风机:1"]
 
@@ -27,7 +27,7 @@ def test_each_row_comes_once_with_every_turbines_signals_and_its_own_name(store_
     assert scada.time.min() == pd.Timestamp(START, tz="UTC")
     assert scada.dropna().turbine.tolist() == ["t01"] * 24
     indicators = pd.read_parquet(files / "indicators")
-    assert tuple(indicators.columns) == COLUMNS
+    assert tuple(indicators.columns) == CSV_COLUMNS
     assert indicators.iloc[0, 2:].fillna("").tolist() == ["x", 1, "", 3, 4, 5]
     query = "select count(*), count(pitch_angle) from read_parquet(?, union_by_name = true)"
     [found] = duckdb.execute(query, [f"{files}/scada/**/*.parquet"]).fetchall()

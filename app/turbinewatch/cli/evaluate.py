@@ -22,7 +22,7 @@ from turbinewatch.errors import InputError
 from turbinewatch.times import DAY, parse_duration
 
 if TYPE_CHECKING:
-    from turbinewatch.offline.evaluate import ReferenceRun
+    from turbinewatch.offline.evaluate.reference_run import ReferenceRun
 
 _LARGEST_RAMP_K = 100
 
@@ -61,20 +61,23 @@ def evaluate(
 ) -> None:
     """Score alerts against a failure log, and find how small a fault would be caught."""
     from turbinewatch.config import load_config
-    from turbinewatch.offline import evaluate as scoring
+    from turbinewatch.offline.evaluate.failures import score
+    from turbinewatch.offline.evaluate.ramps import RampPlan, inject_ramps
+    from turbinewatch.offline.evaluate.reference_run import run_reference
+    from turbinewatch.offline.evaluate.replayed import read_replay
     from turbinewatch.offline.evaluate.report import as_plain, as_text
     from turbinewatch.offline.model_folder import load_models
     from turbinewatch.sources.log_matching import warn_of_unmatched
     from turbinewatch.sources.logbook import repairs_from
 
-    plan = scoring.RampPlan(_sizes(ramps), most_trials=trials)
+    plan = RampPlan(_sizes(ramps), most_trials=trials)
     ahead, fleet = _horizon(horizon), load_config(config)
     log = read_logs(failures, fleet)
     tried = []
     if len(files) == 1 and (files[0] / "alerts.json").is_file():
         if models or since or until:
             raise InputError("--models, --since and --until are for data files, not a replay")
-        replayed = scoring.read_replay(files[0], fleet)
+        replayed = read_replay(files[0], fleet)
         if replayed.episodes:
             _note(
                 "a replay's folder holds each alert as it last was: summaries are the last, and one"
@@ -85,14 +88,14 @@ def evaluate(
     else:
         trained, data = load_models(models), open_files(files, config, turbine, start, since, until)
         with progress_bar("Replaying") as show:
-            run = scoring.run_reference(data.batches(show), data.config, trained, repairs_from(log))
+            run = run_reference(data.batches(show), data.config, trained, repairs_from(log))
         replayed = run.replayed
         _warn_if_in_sample(run)
         for name in sorted(replayed.periods.keys() - {model.turbine for model in trained}):
             _note(f"there is no model for {name}, so few alerts do not show that it is healthy")
         if plan.sizes_k:
             with progress_bar("Adding ramps") as show:
-                tried = scoring.inject_ramps(run, log, plan, ahead, show)
+                tried = inject_ramps(run, log, plan, ahead, show)
             if not tried:
                 _note("no ramps were added: they need 67 days of a healthy, modelled temperature")
     if not failures:
@@ -100,7 +103,7 @@ def evaluate(
     elif not {entry.turbine for entry in log} & replayed.periods.keys():
         _note("the log names none of the turbines in the data")
     warn_of_unmatched(log, replayed.watched)
-    found = scoring.score(replayed, log, ahead)
+    found = score(replayed, log, ahead)
     print(json.dumps(as_plain(found, tried), indent=2) if as_json else as_text(found, tried, plan))
 
 

@@ -22,6 +22,9 @@ from turbinewatch.times import WINDOW
 
 T = TypeVar("T")
 INDICATOR_FIELDS = ("value", "std", "expected", "lower", "upper")
+# Of `indicators.csv`. Its text cannot be taken for a formula: the names of turbines and indicators
+# start with a letter, a digit or an underscore.
+CSV_COLUMNS = ("turbine", "time", "indicator", *INDICATOR_FIELDS)
 
 
 @dataclass(frozen=True, slots=True)

@@ -12,11 +12,10 @@ import polars as pl
 from turbinewatch.alerting.alert import Alert
 from turbinewatch.config import Config
 from turbinewatch.data import Batch, Repair, Table
-from turbinewatch.engine.output import INDICATOR_FIELDS, Failure
+from turbinewatch.engine.output import CSV_COLUMNS, INDICATOR_FIELDS, Failure
 from turbinewatch.engine.series import INDICATOR, RECORD, merge, series_of
 from turbinewatch.engine.turbine import Turbine
 from turbinewatch.modelfile import Model
-from turbinewatch.offline.indicator_csv import COLUMNS
 from turbinewatch.offline.run import FleetRun
 from turbinewatch.times import parse_time
 
@@ -41,7 +40,7 @@ class Replay:
 
 
 @dataclass
-class _Gathered:
+class _SeriesPieces:
     """Pieces are merged as they pile up: a million one-row arrays would take far more memory."""
 
     pieces: defaultdict[str, list[Table]] = field(default_factory=lambda: defaultdict(list))
@@ -64,7 +63,7 @@ def replay(
     repairs: Mapping[str, Sequence[Repair]] | None = None,
 ) -> Replay:
     run = FleetRun(batches, config, models, repairs)
-    gathered: defaultdict[str, _Gathered] = defaultdict(_Gathered)
+    gathered: defaultdict[str, _SeriesPieces] = defaultdict(_SeriesPieces)
     failures: defaultdict[str, list[Failure]] = defaultdict(list)
     alerts: dict[str, Alert] = {}
     for turbine, results in run:
@@ -74,21 +73,18 @@ def replay(
         for transition in results.transitions:
             alerts[transition.alert.id] = transition.alert
         failures[turbine] += results.failures
-    return Replay(
-        {
-            name: ReplayedTurbine(
-                run.engines[name], gathered.pop(name, _Gathered()).tables(), failures[name]
-            )
-            for name in sorted(run.engines)
-        },
-        sorted(alerts.values(), key=lambda a: (parse_time(a.started_at), a.id), reverse=True),
-    )
+    turbines = {
+        name: ReplayedTurbine(engine, gathered.pop(name, _SeriesPieces()).tables(), failures[name])
+        for name, engine in sorted(run.engines.items())
+    }
+    in_order = sorted(alerts.values(), key=lambda alert: (parse_time(alert.started_at), alert.id))
+    return Replay(turbines, in_order[::-1])
 
 
 def write_results(replayed: Replay, folder: Path) -> None:
     (folder / "alerts.json").write_bytes(msgspec.json.format(msgspec.json.encode(replayed.alerts)))
     with (folder / "indicators.csv").open("wb") as file:
-        file.write(",".join(COLUMNS).encode() + b"\n")
+        file.write(",".join(CSV_COLUMNS).encode() + b"\n")
         for turbine, each in replayed.turbines.items():
             _write_indicators(file, turbine, each.tables)
 
@@ -104,5 +100,5 @@ def _write_indicators(file: BinaryIO, turbine: str, tables: dict[str, Table]) ->
         if series.startswith(INDICATOR)
     ]
     if frames:
-        ordered = pl.concat(frames).sort("time", "indicator").select(COLUMNS).fill_nan(None)
+        ordered = pl.concat(frames).sort("time", "indicator").select(CSV_COLUMNS).fill_nan(None)
         ordered.write_csv(file, include_header=False, datetime_format="%Y-%m-%dT%H:%M:%S%.fZ")

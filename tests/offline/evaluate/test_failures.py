@@ -4,10 +4,11 @@ import pytest
 from harness.alert_book import AlertBook
 from turbinewatch.alerting.findings import Finding
 from turbinewatch.config import Config
-from turbinewatch.offline.evaluate import Replayed, score
+from turbinewatch.offline.evaluate.failures import score
 from turbinewatch.offline.evaluate.replayed import (
     STILL_OPEN,
     Episode,
+    Replayed,
     episodes_of,
     watched_components,
 )

@@ -6,7 +6,8 @@ from turbinewatch.alerting.scores import Score, Subject
 from turbinewatch.config import Config
 from turbinewatch.data import Batch, Rows
 from turbinewatch.engine.monitor import Monitor
-from turbinewatch.offline.evaluate import RampPlan, inject_ramps, run_reference, summarise
+from turbinewatch.offline.evaluate.ramps import RampPlan, inject_ramps, summarise
+from turbinewatch.offline.evaluate.reference_run import run_reference
 from turbinewatch.packing import pack, unpack
 from turbinewatch.sources.logbook import LogEntry
 from turbinewatch.times import DAY, HOUR

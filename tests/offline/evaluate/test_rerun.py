@@ -1,7 +1,8 @@
 from turbinewatch.config import Config
 from turbinewatch.monitors.quality.monitor import QualityMonitor
 from turbinewatch.monitors.temperature.monitor import TemperatureMonitor
-from turbinewatch.offline.evaluate import RampPlan, inject_ramps, run_reference
+from turbinewatch.offline.evaluate.ramps import RampPlan, inject_ramps
+from turbinewatch.offline.evaluate.reference_run import run_reference
 from turbinewatch.offline.fit import collect_pasts, train
 from turbinewatch.simulate import Farm, Fault
 from turbinewatch.times import DAY

@@ -1,7 +1,7 @@
 """Fits each band when its window closes, and publishes once the rotor's speed is known."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 
 import numpy as np
 
@@ -110,18 +110,7 @@ class ModalMonitor(Monitor):
             name, start = f"mode.{band}.{label}", conditions.start
             out.indicator(f"{name}.frequency", start, mode.frequency_hz, std=mode.frequency_std_hz)
             out.indicator(f"{name}.damping", start, mode.damping, std=mode.damping_std)
-            conditions.modes.append(
-                IdentifiedMode(
-                    band,
-                    label,
-                    mode.frequency_hz,
-                    mode.frequency_std_hz,
-                    mode.damping,
-                    mode.damping_std,
-                    mode.shape,
-                    mode.shape_covariance,
-                )
-            )
+            conditions.modes.append(IdentifiedMode(band, label, **asdict(mode)))
 
     @classmethod
     def warm_up(cls) -> None:

@@ -40,12 +40,10 @@ class NarxMonitor(Monitor):
     def __init__(self, settings: Settings, models: Mapping[str, Model], saved: bytes | None):
         self._narx, self._component = settings.narx, settings.component
         state = _NarxState() if saved is None else unpack(saved, _NarxState)
+        modelled = [name.removeprefix("narx.") for name in models] if self._narx.enabled else []
         self._targets = {
             signal: NarxTarget(models[f"narx.{signal}"], self._narx, state.memories.get(signal))
-            for signal in settings.temperature.targets_among(
-                n.removeprefix("narx.") for n in models
-            )
-            if self._narx.enabled
+            for signal in settings.temperature.targets_among(modelled)
         }
         is_hourly = self._targets and self._narx.resolution == "1h"
         self._unfinished = state.unfinished if is_hourly else Rows.empty()
@@ -72,10 +70,8 @@ class NarxMonitor(Monitor):
                 # A window is judged when the row that closes it arrives, not when it ended.
                 closing = ready.times[np.searchsorted(ready.times, ends)] + wait
                 times = rows.times[np.searchsorted(arrived.times, closing)]
-                for time, end, value in zip(
-                    times.tolist(), ends.tolist(), rmse.tolist(), strict=True
-                ):
-                    out.score(self._score(target, time, end, value))
+                for time, end, value in zip(times, ends, rmse, strict=True):
+                    out.score(self._score(target, int(time), int(end), float(value)))
 
     def subjects(self) -> list[Subject]:
         return [

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from operator import attrgetter
 
 import numpy as np
+from msgspec import Struct, field
 
 from turbinewatch.config.tower import Tower
 from turbinewatch.data import Floats
@@ -20,17 +20,13 @@ from turbinewatch.monitors.novelty.shapes import ReferenceShapes
 # Allowances are in per cent of a frequency. For a shape, one per cent is taken as this angle.
 _DEGREES_PER_PERCENT = 0.6
 # At the edge of the conditions that are still judged, the allowance grows by the larger of these: a
-# per cent of the expected value, or a multiple of `swing`.
-_EDGE_PERCENT, _EDGE_SWINGS = 0.3, 2.0
+# per cent of the expected value, or a multiple of `expected_std`.
+_EDGE_PERCENT, _EDGE_STDS = 0.3, 2.0
 # The model's own error does not average out, so the drift test tolerates this many times its std.
 _MODEL_STDS = 3.0
-_LIMITS = attrgetter(
-    "spread", "swing", "widest_std", "vaguest_ratio", "usual_probability", "rough_variance"
-)
 
 
-@dataclass(frozen=True, eq=False, slots=True)
-class ParameterBaseline:
+class ParameterBaseline(Struct, frozen=True, eq=False):
     """One parameter."""
 
     indicator: str
@@ -39,11 +35,11 @@ class ParameterBaseline:
     # How much wider than predicted the errors were on blocks of time left out of training.
     spread: float
     # How much its expected value varied in training, as a standard deviation.
-    swing: float
+    expected_std: float = field(name="swing")
     # A value is left out of the metric, and `usual_probability` stands in for it, if the
-    # prediction's std is above `widest_std`, or the value's own is `vaguest_ratio` times that.
-    widest_std: float
-    vaguest_ratio: float
+    # prediction's std is above the first, or the value's own std over that is above the second.
+    most_std: float = field(name="widest_std")
+    most_std_ratio: float = field(name="vaguest_ratio")
     usual_probability: float
     # For each horizon, the mean error that is still healthy, in standard deviations of the noise.
     # The second row holds where the noise is above `rough_variance`: what raises the scatter,
@@ -123,29 +119,32 @@ class Panel:
         noise_variances: Floats,
         extrapolation: Floats,
     ) -> Judgement:
-        spread, swing, widest, vaguest, usual, rough = np.array(
-            list(map(_LIMITS, self.baselines))
-        ).T
+        def each_baseline(name: str) -> Floats:
+            return np.array([getattr(baseline, name) for baseline in self.baselines])
+
+        spread, most_std, most_ratio = map(each_baseline, ("spread", "most_std", "most_std_ratio"))
         means = np.where(np.isnan(extrapolation)[:, None, None], np.nan, means)
         expected, errors = means[:, :, 0], values - means
         percent = _DEGREES_PER_PERCENT if self.in_degrees else np.abs(expected) / 100
-        at_edge = np.maximum(_EDGE_PERCENT * percent, _EDGE_SWINGS * swing)
+        at_edge = np.maximum(_EDGE_PERCENT * percent, _EDGE_STDS * each_baseline("expected_std"))
         allowance = self.allowance_percent * percent + at_edge * extrapolation[:, None]
 
         variances = model_variances + noise_variances
         half_bands = BAND_STDS * np.sqrt(spread**2 * variances + allowance**2 / 4)
         each = healthy_probability(errors[:, :, 0], stds, -half_bands, half_bands)
-        counted = np.isfinite(each) & (variances <= widest**2) & (stds**2 <= vaguest**2 * variances)
-        joint = np.where(counted, each, usual).prod(axis=1)
+        is_precise = (variances <= most_std**2) & (stds**2 <= most_ratio**2 * variances)
+        counted = np.isfinite(each) & is_precise
+        joint = np.where(counted, each, each_baseline("usual_probability")).prod(axis=1)
 
         scatter = np.maximum(noise_variances, stds**2)[:, :, None]
-        both = np.array([baseline.drift_limits for baseline in self.baselines])
-        limits = np.where((noise_variances > rough)[:, :, None], both[:, 1], both[:, 0])
+        both = each_baseline("drift_limits")
+        is_rough = noise_variances > each_baseline("rough_variance")
+        limits = np.where(is_rough[:, :, None], both[:, 1], both[:, 0])
         lasting = _MODEL_STDS**2 * model_variances + allowance**2
         tolerances = np.sqrt(limits**2 * scatter + lasting[:, :, None])
         # Clipped, so that a few wild values cannot carry a mean past its limit.
         most = np.maximum(1.5 * np.sqrt(scatter) / tolerances, 2.0)[:, :, None]
-        deviations = np.minimum(np.maximum(errors[..., None] / tolerances[:, :, None], -most), most)
+        deviations = np.clip(errors[..., None] / tolerances[:, :, None], -most, most)
         return Judgement(
             expected,
             half_bands,

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Literal
 
 import numpy as np
+from msgspec import structs
 
 from turbinewatch.data import Floats, Mask, Times
 from turbinewatch.methods.gp import Prediction, Scores, SparseGP, fit_gp
@@ -69,7 +70,7 @@ class Calibration:
         baselines = []
         for fit in fits:
             alone = _probabilities(Panel([fit.baseline], in_degrees, allowance), [fit], "fitted")
-            baselines.append(replace(fit.baseline, usual_probability=float(alone.mean())))
+            baselines.append(structs.replace(fit.baseline, usual_probability=float(alone.mean())))
         panel = Panel(baselines, in_degrees, allowance)
         fitted = _probabilities(panel, fits, "fitted")
         published = novelty_threshold(fitted, self.window)
@@ -101,10 +102,10 @@ class Calibration:
             indicator,
             [process, *without_levels],
             spread=max(float(np.sqrt(np.nanmean(squares))), 1.0),
-            swing=float(fitted.mean[sound].std()),
+            expected_std=float(fitted.mean[sound].std()),
             # With even noise the published quantile alone would drop ordinary windows.
-            widest_std=float(max(np.quantile(stds, 0.99), 1.5 * np.median(stds))),
-            vaguest_ratio=float(max(np.quantile(series.stds[sound] / stds, 0.99), 1.5)),
+            most_std=float(max(np.quantile(stds, 0.99), 1.5 * np.median(stds))),
+            most_std_ratio=float(max(np.quantile(series.stds[sound] / stds, 0.99), 1.5)),
             usual_probability=1.0,
             drift_limits=_limits(series, held_out, fitted, fitted.noise_variance > rough_variance),
             rough_variance=rough_variance,

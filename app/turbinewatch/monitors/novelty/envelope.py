@@ -1,28 +1,28 @@
 """The operating conditions that training covered, and how far others lie from them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 
 import numpy as np
+from msgspec import Struct, field
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from turbinewatch.data import Floats, Times
 from turbinewatch.errors import ModelError
-from turbinewatch.monitors.novelty.warmth import RunningWarmth
+from turbinewatch.monitors.novelty.recent_temperatures import RecentTemperatures
 from turbinewatch.signals import ANGLES
 
 # A model is used this far beyond its range, as a share of it and at least by a physical margin.
 _MARGIN_SHARE = 0.25
 _LEAST_MARGINS = {"ambient_temp": 6.0, "nacelle_temp": 6.0, "wind_speed": 3.0, "power": 500.0}
-_WARMTH_MARGIN = 6.0
+_MEAN_TEMPERATURE_MARGIN = 6.0
 _SECTORS = 36
 _WINDOWS_FOR_A_SECTOR = 6
 # A direction this many sectors from any that was seen in training has an extrapolation of 1.
 _FARTHEST_SECTORS = 6
 
 
-@dataclass(frozen=True, eq=False, slots=True)
-class TrainingRange:
+class TrainingRange(Struct, frozen=True, eq=False):
     names: list[str]
     lows: Floats
     highs: Floats
@@ -31,7 +31,7 @@ class TrainingRange:
     sectors: Floats
     # For each temperature, the least and the greatest mean over some days. Models of the first
     # release lack it.
-    warmth: Floats | None = None
+    mean_range: Floats | None = field(default=None, name="warmth")
 
     @staticmethod
     def around(names: Sequence[str], inputs: Floats) -> "TrainingRange":
@@ -42,15 +42,15 @@ class TrainingRange:
         sectors = [_sector_distances(inputs[:, column]) for column in _angles(names)]
         return TrainingRange(list(names), lows, highs, margins, np.reshape(sectors, (-1, _SECTORS)))
 
-    def with_warmth(self, times: Times, inputs: Floats) -> "TrainingRange":
-        means, _ = RunningWarmth().follow(times, inputs[:, self.temperatures])
-        return replace(self, warmth=np.array([means.min(axis=0), means.max(axis=0)]))
+    def with_mean_range(self, times: Times, inputs: Floats) -> "TrainingRange":
+        means, _ = RecentTemperatures().follow(times, inputs[:, self.temperatures])
+        return replace(self, mean_range=np.array([means.min(axis=0), means.max(axis=0)]))
 
     def check(self) -> None:
         ranges = {array.shape for array in (self.lows, self.highs, self.margins)}
         if ranges != {(len(self.names),)} or self.sectors.shape != (len(self.angles), _SECTORS):
             raise ModelError("its training range does not match its inputs")
-        if self.warmth is not None and self.warmth.shape != (2, len(self.temperatures)):
+        if self.mean_range is not None and self.mean_range.shape != (2, len(self.temperatures)):
             raise ModelError("its range of warmth does not match its inputs")
 
     @property
@@ -65,16 +65,15 @@ class TrainingRange:
         """For each value: 0 within the range, 1 at the end of its margin, NaN if unknown."""
         return np.maximum(np.maximum(self.lows - inputs, inputs - self.highs), 0.0) / self.margins
 
-    def lasting_excess(self, times: Times, inputs: Floats, running: RunningWarmth) -> Floats:
+    def lasting_excess(self, times: Times, inputs: Floats, running: RecentTemperatures) -> Floats:
         """As `excess`, but a temperature also counts by its mean over the last days."""
         excess, columns = self.excess(inputs), self.temperatures
         means, filled = running.follow(times, inputs[:, columns])
-        low, high = (
-            (self.lows[columns], self.highs[columns]) if self.warmth is None else self.warmth
-        )
+        row_range = self.lows[columns], self.highs[columns]
+        low, high = row_range if self.mean_range is None else self.mean_range
         # The mean of a few hours says little of the days before them.
         beyond = np.minimum(2 * filled, 1.0) * np.maximum(low - means, means - high)
-        excess[:, columns] = np.maximum(excess[:, columns], beyond / _WARMTH_MARGIN)
+        excess[:, columns] = np.maximum(excess[:, columns], beyond / _MEAN_TEMPERATURE_MARGIN)
         return excess
 
     def extrapolation(self, inputs: Floats, excess: Floats | None = None) -> Floats:

@@ -147,8 +147,8 @@ class NoveltyMonitor(Monitor):
         self._watches = {}
         for name, (trained_until, normal) in self._normals.items():
             if trained_until > state.repaired_at:
-                second = name == SIGNALS and MODES in self._normals
-                metric = "novelty.signals" if second else "novelty.frequency"
+                is_beside_modes = name == SIGNALS and MODES in self._normals
+                metric = "novelty.signals" if is_beside_modes else "novelty.frequency"
                 resumed = state.watches.setdefault(name, WatchState())
                 self._watches[name] = Watch(name, metric, normal, window, resumed)
 

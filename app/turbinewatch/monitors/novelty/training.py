@@ -76,7 +76,7 @@ def learn(
     if len(seen.rows) < LEAST_OBSERVATIONS:
         return None
     inputs, window = seen.inputs(names), settings.novelty.window
-    envelope = TrainingRange.around(names, inputs).with_warmth(seen.times, inputs)
+    envelope = TrainingRange.around(names, inputs).with_mean_range(seen.times, inputs)
     calibration = Calibration(seen.times, inputs, envelope, window, heteroscedastic, progress)
     frequencies = calibration.panel(seen.frequencies, in_degrees=False)
     if frequencies is None:

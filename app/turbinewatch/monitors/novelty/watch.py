@@ -1,10 +1,10 @@
 """Compares one source's observations with its model: indicators, skips and scores."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from msgspec import Struct, field
 from msgspec.structs import replace
 
 from turbinewatch.alerting.scores import Obstacle, Score
@@ -14,8 +14,8 @@ from turbinewatch.monitors.novelty import evidence
 from turbinewatch.monitors.novelty.baseline import Judgement, Normal, Panel
 from turbinewatch.monitors.novelty.gains import Gain, RunningGains, level_gains
 from turbinewatch.monitors.novelty.observations import ModalSeries, Observations
+from turbinewatch.monitors.novelty.recent_temperatures import RecentTemperatures
 from turbinewatch.monitors.novelty.tracker import Tracker
-from turbinewatch.monitors.novelty.warmth import RunningWarmth
 from turbinewatch.signals import label
 from turbinewatch.times import HOUR, WINDOW
 
@@ -23,12 +23,11 @@ SHAPES = "novelty.shapes"
 _NO_SHAPES = Obstacle("a sensor is missing, or the shapes are too uncertain")
 
 
-@dataclass(slots=True)
-class WatchState:
+class WatchState(Struct):
     frequencies: Tracker | None = None
     shapes: Tracker | None = None
     judged_at: int = 0
-    warmth: RunningWarmth = field(default_factory=RunningWarmth)
+    temperatures: RecentTemperatures = field(default_factory=RecentTemperatures, name="warmth")
     gains: RunningGains = field(default_factory=RunningGains)
 
 
@@ -93,7 +92,7 @@ class Watch:
         """
         normal = self.normal
         inputs = seen.inputs(normal.envelope.names)
-        excess = normal.envelope.lasting_excess(seen.times, inputs, self._state.warmth)
+        excess = normal.envelope.lasting_excess(seen.times, inputs, self._state.temperatures)
         extrapolation = normal.envelope.extrapolation(inputs, excess)
         judgement = normal.frequencies.judge(seen.frequencies, inputs, extrapolation)
         frequencies = _PanelRun(self._metric, normal.frequencies, self._frequencies, judgement)

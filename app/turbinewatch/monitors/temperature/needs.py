@@ -22,7 +22,7 @@ def readiness(data: Available, settings: Settings) -> tuple[bool, str]:
     if not data.in_rows.intersection(DRIVERS):
         return False, f"needs one of {', '.join(DRIVERS)}"
     slow = f"; rows come every {describe_duration(interval)}, and it expects 10 minutes"
-    return True, ", ".join(targets) + slow * (interval > WINDOW)
+    return True, ", ".join(targets) + (slow if interval > WINDOW else "")
 
 
 def unwatched(fit: FitOutcome) -> Iterator[str]:

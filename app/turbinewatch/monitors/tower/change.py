@@ -194,7 +194,7 @@ class _Windows:
         of_baseline = float(mean.terms @ self._baseline.covariance @ mean.terms)
         of_baseline = min(of_baseline, self._most_baseline_variance)
         slow = self._baseline.wander**2 + mean.season_std**2
-        return Mean(mean.value, math.sqrt(mean.noise + mean.blind + of_baseline + slow))
+        return Mean(mean.value, math.sqrt(mean.noise + mean.missing + of_baseline + slow))
 
     def _mean(self, first: int, end: int) -> DailyResidual:
         """The mean residual from window `first` on."""
@@ -205,8 +205,8 @@ class _Windows:
         mean, terms = float(weights @ self._residuals), weights @ self._terms
         scatter = np.maximum(self._variances, (self._residuals - mean) ** 2 / 2)
         noise = float(weights**2 @ scatter + (weights @ self._pulls) ** 2)
-        blind = self._baseline.missing_input_variance(self._figures, weights)
-        return DailyResidual(end, mean, noise, blind, self._unseen_std, terms)
+        missing = self._baseline.missing_input_variance(self._figures, weights)
+        return DailyResidual(end, mean, noise, missing, self._unseen_std, terms)
 
     def _onset(self) -> int:
         """Where a step away from the baseline fits best."""

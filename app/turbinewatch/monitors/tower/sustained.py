@@ -9,6 +9,7 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import msgspec
 import numpy as np
 
 from turbinewatch.data import Floats
@@ -28,15 +29,14 @@ _QUIET = 2.0
 _WANDER_TIME, _SEASON_TIME = 1.5 * DAY, 90 * DAY
 
 
-@dataclass(frozen=True, eq=False)
-class DailyResidual:
+class DailyResidual(msgspec.Struct, frozen=True, eq=False):
     """The mean residual of 24 hours, in the baseline's units."""
 
     end: int
     value: float
     # The variances from the windows' own errors, and from signals that were missing.
     noise: float
-    blind: float
+    missing: float = msgspec.field(name="blind")
     # The deviation that an unseen season may add.
     season_std: float
     # The mean of the baseline's terms.
@@ -84,12 +84,12 @@ class DailyMeans:
     ) -> tuple[Floats, Floats]:
         """What the reference does not explain of each day, and the covariance of that."""
         every, count = [*days, *self.reference], len(days)
-        ends, values, noise, blind, season = np.array(
-            [(d.end - days[0].end, d.value, d.noise, d.blind, d.season_std) for d in every]
+        ends, values, noise, missing, season = np.array(
+            [(d.end - days[0].end, d.value, d.noise, d.missing, d.season_std) for d in every]
         ).T
         terms, apart = np.array([day.terms for day in every]), np.abs(ends[:, None] - ends)
         joint = terms @ baseline.covariance @ terms.T + np.diag(noise)
-        wander = baseline.wander**2 + np.sqrt(np.outer(blind, blind))
+        wander = baseline.wander**2 + np.sqrt(np.outer(missing, missing))
         joint += wander * np.exp(-apart / _WANDER_TIME)
         joint += np.outer(season, season) * np.exp(-apart / _SEASON_TIME)
         gain = np.linalg.solve(joint[count:, count:], joint[count:, :count]).T

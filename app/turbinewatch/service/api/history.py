@@ -13,9 +13,8 @@ from fastapi import APIRouter, Depends, Query, Request
 from fastapi.responses import StreamingResponse
 
 from turbinewatch.data import Table
-from turbinewatch.engine.output import INDICATOR_FIELDS
+from turbinewatch.engine.output import CSV_COLUMNS, INDICATOR_FIELDS
 from turbinewatch.engine.series import INDICATOR, SCADA
-from turbinewatch.offline.indicator_csv import COLUMNS
 from turbinewatch.service.api.backend import Service, StoredTurbine
 from turbinewatch.service.api.replies import Json, next_page, time_parameter
 from turbinewatch.store.history import History
@@ -124,7 +123,7 @@ def download_history(turbine: StoredTurbine, selected: Selected) -> StreamingRes
     first = list(islice(blocks, 1))
 
     def text() -> Iterator[str]:
-        yield ",".join(COLUMNS) + "\n"
+        yield ",".join(CSV_COLUMNS) + "\n"
         for block in chain(first, blocks):
             lines = io.StringIO()
             writer = csv.writer(lines, lineterminator="\n")

@@ -13,7 +13,7 @@ _MEMORY = 2 * DAY
 
 
 @dataclass(slots=True)
-class RunningWarmth:
+class RecentTemperatures:
     """Exponential means of each temperature, and how much of its memory each has filled."""
 
     sums: list[float] = field(default_factory=list)
