@@ -64,7 +64,7 @@ class Inline:
         return sum(self.database.on_every_shard(lambda shard: ("XLEN", shard.stream)))
 
     def counts(self, turbine):
-        return turbines.progress(self.database, turbine).counts
+        return turbines.PROGRESS.get(self.database, turbine).counts
 
     def alerts(self, **filters):
         return [stored.alert for stored in newest_first(self.database, **filters)]

@@ -40,12 +40,12 @@ def store_turbine(database, name, head, indicators, *, silent=False, statuses=No
     number, now_ms = database.shard_number(name), time.time_ns() // 10**6
     changes = shards.Changes(database.shards[number])
     progress = Progress(Counts(3_000_000, 144), 0, head, now_ms, None, silent)
-    turbines.write_progress(changes, name, progress)
+    turbines.PROGRESS.write(changes, name, progress)
     watched = statuses or [
         Status(c, "watching", scored_at=head, nearness=Nearness(0.4, f"rule.warm.{c}"))
         for c in ("gearbox", "generator", "main_bearing", "tower")
     ]
     skipped = {"modal": {"no_resonance": 3}, "narx": {"missing_input": 9, "broken_lag": 4}}
-    turbines.write_summary(changes, name, Summary(indicators, {"all": watched}, skipped))
+    turbines.SUMMARIES.write(changes, name, Summary(indicators, {"all": watched}, skipped))
     lease = shards.acquire(database, number, f"{name}{now_ms}", 1000, force=True)
     assert shards.commit(database, [(lease, changes)]) == [True]

@@ -79,7 +79,7 @@ def install(database: Database, count: int) -> None:
         assert lease is not None
         changes = shards.Changes(database.shards[number])
         for name in own:
-            turbines.write_checkpoint(changes, name, checkpoint)
+            turbines.CHECKPOINTS.write(changes, name, checkpoint)
         shards.commit(database, [(lease, changes)])
 
 

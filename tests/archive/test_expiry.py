@@ -3,7 +3,7 @@
 import pytest
 
 from tests.archive.stored import archived_power, days_in_redis, feed, power, rows, service_with
-from turbinewatch.store import archive_index, archiving, expiry, retirement
+from turbinewatch.store import archive_index, archiving, retirement, turbines
 
 
 @pytest.mark.parametrize("state_is_lost_by", ["retiring", "reindexing"])
@@ -23,10 +23,10 @@ def test_days_after_a_leap_delete_nothing_of_a_turbine_that_starts_afresh(
     for batch in (one_row, rows(690, 696)):
         feed(service, batch)
         assert archived_power(tmp_path / "archive") == list(range(30 * 24))
-    assert expiry.expired_rows(service.database, "T01") == 0
+    assert turbines.EXPIRED_ROWS.get_or_empty(service.database, "T01") == 0
     feed(service, rows(696, 698))
     assert power(service) == list(range(690 * 24, 698 * 24))
-    assert expiry.expired_rows(service.database, "T01") == 30 * 24
+    assert turbines.EXPIRED_ROWS.get_or_empty(service.database, "T01") == 30 * 24
 
 
 def test_a_cut_month_holds_up_no_other(store_url, tmp_path):

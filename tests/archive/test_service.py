@@ -12,7 +12,7 @@ from turbinewatch.config import Config
 from turbinewatch.data import Batch
 from turbinewatch.service.trainer.fitting import fit_turbine
 from turbinewatch.simulate import Farm
-from turbinewatch.store.fits import FitRequest
+from turbinewatch.store.turbines import FitRequest
 from turbinewatch.times import DAY, format_time
 
 CONFIG = Config({"temperature": {"targets": ["gearbox_oil_temp"]}, "narx": {"enabled": False}})

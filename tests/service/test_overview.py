@@ -8,8 +8,7 @@ from turbinewatch.data import Batch, Frame, Rows
 from turbinewatch.engine.intake.counts import Counts
 from turbinewatch.engine.past import Shortfall
 from turbinewatch.service.overview import Overview, of_turbine
-from turbinewatch.store.fits import FitReport
-from turbinewatch.store.turbines import Progress, Summary
+from turbinewatch.store.turbines import FitReport, Progress, Summary
 from turbinewatch.times import DAY, HOUR, SECOND
 
 START = 20_000 * DAY

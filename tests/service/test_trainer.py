@@ -10,7 +10,7 @@ from turbinewatch.service import overview
 from turbinewatch.service.trainer.loop import Trainer
 from turbinewatch.service.trainer.pasts import read_past
 from turbinewatch.simulate import Farm, Fault
-from turbinewatch.store import fits
+from turbinewatch.store import fits, turbines
 from turbinewatch.store.models import ModelStore
 from turbinewatch.times import DAY
 
@@ -103,13 +103,16 @@ def test_a_fault_is_never_learned_unasked_and_is_left_out_when_asked(site):
     site.live_through("sick", 100, 200)
     assert [alert.status for alert in site.alerts()] == ["firing"]
     assert site.model("sick") == before
-    request = fits.FitRequest("now")
+    request = turbines.FitRequest("now")
     past = read_past(site.database, "sick", CONFIG.defaults, request)
     assert not past.outside_alerts("gearbox", past.rows.times)[past.rows.times > ONSET + DAY].any()
     fits.request(site.database, "sick", request)
     site.train()
     site.live_through("sick", 200, 215)
-    assert (site.model("sick").origin, fits.requests(site.database)) == ("refit", {})
+    assert (site.model("sick").origin, turbines.FIT_REQUESTS.of_fleet(site.database)) == (
+        "refit",
+        {},
+    )
     assert len(site.alerts(status="firing")) == 1
 
 

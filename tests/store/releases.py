@@ -8,7 +8,7 @@ import msgspec
 
 from harness.inline import Inline
 from turbinewatch.config import load_config
-from turbinewatch.store import alerts, backup, fits, mutes, outbox, retirement, turbines
+from turbinewatch.store import alerts, backup, mutes, outbox, turbines
 from turbinewatch.store.history import History
 from turbinewatch.store.models import ModelStore
 
@@ -26,7 +26,7 @@ def plain(value):
 def contents_of(service):
     """All that can be read from the store without running a worker."""
     database = service.database
-    progress, retired = turbines.all_progress(database), retirement.of_fleet(database)
+    progress, retired = turbines.PROGRESS.of_fleet(database), turbines.RETIRED.of_fleet(database)
     waiting = [pending.notification for pending in outbox.all_waiting(database, "standard-1")]
     return plain(
         {
@@ -41,11 +41,13 @@ def contents_of(service):
             "mutes": mutes.read(database),
             "progress": progress,
             "retired": dict(sorted(retired.items())),
-            "statuses": {name: turbines.summary(database, name).statuses for name in progress},
-            "repairs": {name: turbines.repairs(database, name) for name in progress},
+            "statuses": {
+                name: turbines.SUMMARIES.get_or_empty(database, name).statuses for name in progress
+            },
+            "repairs": {name: turbines.REPAIRS.get_or_empty(database, name) for name in progress},
             "models": {name: ModelStore(database, name).active() for name in progress},
-            "fits": fits.reports(database),
-            "fit_requests": fits.requests(database),
+            "fits": turbines.FIT_REPORTS.of_fleet(database),
+            "fit_requests": turbines.FIT_REQUESTS.of_fleet(database),
             "history": {name: _history(database, name) for name in sorted(progress | retired)},
             "backlog": service.backlog,
         }

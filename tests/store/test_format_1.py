@@ -62,7 +62,9 @@ def test_a_store_and_models_of_format_1_open_whole_and_go_on(redis, url):
     assert [stored.acknowledged_by for stored in alerts.newest_first(database)].count(
         "operator"
     ) == 1
-    assert [repair.note for repair in turbines.repairs(database, "T01")] == ["new sensor"]
+    assert [repair.note for repair in turbines.REPAIRS.get_or_empty(database, "T01")] == [
+        "new sensor"
+    ]
 
     firing = {alert.id for alert in service.alerts(status="firing")}
     assert service.backlog == 1
@@ -79,7 +81,9 @@ def test_open_alerts_of_format_1_go_on_until_they_are_measured_to_be_gone(redis,
     service = restored(FOLDER, redis, url)
     before = {alert.kind: alert for alert in service.alerts()}
     service.settle()
-    [(_, stored)] = turbines.checkpoints(service.database, service.database.shard_number("T01"))
+    [(_, stored)] = turbines.CHECKPOINTS.raw_of_shard(
+        service.database, service.database.shard_number("T01")
+    )
     models = load_checked_models(FOLDER / "models", CONFIG)
     engine = Turbine(
         "T01", CONFIG.defaults, models, unpack(stored, Checkpoint).engine, monitors=all_monitors()

@@ -83,8 +83,8 @@ def test_a_store_of_format_2_goes_on(redis, url, tmp_path, ahead_days):
         assert new.record.timeline[: len(old.record.timeline)] == old.record.timeline
     firing = {alert.kind for alert in service.alerts(status="firing")}
     assert firing == {"stiffness", "temperature"}
-    assert turbines.summary(database, "T03").closed_until
-    assert turbines.summary(database, "T01").refused_models == {}
+    assert turbines.SUMMARIES.get_or_empty(database, "T03").closed_until
+    assert turbines.SUMMARIES.get_or_empty(database, "T01").refused_models == {}
     assert (service.backlog, turbines.set_aside(database)) == (0, [])
     assert outbox.waiting(database, "standard-1") >= len(CONTENTS["undelivered"])
 
@@ -116,7 +116,7 @@ def test_a_held_row_and_a_retired_turbine_of_format_2_come_back(redis, url, tmp_
     service.send(*scenario.batches(ENDS + DAY, ENDS + DAY + HOUR, turbines=["T02"]))
     stream.append_control(database, dict.fromkeys(("T02", "T03"), messages.Flushed()))
     service.settle(wait_s=70)
-    progress = turbines.all_progress(database)
+    progress = turbines.PROGRESS.of_fleet(database)
     assert (progress["T03"].held, progress["T03"].head) == (0, ahead + 3 * WINDOW)
     assert len(History(database, "T03").read("scada:power")) == 14 * 6 + 3
     assert len(History(database, "T02").read("scada:power")) == 42 * 6 + 6

@@ -76,10 +76,10 @@ def test_a_commit_may_set_and_extend_more_fields_than_lua_can_pass_at_once(datab
     lease = shards.acquire(database, 1, "one", LONG_MS)
     changes, names = Changes(database.shards[1]), [str(n) for n in range(5000)]
     for name in names:
-        changes.add("HSET", changes.keys.progress, name, name)
-    changes.append_to_fields(changes.keys.progress, dict.fromkeys([*names, "new"], b"!"))
+        changes.add("HSET", changes.keys.alerts, name, name)
+    changes.append_to_fields(changes.keys.alerts, dict.fromkeys([*names, "new"], b"!"))
     assert shards.commit(database, [(lease, changes)]) == [True]
-    stored = database.gather(lambda shard: shard.progress)
+    stored = database.gather(lambda shard: shard.alerts)
     assert stored == {name: f"{name}!".encode() for name in names} | {"new": b"!"}
 
 

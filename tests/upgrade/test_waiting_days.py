@@ -78,7 +78,7 @@ def test_a_journal_that_an_import_had_bloated_shrinks_without_new_data(store_url
     store = ModelStore(service.database, "T01")
     versions = {m.name: store.add(m, "file", "2025-03-01T00:00:00Z").version for m in models(2)}
     checkpoint = turbines.Checkpoint(engine=old["state"], models=versions)
-    redis.call("HSET", shard.states, "T01", pack(checkpoint))
+    redis.call("HSET", turbines.CHECKPOINTS.key(shard), "T01", pack(checkpoint))
     redis.run([("HSET", shard.journal("T01"), *field) for field in old["journal"].items()])
     service.settle()
     assert (len(old["journal"]), redis.call("HLEN", shard.journal("T01"))) == (5, 0)

@@ -13,10 +13,9 @@ from turbinewatch.engine.past import Shortfall
 from turbinewatch.monitors import spec_of
 from turbinewatch.service.trainer.schedule import FIRST_ATTEMPT_AFTER
 from turbinewatch.service.waiting import EVERY_MODEL, still_lacking, waits, with_waits
-from turbinewatch.store import alerts, expiry, fits, turbines
+from turbinewatch.store import alerts, turbines
 from turbinewatch.store.database import Database
-from turbinewatch.store.fits import FitReport
-from turbinewatch.store.turbines import Progress, Summary
+from turbinewatch.store.turbines import FitReport, Progress, Summary
 from turbinewatch.times import describe_duration, format_time
 
 
@@ -111,9 +110,12 @@ class Overview:
 
 def of_fleet(database: Database, config: Config, *, outlines: bool = False) -> list[Overview]:
     """With `outlines`, only what `Overview.outline` needs is read."""
-    progress = turbines.all_progress(database)
-    summaries = (turbines.all_outlines if outlines else turbines.all_summaries)(database)
-    reports, expired = fits.reports(database), expiry.all_expired_rows(database)
+    progress = turbines.PROGRESS.of_fleet(database)
+    summaries = (turbines.all_outlines if outlines else turbines.SUMMARIES.of_fleet)(database)
+    reports, expired = (
+        turbines.FIT_REPORTS.of_fleet(database),
+        turbines.EXPIRED_ROWS.of_fleet(database),
+    )
     firing: defaultdict[str, list[Alert]] = defaultdict(list)
     for stored in alerts.newest_first(database, status="firing"):
         firing[stored.alert.turbine].append(stored.alert)
@@ -133,16 +135,16 @@ def of_fleet(database: Database, config: Config, *, outlines: bool = False) -> l
 
 
 def of_turbine(database: Database, config: Config, turbine: str) -> Overview | None:
-    progress = turbines.progress(database, turbine)
+    progress = turbines.PROGRESS.get(database, turbine)
     if progress is None:
         return None
     return Overview(
         turbine,
         config.group_of(turbine),
         progress,
-        turbines.summary(database, turbine),
+        turbines.SUMMARIES.get_or_empty(database, turbine),
         [stored.alert for stored in alerts.newest_first(database, turbine, "firing")],
-        fits.report(database, turbine),
+        turbines.FIT_REPORTS.get(database, turbine),
         config.service.auto_fit,
-        expiry.expired_rows(database, turbine),
+        turbines.EXPIRED_ROWS.get_or_empty(database, turbine),
     )

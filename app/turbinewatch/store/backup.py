@@ -127,7 +127,7 @@ def _pieces(database: Database, *, with_archive: bool) -> Iterator[_KeyPart]:
                     raise StoreUnavailableError(f"shard {number} was taken over while copied")
         finally:
             shards.renew(database, [lease], 0)
-    for key in (keys.TURBINES, keys.COUNTERS, keys.DISABLED, keys.MUTES):
+    for key in keys.BACKED_UP:
         yield from _copy(redis, key)
     if (archive_id := archive_link.linked_id(database)) and with_archive:
         for name, content in archive_backup.files(database):

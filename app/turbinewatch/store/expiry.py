@@ -35,7 +35,7 @@ def first_kept_day(stored_days: Iterable[int], head: int, retention: int) -> int
 
 
 def count(database: Database, turbine: str, rows: int) -> None:
-    key = database.shard_of(turbine).expired
+    key = turbines.EXPIRED_ROWS.key(database.shard_of(turbine))
     database.redis.call(*transaction([("HINCRBY", key, turbine, rows)]))
 
 
@@ -43,15 +43,7 @@ def rows_past(database: Database, batches: Iterable[Batch], retention: int) -> i
     """How many of these rows are already `retention` older than their turbine's data time."""
     found = 0
     for batch in batches:
-        if progress := turbines.progress(database, batch.turbine):
+        if progress := turbines.PROGRESS.get(database, batch.turbine):
             first = (progress.head - retention) // DAY * DAY
             found += sum(int((rows.times < first).sum()) for rows in batch.rows)
     return found
-
-
-def expired_rows(database: Database, turbine: str) -> int:
-    return int(database.redis.call("HGET", database.shard_of(turbine).expired, turbine) or 0)
-
-
-def all_expired_rows(database: Database) -> dict[str, int]:
-    return {name: int(rows) for name, rows in database.gather(lambda s: s.expired).items()}

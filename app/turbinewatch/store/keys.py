@@ -1,4 +1,4 @@
-"""Every key. All keys of a shard share one hash tag, so a script can change them together."""
+"""The keys. All keys of a shard share one hash tag, so a script can change them together."""
 
 PREFIX = "tw:"
 
@@ -7,6 +7,7 @@ TURBINES = "tw:{meta}:turbines"  # set of names
 COUNTERS = "tw:{meta}:counters"  # hash: the API's and the notifier's metrics
 DISABLED = "tw:{meta}:disabled"  # hash: receiver -> digest of the URL that answered 410
 MUTES = "tw:{meta}:mutes"  # hash: id -> mute
+BACKED_UP = TURBINES, COUNTERS, DISABLED, MUTES
 ARCHIVE = "tw:{meta}:archive"  # hash: id, location; absent until rows have been archived
 UPTIME = "tw:{meta}:uptime"  # hash: the clock of `uptime.py`; not backed up
 # What follows describes running processes, and is not backed up.
@@ -29,17 +30,8 @@ class ShardKeys:
         self.prefix = prefix = f"tw:{{{number}}}:"
         self.stream = prefix + "stream"
         self.shard = prefix + "shard"  # hash: stream positions, the lease, counters
-        # Hashes by turbine.
-        self.states = prefix + "states"
-        self.progress = prefix + "progress"
-        self.summaries = prefix + "summaries"
-        self.details = prefix + "details"
+        # A hash by turbine that scripts write. `turbines.py` has the typed ones.
         self.row_arrivals = prefix + "row-arrivals"
-        self.repairs = prefix + "repairs"
-        self.fits = prefix + "fits"
-        self.fit_requests = prefix + "fit-requests"
-        self.retired = prefix + "retired"  # the last progress of those that were retired
-        self.expired = prefix + "expired"  # how many SCADA rows the retention has deleted
         # Sorted set: turbine -> the oldest day of history or alerts written since its sweep.
         self.oldest_written = prefix + "oldest-written"
         # Hashes by alert id, and sorted sets of `<started>|<id>`.
@@ -68,9 +60,6 @@ class ShardKeys:
     def models(self, turbine: str) -> str:
         """A hash: `file:<version>` (zlib), `about:<version>` and `active:<model name>`."""
         return f"{self.prefix}models:{turbine}"
-
-    def shares(self, day: int) -> str:
-        return f"{self.prefix}shares:{day}"
 
     def outbox(self, receiver: str) -> str:
         """A hash: alert id -> its undelivered messages, a line each, oldest first."""

@@ -14,7 +14,6 @@ from dataclasses import replace
 import msgspec
 
 from turbinewatch.config import Config
-from turbinewatch.packing import unpack
 from turbinewatch.store import (
     alerts,
     former_names,
@@ -31,7 +30,7 @@ from turbinewatch.store.connection import StoreUnavailableError
 from turbinewatch.store.database import Database
 from turbinewatch.store.models import ModelStore
 from turbinewatch.store.shards import Changes
-from turbinewatch.store.turbines import Checkpoint, Progress
+from turbinewatch.store.turbines import Checkpoint, Lifetime, Progress
 
 log = logging.getLogger(__name__)
 _HOLD_MS = 30_000
@@ -45,7 +44,7 @@ def follow_aliases(database: Database, config: Config) -> None:
     former_names.write(database, present_names)
     owner = secrets.token_hex(8)
     for former, turbine in present_names.items():
-        if turbines.progress(database, former) is None:
+        if turbines.PROGRESS.get(database, former) is None:
             continue
         while not presence.hold(database, "renaming", owner, _HOLD_MS):
             time.sleep(0.05)
@@ -62,7 +61,10 @@ def _hand_over(database: Database, former: str, turbine: str) -> None:
     taken = [shards.acquire(database, number, token, _HOLD_MS, force=True) for number in numbers]
     leases = list(filter(None, taken))
     try:
-        last, own = turbines.progress(database, former), turbines.progress(database, turbine)
+        last, own = (
+            turbines.PROGRESS.get(database, former),
+            turbines.PROGRESS.get(database, turbine),
+        )
         if last is None:
             return
         log.info("%s is now an alias of %s, which takes over its history", former, turbine)
@@ -101,32 +103,27 @@ def _move(database: Database, former: str, turbine: str, last: Progress) -> tupl
     """What is to change on the former name's shard, and on the turbine's."""
     redis, old, new = database.redis, database.shard_of(former), database.shard_of(turbine)
     leaving, arriving = Changes(old), Changes(new)
-    state, own = (_checkpoint(database, name) for name in (former, turbine))
+    state, own = (turbines.CHECKPOINTS.get_or_empty(database, name) for name in (former, turbine))
     position = state.position
     # What was accepted under the former name, and is in no saved state yet.
     for entry in _entries_after(database, former, position):
         stream.append_control(database, {turbine: messages.decode(entry.payload)})
         position = entry.id
-    turbines.write_checkpoint(arriving, turbine, replace(state, position=own.position))
-    turbines.write_checkpoint(leaving, former, Checkpoint(position))
-    for table in ("progress", "summaries", "details", "repairs", "fits", "fit_requests"):
-        if stored := redis.call("HGET", getattr(old, table), former):
-            arriving.add("HSET", getattr(new, table), turbine, stored)
+    turbines.CHECKPOINTS.write(arriving, turbine, replace(state, position=own.position))
+    turbines.CHECKPOINTS.write(leaving, former, Checkpoint(position))
+    for turbine_hash, lifetime in turbines.REGISTRY.items():
+        if lifetime is not Lifetime.OF_NAME and (stored := turbine_hash.raw(database, former)):
+            arriving.add("HSET", turbine_hash.key(new), turbine, stored)
+            leaving.add("HDEL", turbine_hash.key(old), former)
     for key, blob in redis.call("HGETALL", old.journal(former)).items():
         arriving.add("HSET", new.journal(turbine), key, blob)
     leaving.add("DEL", old.journal(former))
     if redis.call("HEXISTS", old.row_arrivals, former):
         arriving.add("HSETNX", new.row_arrivals, turbine, f"{last.arrived_ms} 0")
     leaving.add("HDEL", old.row_arrivals, former)
-    leaving.add("HDEL", old.repairs, former)
     alerts.move_open(database, former, leaving, turbine, arriving)
     retirement.write(leaving, former, last)
     return leaving, arriving
-
-
-def _checkpoint(database: Database, turbine: str) -> Checkpoint:
-    stored = turbines.checkpoint(database, turbine)
-    return unpack(stored, Checkpoint) if stored else Checkpoint()
 
 
 def _entries_after(

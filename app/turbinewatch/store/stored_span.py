@@ -6,7 +6,7 @@ A turbine's progress begins anew after a retirement or a `reindex`, and its hist
 from typing import NamedTuple
 
 from turbinewatch.engine.series import INDICATOR, SCADA
-from turbinewatch.store import catalog, retirement, turbines
+from turbinewatch.store import catalog, turbines
 from turbinewatch.store.database import Database
 from turbinewatch.store.history import History
 from turbinewatch.times import DAY
@@ -19,14 +19,14 @@ class StoredSpan(NamedTuple):
 
 def names(database: Database) -> set[str]:
     """Every name under which anything may be stored, aliases among them."""
-    in_fleet, retired = turbines.all_progress(database), retirement.of_fleet(database)
+    in_fleet, retired = turbines.PROGRESS.of_fleet(database), turbines.RETIRED.of_fleet(database)
     return {*in_fleet, *retired, *catalog.turbines(database)}
 
 
 def of_turbine(database: Database, turbine: str, history: History) -> StoredSpan | None:
     """None if nothing is known of it. The archive's files are not read."""
-    present = turbines.progress(database, turbine)
-    retired = retirement.of_shard(database, database.shard_number(turbine)).get(turbine)
+    present = turbines.PROGRESS.get(database, turbine)
+    retired = turbines.RETIRED.get(database, turbine)
     known = [progress for progress in (present, retired) if progress]
     series = (kind + name for kind in (INDICATOR, SCADA) for name in history.names(kind))
     days = {day for each in series for day in history.days(each)}

@@ -1,20 +1,20 @@
 """What is stored for each turbine: its saved state, and what others may read of it."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from typing import Any
-
-import msgspec
 
 from turbinewatch.alerting.alert import Transition
 from turbinewatch.alerting.states import Status
 from turbinewatch.data import Repair
 from turbinewatch.engine.intake.counts import Counts
+from turbinewatch.engine.past import Shortfall
 from turbinewatch.packing import pack, unpack
 from turbinewatch.store.database import Database
 from turbinewatch.store.gateway import GatewayLag, WaitStarts
 from turbinewatch.store.shards import Changes
 from turbinewatch.store.stream import START, EntryId
+from turbinewatch.store.turbine_hash import T, TurbineHash
 
 _SET_ASIDE_KEPT = 50
 _SET_ASIDE_BYTES = 2 * 1024 * 1024
@@ -98,6 +98,26 @@ class _Outline:
     has_models: bool = False
 
 
+@dataclass(frozen=True)
+class FitRequest:
+    requested_at: str
+    since: int | None = None
+    until: int | None = None
+    activate: bool = True
+    include_alerts: bool = False
+
+
+@dataclass(frozen=True)
+class FitReport:
+    finished_at: str
+    # `head` is the end of the turbine's data, and `first` is `head` less the time that it covered.
+    first: int
+    head: int
+    versions: dict[str, str] = field(default_factory=dict)
+    shortfalls: list[Shortfall] = field(default_factory=list)
+    error: str | None = None
+
+
 @dataclass
 class SetAside:
     """Something that could not be processed, kept so that the cause can be found."""
@@ -110,29 +130,49 @@ class SetAside:
     payload: bytes = b""
 
 
-def write_checkpoint(changes: Changes, turbine: str, checkpoint: Checkpoint) -> None:
-    changes.add("HSET", changes.keys.states, turbine, pack(checkpoint))
+class Lifetime(Enum):
+    """What becomes of a turbine's value when the turbine is retired or renamed."""
+
+    # A retirement deletes it, and a renaming moves it.
+    IN_FLEET = auto()
+    # A retirement keeps it, and a renaming moves it.
+    OF_TURBINE = auto()
+    # It stays under the name that it was written under, as history does.
+    OF_NAME = auto()
 
 
-def write_progress(changes: Changes, turbine: str, progress: Progress) -> None:
-    changes.add("HSET", changes.keys.progress, turbine, pack(progress))
+# Renaming and retiring go through this. A backup takes every key of a shard.
+REGISTRY: dict[TurbineHash[Any], Lifetime] = {}
 
 
-def write_summary(changes: Changes, turbine: str, summary: Summary) -> None:
-    changes.add("HSET", changes.keys.summaries, turbine, pack(summary))
+def register(name: str, kind: type[T], lifetime: Lifetime, *, json: bool = False) -> TurbineHash[T]:
+    turbine_hash = TurbineHash(name, kind, json)
+    REGISTRY[turbine_hash] = lifetime
+    return turbine_hash
 
 
-def write_details(changes: Changes, turbine: str, details: dict[str, Any]) -> None:
-    changes.add("HSET", changes.keys.details, turbine, msgspec.json.encode(details))
+# A checkpoint holds a place in its own shard's stream, so `renaming` writes both names' anew.
+CHECKPOINTS = register("states", Checkpoint, Lifetime.OF_NAME)
+PROGRESS = register("progress", Progress, Lifetime.IN_FLEET)
+SUMMARIES = register("summaries", Summary, Lifetime.IN_FLEET)
+DETAILS = register("details", dict[str, Any], Lifetime.IN_FLEET, json=True)
+REPAIRS = register("repairs", list[Repair], Lifetime.OF_TURBINE)
+FIT_REPORTS = register("fits", FitReport, Lifetime.IN_FLEET, json=True)
+FIT_REQUESTS = register("fit-requests", FitRequest, Lifetime.IN_FLEET, json=True)
+# A turbine's progress when it was last retired. It may have come back since.
+RETIRED = register("retired", Progress, Lifetime.OF_NAME)
+# How many SCADA rows the retention has deleted.
+EXPIRED_ROWS = register("expired", int, Lifetime.OF_NAME, json=True)
 
 
-def write_repairs(changes: Changes, turbine: str, repairs: list[Repair]) -> None:
-    changes.add("HSET", changes.keys.repairs, turbine, pack(repairs))
+def shares(day: int) -> TurbineHash[dict[str, float]]:
+    """The figures that each turbine has offered its peers for a day."""
+    return TurbineHash(f"shares:{day}", dict[str, float])
 
 
 def write_share(changes: Changes, turbine: str, day: int, share: dict[str, float]) -> None:
-    changes.add("HSET", changes.keys.shares(day), turbine, pack(share))
-    changes.add("EXPIRE", changes.keys.shares(day), _SHARES_KEPT_S)
+    shares(day).write(changes, turbine, share)
+    changes.add("EXPIRE", shares(day).key(changes.keys), _SHARES_KEPT_S)
 
 
 def write_set_aside(changes: Changes, item: SetAside) -> None:
@@ -142,61 +182,10 @@ def write_set_aside(changes: Changes, item: SetAside) -> None:
     changes.count("set_aside", 1)
 
 
-def checkpoints(database: Database, shard: int) -> Iterator[tuple[str, bytes]]:
-    key = database.shards[shard].states
-    for name in database.redis.call("HKEYS", key):
-        yield name.decode(), database.redis.call("HGET", key, name)
-
-
-def checkpoint(database: Database, turbine: str) -> bytes | None:
-    stored: bytes | None = database.redis.call("HGET", database.shard_of(turbine).states, turbine)
-    return stored
-
-
-def all_progress(database: Database) -> dict[str, Progress]:
-    stored = database.gather(lambda shard: shard.progress)
-    return {name: unpack(stored[name], Progress) for name in sorted(stored)}
-
-
-def shard_progress(database: Database, shard: int) -> dict[str, Progress]:
-    stored = database.redis.call("HGETALL", database.shards[shard].progress)
-    return {name.decode(): unpack(packed, Progress) for name, packed in stored.items()}
-
-
-def all_summaries(database: Database) -> dict[str, Summary]:
-    stored = database.gather(lambda shard: shard.summaries)
-    return {name: unpack(packed, Summary) for name, packed in stored.items()}
-
-
 def all_outlines(database: Database) -> dict[str, Summary]:
     """Summaries without their indicators and counts, which take most of the time to decode."""
-    stored = database.gather(lambda shard: shard.summaries)
-    return {name: Summary(**vars(unpack(packed, _Outline))) for name, packed in stored.items()}
-
-
-def progress(database: Database, turbine: str) -> Progress | None:
-    stored = database.redis.call("HGET", database.shard_of(turbine).progress, turbine)
-    return unpack(stored, Progress) if stored else None
-
-
-def summary(database: Database, turbine: str) -> Summary:
-    stored = database.redis.call("HGET", database.shard_of(turbine).summaries, turbine)
-    return unpack(stored, Summary) if stored else Summary()
-
-
-def details(database: Database, turbine: str) -> dict[str, Any]:
-    stored = database.redis.call("HGET", database.shard_of(turbine).details, turbine)
-    return dict(msgspec.json.decode(stored)) if stored else {}
-
-
-def repairs(database: Database, turbine: str) -> list[Repair]:
-    stored = database.redis.call("HGET", database.shard_of(turbine).repairs, turbine)
-    return unpack(stored, list[Repair]) if stored else []
-
-
-def shares(database: Database, day: int) -> dict[str, dict[str, float]]:
-    stored = database.gather(lambda shard: shard.shares(day))
-    return {turbine: unpack(packed, dict[str, float]) for turbine, packed in stored.items()}
+    outlines = TurbineHash(SUMMARIES.name, _Outline).of_fleet(database)
+    return {name: Summary(**vars(outline)) for name, outline in outlines.items()}
 
 
 def set_aside(database: Database) -> list[SetAside]:

@@ -14,7 +14,7 @@ from turbinewatch.cli.main import app
 from turbinewatch.service.api import turbines as turbine_routes
 from turbinewatch.service.trainer.pasts import read_past
 from turbinewatch.store import backup, outbox, stream
-from turbinewatch.store.fits import FitRequest
+from turbinewatch.store.turbines import FitRequest
 from turbinewatch.times import DAY, HOUR, format_time
 
 HOOK = [{"url": "http://127.0.0.1:9/unused", "name": "hook"}]

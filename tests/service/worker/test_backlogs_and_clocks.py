@@ -72,7 +72,7 @@ def test_the_manuals_example_years_ahead_erases_nothing(store_url, tmp_path):
     service.settle(wait_s=70)
     np.testing.assert_equal((indicators(service), service.alerts()), before)
     assert len(History(service.database, "T01").read(SCADA + "power")) == 72 * 6 + 1
-    progress = turbines.progress(service.database, "T01")
+    progress = turbines.PROGRESS.get(service.database, "T01")
     assert (progress.head, progress.held) == (START + 72 * HOUR, 2)
 
 
@@ -95,7 +95,7 @@ def test_a_row_of_the_year_2000_does_not_count_as_time_to_learn_from(store_url):
     service = Inline(store_url, Config())
     service.send(rows(0, 12), stray(2000))
     service.settle(wait_s=70)
-    progress = turbines.progress(service.database, "T01")
+    progress = turbines.PROGRESS.get(service.database, "T01")
     assert (progress.first, progress.duration // HOUR) == (START, 12)
     assert not schedule.has_new_data(progress, None)
 

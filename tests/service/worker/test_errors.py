@@ -33,7 +33,7 @@ def send(service, since, until, warmer_by=0.0):
 
 
 def bearing(service):
-    statuses = turbines.summary(service.database, "T03").statuses["temperature"]
+    statuses = turbines.SUMMARIES.get_or_empty(service.database, "T03").statuses["temperature"]
     return next(status for status in statuses if status.subject.endswith(BEARING))
 
 

@@ -95,7 +95,9 @@ def as_format_2_wrote_it(service):
         for entry_id, fields in entries:
             del fields[b"arrived"]
             redis.call("XADD", shard.stream, entry_id, *(x for i in fields.items() for x in i))
-    redis.call("DEL", keys.UPTIME, *(shard.progress for shard in service.database.shards))
+    redis.call(
+        "DEL", keys.UPTIME, *(turbines.PROGRESS.key(shard) for shard in service.database.shards)
+    )
 
 
 @pytest.mark.parametrize("is_format_2", [False, True])
@@ -112,7 +114,7 @@ def test_a_run_with_the_clock_a_month_ahead_leaves_nothing_blind(service, is_for
     assert stream.row_arrivals(service.database)["T04"].arrived_ms < 1000 * (time.time() + 60)
     service.settle(wait_s=70)
     assert service.stream_length == 0
-    for progress in turbines.all_progress(service.database).values():
+    for progress in turbines.PROGRESS.of_fleet(service.database).values():
         assert 60 < service.now() - progress.arrived_ms / 1000 < 120
     assert_silent_after_90_minutes(service, service.restart, wanted=("T03", "T04"))
 

@@ -34,7 +34,9 @@ def rows(turbine, first_day, last_day):
 
 
 def saved_state(service, turbine):
-    return service.database.redis.call("HGET", service.database.shard_of(turbine).states, turbine)
+    return service.database.redis.call(
+        "HGET", turbines.CHECKPOINTS.key(service.database.shard_of(turbine)), turbine
+    )
 
 
 def test_an_open_window_lives_in_the_stream_and_survives_a_kill(store_url):
@@ -90,7 +92,9 @@ def test_two_workers_share_the_shards(store_url):
 
 def test_a_bad_entry_or_state_is_set_aside_and_stalls_nothing(store_url):
     service = Inline(store_url, Config({"service": {"shards": 1}}))
-    service.database.redis.call("HSET", service.database.shards[0].states, "T02", b"not a state")
+    service.database.redis.call(
+        "HSET", turbines.CHECKPOINTS.key(service.database.shards[0]), "T02", b"not a state"
+    )
     stream.append_data(service.database, [PackedBatch("T01", b"not an entry", False)], 10**9)
     service.send(rows("T01", 0, 1), rows("T02", 0, 1))
     service.settle()
@@ -111,7 +115,7 @@ def test_a_model_that_no_longer_fits_is_set_aside_and_named(store_url, tmp_path)
     service = Inline(store_url, Config({"tower": {"top": "other"}}), trial.models_folder(tmp_path))
     service.send(rows("T01", 0, 1))
     service.settle()
-    summary = turbines.summary(service.database, "T01")
+    summary = turbines.SUMMARIES.get_or_empty(service.database, "T01")
     assert "fit it again" in summary.refused_models["tower"]
     assert "temperature.generator_temp" in summary.indicators
 
@@ -131,12 +135,14 @@ def test_a_new_turbines_first_modes_show_before_its_scada_is_given_up_on(store_u
     service = Inline(store_url, CONFIG)
     service.send(Batch("T01", [FARM.frames("T01", START, START + WINDOW)[1]]))
     service.settle()
-    assert "mode.B1.1.frequency" in turbines.summary(service.database, "T01").indicators
+    assert (
+        "mode.B1.1.frequency" in turbines.SUMMARIES.get_or_empty(service.database, "T01").indicators
+    )
     service.send(
         Batch("T01", [FARM.frames("T01", START, START + WINDOW)[0]], rows("T01", 0, 1).rows)
     )
     service.settle()
-    names = turbines.summary(service.database, "T01").indicators
+    names = turbines.SUMMARIES.get_or_empty(service.database, "T01").indicators
     assert ("mode.B1.fa.frequency" in names, "mode.B1.1.frequency" in names) == (True, False)
 
 
@@ -211,13 +217,18 @@ def test_losing_a_state_closes_its_alerts_and_keeps_its_models(store_url, tmp_pa
     service.send(*(rows(turbine, 0, 3) for turbine in FARM.turbines))
     service.settle(wait_s=70)
     assert [alert.status for alert in service.alerts(turbine="T02")] == ["firing"]
-    service.database.redis.call("HSET", service.database.shard_of("T02").states, "T02", b"damaged")
+    service.database.redis.call(
+        "HSET", turbines.CHECKPOINTS.key(service.database.shard_of("T02")), "T02", b"damaged"
+    )
     service.restart()
     service.settle()
     assert [alert.status for alert in service.alerts(turbine="T02")] == ["resolved"]
     service.send(rows("T02", 3, 4))
     service.settle()
-    assert "temperature.generator_temp" in turbines.summary(service.database, "T02").indicators
+    assert (
+        "temperature.generator_temp"
+        in turbines.SUMMARIES.get_or_empty(service.database, "T02").indicators
+    )
 
 
 def test_an_entry_that_outlasts_the_lease_is_not_taken_over(store_url, monkeypatch):

@@ -196,7 +196,7 @@ def close(service: Service, person: Person, stored: Known, body: CloseBody) -> J
     alert, verdict = stored.alert, _VERDICTS[body.outcome]
     did, closing = f"Marked as {verdict}", None
     if alert.status == "firing":
-        progress = turbines.progress(service.database, alert.turbine)
+        progress = turbines.PROGRESS.get(service.database, alert.turbine)
         when = max(stored.updated, progress.head if progress else 0)
         did = f"Closed as {verdict}"
         closing = Closing(alert.id, when, alert.severity, f"closed as {verdict} by {person}")

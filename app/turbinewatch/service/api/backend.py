@@ -115,7 +115,7 @@ Person = Annotated[str, Depends(_person)]
 def _stored_turbine(service: Service, turbine: str) -> str:
     database, turbine = service.database, service.config.turbine_name(turbine)
     if not (
-        turbines.progress(database, turbine)
+        turbines.PROGRESS.get(database, turbine)
         or stored_span.of_turbine(database, turbine, History(database, turbine))
     ):
         raise HTTPException(404, f"no data has come from a turbine named {turbine[:70]!r}")
@@ -130,7 +130,7 @@ def _known_turbine(service: Service, request: Request, turbine: str) -> str:
     # Whoever retires an alias means to be rid of the name, and not of its turbine.
     if request.method != "DELETE":
         turbine = service.config.turbine_name(turbine)
-    if turbines.progress(service.database, turbine) is None:
+    if turbines.PROGRESS.get(service.database, turbine) is None:
         _stored_turbine(service, turbine)
         raise HTTPException(404, f"{turbine} is not in the fleet; only its history is kept")
     return turbine

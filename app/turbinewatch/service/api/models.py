@@ -13,7 +13,7 @@ from turbinewatch.monitors import all_monitors
 from turbinewatch.service.api.backend import AnyTurbine, Backend, KnownTurbine, Service
 from turbinewatch.service.api.replies import Body, Json, time_parameter
 from turbinewatch.service.opening import now_text
-from turbinewatch.store import fits, models
+from turbinewatch.store import fits, models, turbines
 from turbinewatch.store.models import ModelStore
 
 router = APIRouter(prefix="/v1/turbines/{turbine}", tags=["Models"])
@@ -110,7 +110,7 @@ def refit(service: Service, turbine: KnownTurbine, body: RefitBody | None = None
     """Fit every model again from stored history, in the background."""
     body = body or RefitBody()
     span = time_parameter("since", body.since), time_parameter("until", body.until)
-    wanted = fits.FitRequest(now_text(), *span, body.activate, body.include_alerts)
+    wanted = turbines.FitRequest(now_text(), *span, body.activate, body.include_alerts)
     fits.request(service.database, turbine, wanted)
     return Json({"pending": True, "progress": None, "last": None}, 202)
 
@@ -122,8 +122,8 @@ def refit_status(service: Service, turbine: KnownTurbine) -> Json:
     `progress` is null while no fit of this turbine is running.
     """
     progress = fits.progress(service.database, turbine)
-    pending = turbine in fits.requests(service.database)
-    report = fits.report(service.database, turbine)
+    pending = turbines.FIT_REQUESTS.get(service.database, turbine) is not None
+    report = turbines.FIT_REPORTS.get(service.database, turbine)
     last = report and {
         "finished_at": report.finished_at,
         "versions": report.versions,

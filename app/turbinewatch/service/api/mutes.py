@@ -85,7 +85,7 @@ def known_components(service: Backend) -> set[str]:
 
 def documents(service: Backend, listed: list[Mute]) -> list[dict[str, Any]]:
     """A name that matches nothing is shown and not refused, since its data may be yet to come."""
-    fleet = turbines.all_progress(service.database) if listed else {}
+    fleet = turbines.PROGRESS.of_fleet(service.database) if listed else {}
     components = known_components(service) if any(m.components for m in listed) else set()
 
     def unmatched(mute: Mute) -> list[str]:

@@ -31,7 +31,7 @@ def fleet(service: Service, request: Request) -> Response:
 def former_turbines(service: Service, request: Request) -> Response:
     """Those that have history and are not in the fleet."""
     stored = set(map(service.config.turbine_name, stored_span.names(service.database)))
-    former = stored - turbines.all_progress(service.database).keys()
+    former = stored - turbines.PROGRESS.of_fleet(service.database).keys()
     return compressed(request, sorted(former, key=name_order))
 
 

@@ -42,7 +42,7 @@ def turbine_plots(
     """With no section, or one that it lacks, its first."""
     whole = _source(service, turbine)
     last = min(time_parameter("until", until) or whole.until, whole.until)
-    progress = turbines.progress(service.database, turbine)
+    progress = turbines.PROGRESS.get(service.database, turbine)
     if progress and days and not until:
         # What it stored before a retirement may be stamped later than its present data.
         last = progress.head + 1
@@ -80,7 +80,7 @@ def alert_plots(service: Service, request: Request, stored: Known, tab: str = ""
 def _peers(service: Backend, turbine: str) -> dict[str, Source]:
     database, group_of = service.database, service.config.group_of
     group = (
-        name for name in turbines.all_progress(database) if group_of(name) == group_of(turbine)
+        name for name in turbines.PROGRESS.of_fleet(database) if group_of(name) == group_of(turbine)
     )
     histories = {name: History(database, name) for name in neighbours(turbine, group)}
     return {name: Source(_series(each), each.read, 0, 0) for name, each in histories.items()}
@@ -102,8 +102,8 @@ def _source(service: Backend, turbine: str) -> Source:
         first,
         end + 1,
         service.config.settings(turbine),
-        turbines.details(database, turbine),
-        repairs=turbines.repairs(database, turbine),
+        turbines.DETAILS.get_or_empty(database, turbine),
+        repairs=turbines.REPAIRS.get_or_empty(database, turbine),
     )
 
 

@@ -15,7 +15,7 @@ from turbinewatch.errors import InputError
 from turbinewatch.monitors import all_rules
 from turbinewatch.plots import Source, draw_alert
 from turbinewatch.service.report.watching import Near, Watching, nearness, watching
-from turbinewatch.store import alerts, retirement, stored_span, turbines
+from turbinewatch.store import alerts, stored_span, turbines
 from turbinewatch.store.alerts import StoredAlert
 from turbinewatch.store.database import Database
 from turbinewatch.store.history import History
@@ -62,7 +62,7 @@ def gather(database: Database, config: Config, scope: Scope) -> Report:
     if scope.since is not None and scope.until is not None and scope.until <= scope.since:
         raise InputError("until: the period must end after it begins")
     report, since = Report(scope, time.time_ns()), scope.since or 0
-    in_fleet, retired = turbines.all_progress(database), retirement.of_fleet(database)
+    in_fleet, retired = turbines.PROGRESS.of_fleet(database), turbines.RETIRED.of_fleet(database)
     fleet = _chosen(stored_span.names(database), config, scope)
     report.retired = (retired.keys() - in_fleet.keys()) & fleet
     found = (
@@ -74,14 +74,14 @@ def gather(database: Database, config: Config, scope: Scope) -> Report:
         key=lambda s: (s.alert.kind in UNWATCHED_KINDS, -SEVERITY_RANK[s.alert.severity]),
     )
     for name in sorted(fleet):
-        history, repairs = History(database, name), turbines.repairs(database, name)
+        history, repairs = History(database, name), turbines.REPAIRS.get_or_empty(database, name)
         first, end = stored_span.of_turbine(database, name, history) or (0, 0)
         # Time after a turbine's last data counts once it has raised its "no data" alert.
         end = report.made_at if name in in_fleet and in_fleet[name].silent else end
         end = end if scope.until is None else min(end, scope.until)
         settings = config.settings(name)
         if (start := max(since, first)) < end:
-            statuses = turbines.summary(database, name).statuses
+            statuses = turbines.SUMMARIES.get_or_empty(database, name).statuses
             present = {status.subject for own in statuses.values() for status in own}
             report.watching.append(watching(history, name, start, end, present))
             report.nearest += nearness(history, name, start, end, all_rules(settings))

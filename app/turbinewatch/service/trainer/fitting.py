@@ -15,8 +15,8 @@ from turbinewatch.service.opening import now_text
 from turbinewatch.service.trainer.pasts import read_past
 from turbinewatch.store import alerts, turbines
 from turbinewatch.store.database import Database
-from turbinewatch.store.fits import FitRequest
 from turbinewatch.store.models import ModelStore, Origin
+from turbinewatch.store.turbines import FitRequest
 
 _MOST_PEERS = 5
 # Takes what is being done, and the share of the steps that are done.
@@ -96,7 +96,7 @@ def _has_room(
     database: Database, turbine: str, monitor: str, model_store: ModelStore, settled: set[str]
 ) -> bool:
     """Whether the monitor lacks a model, or has one that may be replaced."""
-    statuses = turbines.summary(database, turbine).statuses.get(monitor, [])
+    statuses = turbines.SUMMARIES.get_or_empty(database, turbine).statuses.get(monitor, [])
     own = {name for name in model_store.choices if monitor_of(name) == monitor}
     return not own or bool(own - settled) or any(s.state == "learning" for s in statuses)
 
@@ -106,7 +106,7 @@ def _peers(database: Database, config: Config, turbine: str) -> list[str]:
     group = config.group_of(turbine)
     spans = {
         name: progress.duration
-        for name, progress in turbines.all_progress(database).items()
+        for name, progress in turbines.PROGRESS.of_fleet(database).items()
         if name != turbine and config.group_of(name) == group
     }
     return sorted(spans, key=lambda name: -spans[name])[:_MOST_PEERS]

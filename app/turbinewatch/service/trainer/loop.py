@@ -53,7 +53,7 @@ class Trainer:
 
     def turn(self) -> None:
         """Every requested fit, then one that is due by itself."""
-        for turbine in fits.requests(self._database):
+        for turbine in turbines.FIT_REQUESTS.of_fleet(self._database):
             self._fit(turbine)
         if not self._queue and self._config.service.auto_fit and self._clock() >= self._next_survey:
             self._survey()
@@ -61,9 +61,9 @@ class Trainer:
             self._fit(self._queue.pop())
 
     def _survey(self) -> None:
-        now, reports = self._clock(), fits.reports(self._database)
+        now, reports = self._clock(), turbines.FIT_REPORTS.of_fleet(self._database)
         noticed, self._noticed = self._noticed, {}
-        for turbine, progress in turbines.all_progress(self._database).items():
+        for turbine, progress in turbines.PROGRESS.of_fleet(self._database).items():
             if schedule.has_new_data(progress, reports.get(turbine)):
                 since, head = noticed.get(turbine, (now, 0))
                 if progress.head - head < HOUR or now - since > _BACKFILL_PATIENCE_S:
@@ -78,13 +78,13 @@ class Trainer:
     def _fit(self, turbine: str) -> None:
         database = self._database
         with self._locked(turbine) as locked:
-            request, progress = (
-                fits.requests(database).get(turbine),
-                turbines.progress(database, turbine),
-            )
+            request = turbines.FIT_REQUESTS.get(database, turbine)
+            progress = turbines.PROGRESS.get(database, turbine)
             if not locked or progress is None:
                 return
-            if not request and not schedule.has_new_data(progress, fits.report(database, turbine)):
+            if not request and not schedule.has_new_data(
+                progress, turbines.FIT_REPORTS.get(database, turbine)
+            ):
                 return
             from turbinewatch.service.trainer.fitting import fit_turbine
 
@@ -99,14 +99,16 @@ class Trainer:
                 versions, lacking = fit_turbine(
                     database, self._config, turbine, request, replaceable, on_progress
                 )
-                report = fits.FitReport(now_text(), *span, versions, lacking)
+                report = turbines.FitReport(now_text(), *span, versions, lacking)
                 if versions:
                     log.info("%s: fitted %s", turbine, ", ".join(versions))
             except StoreUnavailableError:
                 raise
             except Exception as error:
                 log.exception("%s: the fit failed", turbine)
-                report = fits.FitReport(now_text(), *span, error=f"{type(error).__name__}: {error}")
+                report = turbines.FitReport(
+                    now_text(), *span, error=f"{type(error).__name__}: {error}"
+                )
             self._fitting = None
             fits.clear_progress(database, turbine)
             fits.finish(database, turbine, report, request)

@@ -13,8 +13,8 @@ from turbinewatch.modelfile import Model
 from turbinewatch.monitors import all_monitors
 from turbinewatch.store import alerts, models, turbines
 from turbinewatch.store.database import Database
-from turbinewatch.store.fits import FitRequest
 from turbinewatch.store.history import History
+from turbinewatch.store.turbines import FitRequest
 from turbinewatch.times import parse_time
 
 _FOR_EVER = int(np.iinfo(np.int64).max)
@@ -30,14 +30,14 @@ def read_past(database: Database, turbine: str, settings: Settings, request: Fit
         history.rows(request.since, request.until),
         history.names(RECORD),
         lambda series: history.read(RECORD + series, request.since, request.until),
-        turbines.repairs(database, turbine),
+        turbines.REPAIRS.get_or_empty(database, turbine),
         [] if request.include_alerts else list(_exclusions(database, turbine)),
         map(Model.from_json, filter(None, models.documents(database, turbine, active))),
     )
 
 
 def _exclusions(database: Database, turbine: str) -> Iterator[Exclusion]:
-    closed_until = turbines.summary(database, turbine).closed_until
+    closed_until = turbines.SUMMARIES.get_or_empty(database, turbine).closed_until
     for stored in alerts.newest_first(database, turbine):
         alert = stored.alert
         if alert.kind in UNWATCHED_KINDS or stored.outcome == "false_alarm":

@@ -1,8 +1,7 @@
 """When a turbine is fitted without being asked."""
 
-from turbinewatch.store.fits import FitReport
 from turbinewatch.store.models import ModelStore
-from turbinewatch.store.turbines import Progress
+from turbinewatch.store.turbines import FitReport, Progress
 from turbinewatch.times import DAY, parse_time
 
 FIRST_ATTEMPT_AFTER = DAY

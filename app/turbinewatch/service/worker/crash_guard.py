@@ -145,7 +145,7 @@ class CrashGuard:
         """From the saved state up to the suspect step. It yields so that leases can be renewed."""
         name, last = suspect.step.turbine, suspect.step.entry
         log.warning("a worker died while it was working on %s; trying that turbine alone", name)
-        stored = turbines.checkpoint(self._database, name)
+        stored = turbines.CHECKPOINTS.raw(self._database, name)
         step = _state_step(name, stored)
         yield from self._idle_before(step, suspect)
         with self._marked(step, "alone"):

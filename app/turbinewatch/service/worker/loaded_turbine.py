@@ -97,7 +97,7 @@ class LoadedTurbine:
         self._first_unsaved_at = self._last_entry_at = 0.0
         self.waits = WaitStarts()
         with suppress(msgspec.DecodeError):
-            if published := turbines.progress(database, name):
+            if published := turbines.PROGRESS.get(database, name):
                 self.waits = published.waits
         self.checkpoint = Checkpoint()
         try:
@@ -206,17 +206,17 @@ class LoadedTurbine:
                 if progress.arrived_ms > 1000 * now + CLOCK_SLACK_MS:
                     # The server's clock was ahead then, and the age would stay 0 until that time.
                     progress.arrived_ms = round(1000 * (now - uptime.at(now) + self.waits.alive_s))
-                turbines.write_progress(part, self.name, progress)
+                turbines.PROGRESS.write(part, self.name, progress)
         if self._preview and not self.engine.sequencer.waits_for_unseen_sources:
             self._preview, self._summary_is_stale = {}, True
         with self._publishing("its summary", changes) as part:
             self._note_new_names()
             if save or self._summary_is_stale or results.points or results.rows or results.failures:
-                turbines.write_summary(part, self.name, self._summary())
+                turbines.SUMMARIES.write(part, self.name, self._summary())
                 self._summary_is_stale = False
         if "its summary" in self._failing:
             self._summary_is_stale = True
-            turbines.write_summary(changes, self.name, self._last_summary_as_unknown())
+            turbines.SUMMARIES.write(changes, self.name, self._last_summary_as_unknown())
         for item in self._set_aside:
             log.warning("%s: %s set aside %s: %s", self.name, item.monitor, item.what, item.error)
             turbines.write_set_aside(changes, item)
@@ -345,7 +345,7 @@ class LoadedTurbine:
             head = self.engine.sequencer.head
             self._start_afresh([(alert, head) for alert in self.engine.firing])
             self._write_results(changes, now)
-        turbines.write_checkpoint(changes, self.name, replace(self.checkpoint, engine=state))
+        turbines.CHECKPOINTS.write(changes, self.name, replace(self.checkpoint, engine=state))
         self.journal.write(changes)
         if self._saved_rescorings != self.engine.rescorings:
             # Its monitors have gone back for late data, and await earlier days again.
@@ -355,9 +355,9 @@ class LoadedTurbine:
         if hour != self._details_hour or self._must_save or self._is_idle(now):
             self._details_hour = hour
             with self._publishing("its curves", changes) as part:
-                turbines.write_details(part, self.name, self.engine.details())
+                turbines.DETAILS.write(part, self.name, self.engine.details())
         if self.checkpoint.repairs:
-            turbines.write_repairs(changes, self.name, self.checkpoint.repairs)
+            turbines.REPAIRS.write(changes, self.name, self.checkpoint.repairs)
         self._saved_bytes, self._saved_at = len(state), now
         self.first_unsaved, self._unsaved_bytes, self._must_save = None, 0, False
 
@@ -409,7 +409,7 @@ class LoadedTurbine:
 
     def _last_summary_as_unknown(self) -> Summary:
         """Left as it is, it would show components as `ok` for as long as no new one can be made."""
-        last, reason = turbines.summary(self._database, self.name), _UNPUBLISHED
+        last, reason = turbines.SUMMARIES.get_or_empty(self._database, self.name), _UNPUBLISHED
         for own in last.statuses.values():
             own[:] = (replace(s, state="unknown", reason=reason, nearness=None) for s in own)
         return last

@@ -53,7 +53,7 @@ def publish_references(
                     since_s = waits.awaited_s if day <= waits.awaited_day else waits.alive_s
                     if not _is_finished(day, groups[group], present, uptime.total_s - since_s):
                         break
-                    shares = turbines.shares(database, day).items()
+                    shares = turbines.shares(day).of_fleet(database).items()
                     made[group, day] = make_reference(
                         day, (share for name, share in shares if config.group_of(name) == group)
                     )
@@ -71,7 +71,7 @@ def _peers(
 ) -> defaultdict[str, list[_Peer]]:
     # Arrivals first: progress read afterwards is at least as far on as they say.
     arrivals = stream.row_arrivals(database)
-    progress = turbines.all_progress(database)
+    progress = turbines.PROGRESS.of_fleet(database)
     groups: defaultdict[str, list[_Peer]] = defaultdict(list)
     for name, arrival in arrivals.items():
         known = progress.get(name)

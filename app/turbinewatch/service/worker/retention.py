@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from turbinewatch.archive.storage import ArchiveError, Storage
 from turbinewatch.config import Config
-from turbinewatch.store import archive_link, archiving, presence, retirement, turbines
+from turbinewatch.store import archive_link, archiving, presence, turbines
 from turbinewatch.store.alert_archiving import AlertSweep
 from turbinewatch.store.connection import StoreUnavailableError
 from turbinewatch.store.database import Database
@@ -86,8 +86,8 @@ class Sweeper:
 
     def _sweep_shard(self, lease: Lease, record: _ShardRecord, storage: Storage | None) -> None:
         written = archiving.oldest_written(self._database, lease.shard)
-        progresses = turbines.shard_progress(self._database, lease.shard)
-        retired = retirement.of_shard(self._database, lease.shard)
+        progresses = turbines.PROGRESS.of_shard(self._database, lease.shard)
+        retired = turbines.RETIRED.of_shard(self._database, lease.shard)
         retired = {name: last for name, last in retired.items() if name not in progresses}
         progresses |= retired
         record.blocked = {name: at for name, at in record.blocked.items() if name in progresses}

@@ -42,7 +42,7 @@ class OwnedShard:
         self.previews: set[LoadedTurbine] = set()
         # Turbines with days that await a reference, and those of them that it is due to soon.
         self.awaiting: dict[LoadedTurbine, bool] = {}
-        self._unloaded = turbines.checkpoints(database, lease.shard)
+        self._unloaded = turbines.CHECKPOINTS.raw_of_shard(database, lease.shard)
         self.is_loaded = False
         self._changed: dict[LoadedTurbine, None] = {}
         self._changes = Changes(database.shards[lease.shard])
