@@ -9,10 +9,10 @@ from dataclasses import replace
 from functools import cache
 
 from harness import scenario, trial
-from harness.disk_cache import disk_cache
 from turbinewatch.config import Config
 from turbinewatch.data import Batch, Rows
 from turbinewatch.offline.run import run_fleet
+from turbinewatch.times import DAY
 
 TURBINE = "LATE"
 # A group of its own, since the days that peers have been judged on are not judged again.
@@ -25,8 +25,9 @@ def models():
 
 
 @cache
-def _hours():
-    return [Batch(TURBINE, hour.frames, hour.rows) for hour in scenario.batches(turbines=["T01"])]
+def _hours(days):
+    hours = scenario.batches(end=scenario.START + days * DAY, turbines=["T01"])
+    return [Batch(TURBINE, hour.frames, hour.rows) for hour in hours]
 
 
 def _table(hour, *, temperatures):
@@ -36,9 +37,9 @@ def _table(hour, *, temperatures):
 
 
 @cache
-def requests():
-    firsts = range(0, len(_hours()), len(_ORDER_OF_HOURS))
-    hours = [_hours()[first + hour] for first in firsts for hour in _ORDER_OF_HOURS]
+def requests(days):
+    firsts = range(0, len(_hours(days)), len(_ORDER_OF_HOURS))
+    hours = [_hours(days)[first + hour] for first in firsts for hour in _ORDER_OF_HOURS]
     found = [[Batch(TURBINE, hour.frames, [_table(hour, temperatures=False)])] for hour in hours]
     found.append([])
     for request, hour in zip(found[1:], hours, strict=True):
@@ -46,14 +47,14 @@ def requests():
     return found
 
 
-@disk_cache
-def _expected():
+@cache
+def _expected(days):
     config = Config(tomllib.loads(scenario.TOML + TOML))
-    return scenario.tables_of(results for _, results in run_fleet(_hours(), config, models()))
+    return scenario.tables_of(results for _, results in run_fleet(_hours(days), config, models()))
 
 
-def assert_as_if_in_order(service):
+def assert_as_if_in_order(service, days):
     [turbine] = [each for each in service.get("/v1/turbines") if each["turbine"] == TURBINE]
-    trial.assert_counted_once(turbine, _hours())
+    trial.assert_counted_once(turbine, _hours(days))
     # A rule's statistics record why its alert fired, and late data takes back neither.
-    trial.assert_same_indicators(service, turbine, _expected(), but=("indicator:rule.",))
+    trial.assert_same_indicators(service, turbine, _expected(days), but=("indicator:rule.",))

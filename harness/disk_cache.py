@@ -44,7 +44,8 @@ def disk_cache(function):
     """As `functools.cache`, across processes and runs. One process computes while others wait.
 
     The result may depend on the package, `harness/` and the function's own file, and on no other
-    test file. The arguments need a `repr` that tells them apart.
+    test file. The arguments need a `repr` that tells them apart. Keep a test's inputs here, and
+    not the results that it compares: kernels that are compiled again may round differently.
     """
     own_file = Path(function.__code__.co_filename).read_text()
 

@@ -42,7 +42,7 @@ def kill_while_archiving(service, rng, files, gateway, share):
         os.kill(pid, signal.SIGKILL)
 
 
-def run_with_faults(folder, faults, seed, report=lambda *_: None, s3=None):
+def run_with_faults(folder, faults, seed, report=lambda *_: None, s3=None, days=trial.DAYS):
     rng = random.Random(seed)
     with Receiver() as receiver:
         config = trial.configuration(receiver, lease=f'"{LEASE_S}s"', **years_of_rows.SETTINGS)
@@ -53,8 +53,12 @@ def run_with_faults(folder, faults, seed, report=lambda *_: None, s3=None):
         with Service(folder, *flags, config=config, env=env) as service:
             files = s3.files if s3 else service.data_dir / "archive"
             old, late, gateway = (
-                trial.Gateway(service.url, source=source.requests)
-                for source in (years_of_rows, backlogs, trial)
+                trial.Gateway(service.url, source=source)
+                for source in (
+                    years_of_rows.requests(),
+                    backlogs.requests(days),
+                    trial.requests(days),
+                )
             )
             gateway.pause_s = 0.02
             for each in (old, late, gateway):
@@ -86,8 +90,9 @@ def run_with_faults(folder, faults, seed, report=lambda *_: None, s3=None):
             for each in (old, late, gateway):
                 each.finish()
             wait_for(service.is_ready, "the service to be ready")
-            trial.assert_nothing_lost(service, receiver, [years_of_rows.TURBINE, backlogs.TURBINE])
-            backlogs.assert_as_if_in_order(service)
+            apart = [years_of_rows.TURBINE, backlogs.TURBINE]
+            trial.assert_nothing_lost(service, receiver, apart, days)
+            backlogs.assert_as_if_in_order(service, days)
             years_of_rows.assert_each_row_once(service, files)
             assert service.get("/v1/set-aside") == []
             assert "Traceback" not in service.log

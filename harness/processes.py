@@ -1,13 +1,20 @@
+import io
+import logging
 import os
 import signal
 import socket
 import subprocess
 import sys
 import time
+from contextlib import chdir, redirect_stderr, redirect_stdout
 from pathlib import Path
+from unittest.mock import patch
 
 import httpx
 import psutil
+import pytest
+
+from turbinewatch.cli.main import main
 
 COMMAND = [sys.executable, "-m", "turbinewatch"]
 
@@ -38,6 +45,25 @@ def run_command(*arguments, env=None, cwd=None):
     return subprocess.run(
         command, capture_output=True, text=True, env=environment(env), cwd=cwd, timeout=900
     )
+
+
+def call_command(*arguments, cwd="."):
+    """As `run_command`, but in this process, which saves the seconds that a start takes."""
+    command = ["turbinewatch", *map(str, arguments)]
+    out, err = (io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True) for _ in range(2))
+    with (
+        chdir(cwd),
+        patch.object(sys, "argv", command),
+        patch.dict(os.environ, environment(), clear=True),
+        # The command sets up its logging only where none is.
+        patch.object(logging.root, "handlers", []),
+        redirect_stdout(out),
+        redirect_stderr(err),
+        pytest.raises(SystemExit) as ended,
+    ):
+        main()
+    printed = (stream.buffer.getvalue().decode() for stream in (out, err))
+    return subprocess.CompletedProcess(command, ended.value.code, *printed)
 
 
 class Service:

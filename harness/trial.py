@@ -10,7 +10,6 @@ import msgspec
 import numpy as np
 
 from harness import scenario
-from harness.disk_cache import disk_cache
 from harness.processes import wait_for
 from harness.receiver import SECRET
 from turbinewatch.alerting import statistics
@@ -18,9 +17,11 @@ from turbinewatch.data import Batch, Frame
 from turbinewatch.engine.output import INDICATOR_FIELDS
 from turbinewatch.offline.model_folder import save_models
 from turbinewatch.offline.run import run_fleet
-from turbinewatch.times import SECOND, WINDOW, format_time, parse_time
+from turbinewatch.times import DAY, SECOND, WINDOW, format_time, parse_time
 
 ENV = {"HOOK_SECRET": SECRET}
+# Every alert of the scenario fires, escalates or resolves in the days that the tests send.
+DAYS, DAYS_IN_TESTS = 3, 2
 
 
 def configuration(receiver, **service):
@@ -65,9 +66,9 @@ def _part(frame, first_s, last_s):
 
 
 @cache
-def requests():
+def requests(days=DAYS):
     """Lists of batches. No frame ends with its window, so there is always unsaved state."""
-    found, batches = [], list(scenario.batches(step=2 * WINDOW))
+    found, batches = [], list(scenario.batches(end=scenario.START + days * DAY, step=2 * WINDOW))
     for index in range(0, len(batches), len(scenario.FARM.turbines)):
         step = batches[index : index + len(scenario.FARM.turbines)]
         found.append([Batch("T01", [_part(frame, 0, 777) for frame in step[0].frames])])
@@ -76,11 +77,11 @@ def requests():
     return found
 
 
-@disk_cache
-def expected():
+@cache
+def expected(days):
     """By a replay: each turbine's tables, and every transition."""
     results = defaultdict(list)
-    batches = (batch for request in requests() for batch in request)
+    batches = (batch for request in requests(days) for batch in request)
     for turbine, each in run_fleet(batches, scenario.CONFIG, scenario.models()):
         results[turbine].append(each)
     transitions = [t for own in results.values() for each in own for t in each.transitions]
@@ -90,10 +91,10 @@ def expected():
 class Gateway(threading.Thread):
     """Posts each request until it gets a 202, to the given services in turn."""
 
-    def __init__(self, *urls, first=0.0, source=requests):
+    def __init__(self, *urls, first=0.0, source=None):
         super().__init__(daemon=True)
         self.urls = urls
-        self.requests = source()
+        self.requests = source or requests()
         self.sent = int(first * len(self.requests))
         # Requests are held back past this share of them, so that data lasts for every fault.
         self.allowed = 1.0
@@ -132,11 +133,11 @@ class Gateway(threading.Thread):
         return answer.status_code == 202
 
 
-def assert_nothing_lost(service, receiver=None, apart=()):
+def assert_nothing_lost(service, receiver=None, apart=(), days=DAYS):
     """`apart` names turbines that are not the scenario's."""
     service.drain(300)
-    tables, transitions = expected()
-    sent = [batch for request in requests() for batch in request]
+    tables, transitions = expected(days)
+    sent = [batch for request in requests(days) for batch in request]
     fleet = [turbine for turbine in service.get("/v1/turbines") if turbine["turbine"] not in apart]
     for turbine in fleet:
         assert_counted_once(turbine, [b for b in sent if b.turbine == turbine["turbine"]])

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from typer.testing import CliRunner
 
-from harness.processes import COMMAND, Service, run_command
+from harness.processes import COMMAND, Service, call_command
 from harness.rule_table import table_row
 from turbinewatch import config
 from turbinewatch.cli.main import app
@@ -40,7 +40,7 @@ def test_the_walkthrough_and_the_ways_to_send_data_work(tmp_path, monkeypatch):
     assert lines[:5] == blocks("README.md", "sh")[1].splitlines()
     init, fit, replay, serve, send, listing, *actions = (shlex.split(line)[1:] for line in lines)
     assert (init[-2], serve[-1]) == (">", "&")
-    toml = run_command(*init[:-2]).stdout
+    toml = call_command(*init[:-2]).stdout
     service = Service(tmp_path, config=toml, command=[*COMMAND, *serve[:-1]])
     assert service.config_path.name == init[-1]
 
@@ -51,7 +51,7 @@ def test_the_walkthrough_and_the_ways_to_send_data_work(tmp_path, monkeypatch):
         return done.stdout
 
     for arguments in (fit, replay):
-        done = run_command(*arguments)
+        done = call_command(*arguments)
         assert done.returncode == 0, done.stderr
     with service:
         run(send)

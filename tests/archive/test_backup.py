@@ -2,7 +2,7 @@
 
 import pytest
 
-from harness.processes import run_command
+from harness.processes import call_command
 from harness.servers import RedisServer
 from tests.archive.stored import (
     START,
@@ -97,9 +97,9 @@ def test_no_backup_is_written_that_would_lack_archived_rows(service, tmp_path):
 
 def test_the_commands_find_a_data_directorys_archive_after_it_has_moved(service, tmp_path):
     backup.back_up(service.database.redis, tmp_path / "first")
-    assert run_command("restore", tmp_path / "first", "--data-dir", tmp_path / "a").returncode == 0
+    assert call_command("restore", tmp_path / "first", "--data-dir", tmp_path / "a").returncode == 0
     moved = (tmp_path / "a").rename(tmp_path / "b")
-    done = run_command("reindex", "--data-dir", moved)
+    done = call_command("reindex", "--data-dir", moved)
     assert done.stdout == f"files found in {moved / 'archive'}: 4\n", done.stderr
     with embedded_server(moved) as server:
         database = Database(Connection(server.url), 1)

@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from harness.processes import run_command
+from harness.processes import call_command
 from tests.archive.stored import (
     archived_power,
     contents,
@@ -151,7 +151,7 @@ def test_a_backup_without_the_archive_still_knows_it_after_a_takeover(
 def test_reindex_takes_a_directory_that_holds_only_the_archive(store_url, tmp_path):
     feed(service_with(store_url, tmp_path / "data/archive"), rows(0, 20))
     (tmp_path / "data/archive" / MARKER).write_bytes(b"\xff")
-    done = run_command("reindex", "--data-dir", tmp_path / "data")
+    done = call_command("reindex", "--data-dir", tmp_path / "data")
     assert done.stdout == f"files found in {tmp_path / 'data/archive'}: 1\n", done.stderr
-    refused = run_command("reindex", "--data-dir", tmp_path / "mistyped")
+    refused = call_command("reindex", "--data-dir", tmp_path / "mistyped")
     assert "holds no turbinewatch data" in refused.stderr and not (tmp_path / "mistyped").exists()

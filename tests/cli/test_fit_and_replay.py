@@ -6,7 +6,7 @@ import sys
 import polars as pl
 import pytest
 
-from harness.processes import run_command
+from harness.processes import call_command
 from harness.scenario import FARM, START, TRAINED_FROM
 from turbinewatch.times import DAY, format_time
 
@@ -32,7 +32,7 @@ def folder(tmp_path_factory):
 
 def run(folder, command, *flags):
     common = "T02.csv", "--config", "fleet.toml", "--turbine", "T02"
-    return run_command(command, *common, *flags, cwd=folder)
+    return call_command(command, *common, *flags, cwd=folder)
 
 
 def test_replay_writes_indicators_alerts_and_a_report_and_honours_a_maintenance_log(folder):
@@ -79,7 +79,8 @@ def test_replay_goes_on_past_a_surplus_model_and_a_damaged_one_and_names_both(fo
         (["replay", "--out", "T02.csv/o"], "--out T02.csv/o"),
     ],
 )
-def test_what_cannot_be_done_ends_with_one_message(folder, arguments, cause):
+def test_what_cannot_be_done_ends_with_one_message(folder, arguments, cause, monkeypatch):
+    monkeypatch.setattr("turbinewatch.service.supervisor.usable_cores", lambda: 1)
     done = run(folder, *arguments)
     assert (done.returncode, cause in done.stderr.splitlines()[-1]) == (2, True), done.stderr
     assert "Traceback" not in done.stderr

@@ -1,7 +1,7 @@
 import pytest
 
 from harness import trial
-from harness.processes import Service, run_command
+from harness.processes import Service, call_command, run_command
 from harness.receiver import Receiver
 from harness.servers import RedisServer
 from turbinewatch.errors import InputError
@@ -12,31 +12,33 @@ from turbinewatch.store.embedded import embedded_server
 
 
 def test_sigterm_drains_and_a_backup_made_under_load_goes_on_elsewhere(tmp_path):
-    file = tmp_path / "backup.gz"
+    file, requests = tmp_path / "backup.gz", trial.requests(trial.DAYS_IN_TESTS)
     with Receiver() as receiver, RedisServer(tmp_path / "redis") as elsewhere:
         options = {"config": trial.configuration(receiver), "env": trial.ENV}
         models = trial.models_folder(tmp_path)
         with Service(tmp_path / "first", "--models", models, **options) as first:
-            gateway = trial.Gateway(first.url)
+            gateway = trial.Gateway(first.url, source=requests)
             gateway.allowed = 0.0
             gateway.start()
-            gateway.advance_to(0.3)
-            gateway.allowed, gateway.pause_s = 0.4, 0.03
+            # The backup is made around the first midnight, when days wait for the peers.
+            gateway.advance_to(0.45)
+            gateway.allowed, gateway.pause_s = 0.6, 0.03
             assert run_command("backup", file, "--data-dir", first.data_dir).returncode == 0
             gateway.pause_s = 0.0
-            gateway.advance_to(0.6)
+            gateway.advance_to(0.8)
             assert first.stop() == 0
         with embedded_server(first.data_dir) as server:
             database = Database(Connection(server.url), 1)
             assert sum(shard.backlog_bytes for shard in shards.survey(database)) == 0
             assert not any(shard.leased for shard in shards.survey(database))
-        assert run_command("restore", file, "--redis", elsewhere.url).returncode == 0
+        assert call_command("restore", file, "--redis", elsewhere.url).returncode == 0
         # No models folder: they must have come with the backup.
-        with Service(tmp_path / "second", "--redis", elsewhere.url, **options) as second:
-            resumed = trial.Gateway(second.url, first=0.29)
+        flags = "--redis", elsewhere.url, "--workers", 1
+        with Service(tmp_path / "second", *flags, **options) as second:
+            resumed = trial.Gateway(second.url, first=0.44, source=requests)
             resumed.start()
             resumed.finish()
-            trial.assert_nothing_lost(second, receiver)
+            trial.assert_nothing_lost(second, receiver, days=trial.DAYS_IN_TESTS)
 
 
 def test_a_damaged_backup_or_a_store_in_use_is_refused_untouched(tmp_path, store_url):

@@ -10,7 +10,7 @@ from influxdb_client import InfluxDBClient, Point
 from influxdb_client.client.write_api import SYNCHRONOUS
 
 from harness import scenario, trial
-from harness.processes import Service, run_command, wait_for
+from harness.processes import Service, call_command, run_command, wait_for
 from harness.scenario import FARM, START
 from turbinewatch.data import Batch
 from turbinewatch.offline.model_folder import save_models
@@ -44,7 +44,7 @@ def frame(turbine, start="2025-03-01T12:00:00Z", samples=(0.1, None, 0.3)):
 
 
 def command(service, *arguments):
-    done = run_command(*arguments, "--url", service.url)
+    done = call_command(*arguments, "--url", service.url)
     assert done.returncode == 0, done.stderr
     return done.stdout
 
@@ -162,7 +162,7 @@ def test_an_alert_is_listed_noted_and_closed_by_a_repair(service, hot):
     assert undone | {"timeline": own} == alert
     assert (acknowledged["event"], silenced["event"]) == ("acknowledged", "silenced")
     assert ("lifted" in lifted["summary"], "withdrawn" in withdrawn["summary"]) == (True, True)
-    mistaken = run_command("repair", "T02", "generatr", "--url", service.url)
+    mistaken = call_command("repair", "T02", "generatr", "--url", service.url)
     assert (mistaken.returncode, "it has gearbox, generator" in mistaken.stderr) == (2, True)
     command(service, "repair", "T02", "generator", "--note", "new fan")
     service.drain()
