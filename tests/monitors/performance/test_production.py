@@ -62,10 +62,12 @@ def changed(rows, **columns):
     return Rows(rows.times, rows.columns | columns)
 
 
-def replay(*faults, names=NAMES, change=None, repairs=(), until=END):
+def replay(*faults, names=NAMES, change=None, change_peers=None, repairs=(), until=END):
     """The farm's alerts, and T01's daily ratio and states."""
     rows = {name: rows_of(name, *faults, until=until) for name in names}
-    rows["T01"] = change(rows["T01"]) if change else rows["T01"]
+    for name in names:
+        if own_change := change if name == "T01" else change_peers:
+            rows[name] = own_change(rows[name])
     batches = [
         Batch(name, rows=[own.take((own.times >= since) & (own.times < since + 10 * DAY))])
         for since in range(START, until, 10 * DAY)
@@ -151,6 +153,30 @@ def test_a_lone_turbine_needs_a_larger_loss():
 def test_one_faulty_peer_raises_nothing_on_the_others(names):
     run = replay(Fault("T01", "anemometer", ONSET, -0.15), names=names)
     assert [(alert.turbine, alert.kind) for alert in run.alerts] == [("T01", "sensor")]
+
+
+def scaled_from(rows, since, share):
+    return changed(rows, power=rows.column("power") * np.where(rows.times < since, 1, share))
+
+
+def test_a_turbine_whose_only_peer_is_far_under_its_curve_is_judged_alone():
+    run = replay(
+        names=NAMES[:2],
+        change=lambda rows: scaled_from(rows, ONSET, 0.85),
+        change_peers=lambda rows: scaled_from(rows, START, 0.7),
+    )
+    (alert,) = [alert for alert in run.alerts if alert.turbine == "T01"]
+    assert alert.kind == "performance"
+    assert alert.evidence["loss_percent"] == pytest.approx(15, abs=3)
+
+
+def test_a_group_that_stays_far_under_its_curves_is_not_called_watched():
+    def change(rows):
+        return scaled_from(rows, ONSET, 0.7)
+
+    run = replay(change=change, change_peers=change)
+    assert {(a.turbine, a.kind) for a in run.alerts} == {(name, "coverage") for name in NAMES}
+    assert (run.states["rotor"]["state"], run.states["rotor"]["watched"]) == ("unknown", False)
 
 
 def test_an_anemometer_that_reads_high_is_no_loss():

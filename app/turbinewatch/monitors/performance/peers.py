@@ -20,6 +20,7 @@ from turbinewatch.monitors.performance.days import (
 FEWEST_PEERS = 2
 # A group that is this far under its curves is curtailed or iced, and each turbine differently.
 _GROUP_HELD_BACK = 0.8
+_ON_ITS_CURVE = 0.95
 # Past this, a day also holds rows that were curtailed too slightly to be told from the others.
 _MOST_GROUP_DIP_HOURS = 1.0
 
@@ -67,6 +68,22 @@ def compare(measured: DailyEnergy, reference: Reference) -> ComparedDay | None:
     loss = 100 * (1 - ratio / shared)
     excess = _wind_excess(day, reference)
     return ComparedDay(day.day, day.span, shared, loss, scatter, excess, day.sensitivity)
+
+
+def is_peer_faulty(day: DailyEnergy, reference: Reference, before: bool) -> bool:
+    """Whether its only peer has a fault of its own, and so says nothing of the site.
+
+    That holds from a day on which the peer is far under its curve while this turbine is on its own
+    curve, until the peer is back. Two peers that agree outvote the turbine.
+    """
+    peers = reference.peers(RATIO, day.ratio)
+    if len(peers) != 1:
+        return before and not peers
+    if before:
+        return peers[0] < _ON_ITS_CURVE
+    return (
+        peers[0] < _GROUP_HELD_BACK and (with_own_dips(day, reference).ratio or 0) >= _ON_ITS_CURVE
+    )
 
 
 def _wind_excess(day: DailyEnergy, reference: Reference) -> float | None:

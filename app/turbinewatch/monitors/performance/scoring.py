@@ -16,6 +16,7 @@ from turbinewatch.monitors.performance.peers import (
     compare,
     group_cap_after,
     is_held_alone,
+    is_peer_faulty,
     with_own_dips,
 )
 from turbinewatch.times import DAY
@@ -35,9 +36,13 @@ class Scorer:
     cap: Cap = field(default_factory=Cap)
     # The share of rated power at which the peers were last held, until they pass it.
     group_cap: float = 0.0
+    has_faulty_peer: bool = False
 
     def score(self, day: DailyEnergy, reference: Reference) -> Iterator[Score]:
         self._forget_before(day.repaired_at)
+        self.has_faulty_peer = is_peer_faulty(day, reference, self.has_faulty_peer)
+        if self.has_faulty_peer:
+            reference = Reference(day.day, {})
         self.group_cap = group_cap_after(day, reference, self.group_cap)
         is_held, today = is_held_alone(day, reference, self.group_cap), compare(day, reference)
         own = Tally.of(day.held.plus(day.dips)) if is_held else Tally()
