@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from tests.alerting.bench import FRONT, REAR, RULE, Bench, at, day_reports, events
-from turbinewatch.alerting.scores import STOPPED, Obstacle, Repaired, Score
+from turbinewatch.alerting.scores import STOPPED, Obstacle, Period, Repaired, Score
 from turbinewatch.alerting.window import RuleWindow
 from turbinewatch.data import Repair
 from turbinewatch.times import DAY, format_time
@@ -148,3 +148,22 @@ def test_each_statistic_covers_its_window_and_no_more(statistic, expected):
     for day, value in enumerate([99, 3, 1, 8, 2]):
         window.add(Score(at(day), DAY, "front", "excess", value, 1), rule)
     assert window.recent.statistic(rule) == expected
+
+
+def days_without_score(bench, count, obstacle=None):
+    for _ in range(count):
+        judged = Period("front", at(bench.day), at(bench.day + 1), obstacle)
+        bench.decide([judged, *day_reports(bench.day, 0.0, "rear")]).restart()
+        bench.day += 1
+    return bench
+
+
+def test_a_week_that_is_judged_and_gives_no_score_is_a_coverage_alert_and_a_stop_is_not():
+    bench = days_without_score(Bench().days(0, 0), 3)
+    days_without_score(days_without_score(bench, 30, STOPPED), 3)
+    assert (bench.told, bench.state()["state"]) == ([], "ok")
+    days_without_score(bench, 2)
+    assert (bench.told, bench.state()["watched"]) == ([(39, "firing", "warning")], False)
+    # Late data gives an old day again.
+    assert bench.decide(day_reports(1, 0.0)).state()["watched"] is False
+    assert (bench.days(0).state()["state"], bench.told[1:]) == ("ok", [(41, "resolved", "warning")])

@@ -10,8 +10,11 @@ import pytest
 from harness import scenario
 from harness.run import Run
 from harness.scenario import CONFIG, START
+from turbinewatch.alerting import coverage
 from turbinewatch.config import Config
 from turbinewatch.data import Batch, Frame, Repair
+from turbinewatch.engine.late.journal import Journal
+from turbinewatch.engine.output import Output
 from turbinewatch.engine.turbine import Turbine
 from turbinewatch.modelfile import Model
 from turbinewatch.monitors import all_monitors
@@ -22,12 +25,14 @@ END = START + 36 * HOUR
 
 
 def three_peers(day, share):
-    return [dict.fromkeys(share, value) for value in (-0.1, 0.0, 0.1)]
+    """They are as warm as their models say, and produce what this turbine does."""
+    production = {name: value for name, value in share.items() if name.startswith("performance")}
+    return [dict.fromkeys(share, value) | production for value in (-0.1, 0.0, 0.1)]
 
 
-def start(with_models=True, late_days=0):
+def start(with_models=True, late_days=0, journal=None):
     models = scenario.models_of("T01") if with_models else ()
-    return Run(CONFIG.defaults, models, peers=three_peers, late_days=late_days)
+    return Run(CONFIG.defaults, models, peers=three_peers, late_days=late_days, journal=journal)
 
 
 @cache
@@ -107,6 +112,44 @@ def test_late_scada_within_the_join_wait_changes_nothing():
 
 def test_references_that_come_late_change_nothing():
     start(late_days=9).feed(data()).finish().assert_same(undisturbed())
+
+
+@pytest.mark.parametrize("late_days", [0, 2], ids=["peers in time", "peers late"])
+def test_a_backlog_that_comes_after_later_data_gives_the_same_indicators(late_days):
+    hours, run = data(), start(late_days=late_days, journal=Journal())
+    run.feed(hours[:22] + hours[26:28]).restart().feed(hours[22:26]).rescore()
+    assert run.engine.rescorings == 1
+    run.restart().feed(hours[28:]).finish()
+    # A rule's statistic is also published when its alert turns, which lateness can move.
+    run.assert_same_history(undisturbed(), but=("indicator:rule.",))
+    assert run.components.keys() == undisturbed().components.keys()
+    for component, wanted in undisturbed().components.items():
+        assert run.components[component]["state"] == wanted["state"], component
+
+
+def expected_subjects(run):
+    return [subject for subject in run.engine.subjects() if subject.is_expected and subject.rules]
+
+
+def test_the_first_rule_of_every_watched_subject_gets_scores():
+    known = undisturbed().engine._state.alerting.coverage.subjects
+    subjects = expected_subjects(undisturbed())
+    assert {subject.name.partition(".")[0] for subject in subjects} >= {"performance", "tower"}
+    assert [
+        subject.name for subject in subjects if known[subject.name].last_score < END - DAY
+    ] == []
+
+
+def test_no_subject_stays_watched_on_its_monitors_word_once_its_scores_stop(monkeypatch):
+    monkeypatch.setattr(coverage, "UNSCORED_DAYS", 1)
+    monkeypatch.setattr(Output, "score", lambda *_: None)
+    run = start().feed(data()).finish()
+    statuses = {status.subject: status for status in run.engine.statuses()}
+    alerting = {alert.component for alert in run.engine.firing if alert.kind == "coverage"}
+    for subject in expected_subjects(run):
+        status = statuses[subject.name]
+        assert (status.state, coverage.UNSCORED in status.reason) == ("unknown", True), status
+        assert subject.component in alerting
 
 
 def test_activating_the_same_models_again_changes_nothing():

@@ -1,16 +1,32 @@
-"""When each subject was last scored, and whether the gap since then is explained."""
+"""When each subject was last scored, and whether the gap since then is explained.
+
+There are two witnesses. The monitor says of each period whether it was judged, and `count` sees
+whether scores really come of the periods that were.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from turbinewatch.alerting import blindness
 from turbinewatch.alerting.findings import Ended, Verdict
-from turbinewatch.alerting.scores import NO_BASELINE, Gone, Period, Repaired, Subject
+from turbinewatch.alerting.scores import (
+    NO_BASELINE,
+    Gone,
+    InOrder,
+    JudgedDay,
+    Period,
+    Repaired,
+    Score,
+    Subject,
+)
 from turbinewatch.times import DAY, HOUR, WINDOW
 
 # Data that is at most this far apart is continuous, so that hourly rows fill their hours.
 BRIDGED = HOUR - WINDOW
 _GONE_AFTER = 60 * DAY
+# A daily score may miss a few days that were judged row by row, as in light wind or under ice.
+UNSCORED_DAYS = 7
+UNSCORED = "its data comes, but gives no score"
 
 
 @dataclass(slots=True)
@@ -27,13 +43,22 @@ class SubjectCoverage:
     is_alerting: bool = False
     is_gone: bool = False
     repaired_at: int = 0
+    # Judged time towards the next `JudgedDay`.
+    judged: int = 0
+    # The times of the newest score of its first rule, and of the first `JudgedDay`s since then.
+    last_score: int = 0
+    unscored_days: list[int] = field(default_factory=list)
+
+    @property
+    def is_unscored(self) -> bool:
+        return len(self.unscored_days) >= UNSCORED_DAYS
 
 
 @dataclass(slots=True)
 class Coverage:
     subjects: dict[str, SubjectCoverage] = field(default_factory=dict)
 
-    def add(self, period: Period, subject: Subject, limit: int) -> Iterator[Verdict | Gone]:
+    def add(self, period: Period, subject: Subject, limit: int) -> Iterator[Verdict | InOrder]:
         """`limit` is how much unexplained time raises an alert."""
         known = self._of(subject)
         if period.start < known.seen_at:
@@ -47,6 +72,11 @@ class Coverage:
         if period.obstacle is None:
             known.scored_at, known.obstacle = known.seen_at, ""
             yield from self._restart(subject.name, period.start + WINDOW, _JUDGED_AGAIN)
+            if subject.is_expected and subject.rules:
+                for end in range(start + DAY - known.judged, known.seen_at + 1, DAY):
+                    # On the hour, so that it never lies between two hourly rows.
+                    yield JudgedDay(-(-end // HOUR) * HOUR, subject.name)
+                known.judged = (known.judged + known.seen_at - start) % DAY
             return
         if period.obstacle.is_explained:
             if period.obstacle == NO_BASELINE:
@@ -71,6 +101,30 @@ class Coverage:
             known.is_gone = True
             yield Gone(gone_at, subject.name)
 
+    def count(self, item: InOrder, subject: Subject) -> Iterator[Verdict]:
+        """Raise an alert when days are judged and give no score. A stop has no such days."""
+        known = self._of(subject)
+        if isinstance(item, JudgedDay):
+            if item.time > known.last_score and not known.is_unscored:
+                known.unscored_days.append(item.time)
+                if known.is_unscored:
+                    since = known.last_score or known.unscored_days[0] - DAY
+                    finding = blindness.unwatched(subject, since, UNSCORED)
+                    yield Verdict(item.time, _unscored_cause(subject.name), finding)
+        elif isinstance(item, Repaired) and item.needs_baseline:
+            yield from self._count_from(subject.name, item.time, _REPAIRED)
+        elif isinstance(item, Score) and subject.rules and item.measure == subject.rules[0].measure:
+            yield from self._count_from(subject.name, item.time, _JUDGED_AGAIN)
+
+    def _count_from(self, name: str, time: int, ended: Ended) -> Iterator[Verdict]:
+        """A score that late data gives again answers only for the days before it."""
+        known = self.subjects[name]
+        if time > known.last_score:
+            was_unscored, known.last_score = known.is_unscored, time
+            known.unscored_days = [day for day in known.unscored_days if day > time]
+            if was_unscored and not known.is_unscored:
+                yield Verdict(time, _unscored_cause(name), ended)
+
     def _add_late(self, period: Period, name: str, limit: int) -> Iterator[Verdict]:
         """Late data that was scored shortens the gap. Late data never lengthens it."""
         known, end = self.subjects[name], min(period.end, self.subjects[name].seen_at)
@@ -89,17 +143,21 @@ class Coverage:
             return
         if repair.needs_baseline or repair.repaired_at >= known.unexplained_since > 0:
             known.repaired_at, known.scored_at, known.obstacle = repair.time, 0, ""
-            yield from self._restart(subject.name, repair.time, Ended("repaired", "repaired"))
+            yield from self._restart(subject.name, repair.time, _REPAIRED)
 
     def keep_only(self, subjects: Mapping[str, Subject], time: int) -> Iterator[Verdict]:
         ended = Ended("unwatched", "it is no longer configured to be watched")
         for name, known in list(self.subjects.items()):
             subject = subjects.get(name)
-            if subject is None or subject.component != known.component:
-                yield from self._restart(name, time, ended)
+            is_gone = subject is None or subject.component != known.component
+            if is_gone or not (subject and subject.is_expected):
+                if known.is_alerting:
+                    yield from self._restart(name, time, ended)
+                if known.is_unscored:
+                    yield Verdict(time, _unscored_cause(name), ended)
+                known.unscored_days = []
+            if is_gone:
                 del self.subjects[name]
-            elif known.is_alerting and not subject.is_expected:
-                yield from self._restart(name, time, ended)
 
     def _of(self, subject: Subject) -> SubjectCoverage:
         if subject.name not in self.subjects:
@@ -115,7 +173,12 @@ class Coverage:
 
 
 _JUDGED_AGAIN = Ended("recovered", "it is judged again")
+_REPAIRED = Ended("repaired", "repaired")
 
 
 def _cause(subject: str) -> str:
     return f"coverage {subject}"
+
+
+def _unscored_cause(subject: str) -> str:
+    return f"unscored {subject}"

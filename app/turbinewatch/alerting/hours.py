@@ -7,6 +7,9 @@ from turbinewatch.alerting.scores import NO_BASELINE, Period, Subject
 from turbinewatch.times import HOUR
 
 PREFIX = "coverage:"
+# By subject: the hours that count as not judged whatever their data, since its model was stale or
+# its scores had stopped. Scores show that long after the data, so it is a series of its own.
+OVERRULED = "overruled:"
 
 
 class HourState(IntEnum):
@@ -46,6 +49,11 @@ class HourLog:
         if self._newest.get(series) != run:
             self._newest[series] = run
             self._runs.append(run)
+
+    def overrule(self, subject: str, since: int) -> None:
+        """For the day to come. A refit or a repair ends it without a word."""
+        first, last = since // HOUR, since // HOUR + 23
+        self._runs.append(Hours(OVERRULED + subject, first, last, HourState.NOT_JUDGED))
 
     def take(self) -> list[Hours]:
         taken, self._runs = self._runs, []

@@ -10,7 +10,17 @@ from turbinewatch.alerting.coverage import Coverage, SubjectCoverage
 from turbinewatch.alerting.findings import Ended, Verdict
 from turbinewatch.alerting.hours import HourLog
 from turbinewatch.alerting.incidents import Incidents
-from turbinewatch.alerting.scores import AlertKey, Gone, Period, Repaired, Report, Score, Subject
+from turbinewatch.alerting.scores import (
+    AlertKey,
+    Gone,
+    InOrder,
+    JudgedDay,
+    Period,
+    Repaired,
+    Report,
+    Score,
+    Subject,
+)
 from turbinewatch.alerting.sources import Arrivals, Sources
 from turbinewatch.alerting.states import Situation, Status
 from turbinewatch.alerting.statistics import Statistic
@@ -33,7 +43,7 @@ class AlertingState:
     coverage: Coverage = field(default_factory=Coverage)
     sources: Sources = field(default_factory=Sources)
     # Reports that wait for earlier scores, which are themselves waiting for the peers' figures.
-    held: list[Score | Repaired | Gone] = field(default_factory=list)
+    held: list[InOrder] = field(default_factory=list)
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,7 +51,7 @@ class Snapshot:
     """Some subjects' scores. Decisions are left out: late data never withdraws one."""
 
     windows: dict[str, dict[str, RecentScores]] = field(default_factory=dict)
-    held: list[Score | Repaired | Gone] = field(default_factory=list)
+    held: list[InOrder] = field(default_factory=list)
 
 
 class AlertingLayer:
@@ -140,7 +150,7 @@ class AlertingLayer:
             for name, own in self.state.thresholds.windows.items()
             if name in subjects
         }
-        return Snapshot(windows, [item for item in self.state.held if item.subject in subjects])
+        return Snapshot(windows, [item for item in self.state.held if _is_rewound(item, subjects)])
 
     def add_waiting(
         self,
@@ -166,18 +176,18 @@ class AlertingLayer:
         voided: dict[str, tuple[int, int]] = {}
         for name in subjects:
             voided |= state.thresholds.go_back(name, snapshot.windows.get(name, {}))
-        kept = [
-            item for item in state.held if item.subject not in subjects or isinstance(item, Gone)
-        ]
-        state.held = kept + snapshot.held
+        self._restore_held(snapshot, subjects)
         return voided
 
     def resume(self, snapshot: Snapshot) -> None:
         """Undo `go_back`, where the monitors could not be brought up to the present."""
         for name, windows in snapshot.windows.items():
             self.state.thresholds.resume(name, windows)
-        others = [item for item in self.state.held if item.subject not in snapshot.windows]
-        self.state.held = others + snapshot.held
+        self._restore_held(snapshot, snapshot.windows)
+
+    def _restore_held(self, snapshot: Snapshot, subjects: Collection[str]) -> None:
+        kept = [item for item in self.state.held if not _is_rewound(item, subjects)]
+        self.state.held = kept + snapshot.held
 
     def forget_time(self) -> None:
         """For a turbine whose only data so far had a wrong time, and whose clock was set back."""
@@ -231,16 +241,16 @@ class AlertingLayer:
         if isinstance(report, Period):
             self.hours.add(report, subject)
             for outcome in state.coverage.add(report, subject, self._limit):
-                if isinstance(outcome, Gone):
-                    state.held.append(outcome)
-                else:
+                if isinstance(outcome, Verdict):
                     yield outcome
+                else:
+                    state.held.append(outcome)
             return
         if isinstance(report, Repaired):
             yield from state.coverage.repair(report, subject)
         state.held.append(report)
 
-    def _release(self, awaited: Mapping[AlertKey, int]) -> list[Score | Repaired | Gone]:
+    def _release(self, awaited: Mapping[AlertKey, int]) -> list[InOrder]:
         """In time order. An alert's findings all wait together, whichever monitor they are of."""
         items = sorted(self.state.held, key=lambda item: (item.time, not isinstance(item, Score)))
         waits = self._waits(awaited)
@@ -261,14 +271,21 @@ class AlertingLayer:
                 waits[name] = min(times)
         return waits
 
-    def _judge(self, item: Score | Repaired | Gone) -> Iterable[Verdict | Statistic]:
-        thresholds = self.state.thresholds
+    def _judge(self, item: InOrder) -> Iterator[Verdict | Statistic]:
+        thresholds, subject = self.state.thresholds, self._subjects.get(item.subject)
         if isinstance(item, Repaired):
-            return thresholds.repair(item)
-        if isinstance(item, Gone):
-            return thresholds.give_up(item)
-        subject = self._subjects.get(item.subject)
-        return thresholds.score(item, subject) if subject else ()
+            yield from thresholds.repair(item)
+        elif isinstance(item, Gone):
+            yield from thresholds.give_up(item)
+        if subject is None:
+            return
+        yield from self.state.coverage.count(item, subject)
+        if isinstance(item, Score):
+            yield from thresholds.score(item, subject)
+            if thresholds.is_stale_by(item, subject):
+                self.hours.overrule(subject.name, item.time)
+        elif isinstance(item, JudgedDay) and self.state.coverage.subjects[item.subject].is_unscored:
+            self.hours.overrule(subject.name, item.time)
 
     def _apply(self, verdicts: list[Verdict]) -> list[Transition]:
         tagged = (with_tags(verdict, self._subjects, self._signals) for verdict in verdicts)
@@ -276,3 +293,8 @@ class AlertingLayer:
 
     def _read_subjects(self) -> dict[str, Subject]:
         return {subject.name: subject for subject in self._list_subjects()}
+
+
+def _is_rewound(item: InOrder, subjects: Collection[str]) -> bool:
+    """Monitors report again after going back. What coverage made of their periods comes once."""
+    return item.subject in subjects and isinstance(item, Score | Repaired)

@@ -27,7 +27,8 @@ class Subject:
     component: str
     # How a sentence names it: `Gearbox bearing`.
     label: str
-    # Only the rules that it can be scored for with the models that are there.
+    # Only the rules that it can be scored for with the models that are there. It counts as watched
+    # only while the first of them gets scores.
     rules: tuple[Rule, ...] = ()
     # The frame channels that it is judged from; none means SCADA rows.
     channels: tuple[str, ...] = ()
@@ -111,4 +112,13 @@ class Gone(Struct, array_like=True, frozen=True, tag=True):
     subject: str
 
 
+class JudgedDay(Struct, array_like=True, frozen=True, tag=True):
+    """By this time the monitor has reported another 24 hours of the subject's data as judged."""
+
+    time: int
+    subject: str
+
+
 Report = Score | Period | Repaired
+# What the layer takes in order of time, after any scores that wait for the peers.
+InOrder = Score | Repaired | Gone | JudgedDay

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from turbinewatch.alerting.alert import Alert
-from turbinewatch.alerting.coverage import SubjectCoverage
+from turbinewatch.alerting.coverage import UNSCORED, SubjectCoverage
 from turbinewatch.alerting.scores import Subject
 from turbinewatch.alerting.statistics import Nearness
 from turbinewatch.times import HOUR, format_time
@@ -93,7 +93,9 @@ class Situation:
             source = "acceleration" if self.subject.channels else "SCADA data"
             return f"no {source} has come since {format_time(self.source_head)}"
         tolerated = min(_TOLERATED_GAP, limit) if self.coverage.scored_at else 1
-        return self.coverage.obstacle if self.coverage.unexplained >= tolerated else None
+        if self.coverage.unexplained >= tolerated:
+            return self.coverage.obstacle
+        return UNSCORED if self.coverage.is_unscored else None
 
 
 def component_states(

@@ -113,6 +113,17 @@ class Thresholds:
     def is_raised(self, subject: str) -> bool:
         return any(window.severity for window in self.windows.get(subject, {}).values())
 
+    def is_stale_by(self, score: Score, subject: Subject) -> bool:
+        """Whether a rule holds that the model no longer fits, on this very score."""
+        windows = self.windows.get(subject.name, {})
+        return any(
+            window.severity and window.decision.decided_at == score.time + 1
+            for rule in subject.rules
+            if rule.kind is None
+            and rule.measure == score.measure
+            and (window := windows.get(rule.name))
+        )
+
     def staleness(self, subject: Subject) -> str | None:
         """Why the subject's model can no longer be trusted, if a rule says so."""
         windows = self.windows.get(subject.name, {})

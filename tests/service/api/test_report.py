@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from harness.scenario import FARM, START
+from harness.run import Run
+from harness.scenario import CONFIG, FARM, START, models_of
 from tests.service.api.site import Site
 from turbinewatch.alerting.hours import HourState
 from turbinewatch.cli.main import app
-from turbinewatch.data import Batch, Table
+from turbinewatch.data import Batch, Rows
 from turbinewatch.drawing import style
-from turbinewatch.engine.series import INDICATOR, RECORD
 from turbinewatch.plots.svg import to_svg
 from turbinewatch.service.api import turbines as turbine_routes
 from turbinewatch.service.report import Scope, gather
@@ -65,22 +65,22 @@ def test_the_share_watched_leaves_out_gaps_lost_signals_and_learning(site):
 
 
 def test_days_with_a_stale_model_do_not_count_as_watched(site):
-    subject, hours = "temperature.gearbox_oil_temp", START + HOUR * np.arange(8 * 24)
-    # Raised at 2.5 and cleared under 1.25. The last stands for a day, as before a refit.
-    falls = [2.0, 3.0, 2.0, 1.0, 2.0, 3.0]
-    statistic = np.array([[fall, np.nan, np.nan, 1.25, 2.5] for fall in falls])
-    pieces = {
-        f"{RECORD}coverage:gearbox:{subject}": Table(hours, np.ones((len(hours), 1))),
-        f"{INDICATOR}rule.below_model.{subject}": Table(hours[::24][:6], statistic),
-    }
+    rows, signal = FARM.rows("T03", START, START + 30 * DAY), "gearbox_bearing_temp"
+    cold = rows.column(signal) - 8 * (rows.times < START + 12 * DAY)
+    run = Run(CONFIG.defaults, models_of("T03"), name="T03")
+    stale_days = 0
+    for day in range(START // DAY, START // DAY + 30):
+        today = Rows(rows.times, rows.columns | {signal: cold}).take(rows.times // DAY == day)
+        stale_days += run.components.get("gearbox", {}).get("state") == "stale"
+        run.feed([Batch("T03", rows=[today])])
     number = site.database.shard_number("T09")
     lease = shards.acquire(site.database, number, "test", 1000, force=True)
     changes = shards.Changes(site.database.shards[number])
-    history.write(changes, "T09", pieces.items())
+    history.write(changes, "T09", run.tables.items())
     assert shards.commit(site.database, [(lease, changes)]) == [True]
     stored = history.History(site.database, "T09")
-    found = watching(stored, "T09", START, START + 8 * DAY, [subject]).tallies["gearbox"]
-    assert +found == {HourState.JUDGED: 5 * 24, HourState.NOT_JUDGED: 3 * 24}
+    found = watching(stored, "T09", START, START + 30 * DAY, []).tallies["gearbox"]
+    assert found[HourState.NOT_JUDGED] == 24 * stale_days > 0
 
 
 def test_the_page_holds_plots_comments_verdicts_and_no_script(site, tmp_path, monkeypatch):

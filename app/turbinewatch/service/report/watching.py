@@ -14,13 +14,13 @@ from turbinewatch.alerting.rules import Rule
 from turbinewatch.data import Times
 from turbinewatch.engine.output import INDICATOR_FIELDS
 from turbinewatch.engine.series import INDICATOR, RECORD
-from turbinewatch.monitors import spec_of, subject_title
+from turbinewatch.monitors import subject_title
 from turbinewatch.store.history import History
 from turbinewatch.times import DAY, HOUR
 
 # A short rule's statistic varies with the load, so its highest value over this span is shown.
 _NEARNESS_SPAN = 7 * DAY
-_VALUE, _CLEAR, _THRESHOLD = map(INDICATOR_FIELDS.index, ("value", "lower", "upper"))
+_VALUE, _THRESHOLD = map(INDICATOR_FIELDS.index, ("value", "upper"))
 _WATCHED = HourState.JUDGED, HourState.STOPPED
 _NOT_COUNTED = -1
 Tally = Counter[HourState]
@@ -60,8 +60,9 @@ def watching(
         component, subject = hours.split(name)
         series = RECORD + hours.PREFIX + name
         states = _states(history, series, hours_of_period, is_present=subject in present)
-        is_stale = np.isin(hours_of_period, _stale_hours(history, subject, since, until))
-        states[is_stale & np.isin(states, _WATCHED)] = HourState.NOT_JUDGED
+        overruled = history.read(RECORD + hours.OVERRULED + subject, since // HOUR * HOUR, until)
+        is_overruled = np.isin(hours_of_period, overruled.times // HOUR)
+        states[is_overruled & np.isin(states, _WATCHED)] = HourState.NOT_JUDGED
         if (states != _NOT_COUNTED).any():
             worst[component] = np.maximum(worst.get(component, states), states)
     tallies = {
@@ -83,20 +84,6 @@ def _states(history: History, series: str, wanted: Times, *, is_present: bool) -
     states = np.where(has_begun & goes_on, HourState.NO_DATA, _NOT_COUNTED).astype(np.int8)
     states[np.isin(wanted, recorded)] = table.values[np.isin(recorded, wanted), 0]
     return states
-
-
-def _stale_hours(history: History, subject: str, since: int, until: int) -> list[int]:
-    """Those in which a rule held that the subject's model no longer fitted."""
-    stale: list[int] = []
-    for rule in (rule for rule in spec_of(subject).rules if rule.kind is None):
-        series = INDICATOR + statistics.indicator_of(rule.name, subject)
-        table = history.read(series, max(since - rule.window, 0), until)
-        is_raised = False
-        for time, fields in zip(table.times.tolist(), table.values.tolist(), strict=True):
-            is_raised = fields[_VALUE] >= fields[_CLEAR if is_raised else _THRESHOLD]
-            # A refit or a repair ends the daily statistic, so each stands for a day at most.
-            stale += range(time // HOUR, (time + DAY) // HOUR) if is_raised else ()
-    return stale
 
 
 def nearness(
