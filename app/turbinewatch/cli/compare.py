@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from turbinewatch.config import Settings
     from turbinewatch.engine.monitor import Monitor
     from turbinewatch.engine.past import Past
-    from turbinewatch.offline.page import Section
+    from turbinewatch.reports.sections import Section
     from turbinewatch.sources.files import FileSet
 
 app = typer.Typer(help="Run a paper's comparison of models on your data.", no_args_is_help=True)
@@ -48,8 +48,8 @@ def novelty(
     from turbinewatch.monitors.novelty.monitor import NoveltyMonitor
     from turbinewatch.monitors.novelty.observations import Observations
     from turbinewatch.monitors.novelty.training import histories
-    from turbinewatch.offline.compare import novelty_report as report
     from turbinewatch.offline.compare.novelty import study
+    from turbinewatch.reports.compare import novelty as report
 
     def compare(title: str, seen: Observations, settings: "Settings") -> "Section":
         return report.section(study(title, seen, settings, split))
@@ -62,7 +62,7 @@ def novelty(
     data = options.open_files(files, config, turbine, start, since, until)
     nothing = "modes; set [tower].modes, or name frequencies in [novelty].signals"
     sections = _run(data, [ModalMonitor, NoveltyMonitor], attempts, nothing)
-    _write(out, "Noise models compared", [*sections, report.READING])
+    _write(out, "Noise models compared", [*sections, report.GUIDE])
 
 
 @app.command()
@@ -81,8 +81,8 @@ def scada(
     until: options.Until = None,
 ) -> None:
     """Compare FSRC and NARX, 6 and 12 months of training, and 10-minute and hourly data."""
-    from turbinewatch.offline.compare import scada_report as report
     from turbinewatch.offline.compare.scada import compare_models, default_target
+    from turbinewatch.reports.compare import scada as report
 
     def compare(past: "Past", settings: "Settings", show: _Progress) -> "Section":
         signal = target or default_target(past, settings)
@@ -91,7 +91,7 @@ def scada(
     split = options.time_option("--test-from", test_from)
     data = options.open_files(files, config, turbine, start, since, until)
     sections = _run(data, [], lambda *given: [partial(compare, *given)], "SCADA rows")
-    _write(out, "Temperature models compared", [*sections, report.READING])
+    _write(out, "Temperature models compared", [*sections, report.GUIDE])
 
 
 @app.command()
@@ -107,8 +107,8 @@ def tower(
 ) -> None:
     """Compare the Langevin model with a NARX network on tower-top acceleration."""
     from turbinewatch.monitors.tower.monitor import TowerMonitor
-    from turbinewatch.offline.compare import tower_report as report
     from turbinewatch.offline.compare.tower import compare_models, top_samples
+    from turbinewatch.reports.compare import tower as report
 
     def compare(past: "Past", settings: "Settings", _: _Progress) -> "Section":
         return report.section(compare_models(past.turbine, top_samples(past, settings), split))
@@ -116,7 +116,7 @@ def tower(
     split = options.time_option("--test-from", test_from)
     data = options.open_files(files, config, turbine, start, since, until)
     sections = _run(data, [TowerMonitor], lambda *given: [partial(compare, *given)], "data")
-    _write(out, "Tower models compared", [*sections, report.READING])
+    _write(out, "Tower models compared", [*sections, report.GUIDE])
 
 
 def _run(
@@ -127,7 +127,6 @@ def _run(
 ) -> list["Section"]:
     """Prints each turbine's comparisons. One that cannot be made is an error only if none can."""
     from turbinewatch.offline.fit import collect_pasts
-    from turbinewatch.offline.text_table import aligned
 
     sections, problems = [], []
     with progress_bar("Comparing") as show:
@@ -142,17 +141,12 @@ def _run(
             raise InputError(problems[0] if problems else f"the files hold no {needed}")
     for problem in problems:
         print(f"note: {problem}", file=sys.stderr)
-    texts = (f"{s.title}\n{s.text}\n" + "\n\n".join(map(aligned, s.tables)) for s in sections)
-    print("\n\n".join(texts))
+    print("\n\n".join(section.as_text() for section in sections))
     return sections
 
 
 def _write(out: Path | None, title: str, sections: list["Section"]) -> None:
-    from turbinewatch.offline.page import write_page
+    from turbinewatch.reports.sections import write_page
 
-    if out is None:
-        return
-    try:
+    if out:
         write_page(out, title, sections)
-    except OSError as error:
-        raise InputError(f"{out}: {error.strerror}") from None

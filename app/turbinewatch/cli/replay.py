@@ -34,7 +34,7 @@ def replay(
     """Run the live engine over files. Writes indicators.csv, alerts.json and report.html."""
     from turbinewatch.offline import replay as replaying
     from turbinewatch.offline.model_folder import load_for_replay
-    from turbinewatch.offline.report import write_report
+    from turbinewatch.reports.replay import write_report
     from turbinewatch.sources.log_matching import warn_of_unmatched
     from turbinewatch.sources.logbook import repairs_from
 

@@ -12,6 +12,7 @@ from turbinewatch.data import Floats, Times
 
 Figure = dict[str, Any]
 Trace = dict[str, Any]
+Shape = dict[str, Any]
 Stretches = Sequence[NDArray[np.intp]]
 
 # Red and amber are kept for limits and alerts.
@@ -20,6 +21,8 @@ EXPECTED, BAND, LIMIT = "#5f6b78", "rgba(95,107,120,0.17)", "#b42318"
 # Pale, so that the turbine in question stands out among them.
 PEERS = ("#8fb3dc", "#7cc4b8", "#b9a7dd", "#a9b2bc", "#b5c77f", "#d9a9c8", "#86c5e0", "#c9b79c")
 SERIES = (MEASURED, "#12917f", "#7a5bb5", EXPECTED)
+# For the models that `compare` draws together.
+CASES = (STRONG, "#3b8fe0", "#12917f", "#c2549d", "#7a5bb5", "#8a9a1b", "#9a6b3f", "#a9b2bc")
 _TEXT, _GRID, _AXIS = "#55616e", "#edf0f3", "#cfd6dd"
 _FONT = "-apple-system, 'Segoe UI', Roboto, 'Liberation Sans', sans-serif"
 _DIGITS = 6
@@ -93,6 +96,17 @@ def line(
     return trace
 
 
+def curve(name: str, x: ArrayLike, y: ArrayLike, colour: str, **style: Any) -> Trace:
+    """A line against something other than time."""
+    look = {"color": colour, "width": 1.6, **style}
+    return {"name": name, "x": numbers(x), "y": numbers(y), "mode": "lines", "line": look}
+
+
+def level(name: str, times: ArrayLike, value: float, colour: str, **style: Any) -> Trace:
+    """A horizontal line from one time to another."""
+    return line(name, np.asarray(times), np.full(2, value), [np.arange(2)], colour, **style)
+
+
 def dots(name: str, x: Sequence[object], y: ArrayLike, colour: str) -> Trace:
     marker = {"color": colour, "size": 3.5, "opacity": 0.7}
     return {"name": name, "x": x, "y": numbers(y), "mode": "markers", "marker": marker}
@@ -110,6 +124,16 @@ def band(name: str, times: Times, lower: Floats, upper: Floats, stretches: Stret
     points = _points(np.r_[times, times], np.r_[lower, upper], _with_breaks(outlines))
     filling = {"fill": "toself", "fillcolor": BAND, "line": {"width": 0}, "hoverinfo": "skip"}
     return {"name": name, **points, "mode": "lines", "legendrank": 2000, **filling}
+
+
+def shade(start: int, end: int, colour: str) -> Shape:
+    look = {"fillcolor": colour, "line": {"width": 0}, "layer": "below"}
+    return {"type": "rect", **full_height(start, end), **look}
+
+
+def full_height(start: int, end: int) -> Shape:
+    first, last = stamps([start, end])
+    return {"x0": first, "x1": last, "yref": "paper", "y0": 0, "y1": 1}
 
 
 def _with_breaks(stretches: Stretches) -> NDArray[np.intp]:

@@ -35,6 +35,11 @@ def thin(times: Times, values: Floats) -> list[NDArray[np.intp]]:
     return np.split(rows[kept], kept.searchsorted(resumes))
 
 
+def split_at_gaps(times: Times, longest_step: int) -> list[NDArray[np.intp]]:
+    """Every row, as one array of indices for each unbroken stretch."""
+    return np.split(np.arange(len(times)), np.flatnonzero(np.diff(times) > longest_step) + 1)
+
+
 def evenly(count: int) -> slice:
     """For a cloud of points, whose density is what it shows."""
     return slice(None, None, -(-count // MOST_POINTS) or 1)

@@ -1,6 +1,12 @@
 """A table as aligned text, for standard output."""
 
-from turbinewatch.offline.page import TextTable
+from collections.abc import Sequence
+from typing import NamedTuple
+
+
+class TextTable(NamedTuple):
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
 
 
 def aligned(table: TextTable) -> str:

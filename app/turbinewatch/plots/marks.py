@@ -1,7 +1,5 @@
 """Puts figures on one time axis, and marks alerts and repairs on it."""
 
-from typing import Any
-
 from turbinewatch.alerting.alert import Alert, Entry
 from turbinewatch.alerting.statistics import indicator_of, rule_and_subject
 from turbinewatch.config import Settings
@@ -99,17 +97,11 @@ def add_line(figure: Figure, time: int, words: str) -> None:
     label = {"text": style.text(words), "textposition": "end", "textangle": 0, "padding": 4}
     label |= {"xanchor": anchor, "yanchor": "top", "font": {"size": 11}}
     look = {"color": style.EXPECTED, "width": 1, "dash": "dash"}
-    line = {"type": "line", **_span(time, time), "line": look, "label": label}
+    line = {"type": "line", **style.full_height(time, time), "line": look, "label": label}
     figure["layout"]["shapes"].append(line)
 
 
-def _shade(alert: Alert, source: Source) -> dict[str, Any] | None:
+def _shade(alert: Alert, source: Source) -> style.Shape | None:
     start = max(parse_time(alert.started_at), source.since)
     end = min(parse_time(alert.resolved_at) if alert.resolved_at else source.until, source.until)
-    look = {"fillcolor": f"rgba({_SHADES[alert.severity]},0.13)", "line": {"width": 0}}
-    return {"type": "rect", **_span(start, end), "layer": "below", **look} if start < end else None
-
-
-def _span(start: int, end: int) -> dict[str, Any]:
-    first, last = style.stamps([start, end])
-    return {"x0": first, "x1": last, "yref": "paper", "y0": 0, "y1": 1}
+    return style.shade(start, end, f"rgba({_SHADES[alert.severity]},0.13)") if start < end else None

@@ -3,8 +3,8 @@ import pytest
 
 from tests.monitors.plain_scada import BEARING, START, healthy
 from turbinewatch.errors import InputError
-from turbinewatch.offline.compare import scada_report
 from turbinewatch.offline.compare.scada import compare_models
+from turbinewatch.reports.compare.scada import section
 from turbinewatch.times import DAY
 
 
@@ -25,9 +25,10 @@ def test_a_fault_in_the_test_period_raises_the_anomaly_share_and_leaves_training
 
 def test_a_case_that_the_data_cannot_support_says_why():
     comparison = compare_models("T", healthy().take(slice(None, None, 6)), BEARING)
-    refused = [row[:3] for row in scada_report.table(comparison).rows if "not trained" in row[-1]]
+    reported = section(comparison)
+    refused = [row[:3] for row in reported.tables[0].rows if "not trained" in row[-1]]
     assert refused == [("NARX", "19 days", "10min"), ("NARX", "10 days", "10min")]
-    assert len(scada_report.section(comparison).figures) == 4
+    assert len(reported.figures) == 4
 
 
 @pytest.mark.parametrize(

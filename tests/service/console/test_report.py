@@ -5,7 +5,7 @@ from tests.service.console.farm import MARKUP, START
 from turbinewatch.config import Config
 from turbinewatch.data import Batch
 from turbinewatch.offline.replay import replay
-from turbinewatch.offline.report import write_report
+from turbinewatch.reports.replay import write_report
 from turbinewatch.simulate import Farm, Fault
 from turbinewatch.times import DAY, HOUR
 

@@ -7,8 +7,7 @@ from typing import Any
 from turbinewatch.offline.evaluate.failures import Evaluation
 from turbinewatch.offline.evaluate.ramps import RampPlan, Trial, summarise
 from turbinewatch.offline.evaluate.replayed import STILL_OPEN, Episode
-from turbinewatch.offline.page import TextTable
-from turbinewatch.offline.text_table import aligned
+from turbinewatch.offline.text_table import TextTable, aligned
 from turbinewatch.times import describe_duration, format_time
 
 

@@ -9,8 +9,7 @@ from turbinewatch.config import Config, Settings
 from turbinewatch.errors import InputError
 from turbinewatch.offline.onboarding.findings import readiness, suspicions
 from turbinewatch.offline.onboarding.survey import Survey, Values, survey_batches
-from turbinewatch.offline.page import TextTable
-from turbinewatch.offline.text_table import aligned, printable
+from turbinewatch.offline.text_table import TextTable, aligned, printable
 from turbinewatch.sources.files import FileSet
 from turbinewatch.sources.files.plan import Plan
 from turbinewatch.sources.logbook import read_logbook

@@ -5,12 +5,13 @@ from pathlib import Path
 
 from turbinewatch.alerting.alert import SEVERITY_RANK, Alert
 from turbinewatch.alerting.states import component_states
-from turbinewatch.data import Table
 from turbinewatch.drawing.style import Figure
-from turbinewatch.offline.page import Section, TextTable, write_page
 from turbinewatch.offline.replay import Replay, ReplayedTurbine
+from turbinewatch.offline.text_table import TextTable
 from turbinewatch.plots import Source, draw_alert, draw_section, neighbours, sections_of
-from turbinewatch.times import to_datetime
+from turbinewatch.reports.rendering import moment
+from turbinewatch.reports.sections import Section, write_page
+from turbinewatch.reports.sources import replayed_source
 
 # A turbine's figures take about a megabyte, and a browser must still open the file.
 _MOST_TURBINES_PLOTTED = 30
@@ -18,28 +19,12 @@ _MOST_ALERTS_PLOTTED = 20
 
 
 def write_report(replayed: Replay, path: Path) -> None:
-    sources = {
-        name: _source(each, [alert for alert in replayed.alerts if alert.turbine == name])
-        for name, each in replayed.turbines.items()
-    }
+    sources = {name: replayed_source(replayed, name) for name in replayed.turbines}
     worst_first = sorted(sources, key=lambda name: _gravity(sources[name].alerts), reverse=True)
     sections = [_alerts(replayed, sources), _fleet(replayed, sources, worst_first)]
     for name in worst_first[:_MOST_TURBINES_PLOTTED]:
         sections += _turbine(replayed.turbines[name], sources[name])
     write_page(path, "turbinewatch replay", sections)
-
-
-def _source(replayed: ReplayedTurbine, alerts: list[Alert]) -> Source:
-    engine, tables = replayed.engine, replayed.tables
-
-    def read(series: str, since: int, until: int) -> Table:
-        table = tables[series]
-        within = slice(*table.times.searchsorted([since, until]))
-        return Table(table.times[within], table.values[within])
-
-    head = engine.sequencer.head
-    first = min((int(table.times[0]) for table in tables.values() if len(table)), default=head)
-    return Source(tables, read, first, head + 1, engine.settings, engine.details(), alerts)
 
 
 def _gravity(alerts: Sequence[Alert]) -> tuple[int, int]:
@@ -50,10 +35,7 @@ def _alerts(replayed: Replay, sources: dict[str, Source]) -> Section:
     alerts = replayed.alerts
     if not alerts:
         return Section("Alerts", "There were none. The next table shows what could be judged.")
-    rows = [
-        (a.turbine, a.severity, a.summary, _brief(a.started_at), _brief(a.resolved_at or "open"))
-        for a in alerts
-    ]
+    rows = [(a.turbine, a.severity, a.summary, moment(a.started_at), _resolved(a)) for a in alerts]
     figures = [
         figure
         for a in [alert for alert in alerts if alert.severity != "info"][:_MOST_ALERTS_PLOTTED]
@@ -62,6 +44,10 @@ def _alerts(replayed: Replay, sources: dict[str, Source]) -> Section:
     table = TextTable(("Turbine", "Severity", "What is wrong", "Fired", "Resolved"), rows)
     note = "Newest first, each with its last severity and words. All times are in UTC."
     return Section("Alerts", note, [table], figures)
+
+
+def _resolved(alert: Alert) -> str:
+    return moment(alert.resolved_at) if alert.resolved_at else "open"
 
 
 def _why(alert: Alert, replayed: Replay, sources: dict[str, Source]) -> list[Figure]:
@@ -78,15 +64,11 @@ def _why(alert: Alert, replayed: Replay, sources: dict[str, Source]) -> list[Fig
     return figures
 
 
-def _brief(time: str) -> str:
-    return time[:16].replace("T", " ")
-
-
 def _fleet(replayed: Replay, sources: dict[str, Source], names: list[str]) -> Section:
     rows = []
     for name in names:
         source, engine = sources[name], replayed.turbines[name].engine
-        span = [f"{to_datetime(time):%Y-%m-%d %H:%M}" for time in (source.since, source.until)]
+        span = moment(source.since), moment(source.until)
         counts = engine.sequencer.state.counts
         numbers = [f"{n:,}" for n in (counts.rows, counts.values, len(source.alerts))]
         rows.append((name, *span, *numbers, _states(replayed.turbines[name])))

@@ -1,16 +1,20 @@
 """The sensitivity study as tables and plots."""
 
 import math
-from typing import Any
+from collections.abc import Iterable
+from itertools import groupby
 
+from turbinewatch.drawing import style
+from turbinewatch.drawing.style import Figure
 from turbinewatch.offline.compare.novelty import ALERT_WITHIN, QUANTILES, SmallestChanges, Study
-from turbinewatch.offline.page import Section, TextTable
+from turbinewatch.offline.text_table import TextTable
+from turbinewatch.reports.sections import Section
 from turbinewatch.times import describe_duration, format_time
 
-_COLOURS = {"heteroscedastic": "#1f6fb2", "constant": "#d9822b"}
+_COLOURS = {"heteroscedastic": style.CASES[1], "constant": style.CASES[3]}
 _DASHES = ("dot", "dashdot", "dash", "solid")
 
-READING = Section(
+GUIDE = Section(
     "Reading this",
     "Every frequency of the test period is lowered by one share, or every shape's S2MAC angle is"
     " raised by one amount. Q(0.9) is the smallest change that puts the averaged metric under its"
@@ -20,15 +24,18 @@ READING = Section(
 )
 
 
-def description(study: Study) -> str:
-    return (
+def section(study: Study) -> Section:
+    text = (
         f"Trained on {study.trained_on:,} periods and tested on {study.tested_on:,} from"
         f" {format_time(study.test_from)}. Inputs: {', '.join(study.inputs) or 'none'}."
         f" The metric is averaged over {study.window} periods."
     )
+    by_kind = groupby(study.results, key=lambda result: result.in_degrees)
+    figures = [_figure(results, in_degrees) for in_degrees, results in by_kind]
+    return Section(study.title, text, _tables(study), figures)
 
 
-def tables(study: Study) -> list[TextTable]:
+def _tables(study: Study) -> list[TextTable]:
     changes = [
         [
             "Rise in shape angle" if result.in_degrees else "Drop in frequency",
@@ -53,39 +60,20 @@ def tables(study: Study) -> list[TextTable]:
     ]
 
 
-def section(study: Study) -> Section:
-    kinds = dict.fromkeys(result.in_degrees for result in study.results)
-    figures = [_figure([r for r in study.results if r.in_degrees == kind]) for kind in kinds]
-    return Section(study.title, description(study), tables(study), figures)
-
-
 def _change(size: float, result: SmallestChanges) -> str:
     return f"{size:.2f}{'°' if result.in_degrees else ' %'}" if math.isfinite(size) else "none"
 
 
-def _figure(results: list[SmallestChanges]) -> dict[str, Any]:
+def _figure(results: Iterable[SmallestChanges], in_degrees: bool) -> Figure:
     data = []
     for result in results:
-        lines = [
-            (f"Q({quantile})", curve, {"dash": dash, "width": 2})
-            for quantile, curve, dash in zip(QUANTILES, result.curves.T, _DASHES, strict=True)
-        ]
-        lines.append(("threshold", 0 * result.changes + result.threshold, {"width": 1}))
-        data += [
-            {
-                "name": f"{result.noise}: {name}",
-                "x": result.changes,
-                "y": curve,
-                "mode": "lines",
-                "line": {"color": _COLOURS[result.noise], **style},
-            }
-            for name, curve, style in lines
-        ]
-    across = "Rise in every S2MAC angle, °" if results[0].in_degrees else "Drop in frequency, %"
-    layout = {
-        "xaxis": {"title": {"text": across}},
-        "yaxis": {"title": {"text": "Probability of being healthy"}, "range": [0, 1]},
-        "height": 400,
-        "margin": {"t": 20, "b": 50},
-    }
-    return {"data": data, "layout": layout}
+        noise, changes, colour = result.noise, result.changes, _COLOURS[result.noise]
+        for quantile, curve, dash in zip(QUANTILES, result.curves.T, _DASHES, strict=True):
+            data.append(style.curve(f"{noise}: Q({quantile})", changes, curve, colour, dash=dash))
+        threshold = [result.threshold] * len(changes)
+        data.append(style.curve(f"{noise}: threshold", changes, threshold, colour, width=0.8))
+    across = "Rise in every S2MAC angle, °" if in_degrees else "Drop in frequency, %"
+    title = "Quantiles of the metric"
+    figure = style.figure("", title, "", data, "Probability of being healthy", across)
+    figure["layout"]["yaxis"]["range"] = [0, 1]
+    return figure | {"wide": True}

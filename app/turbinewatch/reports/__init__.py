@@ -1,0 +1,1 @@
+"""What `replay`, `evaluate`, `compare` and the service found, as pages and as text."""
