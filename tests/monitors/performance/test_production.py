@@ -324,7 +324,7 @@ def test_restarts_and_odd_blocks_change_nothing():
 
 
 def curve_of(model):
-    return CurveModel.of(model).curve.expected(np.array([6.0, 9.0, 13.0]))
+    return model.read(CurveModel).curve.expected(np.array([6.0, 9.0, 13.0]))
 
 
 def test_training_leaves_out_a_cap_a_deep_loss_and_time_under_an_alert():
