@@ -26,6 +26,7 @@ from turbinewatch.store.history import History
 from turbinewatch.store.models import ModelStore
 from turbinewatch.store.turbines import Checkpoint
 from turbinewatch.times import DAY, HOUR, MINUTE
+from turbinewatch.upgrade.state import upgraded_state
 
 FOLDER = Path(__file__).with_name("format-1")
 CONFIG = load_config(FOLDER / "fleet.toml")
@@ -85,9 +86,8 @@ def test_open_alerts_of_format_1_go_on_until_they_are_measured_to_be_gone(redis,
         service.database, service.database.shard_number("T01")
     )
     models = load_checked_models(FOLDER / "models", CONFIG)
-    engine = Turbine(
-        "T01", CONFIG.defaults, models, unpack(stored, Checkpoint).engine, monitors=all_monitors()
-    )
+    saved = upgraded_state(unpack(stored, Checkpoint).engine, "T01", CONFIG)
+    engine = Turbine("T01", CONFIG.defaults, models, saved, monitors=all_monitors())
     healthy = Farm(1, seed=1, tower=scenario.FARM.tower)
     for batch in healthy.batches(ENDS, ENDS + 16 * DAY, step=DAY):
         engine.ingest(batch)

@@ -26,6 +26,7 @@ from turbinewatch.packing import pack
 from turbinewatch.store import turbines
 from turbinewatch.store.models import ModelStore
 from turbinewatch.times import DAY, HOUR
+from turbinewatch.upgrade.state import upgraded_state
 
 TESTS = Path(__file__).parents[1]
 CONFIG = Config({"timing": {"backfill": "2d"}, "service": {"auto_fit": False}})
@@ -54,7 +55,8 @@ def rows(since, until, warmer_by=0.0):
 def test_format_2_goes_on_as_if_this_release_had_run_throughout(is_corrected):
     old, journal = stored("waiting"), Journal()
     journal.changes |= old["journal"]
-    upgraded = Run(CONFIG.defaults, models(2), journal=journal, saved=old["state"], late_days=8)
+    saved = upgraded_state(old["state"], "T01", CONFIG, journal)
+    upgraded = Run(CONFIG.defaults, models(2), journal=journal, saved=saved, late_days=8)
     fresh = Run(CONFIG.defaults, models(2), journal=Journal(), late_days=8)
     fresh.feed(rows(0, 12 * DAY + 9 * HOUR))
     assert upgraded.engine.awaited_days == [START // DAY + day for day in range(4, 12)]
@@ -92,7 +94,8 @@ def test_a_journal_that_an_import_had_bloated_shrinks_without_new_data(store_url
 
 
 def test_format_1_scores_each_day_that_it_had_waiting():
-    upgraded = Run(CONFIG.defaults, models(1), saved=stored("first")["state"], late_days=8)
+    saved = upgraded_state(stored("first")["state"], "T01", CONFIG)
+    upgraded = Run(CONFIG.defaults, models(1), saved=saved, late_days=8)
     assert upgraded.engine.awaited_days == [START // DAY + day for day in range(4, 12)]
     fresh = Run(CONFIG.defaults, models(1)).feed(rows(0, 12 * DAY + 9 * HOUR))
     found, wanted = (

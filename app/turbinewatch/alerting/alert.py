@@ -27,19 +27,6 @@ Resolution = Literal["recovered", "repaired", "closed", "unwatched"]
 # A person's verdict on an alert.
 Outcome = Literal["confirmed", "false_alarm", "known"]
 
-# The reasons that alerts of format 1 give for their end, where it was not a recovery.
-_FORMAT_1_RESOLUTIONS: dict[str, Resolution] = {
-    "repaired": "repaired",
-    "the tower was repaired": "repaired",
-    "no longer measured": "unwatched",
-    "no longer watched": "unwatched",
-    "its model is no longer in use": "unwatched",
-    "its monitor had to start afresh": "unwatched",
-    # The fault was still there, and went on under another alert.
-    "slight and steady": "closed",
-    "a warning took its place": "closed",
-}
-
 
 @dataclass(frozen=True)
 class Entry:
@@ -77,17 +64,6 @@ class Alert:
     def with_entry(self, time: str, event: Event) -> "Alert":
         entry = Entry(time, event, self.severity, self.summary, self.evidence)
         return replace(self, timeline=[*self.timeline, entry])
-
-    def with_timeline(self) -> "Alert":
-        """Format 1 stored no timeline, so one is made from the alert's last summary."""
-        if self.timeline:
-            return self
-        alert = self.with_entry(self.started_at, "fired")
-        if self.resolved_at is None:
-            return alert
-        reason = self.evidence.get("resolved_because", "")
-        resolution = _FORMAT_1_RESOLUTIONS.get(reason, "recovered")
-        return replace(alert, resolution=resolution).with_entry(self.resolved_at, "resolved")
 
 
 @dataclass(frozen=True)

@@ -113,7 +113,7 @@ class RuleDecision:
     since: int = 0
     # While it is raised: the rule's statistic at the last score that was decided on.
     value: float = 0.0
-    # Of the latest score that had any. None while an alert of format 1 has had no such score.
+    # Of the latest score that had any. While it is None, the alert keeps its last summary.
     facts: dict[str, Any] | None = None
     # Scored time for which the statistic has been under the clearing level without a break.
     normal_for: int = 0

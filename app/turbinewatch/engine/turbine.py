@@ -8,13 +8,12 @@ from turbinewatch.alerting.alert import Alert
 from turbinewatch.alerting.closing import Closing
 from turbinewatch.alerting.findings import Ended
 from turbinewatch.alerting.incidents import Incidents, resolved
-from turbinewatch.alerting.layer import AlertingLayer, AlertingState
+from turbinewatch.alerting.layer import AlertingLayer
 from turbinewatch.alerting.scores import AlertKey, Report, Subject
 from turbinewatch.alerting.sources import Arrivals
 from turbinewatch.alerting.states import Status
 from turbinewatch.config import Settings
 from turbinewatch.data import Batch, Repair, Rows
-from turbinewatch.engine import format_1
 from turbinewatch.engine.arrivals import note_rows, note_window, sound_rows
 from turbinewatch.engine.events import Reference, Window
 from turbinewatch.engine.intake.sequencer import (
@@ -33,19 +32,13 @@ from turbinewatch.engine.late.windows import MOST_BYTES
 from turbinewatch.engine.monitor import Monitor
 from turbinewatch.engine.monitor_set import MonitorHistory, MonitorSet
 from turbinewatch.engine.output import Points, Results
-from turbinewatch.engine.runner import MonitorEvent, Runner, RunnerState
+from turbinewatch.engine.runner import MonitorEvent, Runner
+from turbinewatch.engine.state import TurbineState
 from turbinewatch.modelfile import Model
-from turbinewatch.packing import pack, unpack
+from turbinewatch.packing import pack
 from turbinewatch.times import DAY, HOUR, WINDOW
-from turbinewatch.upgrade import format_2
 
 _BEFORE_JUMP = "before the jump"
-STATE_FORMAT = 3
-
-
-@dataclass(slots=True)
-class _StateHeader:
-    format: int
 
 
 @dataclass(slots=True)
@@ -56,24 +49,6 @@ class _BatchEnd:
     # The quick monitors' reports, and by alert the first midnight that awaits the peers.
     reports: list[Report] = field(default_factory=list)
     awaited: dict[AlertKey, int] = field(default_factory=dict)
-
-
-@dataclass(slots=True)
-class _TurbineState:
-    format: int
-    alerting: AlertingState
-    sequencer: SequencerState = field(default_factory=SequencerState)
-    runners: dict[str, RunnerState] = field(default_factory=dict)
-    history: MonitorHistory = field(default_factory=MonitorHistory)
-    rescoring: RescoringState = field(default_factory=RescoringState)
-    # For each indicator, its newest time and fields.
-    latest: dict[str, tuple[int, list[float]]] = field(default_factory=dict)
-    # The last one. The journal has the state from before it, to go back to if it was wrong.
-    jump: Jump | None = None
-
-
-def _new_state(incidents: Incidents) -> _TurbineState:
-    return _TurbineState(STATE_FORMAT, AlertingState(incidents))
 
 
 class Turbine:
@@ -102,15 +77,8 @@ class Turbine:
         self.rescorings = 0
         self.settings = settings
         self._kinds = monitors
-        self._state = _new_state(Incidents(name))
-        if saved:
-            found = unpack(saved, _StateHeader).format
-            if found not in (1, 2, STATE_FORMAT):
-                raise ValueError(f"state of format {found} is not {STATE_FORMAT}")
-            saved = format_1.upgrade(saved, name, settings) if found == 1 else saved
-            saved = format_2.upgrade(saved, journal) if found < STATE_FORMAT else saved
-            self._state = unpack(saved, _TurbineState)
-            self._state.alerting.incidents.rename(name)
+        self._state = TurbineState.read(saved) if saved else TurbineState.new(Incidents(name))
+        self._state.alerting.incidents.rename(name)
         self._alerting = AlertingLayer(
             self._state.alerting, settings.timing, self.subjects, settings.signals
         )
@@ -177,7 +145,7 @@ class Turbine:
         self._results.transitions += self._alerting.retire(self.sequencer.head)
         self._clear_journal()
         # The count of past alerts stays, so that no later alert takes the id of an earlier one.
-        self._state = _new_state(self._state.alerting.incidents)
+        self._state = TurbineState.new(self._state.alerting.incidents)
         self._alerting.state = self._state.alerting
         self._start_monitors(self._monitors.models(), self._results)
 
@@ -193,7 +161,7 @@ class Turbine:
             return
         is_in_jump = present.jump and present.jump.start <= to <= present.jump.end
         saved = self._journal.get(_BEFORE_JUMP) if is_in_jump else None
-        state = unpack(saved, _TurbineState) if saved else _new_state(Incidents(self.name))
+        state = TurbineState.read(saved) if saved else TurbineState.new(Incidents(self.name))
         newest = state.sequencer.rows.newest
         covered = present.sequencer.watermark.covered
         end = next((start for start, stop in covered.gaps(0, to) if stop == to), to)

@@ -22,6 +22,7 @@ from turbinewatch.store.shards import Changes
 from turbinewatch.store.stream import APPEND_FUNCTION
 from turbinewatch.store.transaction import transaction
 from turbinewatch.times import DAY, parse_time
+from turbinewatch.upgrade.alerts import upgraded_alert
 
 NOTES = ("acknowledged_at", "acknowledged_by", "silenced_until", "assigned_to", "outcome")
 _ENTRIES, _CLOSING = "entries", "closing"
@@ -29,7 +30,7 @@ _FIELDS = (*NOTES, _ENTRIES, _CLOSING)
 _PAGE = 500
 
 # The entry's place is fixed in the same step that stores it, so that no entry ever moves. An alert
-# of format 1 has no stored timeline, and its entries are those of `Alert.with_timeline`.
+# with no stored timeline counts the entries that `upgraded_alert` gives it.
 # The notes that go with it, and an order for the worker, are stored in that step too.
 _ADD_ENTRY = f"""#!lua
 {APPEND_FUNCTION}
@@ -235,7 +236,7 @@ def decode(document: bytes, notes: Mapping[str, str]) -> StoredAlert:
     stored = msgspec.json.decode(document, type=StoredAlert)
     for name in NOTES:
         setattr(stored, name, notes.get(name))
-    stored.alert = stored.alert.with_timeline()
+    stored.alert = upgraded_alert(stored.alert)
     if _CLOSING in notes and stored.alert.status == "firing":
         # The worker has not processed the closing yet.
         stored.alert = msgspec.json.decode(notes[_CLOSING], type=Closing).applied_to(stored.alert)

@@ -35,9 +35,9 @@ class Checkpoint:
     live_alerts: list[str] = field(default_factory=list)
     # When data last came, on the wall clock.
     arrived_ms: int = 0
-    # Only in format 1: the data time of the first data.
+    # Only `upgrade/` reads it.
     first: int = 0
-    # When data last came that was newer than all before it. Format 1 lacks it.
+    # When data last came that was newer than all before it; 0 if none has.
     advanced_ms: int = 0
     lag: GatewayLag = field(default_factory=GatewayLag)
     # Changes of alerts that an error kept from being published.

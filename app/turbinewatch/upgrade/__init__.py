@@ -1,1 +1,1 @@
-"""Opens what earlier releases stored. Nothing outside this package knows their formats."""
+"""Opens what earlier releases stored. A record is converted when it is loaded."""

@@ -9,6 +9,7 @@ from turbinewatch.engine.late.journal import Journal
 from turbinewatch.engine.output import Queued
 from turbinewatch.packing import pack
 from turbinewatch.times import DAY
+from turbinewatch.upgrade import monitor_states
 
 # After an import, each checkpoint held all the days that had then been waiting for the peers.
 _MOST_WAITING_DAYS = 60
@@ -21,14 +22,16 @@ def upgrade(saved: bytes, journal: Journal | None) -> bytes:
         for window in windows.values():
             if "decision" not in window:
                 _split(window)
+    monitor_states.upgrade(state["runners"])
     _queue_waiting_days(state["runners"])
     if journal:
         _upgrade_checkpoints(state["rescoring"]["rows"], journal)
+        _upgrade_gaps(state["rescoring"]["windows"], journal)
     return pack(state | {"format": 3})
 
 
 def _upgrade_checkpoints(rows: dict[str, Any], journal: Journal) -> None:
-    """Those of frames open as they are, and so do the rules' windows in any checkpoint."""
+    """Those of the days. The rules' windows in a checkpoint open as they are."""
     for day in rows["days"]:
         if stored := journal.get(f"checkpoint {day}"):
             checkpoint = msgspec.msgpack.decode(stored)
@@ -38,6 +41,7 @@ def _upgrade_checkpoints(rows: dict[str, Any], journal: Journal) -> None:
                 # waits for are gone. Late rows up to this day are stored, and not scored.
                 rows["first_day"] = day + 1
             else:
+                monitor_states.upgrade(runners)
                 _queue_waiting_days(runners)
                 journal.put(f"checkpoint {day}", pack(checkpoint))
     for day in [day for day in rows["days"] if day < rows["first_day"]]:
@@ -45,6 +49,16 @@ def _upgrade_checkpoints(rows: dict[str, Any], journal: Journal) -> None:
         journal.remove(f"rows {day}")
         rows["days"].remove(day)
     rows["newest"] = rows["newest"] if rows["days"] else []
+
+
+def _upgrade_gaps(window_journals: list[dict[str, Any]], journal: Journal) -> None:
+    for each in window_journals:
+        for before in (gap["before"] for gap in each["gaps"]):
+            position = f"{before['windows_until']} {before['conditions_until']}"
+            if stored := journal.get(key := " ".join(["checkpoint", position, *each["channels"]])):
+                checkpoint = msgspec.msgpack.decode(stored)
+                monitor_states.upgrade(checkpoint["monitors"]["runners"])
+                journal.put(key, pack(checkpoint))
 
 
 def _queue_waiting_days(runners: dict[str, Any]) -> None:

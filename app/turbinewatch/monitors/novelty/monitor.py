@@ -35,8 +35,6 @@ class _NoveltyState:
     # By model name.
     watches: dict[str, WatchState] = field(default_factory=dict)
     repaired_at: int = 0
-    # Only in format 1: the time of a repair that was still to be applied, and a window's start.
-    repair_due: tuple[int, int] | None = None
 
 
 class NoveltyMonitor(Monitor):
@@ -60,8 +58,6 @@ class NoveltyMonitor(Monitor):
         }
         self._versions = {name: model.version for name, model in models.items()}
         self._start_watches()
-        if self._state.repair_due:
-            self._start_afresh(self._state.repair_due[0])
 
     def save(self) -> bytes:
         return pack(self._state)
@@ -98,7 +94,8 @@ class NoveltyMonitor(Monitor):
 
     def on_repair(self, repair: Repair, out: Output) -> None:
         if repair.component == "tower":
-            self._start_afresh(repair.time)
+            self._state = _NoveltyState(repaired_at=max(self._state.repaired_at, repair.time))
+            self._start_watches()
 
     def subjects(self) -> list[Subject]:
         found = []
@@ -169,10 +166,6 @@ class NoveltyMonitor(Monitor):
             for mode in conditions.modes
             if reference and mode.band in reference.planes
         }
-
-    def _start_afresh(self, time: int) -> None:
-        self._state = _NoveltyState(repaired_at=max(self._state.repaired_at, time))
-        self._start_watches()
 
 
 def _indicator(signal: str) -> str:

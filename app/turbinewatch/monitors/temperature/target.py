@@ -43,7 +43,7 @@ _OBSTACLES = {
     "unseen_conditions": Obstacle("conditions are far outside its training"),
 }
 _SHORT_DAY = Obstacle("too little of the day was in normal production", is_explained=True)
-# The columns of `Memory.today`. Format 1 kept only the first three.
+# The columns of `Memory.today`.
 _RESIDUAL, _UNCERTAINTY, _EXPECTED, _MEASURED, _POWER, _AIR, _STEPS, _BLOCK = range(8)
 
 
@@ -77,9 +77,6 @@ class Target:
             # Forget what was measured against another model.
             rise = self.parameters.rise_to_report
             old = Memory(model.version, old.smoother, repaired_at=old.repaired_at, rise=rise)
-        if lacking := _BLOCK + 1 - old.today.shape[1]:
-            old.today = np.pad(old.today, ((0, 0), (0, lacking)), constant_values=np.nan)
-            old.summed = len(old.today)
         self.memory = old
         self._name = model.name
         self._is_borrowed = model.borrowed_from is not None

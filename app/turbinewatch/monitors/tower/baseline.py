@@ -76,7 +76,7 @@ class StiffnessBaseline:
             raise ValueError("a baseline needs finite terms and a positive scatter")
 
     @property
-    def is_of_first_release(self) -> bool:
+    def ignores_rotor(self) -> bool:
         """If so, it was learned from fits that ignored the rotor, and holds only for such fits."""
         return len(self.coefficients) == _FIRST_TERMS
 

@@ -9,7 +9,6 @@ from turbinewatch.data import Samples
 from turbinewatch.methods import langevin
 from turbinewatch.methods.langevin.spectrum import TOP_HZ
 from turbinewatch.methods.langevin.under_rotor import fit_alone, harmonics_hz
-from turbinewatch.monitors.tower.recent import Recent
 from turbinewatch.times import WINDOW_S
 
 # The averaged spectrum follows about a day, and is searched again every two hours once it settles.
@@ -33,8 +32,6 @@ class ModeTracker:
     found_hz: float | None = None
     # Counts the times that the search has moved to another peak.
     peak_number: int = 0
-    # Only in state that the first release saved: ln ω² and its variance.
-    fits: Recent | None = None
 
     def fit(
         self,

@@ -50,7 +50,7 @@ class _WaitingWindow:
     """A window whose conditions have not come yet."""
 
     start: int
-    # The figures before `log_stiffness`. The first release saved two more.
+    # The figures before `log_stiffness`.
     figures: list[float]
     clean_rms: float
     clean: Samples
@@ -81,15 +81,9 @@ class _TowerState:
     stiffness: TrailingStiffness = field(default_factory=TrailingStiffness)
     waiting: list[_WaitingWindow] = field(default_factory=list)
     recent: Recent = field(default_factory=Recent)
-    # Whether the fits in `recent` ignore the rotor, as all do that the first release saved.
-    recent_ignores_rotor: bool = True
+    # Whether the fits in `recent` ignore the rotor, for a baseline that does.
+    recent_ignores_rotor: bool = False
     change: HourlyScorer = field(default_factory=HourlyScorer)
-
-    def __post_init__(self) -> None:
-        if self.recent.rows.shape[1] == figures.FIRST_WIDTH:
-            self.recent = self.recent.widened(figures.ADDED_FIGURES)
-        if self.mode.fits:
-            self.stiffness.fits, self.mode.fits = self.mode.fits.widened([0.0]), None
 
 
 class TowerMonitor(Monitor):
@@ -187,10 +181,10 @@ class TowerMonitor(Monitor):
         return estimate, is_hidden
 
     def _as_trained(self, window: _WaitingWindow, estimate: Estimate) -> Estimate:
-        """A baseline of the first release is given the kind of fit that it was learned from."""
+        """A baseline is given the kind of fit that it was learned from."""
         state, trained = self._state, self._trained
         baseline = trained.resonance if trained and trained.fast else None
-        ignores_rotor = bool(baseline and baseline.is_of_first_release)
+        ignores_rotor = bool(baseline and baseline.ignores_rotor)
         if ignores_rotor != state.recent_ignores_rotor:
             state.recent, state.recent_ignores_rotor = Recent(), ignores_rotor
         if not (baseline and ignores_rotor and window.spectrum):
@@ -214,7 +208,7 @@ class TowerMonitor(Monitor):
             estimate, is_hidden = self._second_order(window, rotor_rpm, out)
 
         def row_with(fit: Estimate) -> list[float]:
-            return [*window.figures[:3], *fit[:2], wind_ms, stopped, *others, fit.pull]
+            return [*window.figures, *fit[:2], wind_ms, stopped, *others, fit.pull]
 
         out.record(figures.FIGURES_SERIES, start, row_with(estimate))
         out.record(figures.SAMPLES_SERIES, start, np.append(window.clean, wind), bulky=True)

@@ -19,8 +19,3 @@ class Recent:
         self.times = np.append(self.times[first:], start)
         new = np.array([row], np.float32)
         self.rows = np.concatenate([self.rows[first:].reshape(-1, len(row)), new])
-
-    def widened(self, filling: Sequence[float]) -> "Recent":
-        """With further columns, which hold these values."""
-        more = np.tile(np.array(filling, np.float32), (len(self.times), 1))
-        return Recent(self.times, np.hstack([self.rows, more]))

@@ -27,9 +27,7 @@ def subjects_of(
     if trained and trained.fast and trained.resonance:
         # A first-release baseline models neither the tide nor rotor harmonics, so it is too coarse
         # for a change of 1 %.
-        sustained = (
-            () if trained.resonance.is_of_first_release else (spec.SUSTAINED_STIFFNESS_LOSS,)
-        )
+        sustained = () if trained.resonance.ignores_rotor else (spec.SUSTAINED_STIFFNESS_LOSS,)
         judged.append((dynamics_name(tower), "Tower stiffness", (*_STIFFNESS_RULES, *sustained)))
     else:
         has_baseline = trained and (trained.resonance or trained.k)

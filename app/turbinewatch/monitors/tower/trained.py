@@ -24,7 +24,6 @@ from turbinewatch.monitors.tower.figures import (
     Figures,
 )
 from turbinewatch.monitors.tower.mode import SAME_PEAK
-from turbinewatch.monitors.tower.recent import Recent
 from turbinewatch.monitors.tower.vibration import Envelope, fit_envelope
 from turbinewatch.robust import median, robust_std
 from turbinewatch.times import DAY, HOUR, WINDOW, WINDOW_S, describe_duration
@@ -123,7 +122,7 @@ def _healthy_figures(past: Past) -> tuple[Table, Mask]:
     """With the records of the first release, and which those are."""
     late = _healthy(past, FIGURES_SERIES, len(Figures._fields))
     early = _healthy(past, FIRST_FIGURES_SERIES, FIRST_WIDTH)
-    widened = Recent(early.times, early.values).widened(ADDED_FIGURES).rows
+    widened = np.c_[early.values, np.full((len(early), 2), ADDED_FIGURES, np.float32)]
     times, places = np.unique(np.r_[late.times, early.times], return_index=True)
     return Table(times, np.vstack([late.values, widened])[places]), places >= len(late)
 

@@ -16,6 +16,7 @@ from turbinewatch.data import Times
 from turbinewatch.errors import InputError
 from turbinewatch.monitors import describe_indicator
 from turbinewatch.times import WINDOW, parse_time
+from turbinewatch.upgrade.alerts import upgraded_alert
 
 STILL_OPEN = 2**63 - 1
 
@@ -48,7 +49,7 @@ def _episodes(alerts: Iterable[Alert]) -> list[Episode]:
     """From when each became a warning of a fault, with the summary that it had then."""
     found = []
     for alert in alerts:
-        warned = next((e for e in alert.with_timeline().timeline if e.severity != "info"), None)
+        warned = next((e for e in upgraded_alert(alert).timeline if e.severity != "info"), None)
         if warned and alert.kind not in UNWATCHED_KINDS:
             end = parse_time(alert.resolved_at) if alert.resolved_at else STILL_OPEN
             start = parse_time(warned.time)

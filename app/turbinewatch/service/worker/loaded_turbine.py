@@ -39,6 +39,7 @@ from turbinewatch.store.stream import EntryId, StreamEntry
 from turbinewatch.store.turbines import Checkpoint, Progress, SetAside, Summary
 from turbinewatch.store.uptime import Uptime
 from turbinewatch.times import DAY, HOUR, SECOND, WINDOW
+from turbinewatch.upgrade.state import upgraded_state
 
 log = logging.getLogger(__name__)
 _LEAST_BETWEEN_SAVES_S = 1.0
@@ -269,7 +270,7 @@ class LoadedTurbine:
                 # The checkpoint stays. Its position keeps older entries from being read again.
                 self._retired = self._progress()
                 engine.retire()
-                checkpoint.arrived_ms = checkpoint.advanced_ms = checkpoint.first = 0
+                checkpoint.arrived_ms = checkpoint.advanced_ms = 0
                 checkpoint.lag, self.referred_day = GatewayLag(), -1
             case messages.Rewound(to):
                 self._rewind(to, arrived_ms / 1000)
@@ -420,22 +421,11 @@ class LoadedTurbine:
         self.engine.abandon(firing)
 
     def _start_engine(self) -> Turbine:
-        settings = self._config.settings(self.name)
-        checkpoint = self.checkpoint
-        self.journal = StoredJournal(self._database, self.name, is_new=not checkpoint.engine)
-        engine = Turbine(
-            self.name,
-            settings,
-            self._load_models(),
-            checkpoint.engine,
-            monitors=all_monitors(),
-            journal=self.journal,
-        )
-        if checkpoint.first and (head := engine.sequencer.head):
-            first = max(checkpoint.first, head - self._config.service.retention)
-            engine.sequencer.state.watermark.cover(first, head)
-            checkpoint.first = 0
-        return engine
+        name, config, checkpoint = self.name, self._config, self.checkpoint
+        self.journal = journal = StoredJournal(self._database, name, is_new=not checkpoint.engine)
+        saved = upgraded_state(checkpoint.engine, name, config, journal, checkpoint.first)
+        settings, loaded = config.settings(name), self._load_models()
+        return Turbine(name, settings, loaded, saved, monitors=all_monitors(), journal=journal)
 
     def _load_models(self) -> list[Model]:
         wanted, loaded = self.checkpoint.models, []

@@ -30,6 +30,7 @@ from turbinewatch.monitors.tower.spec import (
 )
 from turbinewatch.packing import pack, unpack
 from turbinewatch.times import DAY, WINDOW, parse_time
+from turbinewatch.upgrade.alerts import upgraded_alert
 
 _TEMPERATURE_RULES = {
     "lasting": WARM,
@@ -74,7 +75,7 @@ class _OldTemperature(msgspec.Struct):
     docket: _Docket
 
 
-def upgrade(saved: bytes, turbine: str, settings: Settings) -> bytes:
+def upgrade(saved: bytes, turbine: str, settings: Settings, first: int, retention: int) -> bytes:
     """The same state in format 2. Its open alerts keep their ids, and the rules take them up."""
     old, fields = unpack(saved, _OldState), msgspec.msgpack.decode(saved)
     alerting = AlertingState(Incidents(turbine))
@@ -103,6 +104,8 @@ def upgrade(saved: bytes, turbine: str, settings: Settings) -> bytes:
     rescoring = RescoringState(RowJournalState(first_day=newest and newest // DAY + 1))
     frames_head = max((channel.head for channel in sequencer.channels.values()), default=0)
     sequencer.framed_until = -(-frames_head // WINDOW) * WINDOW
+    if first and (head := max(frames_head, newest and newest + WINDOW)):
+        sequencer.watermark.cover(max(first, head - retention), head)
     upgraded = {"format": 2, "alerting": alerting, "rescoring": rescoring, "sequencer": sequencer}
     return pack(fields | upgraded)
 
@@ -163,4 +166,4 @@ def _raise(alert: Alert, subject: str, rule: Rule, head: int, alerting: Alerting
 def _adopt(alert: Alert, causes: list[str], alerting: AlertingState) -> None:
     finding = Finding(alert.kind, alert.component, alert.severity, alert.summary, alert.evidence)
     findings, started = dict.fromkeys(causes, finding), parse_time(alert.started_at)
-    alerting.incidents.open.append(Incident(alert.with_timeline(), findings, updated=started))
+    alerting.incidents.open.append(Incident(upgraded_alert(alert), findings, updated=started))
