@@ -1,5 +1,7 @@
 """The novelty monitor's rules, its indicators, and what it needs of the data."""
 
+from dataclasses import replace
+
 from turbinewatch.alerting.rules import Level, Rule
 from turbinewatch.config import Settings
 from turbinewatch.monitors.novelty import wording
@@ -31,23 +33,16 @@ FREQUENCY_NOVELTY = Rule(
     levels={"warning": Level(0, 1)}, clear=Level(0, 0.6), recovery=12 * HOUR,
     words=wording.frequency,
 )
-FREQUENCY_DROP = Rule(
-    "frequency_drop", "novelty", "drop", "%",
-    window=10 * HOUR, statistic=0.6, least=10 * HOUR,
-    levels={"critical": Level(0, 2)}, clear=Level(0, 1), recovery=12 * HOUR,
-    title="fall in frequency", words=wording.frequency,
+FREQUENCY_DROP = replace(
+    FREQUENCY_NOVELTY, name="frequency_drop", measure="drop", unit="%",
+    levels={"critical": Level(0, 2)}, clear=Level(0, 1), title="fall in frequency",
 )
 # Its window is twice that of `SENSOR_LEVEL`, so that a faulty level of sensors is found first.
-SHAPE_NOVELTY = Rule(
-    "shape_novelty", "novelty", "novelty", "×",
-    window=20 * HOUR, statistic=0.6, least=20 * HOUR,
-    levels={"warning": Level(0, 1)}, clear=Level(0, 0.6), recovery=12 * HOUR,
-    words=wording.shape,
+SHAPE_NOVELTY = replace(
+    FREQUENCY_NOVELTY, name="shape_novelty", window=20 * HOUR, least=20 * HOUR, words=wording.shape
 )
-SENSOR_LEVEL = Rule(
-    "sensor_level", "sensor", "novelty_of_one_level", "×",
-    window=10 * HOUR, statistic=0.6, least=10 * HOUR,
-    levels={"warning": Level(0, 1)}, clear=Level(0, 0.6), recovery=12 * HOUR,
+SENSOR_LEVEL = replace(
+    FREQUENCY_NOVELTY, name="sensor_level", kind="sensor", measure="novelty_of_one_level",
     title="novelty at one level of sensors", words=wording.sensor_level,
 )
 _INDICATORS = (

@@ -1,5 +1,7 @@
 """The tower monitor's rules, its indicators, and what it needs of the data."""
 
+from dataclasses import replace
+
 from turbinewatch.alerting.rules import Level, Rule
 from turbinewatch.config import Settings
 from turbinewatch.monitors.tower import plots, wording
@@ -26,24 +28,18 @@ STIFFNESS_LOSS = Rule(
     clear=Level(1.75, 0.5), recovery=12 * HOUR,
     words=wording.stiffness,
 )
-SUDDEN_STIFFNESS_LOSS = Rule(
-    "sudden_stiffness_loss", "stiffness", "recent_change", "%", direction=-1,
-    window=3 * HOUR, statistic=1.0, least=3 * HOUR,
-    levels={"warning": Level(6, 2), "critical": Level(9, 5)}, clear=Level(3, 1), recovery=12 * HOUR,
-    words=wording.stiffness,
+SUDDEN_STIFFNESS_LOSS = replace(
+    STIFFNESS_LOSS, name="sudden_stiffness_loss", measure="recent_change",
+    levels={"warning": Level(6, 2), "critical": Level(9, 5)}, clear=Level(3, 1),
 )
-SUSTAINED_STIFFNESS_LOSS = Rule(
-    "sustained_stiffness_loss", "stiffness", "sustained_change", "%", direction=-1,
-    window=3 * HOUR, statistic=1.0, least=3 * HOUR,
-    levels={"warning": Level(3.5, 0.6)}, clear=Level(1.75, 0.35), recovery=12 * HOUR,
-    words=wording.stiffness,
+SUSTAINED_STIFFNESS_LOSS = replace(
+    STIFFNESS_LOSS, name="sustained_stiffness_loss", measure="sustained_change",
+    levels={"warning": Level(3.5, 0.6)}, clear=Level(1.75, 0.35),
 )
 # Stiffness rarely grows through damage, so a gain has to be twice as large as a loss.
-STIFFNESS_GAIN = Rule(
-    "stiffness_gain", "stiffness", "daily_change", "%",
-    window=3 * HOUR, statistic=1.0, least=3 * HOUR,
-    levels={"info": Level(7, 2)}, clear=Level(3.5, 1), recovery=12 * HOUR,
-    words=wording.stiffness,
+STIFFNESS_GAIN = replace(
+    STIFFNESS_LOSS, name="stiffness_gain", direction=1,
+    levels={"info": Level(7, 2)}, clear=Level(3.5, 1),
 )
 DYNAMICS_CHANGE = Rule(
     "dynamics_change", "stiffness", "daily_departure", "",
@@ -51,11 +47,9 @@ DYNAMICS_CHANGE = Rule(
     levels={"warning": Level(3.5, 1)}, clear=Level(1.75, 0.5), recovery=12 * HOUR,
     title="change in its dynamics over a day", words=wording.dynamics,
 )
-SUDDEN_DYNAMICS_CHANGE = Rule(
-    "sudden_dynamics_change", "stiffness", "recent_departure", "",
-    window=3 * HOUR, statistic=1.0, least=3 * HOUR,
-    levels={"warning": Level(6, 2)}, clear=Level(3, 1), recovery=12 * HOUR,
-    title="sudden change in its dynamics", words=wording.dynamics,
+SUDDEN_DYNAMICS_CHANGE = replace(
+    DYNAMICS_CHANGE, name="sudden_dynamics_change", measure="recent_departure",
+    levels={"warning": Level(6, 2)}, clear=Level(3, 1), title="sudden change in its dynamics",
 )
 VIBRATION = Rule(
     "vibration", "vibration", "over_limit", "×",
@@ -69,11 +63,9 @@ VIOLENT_VIBRATION = Rule(
     levels={"warning": Level(0, 2)}, clear=Level(0, 1), recovery=12 * HOUR,
     title="vibration over the most seen in training", words=wording.vibration,
 )
-LASTING_VIOLENT_VIBRATION = Rule(
-    "lasting_violent_vibration", "vibration", "over_loudest", "×",
-    window=HOUR, statistic=2 / 3, least=HOUR,
-    levels={"critical": Level(0, 2)}, clear=Level(0, 1), recovery=12 * HOUR,
-    title="vibration over the most seen in training", words=wording.vibration,
+LASTING_VIOLENT_VIBRATION = replace(
+    VIOLENT_VIBRATION, name="lasting_violent_vibration",
+    window=HOUR, statistic=2 / 3, least=HOUR, levels={"critical": Level(0, 2)},
 )
 _INDICATORS = (
     Indicator(r"tower\.stiffness_change",
