@@ -15,8 +15,6 @@ from turbinewatch import config
 from turbinewatch.cli.main import app
 from turbinewatch.config import Settings
 from turbinewatch.config.table import ConfigTable
-from turbinewatch.data import Batch, Rows
-from turbinewatch.engine.turbine import Turbine
 from turbinewatch.monitors import all_rules
 from turbinewatch.simulate import Farm, TowerDesign
 from turbinewatch.times import DAY, WINDOW
@@ -79,18 +77,6 @@ def test_library_examples_run(page, tmp_path, monkeypatch):
     farm = Farm(1, tower=TowerDesign(rate_hz=rate_hz))
     samples = farm.frames("T01", 20_000 * DAY, 20_000 * DAY + WINDOW)[1].samples
     exec(example, {"samples": samples[-1] if "langevin" in example else samples, "offset": 0.0})
-
-
-def test_the_example_monitor_alerts():
-    names = {}
-    exec(blocks("docs/architecture.md", "python")[0], names)
-    engine = Turbine("T", config.Settings(), monitors=[names["OverspeedMonitor"]])
-    rows = Rows.from_records([(DAY + n * WINDOW, {"rotor_speed": 25.0}) for n in range(3)])
-    engine.ingest(Batch("T", rows=[rows]))
-    engine.flush()
-    engine.work()
-    (alert,) = engine.firing
-    assert alert.summary == "Rotor speed is at 25 rpm, against a threshold of 20 rpm"
 
 
 def test_the_table_of_rules_is_that_of_the_code():

@@ -12,6 +12,7 @@ import polars as pl
 
 from turbinewatch.config import Config, Settings
 from turbinewatch.data import Repair
+from turbinewatch.monitors import SPECS
 from turbinewatch.signals import COMPONENTS
 from turbinewatch.sources.files.body import data_rows
 from turbinewatch.sources.files.clock import Clock, DateOrders
@@ -177,7 +178,7 @@ def _times(clock: Clock, chunk: pl.DataFrame) -> list[int]:
 def _component(name: str, settings: Settings) -> str:
     """Part of a component is that component: `GENERATOR_BEARING` is the generator."""
     plain = tidy(name).lower()
-    if plain in settings.named_components:
+    if plain in settings.named_components or any(plain == spec.component for spec in SPECS):
         return plain
     starts = (ours for ours in COMPONENTS if letters(name).startswith(letters(ours)))
     return match_component(name) or next(starts, plain)
