@@ -17,13 +17,6 @@ ROOT = Path(__file__).parents[1]
 FOLDER = ROOT / ".test_cache"
 
 
-def source_digest(*folders):
-    digest = hashlib.sha256()
-    for path in sorted(path for folder in folders for path in folder.rglob("*.py")):
-        digest.update(f"{path}\0".encode() + path.read_bytes())
-    return digest.hexdigest()
-
-
 @cache
 def _environment():
     """The libraries, the machine, and the variables that choose among numerical routines."""
@@ -34,7 +27,16 @@ def _environment():
 
 
 def _source():
-    return source_digest(Path(turbinewatch.__file__).parent, ROOT / "harness")
+    """A digest of the package, and of all that tests import from this repository."""
+    folders = (
+        Path(turbinewatch.__file__).parent,
+        *(ROOT / n for n in ("harness", "tests", "validation")),
+    )
+    digest = hashlib.sha256()
+    for path in sorted(path for folder in folders for path in folder.rglob("*.py")):
+        if not path.name.startswith("test_"):
+            digest.update(f"{path}\0".encode() + path.read_bytes())
+    return digest.hexdigest()
 
 
 _IMPORTED_SOURCE = _source()
@@ -43,9 +45,9 @@ _IMPORTED_SOURCE = _source()
 def disk_cache(function):
     """As `functools.cache`, across processes and runs. One process computes while others wait.
 
-    The result may depend on the package, `harness/` and the function's own file, and on no other
-    test file. The arguments need a `repr` that tells them apart. Keep a test's inputs here, and
-    not the results that it compares: kernels that are compiled again may round differently.
+    The result may depend on no `test_*.py` but the function's own, and the arguments need a `repr`
+    that tells them apart. Keep a test's inputs here, and not the results that it compares: kernels
+    that are compiled again may round differently.
     """
     own_file = Path(function.__code__.co_filename).read_text()
 

@@ -8,6 +8,8 @@ for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
 import pytest  # noqa: E402
 from hypothesis import HealthCheck, settings  # noqa: E402
 
+from turbinewatch.store.embedded import embedded_server  # noqa: E402
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -17,14 +19,24 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-# Each of these runs in one process, since its tests share a costly fixture or result. They go
-# first, so that no process is left with a long one when the others have finished.
+# A file's tests run in one process, and so do those of each line here, which share a costly fixture
+# or result. These go first, so that no process is left with a long one when the others are done.
 _GROUPS = [
     ("tests/service/test_faults.py", "tests/service/test_stop_and_backup.py"),
     ("tests/service/console/",),
-    ("tests/engine/test_",),
+    ("tests/engine/test_contract.py",),
+    ("tests/service/api/test_routes.py",),
+    ("tests/service/demo/",),
     ("tests/store/",),
+    ("tests/test_manual.py",),
+    ("tests/test_pinned.py",),
 ]
+
+
+@pytest.fixture
+def store_url(tmp_path):
+    with embedded_server(tmp_path / "store") as server:
+        yield server.url
 
 
 def pytest_configure():

@@ -5,12 +5,6 @@ from turbinewatch.store.embedded import embedded_server
 
 
 @pytest.fixture
-def store_url(tmp_path):
-    with embedded_server(tmp_path / "store") as server:
-        yield server.url
-
-
-@pytest.fixture
 def other_url(tmp_path):
     with embedded_server(tmp_path / "other") as server:
         yield server.url

@@ -1,7 +1,6 @@
 """Trains and runs the monitor on identified modes that are drawn, not identified."""
 
-from functools import cache
-
+from harness.disk_cache import disk_cache
 from harness.monitored import Monitored
 from turbinewatch.engine.past import Training
 from turbinewatch.modelfile import Model
@@ -37,7 +36,7 @@ def train(settings, past, automatic=False):
     return Model.from_json(result.to_json()) if isinstance(result, Model) else result
 
 
-@cache
+@disk_cache
 def trained():
     settings, conditions = windows(0, TRAINED_DAYS)
     return settings, train(settings, past_of(settings, conditions))

@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 
+from harness.disk_cache import disk_cache
 from harness.run import Run
 from turbinewatch.config import Settings
 from turbinewatch.data import Batch, Rows
@@ -49,7 +50,7 @@ def train(*pasts, config=None, **more):
     return list(TemperatureMonitor.train(Training(config or settings(), pasts, **more)))
 
 
-@cache
+@disk_cache
 def year_model(target=BEARING):
     return train(Past("T01", rows(-366, 0)), config=settings((target,)))[0]
 

@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 
+from harness.disk_cache import disk_cache
 from tests.monitors.temperature.bench import at, heated
 from turbinewatch.config import Config
 from turbinewatch.data import Batch, Rows
@@ -48,7 +49,7 @@ def fit(fleet):
     return list(train({name: Past(name, rows) for name, rows in fleet.items()}, Config(), MONITORS))
 
 
-@cache
+@disk_cache
 def models(count, targets):
     return fit(group(-250, 0, count, targets))
 

@@ -33,7 +33,7 @@ def batches():
 
 @pytest.fixture(scope="package")
 def service(tmp_path_factory):
-    tables = fleet_tables() | {"service": {"auto_fit": False}}
+    tables = fleet_tables() | {"service": {"auto_fit": False, "shards": 2}}
     tables["groups"]["odd"] = {
         "turbines": [ODD],
         "temperature": {"targets": [MARKUP]},
