@@ -101,7 +101,7 @@ def test_a_monitor_from_one_file_is_trained_alerts_and_is_shown_by_the_service(y
 # These may name any monitor. The manual says why.
 EXEMPT = (
     *("config/", "methods/", "simulate/", "service/demo/", "offline/compare/", "cli/compare.py"),
-    *("reports/compare/", "upgrade/", "engine/format_1.py"),
+    *("reports/compare/", "upgrade/"),
 )
 # And these may use one name.
 ALLOWED = {
