@@ -9,6 +9,7 @@ from turbinewatch.drawing.style import Figure
 from turbinewatch.drawing.thinning import MOST_POINTS, thin
 from turbinewatch.engine.series import INDICATOR, SCADA
 from turbinewatch.monitors import describe_indicator
+from turbinewatch.periods import Periods, rows_by_period
 from turbinewatch.signals import SIGNALS, find_signal, label
 from turbinewatch.times import DAY, HOUR, WINDOW
 
@@ -124,7 +125,5 @@ def _daily_medians(times: Times, values: Floats) -> tuple[Times, Floats]:
     """Each at the middle of the day's rows."""
     known = np.isfinite(values)
     times, values = times[known], values[known]
-    _, firsts, counts = np.unique(times // DAY, return_index=True, return_counts=True)
-    rising = values[np.lexsort((values, times // DAY))]
-    medians = (rising[firsts + (counts - 1) // 2] + rising[firsts + counts // 2]) / 2
-    return times[firsts + counts // 2], medians
+    middles = [rows[len(rows) // 2] for rows in rows_by_period(times // DAY)]
+    return times[middles], Periods(times // DAY).median(values)

@@ -7,7 +7,8 @@ from turbinewatch.signals import DIRECTIONS
 def frequency(reading: Reading) -> Words:
     changes = reading.facts["frequency"]["change_percent"]
     summary = f"Frequencies have often lain outside their normal band for {reading.lasted}"
-    for name, size in list(changes.items())[:1]:
+    if changes:
+        name, size = next(iter(changes.items()))
         side = "below" if size < 0 else "above"
         summary = (
             f"The frequency of {_parameter(name)} has been {abs(size):.2f} % {side} normal for "
@@ -23,7 +24,8 @@ def frequency(reading: Reading) -> Words:
 def shape(reading: Reading) -> Words:
     changes = reading.facts["shape"]["change_deg"]
     summary = f"Mode shapes have often lain outside their normal band for {reading.lasted}"
-    for name, size in list(changes.items())[:1]:
+    if changes:
+        name, size = next(iter(changes.items()))
         summary = (
             f"The shape of {_parameter(name)} has been {abs(size):.2f}° from normal for "
             f"{reading.lasted}{_others_moved(changes)}"

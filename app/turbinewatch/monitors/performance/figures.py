@@ -33,10 +33,10 @@ def curve_of_alert(alert: Alert) -> list[Figure]:
 
 def plots(source: Source) -> Iterator[Plot]:
     if details := (source.details or {}).get("performance"):
-        yield Plot(-1, partial(curve_of_late, details))
+        yield Plot(-1, partial(latest_curve, details))
 
 
-def curve_of_late(details: Mapping[str, Any]) -> Figure:
+def latest_curve(details: Mapping[str, Any]) -> Figure:
     learned, lately = details["learned"], details["lately"]
     data = [_before(learned["wind_speed"], learned["power_kw"])]
     if lately["wind_speed"]:

@@ -110,7 +110,10 @@ def _pattern(lost: Floats, due: Floats, load: Floats, hours: Floats) -> str:
     overall = lost.sum() / max(due.sum(), 1.0)
     if light > 2 * max(moderate, 0) and not strong > light / 2:
         return "light_wind"
-    if strong > 2 * max(light, 0) or moderate > 3 * max(light, 0) < 3 * strong:
+    light_loss = max(light, 0)
+    peaks_at_rated = strong > 2 * light_loss
+    peaks_below_rated = moderate > 3 * light_loss and strong > light_loss
+    if peaks_at_rated or peaks_below_rated:
         return "strong_wind"
     if np.isnan(strong):
         return "partial_load"
