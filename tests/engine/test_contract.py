@@ -209,14 +209,18 @@ def test_state_opens_under_other_settings_and_without_its_models():
     assert "langevin.k" in {points.name for points in results.points}
 
 
+@cache
+def forty_days(since):
+    """The last two have frames."""
+    scada = [b for b in scenario.FARM.batches(since, since + 38 * DAY) if b.turbine == "T01"]
+    return [*scada, *scenario.batches(since + 38 * DAY, since + 40 * DAY, DAY, ["T01"])]
+
+
 @pytest.mark.parametrize("with_models", [True, False])
 def test_state_stops_growing(with_models):
     run, sizes = start(with_models), []
     for day in range(0, 120, 40):
-        since = START + day * DAY
-        run.feed(b for b in scenario.FARM.batches(since, since + 38 * DAY) if b.turbine == "T01")
-        run.feed(scenario.batches(since + 38 * DAY, since + 40 * DAY, DAY, ["T01"]))
-        sizes.append(len(run.engine.save()))
+        sizes.append(len(run.feed(forty_days(START + day * DAY)).engine.save()))
     assert sizes[2] < max(sizes[:2]) * 1.2
     assert sizes[2] < 500_000
 
