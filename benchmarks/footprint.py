@@ -4,7 +4,7 @@ import time
 
 from benchmarks.row import Row
 from benchmarks.service import fleet, running, traffic
-from turbinewatch.offline.run import run_fleet
+from turbinewatch.offline.run import FleetRun
 from turbinewatch.times import DAY, SECOND
 
 SMALL, LARGE = 100, 1000
@@ -30,7 +30,7 @@ def _fleet_cost(turbines: int) -> tuple[int, int, float]:
 def _replay_s(years: int) -> float:
     batches = list(fleet.FARM.batches(fleet.START, fleet.START + years * 365 * DAY))
     began = time.process_time()
-    for _ in run_fleet(batches, fleet.CONFIG, fleet.models()):
+    for _ in FleetRun(batches, fleet.CONFIG, fleet.models()):
         pass
     return time.process_time() - began
 

@@ -11,7 +11,7 @@ from functools import cache
 from harness import scenario, trial
 from turbinewatch.config import Config
 from turbinewatch.data import Batch, Rows
-from turbinewatch.offline.run import run_fleet
+from turbinewatch.offline.run import FleetRun
 from turbinewatch.times import DAY
 
 TURBINE = "LATE"
@@ -50,7 +50,7 @@ def requests(days):
 @cache
 def _expected(days):
     config = Config(tomllib.loads(scenario.TOML + TOML))
-    return scenario.tables_of(results for _, results in run_fleet(_hours(days), config, models()))
+    return scenario.tables_of(results for _, results in FleetRun(_hours(days), config, models()))
 
 
 def assert_as_if_in_order(service, days):

@@ -16,7 +16,7 @@ from turbinewatch.alerting import statistics
 from turbinewatch.data import Batch, Frame
 from turbinewatch.engine.output import INDICATOR_FIELDS
 from turbinewatch.offline.model_folder import save_models
-from turbinewatch.offline.run import run_fleet
+from turbinewatch.offline.run import FleetRun
 from turbinewatch.times import DAY, SECOND, WINDOW, format_time, parse_time
 
 ENV = {"HOOK_SECRET": SECRET}
@@ -82,7 +82,7 @@ def expected(days):
     """By a replay: each turbine's tables, and every transition."""
     results = defaultdict(list)
     batches = (batch for request in requests(days) for batch in request)
-    for turbine, each in run_fleet(batches, scenario.CONFIG, scenario.models()):
+    for turbine, each in FleetRun(batches, scenario.CONFIG, scenario.models()):
         results[turbine].append(each)
     transitions = [t for own in results.values() for each in own for t in each.transitions]
     return {turbine: scenario.tables_of(own) for turbine, own in results.items()}, transitions

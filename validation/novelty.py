@@ -24,7 +24,7 @@ from turbinewatch.monitors.novelty.monitor import NoveltyMonitor
 from turbinewatch.monitors.novelty.training import MODES, learn
 from turbinewatch.monitors.novelty.watch import Watch, WatchState
 from turbinewatch.offline.fit import collect_pasts, train
-from turbinewatch.offline.run import run_fleet
+from turbinewatch.offline.run import FleetRun
 from turbinewatch.simulate import Farm, Fault
 from turbinewatch.times import DAY, HOUR, WINDOW
 from validation.identified_modes import START, identify
@@ -160,7 +160,7 @@ def frames(_: Path, quick: bool) -> Findings:
     def replay(length: float, faults: list[Fault]) -> list[Transition]:
         # From half a day earlier, so that the rules' windows are full when a fault begins.
         replayed = batches(trained - 0.5, trained + length, faults)
-        run = run_fleet(replayed, config, models, None, monitors)
+        run = FleetRun(replayed, config, models, None, monitors)
         return _fired([each for _, results in run for each in results.transitions])
 
     healthy = 3 if quick else 15
@@ -236,7 +236,7 @@ def _fired(transitions: list[Transition]) -> list[Transition]:
 
 def _fit_and_replay(config: Config, seen, replayed, monitors) -> list[Transition]:
     models = list(train(collect_pasts(seen, config, monitors=monitors), config, monitors))
-    run = run_fleet(replayed, config, models, None, monitors)
+    run = FleetRun(replayed, config, models, None, monitors)
     return _fired([each for _, results in run for each in results.transitions])
 
 

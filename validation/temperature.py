@@ -28,7 +28,7 @@ from turbinewatch.offline.evaluate.ramps import RampPlan, inject_ramps
 from turbinewatch.offline.evaluate.reference_run import run_reference
 from turbinewatch.offline.evaluate.replayed import STILL_OPEN
 from turbinewatch.offline.fit import collect_pasts
-from turbinewatch.offline.run import run_fleet
+from turbinewatch.offline.run import FleetRun
 from turbinewatch.signals import component_of, sibling_family
 from turbinewatch.simulate.farm import Farm
 from turbinewatch.sources.logbook import repairs_from
@@ -247,7 +247,7 @@ def outliers(data: Path) -> Figures:
     fleet["T01-a"] = _shifted(fleet["T01-a"], dict.fromkeys(windings, 12.0))
     fired = [
         transition
-        for _, results in run_fleet(batches(fleet, Y2017, Y2018), ALL, (), None, OURS)
+        for _, results in FleetRun(batches(fleet, Y2017, Y2018), ALL, (), None, OURS)
         for transition in results.transitions
         if transition.change == "firing" and transition.alert.kind == "temperature"
     ]
@@ -277,7 +277,7 @@ def paper(data: Path) -> Figures:
 def daily_rmse(farm: Mapping[str, Rows], models: Sequence[Model], start: int, end: int) -> float:
     """The mean, over targets, of the RMS of the day's mean residual."""
     days: dict[str, list[float]] = {}
-    for _, results in run_fleet(batches(farm, start, end), FIVE, models, None, OURS):
+    for _, results in FleetRun(batches(farm, start, end), FIVE, models, None, OURS):
         for points in results.points:
             if len(points.times) >= 18:
                 residual = points.fields[:, 0] - points.fields[:, 2]

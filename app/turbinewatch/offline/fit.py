@@ -17,7 +17,7 @@ from turbinewatch.engine.training import build_past, train_group
 from turbinewatch.modelfile import Model
 from turbinewatch.monitors import all_monitors
 from turbinewatch.offline.processes import Processes
-from turbinewatch.offline.run import run_fleet
+from turbinewatch.offline.run import FleetRun
 
 # A month of windows. Past it, a bulky series is thinned evenly over its whole span.
 _MOST_BULKY = 4464
@@ -47,7 +47,7 @@ def collect_pasts(
     records: defaultdict[str, defaultdict[str, _KeptRecords]] = defaultdict(
         lambda: defaultdict(_KeptRecords)
     )
-    for turbine, results in run_fleet(batches, config, (), repairs, monitors):
+    for turbine, results in FleetRun(batches, config, (), repairs, monitors):
         rows[turbine] += results.rows
         for record in results.records:
             records[turbine][record.series].add(record)

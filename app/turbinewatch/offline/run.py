@@ -92,14 +92,3 @@ class FleetRun:
             for reference in references:
                 engine.reference(reference)
             yield self._collect(engine, group)
-
-
-def run_fleet(
-    batches: Iterable[Batch],
-    config: Config,
-    models: Iterable[Model] = (),
-    repairs: Mapping[str, Sequence[Repair]] | None = None,
-    monitors: Sequence[type[Monitor]] | None = None,
-) -> Iterator[tuple[str, Results]]:
-    """`FleetRun`, for callers that want only the results."""
-    return iter(FleetRun(batches, config, models, repairs, monitors))

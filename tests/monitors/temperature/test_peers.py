@@ -12,7 +12,7 @@ from turbinewatch.data import Batch, Rows
 from turbinewatch.engine.past import Past
 from turbinewatch.monitors.temperature.monitor import TemperatureMonitor
 from turbinewatch.offline.fit import train
-from turbinewatch.offline.run import run_fleet
+from turbinewatch.offline.run import FleetRun
 from turbinewatch.simulate.farm import Farm
 from turbinewatch.times import DAY
 
@@ -63,7 +63,7 @@ def fired(fleet, models=()):
         for name, rows in fleet.items()
     ]
     alerts = []
-    for _, results in run_fleet(batches, Config(), models, None, MONITORS):
+    for _, results in FleetRun(batches, Config(), models, None, MONITORS):
         assert not results.failures
         alerts += [t.alert for t in results.transitions if t.change == "firing"]
     return alerts

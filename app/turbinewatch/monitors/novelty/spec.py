@@ -17,7 +17,8 @@ _FEATURES = {
 
 def _readiness(data: Available, settings: Settings) -> tuple[bool, str]:
     config, has_modes = settings.novelty, "modal" in data.ready
-    watched = [*(["the modes"] * has_modes), *(s for s in config.signals if s in data.signals)]
+    watched = ["the modes"] if has_modes else []
+    watched += [signal for signal in config.signals if signal in data.signals]
     inputs = [name for name in config.inputs if name in data.signals]
     if not watched:
         return False, "needs the modal monitor, or frequencies (signals under [novelty])"

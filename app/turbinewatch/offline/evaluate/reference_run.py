@@ -14,7 +14,7 @@ from turbinewatch.engine.output import Results
 from turbinewatch.errors import InputError
 from turbinewatch.modelfile import Model
 from turbinewatch.offline.evaluate.replayed import Replayed, episodes_of, watched_components
-from turbinewatch.offline.run import run_fleet
+from turbinewatch.offline.run import FleetRun
 from turbinewatch.times import WINDOW
 
 # By turbine and day, what was offered to the peers.
@@ -45,7 +45,7 @@ def run_reference(
     indicators: defaultdict[str, set[str]] = defaultdict(set)
     shares: Shares = defaultdict(dict)
     transitions: list[Transition] = []
-    for turbine, results in run_fleet(batches, config, models, repairs, monitors):
+    for turbine, results in FleetRun(batches, config, models, repairs, monitors):
         raise_failures(turbine, results)
         transitions += results.transitions
         blocks[turbine] += results.rows
