@@ -6,8 +6,9 @@ import time
 from turbinewatch.alerting.states import Status
 from turbinewatch.alerting.statistics import Nearness
 from turbinewatch.engine.intake.counts import Counts
+from turbinewatch.engine.status import Summary
 from turbinewatch.store import shards, turbines
-from turbinewatch.store.turbines import Progress, Summary
+from turbinewatch.store.turbines import Progress
 
 _TARGETS = (
     *(f"generator_{part}temp" for part in ("", "bearing_", "bearing_2_")),

@@ -34,7 +34,7 @@ def test_a_failing_monitor_is_counted_and_stops_neither_itself_nor_others():
         "brittle",
         "ZeroDivisionError: float division by zero",
     )
-    assert engine.latest["inverse"][1][0] == 0.5
+    assert engine.summary().indicators["inverse"][1][0] == 0.5
     assert len(engine.runners[1].monitor.events) == 3, "two rows and a day's end"
 
 

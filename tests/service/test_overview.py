@@ -7,8 +7,9 @@ from turbinewatch.config import Config
 from turbinewatch.data import Batch, Frame, Rows
 from turbinewatch.engine.intake.counts import Counts
 from turbinewatch.engine.past import Shortfall
+from turbinewatch.engine.status import Summary
 from turbinewatch.service.overview import Overview, of_turbine
-from turbinewatch.store.turbines import FitReport, Progress, Summary
+from turbinewatch.store.turbines import FitReport, Progress
 from turbinewatch.times import DAY, HOUR, SECOND
 
 START = 20_000 * DAY

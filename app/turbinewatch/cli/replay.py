@@ -73,7 +73,7 @@ def as_told(alert: "Alert") -> str:
 
 def _warn(name: str, replayed: "ReplayedTurbine", *, with_models: bool) -> None:
     """Say what was not judged, so that a lack of alerts is not taken to mean health."""
-    if with_models and not replayed.engine.has_models:
+    if with_models and not replayed.engine.summary().has_models:
         print(f"warning: there is no model for {name}, so it was not judged", file=sys.stderr)
     for failure in {(f.monitor, f.what): f for f in replayed.failures}.values():
         cause = f"the {failure.monitor} monitor failed on {failure.what}: {failure.error}"

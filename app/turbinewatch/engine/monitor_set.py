@@ -117,7 +117,7 @@ class MonitorSet:
     def caught_up_by(self, referred: int, days: list[int]) -> list[int]:
         """Those of the days before which a monitor awaits the referred day and no other."""
         awaited = [runner.awaited_days for runner in self.reading(())]
-        following = [(own[1:] or [math.inf])[0] for own in awaited if own[:1] == [referred]]
+        following = [min(own[1:], default=math.inf) for own in awaited if own[:1] == [referred]]
         return [day for day in days if referred < day <= max(following, default=0)]
 
     def add_queues(self, saved: SavedMonitors, day: int) -> None:

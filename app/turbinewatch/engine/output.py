@@ -46,13 +46,16 @@ class Record:
     bulky: bool
 
 
-@dataclass(frozen=True, slots=True)
-class Failure:
+class Failure(NamedTuple):
     """Something that made a monitor fail, and was set aside."""
 
     monitor: str
     what: str
     error: str
+
+    @staticmethod
+    def of(monitor: str, what: str, error: Exception) -> "Failure":
+        return Failure(monitor, what, f"{type(error).__name__}: {error}"[:500])
 
 
 class Newest(NamedTuple):

@@ -221,5 +221,4 @@ class Runner:
     def _fail(self, what: str, error: Exception) -> None:
         self.state.failures += 1
         log.debug("monitor %s failed on %s", self.name, what, exc_info=error)
-        cause = f"{type(error).__name__}: {error}"[:500]
-        self.out.results.failures.append(Failure(self.name, what, cause))
+        self.out.results.failures.append(Failure.of(self.name, what, error))

@@ -1,7 +1,8 @@
 """The engine of one turbine, the same live and in replay."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 from turbinewatch.alerting.alert import Alert
@@ -9,46 +10,32 @@ from turbinewatch.alerting.closing import Closing
 from turbinewatch.alerting.findings import Ended
 from turbinewatch.alerting.incidents import Incidents, resolved
 from turbinewatch.alerting.layer import AlertingLayer
-from turbinewatch.alerting.scores import AlertKey, Report, Subject
-from turbinewatch.alerting.sources import Arrivals
+from turbinewatch.alerting.scores import Subject
 from turbinewatch.alerting.states import Status
 from turbinewatch.config import Settings
 from turbinewatch.data import Batch, Repair, Rows
-from turbinewatch.engine.arrivals import note_rows, note_window, sound_rows
-from turbinewatch.engine.events import Reference, Window
+from turbinewatch.engine.events import Reference
 from turbinewatch.engine.intake.sequencer import (
-    Event,
-    ForChannels,
-    RawRows,
     Sequencer,
     SequencerState,
-    Unscored,
 )
 from turbinewatch.engine.jump import Jump
 from turbinewatch.engine.late.journal import Journal
 from turbinewatch.engine.late.rescoring import Rescorer, RescoringState
 from turbinewatch.engine.late.rows import RowJournalState
-from turbinewatch.engine.late.windows import MOST_BYTES
 from turbinewatch.engine.monitor import Monitor
 from turbinewatch.engine.monitor_set import MonitorHistory, MonitorSet
 from turbinewatch.engine.output import Points, Results
-from turbinewatch.engine.runner import MonitorEvent, Runner
+from turbinewatch.engine.pipeline import Pipeline
+from turbinewatch.engine.runner import Runner
 from turbinewatch.engine.state import TurbineState
+from turbinewatch.engine.status import DataProgress, Summary
 from turbinewatch.modelfile import Model
+from turbinewatch.names import monitor_of
 from turbinewatch.packing import pack
-from turbinewatch.times import DAY, HOUR, WINDOW
+from turbinewatch.times import DAY, WINDOW
 
 _BEFORE_JUMP = "before the jump"
-
-
-@dataclass(slots=True)
-class _BatchEnd:
-    """Where the alerting layer decides, on all that the monitors made of one batch."""
-
-    arrivals: Arrivals
-    # The quick monitors' reports, and by alert the first midnight that awaits the peers.
-    reports: list[Report] = field(default_factory=list)
-    awaited: dict[AlertKey, int] = field(default_factory=dict)
 
 
 class Turbine:
@@ -82,9 +69,8 @@ class Turbine:
         self._alerting = AlertingLayer(
             self._state.alerting, settings.timing, self.subjects, settings.signals
         )
-        self._accepted: list[Event | Repair | Reference | _BatchEnd] = []
-        self._deferred: list[MonitorEvent | _BatchEnd] = []
         self._start_monitors(list(models), Results())
+        self._completed_day = self.sequencer.completed_day
 
     def ingest(self, batch: Batch) -> None:
         self.accept(batch)
@@ -94,10 +80,10 @@ class Turbine:
         """Count the data and put it in order. Returns whether any was newer than all before it."""
         if self.sequencer.state.watermark.is_refuted_by(batch, self.settings.timing.backfill):
             self._start_over()
-        before, head = self.sequencer.progress, self.sequencer.head
+        before, head = self.sequencer.progress, self.head
         watermark = self.sequencer.state.watermark
         saved = self.save() if self._journal and watermark.may_jump(batch) else None
-        self._queue(self.sequencer.take(batch))
+        self.pipeline.queue(self.sequencer.take(batch))
         is_new = self.sequencer.progress != before
         if self._journal and saved and watermark.covered.starts[-1] > head:
             self._journal.put(_BEFORE_JUMP, saved)
@@ -105,20 +91,20 @@ class Turbine:
         elif self._state.jump:
             self._state.jump.note(batch, is_new=is_new)
         if is_new and self.is_silent:
-            self._results.transitions += self._alerting.end_silence(self.sequencer.head)
+            self._results.transitions += self._alerting.end_silence(self.head)
         return is_new
 
     def flush(self) -> None:
         """Settle all that is waiting for more data."""
-        self._queue(self.sequencer.flush())
+        self.pipeline.queue(self.sequencer.flush())
         self.react()
         self.rescore()
 
     def rescore(self) -> None:
         """Score the late data that has come. It costs about as much for one row as for many."""
-        if self._rescorer and self.late_bytes:
+        if self._rescorer and self.pipeline.late_bytes:
             self.react()
-            self._run_deferred()
+            self.pipeline.run_slow()
             self._rescorer.rescore()
             self.rescorings += 1
 
@@ -126,7 +112,7 @@ class Turbine:
         """Nothing new has come for this long: settle what waits, and say so."""
         self.flush()
         self._results.transitions += self._alerting.fall_silent(
-            self.sequencer.head, quiet_for, is_repeating=is_repeating
+            self.head, quiet_for, is_repeating=is_repeating
         )
 
     def abandon(self, alerts: Iterable[tuple[Alert, int]]) -> None:
@@ -142,7 +128,7 @@ class Turbine:
         """End its alerts and forget its data. Should more come, it starts with its models alone."""
         self.flush()
         self.work()
-        self._results.transitions += self._alerting.retire(self.sequencer.head)
+        self._results.transitions += self._alerting.retire(self.head)
         self._clear_journal()
         # The count of past alerts stays, so that no later alert takes the id of an earlier one.
         self._state = TurbineState.new(self._state.alerting.incidents)
@@ -157,7 +143,7 @@ class Turbine:
         """
         present = self._state
         present.sequencer.watermark.drop_held(to)
-        if not self._journal or self.sequencer.head < to + WINDOW:
+        if not self._journal or self.head < to + WINDOW:
             return
         is_in_jump = present.jump and present.jump.start <= to <= present.jump.end
         saved = self._journal.get(_BEFORE_JUMP) if is_in_jump else None
@@ -174,34 +160,34 @@ class Turbine:
         self._results.transitions += self._alerting.rewind(state.alerting, to)
         self._state = state
         self._start_monitors(self._monitors.models(), self._results)
-        self._queue(present.history.repairs[len(state.history.repairs) :])
-        self._queue(self.sequencer.take(Batch(self.name, rows=[rows])))
+        self.pipeline.queue(present.history.repairs[len(state.history.repairs) :])
+        self.pipeline.queue(self.sequencer.take(Batch(self.name, rows=[rows])))
         state.sequencer.counts = present.sequencer.counts
         self.rescorings += 1
 
     def repair(self, repair: Repair) -> None:
         """It takes effect when the data reaches its time, as a maintenance log's repairs do."""
-        self._queue([repair])
+        self.pipeline.queue([repair])
         self.react()
 
     def repair_now(self, repair: Repair) -> None:
         """A person has just recorded it, and expects to see the effect before more data comes."""
         self.repair(repair)
         self.work()
-        head = self.sequencer.head
+        head = self.head
         # Data trails the clock. A repair that is further ahead belongs to a backfill.
         if repair.time <= head + DAY:
             history = self._state.history
             history.repaired_until = max(history.repaired_until, repair.time)
             for runner in self.runners:
                 runner.apply_repairs(repair.time)
-            self._accepted.append(_BatchEnd(Arrivals()))
+            self.pipeline.queue_decision()
             self.work()
         self._results.transitions += self._alerting.repair_now(repair, head)
 
     def reference(self, reference: Reference) -> None:
         """One that is not the next awaited is ignored, so a repeat is harmless."""
-        self._queue([reference])
+        self.pipeline.queue([reference])
         self.react()
 
     def use(self, models: Iterable[Model]) -> None:
@@ -212,58 +198,14 @@ class Turbine:
 
     def react(self) -> None:
         """Run all but the slow monitors on what was accepted."""
-        accepted, self._accepted = self._accepted, []
-        arrivals = Arrivals()
-        for event in accepted:
-            if isinstance(event, _BatchEnd):
-                self._end_batch(replace(arrivals, frames=event.arrivals.frames))
-                arrivals = Arrivals()
-            elif isinstance(event, Unscored):
-                self._results.rows.append(event.rows)
-            elif isinstance(event, RawRows):
-                self._record(event)
-            elif isinstance(event, Rows):
-                self._results.rows.append(event)
-                screened = self.screen(event)
-                sound = sound_rows(screened)
-                note_rows(arrivals, screened, sound)
-                if len(sound):
-                    self._deliver(sound)
-            else:
-                if isinstance(event, Repair):
-                    self._state.history.repairs.append(event)
-                elif isinstance(event, Reference):
-                    self._record(event)
-                elif isinstance(event, ForChannels):
-                    if self._rescorer:
-                        event = self._rescorer.with_early_conditions(event)
-                    self._record(event)
-                    if isinstance(event.event, Window):
-                        note_window(arrivals, event.channels, event.event)
-                self._deliver(event)
-        if self._rescorer:
-            self._rescorer.keep_wind()
-        else:
-            self.sequencer.state.context.take_released()
+        self.pipeline.run_quick()
 
     def work(self) -> None:
         """Run every monitor on all that waits, and decide on their scores."""
         self.react()
-        self._run_deferred()
-        if self.must_rescore:
+        self.pipeline.run_slow()
+        if self.pipeline.must_rescore:
             self.rescore()
-
-    def _run_deferred(self) -> None:
-        slow = self._monitors.slow
-        deferred, self._deferred = self._deferred, []
-        for event in deferred:
-            if isinstance(event, _BatchEnd):
-                reports = event.reports + [r for runner in slow for r in runner.take_reports()]
-                decided = self._alerting.decide(reports, event.arrivals, event.awaited)
-                self._results.transitions += decided
-            else:
-                for runner in slow:
-                    runner.handle(event)
 
     def collect(self) -> Results:
         results = self._monitors.collect()
@@ -299,39 +241,59 @@ class Turbine:
     def details(self) -> dict[str, dict[str, Any]]:
         return {runner.name: runner.details() for runner in self.runners}
 
-    @property
-    def latest(self) -> dict[str, tuple[int, list[float]]]:
-        return self._state.latest
-
     def subjects(self) -> list[Subject]:
         return self._monitors.subjects()
-
-    def screen(self, rows: Rows) -> Rows:
-        return self._monitors.screen(rows)
 
     @property
     def runners(self) -> list[Runner]:
         return self._monitors.runners
 
     @property
-    def has_models(self) -> bool:
-        return self._monitors.has_models
-
-    @property
-    def late_bytes(self) -> int:
-        """How much waits for `rescore`."""
-        return self.sequencer.late_bytes if self._rescorer else 0
-
-    @property
-    def must_rescore(self) -> bool:
-        return self.late_bytes > MOST_BYTES // 2
+    def head(self) -> int:
+        """The end of the newest data; 0 before any."""
+        return self.sequencer.head
 
     @property
     def _results(self) -> Results:
         return self._monitors.results
 
+    def progress(self) -> DataProgress:
+        sequencer, must_react = self.sequencer, self.pipeline.must_react
+        if not must_react:
+            # Peers rely on this day's share being stored, so it must not run ahead of the monitors.
+            self._completed_day = sequencer.completed_day
+        watermark, completed_day = sequencer.state.watermark, self._completed_day
+        # Nor may they take a day as finished while late rows for it wait to be scored.
+        late_rows = sequencer.state.rows.late
+        if late_rows and completed_day:
+            completed_day = min(completed_day, min(late_rows) // DAY - 1)
+        return DataProgress(
+            counts=sequencer.state.counts,
+            first=watermark.first,
+            head=sequencer.head,
+            completed_day=completed_day,
+            silent=self.is_silent,
+            behind=must_react or bool(late_rows),
+            covered=watermark.duration,
+            held=sum(len(piece.rows) if piece.rows else 1 for piece in watermark.held),
+        )
+
+    def summary(self) -> Summary:
+        runners, statuses = self.runners, defaultdict(list)
+        for status in self.statuses():
+            statuses[monitor_of(status.subject)].append(status)
+        return Summary(
+            dict(self._state.latest),
+            dict(statuses),
+            {runner.name: dict(runner.state.skipped) for runner in runners},
+            {runner.name: runner.state.failures for runner in runners},
+            {model: why for runner in runners for model, why in runner.refused.items()},
+            has_models=self._monitors.has_models,
+            closed_until=self._state.alerting.incidents.closed_until,
+        )
+
     def statuses(self) -> list[Status]:
-        jump, head = self._state.jump, self.sequencer.head
+        jump, head = self._state.jump, self.head
         statuses = self._alerting.statuses(head, self._monitors.awaited())
         if reason := jump and jump.obstacle(self.name, head - self.settings.timing.backfill):
             return [replace(s, state="unknown", reason=reason, nearness=None) for s in statuses]
@@ -342,42 +304,8 @@ class Turbine:
         return self._alerting.firing
 
     @property
-    def closed_until(self) -> dict[str, int | None]:
-        """For alerts that people closed: when the trouble ended, or None while it lasts."""
-        return self._state.alerting.incidents.closed_until
-
-    @property
     def is_silent(self) -> bool:
         return self._alerting.is_silent
-
-    @property
-    def has_transitions(self) -> bool:
-        """Whether an alert has changed since the last `collect`."""
-        return bool(self._results.transitions)
-
-    @property
-    def must_react(self) -> bool:
-        return bool(self._accepted)
-
-    @property
-    def waiting_events(self) -> int:
-        return sum(not isinstance(e, _BatchEnd) for e in (*self._accepted, *self._deferred))
-
-    @property
-    def has_work(self) -> bool:
-        return bool(self._accepted or self._deferred)
-
-    @property
-    def waiting_windows(self) -> int:
-        """How many different windows' raw samples are held for monitors."""
-        events = (e.event for e in (*self._accepted, *self._deferred) if isinstance(e, ForChannels))
-        return len({event.start for event in events if isinstance(event, Window)})
-
-    @property
-    def buffered_bytes(self) -> int:
-        """Raw samples of the windows that are still open."""
-        channels = self._state.sequencer.channels.values()
-        return sum(4 * segment.count for channel in channels for segment in channel.segments)
 
     @property
     def awaited_days(self) -> list[int]:
@@ -385,19 +313,19 @@ class Turbine:
         return sorted({day for runner in self.runners for day in runner.awaited_days})
 
     def _start_monitors(self, models: list[Model], results: Results) -> None:
+        """Call it only while no event waits in the pipeline."""
         state, journal = self._state, self._journal
         self._monitors = monitors = MonitorSet(
             self._kinds, self.settings, models, state.runners, state.history, results
         )
         running = [runner.monitor for runner in monitors.runners]
-        self._slow_channels = {runner.monitor.channels for runner in monitors.slow}
         self.sequencer = Sequencer(
             self.settings, running, state.sequencer, keeps_late=journal is not None
         )
-        self._rescorer = journal and Rescorer(
-            state.rescoring, journal, self.sequencer, monitors, self._alerting
-        )
-        self._results.transitions += self._alerting.start(self.sequencer.head)
+        parts = self.sequencer, monitors, self._alerting
+        self._rescorer = Rescorer(state.rescoring, journal, *parts) if journal else None
+        self.pipeline = Pipeline(*parts, self._rescorer)
+        self._results.transitions += self._alerting.start(self.head)
 
     def _start_over(self) -> None:
         """Go on as a new turbine. The stray row or frame that it began with stays in history."""
@@ -409,35 +337,9 @@ class Turbine:
         state.history, state.rescoring, state.latest = MonitorHistory(), RescoringState(), {}
         self._alerting.forget_time()
         self._start_monitors(self._monitors.models(), self._results)
-        self._queue(repairs)
+        self.pipeline.queue(repairs)
 
     def _clear_journal(self) -> None:
         if self._journal and self._rescorer:
             self._rescorer.clear()
             self._journal.remove(_BEFORE_JUMP)
-
-    def _record(self, event: RawRows | ForChannels | Reference) -> None:
-        if self._rescorer:
-            if self._rescorer.needs_checkpoint(event):
-                self._end_batch(Arrivals())
-                self._run_deferred()
-            self._rescorer.record(event)
-
-    def _queue(self, events: Iterable[Event | Repair | Reference]) -> None:
-        count, state = len(self._accepted), self._state.sequencer
-        self._accepted += events
-        # Frames that no monitor reads make no event, but still show that the turbine is sending.
-        has_frames = state.framed and state.framed_until - state.framed[0][0] >= HOUR
-        if len(self._accepted) > count or has_frames:
-            self._accepted.append(_BatchEnd(Arrivals(frames=state.framed)))
-            state.framed = []
-
-    def _end_batch(self, arrivals: Arrivals) -> None:
-        reports = [report for runner in self._monitors.fast for report in runner.take_reports()]
-        self._deferred.append(_BatchEnd(arrivals, reports, self._monitors.awaited()))
-
-    def _deliver(self, event: MonitorEvent) -> None:
-        for runner in self._monitors.fast:
-            runner.handle(event)
-        if not isinstance(event, ForChannels) or event.channels in self._slow_channels:
-            self._deferred.append(event)

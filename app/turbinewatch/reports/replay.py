@@ -69,7 +69,7 @@ def _fleet(replayed: Replay, sources: dict[str, Source], names: list[str]) -> Se
     for name in names:
         source, engine = sources[name], replayed.turbines[name].engine
         span = moment(source.since), moment(source.until)
-        counts = engine.sequencer.state.counts
+        counts = engine.progress().counts
         numbers = [f"{n:,}" for n in (counts.rows, counts.values, len(source.alerts))]
         rows.append((name, *span, *numbers, _states(replayed.turbines[name])))
     header = ("Turbine", "From", "Until", "SCADA rows", "Samples", "Alerts", "At the end")

@@ -10,12 +10,13 @@ from turbinewatch.alerting.alert import Alert
 from turbinewatch.alerting.states import STATES, Status, component_states
 from turbinewatch.config import Config
 from turbinewatch.engine.past import Shortfall
+from turbinewatch.engine.status import Summary
 from turbinewatch.monitors import spec_of
 from turbinewatch.service.trainer.schedule import FIRST_ATTEMPT_AFTER
 from turbinewatch.service.waiting import EVERY_MODEL, still_lacking, waits, with_waits
 from turbinewatch.store import alerts, turbines
 from turbinewatch.store.database import Database
-from turbinewatch.store.turbines import FitReport, Progress, Summary
+from turbinewatch.store.turbines import FitReport, Progress
 from turbinewatch.times import describe_duration, format_time
 
 

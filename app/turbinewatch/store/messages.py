@@ -18,7 +18,7 @@ class RepairRecorded(msgspec.Struct, tag="Repaired"):
     repair: Repair
 
 
-class Referred(msgspec.Struct, tag=True):
+class PeerReferences(msgspec.Struct, tag="Referred"):
     references: list[Reference]
 
 
@@ -52,9 +52,8 @@ class Rewound(msgspec.Struct, tag=True):
     to: int
 
 
-Message = (
-    Data | RepairRecorded | Referred | Activated | Quiet | Flushed | Closed | Retired | Rewound
-)
+_Order = RepairRecorded | Activated | Flushed | Closed | Retired | Rewound
+Message = Data | PeerReferences | Quiet | _Order
 
 
 def encode(message: Message) -> bytes:

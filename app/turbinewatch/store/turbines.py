@@ -9,6 +9,7 @@ from turbinewatch.alerting.states import Status
 from turbinewatch.data import Repair
 from turbinewatch.engine.intake.counts import Counts
 from turbinewatch.engine.past import Shortfall
+from turbinewatch.engine.status import Summary
 from turbinewatch.packing import pack, unpack
 from turbinewatch.store.database import Database
 from turbinewatch.store.gateway import GatewayLag, WaitStarts
@@ -51,7 +52,7 @@ class Checkpoint:
 
 @dataclass
 class Progress:
-    """Small, since every frame changes it."""
+    """The engine's `DataProgress`, with times of arrival. Small, since every frame changes it."""
 
     counts: Counts
     first: int
@@ -59,11 +60,8 @@ class Progress:
     arrived_ms: int
     completed_day: int | None
     silent: bool
-    # It has taken in data that its monitors have not seen yet.
     behind: bool = False
-    # How much time its data really covers. Format 1 lacks it.
     covered: int = 0
-    # Rows and frames that are held aside, for being far ahead of the rest.
     held: int = 0
     # Only in format 2: the end of the newest data that had gone on for days.
     lasting_until: int = 0
@@ -71,24 +69,8 @@ class Progress:
 
     @property
     def duration(self) -> int:
+        """`covered` is 0 in a record of format 1, until a worker has loaded the turbine."""
         return self.covered or self.head - self.first
-
-
-@dataclass
-class Summary:
-    # Name -> time, and the fields in the order of `INDICATOR_FIELDS`.
-    indicators: dict[str, tuple[int, list[float]]] = field(default_factory=dict)
-    # By monitor.
-    statuses: dict[str, list[Status]] = field(default_factory=dict)
-    skipped: dict[str, dict[str, int]] = field(default_factory=dict)
-    failures: dict[str, int] = field(default_factory=dict)
-    # Model name -> why it is not in use.
-    refused_models: dict[str, str] = field(default_factory=dict)
-    # Signal or channel that the settings give no meaning -> the name that may have been meant.
-    unused: dict[str, str | None] = field(default_factory=dict)
-    has_models: bool = False
-    # As `Turbine.closed_until` gives it.
-    closed_until: dict[str, int | None] = field(default_factory=dict)
 
 
 @dataclass

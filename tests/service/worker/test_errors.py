@@ -6,9 +6,10 @@ from harness import scenario
 from harness.inline import Inline
 from harness.scenario import CONFIG, FARM, START
 from turbinewatch.data import Batch, Rows
+from turbinewatch.engine.pipeline import Pipeline
 from turbinewatch.engine.turbine import Turbine
 from turbinewatch.modelfile import Model
-from turbinewatch.service.worker import loaded_turbine
+from turbinewatch.service.worker import announcer, loaded_turbine
 from turbinewatch.store import turbines
 from turbinewatch.store.models import ModelStore
 from turbinewatch.times import DAY, HOUR
@@ -75,9 +76,9 @@ def test_nothing_is_ok_while_the_summary_cannot_be_made(store_url, monkeypatch):
     [
         (Turbine, "details", "its curves"),
         (Turbine, "save", "saved state"),
-        (Turbine, "_run_deferred", "its monitors' work"),
+        (Pipeline, "run_slow", "its monitors' work"),
         (loaded_turbine, "series_of", "its history"),
-        (loaded_turbine, "announce", "its temperature alert on gearbox"),
+        (announcer, "announce", "its temperature alert on gearbox"),
     ],
 )
 def test_an_error_in_publishing_is_set_aside_and_the_turbine_goes_on(

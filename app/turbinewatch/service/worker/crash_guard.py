@@ -123,10 +123,8 @@ class CrashGuard:
         return LoadedTurbine(name, self._config, self._database, stored, fault)
 
     def _apply(self, turbine: LoadedTurbine, entry: StreamEntry) -> None:
-        if Step(turbine.name, entry.id) in self._record.fatal:
-            turbine.skip(entry, WorkerDiedError())
-        else:
-            turbine.apply(entry)
+        is_fatal = Step(turbine.name, entry.id) in self._record.fatal
+        turbine.apply(entry, WorkerDiedError() if is_fatal else None)
 
     def _marked_unless_proven(self, step: Step, entry: EntryId) -> AbstractContextManager[None]:
         """Most of a takeover repeats what a worker has survived. That is marked from death 2 on."""
@@ -180,7 +178,7 @@ class CrashGuard:
         turbine.rescore(self._clock())
         discarded = Changes(self._database.shards[self._lease.shard])
         turbine.publish(discarded, self._clock(), Uptime(), save=True)
-        turbine.preview()
+        turbine.summary.preview(turbine.engine)
 
     def _entries(self, after: EntryId, last: EntryId) -> Iterator[StreamEntry]:
         while after < last:

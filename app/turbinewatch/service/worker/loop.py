@@ -25,7 +25,7 @@ _SLOW_SLICE_S = 0.1
 # that keeps up with a steady flow of entries, where a commit would cost as much as the entries.
 _TURN_S, _IDLE_TURN_S, _STEADY_TURN_S = 0.05, 0.1, 0.25
 _STEADY_ENTRIES = 8
-# Past the first, others may take the worker's shards. Past the second, it ends.
+# A turn that outlasts the first loses its leases. One that outlasts the second ends the worker.
 _LONGEST_TURN_S, _HUNG_AFTER_S = 120, 600
 _UPKEEP_EVERY_S = 1.0
 _REFERENCES_EVERY_S = 0.25
@@ -54,7 +54,7 @@ class Worker:
 
     def run(self, stopping: threading.Event, drain_s: float) -> None:
         """Until told to stop; then work off the backlog for up to `drain_s`, and save."""
-        threading.Thread(target=self._vouch_for_long_turns, daemon=True).start()
+        threading.Thread(target=self._renew_leases_in_long_turns, daemon=True).start()
         was_away = False
         while not stopping.is_set():
             began = time.monotonic()
@@ -100,7 +100,7 @@ class Worker:
             return _STEADY_TURN_S
         return _TURN_S if busy else _IDLE_TURN_S
 
-    def _vouch_for_long_turns(self) -> None:
+    def _renew_leases_in_long_turns(self) -> None:
         """An entry that outlasts the lease would otherwise pass between workers for ever."""
         while True:
             time.sleep(self._lease_ms / 4000)
@@ -221,7 +221,7 @@ class Worker:
             return self._chores.pop()
         for shard in self._recovered():
             for turbine, since in shard.rescoring.items():
-                if turbine.rescoring_is_due(now, now - since):
+                if turbine.rescoring.is_due(now, now - since):
                     return partial(shard.rescore, turbine, now)
         for shard in self._recovered() if idle else ():
             for turbine in shard.previews:

@@ -44,7 +44,7 @@ def publish_references(
     for shard in shards:
         for turbine in shard.awaiting:
             group, waits = config.group_of(turbine.name), turbine.waits
-            days = [day for day in turbine.engine.awaited_days if day > turbine.referred_day]
+            days = [day for day in turbine.engine.awaited_days if day > turbine.last_reference_day]
             # A gateway that runs behind has its midnights that much later.
             present = now - turbine.checkpoint.lag.usual / SECOND
             ready = []
@@ -59,8 +59,8 @@ def publish_references(
                     )
                 ready.append(made[group, day])
             if ready:
-                outgoing[turbine.name] = messages.Referred(ready)
-                turbine.referred_day = ready[-1].day
+                outgoing[turbine.name] = messages.PeerReferences(ready)
+                turbine.last_reference_day = ready[-1].day
             # Waiting for tonight's peers is no backlog.
             shard.awaiting[turbine] = bool(ready) or not days or not _is_live(days[0], present)
     stream.append_control(database, outgoing)

@@ -34,13 +34,13 @@ class OwnedShard:
         self.cursor = START
         self.page_size = 4
         self.is_caught_up = False
-        # Turbines with work for their quick monitors, and for any, with when it arrived.
+        # Turbines with work for their quick monitors, and for any monitor, and when it arrived.
         self.reacting: dict[LoadedTurbine, float] = {}
         self.deferred: dict[LoadedTurbine, float] = {}
         # Turbines with late data to score, and since when.
         self.rescoring: dict[LoadedTurbine, float] = {}
         self.previews: set[LoadedTurbine] = set()
-        # Turbines with days that await a reference, and those of them that it is due to soon.
+        # Turbines with days that await a reference. True if that wait counts as backlog.
         self.awaiting: dict[LoadedTurbine, bool] = {}
         self._unloaded = turbines.CHECKPOINTS.raw_of_shard(database, lease.shard)
         self.is_loaded = False
@@ -50,12 +50,14 @@ class OwnedShard:
         self._uncommitted: set[LoadedTurbine] = set()
         self._can_trim = True
         self._total_bytes = 0
+        # For each turbine with unsaved entries: the stream's total bytes at the first of them.
         self._pinned_at: dict[LoadedTurbine, int] = {}
         self._arrivals: list[float] = []
         self._counts: Counter[str] = Counter()
         self._published: tuple[EntryId, int] | None = None
-        # When it got past the entries that a dead worker had, and whose work on them is left.
+        # After a worker's death: when this one had read every entry that it may have died on.
         self._passed_at: float | None = None
+        # The turbines that still have work from those entries. The crash guard stays on for them.
         self._unproven: set[LoadedTurbine] = set()
 
     @property
@@ -82,7 +84,7 @@ class OwnedShard:
         if turbine is None:
             self.turbines[entry.turbine] = turbine = self.guard.load(entry.turbine, None)
         self.guard.apply(turbine, entry)
-        if turbine.first_unsaved == entry.id:
+        if turbine.saves.first_unsaved == entry.id:
             self._pinned_at[turbine] = entry.total_bytes
         self.cursor, self._total_bytes = entry.id, entry.total_bytes
         if entry.id > self.lease.position:
@@ -102,12 +104,12 @@ class OwnedShard:
             turbine.react()
         observe(self._counts, "indicator", now - self.reacting.pop(turbine))
         self._changed[turbine] = None
-        if not turbine.engine.waiting_windows:
+        if not turbine.engine.pipeline.waiting_windows:
             self.work(turbine, now)
 
     def work(self, turbine: LoadedTurbine, now: float) -> None:
         waited_s = now - self.deferred.pop(turbine)
-        if turbine.engine.waiting_windows:
+        if turbine.engine.pipeline.waiting_windows:
             observe(self._counts, "analysis", waited_s)
         with self.guard.working_on(turbine):
             turbine.work()
@@ -125,7 +127,7 @@ class OwnedShard:
     def preview(self, turbine: LoadedTurbine) -> None:
         self.previews.discard(turbine)
         with self.guard.working_on(turbine):
-            turbine.preview()
+            turbine.summary.preview(turbine.engine)
         self._changed[turbine] = None
 
     def overdue_saves(self, now: float) -> list[LoadedTurbine]:
@@ -142,7 +144,7 @@ class OwnedShard:
 
     def save(self, turbine: LoadedTurbine, now: float) -> None:
         """It is stored with the next commit."""
-        if self.is_recovered and turbine.first_unsaved:
+        if self.is_recovered and turbine.saves.first_unsaved:
             self._publish(turbine, now, save=True)
 
     def save_all(self, now: float) -> None:
@@ -167,7 +169,7 @@ class OwnedShard:
         changes.set_unfinished(unfinished)
         if self._can_trim:
             self._can_trim = False
-            pins = (turbine.first_unsaved for turbine in self._pinned_at)
+            pins = (turbine.saves.first_unsaved for turbine in self._pinned_at)
             after_cursor = EntryId(self.cursor.milliseconds, self.cursor.number + 1)
             changes.trim(min(filter(None, pins), default=after_cursor))
         self._published = self.cursor, unfinished
@@ -189,27 +191,27 @@ class OwnedShard:
 
     def _track(self, turbine: LoadedTurbine, arrived: float) -> None:
         self._changed[turbine] = None
-        if turbine.engine.must_react:
+        if turbine.engine.pipeline.must_react:
             self.reacting.setdefault(turbine, arrived)
-        if turbine.engine.has_work:
+        if turbine.engine.pipeline.has_work:
             self.deferred.setdefault(turbine, arrived)
 
     def _publish(self, turbine: LoadedTurbine, now: float, *, save: bool) -> None:
         self._changed.pop(turbine, None)
         with self.guard.working_on(turbine):
             turbine.publish(self._changes, now, self.uptime, save=save)
-        if turbine.first_unsaved is None and self._pinned_at.pop(turbine, None) is not None:
+        if turbine.saves.first_unsaved is None and self._pinned_at.pop(turbine, None) is not None:
             self._can_trim = True
-        if not turbine.engine.must_react:
+        if not turbine.engine.pipeline.must_react:
             self.reacting.pop(turbine, None)
-        if not turbine.engine.has_work:
+        if not turbine.engine.pipeline.has_work:
             self.deferred.pop(turbine, None)
         self._uncommitted.add(turbine)
-        if turbine.engine.late_bytes:
+        if turbine.engine.pipeline.late_bytes:
             self.rescoring.setdefault(turbine, now)
         else:
             self.rescoring.pop(turbine, None)
-        if turbine.wants_preview:
+        if turbine.summary.wants_preview(turbine.engine):
             self.previews.add(turbine)
         else:
             self.previews.discard(turbine)

@@ -5,16 +5,15 @@ from difflib import get_close_matches
 from functools import lru_cache
 
 from turbinewatch.config import Settings
-from turbinewatch.engine.intake.sequencer import SequencerState
 from turbinewatch.monitors import SPECS
 
 _MOST_LISTED = 20
 _LEAST_LIKENESS = 0.8
 
 
-def unused_names(state: SequencerState, settings: Settings) -> dict[str, str | None]:
+def unused_names(names: list[str], settings: Settings) -> dict[str, str | None]:
     """Each with the name that may have been meant. Those that have one come first."""
-    received = frozenset((*state.rows.signals, *state.channels))
+    received = frozenset(names)
     received -= {s for spec in SPECS for s in spec.watches(settings, received)} - {
         *settings.readings
     }

@@ -1,0 +1,39 @@
+"""What a turbine's engine tells others of itself."""
+
+from dataclasses import dataclass, field
+
+from turbinewatch.alerting.states import Status
+from turbinewatch.engine.intake.counts import Counts
+
+
+@dataclass(frozen=True)
+class DataProgress:
+    counts: Counts
+    first: int
+    head: int
+    # The last day whose share for the peers is final.
+    completed_day: int | None
+    silent: bool
+    # It has taken in data that its monitors have not seen yet.
+    behind: bool
+    # How much time its data really covers.
+    covered: int
+    # Rows and frames that are held aside, for being far ahead of the rest.
+    held: int
+
+
+@dataclass
+class Summary:
+    # Name -> time, and the fields in the order of `INDICATOR_FIELDS`.
+    indicators: dict[str, tuple[int, list[float]]] = field(default_factory=dict)
+    # By monitor.
+    statuses: dict[str, list[Status]] = field(default_factory=dict)
+    skipped: dict[str, dict[str, int]] = field(default_factory=dict)
+    failures: dict[str, int] = field(default_factory=dict)
+    # Model name -> why it is not in use.
+    refused_models: dict[str, str] = field(default_factory=dict)
+    # Signal or channel that the settings give no meaning -> the name that may have been meant.
+    unused: dict[str, str | None] = field(default_factory=dict)
+    has_models: bool = False
+    # For alerts that people closed: when the trouble ended, or None while it lasts.
+    closed_until: dict[str, int | None] = field(default_factory=dict)
