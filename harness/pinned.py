@@ -25,8 +25,9 @@ TURBINE = "T01"
 _OF_THE_WALL_CLOCK = ("turbinewatch_data_age_seconds", "turbinewatch_arrival_age_seconds")
 # Not a digit of a name or of a time: those must be the same.
 _NUMBER = re.compile(r"(?<![\w.:-])(-?\d+(?:\.\d+)?(?:e[-+]\d+)?)(?![\w:-])")
-# Another processor or BLAS rounds differently, and training carries that on.
-_TOLERANCE = 0.002
+# Another processor or BLAS rounds differently. Training a NARX network magnifies that, to half a
+# percent of its residual with AVX switched off, where other figures move by a last digit.
+_TOLERANCE, _NARX_TOLERANCE = 0.002, 0.03
 
 
 def results():
@@ -78,15 +79,17 @@ def _short(number):
 def agree(line, pinned):
     """The same words and whole numbers. A fraction may be off by the tolerance or a last digit."""
     found, wanted = _NUMBER.split(line), _NUMBER.split(pinned)
-    return found[::2] == wanted[::2] and all(map(_is_close, found[1::2], wanted[1::2]))
+    tolerance = _NARX_TOLERANCE if "narx" in pinned else _TOLERANCE
+    numbers = zip(found[1::2], wanted[1::2], strict=True)
+    return found[::2] == wanted[::2] and all(_is_close(*pair, tolerance) for pair in numbers)
 
 
-def _is_close(found, wanted):
+def _is_close(found, wanted, tolerance):
     if "." not in found + wanted:
         return found == wanted
     decimals = max(len(number.partition(".")[2]) for number in (found, wanted))
     last_digit = 1.01 * 10.0**-decimals if "e" not in wanted else 0
-    return abs(float(found) - float(wanted)) <= max(last_digit, _TOLERANCE * abs(float(wanted)))
+    return abs(float(found) - float(wanted)) <= max(last_digit, tolerance * abs(float(wanted)))
 
 
 if __name__ == "__main__":

@@ -1,3 +1,5 @@
+from difflib import unified_diff
+
 import pytest
 
 from harness import pinned
@@ -10,7 +12,8 @@ def test_the_scenario_gives_the_pinned_models_alerts_indicators_and_metrics():
         next((each for each in wanted if pinned.agree(line, each)), line)
         for line in pinned.describe(*pinned.results())
     ]
-    assert "\n".join(found) == "\n".join(wanted)
+    if found != wanted:
+        pytest.fail("\n".join(unified_diff(wanted, found, "pinned", "found", n=0, lineterm="")))
 
 
 @pytest.mark.parametrize(
