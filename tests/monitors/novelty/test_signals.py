@@ -97,6 +97,23 @@ def test_values_that_say_they_are_uncertain_count_for_less():
     assert run.changes() == []
 
 
+def test_a_normal_frequency_neither_clears_nor_watches_a_dropped_one_that_is_missing():
+    def with_second(rows, normal):
+        return Rows(rows.times, rows.columns | {"f2": 2 * normal.column("f1")})
+
+    settings = Config({"novelty": {"inputs": INPUTS, "signals": ["f1", "f2"]}}).defaults
+    run = novelty_run(
+        settings, train(settings, Past("T01", with_second(hourly(0, 40), hourly(0, 40))))
+    )
+    rows = with_second(hourly(40, 46, drop=0.01), hourly(40, 46))
+    rows.columns["f1"][rows.times >= START + 42 * DAY] = np.nan
+    for first in range(0, len(rows), 12):
+        run.handle(rows.take(slice(first, first + 12)))
+    assert run.skipped == {"changed_mode_missing": np.isnan(rows.column("f1")).sum()}
+    assert {alert.kind for alert in run.firing.values()} == {"novelty", "coverage"}
+    assert any("the mode that had changed is missing" in why for why in run.state()["reasons"])
+
+
 def test_a_gap_does_not_count_as_persistence():
     rows = hourly(40, 45, drop=0.05).take(slice(4))
     assert watch(Rows(rows.times + np.arange(4) * 10 * DAY, rows.columns)).changes() == []

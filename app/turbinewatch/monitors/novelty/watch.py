@@ -21,6 +21,7 @@ from turbinewatch.times import HOUR, WINDOW
 
 SHAPES = "novelty.shapes"
 _NO_SHAPES = Obstacle("a sensor is missing, or the shapes are too uncertain")
+_UNOBSERVED = Obstacle("the mode that had changed is missing")
 
 
 class WatchState(Struct):
@@ -112,15 +113,20 @@ class Watch:
             # An observation counts for an hour at most, so that a gap is not taken as scored time.
             span = min(time - self._state.judged_at, HOUR) if self._state.judged_at else WINDOW
             self._state.judged_at = time
-            self._score_frequencies(time + WINDOW, span, out)
+            of_frequencies = _obstacle_in(self._frequencies)
+            if of_frequencies is None:
+                self._score_frequencies(time + WINDOW, span, out)
+            of_shapes: Obstacle | None = _NO_SHAPES
             has_shapes = shapes is not None and shapes.step(row, time)
             if has_shapes and self._shapes:
                 gain = None
                 if normal.gains and gains:
                     gain = normal.gains.judge(self._state.gains, gains[0][row], gains[1][row])
-                self._score_shapes(self._shapes, gain, time + WINDOW, span, out)
+                if (of_shapes := _obstacle_in(self._shapes)) is None:
+                    self._score_shapes(self._shapes, gain, time + WINDOW, span, out)
             out.skip("shape_unusable", shapes is not None and not has_shapes)
-            obstacles.append((None, None if has_shapes else _NO_SHAPES))
+            out.skip("changed_mode_missing", _UNOBSERVED in (of_frequencies, of_shapes))
+            obstacles.append((of_frequencies, of_shapes))
         frequencies.publish(seen.times, seen.frequencies, stds, out)
         if shapes:
             shapes.publish(seen.times, angles, stds, out)
@@ -140,10 +146,6 @@ class Watch:
     def _score_frequencies(self, time: int, span: int, out: Output) -> None:
         tracker = self._frequencies
         low, high = tracker.novelty_lower_bound, tracker.novelty_upper_bound
-        # While the abnormal parameter is not observed, give no score, so that the alert is neither
-        # raised nor cleared.
-        if low < 1 <= high:
-            return
         facts = self._facts(tracker)
         changes = evidence.changes_of(tracker) if facts else []
         drop = max((-change.size for change in changes), default=0.0)
@@ -158,8 +160,6 @@ class Watch:
         The other explanation is not ruled out, so its score can neither raise nor clear.
         """
         low, high = tracker.novelty_lower_bound, tracker.novelty_upper_bound
-        if low < 1 <= high:
-            return
         facts = self._facts(tracker)
         level = facts and evidence.suspect_level(tracker, self._frequencies, self._levels)
         structure = Score(time, span, SHAPES, "novelty", 0, facts=None if level else facts)
@@ -185,6 +185,11 @@ class Watch:
         if lead.novelty_lower_bound < 1:
             return None
         return evidence.facts_of(self._metric, self._frequencies, self._shapes, self._levels, lead)
+
+
+def _obstacle_in(tracker: Tracker) -> Obstacle | None:
+    """The normal parameters that were observed say nothing of an abnormal one that was not."""
+    return _UNOBSERVED if tracker.novelty_lower_bound < 1 <= tracker.novelty_upper_bound else None
 
 
 def _between(low: float, high: float, score: Score) -> Score:
