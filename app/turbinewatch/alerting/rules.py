@@ -42,6 +42,10 @@ class Rule:
     recovery: int
     # -1 watches for a fall in the measure.
     direction: int = 1
+    # One score counts for no more than this either way, so that a few extreme ones raise nothing.
+    most: Level | None = None
+    # For scores whose scatter changes from one to the next: the levels follow the window's mean.
+    pools_scatter: bool = False
     # Its summary gives a total since the onset, such as the energy lost.
     tells_total: bool = False
     # It marks an event on one turbine, with nothing like it to draw for the peers.

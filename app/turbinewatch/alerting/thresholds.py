@@ -42,9 +42,9 @@ class Thresholds:
             window = windows.get(rule.name) or RuleWindow(subject.component)
             windows[rule.name], was_raised = window, window.severity is not None
             before, is_decided = _publishing_key(window), score.time < window.decision.decided_at
-            window.add(score, rule)
+            read = window.add(score, rule)
             if _publishing_key(window) != before:
-                yield from _publish(window, rule, subject, score)
+                yield from _publish(window, rule, subject, read)
             if is_decided or rule.kind is None or not (window.severity or was_raised):
                 continue
             cause = cause_of(subject.name, rule.name)
@@ -52,7 +52,7 @@ class Thresholds:
                 yield Verdict(score.time, cause, Ended("recovered", rule.recovered))
             elif window.decision.is_eased:
                 yield Verdict(score.time, cause, Eased())
-            elif finding := _finding(window, rule, subject, score):
+            elif finding := _finding(window, rule, subject, read):
                 yield Verdict(score.time, cause, finding)
 
     def repair(self, repair: Repaired) -> Iterator[Verdict]:

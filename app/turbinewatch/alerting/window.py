@@ -7,6 +7,8 @@ holds all that describes it, and stays whole while the scores are few, or none.
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+from msgspec import structs
+
 from turbinewatch.alerting.alert import SEVERITY_RANK
 from turbinewatch.alerting.rules import Rule
 from turbinewatch.alerting.scores import Score
@@ -28,6 +30,8 @@ class Scored(NamedTuple):
     span: int
     value: float
     uncertainty: float
+    # Only for a rule that pools it.
+    scatter: float = 0
 
 
 @dataclass(slots=True)
@@ -76,6 +80,14 @@ class RecentScores:
         if rule.statistic == "sum":
             return newest.value * rule.window / newest.span
         return newest.value if rule.statistic == "mean" else self.statistic(rule)
+
+    def pooled_scatter(self, newest: Score, rule: Rule) -> float:
+        """The mean over the window that this score will end."""
+        total, covered = newest.scatter * newest.span, newest.span
+        for scored in reversed(self.scores):
+            if covered < rule.window and scored.scatter:
+                total, covered = total + scored.scatter * scored.span, covered + scored.span
+        return total / covered
 
     def append(self, newest: Scored, rule: Rule, clear: float) -> None:
         scores = self.scores
@@ -159,13 +171,25 @@ class RuleWindow:
     def severity(self) -> Severity | None:
         return self.decision.severity
 
-    def add(self, score: Score, rule: Rule) -> None:
+    def add(self, score: Score, rule: Rule) -> Score:
+        """Returns the score as the rule reads it."""
+        own_scatter = score.scatter if rule.pools_scatter else 0
+        if rule.pools_scatter:
+            score = structs.replace(score, scatter=self.recent.pooled_scatter(score, rule))
+        if rule.most:
+            most = rule.most.of(score.scatter)
+            score = structs.replace(score, value=max(-most, min(score.value, most)))
+        self._add(score, rule, own_scatter)
+        return score
+
+    def _add(self, score: Score, rule: Rule, own_scatter: float) -> None:
         recent, decision, was_raised = self.recent, self.decision, self.severity is not None
         value, clear = rule.direction * score.value, rule.clear.of(score.scatter)
         if recent.cumulative <= 0 and not was_raised:
             self.course.restart()
         self.course.add(score.time, value)
-        recent.append(Scored(score.time, score.span, value, score.uncertainty), rule, clear)
+        newest = Scored(score.time, score.span, value, score.uncertainty, own_scatter)
+        recent.append(newest, rule, clear)
         if not was_raised:
             recent.limit_onset(rule, clear)
         is_plainly_normal = not was_raised and value - score.uncertainty < clear

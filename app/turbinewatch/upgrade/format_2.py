@@ -1,6 +1,7 @@
 """Opens a turbine's state as the second release saved it."""
 
 from itertools import groupby
+from statistics import fmean
 from typing import Any
 
 import msgspec
@@ -80,7 +81,18 @@ def _of_temperature(own: dict[str, Any]) -> tuple[list[Queued], object]:
 
 def _of_performance(own: dict[str, Any]) -> tuple[list[Queued], object]:
     queue = [Queued.of(day["day"], day, is_shared=True) for day in own.pop("days")]
-    return queue, own.pop("scorer")
+    scorer = own.pop("scorer")
+    # The means that tell a drift of the anemometer from a loss were made from a list of days.
+    for departure in (scorer["loss"], scorer["gain"]):
+        days = [d for d in scorer["recent"] if d[0] * DAY >= departure["since"] > 0]
+        if compared := [
+            (span, loss, wind, slope)
+            for _, span, _, loss, _, wind, slope in days
+            if wind is not None
+        ]:
+            spans, *figures = zip(*compared, strict=True)
+            departure["lately"] = [sum(spans) / 2, *(fmean(each, spans) for each in figures)]
+    return queue, scorer
 
 
 def _split(window: dict[str, Any]) -> None:

@@ -19,7 +19,7 @@ from turbinewatch.engine.training import check_model
 from turbinewatch.engine.turbine import Turbine
 from turbinewatch.errors import ModelError
 from turbinewatch.monitors import all_monitors
-from turbinewatch.monitors.performance.departures import CurveDeparture
+from turbinewatch.monitors.performance.departures import CurveDeparture, WindMeans
 from turbinewatch.monitors.performance.monitor import PerformanceMonitor
 from turbinewatch.monitors.performance.parameters import CurveModel
 from turbinewatch.monitors.performance.peers import ComparedDay
@@ -179,6 +179,11 @@ def test_a_group_that_stays_far_under_its_curves_is_not_called_watched():
     assert (run.states["rotor"]["state"], run.states["rotor"]["watched"]) == ("unknown", False)
 
 
+def test_a_loss_is_found_under_an_anemometer_that_reads_high():
+    faults = Fault("T01", "anemometer", ONSET, 0.15), Fault("T01", "production", ONSET, 0.2)
+    assert {alert.kind for alert in replay(*faults).alerts} == {"sensor", "performance"}
+
+
 def test_an_anemometer_that_reads_high_is_no_loss():
     (alert,) = replay(Fault("T01", "anemometer", ONSET, 0.1)).alerts
     assert (alert.kind, alert.component) == ("sensor", "wind_speed")
@@ -206,7 +211,7 @@ def test_an_unconfirmed_loss_doubts_the_anemometer_unless_the_top_is_lower(
 def test_in_strong_wind_a_slightly_higher_wind_reading_does_not_hide_a_loss():
     def is_blamed(sensitivity):
         day = ComparedDay(1, DAY, 1.0, 3.5 * sensitivity, 1.3, 3.0, sensitivity)
-        return CurveDeparture(since=DAY).is_the_anemometers([day], wind_scatter=1.2)
+        return CurveDeparture(DAY, lately=WindMeans().after(day)).is_the_anemometers(1.2)
 
     assert (is_blamed(1.0), is_blamed(2.5)) == (False, True)
 

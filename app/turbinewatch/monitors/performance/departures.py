@@ -1,14 +1,12 @@
 """Since when a turbine has been off its curve or under a cap, by how much, and why."""
 
-from collections.abc import Sequence
+import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from turbinewatch.monitors.performance.days import DailyEnergy, Energy
 from turbinewatch.monitors.performance.peers import ComparedDay
-from turbinewatch.monitors.performance.spec import LOST_PRODUCTION
+from turbinewatch.monitors.performance.spec import LOST_PRODUCTION, MOST_OF_A_DAY
 from turbinewatch.times import DAY
 
 # How many of its scatters the wind must differ from the peers' to blame the anemometer.
@@ -16,6 +14,8 @@ WIND_SCATTERS = 1.5
 # In percent of energy. A smaller loss is never put down to the anemometer. Its rule would not warn
 # of one that small, so the loss would then raise no alert at all.
 _LEAST_APPARENT_LOSS = 4.0
+# A day's weight in the comparison of wind and loss falls to a third over this much production.
+_MEMORY = 5 * DAY
 
 
 @dataclass(frozen=True)
@@ -42,13 +42,25 @@ class Tally:
         }
 
 
-class _Means(NamedTuple):
-    """In percent."""
+class WindMeans(NamedTuple):
+    """Over the recent days on which the wind was compared with the peers', in percent."""
 
-    loss: float
-    wind_excess: float
-    # The loss that an anemometer which read that much too high would show.
-    apparent: float
+    weight: float = 0.0
+    loss: float = 0.0
+    wind_excess: float = 0.0
+    sensitivity: float = 0.0
+
+    @property
+    def apparent(self) -> float:
+        """The loss that an anemometer which read that much too high would show."""
+        return self.wind_excess * self.sensitivity
+
+    def after(self, today: ComparedDay) -> "WindMeans":
+        if today.wind_excess is None:
+            return self
+        weight = self.weight * math.exp(-today.span / _MEMORY) + today.span
+        pairs = zip(self[1:], (today.loss, today.wind_excess, today.sensitivity), strict=True)
+        return WindMeans(weight, *(old + (new - old) * today.span / weight for old, new in pairs))
 
 
 @dataclass
@@ -58,11 +70,12 @@ class CurveDeparture:
     since: int = 0
     cumulative: float = 0.0
     tally: Tally = field(default_factory=Tally)
+    lately: WindMeans = field(default_factory=WindMeans)
 
-    def after(
-        self, today: ComparedDay, own: Tally, size: float, threshold: float
-    ) -> "CurveDeparture":
-        """`size` is the day's loss, or its gain."""
+    def after(self, today: ComparedDay, own: Tally, sign: int) -> "CurveDeparture":
+        """`sign` is 1 for a loss and -1 for a gain."""
+        threshold, most = LOST_PRODUCTION.threshold(today.scatter), MOST_OF_A_DAY.of(today.scatter)
+        size = max(-most, min(sign * today.loss, most))
         cumulative = self.cumulative + (size - threshold / 2) * today.span
         if cumulative <= 0:
             return CurveDeparture()
@@ -71,10 +84,11 @@ class CurveDeparture:
             # Bounded, so that a fault that lasted a year is not remembered for another.
             min(cumulative, threshold * LOST_PRODUCTION.window),
             self.tally.plus(own),
+            self.lately.after(today),
         )
 
-    def facts(self, recent: Sequence[ComparedDay], day: DailyEnergy) -> dict[str, Any]:
-        means = None if day.scatter.wind is None else self._lately(recent)
+    def facts(self, day: DailyEnergy) -> dict[str, Any]:
+        means = self.lately if self.lately.weight and day.scatter.wind is not None else None
         return {
             "since": self.since,
             "rated_kw": round(day.rated_kw),
@@ -82,22 +96,19 @@ class CurveDeparture:
             **self.tally.facts(),
         }
 
-    def is_the_anemometers(self, recent: Sequence[ComparedDay], wind_scatter: float | None) -> bool:
+    def is_the_anemometers(self, wind_scatter: float) -> bool:
         """Whether its wind has moved against the neighbours' wind, and its power much less so."""
-        means = self._lately(recent)
-        if means is None or wind_scatter is None:
-            return False
+        means = self.lately
         explains_most = means.apparent * means.loss > means.loss**2 / 2
         is_clear = abs(means.wind_excess) > WIND_SCATTERS * wind_scatter
         return explains_most and is_clear and abs(means.apparent) > _LEAST_APPARENT_LOSS
 
-    def _lately(self, recent: Sequence[ComparedDay]) -> _Means | None:
-        days = [d for d in recent if d.day * DAY >= self.since > 0 and d.wind_excess is not None]
-        if not days:
-            return None
-        figures = np.array([(day.loss, day.wind_excess, day.sensitivity) for day in days])
-        loss, excess, sensitivity = np.average(figures, 0, [day.span for day in days]).tolist()
-        return _Means(loss, excess, excess * sensitivity)
+    def of_anemometer(self, today: ComparedDay, wind_scatter: float, sign: int) -> float:
+        """The part of the day's loss that a wrong wind reading explains, with wakes allowed for."""
+        # The error lasts and may grow, so a day that shows less of it is put down to wakes.
+        excess = max(sign * self.lately.wind_excess, sign * (today.wind_excess or 0.0))
+        most = (excess + WIND_SCATTERS * wind_scatter) * today.sensitivity
+        return sign * min(sign * today.loss, most)
 
 
 @dataclass

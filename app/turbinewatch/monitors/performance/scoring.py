@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from turbinewatch.alerting.scores import Score
 from turbinewatch.engine.events import Reference
 from turbinewatch.methods.power_curve import CAP_TOLERANCE
@@ -22,15 +20,10 @@ from turbinewatch.monitors.performance.peers import (
 from turbinewatch.times import DAY
 
 ROTOR, ANEMOMETER = "performance.ratio", "performance.anemometer"
-# A day counts for this many thresholds at most, so that a few bad days raise nothing.
-MOST_THRESHOLDS = 2.5
-_MOST_RECENT_DAYS = 60
 
 
 @dataclass
 class Scorer:
-    # The days that fill the rules' window, the oldest first.
-    recent: list[ComparedDay] = field(default_factory=list)
     loss: CurveDeparture = field(default_factory=CurveDeparture)
     gain: CurveDeparture = field(default_factory=CurveDeparture)
     cap: Cap = field(default_factory=Cap)
@@ -76,27 +69,18 @@ class Scorer:
             yield Score(end, DAY, ROTOR, measure, 0.0)
 
     def _score_curve(self, day: DailyEnergy, today: ComparedDay, own: Tally) -> Iterator[Score]:
-        recent = self.recent = [*self.recent[1 - _MOST_RECENT_DAYS :], today]
-        while sum(each.span for each in recent[1:]) >= spec.LOST_PRODUCTION.window:
-            del recent[0]
-        # Days with and without peers may share a window, so its scatter is their mean.
-        scatter = float(np.average([d.scatter for d in recent], weights=[d.span for d in recent]))
-        threshold = spec.LOST_PRODUCTION.threshold(scatter)
-        loss = max(-MOST_THRESHOLDS * threshold, min(today.loss, MOST_THRESHOLDS * threshold))
-        self.loss = self.loss.after(today, own, loss, threshold)
-        self.gain = self.gain.after(today, own, -loss, threshold)
-
+        """The day's loss is divided between the anemometer and the rotor."""
+        self.loss, self.gain = self.loss.after(today, own, 1), self.gain.after(today, own, -1)
         # If both are under way, the later one describes the present.
-        departure = max(self.loss, self.gain, key=lambda each: each.since)
-        end, wind_scatter = (day.day + 1) * DAY, day.scatter.wind
-        of_rotor, of_anemometer = loss, 0.0
-        rotor_facts = self.loss.facts(recent, day) if self.loss.since else None
-        anemometer_facts = None
-        if departure.is_the_anemometers(recent, wind_scatter):
-            of_rotor, of_anemometer = 0.0, today.loss if departure is self.loss else -today.loss
-            rotor_facts, anemometer_facts = None, departure.facts(recent, day)
+        departure, sign = (self.gain, -1) if self.gain.since > self.loss.since else (self.loss, 1)
+        apparent, anemometer_facts, wind_scatter = 0.0, None, day.scatter.wind
+        if wind_scatter is not None and departure.is_the_anemometers(wind_scatter):
+            apparent = departure.of_anemometer(today, wind_scatter, sign)
+            anemometer_facts = departure.facts(day)
+        real, end = today.loss - apparent, (day.day + 1) * DAY
+        rotor_facts = self.loss.facts(day) if self.loss.since and real else None
         for subject, rule, value, facts in (
-            (ROTOR, spec.LOST_PRODUCTION, of_rotor, rotor_facts),
-            (ANEMOMETER, spec.ANEMOMETER_DRIFT, of_anemometer, anemometer_facts),
+            (ROTOR, spec.LOST_PRODUCTION, real, rotor_facts),
+            (ANEMOMETER, spec.ANEMOMETER_DRIFT, sign * apparent, anemometer_facts),
         ):
-            yield Score(end, day.span, subject, rule.measure, value, scatter, facts=facts)
+            yield Score(end, day.span, subject, rule.measure, value, today.scatter, facts=facts)

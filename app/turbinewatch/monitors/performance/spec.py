@@ -10,6 +10,8 @@ from turbinewatch.spec import Available, FitOutcome, Indicator, Metric, Spec
 from turbinewatch.times import DAY
 
 _NEEDED = ("wind_speed", "power")
+# Two and a half times the loss that warns.
+MOST_OF_A_DAY = Level(6.25)
 
 
 def _readiness(data: Available, settings: Settings) -> tuple[bool, str]:
@@ -40,7 +42,7 @@ LOST_PRODUCTION = Rule(
     "lost_production", "performance", "energy_loss", "%",
     window=10 * DAY, statistic="mean", least=7 * DAY,
     levels={"warning": Level(2.5)}, clear=Level(1.25), recovery=7 * DAY, tells_total=True,
-    words=wording.lost_production,
+    most=MOST_OF_A_DAY, pools_scatter=True, words=wording.lost_production,
 )
 HELD_AT_CAP = Rule(
     "held_at_cap", "performance", "days_at_cap", "days",
@@ -52,14 +54,14 @@ ABOVE_CURVE = Rule(
     "above_curve", None, "energy_loss", "%", direction=-1,
     window=20 * DAY, statistic=0.75, least=20 * DAY,
     levels={"info": Level(5)}, clear=Level(2.5), recovery=3 * DAY,
-    words=wording.above_curve,
+    most=MOST_OF_A_DAY, pools_scatter=True, words=wording.above_curve,
 )
 ANEMOMETER_DRIFT = Rule(
     "anemometer_drift", "sensor", "energy_error", "%",
     window=10 * DAY, statistic=0.6, least=7 * DAY,
     levels={"warning": Level(2.5, 6)}, clear=Level(1.25, 3), recovery=7 * DAY,
     title="difference from the power curve that the neighbours do not bear out",
-    words=wording.anemometer_drift,
+    pools_scatter=True, words=wording.anemometer_drift,
 )
 _RATIO = Indicator(r"performance\.ratio",
     Metric("performance", "ratio",
