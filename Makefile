@@ -31,6 +31,7 @@ validate: .venv/.installed-dev .venv/.installed-deploy .venv/.installed-peers
 	$(BIN)/python -m validation.limits
 	$(BIN)/python -m validation.fatal_entries
 	$(BIN)/python -m validation.archive scada --s3
+	$(BIN)/python -m validation.imported_year $(DATA) 5
 	$(BIN)/python -m validation.demo --quick
 	$(BIN)/python -m validation.dashboards
 	$(BIN)/python -m validation.deployment
