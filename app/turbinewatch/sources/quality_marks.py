@@ -2,13 +2,14 @@
 
 import re
 
-# What a mark is called.
-QUALITY_NAMES = {
+# What a column or a field of marks is called.
+_QUALITY_NAMES = {
     "quality", "qual", "qc", "qualitat", "qualität", "qualite", "qualité", "calidad",
     "质量", "品质", "质量码",
 }  # fmt: skip
 VALID_NAMES = {"good", "valid", "validity"}
 INVALID_NAMES = {"bad", "invalid", "questionable"}
+MARK_NAMES = _QUALITY_NAMES | VALID_NAMES | INVALID_NAMES
 # These may also name a turbine's operating state, whose Error or Fault says nothing of the values.
 STATE_NAMES = {"status", "state", "flag", "q"}
 
@@ -35,11 +36,13 @@ def is_good(mark: str) -> bool | None:
     if code and (int(code[1], 16) if code[1] else int(code[2])) >= LEAST_BAD_CODE:
         return False
     letters = _letters(mark)
-    return True if _GOOD.fullmatch(letters) else False if _BAD.fullmatch(letters) else None
+    if _GOOD.fullmatch(letters):
+        return True
+    return False if _BAD.fullmatch(letters) else None
 
 
 def is_unmistakable(mark: str) -> bool:
-    """Whether it is a quality even under one of the `STATE_NAMES`."""
+    """Whether it can only be a quality mark, even in a column with one of the `STATE_NAMES`."""
     return _UNMISTAKABLE.match(_letters(mark)) is not None
 
 

@@ -13,7 +13,7 @@ GAP = 1.5
 MANY_SAMPLES = 32
 # A rate within this share of a nominal one may be that rate, by a clock that drifts.
 CLOCK_DRIFT = 0.002
-# The commonest first: of those that the stamps allow, the first is taken.
+# The commonest first, because the first rate that fits the stamps is taken.
 _COMMON_HZ = (1, 50, 10, 100, 20, 25, 5, 2)
 _NOMINAL_HZ = (
     *_COMMON_HZ, 200, 1000, 500, 40, 4, 30, 8, 16, 32, 64, 128, 256, 512, 1024, 250, 2000, 60,
@@ -22,8 +22,8 @@ _NOMINAL_HZ = (
 _FEW_STEPS = 12
 # Stamps are often rounded to this.
 _MILLISECOND = SECOND // 1000
-# A rate known less well than this share is not known.
-_VAGUE = 0.12
+# A rate whose relative uncertainty is above this counts as unknown.
+_MOST_UNCERTAIN = 0.12
 # One lost sample moves the stamps by a whole step against an even grid; rounding moves them less.
 _ROUNDING = 0.9
 
@@ -41,7 +41,7 @@ def usual_step(times: Times) -> float | None:
 def unbroken_spans(times: Times, step: float) -> list[tuple[int, int]]:
     """The index ranges of rising times in which no sample is lost. `step` is roughly their own."""
     steps = np.diff(times)
-    # The usual case, which every request pays for.
+    # The usual case, checked quickly since every request comes here.
     if not len(steps) or (steps.min() >= step / 3 and steps.max() <= GAP * step):
         return [(0, len(times))]
 
@@ -53,6 +53,27 @@ def unbroken_spans(times: Times, step: float) -> list[tuple[int, int]]:
     generous = spans(GAP + 1)
     long = [times[low:high] for low, high in generous if high - low >= MANY_SAMPLES]
     return generous if long and all(map(_is_even, long)) else spans(GAP)
+
+
+def even_runs(times: Times, rate_hz: float) -> list[tuple[int, slice]]:
+    """Each run's start and its samples. Runs end at gaps, and before a clock drifts too far."""
+    if not rate_hz or len(times) == 1:
+        return [(time, slice(i, i + 1)) for i, time in enumerate(times.tolist())]
+    period = SECOND / rate_hz
+    lateness = (times - times[0]) - period * np.arange(len(times))
+    if not lateness.any():
+        return [(int(times[0]), slice(None))]
+    pending, runs = unbroken_spans(times, period)[::-1], []
+    while pending:
+        first, last = pending.pop()
+        late = lateness[first:last] - lateness[first]
+        if late.max() - late.min() > period:
+            middle = (first + last) // 2
+            pending += [(middle, last), (first, middle)]
+        else:
+            # The mean takes the jitter out of the first stamp.
+            runs.append((int(times[first]) + round(late.mean()), slice(first, last)))
+    return runs
 
 
 def infer_rate(times: Times, drift: float = CLOCK_DRIFT) -> float:
@@ -75,17 +96,18 @@ def infer_rate(times: Times, drift: float = CLOCK_DRIFT) -> float:
     # Stamps stray from an even grid step by step, or slowly, as those of bursts do.
     errors = steps - period
     jitter = float(max(np.abs(errors).max(), np.abs(np.cumsum(errors)).max()))
-    # Only the ends of each span tell on the mean.
+    # The mean step depends only on the first and last stamp of each span.
     uncertainty = max(2 * jitter, _MILLISECOND) * len(spans) ** 0.5 / (len(steps) * period)
     if len(steps) < _FEW_STEPS:
         # So few steps say little about the jitter too.
-        is_known = 2 * uncertainty <= _VAGUE
+        is_known = 2 * uncertainty <= _MOST_UNCERTAIN
         return _nominal(SECOND / period, 2 * uncertainty, _COMMON_HZ) if is_known else 0.0
-    return round_rate(SECOND / period, max(uncertainty, drift)) if uncertainty <= _VAGUE else 0.0
+    is_known = uncertainty <= _MOST_UNCERTAIN
+    return round_rate(SECOND / period, max(uncertainty, drift)) if is_known else 0.0
 
 
 def round_rate(rate_hz: float, tolerance: float) -> float:
-    """A nominal rate within this share of it, or else the roundest."""
+    """A nominal rate within the relative `tolerance`, or else the roundest number within it."""
     rounded = tuple(round(rate_hz, digits) for digits in range(7))
     return _nominal(rate_hz, tolerance, _NOMINAL_HZ + rounded) or rate_hz
 

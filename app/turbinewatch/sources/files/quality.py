@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import polars as pl
 
@@ -14,33 +15,31 @@ from turbinewatch.sources.files.words import split_words
 from turbinewatch.sources.quality_marks import (
     INVALID_NAMES,
     LEAST_BAD_CODE,
-    QUALITY_NAMES,
+    MARK_NAMES,
     STATE_NAMES,
     VALID_NAMES,
     is_good,
     is_unmistakable,
 )
 
-_BESIDE = {"data", "opc", "code", "is", "value", "text", "string", "tag"}
+# Words in a mark's name that do not say which column it is about.
+_FILLERS = {"data", "opc", "code", "is", "value", "text", "string", "tag"}
 # OPC Classic's good codes start here.
 _CLASSIC_GOOD = 192
 
 
 @dataclass
-class Quality:
-    """One such column."""
-
+class QualityColumn:
     sheet: Sheet
     column: Column
-    # The columns that it speaks of; none if it speaks of the whole row.
+    # The columns that it applies to; none if it applies to the whole row.
     covers: list[Column]
     # `good_quality` under [source].
     good: Sequence[float | str]
     # Its first cells could be a turbine's state too, so only unmistakable quality codes count.
-    wary: bool = False
+    may_be_state: bool = False
     left_out: Counter[str] = field(default_factory=Counter)
     unclear: set[str] = field(default_factory=set)
-    _is_good_code: Callable[[float], bool | None] | None = None
 
     def apply(self, chunk: pl.DataFrame) -> pl.DataFrame:
         cells = texts(chunk, [self.column]).to_series()
@@ -54,10 +53,8 @@ class Quality:
         return chunk.with_columns(pl.when(~bad).then(pl.col(key)).alias(key) for key in covered)
 
     def remarks(self) -> Iterator[str]:
-        place, what = (
-            f"{self.sheet.name}: {self.column.name!r}",
-            "values" if self.covers else "rows",
-        )
+        place = f"{self.sheet.name}: {self.column.name!r}"
+        what = "values" if self.covers else "rows"
         if self.left_out:
             marks, count = _some(sorted(self.left_out)), self.left_out.total()
             yield f"{place} is {marks} for {count:,} {what}, which are left out"
@@ -69,26 +66,23 @@ class Quality:
 
     def _is_good(self, cell: str) -> bool | None:
         code = _code(cell)
-        if self.wary and not is_unmistakable(cell):
+        if self.may_be_state and not is_unmistakable(cell):
             return True
         if self.good and cell:
             listed = {str(mark).casefold() for mark in self.good}
             return cell.casefold() in listed or (code is not None and code in map(_code, listed))
-        if code is not None:
-            self._is_good_code = self._is_good_code or self._choose_codes()
-            return self._is_good_code(code)
-        return is_good(cell)
+        return is_good(cell) if code is None else self._is_good_code(code)
 
-    def _choose_codes(self) -> Callable[[float], bool | None]:
+    @cached_property
+    def _is_good_code(self) -> Callable[[float], bool | None]:
         """0 is good in OPC UA and bad in OPC Classic, so the whole column must show which."""
         cells = {cell for (cell,) in self.sheet.distinct([self.column])}
         codes = {code for cell in cells if (code := _code(cell)) is not None}
         words = set(split_words(self.column.name))
         if codes <= {0, 1} and words & INVALID_NAMES:
             return lambda code: code == 0
-        if codes <= {0, 1} and (
-            words & VALID_NAMES or {"true", "false"} & set(map(letters, cells))
-        ):
+        has_booleans = {"true", "false"} & set(map(letters, cells))
+        if codes <= {0, 1} and (words & VALID_NAMES or has_booleans):
             return lambda code: code == 1
         if any(not 0 <= code < LEAST_BAD_CODE for code in codes):
             return lambda code: 0 <= code < LEAST_BAD_CODE
@@ -102,38 +96,36 @@ class Quality:
 
 def find_qualities(
     sheet: Sheet, layout: Layout, values: Sequence[Column], good: Sequence[float | str]
-) -> list[Quality]:
-    """Those that speak of any of `values`, the columns that are read."""
+) -> list[QualityColumn]:
+    """The quality columns that apply to any of `values`, which are the columns to be read."""
     rest = (column for column in sheet.columns if column not in (*layout.columns, *values))
     marks = {column: sure for column in rest if (sure := _is_mark(sheet, column)) is not False}
     used, found = {column.key for column in values}, []
     for mark in marks:
         subject = _subject(mark.name)
         if subject:
-            others = [column for column in sheet.columns if column not in marks]
-            covers = [c for c in others if _subject(c.name) == subject] or [
-                c
-                for c in others
-                if subject in (_subject(c.name)[: len(subject)], _subject(c.name)[-len(subject) :])
-            ]
+            others = {c: _subject(c.name) for c in sheet.columns if c not in marks}
+            same = [c for c, own in others.items() if own == subject]
+            n = len(subject)
+            covers = same or [c for c, own in others.items() if subject in (own[:n], own[-n:])]
         else:
-            # Where each value is followed by its own, they all have the same name.
+            # Marks that share a name each apply to the column on their left.
             repeats = sum(other.name == mark.name for other in marks) > 1
             covers = [sheet.columns[mark.index - 1]] if repeats else []
         if not (subject or covers) or used.intersection(column.key for column in covers):
-            found.append(Quality(sheet, mark, covers, good, wary=not marks[mark]))
+            found.append(QualityColumn(sheet, mark, covers, good, may_be_state=not marks[mark]))
     return found
 
 
 def _is_mark(sheet: Sheet, column: Column) -> bool | None:
-    """None if only later cells can show it."""
+    """Whether it is a quality column. None if the first cells leave that open."""
     words = set(split_words(column.name))
-    if column.unit or not words & (QUALITY_NAMES | VALID_NAMES | INVALID_NAMES | STATE_NAMES):
+    if column.unit or not words & (MARK_NAMES | STATE_NAMES):
         return False
     if sheet.sample[column.key].dtype.is_nested():
         return False
     cells = set(texts(sheet.sample, [column]).to_series()) - {""}
-    if words & (QUALITY_NAMES | VALID_NAMES | INVALID_NAMES | {"data", "opc"}):
+    if words & (MARK_NAMES | {"data", "opc"}):
         return all((_code(cell) or 0) % 1 == 0 for cell in cells)
     if any(is_unmistakable(cell) for cell in cells):
         return True
@@ -141,7 +133,8 @@ def _is_mark(sheet: Sheet, column: Column) -> bool | None:
 
 
 def _subject(name: str) -> tuple[str, ...]:
-    marking = QUALITY_NAMES | VALID_NAMES | INVALID_NAMES | STATE_NAMES | _BESIDE
+    """The words of a name that say which signal it is about."""
+    marking = MARK_NAMES | STATE_NAMES | _FILLERS
     return tuple(word for word in split_words(split_unit(name)[0]) if word not in marking)
 
 
@@ -153,4 +146,5 @@ def _code(cell: str) -> float | None:
 
 
 def _some(cells: list[str]) -> str:
-    return " or ".join(repr(cell[:30]) for cell in cells[:4]) + " and so on" * (len(cells) > 4)
+    listed = " or ".join(repr(cell[:30]) for cell in cells[:4])
+    return f"{listed} and so on" if len(cells) > 4 else listed

@@ -1,11 +1,14 @@
 """Request bodies in, canonical batches out."""
 
-from turbinewatch.sources.wire import body, lines
+import msgspec
+
+from turbinewatch.config import Config
 from turbinewatch.sources.wire.body import parse_json, parse_msgpack
 from turbinewatch.sources.wire.collector import TooLarge
 from turbinewatch.sources.wire.inflate import inflate
 from turbinewatch.sources.wire.lines import NotCovered, parse_lines
 from turbinewatch.sources.wire.schema import body_schema
+from turbinewatch.times import parse_time
 
 __all__ = [
     "NotCovered",
@@ -21,5 +24,12 @@ __all__ = [
 
 def warm_up() -> None:
     """Load the kernels, so that no request has to wait for that."""
-    body.warm_up()
-    lines.warm_up()
+    start = "2000-01-01T00:00:00Z"
+    config, now = Config(), parse_time(start)
+    for parse, module, samples in (
+        (parse_json, msgspec.json, [0]),
+        (parse_msgpack, msgspec.msgpack, bytes(4)),
+    ):
+        frame = {"turbine": "T", "start": start, "rate_hz": 1, "channels": {"a": samples}}
+        parse(module.encode({"frames": [frame]}), config, now)
+    parse_lines(b"scada,turbine=T power=1 %d" % now, config, now)

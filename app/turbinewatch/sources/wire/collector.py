@@ -21,7 +21,7 @@ from turbinewatch.times import SECOND, describe_duration, format_time
 LOWEST_RATE_HZ = 0.99
 LARGEST_VALUE = float(np.finfo(np.float32).max)
 OUT_OF_RANGE = "not a finite number within ±3.4e38"
-# Channels of all frames and columns of all blocks of rows: each costs far more than a sample.
+# The limit on a request's channels and columns together. Each costs far more than a sample.
 MOST_SERIES = 500_000
 
 
@@ -61,7 +61,8 @@ class FieldLayout:
 @lru_cache(maxsize=256)
 def _layout(fields: tuple[str, ...], known: tuple[ColumnMapping | None, ...]) -> FieldLayout:
     readings = [
-        r or ColumnMapping(check_signal_name(f)) for f, r in zip(fields, known, strict=True)
+        mapping or ColumnMapping(check_signal_name(field))
+        for field, mapping in zip(fields, known, strict=True)
     ]
     sent_as: dict[str, str] = {}
     for field, reading in zip(fields, readings, strict=True):
@@ -70,10 +71,12 @@ def _layout(fields: tuple[str, ...], known: tuple[ColumnMapping | None, ...]) ->
         if reading.signal in sent_as and reading.signal in (field, sent_as[reading.signal]):
             raise InputError(f"{sent_as[reading.signal]!r} and {field!r} are both {reading.signal}")
         sent_as.setdefault(reading.signal, field)
-    merged = tuple(
-        tuple(index for index, reading in enumerate(readings) if reading.signal == signal)
-        for signal in (sent_as if len(sent_as) < len(fields) else ())
-    )
+    merged: tuple[tuple[int, ...], ...] = ()
+    if len(sent_as) < len(fields):
+        merged = tuple(
+            tuple(index for index, reading in enumerate(readings) if reading.signal == signal)
+            for signal in sent_as
+        )
     if not merged and all((reading.scale, reading.offset) == (1, 0) for reading in readings):
         return FieldLayout(fields, tuple(sent_as), None)
     conversion = np.array([[r.scale] for r in readings]), np.array([[r.offset] for r in readings])
@@ -135,7 +138,7 @@ class Collector:
         fields: tuple[str, ...],
         values: NDArray[Any],
     ) -> None:
-        """`values` is fields by samples, and has been reserved."""
+        """`values` has a row for each field. The caller has counted them with `reserve`."""
         turbine = self._config.turbine_name(turbine)
         frames = self.batch(turbine).frames
         self.check_rate(rate_hz)

@@ -22,8 +22,9 @@ _MEMBERS = dict[str, Raw]
 _NAMES = tuple[str, ...]
 _LISTS = ("frames", "scada")
 
-_COMPLAINT = re.compile(r"(.*?)(?: - at (?:`key` in )?`\$(.*)`)?", re.DOTALL)
-_WORDS = {
+# msgspec's message: the cause, and then the path to it.
+_ERROR_TEXT = re.compile(r"(.*?)(?: - at (?:`key` in )?`\$(.*)`)?", re.DOTALL)
+_PLAIN_WORDS = {
     "`float | null`": "a number or null",
     "`float`": "a number",
     "`int`": "a number",
@@ -53,8 +54,9 @@ class Malformed(InputError):
 
 
 class Encoding(ABC):
-    @abstractmethod
-    def decode(self, encoded: bytes | Raw, kind: type[T]) -> T: ...
+    name: str
+    # msgspec's module for it.
+    module: Any
 
     @abstractmethod
     def has_more_keys(self, encoded: Raw, limit: int) -> bool:
@@ -70,11 +72,32 @@ class Encoding(ABC):
 
     @abstractmethod
     def repeated_list(self, body: bytes, items: int) -> str | None:
-        """Of two `scada` lists, a decoder keeps only the last, and the first would be lost."""
+        """A key that the body has twice, if any. Decoding keeps only the last, losing data."""
 
     @abstractmethod
     def other_encoding_hint(self, body: bytes) -> str:
-        """To end an error with, if the body seems to have the wrong `Content-Type`."""
+        """Words to add to an error if the body seems to have the wrong `Content-Type`."""
+
+    def decode(self, encoded: bytes | Raw, kind: type[T]) -> T:
+        try:
+            decoded: T = _decoder(self.module, kind).decode(encoded)  # type: ignore[arg-type]
+        except msgspec.ValidationError as error:
+            match = _ERROR_TEXT.fullmatch(str(error))
+            assert match
+            cause = match[1][:_LONGEST_CAUSE]
+            for theirs, ours in _PLAIN_WORDS.items():
+                cause = cause.replace(theirs, ours)
+            raise Malformed(match[2] or "", cause) from None
+        except msgspec.DecodeError as error:
+            cause = str(error).removeprefix(f"{self.name} is malformed: ")
+            if self.module is msgspec.json and _stopped_at_non_finite(encoded, cause):
+                cause += "; JSON has no NaN or Infinity, so use null"
+            raise Malformed("", f"not valid {self.name}: {cause}") from None
+        except UnicodeDecodeError:
+            raise Malformed("", "text that is not UTF-8") from None
+        except RecursionError:
+            raise Malformed("", "nested too deeply") from None
+        return decoded
 
     def members(self, encoded: Raw, place: str, limit: int) -> dict[str, Raw]:
         if not self.has_more_keys(encoded, limit):
@@ -125,28 +148,6 @@ def _decoder(module: Any, kind: Any) -> Any:
     return module.Decoder(kind)
 
 
-def _decode(module: Any, name: str, encoded: bytes | Raw, kind: type[T]) -> T:
-    try:
-        decoded: T = _decoder(module, kind).decode(encoded)  # type: ignore[arg-type]
-    except msgspec.ValidationError as error:
-        match = _COMPLAINT.fullmatch(str(error))
-        assert match
-        cause = match[1][:_LONGEST_CAUSE]
-        for theirs, ours in _WORDS.items():
-            cause = cause.replace(theirs, ours)
-        raise Malformed(match[2] or "", cause) from None
-    except msgspec.DecodeError as error:
-        cause = str(error).removeprefix(f"{name} is malformed: ")
-        if module is msgspec.json and _stopped_at_non_finite(encoded, cause):
-            cause += "; JSON has no NaN or Infinity, so use null"
-        raise Malformed("", f"not valid {name}: {cause}") from None
-    except UnicodeDecodeError:
-        raise Malformed("", "text that is not UTF-8") from None
-    except RecursionError:
-        raise Malformed("", "nested too deeply") from None
-    return decoded
-
-
 def _stopped_at_non_finite(encoded: bytes | Raw, cause: str) -> bool:
     byte = re.search(r"\(byte (\d+)\)", cause)
     near = memoryview(encoded)[max(0, int(byte[1]) - 4) : int(byte[1]) + 4] if byte else b""
@@ -154,8 +155,7 @@ def _stopped_at_non_finite(encoded: bytes | Raw, cause: str) -> bool:
 
 
 class JsonEncoding(Encoding):
-    def decode(self, encoded: bytes | Raw, kind: type[T]) -> T:
-        return _decode(msgspec.json, "JSON", encoded, kind)
+    name, module = "JSON", msgspec.json
 
     def has_more_keys(self, encoded: Raw, limit: int) -> bool:
         most = _COLONS_PER_KEY * limit
@@ -181,12 +181,12 @@ class JsonEncoding(Encoding):
         collector.reserve(0, len(names))
         if len(set(names)) == len(names):
             return names, scanned.samples
-        # As in any JSON object, the last of a name stands.
+        # As in any JSON object, a name that is repeated keeps its last value.
         last = {name: index for index, name in enumerate(names)}
         return tuple(last), scanned.samples[list(last.values())]
 
     def repeated_list(self, body: bytes, items: int) -> str | None:
-        # An item has two braces. Counting them is far quicker than searching for the keys.
+        # Each item opens two braces, so more show a lost list. Counting is quicker than searching.
         if count_of(np.frombuffer(body, np.uint8), ord("{")) > 1 + 2 * items:
             for key in _LISTS:
                 if len(re.findall(rb'"%b"\s*:\s*\[\s*[{\]]' % key.encode(), body)) > 1:
@@ -200,8 +200,7 @@ class JsonEncoding(Encoding):
 
 
 class MessagePackEncoding(Encoding):
-    def decode(self, encoded: bytes | Raw, kind: type[T]) -> T:
-        return _decode(msgspec.msgpack, "MessagePack", encoded, kind)
+    name, module = "MessagePack", msgspec.msgpack
 
     def has_more_keys(self, encoded: Raw, limit: int) -> bool:
         return self._count_keys(encoded) > limit
@@ -233,7 +232,7 @@ class MessagePackEncoding(Encoding):
 
     @staticmethod
     def _count_keys(encoded: bytes | Raw) -> int:
-        """As an object's header gives it; 0 for any other value."""
+        """The number in an object's header; 0 if this is not an object."""
         header = memoryview(encoded)
         if header[0] & 0xF0 == 0x80:
             return header[0] & 0x0F

@@ -8,20 +8,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from turbinewatch.config import Config, Settings
-from turbinewatch.data import Floats, Frame, Times
+from turbinewatch.config import Settings
+from turbinewatch.data import Floats, Frame, Mask, Times
 from turbinewatch.errors import InputError
 from turbinewatch.signals import SIGNALS, component_of
-from turbinewatch.sources.rates import infer_rate
-from turbinewatch.sources.wire.collector import (
-    LOWEST_RATE_HZ,
-    Collector,
-    TooLarge,
-)
-from turbinewatch.sources.wire.line_syntax import Complaints
-from turbinewatch.sources.wire.spacing import even_runs
+from turbinewatch.sources.rates import even_runs, infer_rate
+from turbinewatch.sources.wire.collector import LOWEST_RATE_HZ, Collector, TooLarge
+from turbinewatch.sources.wire.line_syntax import BadLines
 from turbinewatch.times import SECOND
 
+# Samples that are further apart than this are SCADA rows, unless they are the tower's.
 _ROW_SPACING = 3 * SECOND // 2
 _SLOW_SIGNALS = frozenset(name for name, signal in SIGNALS.items() if signal.unit in ("kW", "°C"))
 
@@ -38,19 +34,20 @@ class Series:
     """Signals with the same times, in canonical names and units."""
 
     signals: tuple[str, ...]
+    # The line of the body that each time came in.
     numbers: Times
     times: Times
     # Signal, time.
     values: Floats
 
-    def take(self, which: NDArray[np.bool_] | NDArray[np.intp]) -> "Series":
+    def take(self, which: Mask | NDArray[np.intp]) -> "Series":
         return Series(self.signals, self.numbers[which], self.times[which], self.values[:, which])
 
 
-def _merge(parts: list[Series], complaints: Complaints) -> list[Series]:
-    """Each signal once, in time order, beside the others that have the same times."""
+def _merge(parts: list[Series], bad_lines: BadLines) -> list[Series]:
+    """Joins each signal's pieces in time order. Signals with the same times share a series."""
     if len(parts) == 1:
-        return [_in_order(parts[0], complaints)]
+        return [_in_order(parts[0], bad_lines)]
     pieces: dict[str, list[tuple[Series, int]]] = defaultdict(list)
     for part in parts:
         for index, signal in enumerate(part.signals):
@@ -63,7 +60,7 @@ def _merge(parts: list[Series], complaints: Complaints) -> list[Series]:
             np.concatenate([part.times for part, _ in found]),
             np.concatenate([part.values[index] for part, index in found])[None],
         )
-        whole = _in_order(whole, complaints)
+        whole = _in_order(whole, bad_lines)
         alike[whole.times.tobytes()].append(whole)
     return [
         Series(
@@ -76,38 +73,36 @@ def _merge(parts: list[Series], complaints: Complaints) -> list[Series]:
     ]
 
 
-def _in_order(series: Series, complaints: Complaints) -> Series:
+def _in_order(series: Series, bad_lines: BadLines) -> Series:
     if (series.times[1:] > series.times[:-1]).all():
         return series
-    # Of lines with the same time, the first of good quality stands.
+    # Of lines with the same time, the first with the fewest missing values is kept.
     missing = np.isnan(series.values).sum(axis=0)
     series = series.take(np.lexsort((series.numbers, missing, series.times)))
     is_first = np.concatenate([[True], series.times[1:] > series.times[:-1]])
     kept = series.take(is_first)
     differs = (np.abs(series.values - kept.values[:, np.cumsum(is_first) - 1]) > 0).any(axis=0)
     cause = "an earlier line has another value for the same time; are the stamps rounded?"
-    complaints.add_all(series.numbers[differs], cause)
+    bad_lines.add_all(series.numbers[differs], cause)
     return kept
 
 
 def gather(
     stream: StreamKey,
     parts: list[Series],
-    config: Config,
+    settings: Settings,
     collector: Collector,
-    complaints: Complaints,
+    bad_lines: BadLines,
 ) -> None:
     """Add one stream's samples to the collector."""
-    frames, rows = _frames_and_rows(
-        stream, _merge(parts, complaints), config.settings(stream.turbine)
-    )
+    frames, rows = _frames_and_rows(stream, _merge(parts, bad_lines), settings)
     for series in frames:
         try:
             _add_frames(stream, series, collector)
         except TooLarge:
             raise
         except InputError as error:
-            complaints.add_all(series.numbers, error)
+            bad_lines.add_all(series.numbers, error)
     by_time: dict[int, dict[str, float]] = defaultdict(dict)
     lines: dict[int, int] = {}
     for series in rows:
@@ -117,7 +112,7 @@ def gather(
             by_time[time].update(zip(series.signals, values, strict=True))
     for time, row in sorted(by_time.items()):
         if len(row) > collector.limits.signals:
-            complaints.add(lines[time], f"more than {collector.limits.signals} signals in one row")
+            bad_lines.add(lines[time], f"more than {collector.limits.signals} signals in one row")
         else:
             collector.add_canonical_row(stream.turbine, time, tuple(row), row.values())
 
@@ -143,17 +138,17 @@ def _frames_and_rows(
     lone = [series for series in found if len(series.times) == 1]
     if lone:
         # One sample has no spacing: it goes with those that share its time, or else by its signals.
-        in_frames, in_rows = (
-            {t for s in kind for t in s.times.tolist()} for kind in (frames, rows)
-        )
+        in_frames = {time for series in frames for time in series.times.tolist()}
+        in_rows = {time for series in rows for time in series.times.tolist()}
         slow = _SLOW_SIGNALS.union(settings.row_signals)
         for series in lone:
             time = int(series.times[0])
             is_slow = any(signal in slow or component_of(signal) for signal in series.signals)
             is_row = time in in_rows or (time not in in_frames and is_slow)
-            (
-                rows if is_row and settings.tower_channels.isdisjoint(series.signals) else frames
-            ).append(series)
+            if is_row and settings.tower_channels.isdisjoint(series.signals):
+                rows.append(series)
+            else:
+                frames.append(series)
     return frames, rows
 
 
@@ -170,9 +165,7 @@ def _add_frames(stream: StreamKey, series: Series, collector: Collector) -> None
         raise InputError(f"rate_hz is {rate_hz:g}, but {len(series.times)} lines span {span_s:g} s")
     runs = even_runs(series.times, rate_hz)
     collector.reserve(0, (len(runs) - 1) * len(series.signals))
-    collector.batch(stream.turbine).frames.extend(
-        Frame(
-            start, rate_hz, series.signals, np.ascontiguousarray(series.values[:, run], np.float32)
-        )
-        for start, run in runs
-    )
+    frames = collector.batch(stream.turbine).frames
+    for start, run in runs:
+        samples = np.ascontiguousarray(series.values[:, run], np.float32)
+        frames.append(Frame(start, rate_hz, series.signals, samples))

@@ -15,7 +15,7 @@ from turbinewatch.signals import component_of
 from turbinewatch.sources.wire import line_scan, quality
 
 _LONGEST_LINE = 128 * 1024
-_MOST_COMPLAINTS = 100
+_MOST_LISTED = 100
 
 # No group takes a possessive quantifier here. Debian 12's Python, which is 3.11.2, lets
 # one keep the text of a repetition that failed, and then reads `power=1480,5` as `power=1480`.
@@ -39,22 +39,22 @@ UNSTAMPED = -(2**63)
 
 
 @dataclass
-class Complaints:
+class BadLines:
     """The first few bad lines, and how many there are."""
 
     causes: dict[int, str] = field(default_factory=dict)
     unlisted: int = 0
 
     def add(self, number: int, cause: object) -> None:
-        if len(self.causes) < _MOST_COMPLAINTS:
+        if len(self.causes) < _MOST_LISTED:
             self.causes.setdefault(number, str(cause))
         else:
             self.unlisted += 1
 
     def add_all(self, numbers: Times, cause: object) -> None:
-        for number in numbers[:_MOST_COMPLAINTS].tolist():
+        for number in numbers[:_MOST_LISTED].tolist():
             self.add(number, cause)
-        self.unlisted += len(numbers[_MOST_COMPLAINTS:])
+        self.unlisted += len(numbers[_MOST_LISTED:])
 
     def messages(self) -> list[str]:
         listed = [f"line {number}: {cause}" for number, cause in sorted(self.causes.items())]
@@ -67,6 +67,7 @@ class Lines:
 
     head: bytes
     keys: tuple[bytes, ...]
+    # Each line's number in the body, counted from 1.
     numbers: Times
     stamps: Times
     # Field, line.
@@ -113,10 +114,10 @@ def read_regular(body: bytes, lines: int, fields: int, most_fields: int) -> list
 def read_any(
     body: bytes,
     most_fields: int,
-    complaints: Complaints,
+    bad_lines: BadLines,
     signals_of: Callable[[bytes], Container[str]],
 ) -> list[Lines]:
-    """Every line's numbers. `signals_of` a head are the fields that must not be anything else."""
+    """Any batch, slowly. `signals_of` gives, for a line's head, the fields that must be numbers."""
     groups: dict[tuple[bytes, tuple[bytes, ...]], tuple[array[int], array[float]]] = {}
     body += b"\n"
     position, number = 0, 1
@@ -138,7 +139,7 @@ def read_any(
                 if others:
                     _refuse_signals(others, signals_of(line[1]))
         except InputError as error:
-            complaints.add(number, error)
+            bad_lines.add(number, error)
         number += body.count(b"\n", position, end)
         position = end
     found = []

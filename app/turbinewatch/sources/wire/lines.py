@@ -13,15 +13,10 @@ from turbinewatch.errors import InputError
 from turbinewatch.names import check_turbine_name
 from turbinewatch.sources.quality_marks import LEAST_BAD_CODE
 from turbinewatch.sources.wire import line_syntax, quality
-from turbinewatch.sources.wire.collector import (
-    LARGEST_VALUE,
-    OUT_OF_RANGE,
-    Collector,
-    TooLarge,
-)
+from turbinewatch.sources.wire.collector import LARGEST_VALUE, OUT_OF_RANGE, Collector, TooLarge
 from turbinewatch.sources.wire.encodings import as_utf8
 from turbinewatch.sources.wire.gathering import Series, StreamKey, gather
-from turbinewatch.sources.wire.line_syntax import UNSTAMPED, Complaints, Lines
+from turbinewatch.sources.wire.line_syntax import UNSTAMPED, BadLines, Lines
 from turbinewatch.sources.wire.scanning import count_of
 from turbinewatch.times import HOUR, MINUTE, SECOND, parse_time
 
@@ -29,7 +24,7 @@ _PRECISIONS = {
     "ns": 1, "n": 1, "us": 1000, "u": 1000, "µs": 1000, "ms": 1_000_000, "s": SECOND, "m": MINUTE,
     "h": HOUR,
 }  # fmt: skip
-# Allowed for when fields are counted by their equals signs, before any line is read.
+# Fields are first counted by their equals signs. Tags have those too, so this many are allowed for.
 _TAGS_PER_LINE = 32
 # Seconds or milliseconds that are read as a finer unit land in 1970.
 _EARLIEST = parse_time("1971-01-01T00:00:00Z")
@@ -51,7 +46,8 @@ def parse_lines(
 ) -> tuple[list[Batch], list[str]]:
     """The good lines as one batch for each turbine, and what is wrong with the others.
 
-    A line of a turbine that `covers` refuses is a bad line, unless it refuses every turbine.
+    `covers` says whether the sender may send for a turbine. Lines of any other turbine are bad
+    lines, and if the body has only such turbines, `NotCovered` is raised.
     """
     if precision not in _PRECISIONS:
         raise InputError(f"precision: {precision[:20]!r} is not one of ns, us, ms and s")
@@ -61,49 +57,45 @@ def parse_lines(
         body = as_utf8(body)
     except InputError as error:
         return [], [str(error)]
-    collector, complaints = Collector(config, now), Complaints()
+    collector, bad_lines = Collector(config, now), BadLines()
     streams: dict[StreamKey, list[Series]] = defaultdict(list)
     covered: dict[str, bool] = {}
 
     def signals_of(head: bytes) -> Container[str]:
         try:
-            stream = _stream(*line_syntax.read_head(head), config, collector)
+            stream = _stream_key(*line_syntax.read_head(head), config, collector)
             return config.settings(stream.turbine).readings
         except InputError:
             return ()
 
     found = line_syntax.read_regular(body, *counts, limits.signals)
-    for lines in found or line_syntax.read_any(body, limits.signals, complaints, cache(signals_of)):
+    for lines in found or line_syntax.read_any(body, limits.signals, bad_lines, cache(signals_of)):
         collector.reserve(lines.values.size, len(lines.keys))
         try:
             measurement, tags = line_syntax.read_head(lines.head)
-            stream = _stream(measurement, tags, config, collector)
+            stream = _stream_key(measurement, tags, config, collector)
             if not covered.setdefault(stream.turbine, covers(stream.turbine)):
                 raise NotCovered(stream.turbine)
             fields = tuple(map(line_syntax.text, lines.keys))
             layout = collector.layout(stream.turbine, fields)
         except InputError as error:
-            complaints.add_all(lines.numbers, error)
+            bad_lines.add_all(lines.numbers, error)
             continue
         times = _times(lines, _PRECISIONS[precision], now)
         values = layout.convert(_without_bad_quality(lines.values, fields, tags))
         series = Series(layout.signals, lines.numbers, times, values)
-        series = _sound(series, collector, complaints)
+        series = _without_impossible(series, collector, bad_lines)
         if len(series.times):
             streams[stream].append(series)
     if covered and not any(covered.values()):
         raise NotCovered(next(iter(covered)))
     for stream, parts in streams.items():
-        gather(stream, parts, config, collector, complaints)
-    return collector.finish(), complaints.messages()
-
-
-def warm_up() -> None:
-    parse_lines(b"scada,turbine=T power=1 %d" % _EARLIEST, Config(), _EARLIEST)
+        gather(stream, parts, config.settings(stream.turbine), collector, bad_lines)
+    return collector.finish(), bad_lines.messages()
 
 
 def _count_lines_and_fields(body: bytes, limits: Limits) -> tuple[int, int]:
-    """At most how many there are. A body with too many is refused before memory is spent on it."""
+    """An upper bound on each. A body with too many is refused before memory is spent on it."""
     text = np.frombuffer(body, np.uint8)
     lines, fields = count_of(text[:-1], ord("\n")) + 1, count_of(text, ord("="))
     if len(body) > limits.body_bytes or lines > limits.items:
@@ -113,7 +105,7 @@ def _count_lines_and_fields(body: bytes, limits: Limits) -> tuple[int, int]:
     return lines, fields
 
 
-def _stream(
+def _stream_key(
     measurement: str, tags: dict[str, str], config: Config, collector: Collector
 ) -> StreamKey:
     keys = ("turbine", "turbine_id", *(s.source.turbine_column for s in config.all_settings))
@@ -131,7 +123,7 @@ def _stream(
 
 
 def _without_bad_quality(values: Floats, fields: tuple[str, ...], tags: dict[str, str]) -> Floats:
-    """NaN where a tag or a number marks a value as bad. Marks in text went as lines were read."""
+    """NaN where a tag or a number marks a value as bad. `line_syntax` applies marks in text."""
     for index, field in enumerate(fields):
         if quality.is_mark(field) and (bad := values[index] >= LEAST_BAD_CODE).any():
             values[np.ix_(quality.fields_marked_by([field], fields), bad)] = np.nan
@@ -146,21 +138,21 @@ def _times(lines: Lines, unit: int, now: int) -> Times:
     return np.where(lines.stamps == UNSTAMPED, now, times)
 
 
-def _sound(series: Series, collector: Collector, complaints: Complaints) -> Series:
-    """Without the lines whose time or values cannot be."""
+def _without_impossible(series: Series, collector: Collector, bad_lines: BadLines) -> Series:
+    """Drops and reports lines that are dated too early or too late, or have too large a value."""
     early, ahead = series.times < _EARLIEST, series.times > collector.latest
     huge_values = np.abs(series.values) > LARGEST_VALUE
     huge = huge_values.any(axis=0)
     bad = early | ahead | huge
     if not bad.any():
         return series
-    complaints.add_all(series.numbers[early], "the time is before 1971; is `precision` right?")
+    bad_lines.add_all(series.numbers[early], "the time is before 1971; is `precision` right?")
     if ahead.any():
         cause = collector.too_far_ahead(int(series.times[ahead].min()))
-        complaints.add_all(series.numbers[ahead], cause)
+        bad_lines.add_all(series.numbers[ahead], cause)
     # A line is blamed on its first such field.
     first_huge = huge_values.argmax(axis=0)
     for index in np.unique(first_huge[huge]).tolist():
         cause = f"{series.signals[index]}: {OUT_OF_RANGE}"
-        complaints.add_all(series.numbers[huge & (first_huge == index)], cause)
+        bad_lines.add_all(series.numbers[huge & (first_huge == index)], cause)
     return series.take(~bad)

@@ -4,21 +4,16 @@ import re
 from collections.abc import Iterable, Sequence
 
 from turbinewatch.sources import quality_marks
-from turbinewatch.sources.quality_marks import (
-    INVALID_NAMES,
-    QUALITY_NAMES,
-    STATE_NAMES,
-    VALID_NAMES,
-)
+from turbinewatch.sources.quality_marks import INVALID_NAMES, MARK_NAMES, STATE_NAMES
 
 # The subject is the field that the mark is about. Without one it is about the whole line.
 _NAME = re.compile(
     r"(?:(?P<subject>.+?)[_. ]?)??(?:(?:data|opc(?:_?ua)?|is)[_. ]?)?"
-    rf"(?:(?:{'|'.join(QUALITY_NAMES | VALID_NAMES)})(?:_?(?:code|flag))?|status_?code"
+    rf"(?:(?:{'|'.join(MARK_NAMES - INVALID_NAMES)})(?:_?(?:code|flag))?|status_?code"
     rf"|(?P<invalid>{'|'.join(INVALID_NAMES)})|(?P<state>{'|'.join(STATE_NAMES)}))",
     re.IGNORECASE,
 )
-_ENDINGS = ("code", *QUALITY_NAMES, *VALID_NAMES, *INVALID_NAMES, *STATE_NAMES)
+_ENDINGS = ("code", *MARK_NAMES, *STATE_NAMES)
 _BOOLEANS = {"t": True, "true": True, "yes": True, "f": False, "false": False, "no": False}
 
 
@@ -45,6 +40,6 @@ def marks_bad(name: str, text: str) -> bool:
 
 
 def fields_marked_by(marks: Iterable[str], fields: Sequence[str]) -> list[int]:
-    """Which of a line's fields marks are about: `Quality` all, and `power_quality` only `power`."""
+    """The fields that these marks apply to: all for `Quality`, and `power` for `power_quality`."""
     subjects = {(match["subject"] or "").lower() for match in map(_read_name, marks) if match}
     return [i for i, field in enumerate(fields) if "" in subjects or field.lower() in subjects]
