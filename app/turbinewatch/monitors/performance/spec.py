@@ -21,8 +21,10 @@ def _readiness(data: Available, settings: Settings) -> tuple[bool, str]:
     if lacking := [name for name in _NEEDED if name not in rows]:
         return False, f"needs {' and '.join(lacking)} in SCADA rows"
     notes = ["power against wind_speed"]
-    notes += ["without ambient_temp, not corrected for air density"] * ("ambient_temp" not in rows)
-    notes += ["without power_setpoint, a cap on one turbine warns"] * ("power_setpoint" not in rows)
+    if "ambient_temp" not in rows:
+        notes.append("without ambient_temp, not corrected for air density")
+    if "power_setpoint" not in rows:
+        notes.append("without power_setpoint, a cap on one turbine warns")
     return True, "; ".join(notes)
 
 
