@@ -146,8 +146,12 @@ class RowOrder:
                 unscored.append((time, values))
                 counts.late += 1
                 continue
+            is_correction = bool(earlier) and replaces(values, earlier)
+            if is_correction and self._cadence(sorted(self.held)) > WINDOW // 2:
+                # History keeps a replaced value only if it has been given it.
+                unscored += [(time, earlier), (time, corrected(earlier, values))]
             if is_repeat:
-                counts.add_repeat(is_correction=replaces(values, earlier))
+                counts.add_repeat(is_correction=is_correction)
             counts.rows += known is None
         return Rows.from_records(sorted(unscored, key=lambda record: record[0]))
 

@@ -176,15 +176,11 @@ class Sequencer:
     def take(self, batch: Batch) -> Iterator[Event]:
         state = self.state
         rows_head = state.rows.newest and state.rows.newest + WINDOW
-        batch, held, joined = state.watermark.admit(
-            batch, rows_head, state.framed_until, self._timing.backfill
+        batch, held_rows, newly_held = state.watermark.admit(
+            batch, rows_head, state.framed_until, self._timing.backfill, state.counts
         )
-        # What is held counts as taken in, and is counted for what it is when it joins.
-        for sign, pieces in ((1, held), (-1, joined)):
-            state.counts.values += sign * sum(p.frame.samples.size for p in pieces if p.frame)
-            state.counts.rows += sign * sum(len(p.rows) for p in pieces if p.rows)
-        self._pieces_held += len(held)
-        yield from (Unscored(piece.rows) for piece in held if piece.rows)
+        self._pieces_held += newly_held
+        yield from map(Unscored, held_rows)
 
         clock = state.framed_until - WINDOW
         touched: dict[str, Channel] = {}

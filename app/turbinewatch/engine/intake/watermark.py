@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from turbinewatch.data import Batch, Frame, Rows
+from turbinewatch.engine.intake.counts import Counts
 from turbinewatch.spans import Spans
 from turbinewatch.times import DAY, HOUR, MINUTE, SECOND, WINDOW
 
@@ -74,15 +75,18 @@ class Watermark:
         return any(piece.end < ends[-1] - backfill for piece in pieces_of(batch))
 
     def admit(
-        self, batch: Batch, rows_head: int, frames_head: int, backfill: int
-    ) -> tuple[Batch, list[Piece], list[Piece]]:
-        """The data to go on with, the pieces newly held, and those that are held no longer."""
+        self, batch: Batch, rows_head: int, frames_head: int, backfill: int, counts: Counts
+    ) -> tuple[Batch, list[Rows], int]:
+        """The data to go on with, the rows that are held, and the number of new held pieces.
+
+        What is held counts as taken in, and is counted for what it is when it joins.
+        """
         heads = {True: frames_head or rows_head, False: rows_head or frames_head}
         if not self.held and _is_near(batch, heads):
-            return batch, [], []
+            return batch, [], 0
         before = {id(piece): piece for piece in self.held}
         pieces = sorted([*self.held, *pieces_of(batch)], key=lambda piece: piece.start)
-        admitted, self.held = [], []
+        admitted, held_rows, self.held = [], [], []
         for index, piece in enumerate(pieces):
             is_frame = piece.frame is not None
             # A piece that has been held joins only where the data has really got to it.
@@ -95,10 +99,14 @@ class Watermark:
                 heads[not is_frame] = max(heads[not is_frame], supported) or piece.end
                 heads[is_frame] = max(heads[is_frame], piece.end, supported)
                 admitted.append(piece)
+                _count(piece, counts, -(id(piece) in before))
+            elif id(piece) in before:
+                self.held.append(piece)
             else:
-                self._hold(piece)
+                self._hold(piece, counts)
+                # A copy, since a correction changes the rows that are held.
+                held_rows += [piece.rows.take(slice(None))] if piece.rows else []
         self._trim()
-        still = {id(piece) for piece in self.held}
         frames = [piece.frame for piece in admitted if piece.frame]
         # In the order in which they came, since a later value replaces an earlier one.
         rows = [
@@ -106,15 +114,24 @@ class Watermark:
             for piece in sorted(admitted, key=lambda p: id(p) not in before)
             if piece.rows
         ]
-        return (
-            Batch(batch.turbine, frames, rows),
-            [piece for piece in self.held if id(piece) not in before],
-            [piece for piece in admitted if id(piece) in before and id(piece) not in still],
-        )
+        newly_held = sum(id(piece) not in before for piece in self.held)
+        return Batch(batch.turbine, frames, rows), held_rows, newly_held
 
-    def _hold(self, piece: Piece) -> None:
-        if not any(_is_repeat(piece, other) for other in self.held):
+    def _hold(self, piece: Piece, counts: Counts) -> None:
+        earlier = next((other for other in self.held if _is_repeat(piece, other)), None)
+        if earlier is None:
             self.held.append(piece)
+            _count(piece, counts, 1)
+        elif piece.frame:
+            counts.duplicates += piece.frame.samples.size
+        elif piece.rows and earlier.rows:
+            is_changed = np.zeros(len(piece.rows), bool)
+            for name, later in piece.rows.columns.items():
+                values = earlier.rows.columns[name]
+                is_changed |= (later != values) & ~np.isnan(later + values)
+                earlier.rows.columns[name] = np.where(np.isnan(later), values, later)
+            for is_correction in is_changed.tolist():
+                counts.add_repeat(is_correction=is_correction)
 
     def _trim(self) -> None:
         """The furthest ahead go first. Rows among them are in history already."""
@@ -134,6 +151,11 @@ def pieces_of(batch: Batch) -> Iterator[Piece]:
         for first, after in pairwise(edges) if len(rows) else ():
             end = int(times[after - 1]) + WINDOW
             yield Piece(int(times[first]), end, rows=rows.take(order[first:after]))
+
+
+def _count(piece: Piece, counts: Counts, sign: int) -> None:
+    counts.values += sign * piece.frame.samples.size if piece.frame else 0
+    counts.rows += sign * len(piece.rows) if piece.rows else 0
 
 
 def _is_near(batch: Batch, heads: dict[bool, int]) -> bool:
@@ -169,5 +191,6 @@ def _is_repeat(piece: Piece, other: Piece) -> bool:
     if piece.frame and other.frame:
         return piece[:2] == other[:2] and piece.frame.channels == other.frame.channels
     if piece.rows and other.rows:
-        return piece[:2] == other[:2] and piece.rows.columns.keys() == other.rows.columns.keys()
+        has_same_signals = piece.rows.columns.keys() == other.rows.columns.keys()
+        return has_same_signals and np.array_equal(piece.rows.times, other.rows.times)
     return False
