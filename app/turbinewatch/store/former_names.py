@@ -16,9 +16,9 @@ def of_turbine(database: Database, turbine: str) -> list[str]:
 
 
 def write(database: Database, present_names: Mapping[str, str]) -> None:
-    """`present_names` is by former name, and replaces all that was stored."""
+    """`present_names` is by former name, oldest first, and replaces all that was stored."""
     by_turbine: defaultdict[str, list[str]] = defaultdict(list)
-    for former, turbine in sorted(present_names.items()):
+    for former, turbine in present_names.items():
         by_turbine[turbine].append(former)
     wanted = {name.encode(): msgspec.json.encode(own) for name, own in by_turbine.items()}
     # Nothing is written needlessly, so that a process can start while Redis refuses writes.

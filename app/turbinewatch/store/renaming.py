@@ -14,6 +14,7 @@ from dataclasses import replace
 import msgspec
 
 from turbinewatch.config import Config
+from turbinewatch.config.turbines import alias_key
 from turbinewatch.store import (
     alerts,
     former_names,
@@ -39,12 +40,16 @@ _ENTRIES_AT_ONCE = 200
 
 def follow_aliases(database: Database, config: Config) -> None:
     """Every process calls it before it takes data. One does the work, and the others wait."""
-    stored = sorted(stored_span.names(database)) if config.aliases else []
-    present_names = {name: now for name in stored if (now := config.turbine_name(name)) != name}
+    stored = stored_span.names(database) if config.aliases else set()
+    # Where two names have a value for one time, the alias that is listed later has the later one.
+    rank = {key: number for number, key in enumerate(config.aliases)}
+    aliases = [name for name in stored if config.turbine_name(name) != name]
+    aliases.sort(key=lambda name: (rank.get(alias_key(name), 0), name))
+    present_names = {name: config.turbine_name(name) for name in aliases}
     former_names.write(database, present_names)
     owner = secrets.token_hex(8)
     for former, turbine in present_names.items():
-        if turbines.PROGRESS.get(database, former) is None:
+        if not _is_in_fleet(database, former):
             continue
         while not presence.hold(database, "renaming", owner, _HOLD_MS):
             time.sleep(0.05)
@@ -52,6 +57,12 @@ def follow_aliases(database: Database, config: Config) -> None:
             _hand_over(database, former, turbine)
         finally:
             presence.hold(database, "renaming", owner, 0)
+
+
+def _is_in_fleet(database: Database, turbine: str) -> bool:
+    """It has no progress yet while all its data is still in the backlog."""
+    has_sent = database.redis.call("SISMEMBER", keys.TURBINES, turbine)
+    return bool(has_sent or turbines.PROGRESS.get(database, turbine))
 
 
 def _hand_over(database: Database, former: str, turbine: str) -> None:
@@ -65,7 +76,7 @@ def _hand_over(database: Database, former: str, turbine: str) -> None:
             turbines.PROGRESS.get(database, former),
             turbines.PROGRESS.get(database, turbine),
         )
-        if last is None:
+        if not _is_in_fleet(database, former):
             return
         log.info("%s is now an alias of %s, which takes over its history", former, turbine)
         _copy_models(database, former, turbine)
@@ -99,7 +110,9 @@ def _copy_models(database: Database, former: str, turbine: str) -> None:
     stream.append_control(database, {turbine: messages.Activated(active)})
 
 
-def _move(database: Database, former: str, turbine: str, last: Progress) -> tuple[Changes, Changes]:
+def _move(
+    database: Database, former: str, turbine: str, last: Progress | None
+) -> tuple[Changes, Changes]:
     """What is to change on the former name's shard, and on the turbine's."""
     redis, old, new = database.redis, database.shard_of(former), database.shard_of(turbine)
     leaving, arriving = Changes(old), Changes(new)
@@ -119,10 +132,11 @@ def _move(database: Database, former: str, turbine: str, last: Progress) -> tupl
         arriving.add("HSET", new.journal(turbine), key, blob)
     leaving.add("DEL", old.journal(former))
     if redis.call("HEXISTS", old.row_arrivals, former):
-        arriving.add("HSETNX", new.row_arrivals, turbine, f"{last.arrived_ms} 0")
+        arriving.add("HSETNX", new.row_arrivals, turbine, f"{last.arrived_ms if last else 0} 0")
     leaving.add("HDEL", old.row_arrivals, former)
     alerts.move_open(database, former, leaving, turbine, arriving)
-    retirement.write(leaving, former, last)
+    if last:
+        retirement.write(leaving, former, last)
     return leaving, arriving
 
 

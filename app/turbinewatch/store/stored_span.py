@@ -6,7 +6,7 @@ A turbine's progress begins anew after a retirement or a `reindex`, and its hist
 from typing import NamedTuple
 
 from turbinewatch.engine.series import INDICATOR, SCADA
-from turbinewatch.store import catalog, turbines
+from turbinewatch.store import catalog, keys, turbines
 from turbinewatch.store.database import Database
 from turbinewatch.store.history import History
 from turbinewatch.times import DAY
@@ -20,7 +20,8 @@ class StoredSpan(NamedTuple):
 def names(database: Database) -> set[str]:
     """Every name under which anything may be stored, aliases among them."""
     in_fleet, retired = turbines.PROGRESS.of_fleet(database), turbines.RETIRED.of_fleet(database)
-    return {*in_fleet, *retired, *catalog.turbines(database)}
+    accepted = map(bytes.decode, database.redis.call("SMEMBERS", keys.TURBINES))
+    return {*accepted, *in_fleet, *retired, *catalog.turbines(database)}
 
 
 def of_turbine(database: Database, turbine: str, history: History) -> StoredSpan | None:

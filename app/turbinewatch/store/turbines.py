@@ -144,7 +144,7 @@ FIT_REQUESTS = register("fit-requests", FitRequest, Lifetime.IN_FLEET, json=True
 # A turbine's progress when it was last retired. It may have come back since.
 RETIRED = register("retired", Progress, Lifetime.OF_NAME)
 # How many SCADA rows the retention has deleted.
-EXPIRED_ROWS = register("expired", int, Lifetime.OF_NAME, json=True)
+EXPIRED_ROWS = register("expired", int, Lifetime.OF_TURBINE, json=True)
 
 
 def shares(day: int) -> TurbineHash[dict[str, float]]:

@@ -19,7 +19,16 @@ from turbinewatch.service.worker.announcer import Announcer
 from turbinewatch.service.worker.schedules import RescoringSchedule, SaveSchedule
 from turbinewatch.service.worker.set_aside import SetAsideLog
 from turbinewatch.service.worker.summary_writer import SummaryWriter
-from turbinewatch.store import alerts, history, messages, models, retirement, turbines
+from turbinewatch.store import (
+    alerts,
+    former_names,
+    history,
+    messages,
+    models,
+    retirement,
+    stream,
+    turbines,
+)
 from turbinewatch.store.connection import StoreUnavailableError
 from turbinewatch.store.database import Database
 from turbinewatch.store.gateway import GatewayLag, WaitStarts
@@ -195,6 +204,9 @@ class LoadedTurbine:
         withdrawals = stored.withdrawals(to)
         self.engine.rewind(to, stored.rows)
         self.journal.write_history(self._rewinding, withdrawals)
+        # The archive drops a row only for a withdrawal that is written under the row's own name.
+        names = former_names.of_turbine(self._database, self.name)
+        stream.append_control(self._database, dict.fromkeys(names, messages.Rewound(to)))
         self.checkpoint.lag = GatewayLag()
 
     def _write_results(self, changes: Changes, now: float) -> Results:
