@@ -1,0 +1,1 @@
+"""Data faults and operators' actions in random order, held against a plain model."""
