@@ -7,7 +7,7 @@ from turbinewatch import __version__
 from turbinewatch.alerting.findings import Finding
 from turbinewatch.cli.main import app
 from turbinewatch.cli.models import describe_scores
-from turbinewatch.cli.replay import as_told
+from turbinewatch.cli.replay import as_it_fired
 from turbinewatch.times import DAY, WINDOW, format_time
 
 
@@ -27,7 +27,7 @@ def test_a_replayed_alert_is_printed_as_it_fired():
     book = AlertBook("T")
     for day, severity, summary in [(1, "warning", "2 K hot"), (2, "critical", "9 K hot")]:
         book.report("key", day * DAY, Finding("temperature", "gearbox", severity, summary))
-    assert as_told(book.resolve("key", 3 * DAY, "mended").alert) == (
+    assert as_it_fired(book.resolve("key", 3 * DAY, "mended").alert) == (
         "1970-01-02T00:00:00Z T warning: 2 K hot"
         " (escalated to critical 1970-01-03T00:00:00Z, resolved 1970-01-04T00:00:00Z as recovered)"
     )

@@ -6,10 +6,10 @@ from typing import Annotated
 
 import typer
 
-from turbinewatch.cli.options import DEFAULT_URL, ConfigPath, Url
+from turbinewatch.cli.commands import Commands
 from turbinewatch.cli.remote import Remote
 
-app = typer.Typer(help="List, show, comment on, assign and close alerts.", no_args_is_help=True)
+app = Commands(help="List, show, comment on, assign and close alerts.", no_args_is_help=True)
 AlertId = Annotated[str, typer.Argument(metavar="ID", help="As `alerts list` gives it.")]
 
 
@@ -21,16 +21,14 @@ class Outcome(StrEnum):
 
 @app.command("list")
 def list_alerts(
+    remote: Remote,
     turbine: Annotated[
         str | None, typer.Argument(metavar="[TURBINE]", help="One turbine; by default all.")
     ] = None,
     resolved_too: Annotated[bool, typer.Option("--all", help="Resolved ones too.")] = False,
     as_csv: Annotated[bool, typer.Option("--csv", help="Write CSV, for a spreadsheet.")] = False,
-    url: Url = DEFAULT_URL,
-    config: ConfigPath = None,
 ) -> None:
     """List the open alerts, newest first."""
-    remote = Remote(url, config)
     filters = {"turbine": turbine or "", "status": "" if resolved_too else "firing"}
     if as_csv:
         sys.stdout.buffer.write(remote.request("GET", "alerts.csv", params=filters).content)
@@ -43,9 +41,9 @@ def list_alerts(
 
 
 @app.command()
-def show(alert_id: AlertId, url: Url = DEFAULT_URL, config: ConfigPath = None) -> None:
+def show(remote: Remote, alert_id: AlertId) -> None:
     """Show an alert with what to check, and its timeline."""
-    alert = Remote(url, config).call("GET", "alerts", alert_id)
+    alert = remote.call("GET", "alerts", alert_id)
     evidence = alert["evidence"]
     state = alert["resolution"] or alert["severity"]
     print(f"{alert['turbine']} {alert['component']}, {alert['kind']}: {state}\n{alert['summary']}")
@@ -65,42 +63,39 @@ def show(alert_id: AlertId, url: Url = DEFAULT_URL, config: ConfigPath = None) -
 
 @app.command()
 def comment(
+    remote: Remote,
     alert_id: AlertId,
     text: Annotated[str, typer.Argument(metavar="TEXT", help="What to say.")],
-    url: Url = DEFAULT_URL,
-    config: ConfigPath = None,
 ) -> None:
     """Add to an alert's timeline."""
-    alert = Remote(url, config).call("POST", "alerts", alert_id, "comments", json={"text": text})
+    alert = remote.call("POST", "alerts", alert_id, "comments", json={"text": text})
     print(f"commented on {alert['turbine']}'s {alert['component']}")
 
 
 @app.command()
 def assign(
+    remote: Remote,
     alert_id: AlertId,
     to: Annotated[
         str | None, typer.Argument(metavar="[WHO]", help="Leave it out to say that nobody has it.")
     ] = None,
-    url: Url = DEFAULT_URL,
-    config: ConfigPath = None,
 ) -> None:
     """Say who has an alert."""
     method, body = ("POST", {"to": to}) if to else ("DELETE", None)
-    alert = Remote(url, config).call(method, "alerts", alert_id, "assignee", json=body)
+    alert = remote.call(method, "alerts", alert_id, "assignee", json=body)
     print(f"{alert['turbine']}'s {alert['component']} is with {to or 'nobody'}")
 
 
 @app.command()
 def close(
+    remote: Remote,
     alert_id: AlertId,
     outcome: Annotated[
         Outcome, typer.Argument(metavar="OUTCOME", help="confirmed, false_alarm or known.")
     ],
     text: Annotated[str, typer.Option("--text", metavar="TEXT", help="What was found.")] = "",
-    url: Url = DEFAULT_URL,
-    config: ConfigPath = None,
 ) -> None:
     """Resolve an alert with a verdict. Another fires only if the trouble clearly grows."""
     body = {"outcome": outcome, "text": text}
-    alert = Remote(url, config).call("POST", "alerts", alert_id, "close", json=body)
+    alert = remote.call("POST", "alerts", alert_id, "close", json=body)
     print(f"closed the alert on {alert['turbine']}'s {alert['component']} as {outcome}")

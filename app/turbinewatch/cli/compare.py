@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from turbinewatch.cli import options
+from turbinewatch.cli.commands import Commands
 from turbinewatch.cli.progress import progress_bar
 from turbinewatch.errors import InputError
 
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
     from turbinewatch.reports.sections import Section
     from turbinewatch.sources.files import FileSet
 
-app = typer.Typer(help="Run a paper's comparison of models on your data.", no_args_is_help=True)
+app = Commands(help="Run a paper's comparison of models on your data.", no_args_is_help=True)
 Report = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Write a report with plots, as HTML.")
 ]
@@ -34,14 +35,10 @@ def _test_from(default: str) -> Any:
 
 @app.command()
 def novelty(
+    reading: options.FileOptions,
     files: options.Files,
     out: Report = None,
     test_from: Annotated[str | None, _test_from("after 75 % of the data")] = None,
-    config: options.ConfigPath = None,
-    turbine: options.TurbineName = None,
-    start: options.Start = None,
-    since: options.Since = None,
-    until: options.Until = None,
 ) -> None:
     """Find the smallest change in the modes that each noise model detects."""
     from turbinewatch.monitors.modal.monitor import ModalMonitor
@@ -59,7 +56,7 @@ def novelty(
             yield partial(compare, f"{past.turbine}, {source.partition('.')[2]}", seen, settings)
 
     split = options.time_option("--test-from", test_from)
-    data = options.open_files(files, config, turbine, start, since, until)
+    data = reading.open(files)
     nothing = "modes; set [tower].modes, or name frequencies in [novelty].signals"
     sections = _run(data, [ModalMonitor, NoveltyMonitor], attempts, nothing)
     _write(out, "Noise models compared", [*sections, report.GUIDE])
@@ -67,6 +64,7 @@ def novelty(
 
 @app.command()
 def scada(
+    reading: options.FileOptions,
     files: options.Files,
     target: Annotated[
         str | None,
@@ -74,11 +72,6 @@ def scada(
     ] = None,
     test_from: Annotated[str | None, _test_from("6 months from the end")] = None,
     out: Report = None,
-    config: options.ConfigPath = None,
-    turbine: options.TurbineName = None,
-    start: options.Start = None,
-    since: options.Since = None,
-    until: options.Until = None,
 ) -> None:
     """Compare FSRC and NARX, 6 and 12 months of training, and 10-minute and hourly data."""
     from turbinewatch.offline.compare.scada import compare_models, default_target
@@ -89,21 +82,17 @@ def scada(
         return report.section(compare_models(past.turbine, past.rows, signal, split, show))
 
     split = options.time_option("--test-from", test_from)
-    data = options.open_files(files, config, turbine, start, since, until)
+    data = reading.open(files)
     sections = _run(data, [], lambda *given: [partial(compare, *given)], "SCADA rows")
     _write(out, "Temperature models compared", [*sections, report.GUIDE])
 
 
 @app.command()
 def tower(
+    reading: options.FileOptions,
     files: options.Files,
     out: Report = None,
     test_from: Annotated[str | None, _test_from("after 58 % of the data")] = None,
-    config: options.ConfigPath = None,
-    turbine: options.TurbineName = None,
-    start: options.Start = None,
-    since: options.Since = None,
-    until: options.Until = None,
 ) -> None:
     """Compare the Langevin model with a NARX network on tower-top acceleration."""
     from turbinewatch.monitors.tower.monitor import TowerMonitor
@@ -114,7 +103,7 @@ def tower(
         return report.section(compare_models(past.turbine, top_samples(past, settings), split))
 
     split = options.time_option("--test-from", test_from)
-    data = options.open_files(files, config, turbine, start, since, until)
+    data = reading.open(files)
     sections = _run(data, [TowerMonitor], lambda *given: [partial(compare, *given)], "data")
     _write(out, "Tower models compared", [*sections, report.GUIDE])
 

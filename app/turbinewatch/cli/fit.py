@@ -19,21 +19,17 @@ _MOST_PROCESSES = 61
 
 
 def fit(
+    reading: options.FileOptions,
     files: options.Files,
     models: Annotated[Path, typer.Option(metavar="DIR", help="Where the model files go.")],
     maintenance: options.Maintenance = None,
-    config: options.ConfigPath = None,
-    turbine: options.TurbineName = None,
-    start: options.Start = None,
-    since: options.Since = None,
-    until: options.Until = None,
 ) -> None:
     """Train and calibrate every configured model that the files have data for."""
     from turbinewatch.offline.processes import Processes
     from turbinewatch.service.supervisor import usable_cores
 
     check_folder("--models", models)
-    data = options.open_files(files, config, turbine, start, since, until)
+    data = reading.open(files)
     log = options.read_logs(maintenance, data.config)
     cores = max(1, min(usable_cores(), data.size // _BYTES_WORTH_A_PROCESS, _MOST_PROCESSES))
     with Processes(cores, preload="turbinewatch.offline.fit") as processes:
@@ -47,7 +43,7 @@ def fit(
         with progress_bar("Reading") as show:
             batches = data.batches(show)
             pasts = collect_pasts_apart(processes, batches, data.config, repairs_from(log))
-        options.require_data(pasts, since, until)
+        reading.require_data(pasts)
         warn_of_unmatched(log, data.watched)
         with progress_bar("Training") as show:
             outcomes = list(train(pasts, data.config, progress=show, map_jobs=processes.map))

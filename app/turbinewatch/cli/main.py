@@ -14,25 +14,23 @@ from turbinewatch.cli import (
     backup,
     compare,
     compile,
-    corrections,
     demo,
     evaluate,
     fit,
     models,
     mutes,
     onboarding,
-    repair,
     replay,
     report,
-    retire,
     send,
     serve,
+    turbines,
     webhooks,
 )
-from turbinewatch.cli.help import use_plain_help
+from turbinewatch.cli.commands import Commands
 from turbinewatch.errors import InputError, ServiceError
 
-app = typer.Typer(
+app = Commands(
     help="Streaming condition monitoring for wind turbines.",
     no_args_is_help=True,
     add_completion=False,
@@ -48,11 +46,11 @@ app.command()(serve.serve)
 app.command()(demo.demo)
 app.command()(fit.fit)
 app.command()(replay.replay)
-app.command()(repair.repair)
+app.command()(turbines.repair)
 app.command()(report.report)
-app.command()(retire.retire)
-app.command()(corrections.revert)
-app.command()(corrections.rewind)
+app.command()(turbines.retire)
+app.command()(turbines.revert)
+app.command()(turbines.rewind)
 app.command()(backup.backup)
 app.command()(backup.restore)
 app.command()(backup.reindex)
@@ -61,7 +59,6 @@ app.command()(send.send)
 app.command()(onboarding.init)
 app.command()(onboarding.inspect)
 app.command()(evaluate.evaluate)
-use_plain_help(app, compare.app, alerts.app, mutes.app, models.app, webhooks.app)
 
 
 def _show_version(wanted: bool) -> None:

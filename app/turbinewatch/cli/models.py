@@ -7,13 +7,13 @@ from typing import Annotated, Any
 
 import typer
 
-from turbinewatch.cli.options import DEFAULT_URL, ConfigPath, Since, Until, Url
+from turbinewatch.cli.commands import Commands
+from turbinewatch.cli.options import Since, Turbine, Until
 from turbinewatch.cli.progress import progress_bar
 from turbinewatch.cli.remote import Remote
 from turbinewatch.errors import ServiceError
 
-app = typer.Typer(help="List, upload, refit, activate and roll back models.", no_args_is_help=True)
-Turbine = Annotated[str, typer.Argument(metavar="TURBINE", help="The turbine's name.")]
+app = Commands(help="List, upload, refit, activate and roll back models.", no_args_is_help=True)
 Activate = Annotated[bool, typer.Option(help="Use the new models at once.")]
 
 
@@ -36,29 +36,25 @@ def _show(turbine: str, listing: list[dict[str, Any]]) -> None:
 
 @app.command("list")
 def list_models(
+    remote: Remote,
     turbine: Annotated[
         str | None, typer.Argument(metavar="[TURBINE]", help="By default, all.")
     ] = None,
-    url: Url = DEFAULT_URL,
-    config: ConfigPath = None,
 ) -> None:
     """Every version. A star marks those in use."""
-    remote = Remote(url, config)
     for name in [turbine] if turbine else [t["turbine"] for t in remote.call("GET", "turbines")]:
         _show(name, remote.call("GET", "turbines", name, "models"))
 
 
 @app.command()
 def upload(
+    remote: Remote,
     paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Model files or folders.")],
     activate: Activate = True,
-    url: Url = DEFAULT_URL,
-    config: ConfigPath = None,
 ) -> None:
     """Send models that `fit` wrote."""
     from turbinewatch.offline.model_folder import load_models, read_model
 
-    remote = Remote(url, config)
     for model in [m for p in paths for m in (load_models(p) if p.is_dir() else [read_model(p)])]:
         request = {"content": model.to_json(), "params": {"activate": activate}}
         listing = remote.call("POST", "turbines", model.turbine, "models", **request)
@@ -67,6 +63,7 @@ def upload(
 
 @app.command()
 def refit(
+    remote: Remote,
     turbine: Turbine,
     since: Since = None,
     until: Until = None,
@@ -74,18 +71,11 @@ def refit(
     include_alerts: Annotated[
         bool, typer.Option("--include-alerts", help="Learn from time under alerts too.")
     ] = False,
-    url: Url = DEFAULT_URL,
-    config: ConfigPath = None,
 ) -> None:
     """Fit a turbine again from its stored history, and wait for the result."""
-    remote = Remote(url, config)
-    wanted = {
-        "since": since,
-        "until": until,
-        "activate": activate,
-        "include_alerts": include_alerts,
-    }
-    state = remote.call("POST", "turbines", turbine, "refit", json=wanted)
+    span = {"since": since, "until": until}
+    choices = {"activate": activate, "include_alerts": include_alerts}
+    state = remote.call("POST", "turbines", turbine, "refit", json=span | choices)
     with progress_bar(turbine) as show:
         while state["pending"]:
             time.sleep(0.5)
@@ -104,23 +94,21 @@ def refit(
 
 @app.command()
 def activate(
+    remote: Remote,
     turbine: Turbine,
     version: Annotated[str, typer.Argument(metavar="VERSION", help="As `models list` shows it.")],
-    url: Url = DEFAULT_URL,
-    config: ConfigPath = None,
 ) -> None:
     """Use a stored version."""
     route = "turbines", turbine, "models", version, "activate"
-    _show(turbine, [m for m in Remote(url, config).call("POST", *route) if m["version"] == version])
+    _show(turbine, [m for m in remote.call("POST", *route) if m["version"] == version])
 
 
 @app.command()
 def rollback(
+    remote: Remote,
     turbine: Turbine,
     name: Annotated[str, typer.Argument(metavar="MODEL", help="As `models list` names it.")],
-    url: Url = DEFAULT_URL,
-    config: ConfigPath = None,
 ) -> None:
     """Go back to the version that was in use before."""
-    listing = Remote(url, config).call("POST", "turbines", turbine, "rollback", json={"name": name})
+    listing = remote.call("POST", "turbines", turbine, "rollback", json={"name": name})
     _show(turbine, [model for model in listing if model["name"] == name])

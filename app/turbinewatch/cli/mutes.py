@@ -5,16 +5,17 @@ from typing import Annotated, Any
 
 import typer
 
-from turbinewatch.cli.options import DEFAULT_URL, ConfigPath, Url
+from turbinewatch.cli.commands import Commands
 from turbinewatch.cli.remote import Remote
 from turbinewatch.errors import InputError
 from turbinewatch.times import SECOND, format_time, parse_duration, parse_time
 
-app = typer.Typer(help="Hold notifications back during planned work.", no_args_is_help=True)
+app = Commands(help="Hold notifications back during planned work.", no_args_is_help=True)
 
 
 @app.command()
 def add(
+    remote: Remote,
     turbines: Annotated[
         list[str], typer.Argument(metavar="TURBINE...", help="Names, or patterns such as 'T0*'.")
     ],
@@ -29,8 +30,6 @@ def add(
         list[str] | None, typer.Option(metavar="NAME", help="Only this one. It can be repeated.")
     ] = None,
     reason: Annotated[str, typer.Option(metavar="TEXT", help="What is being done.")] = "",
-    url: Url = DEFAULT_URL,
-    config: ConfigPath = None,
 ) -> None:
     """Mute turbines. When it ends, what is still open is announced once."""
     if (until is None) == (duration is None):
@@ -40,24 +39,23 @@ def add(
         until = format_time(start + parse_duration(duration))
     body = {"turbines": turbines, "components": component, "reason": reason}
     span = {"since": since, "until": until}
-    print(_line(Remote(url, config).call("POST", "mutes", json=body | span)))
+    print(_line(remote.call("POST", "mutes", json=body | span)))
 
 
 @app.command("list")
-def list_mutes(url: Url = DEFAULT_URL, config: ConfigPath = None) -> None:
+def list_mutes(remote: Remote) -> None:
     """List the mutes that are in force or still to come."""
-    for mute in Remote(url, config).call("GET", "mutes"):
+    for mute in remote.call("GET", "mutes"):
         print(_line(mute))
 
 
 @app.command()
 def end(
+    remote: Remote,
     mute_id: Annotated[str, typer.Argument(metavar="ID", help="As `mutes list` gives it.")],
-    url: Url = DEFAULT_URL,
-    config: ConfigPath = None,
 ) -> None:
     """End a mute now, or call it off."""
-    print(f"ended {_line(Remote(url, config).call('DELETE', 'mutes', mute_id))}")
+    print(f"ended {_line(remote.call('DELETE', 'mutes', mute_id))}")
 
 
 def _line(mute: dict[str, Any]) -> str:

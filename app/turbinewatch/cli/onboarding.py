@@ -7,15 +7,7 @@ from typing import Annotated
 
 import typer
 
-from turbinewatch.cli.options import (
-    ConfigPath,
-    Files,
-    Since,
-    Start,
-    TurbineName,
-    Until,
-    time_option,
-)
+from turbinewatch.cli.options import ConfigPath, FileOptions, Files, Start, TurbineName, time_option
 from turbinewatch.cli.progress import progress_bar
 
 _log = logging.getLogger(__name__)
@@ -39,13 +31,9 @@ def init(
 
 
 def inspect(
+    reading: FileOptions,
     files: Files,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
-    config: ConfigPath = None,
-    turbine: TurbineName = None,
-    start: Start = None,
-    since: Since = None,
-    until: Until = None,
 ) -> None:
     """Show how files are read, what is suspect in them, and which monitors they can feed."""
     from turbinewatch.config import Config, load_config
@@ -54,15 +42,10 @@ def inspect(
     from turbinewatch.sources.files import FileSet
     from turbinewatch.sources.files.sheet import IsLogbook
 
-    fleet = load_config(config)
-    times = (
-        time_option("--start", start),
-        time_option("--since", since),
-        time_option("--until", until),
-    )
+    fleet, times = load_config(reading.config), reading.times()
     try:
-        guess = None if config else guess_config(files, fleet, turbine)
-        data = FileSet(files, Config(guess.tables()) if guess else fleet, turbine, *times)
+        guess = None if reading.config else guess_config(files, fleet, reading.turbine)
+        data = FileSet(files, Config(guess.tables()) if guess else fleet, reading.turbine, *times)
         with progress_bar("Reading") as show:
             found = inspect_files(data, show)
     except IsLogbook:

@@ -1,11 +1,13 @@
 """Arguments that several commands share."""
 
 from collections.abc import Sized
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from turbinewatch.cli.commands import OptionGroup
 from turbinewatch.errors import InputError
 from turbinewatch.times import parse_time
 
@@ -27,6 +29,7 @@ TurbineName = Annotated[
     str | None,
     typer.Option("--turbine", metavar="NAME", help="The turbine of files with no turbine column."),
 ]
+Turbine = Annotated[str, typer.Argument(metavar="TURBINE", help="The turbine's name.")]
 Start = Annotated[
     str | None,
     typer.Option(
@@ -74,33 +77,37 @@ def time_option(flag: str, text: str | None) -> int | None:
         raise InputError(f"{flag}: {error}") from None
 
 
-def open_files(
-    files: list[Path],
-    config: Path | None,
-    turbine: str | None,
-    start: str | None,
-    since: str | None = None,
-    until: str | None = None,
-) -> "FileSet":
-    from turbinewatch.config import load_config
-    from turbinewatch.sources.files import FileSet
+@dataclass(frozen=True)
+class FileOptions(OptionGroup):
+    """How data files are read."""
 
-    return FileSet(
-        files,
-        load_config(config),
-        turbine=turbine,
-        start=time_option("--start", start),
-        since=time_option("--since", since),
-        until=time_option("--until", until),
-    )
+    config: ConfigPath = None
+    turbine: TurbineName = None
+    start: Start = None
+    since: Since = None
+    until: Until = None
+
+    def times(self) -> tuple[int | None, int | None, int | None]:
+        since, until = time_option("--since", self.since), time_option("--until", self.until)
+        return time_option("--start", self.start), since, until
+
+    def open(self, files: list[Path]) -> "FileSet":
+        from turbinewatch.config import load_config
+        from turbinewatch.sources.files import FileSet
+
+        return FileSet(files, load_config(self.config), self.turbine, *self.times())
+
+    def require_data(self, turbines: Sized) -> None:
+        if not turbines:
+            where = " in that span" if self.since or self.until else ""
+            raise InputError(f"the files hold no data{where}")
+
+
+def open_files(files: list[Path], config: Path | None, *texts: str | None) -> "FileSet":
+    return FileOptions(config, *texts).open(files)
 
 
 def read_logs(logs: list[Path] | None, config: "Config") -> list["LogEntry"]:
     from turbinewatch.sources.logbook import read_logbook
 
     return [entry for path in logs or () for entry in read_logbook(path, config.defaults, config)]
-
-
-def require_data(turbines: Sized, since: str | None, until: str | None) -> None:
-    if not turbines:
-        raise InputError("the files hold no data" + (" in that span" if since or until else ""))

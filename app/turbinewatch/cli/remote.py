@@ -1,18 +1,19 @@
 """Calls to a running service, for the commands that manage it."""
 
 from collections.abc import Iterator
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import parse_qsl, quote, urlsplit
 
+from turbinewatch.cli.commands import OptionGroup
+from turbinewatch.cli.options import DEFAULT_URL, ConfigPath, Url
 from turbinewatch.errors import InputError, ServiceError
 
 if TYPE_CHECKING:
     import httpx
 
 
-class Remote:
-    def __init__(self, url: str, config: Path | None) -> None:
+class Remote(OptionGroup):
+    def __init__(self, url: Url = DEFAULT_URL, config: ConfigPath = None) -> None:
         import httpx
 
         from turbinewatch.config import load_config
@@ -20,9 +21,8 @@ class Remote:
 
         # The configuration is not used here, but a mistake in it should still be reported.
         load_config(config)
-        token = secrets.optional("TURBINEWATCH_TOKEN") or secrets.optional(
-            "TURBINEWATCH_ADMIN_TOKEN"
-        )
+        token = secrets.optional("TURBINEWATCH_TOKEN")
+        token = token or secrets.optional("TURBINEWATCH_ADMIN_TOKEN")
         headers = {"Authorization": f"Bearer {token}"} if token else {}
         if not url.startswith(("http://", "https://")):
             raise InputError("--url must start with http:// or https://")

@@ -21,15 +21,11 @@ _NO_MODELS = (
 
 
 def replay(
+    reading: options.FileOptions,
     files: options.Files,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where the results go.")],
     models: options.Models = None,
     maintenance: options.Maintenance = None,
-    config: options.ConfigPath = None,
-    turbine: options.TurbineName = None,
-    start: options.Start = None,
-    since: options.Since = None,
-    until: options.Until = None,
 ) -> None:
     """Run the live engine over files. Writes indicators.csv, alerts.json and report.html."""
     from turbinewatch.offline import replay as replaying
@@ -38,18 +34,18 @@ def replay(
     from turbinewatch.sources.log_matching import warn_of_unmatched
     from turbinewatch.sources.logbook import repairs_from
 
-    data = options.open_files(files, config, turbine, start, since, until)
+    data = reading.open(files)
     trained = load_for_replay(models, data.config) if models else []
     log = options.read_logs(maintenance, data.config)
     make_folder("--out", out)
     with progress_bar("Replaying") as show:
         replayed = replaying.replay(data.batches(show), data.config, trained, repairs_from(log))
-    options.require_data(replayed.turbines, since, until)
+    reading.require_data(replayed.turbines)
     warn_of_unmatched(log, data.watched)
     replaying.write_results(replayed, out)
     write_report(replayed, out / "report.html")
     for alert in reversed(replayed.alerts):
-        print(as_told(alert))
+        print(as_it_fired(alert))
     count = len(replayed.alerts)
     print(f"{count} alert{'' if count == 1 else 's'}; see {out / 'report.html'}")
     if models is None:
@@ -60,7 +56,7 @@ def replay(
         raise typer.Exit(1)
 
 
-def as_told(alert: "Alert") -> str:
+def as_it_fired(alert: "Alert") -> str:
     """An alert in the words that it fired with, and what became of it."""
     fired = alert.timeline[0]
     later = [

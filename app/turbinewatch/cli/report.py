@@ -5,12 +5,14 @@ from typing import Annotated
 
 import typer
 
-from turbinewatch.cli.options import DEFAULT_URL, ConfigPath, Url
 from turbinewatch.cli.remote import Remote
 from turbinewatch.folders import make_folder
 
+_DEFAULT_OUT = Path("report.html")
+
 
 def report(
+    remote: Remote,
     since: Annotated[
         str,
         typer.Option(
@@ -23,16 +25,12 @@ def report(
         typer.Option(metavar="NAME", help="Only this turbine or pattern. It can be repeated."),
     ] = None,
     group: Annotated[str, typer.Option(metavar="NAME", help="Only this group.")] = "",
-    out: Annotated[Path, typer.Option(metavar="FILE", help="Where to write it.")] = Path(
-        "report.html"
-    ),
-    url: Url = DEFAULT_URL,
-    config: ConfigPath = None,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="Where to write it.")] = _DEFAULT_OUT,
 ) -> None:
     """Write a running service's report on a period, to mail or to print."""
     wanted = {"since": since, "until": until, "turbine": turbine or [], "group": group}
     make_folder("--out", out.parent)
     # A year of a large fleet takes longer than any other call.
-    page = Remote(url, config).request("GET", "report", params=wanted, timeout=3600)
+    page = remote.request("GET", "report", params=wanted, timeout=3600)
     out.write_bytes(page.content)
     print(f"wrote {out}")

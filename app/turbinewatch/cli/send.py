@@ -19,17 +19,13 @@ _BATCH_VALUES = 200_000
 
 
 def send(
+    reading: options.FileOptions,
     files: options.Files,
     url: options.Url = options.DEFAULT_URL,
-    since: options.Since = None,
-    until: options.Until = None,
     speed: Annotated[
         float | None,
         typer.Option(metavar="X", help="Send at X times real time, not as fast as accepted."),
     ] = None,
-    turbine: options.TurbineName = None,
-    start: options.Start = None,
-    config: options.ConfigPath = None,
 ) -> None:
     """Post files to a service in time order, as a gateway would.
 
@@ -44,7 +40,7 @@ def send(
         raise InputError("--speed must be above 0")
     token = secrets.optional("TURBINEWATCH_TOKEN")
     client = Client(url, token, binary=True, batch_values=_BATCH_VALUES, retry_for_s=_RETRY_FOR_S)
-    source = options.open_files(files, config, turbine, start, since, until)
+    source = reading.open(files)
     sent = _Sent()
     try:
         with progress_bar("Sending") as show, client:

@@ -4,11 +4,12 @@ from typing import Annotated
 
 import typer
 
-from turbinewatch.cli.options import DEFAULT_URL, ConfigPath, Url
+from turbinewatch.cli.commands import Commands
+from turbinewatch.cli.options import DEFAULT_URL, ConfigPath
 from turbinewatch.cli.remote import Remote
 from turbinewatch.errors import InputError
 
-app = typer.Typer(help="Test receivers; list and resend failed deliveries.", no_args_is_help=True)
+app = Commands(help="Test receivers; list and resend failed deliveries.", no_args_is_help=True)
 Name = Annotated[str | None, typer.Argument(metavar="[NAME]", help="One receiver; by default all.")]
 
 
@@ -33,22 +34,21 @@ def test(name: Name = None, config: ConfigPath = None) -> None:
 
 
 @app.command()
-def failed(url: Url = DEFAULT_URL, config: ConfigPath = None) -> None:
+def failed(remote: Remote) -> None:
     """List the notifications that were given up on."""
-    for each in Remote(url, config).call("GET", "deliveries", "failed"):
+    for each in remote.call("GET", "deliveries", "failed"):
         what = f"{each['type']} {each['alert']['turbine']}"
         print(f"{each['failed_at']} {each['receiver']} {each['id']} {what}: {each['error']}")
 
 
 @app.command()
 def retry(
+    remote: Remote,
     name: Name = None,
     only: Annotated[
         str | None, typer.Option("--id", metavar="ID", help="One message; by default all.")
     ] = None,
-    url: Url = DEFAULT_URL,
-    config: ConfigPath = None,
 ) -> None:
     """Send failed notifications again."""
     body = {"receiver": name, "id": only}
-    print(f"queued {Remote(url, config).call('POST', 'deliveries', 'retry', json=body)['queued']}")
+    print(f"queued {remote.call('POST', 'deliveries', 'retry', json=body)['queued']}")

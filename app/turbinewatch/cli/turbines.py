@@ -1,0 +1,56 @@
+"""The commands for one turbine of a running service: `repair`, `retire`, `revert`, `rewind`."""
+
+from typing import Annotated
+
+import typer
+
+from turbinewatch.cli.options import Turbine
+from turbinewatch.cli.remote import Remote
+
+
+def repair(
+    remote: Remote,
+    turbine: Turbine,
+    component: Annotated[
+        str, typer.Argument(metavar="COMPONENT", help="Such as gearbox, generator or tower.")
+    ],
+    time: Annotated[
+        str | None,
+        typer.Option(
+            "--time", metavar="TIME", help="When it was done; by default, the newest data's time."
+        ),
+    ] = None,
+    note: Annotated[str, typer.Option(metavar="TEXT", help="What was done.")] = "",
+) -> None:
+    """Record a repair or replacement: its alerts close, and it learns a new baseline."""
+    body = {"component": component, "time": time, "note": note}
+    recorded = remote.call("POST", "turbines", turbine, "repairs", json=body)
+    print(f"recorded a repair of {turbine}'s {component} at {recorded['time']}")
+
+
+def retire(remote: Remote, turbine: Turbine) -> None:
+    """Take a turbine out of the fleet, the peers and the metrics. Its archive stays."""
+    is_done = remote.call("DELETE", "turbines", turbine)["retired"]
+    print(f"retired {turbine}" if is_done else f"{turbine} will be retired after its backlog")
+
+
+def revert(
+    remote: Remote,
+    turbine: Turbine,
+    since: Annotated[str, typer.Option(metavar="TIME", help="The first time to put back.")],
+    until: Annotated[str, typer.Option(metavar="TIME", help="Put back times before this one.")],
+) -> None:
+    """Undo corrections: put back the SCADA values that were first stored."""
+    body = {"since": since, "until": until}
+    rows = remote.call("POST", "turbines", turbine, "revert", json=body)["rows"]
+    print(f"putting back {rows:,} rows of {turbine}" if rows else "there is nothing to put back")
+
+
+def rewind(
+    remote: Remote,
+    turbine: Turbine,
+    to: Annotated[str, typer.Option(metavar="TIME", help="Where the wrong stamps begin.")],
+) -> None:
+    """Set a turbine's time back after its clock ran ahead, and drop the wrong stretch."""
+    done = remote.call("POST", "turbines", turbine, "rewind", json={"to": to})
+    print(f"setting {turbine} back: {done['rows']:,} rows from {done['to']} on are withdrawn")
