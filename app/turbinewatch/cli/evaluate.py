@@ -65,8 +65,8 @@ def evaluate(
     from turbinewatch.offline.evaluate.ramps import RampPlan, inject_ramps
     from turbinewatch.offline.evaluate.reference_run import run_reference
     from turbinewatch.offline.evaluate.replayed import read_replay
-    from turbinewatch.offline.evaluate.report import as_plain, as_text
     from turbinewatch.offline.model_folder import load_models
+    from turbinewatch.reports.evaluation import as_plain, as_text
     from turbinewatch.sources.log_matching import warn_of_unmatched
     from turbinewatch.sources.logbook import repairs_from
 

@@ -27,8 +27,8 @@ def stored_source(database: Database, config: Config, turbine: str) -> Source:
         first,
         end + 1,
         config.settings(turbine),
-        turbines.details(database, turbine),
-        repairs=turbines.repairs(database, turbine),
+        turbines.DETAILS.get_or_empty(database, turbine),
+        repairs=turbines.REPAIRS.get_or_empty(database, turbine),
     )
 
 

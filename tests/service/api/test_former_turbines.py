@@ -4,7 +4,7 @@ import pytest
 
 from harness.scenario import START
 from tests.service.api.site import Site
-from turbinewatch.service.report import Scope, gather
+from turbinewatch.reports.period import Scope, gather
 from turbinewatch.store import archive_index, retirement
 from turbinewatch.times import DAY, format_time
 

@@ -16,9 +16,9 @@ from turbinewatch.cli.main import app
 from turbinewatch.data import Batch, Rows
 from turbinewatch.drawing import style
 from turbinewatch.plots.svg import to_svg
+from turbinewatch.reports.period import Scope, gather
+from turbinewatch.reports.period.watching import watched_share, watching
 from turbinewatch.service.api import turbines as turbine_routes
-from turbinewatch.service.report import Scope, gather
-from turbinewatch.service.report.watching import watched_share, watching
 from turbinewatch.store import history, shards
 from turbinewatch.times import DAY, HOUR, format_time
 

@@ -6,9 +6,9 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Response
 from fastapi.responses import HTMLResponse
 
+from turbinewatch.reports.period import Scope, gather, render
 from turbinewatch.service.api.backend import Service
 from turbinewatch.service.api.replies import time_parameter
-from turbinewatch.service.report import Scope, gather, render
 
 router = APIRouter(tags=["Alerts"])
 _HEADERS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}

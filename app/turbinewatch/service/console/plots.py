@@ -1,14 +1,12 @@
 """The figures of a turbine and of an alert, from stored history."""
 
 from dataclasses import replace
-from functools import cache
 from itertools import islice
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
 from turbinewatch.alerting.alert import Alert
-from turbinewatch.engine.series import INDICATOR, SCADA
 from turbinewatch.plots import (
     Source,
     draw_alert,
@@ -17,12 +15,12 @@ from turbinewatch.plots import (
     neighbours,
     sections_of,
 )
+from turbinewatch.reports.sources import stored_source
 from turbinewatch.service.api.alerts import Known
 from turbinewatch.service.api.backend import Backend, Service, StoredTurbine
 from turbinewatch.service.api.replies import time_parameter
 from turbinewatch.service.console.replies import compressed
-from turbinewatch.store import alerts, stored_span, turbines
-from turbinewatch.store.history import History
+from turbinewatch.store import alerts, turbines
 from turbinewatch.times import DAY, format_time
 
 router = APIRouter(prefix="/console")
@@ -40,7 +38,7 @@ def turbine_plots(
     until: str | None = None,
 ) -> Response:
     """With no section, or one that it lacks, its first."""
-    whole = _source(service, turbine)
+    whole = stored_source(service.database, service.config, turbine)
     last = min(time_parameter("until", until) or whole.until, whole.until)
     progress = turbines.PROGRESS.get(service.database, turbine)
     if progress and days and not until:
@@ -69,11 +67,11 @@ def turbine_plots(
 def alert_plots(service: Service, request: Request, stored: Known, tab: str = "") -> Response:
     """Why it fired or, with the tab `readings`, what that was made from."""
     alert = replace(stored.alert, turbine=service.config.turbine_name(stored.alert.turbine))
+    source = stored_source(service.database, service.config, alert.turbine)
     if tab == "readings":
-        figures = draw_readings(_source(service, alert.turbine), alert)
+        figures = draw_readings(source, alert)
     else:
-        peers = _peers(service, alert.turbine)
-        figures = draw_alert(_source(service, alert.turbine), alert, peers)
+        figures = draw_alert(source, alert, _peers(service, alert.turbine))
     return compressed(request, {"figures": figures})
 
 
@@ -82,29 +80,8 @@ def _peers(service: Backend, turbine: str) -> dict[str, Source]:
     group = (
         name for name in turbines.PROGRESS.of_fleet(database) if group_of(name) == group_of(turbine)
     )
-    histories = {name: History(database, name) for name in neighbours(turbine, group)}
-    return {name: Source(_series(each), each.read, 0, 0) for name, each in histories.items()}
-
-
-def _series(history: History) -> set[str]:
-    return {kind + name for kind in (INDICATOR, SCADA) for name in history.names(kind)}
-
-
-def _source(service: Backend, turbine: str) -> Source:
-    database = service.database
-    history = History(database, turbine)
-    # An alert may outlast its turbine's history.
-    first, end = stored_span.of_turbine(database, turbine, history) or (0, 0)
-    series = _series(history)
-    return Source(
-        series,
-        cache(history.read),
-        first,
-        end + 1,
-        service.config.settings(turbine),
-        turbines.DETAILS.get_or_empty(database, turbine),
-        repairs=turbines.REPAIRS.get_or_empty(database, turbine),
-    )
+    peers = neighbours(turbine, group)
+    return {name: stored_source(database, service.config, name) for name in peers}
 
 
 def _alerts(service: Backend, turbine: str, since: int) -> list[Alert]:

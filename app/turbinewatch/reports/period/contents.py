@@ -10,11 +10,11 @@ from turbinewatch.alerting.alert import SEVERITY_RANK, UNWATCHED_KINDS
 from turbinewatch.config import Config
 from turbinewatch.data import Repair
 from turbinewatch.drawing.style import Figure
-from turbinewatch.engine.series import INDICATOR, SCADA
 from turbinewatch.errors import InputError
 from turbinewatch.monitors import all_rules
-from turbinewatch.plots import Source, draw_alert
-from turbinewatch.service.report.watching import Near, Watching, nearness, watching
+from turbinewatch.plots import draw_alert
+from turbinewatch.reports.period.watching import Near, Watching, nearness, watching
+from turbinewatch.reports.sources import stored_source
 from turbinewatch.store import alerts, stored_span, turbines
 from turbinewatch.store.alerts import StoredAlert
 from turbinewatch.store.database import Database
@@ -74,25 +74,23 @@ def gather(database: Database, config: Config, scope: Scope) -> Report:
         key=lambda s: (s.alert.kind in UNWATCHED_KINDS, -SEVERITY_RANK[s.alert.severity]),
     )
     for name in sorted(fleet):
-        history, repairs = History(database, name), turbines.REPAIRS.get_or_empty(database, name)
-        first, end = stored_span.of_turbine(database, name, history) or (0, 0)
+        history, source = History(database, name), stored_source(database, config, name)
+        first, end = source.since, source.until - 1
         # Time after a turbine's last data counts once it has raised its "no data" alert.
         end = report.made_at if name in in_fleet and in_fleet[name].silent else end
         end = end if scope.until is None else min(end, scope.until)
-        settings = config.settings(name)
         if (start := max(since, first)) < end:
             statuses = turbines.SUMMARIES.get_or_empty(database, name).statuses
             present = {status.subject for own in statuses.values() for status in own}
             report.watching.append(watching(history, name, start, end, present))
-            report.nearest += nearness(history, name, start, end, all_rules(settings))
+            report.nearest += nearness(history, name, start, end, all_rules(source.settings))
         report.repairs += [
             (name, repair)
-            for repair in repairs
+            for repair in source.repairs
             if since <= repair.time and (scope.until is None or repair.time < scope.until)
         ]
         own = [s.alert for s in report.alerts[:MOST_PLOTTED] if s.alert.turbine == name]
-        series = {kind + each for kind in (INDICATOR, SCADA) for each in history.names(kind)}
-        source = Source(series, history.read, min(first, end), end + 1, settings, repairs=repairs)
+        source = source.between(min(first, end), end + 1)
         report.figures |= {a.id: figure for a in own for figure in draw_alert(source, a)[:1]}
     report.nearest = sorted(report.nearest, reverse=True)[:_MOST_NEAR]
     report.repairs.sort(key=lambda each: each[1].time)
