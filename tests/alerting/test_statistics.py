@@ -44,6 +44,6 @@ def test_a_signal_that_is_not_judged_has_no_nearness():
 def test_a_rule_that_only_informs_or_is_no_longer_scored_does_not_count():
     informs = replace(FRONT, rules=(replace(RULE, levels={"info": Level(3)}),))
     assert Bench([informs]).days(9.0, 9.0).state()["nearness"] is None
-    bench = Bench([FRONT]).days(1.5, 1.5).decide([Period("front", at(2), at(9))])
-    bench.day = 9
+    bench = Bench([FRONT]).days(1.5, 1.5).decide([Period("front", at(2), at(8))])
+    bench.day = 8
     assert (bench.state()["watched"], bench.state()["nearness"]) == (True, None)
