@@ -32,6 +32,12 @@ def monitor_of(name: str) -> str:
     return name.partition(".")[0]
 
 
+def list_some(names: Sequence[str], most: int) -> str:
+    """For a message, as in `T01, T02 and 3 more`."""
+    listed = ", ".join(names[:most])
+    return f"{listed} and {len(names) - most} more" if len(names) > most else listed
+
+
 def suggest_key(unknown: str, known: Sequence[str]) -> str:
     nearest = get_close_matches(unknown, known, n=1, cutoff=0.5)
     return f"did you mean {nearest[0]!r}?" if nearest else f"use {', '.join(known)}"

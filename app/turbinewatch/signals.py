@@ -113,6 +113,11 @@ def find_signal(name: str) -> Signal | None:
     )
 
 
+def is_temperature(name: str) -> bool:
+    known = find_signal(name)
+    return known is not None and known.unit == "°C"
+
+
 def component_of(name: str) -> str | None:
     """The component whose temperature this is; None for any other signal."""
     signal = find_signal(name)

@@ -18,9 +18,8 @@ def warn_of_unmatched(entries: Iterable[LogEntry], watched: Mapping[str, Collect
     rows = defaultdict(list)
     for entry in entries:
         if entry.turbine not in watched:
-            cause = (
-                f"no data file has the turbine {entry.turbine!r}{_nearest(entry.turbine, watched)}"
-            )
+            hint = _nearest(entry.turbine, watched)
+            cause = f"no data file has the turbine {entry.turbine!r}{hint}"
         elif entry.component not in watched[entry.turbine]:
             known = ", ".join(sorted(watched[entry.turbine])) or "none"
             cause = f"{entry.component!r} is not watched on {entry.turbine} (watched: {known})"
@@ -41,5 +40,5 @@ def _nearest(turbine: str, turbines: Collection[str]) -> str:
     if found := get_close_matches(letters(turbine), alike, 1, 0 if number(turbine) else 0.6):
         name = alike[found[0]]
         return f"; if it is {name}, list it among the aliases under [turbines.{name}]"
-    names = sorted(turbines)
-    return f"; they have {', '.join(names[:_MOST_NAMED])}" + " and more" * bool(names[_MOST_NAMED:])
+    more = " and more" if len(turbines) > _MOST_NAMED else ""
+    return f"; they have {', '.join(sorted(turbines)[:_MOST_NAMED])}{more}"

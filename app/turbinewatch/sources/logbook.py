@@ -3,7 +3,7 @@
 import logging
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -13,6 +13,7 @@ import polars as pl
 from turbinewatch.config import Config, Settings
 from turbinewatch.data import Repair
 from turbinewatch.monitors import SPECS
+from turbinewatch.names import list_some
 from turbinewatch.signals import COMPONENTS
 from turbinewatch.sources.files.body import data_rows
 from turbinewatch.sources.files.clock import Clock, DateOrders
@@ -28,7 +29,7 @@ from turbinewatch.sources.files.layout import (
 )
 from turbinewatch.sources.files.local_time import offsets
 from turbinewatch.sources.files.paths import find_files
-from turbinewatch.sources.files.sheet import ENCODING_IN_DOUBT, ROW, NotData, Sheet, keys
+from turbinewatch.sources.files.sheet import ENCODING_IN_DOUBT, ROW, NotData, Remark, Sheet, keys
 from turbinewatch.sources.files.time_forms import holds_dates
 from turbinewatch.sources.files.turbines import TurbineNames
 from turbinewatch.sources.files.vocabulary import match_component
@@ -41,7 +42,7 @@ _REMARK_NAMES = (
     *("remarks", "remark", "note", "notes", "description", "comment", "comments", "text"),
     *("bemerkung", "beschreibung", "备注"),
 )
-# In the `letters` of the column that says when the work was done.
+# Found in the name of a column that says when the work was finished.
 _FINISHED = re.compile(r"complet|finish|closed|done|repair|erledigt|完成")
 _MOST_ROWS_NAMED = 5
 
@@ -52,7 +53,7 @@ class LogEntry:
     component: str
     time: int
     remarks: str
-    # Where it stands, for messages.
+    # The file and row that it is from, for messages.
     log: str = field(default="", compare=False)
     row: int = field(default=0, compare=False)
 
@@ -62,10 +63,7 @@ class LogEntry:
 
 
 def read_logbook(
-    path: Path,
-    settings: Settings,
-    config: Config | None = None,
-    remark: Callable[[str], None] = _log.warning,
+    path: Path, settings: Settings, config: Config | None = None, remark: Remark = _log.warning
 ) -> list[LogEntry]:
     """The entries of a table with turbine, time and component columns, in time order.
 
@@ -96,13 +94,11 @@ def repairs_from(entries: Iterable[LogEntry]) -> dict[str, list[Repair]]:
 
 
 def name_rows(numbers: Iterable[int]) -> str:
-    rows = sorted(numbers)
-    more = f" and {len(rows) - _MOST_ROWS_NAMED} more" if rows[_MOST_ROWS_NAMED:] else ""
-    return ", ".join(f"row {row}" for row in rows[:_MOST_ROWS_NAMED]) + more
+    return list_some([f"row {number}" for number in sorted(numbers)], _MOST_ROWS_NAMED)
 
 
 def _entries(
-    sheet: Sheet, settings: Settings, names: TurbineNames, remark: Callable[[str], None]
+    sheet: Sheet, settings: Settings, names: TurbineNames, remark: Remark
 ) -> Iterator[LogEntry]:
     source = settings.source
     component = find_column(sheet, _COMPONENT_NAMES)
@@ -123,7 +119,7 @@ def _entries(
             explained = [row for verdict in verdicts if verdict.undone for row in verdict.rows]
             rest = chunk.filter(~pl.col(ROW).is_in(explained))
             verdicts += never_finished(rest, component, layout.time)
-        # First, since work that was never done may have no date.
+        # Work that was never done may have no date, so it goes before the times are checked.
         undone = [row for verdict in verdicts if verdict.undone for row in verdict.rows]
         chunk = chunk.filter(~pl.col(ROW).is_in(undone)).select(ROW, *keys(columns))
         chunk = data_rows(sheet, layout, chunk, columns)
@@ -151,8 +147,8 @@ def _entries(
             yield LogEntry(turbine, ours[part], time, tidy(note or ""), sheet.name, row)
 
 
-def _layout(sheet: Sheet, settings: Settings, remark: Callable[[str], None]) -> Layout:
-    """Of a work order's several dates, that on which it was finished, unless another is plain."""
+def _layout(sheet: Sheet, settings: Settings, remark: Remark) -> Layout:
+    """If a log has several dates and none is plainly its time, takes the date of finishing."""
     turbine_names = list(filter(None, [settings.source.turbine_column]))
     try:
         return find_layout(sheet, filter(None, [settings.source.time_column]), turbine_names)

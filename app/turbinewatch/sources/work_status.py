@@ -9,7 +9,7 @@ import polars as pl
 from turbinewatch.sources.files.labels import letters
 from turbinewatch.sources.files.sheet import ROW, Column, Sheet, texts
 
-# All but the last of these match a name's or a cell's `letters`.
+# Except for `_SAYS_CANCELLED`, these are matched against the `letters` of a name or a cell.
 _STATUS_NAME = re.compile(
     r"(?!turbine|wtg|wec|asset|operat|alarm|(?:风机|机组)).*(?:status|statut|estado|stato|状态).*"
     r"|(?:wo|(?:work)?order|job|task|work|ticket|current)?(?:state|stage|outcome|progress)"
@@ -43,12 +43,12 @@ class StatusVerdict(NamedTuple):
     column: Column
     cell: str
     rows: list[int]
-    # Otherwise the cell is a status that says neither.
+    # False for a status that says neither that the work was done nor that it was not.
     undone: bool
 
 
 def judge_work(sheet: Sheet, chunk: pl.DataFrame) -> Iterator[StatusVerdict]:
-    """For each cell that does not leave its rows plainly done. `chunk` has all columns."""
+    """A verdict on each cell that says the work was not done, or is unclear. Needs all columns."""
     for column in (c for c in sheet.columns if not chunk[c.key].dtype.is_nested()):
         name, cells = letters(column.name), texts(chunk, [column]).to_series()
         for cell in cells.unique(maintain_order=True):
@@ -69,7 +69,9 @@ def never_finished(
 def _is_done(name: str, cell: str) -> bool | None:
     word = letters(cell)
     if _STATUS_NAME.fullmatch(name):
-        return False if _NOT_DONE.fullmatch(word) else True if _DONE.fullmatch(word) else None
+        if _NOT_DONE.fullmatch(word):
+            return False
+        return True if _DONE.fullmatch(word) else None
     if _CANCELLED_NAME.fullmatch(name):
         return word in ("", *_NO)
     if _DONE_NAME.fullmatch(name) and word in _NO:

@@ -83,7 +83,7 @@ def test_files_with_other_signals_merge_and_overlaps_are_dropped(tmp_path):
     assert records(power, air) == records(power, air, again) == EXPECTED
     files = FileSet([power, air, again], Config())
     list(files.batches())
-    assert files.repeats.duplicates["T01"] == 3
+    assert files.duplicates["T01"] == 3
     assert "times that repeat with other values: 1;" in files.remarks[0]
 
 

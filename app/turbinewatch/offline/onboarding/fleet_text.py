@@ -6,12 +6,13 @@ import textwrap
 from collections.abc import Iterator
 from typing import Any
 
+from turbinewatch.names import list_some
 from turbinewatch.offline.onboarding.draft import Draft
 from turbinewatch.offline.onboarding.guess import ColumnChoice
-from turbinewatch.offline.onboarding.naming import bare_name
 from turbinewatch.offline.text_table import printable
 from turbinewatch.signals import SIGNALS, find_signal
 from turbinewatch.sources.files.dates import EITHER
+from turbinewatch.sources.files.labels import bare_name
 
 _COMMENT_AT = 44
 
@@ -80,8 +81,7 @@ def _signals(draft: Draft) -> Iterator[str]:
         if bare_name(column.name) not in used
     }
     if unused:
-        more = f" and {len(unused) - 40} more" if len(unused) > 40 else ""
-        yield from _comment(f"Not used: {', '.join(list(unused)[:40])}{more}.")
+        yield from _comment(f"Not used: {list_some(list(unused), 40)}.")
 
 
 def _mapping(name: str, choice: ColumnChoice) -> str:

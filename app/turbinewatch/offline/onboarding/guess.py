@@ -12,11 +12,11 @@ import polars as pl
 from turbinewatch.config import Config
 from turbinewatch.config.novelty import Novelty
 from turbinewatch.config.tower import Sensor
-from turbinewatch.offline.onboarding.naming import Named, bare_name, find_renamed, name_columns
+from turbinewatch.offline.onboarding.naming import Named, find_renamed, name_columns
 from turbinewatch.offline.onboarding.sensors import choose_top, guess_sensors
 from turbinewatch.signals import SIGNALS, component_of, find_signal
 from turbinewatch.sources.files.clock import COUNTERS
-from turbinewatch.sources.files.labels import fold, letters, split_unit
+from turbinewatch.sources.files.labels import bare_name, fold, letters, split_unit
 from turbinewatch.sources.files.numbers import holds_numbers
 from turbinewatch.sources.files.plan import Plan
 from turbinewatch.sources.files.planning import plan_files

@@ -23,7 +23,7 @@ def inspect_files(files: FileSet, progress: Callable[[float], None]) -> dict[str
     if not surveys:
         raise InputError("the files have no row between --since and --until")
     turbines = {
-        name: _turbine(survey, files.config.settings(name), files.repeats.duplicates[name])
+        name: _turbine(survey, files.config.settings(name), files.duplicates[name])
         for name, survey in surveys.items()
     }
     suspect = [f"{name}: {text}" for name, survey in surveys.items() for text in suspicions(survey)]
@@ -42,7 +42,7 @@ def inspect_logs(paths: Sequence[Path], config: Config) -> dict[str, Any]:
 
 
 def _file(plan: Plan) -> dict[str, Any]:
-    mapped = {one.reading.signal: one for _, own in plan.mapped for one in own}
+    mapped = {one.signal: one for _, own in plan.mapped for one in own}
     return {
         "name": plan.sheet.name,
         "format": plan.sheet.format,

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from itertools import count
 
 from turbinewatch.signals import component_of
-from turbinewatch.sources.files.labels import dimension, fold, split_unit
+from turbinewatch.sources.files.labels import bare_name, dimension, split_unit
 from turbinewatch.sources.files.sheet import Column
 from turbinewatch.sources.files.vocabulary import Match, match_signal, numbered
 from turbinewatch.sources.files.words import meaning, meanings, split_words
@@ -19,10 +19,6 @@ class Named:
     unsure: bool
     # Other columns of the table that fit the signal as well.
     rivals: list[str] = field(default_factory=list)
-
-
-def bare_name(name: str) -> str:
-    return fold(split_unit(name)[0])
 
 
 def name_columns(columns: Sequence[Column], earlier: Mapping[str, str]) -> dict[str, Named]:

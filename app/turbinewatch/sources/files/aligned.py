@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import chain, pairwise
 
 from turbinewatch.sources.files.header import is_wordy, read_note
 from turbinewatch.sources.files.labels import read_unit, time_rank
@@ -15,7 +15,8 @@ _TOKEN = re.compile(
     r"|\S+"
 )
 _DATE = re.compile(r"\d+([-/.])\w+\1\d+")
-_RULE = re.compile(
+# A line that is neither names nor data: blank, a rule, a count of rows, a page number or a total.
+_DECORATION = re.compile(
     r"[-=_*~+\s]*|\(?\d+ (?:rows?|records?)\b.*|\s*(?:Page \d|Total\b).*", re.IGNORECASE
 )
 _Span = tuple[int, int]
@@ -23,7 +24,7 @@ _Span = tuple[int, int]
 
 @dataclass(frozen=True)
 class Alignment:
-    # Where each column lies on a line. Empty if they do not line up, and are only counted.
+    # Where each column lies on a line. Empty if cells do not line up, and go by their order.
     spans: tuple[_Span, ...]
     names: tuple[str, ...]
     header: str
@@ -34,16 +35,20 @@ class Alignment:
         return "\n".join("\t".join(self._cells(line)) for line in text.split("\n"))
 
     def _cells(self, line: str) -> Sequence[str]:
-        line = _even(line)
+        line = _fixed_width(line)
         if line == self.header:
             return self.names
         if read_note([line]):
             return [line.strip()]
-        if _RULE.fullmatch(line) or _without_digits(line) in self.titles or line.startswith("#"):
+        if (
+            _DECORATION.fullmatch(line)
+            or _without_digits(line) in self.titles
+            or line.startswith("#")
+        ):
             return ()
         tokens = list(_TOKEN.finditer(line))
         if len(self.names) != len(self.spans):
-            return _counted([token[0] for token in tokens], len(self.names))
+            return _cells_in_order([token[0] for token in tokens], len(self.names))
         cells: list[list[str]] = [[] for _ in self.spans]
         for token in tokens:
             cells[_column_of(token.span(), self.spans)].append(token[0])
@@ -56,9 +61,11 @@ class Alignment:
 
 
 def find_alignment(lines: Sequence[str]) -> Alignment | None:
-    lines = [_even(line) for line in lines]
+    lines = [_fixed_width(line) for line in lines]
     tokens = [_TOKEN.findall(line) for line in lines]
-    written = [n for n, line in enumerate(lines) if not _RULE.fullmatch(line) and line[0] != "#"]
+    written = [
+        n for n, line in enumerate(lines) if not _DECORATION.fullmatch(line) and line[0] != "#"
+    ]
     numeric = [number for number in written if _may_be_row(tokens[number])]
     if not numeric:
         return None
@@ -66,18 +73,16 @@ def find_alignment(lines: Sequence[str]) -> Alignment | None:
     # A title that gives the period looks like a row, but no row follows it.
     full = {number for number in numeric if 2 * len(tokens[number]) > width}
     first = next((n for n, below in pairwise(written) if n in full and below in numeric), max(full))
-    above = [n for n in range(first) if len(tokens[n]) > 1 and not _RULE.fullmatch(lines[n])]
+    above = [n for n in range(first) if len(tokens[n]) > 1 and not _DECORATION.fullmatch(lines[n])]
     named = [n for n in above if any(time_rank(token) is not None for token in tokens[n])]
     worded = [n for n in above if 2 * sum(not read_unit(t) for t in tokens[n]) > len(tokens[n])]
     candidates = [n for n in named if len(tokens[n]) >= width - 1] or worded
     if not candidates:
         return None
-    header = lines[candidates[-1]]
-    titles = frozenset(_without_digits(line) for line in lines[: candidates[-1]])
+    top = candidates[-1]
+    header, titles = lines[top], frozenset(map(_without_digits, lines[:top]))
     rows = [lines[n] for n in numeric if n >= first and _without_digits(lines[n]) not in titles]
-    spans = _ruled_spans(header, lines[candidates[-1] + 1 : first], rows) or _find_spans(
-        header, rows
-    )
+    spans = _ruled_spans(header, lines[top + 1 : first], rows) or _find_spans(header, rows)
     if len(spans) >= width or (len(spans) > 1 and _line_up(rows, spans)):
         names = tuple(header[start:end].strip(' "#') for start, end in spans)
         return Alignment(spans, names, header, titles)
@@ -94,7 +99,7 @@ def _may_be_row(tokens: list[str]) -> bool:
     return 2 * len(values) >= len(tokens) > 1 or any(map(_DATE.match, values))
 
 
-def _even(line: str) -> str:
+def _fixed_width(line: str) -> str:
     """With one place on the line for each character."""
     return line.replace("\f", "").replace("\xa0", " ").expandtabs().rstrip()
 
@@ -103,15 +108,12 @@ def _without_digits(line: str) -> str:
     return re.sub(r"\d+", "0", line.strip())
 
 
-def _counted(tokens: list[str], width: int) -> list[str]:
+def _cells_in_order(tokens: list[str], width: int) -> list[str]:
     """With one name more than there are tokens, the date and the time each have their own."""
-    if len(tokens) == width - 1:
-        return [
-            part
-            for token in tokens
-            for part in (token.split(None, 1) if token[0].isdigit() else [token])
-        ]
-    return tokens
+    if len(tokens) != width - 1:
+        return tokens
+    parts = (token.split(None, 1) if token[0].isdigit() else [token] for token in tokens)
+    return list(chain.from_iterable(parts))
 
 
 def _occupied(lines: Iterable[str]) -> list[_Span]:
@@ -126,7 +128,7 @@ def _occupied(lines: Iterable[str]) -> list[_Span]:
 
 
 def _ruled_spans(header: str, below: list[str], rows: list[str]) -> tuple[_Span, ...]:
-    """A rule under the names that is broken between the columns, and that no word crosses."""
+    """The columns that a broken rule under the names marks out, if no word crosses its gaps."""
     for rule in (line for line in below if re.fullmatch(r" *[-=]+(?: +[-=]+)+", line)):
         spans = _occupied([rule, header, *rows])
         if len(spans) == len(rule.split()):
@@ -151,8 +153,8 @@ def _find_spans(header: str, rows: list[str]) -> tuple[_Span, ...]:
         named = bool(header[start:end].strip())
         left = start - spans[index - 1][1] if index else len(header)
         right = spans[index + 1][0] - end if index + 1 < len(spans) else len(header)
-        numbers_rows = not index and all(row[start:end].strip().isdigit() for row in rows)
-        if numbers_rows or (named and (has_values(span) or min(left, right) > 1)):
+        is_row_number = not index and all(row[start:end].strip().isdigit() for row in rows)
+        if is_row_number or (named and (has_values(span) or min(left, right) > 1)):
             index += 1
             continue
         # A column whose name and values end at one place is complete, and takes no more.
@@ -172,6 +174,6 @@ def _line_up(rows: list[str], spans: Sequence[_Span]) -> bool:
 
 
 def _column_of(token: _Span, spans: Sequence[_Span]) -> int:
-    """The one that it overlaps most, or else is nearest to."""
+    """The column that the token overlaps most, or else is nearest to."""
     overlaps = [min(token[1], end) - max(token[0], start) for start, end in spans]
     return overlaps.index(max(overlaps))

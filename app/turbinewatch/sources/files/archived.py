@@ -86,7 +86,7 @@ def read_archived(plan: Plan, config: Config, spool: Spool) -> list[Stream]:
     if not len(rows):
         return []
     settings = config.settings(check_turbine_name(turbine))
-    mapped = {one.reading.signal: one for one in plan.mapped_for(settings)}
+    mapped = {one.signal: one for one in plan.mapped_for(settings)}
     origins = tuple(mapped[signal] for signal in rows.columns)
     stream = Stream(plan, settings, turbine, origins, end_stamped=False, name_guessed=False)
     numbers = np.arange(1, len(rows) + 1, dtype=np.uint32)

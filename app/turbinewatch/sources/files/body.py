@@ -24,13 +24,13 @@ def data_rows(
     if not timeless.any():
         return chunk
     texts = pl.exclude(ROW).cast(pl.String).str.strip_chars().fill_null("")
-    odd = chunk.filter(timeless).with_columns(texts)
+    suspects = chunk.filter(timeless).with_columns(texts)
     label = pl.col({sheet.columns[0].key, *(column.key for column in layout.columns)})
-    odd = odd.filter(
+    suspects = suspects.filter(
         pl.any_horizontal(pl.exclude(ROW).str.contains(r"\d")) | (pl.col(layout.time.key) != ""),
         ~pl.any_horizontal(label.str.contains(_SUMMARY)),
     )
-    for row in odd.iter_rows(named=True):
+    for row in suspects.iter_rows(named=True):
         names = {column: fold(row[column.key].lstrip("# ")) for column in columns}
         if all(name == fold(column.name) for column, name in names.items()):
             continue

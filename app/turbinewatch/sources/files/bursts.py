@@ -4,9 +4,8 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from turbinewatch.data import Times
+from turbinewatch.data import Mask, Times
 from turbinewatch.sources.files.local_time import Stamped
 from turbinewatch.sources.files.sampling import SLOWEST_FRAME_STEP
 from turbinewatch.times import MINUTE, SECOND
@@ -14,8 +13,9 @@ from turbinewatch.times import MINUTE, SECOND
 _FEWEST_BURSTS = 4
 # Bursts that have stamps of their own and lie further apart are short records, not packets.
 _LONGEST_PACKET = 10 * SECOND
-# How far a burst's length, or the time to the next, may be from the usual one.
+# The factor by which a burst's length, or the time to the next, may differ from the usual one.
 _STRETCH = 1.4
+# The least share of bursts that must be within that factor.
 _REGULAR = 0.8
 
 
@@ -23,6 +23,7 @@ _REGULAR = 0.8
 class Bursts:
     """Spaces one stream's samples evenly, in the order of the file."""
 
+    # In nanoseconds: from one burst to the next, and from one sample to the next once spaced.
     period: float
     step: float
     # The last burst, which the next block may continue.
@@ -31,7 +32,7 @@ class Bursts:
 
     @classmethod
     def find(cls, block: Stamped) -> Self | None:
-        """If the block has bursts of one length, at one interval, that take up little of it."""
+        """None unless the stamps come in brief bursts of one length, at a steady interval."""
         steps = np.diff(block.times)
         if len(steps) < 2 * _FEWEST_BURSTS or (steps < 0).any():
             return None
@@ -84,5 +85,5 @@ class Bursts:
         return Stamped(block.rows, times, block.values)
 
 
-def _is_near(values: Times, usual: float) -> NDArray[np.bool_]:
+def _is_near(values: Times, usual: float) -> Mask:
     return (values > usual / _STRETCH) & (values < usual * _STRETCH)

@@ -12,18 +12,8 @@ import polars as pl
 from turbinewatch.config.source import SourceSettings, find_zone
 from turbinewatch.data import Floats
 from turbinewatch.errors import InputError
-from turbinewatch.sources.files.dates import (
-    EITHER,
-    LATEST,
-    ORDERS,
-    SPREADSHEET_1970,
-    UNSET,
-    nanoseconds,
-    read_dates,
-    settle_order,
-    split_dates,
-    written_days,
-)
+from turbinewatch.sources.files import dates
+from turbinewatch.sources.files.dates import LATEST, ORDERS, UNSET, settle_order, split_dates
 from turbinewatch.sources.files.labels import letters
 from turbinewatch.sources.files.layout import Layout
 from turbinewatch.sources.files.numbers import Numbers
@@ -37,7 +27,7 @@ _UNITS |= {"s": SECOND, "sec": SECOND, "seconds": SECOND, "h": HOUR, "hours": HO
 _UNITS |= {"d": DAY, "days": DAY}
 # 1990 to 2100: a number in this range is a date, and not a count from zero.
 _EARLIEST = 7305 * DAY
-# More times than this out of range are a fault of the column, and not of a logger's clock.
+# If a greater share of times is out of range, the column is wrong and not a logger's clock.
 _MOST_UNSET = 0.25
 _NAMED_ZONE = re.compile(
     r"(?i:utc|gmt)(?: ?[-+][\d:]+)?|(?<=[(\[])[\w/+:-]+(?=[)\]])"
@@ -51,7 +41,7 @@ _NOT_A_TIME = "is not a time such as 2025-03-01T12:00:00Z"
 
 
 class DateOrders:
-    """Whether days or months come first, by a sheet's own dates or those of its like."""
+    """Whether days or months come first, by a sheet's dates or those of others with its header."""
 
     def __init__(self, sheets: Sequence[tuple[Sheet, Layout]]) -> None:
         self._sheets = sheets
@@ -63,7 +53,7 @@ class DateOrders:
         names = _names(sheet)
         if names not in self._pooled:
             alike = [pair for pair in self._sheets if _names(pair[0]) == names]
-            own = {settle_order(_written_days(*pair)) for pair in alike} - {None, EITHER}
+            own = {settle_order(_written_days(*pair)) for pair in alike} - {None, dates.EITHER}
             together = (days for pair in alike for days in _written_days(*pair))
             found = own or {settle_order(together)}
             self._pooled[names] = found.pop() if len(found) == 1 else None
@@ -91,9 +81,9 @@ class Clock:
 
     @cached_property
     def zone(self) -> tzinfo | None:
-        """Of times without an offset: as set, else as the file says.
+        """The zone of times without an offset: as configured, else as the file says.
 
-        Beside a column in UTC, a zone that is set or noted is that of the other time column.
+        If the time column is in UTC and the sheet has a second, such a zone is the second's.
         """
         layout = self._layout
         beside_local = layout.says_utc and layout.other_times
@@ -118,10 +108,12 @@ class Clock:
         return None
 
     def read(self, chunk: pl.DataFrame) -> pl.DataFrame:
-        """`time`, which may be `UNSET`, and `zoned` where that is UTC and not a wall clock."""
+        """Two columns: `time`, which may be `UNSET`, and `zoned`, true where it is known as UTC."""
         cells, cause = time_cells(chunk, self._layout, self._first_day), _NOT_A_TIME
         if isinstance(cells.dtype, pl.Datetime):
-            times = cells.to_frame().select(nanoseconds(pl.first().dt.epoch("us"))).to_series()
+            times = (
+                cells.to_frame().select(dates.nanoseconds(pl.first().dt.epoch("us"))).to_series()
+            )
             stamps = _stamps(times, cells.dtype.time_zone is not None)
         elif cells.dtype == pl.Duration:
             stamps = _stamps(cells.dt.total_nanoseconds() + self._zero(), True)
@@ -130,7 +122,7 @@ class Clock:
             self._read_numbers = self._read_numbers or self._choose_scale(numbers)
             stamps = self._read_numbers(numbers)
         else:
-            stamps = read_dates(cells.cast(pl.String), lambda: self._find_order(chunk, cells))
+            stamps = dates.read_dates(cells.cast(pl.String), lambda: self._find_order(chunk, cells))
             if self.order in ORDERS:
                 self.form = f"dates, {ORDERS[self.order]}"
                 cause = f"is not a time with the {ORDERS[self.order]} (date_order under [source])"
@@ -158,9 +150,8 @@ class Clock:
         if self._layout.time_of_day:
             return False
         cells = self._sheet.sample[self._layout.time.key].drop_nulls().cast(pl.String)
-        return cells.str.contains(r"^\s*[-+]?\d*[.,]?\d+(?:[eE][-+]?\d+)?\s*$").sum() * 2 > len(
-            cells
-        )
+        numbers = cells.str.contains(r"^\s*[-+]?\d*[.,]?\d+(?:[eE][-+]?\d+)?\s*$")
+        return 2 * numbers.sum() > len(cells)
 
     def _find_order(self, chunk: pl.DataFrame, cells: pl.Series) -> str:
         if self._sheet.format == "xlsx":
@@ -179,9 +170,8 @@ class Clock:
         converted = parts["order"] == "ymd"
         if converted.any() and (parts.filter(converted)["c"] <= 12).all():
             cause = "is a date while others are text, so its day and month may have been swapped"
-            self._sheet.refuse(
-                chunk, converted, self._layout.time, f"{cause}; use the original file"
-            )
+            cause += "; use the original file"
+            self._sheet.refuse(chunk, converted, self._layout.time, cause)
 
     def _choose_scale(self, numbers: Floats) -> Callable[[Floats], pl.DataFrame]:
         """What numbers mean is decided once, from the first chunk."""
@@ -189,18 +179,19 @@ class Clock:
         finite = numbers[np.isfinite(numbers)]
         middle = float(np.median(finite)) if len(finite) else 0.0
         unit = source.time_unit or _UNITS.get((column.unit or "").lower())
+        # A date written as one number: 202503011200, with or without seconds, or 20250301.
         if 1.99e11 < middle < 2.1e11 or 1.99e13 < middle < 2.1e13:
-            return lambda numbers: read_dates(_whole(numbers).cast(pl.String), lambda: "ymd")
+            return _compact_dates
         if 1.99e7 < middle < 2.1e7 and "dat" in letters(column.name):
-            return lambda numbers: read_dates(_whole(numbers * 1e4).cast(pl.String), lambda: "ymd")
-        for scale in (unit, SECOND, SECOND // 1000, 1000, 1)[: 1 if column.unit and unit else 5]:
+            return lambda numbers: _compact_dates(numbers * 1e4)
+        for scale in [unit] if column.unit and unit else [unit, SECOND, SECOND // 1000, 1000, 1]:
             if scale and scale <= SECOND and _EARLIEST < middle * scale < LATEST:
                 self.form = "a count since 1970"
                 return lambda numbers: _count(numbers, scale, 0)
         dated = self._start is None or re.search("dat|stamp", letters(column.name))
         if unit in (None, DAY) and dated and _are_spreadsheet_days(finite):
             self.form = "spreadsheet days"
-            return lambda numbers: _spreadsheet_days(numbers)
+            return _spreadsheet_days
         if not unit and letters(column.name) in COUNTERS and not (unit := source.interval):
             raise InputError(
                 f"{self._sheet.name}: {column.name!r} counts steps; "
@@ -224,7 +215,7 @@ def _names(sheet: Sheet) -> tuple[str, ...]:
 
 def _written_days(sheet: Sheet, layout: Layout) -> Iterator[pl.DataFrame]:
     for chunk, _ in sheet.chunks(layout.time_columns):
-        yield written_days(split_dates(time_cells(chunk, layout, lambda: 0).cast(pl.String)))
+        yield dates.written_days(split_dates(time_cells(chunk, layout, lambda: 0).cast(pl.String)))
 
 
 def _stamps(times: pl.Series, zoned: bool) -> pl.DataFrame:
@@ -233,6 +224,10 @@ def _stamps(times: pl.Series, zoned: bool) -> pl.DataFrame:
 
 def _whole(numbers: Floats) -> pl.Series:
     return pl.Series(np.rint(numbers)).cast(pl.Int64, strict=False)
+
+
+def _compact_dates(numbers: Floats) -> pl.DataFrame:
+    return dates.read_dates(_whole(numbers).cast(pl.String), lambda: "ymd")
 
 
 def _count(numbers: Floats, unit: int, zero: int) -> pl.DataFrame:
@@ -251,7 +246,7 @@ def _step_s(days: Floats) -> float:
 
 def _are_spreadsheet_days(numbers: Floats) -> bool:
     """Counts of seconds can be in this range too, but as days their step is no usual period."""
-    since_1970 = (numbers - SPREADSHEET_1970) * DAY
+    since_1970 = (numbers - dates.SPREADSHEET_1970) * DAY
     if not len(numbers) or np.mean((since_1970 < _EARLIEST) | (since_1970 > LATEST)) > 0.1:
         return False
     minutes = round(_step_s(numbers) / 60)
@@ -260,7 +255,7 @@ def _are_spreadsheet_days(numbers: Floats) -> bool:
 
 def _spreadsheet_days(numbers: Floats) -> pl.DataFrame:
     """Few decimals leave a stamp some seconds off its minute."""
-    seconds = (numbers - SPREADSHEET_1970) * 86400
+    seconds = (numbers - dates.SPREADSHEET_1970) * 86400
     seconds = np.where((seconds < 0) | (seconds > LATEST / SECOND), UNSET / SECOND, seconds)
     minutes = np.rint(seconds / 60) * 60
     if _step_s(numbers[np.isfinite(seconds)]) > 50 and not (np.abs(seconds - minutes) > 5).any():

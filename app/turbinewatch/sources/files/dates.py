@@ -9,7 +9,7 @@ import polars as pl
 from turbinewatch.times import DAY, HOUR, MINUTE, SECOND
 
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-# For dates such as 03/03/2025, which say nothing of others.
+# The order of dates such as 03/03/2025, which read alike both ways and so settle nothing.
 EITHER = "either"
 # Stands for a time that is well formed, but before 1970 or after 2100: that of a clock never set.
 UNSET = -10 * DAY
@@ -64,7 +64,7 @@ _A, _B, _C = (pl.col(name) for name in "abc")
 
 
 def read_dates(cells: pl.Series, order: Callable[[], str]) -> pl.DataFrame:
-    """`time`, null where a cell is not one, and `zoned` where it is UTC and not a wall clock.
+    """Two columns: `time`, null for a cell that is none, and `zoned`, true if it is known as UTC.
 
     `order` is asked only if some date is all numbers and does not start with its year.
     """
@@ -73,16 +73,21 @@ def read_dates(cells: pl.Series, order: Callable[[], str]) -> pl.DataFrame:
             # In microseconds, because nanoseconds would wrap round in a mistyped year.
             times = cells.str.to_datetime(form, time_unit="us", strict=False, cache=False)
             if not times.null_count() and not cells[:1].str.contains(r"^\d{1,3}-").any():
-                return _stamps(times.dt.epoch("us").to_frame("us"), pl.col("us"), pl.lit(zoned))
+                microseconds = times.dt.epoch("us").to_frame()
+                return microseconds.select(time=nanoseconds(pl.first()), zoned=pl.lit(zoned))
     parts = split_dates(cells)
     chosen = order() if parts["open"].any() else "ymd"
     days = _day(pl.col("order").fill_null(chosen)).cast(pl.Int64)
     since_midnight = (pl.col("clock") - pl.col("offset").fill_null(0)) // 1000
-    return _stamps(parts, days * (DAY // 1000) + since_midnight, pl.col("offset").is_not_null())
+    time = nanoseconds(days * (DAY // 1000) + since_midnight)
+    return parts.select(time=time, zoned=pl.col("offset").is_not_null())
 
 
 def split_dates(cells: pl.Series) -> pl.DataFrame:
-    """The date's numbers `a`, `b`, `c` as written, their `order` unless `open`, and the rest."""
+    """Each date's parts. `a`, `b` and `c` are its three numbers in the order written.
+
+    `order` says which is the day, month and year. Where the cell does not show that, it is `open`.
+    """
     text = (
         cells.str.normalize("NFKC")
         .str.to_lowercase()
@@ -99,11 +104,10 @@ def split_dates(cells: pl.Series) -> pl.DataFrame:
     text = text.str.replace(_ZERO_DATE, "1900-01-01")
     text = text.str.replace(_COMPACT, "${1}-${2}-${3} ${4}:${5}:${6}").str.strip_chars_end(":")
     parts = text.str.extract_groups(_STAMP).struct.unnest()
-    named_a, named_b = _A.str.contains(r"^\D"), _B.str.contains(r"^\D")
     order = (
-        pl.when(named_a).then(pl.lit("mdy"))
+        pl.when(_A.str.contains(r"^\D")).then(pl.lit("mdy"))
         .when(_A.str.len_chars() > 2).then(pl.lit("ymd"))
-        .when(named_b).then(pl.lit("dmy"))
+        .when(_B.str.contains(r"^\D")).then(pl.lit("dmy"))
     )  # fmt: skip
     return parts.select(
         *(_month_or_number(part) for part in (_A, _B, _C)),
@@ -142,18 +146,15 @@ def settle_order(pieces: Iterable[pl.DataFrame]) -> str | None:
 
 
 def _possible_orders(days: pl.DataFrame) -> dict[str, list[date | None]]:
-    """Those that make dates of the most rows, and then of the most with the weekday given.
+    """The best orders, with the dates that each gives.
 
-    The rest are refused when they are read.
+    The best gives the fewest impossible dates, and then the fewest that contradict their weekday.
     """
     orders = ["dmy", "mdy", *(["ymd"] if (days["mark"] == "-").all() else [])]
     found = days.select(_day(pl.lit(order)).alias(order) for order in orders)
     misfits = {
-        order: (
-            found[order].null_count(),
-            int((found[order].dt.weekday() != days["weekday"]).sum()),
-        )
-        for order in orders
+        order: (dates.null_count(), int((dates.dt.weekday() != days["weekday"]).sum()))
+        for order, dates in found.to_dict().items()
     }
     return {o: found[o].to_list() for o in orders if misfits[o] == min(misfits.values())}
 
@@ -168,10 +169,6 @@ def _runs_past_midnight(days: pl.DataFrame, found: list[date | None]) -> bool:
         one[0] // DAY != other[0] // DAY and other[0] - one[1] <= HOUR
         for one, other in pairwise(spans)
     )
-
-
-def _stamps(table: pl.DataFrame, microseconds: pl.Expr, zoned: pl.Expr) -> pl.DataFrame:
-    return table.select(time=nanoseconds(microseconds), zoned=zoned)
 
 
 def nanoseconds(microseconds: pl.Expr) -> pl.Expr:
@@ -198,16 +195,10 @@ def _number(name: str) -> pl.Expr:
 
 def _clock() -> pl.Expr:
     """Nanoseconds since midnight. 24:00 is the end of the day."""
-    hour, minute, second, half = (
-        _number("hour"),
-        _number("minute"),
-        _number("second"),
-        pl.col("half"),
-    )
+    hour, minute, second = map(_number, ("hour", "minute", "second"))
     fraction = pl.col("fraction").str.pad_end(9, "0").str.slice(0, 9).cast(pl.Int64, strict=False)
-    hours = (
-        pl.when(half.is_null() | (hour > 12)).then(hour).otherwise(hour % 12 + 12 * (half == "pm"))
-    )
+    from_half_day = hour % 12 + pl.when(pl.col("half") == "pm").then(12).otherwise(0)
+    hours = pl.when(pl.col("half").is_null() | (hour > 12)).then(hour).otherwise(from_half_day)
     clock = hours * HOUR + minute * MINUTE + second * SECOND + fraction.fill_null(0)
     return pl.when((minute < 60) & (second <= 60) & (clock <= DAY)).then(clock)
 

@@ -24,7 +24,7 @@ def wide_encoding(start: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):
             return encoding
-    for encoding, zeros in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
+    for encoding, zeros in (("utf-16-le", start[1:400:2]), ("utf-16-be", start[:400:2])):
         if zeros.count(0) > 0.7 * len(zeros):
             return encoding
     return None
@@ -79,11 +79,11 @@ def _line_to_utf8(line: bytes, code_page: str) -> bytes:
         return line.decode(code_page, "replace").encode()
     # Byte by byte, since an editor may have put one letter of its own into a UTF-8 line.
     text = line.decode(errors="surrogateescape")
-    return _STRAY.sub(lambda byte: _from_code_page(byte[0], code_page), text).encode()
+    return _STRAY.sub(_from_default_code_page, text).encode()
 
 
-def _from_code_page(stray: str, code_page: str) -> str:
-    return stray.encode(errors="surrogateescape").decode(code_page, "replace")
+def _from_default_code_page(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode(CODE_PAGES[0], "replace")
 
 
 def is_utf8(text: bytes) -> bool:

@@ -22,7 +22,7 @@ from turbinewatch.sources.files.header import (
     read_note,
 )
 from turbinewatch.sources.files.paths import DataFile
-from turbinewatch.sources.files.sheet import ROW, Column, NotData, Sheet, keys
+from turbinewatch.sources.files.sheet import ROW, Chunks, Column, NotData, Sheet, keys
 
 BLOCK_BYTES = 8 << 20
 _BINARY = re.compile(rb"[\x01-\x08\x0e-\x19]|\x00+")
@@ -40,22 +40,22 @@ _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 def open_delimited(file: DataFile, known: Collection[str], encoding: str | None) -> Sheet:
     with file.open() as (content, _):
         start = content.read(_HEAD_BYTES)
-    wide = wide_encoding(start[:400])
+    wide = wide_encoding(start)
     if not wide and len(_BINARY.findall(start[:1000])) > len(start[:1000]) / 20:
         raise NotData(f"{file.name}: not CSV, TSV, xlsx, Parquet or TDMS")
     plain = is_utf8(start[: start.rfind(b"\n") + 1] or start)
     given = wide or (encoding and codecs.lookup(encoding).name)
-    tables = [
-        table
-        for code_page in ([given] if given else CODE_PAGES[:1] if plain else CODE_PAGES)
-        for table in _readings(file, start, code_page, known)
-    ]
+    code_pages = CODE_PAGES[:1] if plain else CODE_PAGES
+    encodings = [given] if given else code_pages
+    tables = [table for one in encodings for table in _candidates(file, start, one, known)]
     if not tables:
         cause = _NO_HEADER if start.strip() else "is empty"
         raise NotData(f"{file.name}: {cause}")
-    table, rows = max(tables, key=lambda found: found[0].header.merit)
-    header = table.header
-    sample = table.tidy(rows[header.body :][:SAMPLE_ROWS], header.body, header.columns, False)
+    table = max(tables, key=lambda table: table.header.merit)
+    header, rows = table.header, table.first_rows
+    sample = table.tidy(
+        rows[header.body :][:SAMPLE_ROWS], header.body, header.columns, strict=False
+    )
     shown = wide or ("UTF-8" if plain else table.encoding)
     form = f"text with {'spaces' if table.alignment else _SEPARATORS[table.separator]}, {shown}"
     sheet = Sheet(
@@ -68,35 +68,31 @@ def open_delimited(file: DataFile, known: Collection[str], encoding: str | None)
     return sheet
 
 
-def _readings(
+def _candidates(
     file: DataFile, start: bytes, encoding: str, known: Collection[str]
-) -> Iterator[tuple["_DelimitedFile", list[list[str]]]]:
-    """The file's first rows under each separator that gives them a header, else by alignment."""
+) -> Iterator["_DelimitedFile"]:
+    """The file under each separator that gives it a header. If none fits, as aligned by spaces."""
+
+    def split(text: str, separator: str) -> _DelimitedFile | None:
+        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+        try:
+            numbered = [(row, reader.line_num) for row in islice(reader, HEAD_ROWS)]
+        except csv.Error:
+            return None
+        rows = [row for row, _ in numbered]
+        if not (header := find_header(rows, known)):
+            return None
+        return _DelimitedFile(file, encoding, separator, header, rows, numbered[header.body - 1][1])
+
     blocks = list(read_blocks(io.BytesIO(start), file.name, encoding, _HEAD_BYTES))
     head = b"".join(blocks if len(start) < _HEAD_BYTES else blocks[:1]).decode()
-    separated = False
-    for separator in (separator for separator in _SEPARATORS if separator in head):
-        if found := _reading(file, head, encoding, separator, known):
-            separated |= found[0].header.fits
-            yield found
+    tables = [table for mark in _SEPARATORS if mark in head and (table := split(head, mark))]
+    yield from tables
+    separated = any(table.header.merit.fits for table in tables)
     if not separated and (alignment := find_alignment(head.split("\n")[:HEAD_ROWS])):
-        found = _reading(file, alignment.with_tabs(head), encoding, "\t", known)
-        if found and found[0].header.fits:
-            yield replace(found[0], alignment=alignment), found[1]
-
-
-def _reading(
-    file: DataFile, head: str, encoding: str, separator: str, known: Collection[str]
-) -> tuple["_DelimitedFile", list[list[str]]] | None:
-    reader = csv.reader(io.StringIO(head), delimiter=separator, skipinitialspace=True)
-    try:
-        numbered = [(row, reader.line_num) for row in islice(reader, HEAD_ROWS)]
-    except csv.Error:
-        return None
-    rows = [row for row, _ in numbered]
-    if not (header := find_header(rows, known)):
-        return None
-    return _DelimitedFile(file, encoding, separator, header, numbered[header.body - 1][1]), rows
+        table = split(alignment.with_tabs(head), "\t")
+        if table and table.header.merit.fits:
+            yield replace(table, alignment=alignment)
 
 
 @dataclass(frozen=True)
@@ -105,12 +101,13 @@ class _DelimitedFile:
     encoding: str
     separator: str
     header: Header
-    # The lines above the data: more than its rows if a name holds a line break.
+    first_rows: list[list[str]]
+    # How many lines lie above the data: more than `header.body` if a name holds a line break.
     lines_above: int
     # Set if spaces align the columns. Tabs are then put between them.
     alignment: Alignment | None = None
 
-    def chunks(self, columns: Sequence[Column]) -> Iterator[tuple[pl.DataFrame, float]]:
+    def chunks(self, columns: Sequence[Column]) -> Chunks:
         above, row = self.lines_above, self.header.body
         with self.file.open() as (content, share):
             for block in read_blocks(content, self.file.name, self.encoding, BLOCK_BYTES):
@@ -125,7 +122,7 @@ class _DelimitedFile:
                     row += len(chunk)
                 else:
                     rows = self._split(block, row)
-                    chunk, row = self.tidy(rows, row, columns, True), row + len(rows)
+                    chunk, row = self.tidy(rows, row, columns, strict=True), row + len(rows)
                 yield chunk, share()
 
     def _parse_regular(
@@ -133,6 +130,7 @@ class _DelimitedFile:
     ) -> pl.DataFrame | None:
         """The quick way, for a block whose every line has just the header's cells."""
         mark, width = self.separator.encode(), len(self.header.columns)
+        # What is left of the lines without their cells' text shows whether they are regular.
         skeleton = block.translate(None, bytes(set(range(256)) - {*mark, *b'\n"#\0'}))
         if b'"' in skeleton:
             skeleton = b"" if b' "' in block else skeleton.replace(b'""', b"")
@@ -165,7 +163,7 @@ class _DelimitedFile:
         return rows
 
     def tidy(
-        self, rows: list[list[str]], above: int, columns: Sequence[Column], strict: bool
+        self, rows: list[list[str]], above: int, columns: Sequence[Column], *, strict: bool
     ) -> pl.DataFrame:
         """Rows without the blank lines, comments and footers among them."""
         width, wanted = len(self.header.columns), [int(key) for key in keys(columns)]
@@ -183,10 +181,9 @@ class _DelimitedFile:
         place, width = f"{self.file.name}: row {number}", len(self.header.columns)
         if (note := read_note(row)) and self.header.notes.get(note[0]) != note[1]:
             raise InputError(f"{place}: the {note[0]} changes to {note[1]!r}; split the file here")
-        swallowed = (line for cell in row for line in cell.split("\n")[1:])
-        if any(
-            line.count(self.separator) >= width - 1 and _DIGIT.search(line) for line in swallowed
-        ):
+        # An open quote takes the following rows into its cell.
+        inner = (line for cell in row for line in cell.split("\n")[1:])
+        if any(line.count(self.separator) >= width - 1 and _DIGIT.search(line) for line in inner):
             raise InputError(f"{place}: a quote is opened and never closed")
         comment = bool(row) and row[0].startswith("#")
         if fits:

@@ -1,6 +1,7 @@
 """A set of files, read as one stream of batches."""
 
 import logging
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from itertools import groupby
@@ -14,7 +15,7 @@ from turbinewatch.monitors import SPECS
 from turbinewatch.sources.files.archived import read_archived
 from turbinewatch.sources.files.clock import DateOrders
 from turbinewatch.sources.files.mapping import check_all_found
-from turbinewatch.sources.files.merge import Merger, Repeats
+from turbinewatch.sources.files.merge import Merger
 from turbinewatch.sources.files.plan import Plan
 from turbinewatch.sources.files.planning import plan_files
 from turbinewatch.sources.files.plausibility import Findings, check_streams
@@ -48,8 +49,8 @@ class FileSet:
         self.config = config
         # What was assumed or passed over, each said once.
         self.remarks: list[str] = []
-        # Of the latest reading.
-        self.repeats = Repeats()
+        # From the latest call of `batches`: each turbine's repeated rows, and what is implausible.
+        self.duplicates: Counter[str] = Counter()
         self.findings = Findings()
         self._signals: dict[str, set[str]] = {}
         self._paths, self._turbine, self._start = list(paths), turbine, start
@@ -71,21 +72,22 @@ class FileSet:
         """
         show = progress or (lambda _: None)
         with SpooledTemporaryFile(_SPILL_BYTES) as file:
-            spool, self.repeats = Spool(file), Repeats()
-            merger = Merger(spool, *self._span, self.repeats)
+            spool = Spool(file)
+            merger = Merger(spool, *self._span)
+            self.duplicates = merger.duplicates
             streams = self._spool(spool, lambda share: show(share * _READING))
             self.findings = check_streams(streams, spool)
             for text in (*self.findings.remarks, *describe_doubts(self.findings.unit_doubts)):
                 self._remark(text)
             for stream in (stream for stream in streams if stream.days):
                 self._signals.setdefault(stream.turbine, set()).update(stream.signals)
-                for lane in stream.lanes(spool):
-                    merger.add(lane)
+                for group in stream.rate_groups(spool):
+                    merger.add(group)
             yield from merger.batches(lambda share: show(_READING + share * (1 - _READING)))
-        for turbine, count in sorted((+self.repeats.conflicts).items()):
-            self._remark(
-                f"{turbine}: times that repeat with other values: {count}; the first were kept"
-            )
+        for turbine, count in sorted(merger.conflicts.items()):
+            if count:
+                repeated = f"times that repeat with other values: {count}"
+                self._remark(f"{turbine}: {repeated}; the first were kept")
         show(1.0)
 
     @property
@@ -131,7 +133,7 @@ class FileSet:
 
     def _check_mapping(self, turbine: str) -> None:
         settings = self.config.settings(turbine)
-        found = {one.reading.signal for plan in self.plans for one in plan.mapped_for(settings)}
+        found = {one.signal for plan in self.plans for one in plan.mapped_for(settings)}
         exports = [plan.sheet for plan in self.plans if not plan.is_archived]
         for remark in check_all_found(settings, exports, found):
             self._remark(remark)

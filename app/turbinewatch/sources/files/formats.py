@@ -14,7 +14,7 @@ from turbinewatch.sources.files.header import HEAD_ROWS, SAMPLE_ROWS, find_heade
 from turbinewatch.sources.files.labels import tidy
 from turbinewatch.sources.files.markup import markup_language, read_markup
 from turbinewatch.sources.files.paths import DataFile
-from turbinewatch.sources.files.sheet import CHUNK_ROWS, ROW, Column, NotData, Sheet, keys
+from turbinewatch.sources.files.sheet import CHUNK_ROWS, ROW, Chunks, Column, NotData, Sheet, keys
 
 _MARKUP_BYTES = 4096
 
@@ -63,7 +63,7 @@ def _open_parquet(file: DataFile) -> Sheet:
         columns = [Column(index, tidy(name)) for index, name in enumerate(names)]
         sample = _select(scan, columns).head(SAMPLE_ROWS).collect()
 
-    def chunks(wanted: Sequence[Column]) -> Iterator[tuple[pl.DataFrame, float]]:
+    def chunks(wanted: Sequence[Column]) -> Chunks:
         with _scan_parquet(file) as scan:
             # Slices, because a streaming query would read ahead of what is taken from it.
             for first in range(0, length, 5 * CHUNK_ROWS):
@@ -101,9 +101,7 @@ def _sheets(
 ) -> list[Sheet]:
     """A workbook's tables. `heads` has the first rows of each by its title, and `load` gets all."""
 
-    def chunks(
-        title: str, body: int, wanted: Sequence[Column]
-    ) -> Iterator[tuple[pl.DataFrame, float]]:
+    def chunks(title: str, body: int, wanted: Sequence[Column]) -> Chunks:
         yield _select(load(title).lazy(), wanted).slice(body).collect(), 1.0
 
     sheets = []

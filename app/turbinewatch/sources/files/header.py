@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
-from turbinewatch.sources.files.labels import fold, read_unit, split_unit, tidy, time_rank
+from turbinewatch.sources.files.labels import bare_name, fold, read_unit, tidy, time_rank
 from turbinewatch.sources.files.sheet import Column
 from turbinewatch.sources.files.words import meaning, split_words
 
@@ -24,33 +24,36 @@ _ZONE = re.compile(r"[\s(\[]*((?:UTC|GMT) ?[-+][\d:]+|UTC|GMT)[\s)\]]*")
 _NOTE = re.compile(r"[#\s]*(turbine|time ?zone)\s*[:=]\s*(.*?)[\s,;]*", re.IGNORECASE)
 
 
-@dataclass(frozen=True)
-class Header:
+class Merit(NamedTuple):
+    """Compares rows that may be the header, and ways to split or decode them. More is better."""
+
+    # The first row of data has a cell for each name.
+    fits: bool
+    known_names: int
+    has_time: bool
+    distinct_names: int
+    legibility: int
+
+
+class Header(NamedTuple):
     columns: list[Column]
     # Where the data starts, counted from 0.
     body: int
     notes: dict[str, str]
-    # Compares one way of splitting or decoding the text with another.
-    merit: tuple[int, ...]
-
-    @property
-    def fits(self) -> bool:
-        """Whether the first row of data has a cell for each name."""
-        return bool(self.merit[0])
+    merit: Merit
 
 
 def find_header(rows: Sequence[Sequence[str]], known: Collection[str]) -> Header | None:
     """The row of names that best explains what is below it. `known` holds folded names."""
-    found = [
-        (merit, -number)
+    merits = {
+        number: merit
         for number, row in enumerate(rows)
         if _may_be_names(row) and (merit := _merit(rows, number, known))
-    ]
-    if not found:
+    }
+    if not merits:
         return None
-    merit, number = max(found)
-    number, names = -number, _whole_names(rows, -number)
-    body = _body(rows, number)
+    number = max(merits, key=merits.__getitem__)
+    names, body = _whole_names(rows, number), _body(rows, number)
     below = (row for row in rows[number + 1 : body] if any(map(read_unit, row)))
     units = dict(enumerate(max(below, key=lambda row: not _is_comment(row), default=())))
     columns = [Column(i, name, read_unit(units.get(i, ""))) for i, name in enumerate(names)]
@@ -61,7 +64,7 @@ def find_header(rows: Sequence[Sequence[str]], known: Collection[str]) -> Header
     is_toa5 = any(row and row[0].strip().upper() == "TOA5" for row in rows[:number])
     if is_toa5 and _are_period_statistics(rows[body - 1]):
         notes["stamp"] = "end"
-    return Header(columns, body, notes, merit)
+    return Header(columns, body, notes, merits[number])
 
 
 def _are_period_statistics(processing: Sequence[str]) -> bool:
@@ -83,7 +86,7 @@ def is_wordy(row: Sequence[str]) -> bool:
 
 
 def _may_be_names(row: Sequence[str]) -> bool:
-    """A column may be called by a number, if most are not and one is the time."""
+    """Some names may be numbers, as long as most are words and one names the time."""
     if is_wordy(row):
         return True
     words = [cell for cell in row if cell.strip() and is_wordy([cell])]
@@ -105,11 +108,8 @@ def _names(row: Sequence[str]) -> list[str]:
 def _whole_names(rows: Sequence[Sequence[str]], number: int) -> list[str]:
     """Names may take two rows: turbines above their signals, or signals above their turbines."""
     below = rows[number + 1] if number + 1 < len(rows) else ()
-    if (
-        number
-        and not _is_comment(rows[number - 1])
-        and (joined := _join(rows[number - 1], rows[number]))
-    ):
+    has_above = number > 0 and not _is_comment(rows[number - 1])
+    if has_above and (joined := _join(rows[number - 1], rows[number])):
         return joined
     numbered = all(re.search(r"^\D.*\d", cell) and not read_unit(cell) for cell in below[1:])
     if below and numbered and is_wordy(below) and (joined := _join(rows[number], below)):
@@ -118,26 +118,25 @@ def _whole_names(rows: Sequence[Sequence[str]], number: int) -> list[str]:
 
 
 def _join(upper: Sequence[str], lower: Sequence[str]) -> list[str] | None:
-    """If most lower names repeat, and the upper cells, which may span several, tell them apart."""
+    """Two rows of names as one, if most lower names repeat and the upper ones tell them apart."""
     names = _names(lower)
     repeated = [name for name in names if name and names.count(name) > 1]
     joined, group = [], ""
     for name, above in zip(names, [*upper, *[""] * len(names)], strict=False):
         group = tidy(above) or group
         joined.append(f"{group} {name}".strip() if name in repeated else name)
-    return joined if 2 * len(repeated) > len(names) == len(set(joined)) else None
+    are_distinct = len(set(joined)) == len(names)
+    return joined if are_distinct and 2 * len(repeated) > len(names) else None
 
 
-def _merit(
-    rows: Sequence[Sequence[str]], number: int, known: Collection[str]
-) -> tuple[int, ...] | None:
+def _merit(rows: Sequence[Sequence[str]], number: int, known: Collection[str]) -> Merit | None:
     if len({cell.strip() for cell in rows[number]} - {""}) < 2:
         return None
     names = _names(rows[number])
     data = next((row for row in rows[number + 1 :] if not is_wordy(row)), names)
-    return (
+    return Merit(
         len(data) >= len(names) and not any(cell.strip() for cell in data[len(names) :]),
-        sum(fold(name) in known or fold(split_unit(name)[0]) in known for name in names),
+        sum(fold(name) in known or bare_name(name) in known for name in names),
         any(time_rank(name) is not None for name in names),
         len({name for name in names if name and not read_unit(name)}),
         _legibility([*names, *data]),
@@ -146,10 +145,8 @@ def _merit(
 
 def _legibility(cells: Sequence[str]) -> int:
     """How many known words have letters beyond ASCII, which a wrong code page would garble."""
-    words = (
-        word for cell in cells if not cell.isascii() for word in split_words(cell) if meaning(word)
-    )
-    return sum(len(word) > 1 and not word.isascii() for word in words)
+    words = (word for cell in cells if not cell.isascii() for word in split_words(cell))
+    return sum(len(word) > 1 and not word.isascii() for word in words if meaning(word))
 
 
 def _body(rows: Sequence[Sequence[str]], header: int) -> int:

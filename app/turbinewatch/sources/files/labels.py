@@ -76,7 +76,13 @@ def fold(name: str) -> str:
     return re.sub(r"[\s_]", "", tidy(name).casefold())
 
 
+def bare_name(name: str) -> str:
+    """As `fold`, and without the unit."""
+    return fold(split_unit(name)[0])
+
+
 def letters(name: str) -> str:
+    """As `fold`, and with only its letters and digits."""
     return re.sub(r"[\W_]", "", fold(name))
 
 
@@ -97,7 +103,7 @@ def split_unit(name: str) -> tuple[str, str | None]:
 def read_unit(text: str) -> str | None:
     """The unit that a cell or a bracket names, in a spelling that `conversion` knows."""
     text = tidy(text).strip("()[] ")
-    # The degree sign is the usual victim of a wrong code page.
+    # A wrong code page most often garbles the degree sign.
     text = re.sub(r"^(?:[^\x00-\x7f]{1,3}|\?|deg(?:rees?)?\.? ?)(?=[CF]$)", "°", text)
     for word, symbol in _UNIT_WORDS.items():
         text = re.sub(rf"(?i)(?<![a-z])(?:{word})(?![a-z])", symbol, text.replace(" per ", "/"))
@@ -127,4 +133,5 @@ def time_rank(name: str) -> int | None:
     core = re.sub(rf"^({_TIME_QUALIFIERS})+|({_TIME_QUALIFIERS})+$", "", bare)
     if (core or bare) in TIME_NAMES:
         return TIME_NAMES.index(core or bare)
+    # A name such as "Period start" has only qualifiers, and ranks last.
     return len(TIME_NAMES) if not core and {"start", "end", "utc"} & {*meanings(name)} else None

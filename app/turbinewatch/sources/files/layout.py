@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from turbinewatch.sources.files.labels import fold, letters, split_unit, time_rank
+from turbinewatch.sources.files.labels import bare_name, fold, letters, time_rank
 from turbinewatch.sources.files.sheet import Column, NotData, Sheet
 from turbinewatch.sources.files.time_forms import (
     compact_time_digits,
@@ -36,6 +36,7 @@ TURBINE_NAMES = (
 )
 _CLOCK_NAME = re.compile(r"^hhmm(?:ss)?$|^(?:log|rec|record|sample|data)time$")
 _EPOCH = r"^1\d{9}(?:\d{3})*(?:[.,]\d+)?$"
+_SPREADSHEET_DAY = r"^[3-6]\d{4}(?:[.,]\d+)?$"
 _SINCE_1970 = re.compile("epoch|unix|posix")
 _PERIODS = {"period", "interval", "window"}
 # The column that makes a table a log.
@@ -46,7 +47,7 @@ COMPONENT_NAMES = ("component", "komponente", "composant", "componente", "部件
 class Layout:
     time: Column
     turbine: Column | None
-    # Set if `time` holds only the day. It holds only the hour if there is a `minute`.
+    # Set if `time` holds only the day. With a `minute`, `time_of_day` holds only the hour.
     time_of_day: Column | None = None
     minute: Column | None = None
     # Set if `time` holds only the day of the month or of the year.
@@ -75,10 +76,10 @@ class Layout:
     @property
     def stamp(self) -> str | None:
         """Which end of a row's period the time is, if its name or a second time column says."""
-        others = set(map(_period_end, self.other_times))
+        others = set(map(_period_edge, self.other_times))
         return (
-            _period_end(self.time_of_day or self.time)
-            or _period_end(self.time)
+            _period_edge(self.time_of_day or self.time)
+            or _period_edge(self.time)
             or ("start" if "end" in others else None)
         )
 
@@ -102,12 +103,11 @@ def find_layout(sheet: Sheet, time_names: Iterable[str], turbine_names: Iterable
         layout = replace(layout, year=year, month=year and _called(sheet, "month", "mon", "monat"))
     times = _row_times(sheet, dated)
     if layout.time_of_day:
-        times += [c for c in sheet.columns if _period_end(c) and is_time_of_day(sheet, c)]
+        times += [c for c in sheet.columns if _period_edge(c) and is_time_of_day(sheet, c)]
     others = [column for column in times if column not in layout.columns]
     if not (layout.says_utc or has_zone(sheet, layout.time)) and holds_dates(sheet, layout.time):
-        layout = replace(
-            layout, offset=next((c for c in sheet.columns if is_offset(sheet, c)), None)
-        )
+        offset = next((column for column in sheet.columns if is_offset(sheet, column)), None)
+        layout = replace(layout, offset=offset)
     return replace(layout, other_times=tuple(others))
 
 
@@ -116,7 +116,7 @@ def find_turbine(sheet: Sheet, names: Iterable[str]) -> Column | None:
 
 
 def _with_time_of_day(sheet: Sheet, layout: Layout) -> Layout:
-    for clock in sorted(_nearest(sheet, layout.time), key=lambda c: _period_end(c) == "end"):
+    for clock in sorted(_nearest(sheet, layout.time), key=lambda c: _period_edge(c) == "end"):
         named = time_rank(clock.name) is not None or bool(_CLOCK_NAME.search(letters(clock.name)))
         if is_time_of_day(sheet, clock):
             if named or abs(clock.index - layout.time.index) == 1:
@@ -134,7 +134,7 @@ def _called(sheet: Sheet, *names: str) -> Column | None:
 
 def find_column(sheet: Sheet, names: Iterable[str]) -> Column | None:
     for name in names:
-        for spell in (str, fold, lambda text: fold(split_unit(text)[0])):
+        for spell in (str, fold, bare_name):
             for column in sheet.columns:
                 if spell(name.lstrip("# ")) in (spell(column.name), column.written):
                     return column
@@ -164,7 +164,7 @@ def _detect_time(sheet: Sheet, dated: list[Column]) -> Column:
         ]
         if epochs or days:
             return (epochs or days)[0]
-    # T and TS are temperatures as often as times.
+    # T and TS name temperatures as often as times, so such short names count only if they rise.
     counts = [c for c in named if len(letters(c.name)) > 2 or _never_falls(sheet, c)]
     if counts and not dated:
         return counts[0]
@@ -180,24 +180,24 @@ def _never_falls(sheet: Sheet, column: Column) -> bool:
 
 
 def _dated_by_number(sheet: Sheet, spreadsheet_days: bool) -> list[Column]:
-    """Epochs or spreadsheet days, if there is a choice to make by a name's zone or period end."""
-    form = _EPOCH + r"|^[3-6]\d{4}(?:[.,]\d+)?$" * spreadsheet_days
+    """Time columns that hold numbers, but only if a name says UTC, start or end to choose by."""
+    form = f"{_EPOCH}|{_SPREADSHEET_DAY}" if spreadsheet_days else _EPOCH
     timed = (c for c in sheet.columns if time_rank(c.name) is not None or _says_utc(c))
     named = [column for column in timed if has_form(sheet, column, form)]
-    return named if any(_says_utc(c) or _period_end(c) for c in named) else []
+    return named if any(_says_utc(c) or _period_edge(c) for c in named) else []
 
 
 def _row_times(sheet: Sheet, dated: list[Column]) -> list[Column]:
-    """Those that are named as a row's time. The time of an export or of the last stop is not."""
+    """The columns whose names say that they date the row, and not an export or the last stop."""
     named = [
         column
         for column in dated
         if time_rank(column.name) is not None
-        or (_period_end(column) and _PERIODS.intersection(split_words(column.name)))
+        or (_period_edge(column) and _PERIODS.intersection(split_words(column.name)))
         or (_says_utc(column) and "clerical" not in meanings(column.name))
         or (has_zone(sheet, column) and {"time"} == {*meanings(column.name)} - {None, "filler"})
     ]
-    named = named or [column for column in dated if _period_end(column)]
+    named = named or [column for column in dated if _period_edge(column)]
     variety = {column: sheet.sample[column.key].n_unique() for column in named}
     most = max(variety.values(), default=0)
     return [column for column in named if variety[column] > most / 2 or is_day(sheet, column)]
@@ -206,22 +206,25 @@ def _row_times(sheet: Sheet, dated: list[Column]) -> list[Column]:
 def _preference(sheet: Sheet, column: Column) -> tuple[bool, int, int]:
     """UTC or an offset comes before local time, and the start of a period before its end."""
     rank = time_rank(column.name)
-    end = ("start", None, "end").index(_period_end(column))
+    end = ("start", None, "end").index(_period_edge(column))
     return not (_says_utc(column) or has_zone(sheet, column)), end, 1000 if rank is None else rank
 
 
 def _says_utc(column: Column) -> bool:
-    """A count since 1970 has no other zone."""
+    """Whether its name says UTC, or a count since 1970, which is always in UTC."""
     return "utc" in meanings(column.name) or bool(_SINCE_1970.search(letters(column.name)))
 
 
-def _period_end(column: Column) -> str | None:
+def _period_edge(column: Column) -> str | None:
     return next((word for word in meanings(column.name) if word in ("start", "end")), None)
 
 
 def _nearest(sheet: Sheet, to: Column) -> list[Column]:
-    """The other columns, those in the same zone first. A time of day mostly follows its date."""
-    others = (column for column in sheet.columns if column != to)
-    return sorted(
-        others, key=lambda c: (_says_utc(c) != _says_utc(to), abs(c.index - to.index - 0.1))
-    )
+    """The other columns, nearest first, but those in the same zone before the rest."""
+
+    def distance(column: Column) -> tuple[bool, int, bool]:
+        # Of two that are equally near, the right one: a time of day mostly follows its date.
+        apart = column.index - to.index
+        return _says_utc(column) != _says_utc(to), abs(apart), apart < 0
+
+    return sorted((column for column in sheet.columns if column != to), key=distance)

@@ -1,13 +1,13 @@
 """From the wall clock to UTC, through the hours that spring skips and autumn repeats."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta, tzinfo
 
 import numpy as np
 from numpy.typing import NDArray
 
-from turbinewatch.data import Floats, Times
+from turbinewatch.data import Floats, Mask, Times
 from turbinewatch.errors import InputError
 from turbinewatch.times import DAY, HOUR, MINUTE, SECOND, to_datetime
 
@@ -23,11 +23,12 @@ _DROP = 'clock_change = "drop" under [source] leaves such rows out'
 class Stamped:
     """One turbine's rows, in the order of the file."""
 
+    # Their numbers in the file, for messages.
     rows: NDArray[np.uint32]
     times: Times
     values: Floats
 
-    def take(self, which: NDArray[np.bool_] | NDArray[np.intp] | slice) -> "Stamped":
+    def take(self, which: Mask | NDArray[np.intp] | slice) -> "Stamped":
         return Stamped(self.rows[which], self.times[which], self.values[which])
 
     @staticmethod
@@ -39,24 +40,20 @@ class Stamped:
 def offsets(wall: Times, zone: tzinfo) -> tuple[Times, Times]:
     """The offset before and after a change of the clocks; the two are equal away from one."""
     days, which = np.unique(wall // DAY, return_inverse=True)
-    starts, ends = (
-        np.array([_offset(d * DAY, zone, 0) for d in edge.tolist()])
-        for edge in (days - 1, days + 2)
-    )
-    before = starts[which].astype(np.int64)
+    starts, ends = _offsets_at((days - 1) * DAY, zone), _offsets_at((days + 2) * DAY, zone)
+    before = starts[which]
     after = before.copy()
     near = np.flatnonzero((starts != ends)[which])
     quarters, which = np.unique(wall[near] // _QUARTER, return_inverse=True)
     for fold, found in enumerate((before, after)):
-        found[near] = np.array([_offset(q * _QUARTER, zone, fold) for q in quarters.tolist()])[
-            which
-        ]
+        found[near] = _offsets_at(quarters * _QUARTER, zone, fold)[which]
     return before, after
 
 
-def _offset(wall: int, zone: tzinfo, fold: int) -> int:
-    moment = to_datetime(wall).replace(tzinfo=zone, fold=fold)
-    return (moment.utcoffset() or timedelta()) // timedelta(seconds=1) * SECOND
+def _offsets_at(wall: Times, zone: tzinfo, fold: int = 0) -> Times:
+    moments = (to_datetime(time).replace(tzinfo=zone, fold=fold) for time in wall.tolist())
+    seconds = [(moment.utcoffset() or timedelta()) // timedelta(seconds=1) for moment in moments]
+    return np.array(seconds, np.int64) * SECOND
 
 
 class LocalTime:
@@ -65,11 +62,12 @@ class LocalTime:
     def __init__(self, place: str, zone: tzinfo, end_stamped: bool, drop: bool) -> None:
         self._place, self._zone, self._end_stamped, self._drop = place, zone, end_stamped, drop
         self._waiting: list[Stamped] = []
+        # Outside the repeated hour: how often the time rises, falls or repeats from row to row.
         self._rises = self._falls = self._repeats = 0
         self._earliest = 2**62
         self._latest = 0
 
-    def convert(self, block: Stamped, zoned: NDArray[np.bool_]) -> Stamped:
+    def convert(self, block: Stamped, zoned: Mask) -> Stamped:
         before, after = self._offsets(block.times)
         before[zoned] = after[zoned] = 0
         skipped, repeated = before < after, before > after
@@ -96,6 +94,7 @@ class LocalTime:
         waiting = Stamped.concatenate(self._waiting)
         if self._falls > self._rises:
             waiting = waiting.take(slice(None, None, -1))
+        # The repeated hours of different years are far more than a month apart.
         for night in np.unique(waiting.times // (30 * DAY)):
             block = waiting.take(waiting.times // (30 * DAY) == night)
             if self._repeats or self._second_pass(block.times) is None:
@@ -104,9 +103,7 @@ class LocalTime:
             second = self._second_pass(block.times)
             if second is not None:
                 before, after = self._offsets(block.times)
-                yield Stamped(
-                    block.rows, block.times - np.where(second, after, before), block.values
-                )
+                yield replace(block, times=block.times - np.where(second, after, before))
             elif not self._drop:
                 raise InputError(
                     f"{self._describe(block)} comes twice in {self._zone}, and the order of the "
@@ -122,7 +119,7 @@ class LocalTime:
             before = np.where(old > new, old, before)
         return before, after
 
-    def _second_pass(self, wall: Times) -> NDArray[np.bool_] | None:
+    def _second_pass(self, wall: Times) -> Mask | None:
         """Which rows come after the clocks went back, if their order shows it."""
         if min(self._rises, self._falls) > 0.1 * max(self._rises, self._falls) + 1:
             return None

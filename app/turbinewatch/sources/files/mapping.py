@@ -9,7 +9,7 @@ from turbinewatch.config import Settings
 from turbinewatch.config.settings import ColumnMapping
 from turbinewatch.errors import InputError
 from turbinewatch.signals import conversion, find_signal
-from turbinewatch.sources.files.labels import dimension, fold, split_unit, tidy
+from turbinewatch.sources.files.labels import bare_name, dimension, fold, split_unit, tidy
 from turbinewatch.sources.files.layout import Layout, find_column, suggest
 from turbinewatch.sources.files.sheet import Column, Sheet
 from turbinewatch.sources.files.vocabulary import is_plain_reading
@@ -18,14 +18,18 @@ from turbinewatch.sources.files.vocabulary import is_plain_reading
 @dataclass(frozen=True)
 class Mapped:
     column: Column
-    reading: ColumnMapping
+    mapping: ColumnMapping
     # The unit that the column is taken to be in, if anything says so.
     unit: str | None
 
     @property
+    def signal(self) -> str:
+        return self.mapping.signal
+
+    @property
     def limits(self) -> tuple[float, float] | None:
-        """What the signal can be, in the column's unit."""
-        signal, scale, offset = self.reading
+        """The least and greatest possible value of the signal, in the column's unit."""
+        signal, scale, offset = self.mapping
         if not (known := find_signal(signal)):
             return None
         low, high = known.possible
@@ -40,48 +44,40 @@ def map_columns(sheet: Sheet, layout: Layout, settings: Settings) -> list[Mapped
     by_spelling = defaultdict(list)
     readings = {name: ColumnMapping(name) for name in _canonical_names(sheet)} | settings.readings
     for name in readings:
-        by_spelling[fold(split_unit(name)[0])].append(name)
+        by_spelling[bare_name(name)].append(name)
         by_spelling[fold(name)].append(name)
     listed = {name for source in settings.signals.values() for name in source.column}
-    claims = defaultdict(list)
+    by_signal = defaultdict(list)
     for column in (column for column in sheet.columns if column not in layout.columns):
+        spellings = [column, replace(column, name=column.written)] if column.written else [column]
         fits = [
             (name not in listed, fit, name)
-            for spelt in (
-                column,
-                *([replace(column, name=column.written)] if column.written else []),
-            )
-            for name in {
-                *by_spelling[fold(spelt.name)],
-                *by_spelling[fold(split_unit(spelt.name)[0])],
-            }
+            for spelt in spellings
+            for name in {*by_spelling[fold(spelt.name)], *by_spelling[bare_name(spelt.name)]}
             if (fit := _fit(spelt, name))
         ]
         if fits:
             _, fit, name = min(fits)
-            claims[readings[name].signal].append(_Claim(fit, column, name))
+            by_signal[readings[name].signal].append(_Candidate(fit, column, name))
     mapped = []
-    for signal, claimed in claims.items():
-        source = settings.signals.get(signal)
-        by_name = (
-            [[c for c in claimed if c.name == name] for name in source.column] if source else []
-        )
-        for rivals in list(filter(None, by_name)) or [claimed]:
-            mapped += [
-                _convert(sheet, c.column, c.name, settings) for c in _best(sheet, signal, rivals)
-            ]
+    for signal, found in by_signal.items():
+        names = settings.signals[signal].column if signal in settings.signals else ()
+        by_name = [own for name in names if (own := [c for c in found if c.name == name])]
+        for rivals in by_name or [found]:
+            for _, column, name in _best(sheet, signal, rivals):
+                mapped.append(_convert(sheet, column, name, settings))
     return mapped
 
 
-class _Claim(NamedTuple):
+class _Candidate(NamedTuple):
     fit: int
     column: Column
     name: str
 
 
-def _best(sheet: Sheet, signal: str, rivals: list[_Claim]) -> list[_Claim]:
-    """One, but for a tag that is spelt in several ways or changes its unit."""
-    best, *others = sorted(rivals, key=lambda claim: claim.fit)
+def _best(sheet: Sheet, signal: str, rivals: list[_Candidate]) -> list[_Candidate]:
+    """The one that fits best. A tag keeps all, as it may change its spelling or its unit."""
+    best, *others = sorted(rivals, key=lambda rival: rival.fit)
     if best.column.tag:
         return [best, *others]
     if others and others[0].fit == best.fit:
@@ -110,15 +106,13 @@ def _fit(column: Column, name: str) -> int | None:
     if fold(column.name) == fold(name):
         return 2
     bare, unit = split_unit(name)
-    if fold(split_unit(column.name)[0]) != fold(bare):
+    if bare_name(column.name) != fold(bare):
         return None
     if unit and column.unit and conversion(unit, None) != conversion(column.unit, None):
         return None
-    return (
-        3
-        if unit is None or column.unit is None or dimension(unit) == dimension(column.unit)
-        else None
-    )
+    if unit is None or column.unit is None or dimension(unit) == dimension(column.unit):
+        return 3
+    return None
 
 
 def _convert(sheet: Sheet, column: Column, name: str, settings: Settings) -> Mapped:
@@ -145,15 +139,14 @@ def _convert(sheet: Sheet, column: Column, name: str, settings: Settings) -> Map
 
 
 def check_all_found(settings: Settings, sheets: Sequence[Sheet], found: set[str]) -> Iterator[str]:
-    """Refuse a mapping that no file has. Yields remarks on what may well be absent.
+    """Refuses a mapped column that no file has, or only remarks on it if that is to be expected.
 
     One configuration serves SCADA exports and tower records, which are often read apart.
     """
     has_tower = bool(found & settings.tower_channels)
     listed = [name for source in settings.signals.values() for name in source.column]
-    unrelated = len(settings.signals) > 1 and not any(
-        find_column(sheet, listed) for sheet in sheets
-    )
+    has_any = any(find_column(sheet, listed) for sheet in sheets)
+    unrelated = len(settings.signals) > 1 and not has_any
     for signal, source in settings.signals.items():
         if signal in found:
             continue

@@ -1,7 +1,6 @@
 """Tables in HTML and in XML Spreadsheet 2003, which report servers pass off as `.xls`."""
 
 import re
-from collections.abc import Iterator
 from contextlib import suppress
 from html.parser import HTMLParser
 
@@ -19,7 +18,7 @@ _Row = dict[int, str]
 
 
 def markup_language(start: bytes) -> str | None:
-    text = start.decode(wide_encoding(start[:400]) or "utf-8", "replace").lstrip("\ufeff \t\r\n")
+    text = start.decode(wide_encoding(start) or "utf-8", "replace").lstrip("\ufeff \t\r\n")
     if text.lower().startswith("mime-version:"):
         return HTML
     if not text.startswith("<"):
@@ -45,11 +44,11 @@ def read_markup(file: DataFile, language: str, encoding: str | None) -> dict[str
             f"{file.name}: this is {language}, with no table that can be read; "
             "open it in a spreadsheet and save it as xlsx or CSV"
         )
-    return {title: pl.DataFrame(dict(_columns(rows))) for title, rows in parser.tables.items()}
+    return {title: _table(rows) for title, rows in parser.tables.items()}
 
 
 def _decode(stored: bytes, given: str | None) -> str:
-    if wide := wide_encoding(stored[:400]):
+    if wide := wide_encoding(stored):
         return stored.decode(wide, "replace")
     if is_utf8(stored):
         return stored.decode("utf-8-sig")
@@ -59,12 +58,10 @@ def _decode(stored: bytes, given: str | None) -> str:
     return stored.decode(given or CODE_PAGES[0], "replace")
 
 
-def _columns(rows: list[_Row]) -> Iterator[tuple[str, pl.Series]]:
-    for index in range(max(max(row, default=0) for row in rows) + 1):
-        yield (
-            str(index),
-            pl.Series([row.get(index, "").strip() or None for row in rows], dtype=pl.String),
-        )
+def _table(rows: list[_Row]) -> pl.DataFrame:
+    width = max(max(row, default=0) for row in rows) + 1
+    cells = {str(i): [row.get(i, "").strip() or None for row in rows] for i in range(width)}
+    return pl.DataFrame(cells, dict.fromkeys(cells, pl.String))
 
 
 class _Tables(HTMLParser):
@@ -78,7 +75,7 @@ class _Tables(HTMLParser):
         self._title = ""
         self._cell: int | None = None
         self._next_cell = 0
-        # By column: the text of a cell that spans rows, and the number of its last row.
+        # By column, for a cell that spans rows: its first row, and the number of its last.
         self._spanning: dict[int, tuple[_Row, int]] = {}
 
     def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:

@@ -2,7 +2,6 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,32 +9,28 @@ from turbinewatch.data import Batch, Floats, Frame, Rows, Times
 from turbinewatch.errors import InputError
 from turbinewatch.sources.files.sampling import cut_frames, period_means
 from turbinewatch.sources.files.spool import Run, Spool
-from turbinewatch.sources.files.streams import Lane
+from turbinewatch.sources.files.streams import RateGroup
 from turbinewatch.times import DAY, HOUR, SECOND, WINDOW
 
-_Parts = dict[Lane, list[Run]]
-
-
-@dataclass
-class Repeats:
-    """By turbine: rows that repeated a time, and those among them with other values."""
-
-    duplicates: Counter[str] = field(default_factory=Counter)
-    conflicts: Counter[str] = field(default_factory=Counter)
+# The runs of the spool that hold each group's rows of one day.
+_Parts = dict[RateGroup, list[Run]]
 
 
 class Merger:
-    def __init__(self, spool: Spool, since: int, until: int, repeats: Repeats) -> None:
-        self._spool, self._since, self._until, self._repeats = spool, since, until, repeats
+    def __init__(self, spool: Spool, since: int, until: int) -> None:
+        self._spool, self._since, self._until = spool, since, until
+        # By turbine: rows that repeated a time, and those among them with other values.
+        self.duplicates: Counter[str] = Counter()
+        self.conflicts: Counter[str] = Counter()
         self._days: dict[int, dict[str, _Parts]] = defaultdict(lambda: defaultdict(dict))
 
-    def add(self, lane: Lane) -> None:
+    def add(self, group: RateGroup) -> None:
         # Shifted stamps, and samples just before midnight, may belong to another day.
-        fast = lane.holds_frames or lane.averaged
-        moves = (0, 1) if fast else {lane.shift // DAY, -(-lane.shift // DAY)}
-        for number, day in lane.stream.days.items():
+        fast = group.holds_frames or group.averaged
+        moves = (0, 1) if fast else {group.shift // DAY, -(-group.shift // DAY)}
+        for number, day in group.stream.days.items():
             for by in moves:
-                runs = self._days[number + by][lane.stream.turbine].setdefault(lane, [])
+                runs = self._days[number + by][group.stream.turbine].setdefault(group, [])
                 offsets = {run.offset for run in runs}
                 runs += [run for run in day.runs if run.offset not in offsets]
                 runs.sort(key=lambda run: run.offset)
@@ -47,11 +42,11 @@ class Merger:
             hours: dict[int, list[Batch]] = defaultdict(list)
             for turbine, parts in sorted(self._days[day].items()):
                 slow: _Parts = {}
-                for lane, runs in parts.items():
-                    (fast[turbine] if lane.holds_frames else slow)[lane] = runs
+                for group, runs in parts.items():
+                    (fast[turbine] if group.holds_frames else slow)[group] = runs
                 rows = self._rows(slow, day * DAY) if slow else Rows.empty()
                 # Rows that ran a day ahead of their frames would look like a loss of the frames.
-                starts = rows.times // HOUR * HOUR * (turbine in fast)
+                starts = rows.times // HOUR * HOUR if turbine in fast else np.zeros_like(rows.times)
                 for start in np.unique(starts).tolist():
                     hours[start].append(Batch(turbine, rows=[rows.take(starts == start)]))
             for window in _windows(day * DAY, fast.values()):
@@ -67,16 +62,16 @@ class Merger:
 
     def _rows(self, parts: _Parts, start: int) -> Rows:
         since, until = max(start, self._since), min(start + DAY, self._until)
-        slow = {lane: runs for lane, runs in parts.items() if not lane.averaged}
         blocks = [
-            (lane.signals, *lane.read(self._spool, r, since, until)) for lane, r in slow.items()
+            (group.signals, *group.read(self._spool, runs, since, until))
+            for group, runs in parts.items()
+            if not group.averaged
         ]
-        if fast := {lane: runs for lane, runs in parts.items() if lane.averaged}:
+        if fast := {group: runs for group, runs in parts.items() if group.averaged}:
             for window in _windows(start, [fast]):
                 for signals, _, values, _ in self._samples(fast, window):
-                    blocks.append(
-                        (signals, np.array([window]), period_means(signals, values)[None])
-                    )
+                    means = period_means(signals, values)
+                    blocks.append((signals, np.array([window]), means[None]))
         signals = list(dict.fromkeys(s for own, times, _ in blocks if len(times) for s in own))
         if not signals:
             return Rows.empty()
@@ -93,22 +88,22 @@ class Merger:
         """A window's distinct samples and their step, for each set of signals that share them."""
         since, until = max(window, self._since), min(window + WINDOW, self._until)
         blocks = {}
-        lanes_of: dict[str, tuple[Lane, ...]] = defaultdict(tuple)
-        for lane, runs in parts.items():
+        groups_of: dict[str, tuple[RateGroup, ...]] = defaultdict(tuple)
+        for group, runs in parts.items():
             # A stamp that jitter or rounding put just before the window belongs to it.
-            slack = round(lane.step / 4)
-            times, values = lane.read(self._spool, runs, since - slack, until - slack)
-            blocks[lane] = (lane.signals, times, values)
-            for signal in lane.signals if len(times) else ():
-                lanes_of[signal] += (lane,)
-        for lanes in dict.fromkeys(lanes_of.values()):
-            signals = [signal for signal, own in lanes_of.items() if own == lanes]
-            step = min(lane.step for lane in lanes)
-            stacked = _stack([blocks[lane] for lane in lanes], signals)
-            yield signals, *self._distinct(lanes, *stacked, step / 10), step
+            slack = round(group.step / 4)
+            times, values = group.read(self._spool, runs, since - slack, until - slack)
+            blocks[group] = (group.signals, times, values)
+            for signal in group.signals if len(times) else ():
+                groups_of[signal] += (group,)
+        for groups in dict.fromkeys(groups_of.values()):
+            signals = [signal for signal, own in groups_of.items() if own == groups]
+            step = min(group.step for group in groups)
+            stacked = _stack([blocks[group] for group in groups], signals)
+            yield signals, *self._distinct(groups, *stacked, step / 10), step
 
     def _distinct(
-        self, lanes: Sequence[Lane], times: Times, values: Floats, within: float
+        self, groups: Sequence[RateGroup], times: Times, values: Floats, within: float
     ) -> tuple[Times, Floats]:
         """One row for each time, in order. Of two values for a signal, the first read stays."""
         if (times[1:] - times[:-1] > within).all():
@@ -117,29 +112,29 @@ class Merger:
         times, values = times[order], values[order]
         first = np.concatenate([[True], np.diff(times) > within])
         present = ~np.isnan(values)
+        # For each time and signal, the first row with a value; else a row of NaN after the last.
         index = np.where(present, np.arange(len(times))[:, None], len(times))
         chosen = np.minimum.reduceat(index, np.flatnonzero(first), axis=0)
         padded = np.vstack([values, np.full(values.shape[1], np.nan)])
         merged = np.take_along_axis(padded, chosen, axis=0)
-        group = np.cumsum(first) - 1
-        adds = (index == chosen[group]) & present
-        differs = present & ~np.isclose(values, merged[group], rtol=1e-6)
-        turbine, conflicts = lanes[0].stream.turbine, int(differs.any(axis=1).sum())
-        files = list(dict.fromkeys(lane.stream.file for lane in lanes if lane.stream.name_guessed))
+        merged_row = np.cumsum(first) - 1
+        adds = (index == chosen[merged_row]) & present
+        differs = present & ~np.isclose(values, merged[merged_row], rtol=1e-6)
+        turbine, conflicts = groups[0].stream.turbine, int(differs.any(axis=1).sum())
+        files = list(
+            dict.fromkeys(group.stream.file for group in groups if group.stream.name_guessed)
+        )
         if len(files) > 1 and conflicts > max(2, len(merged) / 2):
             raise InputError(
                 f"{files[0]} and {files[1]} have other values for the same times, and no turbine "
                 "column; give each file its turbine's name, or read each with --turbine"
             )
-        # Fast SCADA is read twice, for its rows and for its wind.
-        if not (
-            lanes[0].holds_frames
-            and lanes[0].stream.is_scada
-            and lanes[0].signals == ["wind_speed"]
-        ):
+        # Fast SCADA is read twice, for its rows and for its wind. Its repeats count only once.
+        one = groups[0]
+        if not (one.holds_frames and one.stream.is_scada and one.signals == ["wind_speed"]):
             repeated = ~first & present.any(axis=1) & ~adds.any(axis=1)
-            self._repeats.duplicates[turbine] += int(repeated.sum())
-            self._repeats.conflicts[turbine] += conflicts
+            self.duplicates[turbine] += int(repeated.sum())
+            self.conflicts[turbine] += conflicts
         return times[first], merged
 
 

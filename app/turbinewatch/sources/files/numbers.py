@@ -19,7 +19,7 @@ _SENTINELS = np.array(
     ],
     np.float32,
 )
-# The same, but only for a signal that cannot have such a value.
+# These mean "no value" only for a signal that cannot have such a value.
 _UNLESS_POSSIBLE = np.array([-99, -99.9, -99.99, 999, 999.9, 3276.7, -3276.8, 6553.5], np.float32)
 _HUGE = 1e30
 # Either a thousand and more, or a number with three decimals.
@@ -40,18 +40,18 @@ class Numbers:
         self._marks: dict[str, set[str]] = {}
         self._words = [word for word in source.missing if isinstance(word, str)]
 
-    def read(self, chunk: pl.DataFrame, column: Column, what: str = "") -> Floats:
-        """NaN where a cell is empty or says that there is no value."""
+    def read(self, chunk: pl.DataFrame, column: Column, cause: str = "") -> Floats:
+        """NaN where a cell has no value. `cause` is what to say of a cell that is no number."""
         cells = chunk[column.key]
         if cells.dtype != pl.String:
             if not (cells.dtype.is_numeric() or cells.dtype in (pl.Boolean, pl.Null)):
-                self._sheet.refuse(chunk, chunk[ROW] > 0, column, what or "is not a number")
+                self._sheet.refuse(chunk, chunk[ROW] > 0, column, cause or "is not a number")
             return cells.cast(pl.Float64).to_numpy()
         if self._words:
             cells = cells.str.strip_chars().replace(self._words, None)
         numbers = cells.cast(pl.Float64, strict=False)
         if numbers.null_count() > cells.null_count() or not self._points_are_decimal:
-            numbers = self._read_with_care(chunk, column, _clean(cells), what)
+            numbers = self._read_any_form(chunk, column, _clean(cells), cause)
         return numbers.to_numpy()
 
     def without_sentinels(self, values: Floats, possible: tuple[float, float] | None) -> Floats:
@@ -78,12 +78,12 @@ class Numbers:
     def _points_are_decimal(self) -> bool:
         if self._source.decimal:
             return self._source.decimal == "."
-        return self._sample_marks == {"."} or not (
-            self._sample_marks or self._sheet.separator == ";"
-        )
+        if self._sample_marks:
+            return self._sample_marks == {"."}
+        return self._sheet.separator != ";"
 
-    def _read_with_care(
-        self, chunk: pl.DataFrame, column: Column, cells: pl.Series, what: str
+    def _read_any_form(
+        self, chunk: pl.DataFrame, column: Column, cells: pl.Series, cause: str
     ) -> pl.Series:
         unclear = cells.str.contains(_UNCLEAR)
         comma = cells.str.contains(_FORMS[","])
@@ -104,7 +104,7 @@ class Numbers:
             hint = "is not a number; if it means no value, list it as missing under [source]"
             if others := chunk[column.key].filter(bad).unique(maintain_order=True)[1:6].to_list():
                 hint += f". Nor are {', '.join(repr(word[:30]) for word in others)}"
-            self._sheet.refuse(chunk, bad, column, what or hint)
+            self._sheet.refuse(chunk, bad, column, cause or hint)
         return numbers
 
     def _mark(

@@ -33,7 +33,7 @@ _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, BadZipFile)
 class DataFile:
     name: str
     size: int
-    # Found in a folder or an archive, where other things may lie beside the data.
+    # It was found in a folder or an archive, and so is passed over if it is not data.
     found: bool
     open_stored: Callable[[], AbstractContextManager[IO[bytes]]]
 
@@ -111,9 +111,8 @@ def _expand(given: Path) -> Iterator[tuple[Path, bool]]:
         if not path.is_dir():
             yield path, False
             continue
-        inside = [
-            p for p in sorted(path.rglob("*")) if _is_data(p.relative_to(path)) and p.is_file()
-        ]
+        below = sorted(path.rglob("*"))
+        inside = [one for one in below if _is_data(one.relative_to(path)) and one.is_file()]
         if not inside:
             raise InputError(f"{path}: holds no CSV, TSV, xlsx, Parquet, TDMS, gzip or zip file")
         yield from ((file, True) for file in inside)
@@ -139,14 +138,12 @@ def _unpack(file: DataFile, depth: int = 0) -> list[DataFile]:
     if any(member.flag_bits & 1 for member in members):
         raise InputError(f"{file.name}: this archive needs a password; unpack it first")
     found = file.found or len(members) > 1
-    return [
-        unpacked
-        for name, size in ((member.filename, member.file_size) for member in members)
-        for unpacked in _unpack(
-            DataFile(f"{file.name}/{name}", size, found, partial(_open_member, file, name)),
-            depth + 1,
-        )
-    ]
+    files = []
+    for member in members:
+        name, size = member.filename, member.file_size
+        inner = DataFile(f"{file.name}/{name}", size, found, partial(_open_member, file, name))
+        files += _unpack(inner, depth + 1)
+    return files
 
 
 @contextmanager

@@ -19,14 +19,14 @@ class Plan:
     layout: Layout
     # Each group may have its own mapping.
     mapped: list[tuple[Settings, list[Mapped]]]
-    # Set if the names of the columns, or the tags, say whose they are.
+    # Set if the turbine is named in the columns' names or in the tags.
     turbine: str | None = None
     tag_columns: list[Column] = field(default_factory=list)
     # The file has other sheets with data.
     has_siblings: bool = False
     # It is a file of the service's archive, to which `[source]` and `[signals]` do not apply.
     is_archived: bool = False
-    # What reading it has shown.
+    # Filled in by reading it. `times` says in words how the times were understood.
     times: str = ""
     date_order: str | None = None
     assumes_utc: bool = False

@@ -1,6 +1,6 @@
 """Opening every file and deciding how to read it, before any is read in full."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import NoReturn
@@ -22,23 +22,23 @@ from turbinewatch.sources.files.mapping import check_all_found, map_columns
 from turbinewatch.sources.files.paths import find_files
 from turbinewatch.sources.files.plan import Plan
 from turbinewatch.sources.files.reshape import reshape
-from turbinewatch.sources.files.sheet import ENCODING_IN_DOUBT, IsLogbook, NotData, Sheet
+from turbinewatch.sources.files.sheet import ENCODING_IN_DOUBT, IsLogbook, NotData, Remark, Sheet
 from turbinewatch.sources.files.turbines import turbine_of_partition
 
-_NOTHING = "these files of the archive hold no SCADA; give its scada folder"
+_NO_SCADA = "these files of the archive hold no SCADA; give its scada folder"
 
 
 def plan_files(
     paths: Sequence[Path],
     config: Config,
     turbine: str | None,
-    remark: Callable[[str], None],
+    remark: Remark,
     needs_signals: bool = True,
 ) -> list[Plan]:
     """With `needs_signals` off, a sheet in which no column is a signal has a plan too."""
     known = {fold(name) for settings in config.all_settings for name in settings.readings}
-    known |= {*TURBINE_NAMES, *map(fold, _named(config, "time_column"))}
-    turbine_columns = {*TURBINE_NAMES, *map(letters, _named(config, "turbine_column"))}
+    known |= {*TURBINE_NAMES, *map(fold, _configured(config, "time_column"))}
+    turbine_columns = {*TURBINE_NAMES, *map(letters, _configured(config, "turbine_column"))}
     plans: list[Plan] = []
     passed_over: list[NotData] = []
     for file in find_files(paths):
@@ -64,12 +64,10 @@ def plan_files(
             plan.has_siblings = own[0].stored is not own[-1].stored
         plans += own
         passed_over += faults
+    if not plans and passed_over:
+        raise passed_over[0]
     if not plans:
-        raise (
-            passed_over[0]
-            if passed_over
-            else InputError(_NOTHING if paths else "no file was given")
-        )
+        raise InputError(_NO_SCADA if paths else "no file was given")
     for plan in (plan for plan in plans if plan.sheet.garbled):
         remark(f"{plan.sheet.name}: {ENCODING_IN_DOUBT}")
     for skipped in passed_over:
@@ -79,30 +77,27 @@ def plan_files(
     return plans
 
 
-def _named(config: Config, key: str) -> list[str]:
+def _configured(config: Config, key: str) -> list[str]:
     return [name for settings in config.all_settings if (name := getattr(settings.source, key))]
 
 
 def _plan(
-    stored: Sheet,
-    config: Config,
-    turbine: str | None,
-    remark: Callable[[str], None],
-    needs_signals: bool,
+    stored: Sheet, config: Config, turbine: str | None, remark: Remark, needs_signals: bool
 ) -> list[Plan]:
-    turbine_names = _named(config, "turbine_column")
+    turbine_names = _configured(config, "turbine_column")
     may_be_log = find_column(stored, COMPONENT_NAMES) and find_turbine(stored, turbine_names)
     log = IsLogbook(f"{stored.name}: a failure or maintenance log, not measurements")
     try:
-        layout = find_layout(stored, _named(config, "time_column"), turbine_names)
+        layout = find_layout(stored, _configured(config, "time_column"), turbine_names)
     except NotData as fault:
         raise (log if may_be_log else fault) from None
-    shape, plans = reshape(stored, layout, config, turbine, remark), []
-    for view in shape.views:
-        columns = sorted([*layout.columns, *view.columns], key=lambda column: column.index)
+    by_turbine, tag_columns = reshape(stored, layout, config, turbine, remark)
+    plans = []
+    for name, own in by_turbine.items():
+        columns = sorted([*layout.columns, *own], key=lambda column: column.index)
         sheet = replace(stored, columns=columns)
         mapped = [(one, map_columns(sheet, layout, one)) for one in config.all_settings]
-        plans.append(Plan(sheet, stored, layout, mapped, view.turbine, shape.tag_columns))
+        plans.append(Plan(sheet, stored, layout, mapped, name, tag_columns))
     with_signals = [plan for plan in plans if any(own for _, own in plan.mapped)]
     if may_be_log and not with_signals:
         raise log
@@ -129,27 +124,25 @@ def _refuse_unmapped(sheet: Sheet, config: Config) -> NoReturn:
 def _is_tower_record(plan: Plan) -> bool:
     """Such files come from another logger than the SCADA that `[source]` mostly describes."""
     return plan.sheet.format == "TDMS" or any(
-        one.reading.signal in settings.tower_channels
-        for settings, mapped in plan.mapped
-        for one in mapped
+        one.signal in settings.tower_channels for settings, own in plan.mapped for one in own
     )
 
 
 def _check_named_columns(plans: list[Plan], config: Config, turbine: str | None) -> None:
     """A column named under `[source]` must be in some file, unless the files do without it."""
     sheets = [plan.sheet for plan in plans]
-    excused = {
+    not_needed = {
         "time_column": all(map(_is_tower_record, plans)),
         "turbine_column": all(
             not plan.layout.turbine and (turbine or plan.names_its_turbines) for plan in plans
         ),
     }
-    for key in excused:
-        names = _named(config, key)
+    for key in not_needed:
+        names = _configured(config, key)
         if not names or any(find_column(sheet, names) for sheet in sheets):
             continue
         nearest = suggest(names[0], sheets)
-        if nearest or not excused[key]:
+        if nearest or not not_needed[key]:
             hint = f"did you mean {nearest!r}?" if nearest else f"it has {sheets[0].list_columns()}"
             raise InputError(
                 f"{sheets[0].name}: no column {names[0]!r} ({key} under [source]); {hint}"

@@ -2,9 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import timezone
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from turbinewatch.config import Config, Settings
 from turbinewatch.config.source import find_zone
-from turbinewatch.data import Floats, first_present
+from turbinewatch.data import Floats, Mask, first_present
 from turbinewatch.errors import InputError
 from turbinewatch.sources.files.body import data_rows
 from turbinewatch.sources.files.bursts import Bursts
@@ -22,7 +22,7 @@ from turbinewatch.sources.files.mapping import Mapped
 from turbinewatch.sources.files.numbers import Numbers
 from turbinewatch.sources.files.plan import Plan
 from turbinewatch.sources.files.quality import find_qualities
-from turbinewatch.sources.files.sheet import ROW, texts
+from turbinewatch.sources.files.sheet import ROW, Remark, texts
 from turbinewatch.sources.files.spool import Spool
 from turbinewatch.sources.files.streams import Stream
 from turbinewatch.sources.files.turbines import TurbineNames
@@ -48,7 +48,7 @@ class Reader:
     spool: Spool
     orders: DateOrders
     names: TurbineNames
-    remark: Callable[[str], None]
+    remark: Remark
 
     def read(self, plans: list[Plan], progress: Callable[[float], None]) -> list[Stream]:
         """`plans` are all those of one sheet."""
@@ -73,9 +73,7 @@ class Reader:
                 by_group[self.config.group_of(selection.turbine)].append(selection)
             for name, selections in by_group.items():
                 if name not in groups:
-                    groups[name] = self._group(
-                        plans[0], self.config.settings(selections[0].turbine)
-                    )
+                    groups[name] = self._group(plans[0], selections[0].turbine)
                 groups[name].add(chunk, selections)
             progress(share)
         for plan in plans:
@@ -121,10 +119,11 @@ class Reader:
 
     def _turbine_of(self, plan: Plan) -> str:
         if plan.turbine:
-            return self.names.of_columns(plan.sheet, plan.turbine)
+            return self.names.as_stated(plan.turbine, plan.sheet.name)
         return self.names.of_sheet(plan.sheet, self.turbine, plan.has_siblings)
 
-    def _group(self, plan: Plan, settings: Settings) -> "_RowGroup":
+    def _group(self, plan: Plan, turbine: str) -> "_RowGroup":
+        settings = self.config.settings(turbine)
         sheet, source = plan.stored, settings.source
         stated, given = sheet.notes.get("timezone"), source.timezone
         if stated and given and find_zone(stated) != find_zone(given):
@@ -141,21 +140,18 @@ class _RowGroup:
     settings: Settings
     clock: Clock
     numbers: Numbers
-    writers: dict[tuple[Any, ...], "_StreamWriter"] = field(default_factory=dict)
+    writers: dict[tuple[Plan, str, Mapped], "_StreamWriter"] = field(default_factory=dict)
 
     def add(self, chunk: pl.DataFrame, selections: list[_Selection]) -> None:
-        """Reads each cell that is selected once, and no other: those may hold anything."""
+        """Reads each cell that is selected once, and no other, as those may hold anything."""
         selected = np.zeros(len(chunk), np.bool_)
         for selection in selections:
             selected[selection.rows] = True
         places = np.cumsum(selected) - 1
         chunk = chunk if selected.all() else chunk.filter(selected)
         stamps = self.clock.read(chunk)
-        rows, times, zoned = (
-            chunk[ROW].to_numpy(),
-            stamps["time"].to_numpy(),
-            stamps["zoned"].to_numpy(),
-        )
+        rows = chunk[ROW].to_numpy()
+        times, zoned = stamps["time"].to_numpy(), stamps["zoned"].to_numpy()
         zone = "" if zoned.all() else f", in {self.clock.zone or 'UTC (assumed)'}"
         numbers: dict[str, Floats] = {}
         for plan, turbine, mapped, own in selections:
@@ -167,7 +163,7 @@ class _RowGroup:
                 if one.column.key not in numbers:
                     numbers[one.column.key] = self.numbers.read(chunk, one.column)
                 read = self.numbers.without_sentinels(numbers[one.column.key][which], one.limits)
-                by_signal[one.reading.signal].append(read * one.reading.scale + one.reading.offset)
+                by_signal[one.signal].append(read * one.mapping.scale + one.mapping.offset)
             values = [
                 c[0] if len(c) == 1 else first_present(np.array(c)) for c in by_signal.values()
             ]
@@ -182,23 +178,15 @@ class _RowGroup:
         if key not in self.writers:
             origins: dict[str, Mapped] = {}
             for one in mapped:
-                origins.setdefault(one.reading.signal, one)
+                origins.setdefault(one.signal, one)
             guessed = not (plan.names_its_turbines or self.reader.turbine)
-            stream = Stream(
-                plan,
-                self.settings,
-                turbine,
-                tuple(origins.values()),
-                self._end_stamped(plan),
-                guessed,
-            )
-            self.writers[key] = _StreamWriter(
-                stream, self.clock, self.reader.spool, self.reader.remark
-            )
+            columns, end_stamped = tuple(origins.values()), self._end_stamped(plan)
+            stream = Stream(plan, self.settings, turbine, columns, end_stamped, guessed)
+            self.writers[key] = _StreamWriter(self.reader, stream, self.clock)
         return self.writers[key]
 
     def _end_stamped(self, plan: Plan) -> bool:
-        """As set, unless the sheet has a column for each end of the period."""
+        """As configured, else as the sheet says. A column for each end of the period overrules."""
         source, layout = self.settings.source, plan.layout
         if "stamp" in source.model_fields_set and not (layout.stamp and layout.other_times):
             return source.stamp == "end"
@@ -207,48 +195,47 @@ class _RowGroup:
 
 @dataclass
 class _StreamWriter:
-    """Puts one stream's times right, and its rows into the spool."""
+    """Converts one stream's times to UTC, spaces out its bursts, and spools its rows."""
 
+    reader: Reader
     stream: Stream
     clock: Clock
-    spool: Spool
-    remark: Callable[[str], None]
     _local: LocalTime | None = None
     _bursts: Bursts | None = None
 
-    def add(self, block: Stamped, zoned: NDArray[np.bool_]) -> None:
-        self._space(self._to_utc(block, zoned))
+    def add(self, block: Stamped, zoned: Mask) -> None:
+        self._write(self._to_utc(block, zoned))
 
     def finish(self) -> Stream:
         for block in self._local.finish() if self._local else ():
-            self._space(block)
+            self._write(block)
         if self._bursts:
-            self.stream.add(self.spool, self._bursts.finish())
+            self.stream.add(self.reader.spool, self._bursts.finish())
         return self.stream
 
-    def _to_utc(self, block: Stamped, zoned: NDArray[np.bool_]) -> Stamped:
+    def _to_utc(self, block: Stamped, zoned: Mask) -> Stamped:
         stream = self.stream
         if zoned.all():
             return block
         if (zone := self.clock.zone) is None:
             if doubt := check_not_local(stream.file, block):
-                self.remark(doubt)
+                self.reader.remark(doubt)
             return block
         if isinstance(zone, timezone):
             offset = round(zone.utcoffset(None).total_seconds()) * SECOND
-            return Stamped(block.rows, block.times - offset * ~zoned, block.values)
+            return replace(block, times=block.times - np.where(zoned, 0, offset))
         if self._local is None:
             drop = stream.settings.source.clock_change == "drop"
             self._local = LocalTime(stream.file, zone, stream.end_stamped, drop)
         return self._local.convert(block, zoned)
 
-    def _space(self, block: Stamped) -> None:
+    def _write(self, block: Stamped) -> None:
         # In SCADA, rows that share a stamp are more likely those of several turbines.
         has_tower = self.stream.settings.tower_channels.intersection(self.stream.signals)
         if not (self.stream.days or self._bursts) and (has_tower or not self.stream.is_scada):
             self._bursts = Bursts.find(block)
             if self._bursts:
-                self.remark(
+                self.reader.remark(
                     f"{self.stream.file}: its samples are stamped in bursts, one every "
                     f"{self._bursts.period / SECOND:.3g} s; they were spaced evenly, at "
                     f"{SECOND / self._bursts.step:.4g} Hz, in the order of the file"
@@ -256,4 +243,4 @@ class _StreamWriter:
         if self._bursts and len(block.times):
             block = self._bursts.space(block)
         if len(block.times):
-            self.stream.add(self.spool, block)
+            self.stream.add(self.reader.spool, block)

@@ -6,15 +6,15 @@ only say where in the sheet their values are.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import polars as pl
 
 from turbinewatch.config import Config
-from turbinewatch.sources.files.labels import fold, letters, read_unit, split_unit, tidy
+from turbinewatch.sources.files.labels import bare_name, letters, read_unit, tidy
 from turbinewatch.sources.files.layout import COMPONENT_NAMES, Layout
 from turbinewatch.sources.files.numbers import holds_numbers
-from turbinewatch.sources.files.sheet import Column, Sheet, texts
+from turbinewatch.sources.files.sheet import Column, Remark, Sheet, texts
 from turbinewatch.sources.files.turbine_columns import split_by_turbine
 from turbinewatch.sources.files.turbines import undated
 from turbinewatch.sources.files.vocabulary import match_signal
@@ -24,17 +24,8 @@ _TAG_NAMES = (
     *("tag", "tagname", "tagpath", "signal", "signalname", "variable", "variablename", "parameter"),
     *("parametername", "field", "point", "pointname", "datapoint", "pipoint", "item", "itemname"),
     *("channel", "channelname", "metric", "sensor", "sensorname", "attribute", "name", "path"),
-    *(
-        "tagid",
-        "itemid",
-        "pointid",
-        "nodeid",
-        "measurement",
-        "key",
-        "messstelle",
-        "测点",
-        "测点名称",
-    ),
+    *("tagid", "itemid", "pointid", "nodeid", "measurement", "key", "messstelle"),
+    *("测点", "测点名称"),
 )
 _VALUE_NAMES = (
     *("value", "val", "tagvalue", "datavalue", "floatvalue", "numericvalue", "reading", "avg"),
@@ -43,33 +34,21 @@ _VALUE_NAMES = (
 _UNIT_NAMES = ("unit", "units", "engunit", "engunits", "engineeringunits", "uom", "einheit", "单位")
 
 
-@dataclass
-class View:
-    """The columns of one turbine, or of all those that the sheet's rows name."""
-
-    columns: list[Column]
-    turbine: str | None = None
-
-
-@dataclass
-class Shape:
-    views: list[View]
-    # The sheet's columns in which a row has its `Column.tag`.
-    tag_columns: list[Column]
-
-
 def reshape(
-    sheet: Sheet, layout: Layout, config: Config, given: str | None, remark: Callable[[str], None]
-) -> Shape:
-    """`given` is `--turbine`."""
+    sheet: Sheet, layout: Layout, config: Config, given: str | None, remark: Remark
+) -> tuple[dict[str | None, list[Column]], list[Column]]:
+    """Each turbine's columns, and the sheet's columns that hold the tags. `given` is `--turbine`.
+
+    The turbine is None unless it is taken from the names of the columns.
+    """
     readings = {
-        fold(split_unit(name)[0]): reading.signal
+        bare_name(name): reading.signal
         for settings in config.all_settings
         for name, reading in settings.readings.items()
     }
 
     def configured(column: Column) -> str | None:
-        return readings.get(fold(split_unit(column.name)[0]))
+        return readings.get(bare_name(column.name))
 
     def signal_of(column: Column) -> str | None:
         match = match_signal(column.name, column.unit)
@@ -77,17 +56,14 @@ def reshape(
 
     columns = [column for column in sheet.columns if column not in layout.columns]
     tag_columns: list[Column] = []
-    is_log = _called(columns, COMPONENT_NAMES)
-    if not (is_log or any(map(signal_of, columns))) and (
-        found := _tag_and_value(sheet, columns, signal_of)
-    ):
+    may_have_tags = not _called(columns, COMPONENT_NAMES) and not any(map(signal_of, columns))
+    if may_have_tags and (found := _tag_and_value(sheet, columns, signal_of)):
         tag_columns, columns = _column_for_each_tag(sheet, *found, _called(columns, _UNIT_NAMES))
-    whole = Shape([View(columns)], tag_columns)
     if layout.turbine:
-        return whole
+        return {None: columns}, tag_columns
     title = undated(sheet.part or sheet.file.stem)
     turbines = split_by_turbine(columns, title, signal_of, config.aliases)
-    # The turbines whose columns the configuration names whole, as the way to read just that one.
+    # Configuring a column's whole name, turbine and all, is the way to read just that turbine.
     named = [
         turbine
         for turbine, own in turbines.items()
@@ -99,17 +75,16 @@ def reshape(
                 f"{sheet.name}: has columns of {len(turbines)} turbines, but is read as one; "
                 "to read them all, name the columns under [signals] without their turbine"
             )
-        return whole
+        return {None: columns}, tag_columns
     if len(turbines) == 1 and (given or "turbine" in sheet.notes):
-        return Shape([View(own) for own in turbines.values()], tag_columns)
-    views = [View(own, turbine) for turbine, own in turbines.items()]
-    return Shape(views, tag_columns) if views else whole
+        return {None: next(iter(turbines.values()))}, tag_columns
+    return dict(turbines.items()) or {None: columns}, tag_columns
 
 
 def _tag_and_value(
     sheet: Sheet, columns: list[Column], signal_of: Callable[[Column], str | None]
 ) -> tuple[Column, Column] | None:
-    """By their names, else as a column whose cells name signals, and the only one of numbers."""
+    """By name. Failing that, the tags' cells name signals, and only the values are numbers."""
     numeric = [column for column in columns if holds_numbers(sheet.sample[column.key])]
     worded = (c for c in columns if c not in numeric and sheet.sample[c.key].dtype == pl.String)
     naming = (

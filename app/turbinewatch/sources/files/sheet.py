@@ -7,12 +7,17 @@ from typing import NoReturn
 import polars as pl
 
 from turbinewatch.errors import InputError
+from turbinewatch.names import list_some
 from turbinewatch.sources.files.labels import split_unit
 from turbinewatch.sources.files.paths import DataFile
 
 # A chunk's column of row numbers, as an editor or a spreadsheet shows them.
 ROW = "row"
 CHUNK_ROWS = 100_000
+# A table's rows piece by piece, each with the share of the file that has been read so far.
+Chunks = Iterator[tuple[pl.DataFrame, float]]
+# Tells the user what was assumed or passed over.
+Remark = Callable[[str], None]
 ENCODING_IN_DOUBT = (
     'not UTF-8; if its text looks wrong, set encoding under [source], such as "gbk" for GBK, '
     '"cp932" for Shift JIS or "cp1251" for Cyrillic'
@@ -33,9 +38,9 @@ class Column:
     name: str
     # From a row of units, or the format's own field.
     listed_unit: str | None = None
-    # Its name in the file, if `name` is that without a turbine.
+    # Its whole name in the file, if a turbine's name was cut out of `name`.
     written: str | None = None
-    # In a table with a row for each tag and value: the cells by which its rows are known.
+    # In a table with a row for each tag and value: the cells that pick out this column's rows.
     tag: tuple[str, ...] = ()
 
     @property
@@ -56,8 +61,8 @@ class Sheet:
     columns: list[Column]
     # The first rows, to detect things from.
     sample: pl.DataFrame
-    # Yields the rows of these columns piece by piece, each with the share read so far.
-    chunks: Callable[[Sequence[Column]], Iterator[tuple[pl.DataFrame, float]]]
+    # Reads the given columns.
+    chunks: Callable[[Sequence[Column]], Chunks]
     format: str
     # What the file says around the table: `turbine`, `timezone` and `stamp`.
     notes: dict[str, str] = field(default_factory=dict)
@@ -80,8 +85,8 @@ class Sheet:
 
     def list_columns(self) -> str:
         names = [repr(column.name[:60]) for column in self.columns if column.name]
-        more = f" and {len(names) - 12} more" if len(names) > 12 else ""
-        return ", ".join(names[:12]) + more + f" ({ENCODING_IN_DOUBT})" * self.garbled
+        listed = list_some(names, 12)
+        return f"{listed} ({ENCODING_IN_DOUBT})" if self.garbled else listed
 
     def distinct(self, columns: Sequence[Column]) -> list[tuple[str, ...]]:
         """The different rows that these columns have in the whole sheet, as `texts`."""

@@ -1,5 +1,6 @@
 """Sorted runs of rows in a temporary file, so that files of any size and order can be merged."""
 
+import io
 from dataclasses import dataclass
 from typing import IO, Any
 
@@ -25,16 +26,14 @@ class Run:
 class Spool:
     def __init__(self, file: IO[bytes]) -> None:
         self._file = file
-        self._size = 0
 
     def write(self, times: Times, values: Floats) -> Run:
         """Store rows that are in time order; `values` has one row for each time."""
         records = np.empty(len(times), [("time", "i8"), ("values", "f8", values.shape[1:])])
         records["time"], records["values"] = times, values
-        run = Run(self._size, len(times), records.dtype, times[::_ROWS_PER_MARK].copy(), times[-1])
-        self._file.seek(self._size)
-        self._size += self._file.write(records.tobytes())
-        return run
+        offset = self._file.seek(0, io.SEEK_END)
+        self._file.write(records.tobytes())
+        return Run(offset, len(times), records.dtype, times[::_ROWS_PER_MARK].copy(), times[-1])
 
     def read(self, runs: list[Run], since: int, until: int) -> tuple[Times, Floats]:
         """The runs' rows in a span of time, one run after another. The span may be empty."""

@@ -11,7 +11,7 @@ from turbinewatch.config import Settings
 from turbinewatch.data import Floats, Times
 from turbinewatch.errors import InputError
 from turbinewatch.monitors import modelled_signals
-from turbinewatch.signals import component_of, find_signal
+from turbinewatch.signals import component_of, is_temperature
 from turbinewatch.sources.files.local_time import Stamped
 from turbinewatch.sources.files.mapping import Mapped
 from turbinewatch.sources.files.plan import Plan
@@ -20,10 +20,11 @@ from turbinewatch.sources.files.spool import Run, Spool
 from turbinewatch.sources.rates import GAP, usual_step
 from turbinewatch.times import DAY, MINUTE, SECOND, WINDOW, format_time
 
-_PROBE_MARKS = 50
+_MIDDLE_MARKS = 50
 _FEW_CLASHES = 3
 # A signal that fills this share of the rows comes at the file's rate.
 _DENSE = 0.9
+# One whose step is this many times the file's has a rate of its own.
 _SLOWER = 1.25
 
 
@@ -56,10 +57,10 @@ class Stream:
     end_stamped: bool
     # Nothing but the file's name says which turbine this is.
     name_guessed: bool
-    # By the number of the day. The rows of a day that is taken out of here are never read.
+    # By the number of the day. Deleting a day here leaves its rows out of every reading.
     days: dict[int, StreamDay] = field(default_factory=dict)
     corrections: list[Correction] = field(default_factory=list)
-    # For each signal and run: its usual step, and how many values it has.
+    # For each signal and run: its own step, or 0 if that is the file's, and its count of values.
     _steps: dict[int, list[tuple[float, int]]] = field(default_factory=lambda: defaultdict(list))
 
     @property
@@ -68,16 +69,16 @@ class Stream:
 
     @cached_property
     def signals(self) -> list[str]:
-        return [origin.reading.signal for origin in self.origins]
+        return [origin.signal for origin in self.origins]
 
     @cached_property
     def is_scada(self) -> bool:
         """Whether it is from an export of SCADA, however fast, and not from a tower's logger."""
-        signals = {one.reading.signal for one in self.plan.mapped_for(self.settings)}
+        signals = {one.signal for one in self.plan.mapped_for(self.settings)}
         if modelled_signals(self.settings, signals) or any(map(component_of, signals)):
             return True
-        slow = (s == "power" or ((k := find_signal(s)) and k.unit == "°C") for s in signals)
-        return any(slow) and not signals & self.settings.tower_channels
+        has_slow = "power" in signals or any(map(is_temperature, signals))
+        return has_slow and not signals & self.settings.tower_channels
 
     @property
     def runs(self) -> list[Run]:
@@ -91,9 +92,7 @@ class Stream:
         run, days = spool.write(times, values), times // DAY
         starts = np.flatnonzero(np.append(True, days[1:] != days[:-1]))
         sizes, rows = np.diff(starts, append=len(days)), np.minimum.reduceat(block.rows, starts)
-        for number, size, row in zip(
-            days[starts].tolist(), sizes.tolist(), rows.tolist(), strict=True
-        ):
+        for number, size, row in np.column_stack([days[starts], sizes, rows]).tolist():
             day = self.days.setdefault(number, StreamDay(0, row, []))
             day.count += size
             day.runs.append(run)
@@ -105,7 +104,7 @@ class Stream:
             self._steps[column].append((step, counts[column]))
 
     def read(self, spool: Spool, runs: list[Run], since: int, until: int) -> tuple[Times, Floats]:
-        """The runs' rows in a span of time, corrected, and without the days that were taken out."""
+        """The runs' rows in a span of time, corrected, and only of the days in `days`."""
         times, values = spool.read(runs, since, until)
         if len(times) and not self._has_days(times.min() // DAY, times.max() // DAY):
             kept = np.isin(times // DAY, list(self.days))
@@ -119,22 +118,21 @@ class Stream:
     def _has_days(self, first: int, last: int) -> bool:
         return all(day in self.days for day in range(first, last + 1))
 
-    def _probe(self, spool: Spool) -> tuple[Times, Floats]:
+    def _middle_rows(self, spool: Spool) -> tuple[Times, Floats]:
         """Some thousands of neighbouring rows, in order, however the file was shuffled."""
         runs = self.runs
         marks = np.concatenate([run.marks for run in runs])
-        marks = np.sort(
-            np.append(marks[np.isin(marks // DAY, list(self.days))], min(self.days) * DAY)
-        )
-        low, high = len(marks) // 2 - _PROBE_MARKS, len(marks) // 2 + _PROBE_MARKS
+        marks = marks[np.isin(marks // DAY, list(self.days))]
+        marks = np.sort(np.append(marks, min(self.days) * DAY))
+        low, high = len(marks) // 2 - _MIDDLE_MARKS, len(marks) // 2 + _MIDDLE_MARKS
         until = marks[high] + 1 if high < len(marks) else max(run.last for run in runs) + 1
         times, values = self.read(spool, runs, marks[max(low, 0)], until)
         order = np.argsort(times, kind="stable")
         return times[order], values[order]
 
-    def lanes(self, spool: Spool) -> list["Lane"]:
+    def rate_groups(self, spool: Spool) -> list["RateGroup"]:
         """The signals by rate: in a fast file, a slower signal leaves cells empty."""
-        times, values = self._probe(spool)
+        times, values = self._middle_rows(spool)
         step = usual_step(times) or WINDOW
         self._check_times_differ(times, values, step)
         by_step: dict[float, list[int]] = defaultdict(list)
@@ -142,25 +140,25 @@ class Stream:
             own = max(self._steps[column], key=lambda found: found[1], default=(0.0, 0))[0]
             slower = step <= SLOWEST_FRAME_STEP and own > _SLOWER * step
             by_step[own if slower else step].append(column)
-        lanes = [Lane(self, columns, own, own != step) for own, columns in by_step.items()]
-        fast = {signal for lane in lanes if lane.holds_frames for signal in lane.signals}
+        groups = [RateGroup(self, columns, own, own != step) for own, columns in by_step.items()]
+        fast = {signal for group in groups if group.holds_frames for signal in group.signals}
         averages = self.is_scada and bool(fast - self.settings.tower_channels - {"wind_speed"})
-        for lane in lanes:
+        for group in groups:
             # Otherwise a row would pair ten minutes' power with one moment's temperature.
-            lane.averaged = averages and SLOWEST_FRAME_STEP < lane.step < WINDOW / GAP
-            lane.sparse |= len(lanes) > 1
-            if self.end_stamped and not lane.holds_frames:
-                lane.shift = -(self.settings.source.interval or _period(lane.step))
-        return [part for lane in lanes for part in self._by_use(lane)]
+            group.averaged = averages and SLOWEST_FRAME_STEP < group.step < WINDOW / GAP
+            group.sparse |= len(groups) > 1
+            if self.end_stamped and not group.holds_frames:
+                group.shift = -(self.settings.source.interval or _period(group.step))
+        return [part for group in groups for part in self._by_use(group)]
 
-    def _by_use(self, lane: "Lane") -> list["Lane"]:
+    def _by_use(self, group: "RateGroup") -> list["RateGroup"]:
         """Fast SCADA is averaged into rows. The tower's channels and wind are kept whole."""
-        if not (lane.holds_frames and self.is_scada):
-            return [lane]
-        whole = [c for c in lane.columns if self.signals[c] in self.settings.tower_channels]
-        averaged = [c for c in lane.columns if c not in whole]
+        if not (group.holds_frames and self.is_scada):
+            return [group]
+        whole = [c for c in group.columns if self.signals[c] in self.settings.tower_channels]
+        averaged = [c for c in group.columns if c not in whole]
         whole += [c for c in averaged if self.signals[c] == "wind_speed"]
-        parts = replace(lane, columns=averaged, averaged=True), replace(lane, columns=whole)
+        parts = replace(group, columns=averaged, averaged=True), replace(group, columns=whole)
         return [part for part in parts if part.columns]
 
     def _check_times_differ(self, times: Times, values: Floats, step: float) -> None:
@@ -176,13 +174,13 @@ class Stream:
 
 
 @dataclass(eq=False)
-class Lane:
+class RateGroup:
     """The signals of a stream that share a rate."""
 
     stream: Stream
     columns: list[int]
     step: float
-    # Rows in which these signals are all empty belong to other lanes.
+    # Rows in which these signals are all empty belong to other groups.
     sparse: bool
     # Added to the stamps, to make them the start of their period.
     shift: int = 0

@@ -15,7 +15,7 @@ from turbinewatch.errors import InputError
 from turbinewatch.sources.files.header import SAMPLE_ROWS
 from turbinewatch.sources.files.labels import read_unit, tidy
 from turbinewatch.sources.files.paths import DataFile
-from turbinewatch.sources.files.sheet import CHUNK_ROWS, ROW, Column, NotData, Sheet, keys
+from turbinewatch.sources.files.sheet import CHUNK_ROWS, ROW, Chunks, Column, NotData, Sheet, keys
 from turbinewatch.times import SECOND
 
 
@@ -90,7 +90,7 @@ def _sheet(
         table = table.with_columns(pl.selectors.datetime().dt.replace_time_zone("UTC"))
         return table.with_row_index(ROW, first + 1)
 
-    def chunks(wanted: Sequence[Column]) -> Iterator[tuple[pl.DataFrame, float]]:
+    def chunks(wanted: Sequence[Column]) -> Chunks:
         with _open(file) as tdms:
             for first in range(0, timing.length, CHUNK_ROWS):
                 chunk = read(tdms, wanted, first, CHUNK_ROWS)

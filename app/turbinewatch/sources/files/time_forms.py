@@ -24,38 +24,37 @@ YEAR_LAST = r"^([0-3]?\d)([0-3]\d)((?:19|20)\d\d)$"
 _COMPACT_TIMES = {4: r"^(?:[01]\d|2[0-4])[0-5]\d$", 6: r"^(?:[01]\d|2[0-4])(?:[0-5]\d){2}$"}
 
 
-def _texts(sheet: Sheet, column: Column) -> pl.Series:
+def _first_cells(sheet: Sheet, column: Column) -> pl.Series:
     cells = sheet.sample[column.key].drop_nulls()
     readable = cells.dtype in (pl.String, pl.Datetime, pl.Date, pl.Time)
     return cells.cast(pl.String) if readable else pl.Series(dtype=pl.String)
 
 
 def _mostly(matches: pl.Series) -> bool:
-    return matches.sum() * 2 >= len(matches) > 0
+    return len(matches) > 0 and 2 * matches.sum() >= len(matches)
 
 
 def holds_dates(sheet: Sheet, column: Column) -> bool:
-    cells = _texts(sheet, column)
+    cells = _first_cells(sheet, column)
     if not _mostly(cells.str.contains(r"\d[-/.: T年]\S*[-/.: 月]|^\d{8}[T _]")):
         return False
     return _mostly(split_dates(cells)["a"].is_not_null()) and not is_time_of_day(sheet, column)
 
 
 def is_time_of_day(sheet: Sheet, column: Column) -> bool:
-    return _mostly(_texts(sheet, column).str.replace(NO_DATE, "").str.contains(_TIME_OF_DAY))
+    return _mostly(_first_cells(sheet, column).str.replace(NO_DATE, "").str.contains(_TIME_OF_DAY))
 
 
 def has_form(sheet: Sheet, column: Column, form: str) -> bool:
     cells = sheet.sample[column.key].drop_nulls()
     if not (cells.dtype == pl.String or cells.dtype.is_numeric()):
         return False
-    return _mostly(
-        cells.cast(pl.String).str.strip_chars().str.strip_suffix(".0").str.contains(form)
-    )
+    cells = cells.cast(pl.String).str.strip_chars().str.strip_suffix(".0")
+    return _mostly(cells.str.contains(form))
 
 
 def has_zone(sheet: Sheet, column: Column) -> bool:
-    return _mostly(_texts(sheet, column).str.contains(_ZONE))
+    return _mostly(_first_cells(sheet, column).str.contains(_ZONE))
 
 
 def is_offset(sheet: Sheet, column: Column) -> bool:
@@ -64,7 +63,7 @@ def is_offset(sheet: Sheet, column: Column) -> bool:
 
 
 def compact_time_digits(sheet: Sheet, column: Column) -> int | None:
-    """4 for `0930` and 6 for `093000`. A few such numbers may be seconds since midnight."""
+    """4 for `0930` and 6 for `093000`. None for a few numbers that might be seconds instead."""
     if not has_form(sheet, column, r"^\d{1,6}$"):
         return None
     cells = pl.Series([cell for (cell,) in sheet.distinct([column])]).str.strip_suffix(".0")
@@ -78,7 +77,8 @@ def compact_time_digits(sheet: Sheet, column: Column) -> int | None:
 def is_day(sheet: Sheet, column: Column) -> bool:
     """A date with no time, or a day's number."""
     named = _DAY_NAME.fullmatch(letters(re.sub(r"[(\[].*", "", column.name)))
-    if has_form(sheet, column, _COMPACT_DATE + rf"|^\d{{1,5}}$|{YEAR_LAST}" * bool(named)):
+    form = rf"{_COMPACT_DATE}|^\d{{1,5}}$|{YEAR_LAST}" if named else _COMPACT_DATE
+    if has_form(sheet, column, form):
         return True
-    cells = _texts(sheet, column).str.replace(r" 00:00:00(\.0+)?$", "")
+    cells = _first_cells(sheet, column).str.replace(r" 00:00:00(\.0+)?$", "")
     return not cells.str.contains(":", literal=True).any() and holds_dates(sheet, column)

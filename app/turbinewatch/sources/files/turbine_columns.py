@@ -19,7 +19,7 @@ _PLAINLY_A_TURBINE = (
     r"(?:(?i:wtg|wt|wea|wec|wka|turbine|turb)[-_ #.]{0,2}[A-Z]?\d+|[Tt]-?\d{2,})(?![a-z\d])"
     r"|\d+[#号]?(?:风机|机组)"
 )
-# Where else a turbine may stand. Only the signals that these share can show that they are turbines.
+# Other places for a turbine in a name. What matches is a turbine only if several share signals.
 _PERHAPS_A_TURBINE = (
     r"(?<![^\W_])[A-Za-z]+-?\d+(?:(?![^\W_])|(?=[A-Z][a-z]))",  # any word that ends in a number
     r"(?<![^\W_])[A-Za-z]+[_ ]\d+(?![^\W_])",  # any word with a number after it
@@ -42,21 +42,15 @@ def split_by_turbine(
 
     Where a name is only a turbine, the sheet's `title` says what is measured.
     """
-    declared = (
-        re.escape(alias) + r"(?![^\W_])" for alias in sorted(aliases, key=len, reverse=True)
-    )
-    plain = (
-        _START
-        + "(?:"
-        + "|".join([*(f"(?i:{name})" for name in declared), _PLAINLY_A_TURBINE])
-        + ")"
-    )
+    longest_first = sorted(aliases, key=len, reverse=True)
+    declared = [rf"(?i:{re.escape(alias)}(?![^\W_]))" for alias in longest_first]
+    plain = f"{_START}(?:{'|'.join([*declared, _PLAINLY_A_TURBINE])})"
     for pattern in (plain, *_PERHAPS_A_TURBINE):
         sure = pattern is plain
         cuts = {c: cut for c in columns if (cut := _cut(c.name, pattern, sure))}
         turbines = _group(cuts, title, signal_of)
         if not sure:
-            turbines = {t: own for t, own in turbines.items() if _own_signals(own, signal_of)}
+            turbines = {t: own for t, own in turbines.items() if _turbine_signals(own, signal_of)}
         taken = {column.written for own in turbines.values() for column in own}
         common = [column for column in columns if column.name not in taken]
         if _are_turbines(turbines, common, signal_of, sure):
@@ -86,11 +80,8 @@ def _group(cuts: dict[Column, _Cut], title: str, signal_of: _SignalOf) -> dict[s
         if signal_of(replace(column, name=cut.after)) and "other" not in meanings(cut.before)
         if not signal_of(Column(0, cut.before))
     }
-    places = {
-        (cut.before.casefold(), cut.turbine.casefold())
-        for cut in cuts.values()
-        if cut.before in paths
-    }
+    on_paths = (cut for cut in cuts.values() if cut.before in paths)
+    places = {(cut.before.casefold(), cut.turbine.casefold()) for cut in on_paths}
     sites = Counter(turbine for _, turbine in places)
     turbines, spellings = defaultdict(list), dict[str, str]()
     for column, (before, turbine, after) in cuts.items():
@@ -105,18 +96,18 @@ def _group(cuts: dict[Column, _Cut], title: str, signal_of: _SignalOf) -> dict[s
     return turbines
 
 
-def _own_signals(columns: Sequence[Column], signal_of: _SignalOf) -> set[str]:
+def _turbine_signals(columns: Sequence[Column], signal_of: _SignalOf) -> set[str]:
     return set(filter(None, map(signal_of, columns))) - _WEATHER
 
 
 def _are_turbines(
     turbines: dict[str, list[Column]], common: list[Column], signal_of: _SignalOf, sure: bool
 ) -> bool:
-    counts = Counter(s for own in turbines.values() for s in _own_signals(own, signal_of))
+    counts = Counter(s for own in turbines.values() for s in _turbine_signals(own, signal_of))
     repeated = {signal for signal, count in counts.items() if count > 1}
-    # A turbine's own signal under no such name shows that the whole table is one turbine's.
-    # Beside plain names of turbines it may be the farm's sum or mean.
-    if _own_signals(common, signal_of) - (repeated if sure else set()):
+    # A signal such as power in a column that names no turbine shows that the table is all one
+    # turbine's. But if the names are sure to be turbines, it may be the farm's sum or mean.
+    if _turbine_signals(common, signal_of) - (repeated if sure else set()):
         return False
     if sure:
         columns = [column for own in turbines.values() for column in own]

@@ -1,7 +1,7 @@
 """Whose rows these are: from a column, the columns' names, a comment, an option or the path."""
 
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from pathlib import PurePath
 from urllib.parse import unquote
 
@@ -11,7 +11,7 @@ from turbinewatch.config import Config
 from turbinewatch.errors import InputError
 from turbinewatch.names import check_turbine_name
 from turbinewatch.sources.files.labels import letters, tidy
-from turbinewatch.sources.files.sheet import ENCODING_IN_DOUBT, Column, Sheet
+from turbinewatch.sources.files.sheet import ENCODING_IN_DOUBT, Column, Remark, Sheet
 
 _DATE = (
     r"(?<!\d)(?:19|20)\d\d[-_.]?[01]\d(?:[-_.]?[0-3]\d(?:[-_T ]?\d\d(?:[-_]?\d\d){0,2}Z?)?)?(?!\d)"
@@ -21,7 +21,7 @@ _DATE = (
 class TurbineNames:
     """Resolves aliases. Names that differ only in letter case get the spelling first met."""
 
-    def __init__(self, config: Config, remark: Callable[[str], None]) -> None:
+    def __init__(self, config: Config, remark: Remark) -> None:
         self._config, self._remark = config, remark
         self._spellings: dict[str, str] = {}
 
@@ -36,22 +36,20 @@ class TurbineNames:
             except InputError as error:
                 cause = str(error).partition(" is not")[2]
                 cause += ". To keep it in the files, list it among a turbine's aliases"
-                cause += f". The file is {ENCODING_IN_DOUBT}" * sheet.garbled
+                cause += f". The file is {ENCODING_IN_DOUBT}" if sheet.garbled else ""
                 sheet.refuse(chunk, cells == cell, column, f"is not{cause}")
         return cells.replace_strict(names, return_dtype=pl.String)
 
-    def of_columns(self, sheet: Sheet, written: str) -> str:
+    def as_stated(self, name: str, place: str) -> str:
+        """`place` says where it is stated, for an error."""
         try:
-            return self._spell(written)
+            return self._spell(name)
         except InputError as error:
-            raise InputError(f"{sheet.name}: {error}") from None
+            raise InputError(f"{place}: {error}") from None
 
     def of_sheet(self, sheet: Sheet, given: str | None, has_siblings: bool) -> str:
-        try:
-            if stated := given or sheet.notes.get("turbine"):
-                return self._spell(stated)
-        except InputError as error:
-            raise InputError(f"{'--turbine' if given else sheet.name}: {error}") from None
+        if stated := given or sheet.notes.get("turbine"):
+            return self.as_stated(stated, "--turbine" if given else sheet.name)
         own = has_siblings and sheet.format == "xlsx" and not re.match(r"Sheet\d", sheet.part or "")
         candidates = {
             "after its sheet": self._from_title(sheet.part or "") if own else "",

@@ -10,7 +10,7 @@ from turbinewatch.sources.files.labels import dimension, letters, split_unit
 from turbinewatch.sources.files.words import meanings, split_words
 
 # Names that are known whole, most of them because their words do not say what they are.
-# Without their ending for the mean. Of two that a file has, the first is taken.
+# An ending such as `_Avg` is left off. Of two that a file has, the first listed is taken.
 _TAGS = {
     "power": "WTUR.W Grd_Prod_Pwr P LV_ActivePower ActivePower GenPwr wtc_ActPower Patv P_ACT",
     "wind_speed": "WMET.HorWdSpd WNAC.WdSpd Amb_WindSpeed Ws WindVxi HorWindV Wind1VelX "
@@ -86,7 +86,7 @@ _ALONE = {"rotation": "rotor_speed", "pitch": "pitch_angle"}
 _SAYS_NOTHING = {None, "mean", "filler", "active", "angle"}
 # Systems that have gears, bearings, oil and converters of their own.
 _OTHER_SYSTEMS = {"yaw", "pitch", "elsewhere"}
-# Where a component is, if no component is named.
+# The component that a part belongs to, for names that give only the part.
 _IMPLIED = {"choke": "converter", "winding": "generator", "slip_ring": "generator"}
 _IMPLIED |= {"fast_shaft": "gearbox", "middle_shaft": "gearbox", "oil": "gearbox"}
 _IMPLIED |= {"busbar": "converter", "transmission": "gearbox"}
@@ -97,6 +97,8 @@ _PARTS = (
 )
 _SETPOINT_WORDS = {"setpoint", "set", "sp", "ref", "reference", "demand", "limit", "target"}
 _SETPOINT_WORDS |= {"command", "cmd", "soll", "设定", "给定", "限"}
+# Added to the rank of a match that rests on a guess, so that any other match comes first.
+_GUESSED = 100
 _PHASES = {"u": 1, "v": 2, "w": 3, "a": 1, "b": 2, "c": 3}
 
 
@@ -120,7 +122,8 @@ def match_signal(name: str, unit: str | None = None) -> Match | None:
         found: Match | None = Match(known[0], len(tag) <= 2 or tag.startswith("wtc"), known[1])
     else:
         found = _match_words(bare, _QUANTITIES.get(dimension(unit or "") or ""))
-        if component_of(bare) and is_plain_reading(bare) and not _is_common(found):
+        is_common = found is not None and sibling_family(found.signal) in SIGNALS
+        if component_of(bare) and is_plain_reading(bare) and not is_common:
             found = Match(bare, False, 0)
     return found if found and (unit is None or _suits(unit, found.signal)) else None
 
@@ -146,10 +149,6 @@ def is_plain_reading(name: str) -> bool:
     return "other" not in meanings(name)
 
 
-def _is_common(found: Match | None) -> bool:
-    return found is not None and sibling_family(found.signal) in SIGNALS
-
-
 def _match_words(name: str, quantity: str | None) -> Match | None:
     said = meanings(name)
     have = {*said, quantity}
@@ -166,9 +165,10 @@ def _match_words(name: str, quantity: str | None) -> Match | None:
     rule = next((rule for rule in _RULES if have.issuperset(rule.split())), None)
     if rule is None:
         signal = _ALONE.get("".join(sorted(filter(None, have - _SAYS_NOTHING))))
+        rank += _GUESSED
     else:
         signal = _RULES[rule]
-    return Match(signal, True, rank + 100 * (rule is None)) if signal else None
+    return Match(signal, True, rank) if signal else None
 
 
 def _is_power_setpoint(name: str) -> bool:
@@ -188,13 +188,10 @@ def _component(said: Sequence[str | None]) -> str | None:
     # In "gearbox bearing, generator side", the first is the component.
     named = next((word for word in said if word in ("gearbox", "generator")), None)
     implied = next((component for word, component in _IMPLIED.items() if word in said), None)
-    if "fast_shaft" in said and "gearbox" not in said and said.index("fast_shaft") == 0:
+    if said and said[0] == "fast_shaft" and "gearbox" not in said:
         return "gearbox"
-    if (
-        not named
-        and {"shaft", "bearing"} <= {*said}
-        and not {"fast_shaft", "middle_shaft"} & {*said}
-    ):
+    in_gearbox = "fast_shaft" in said or "middle_shaft" in said
+    if not named and not in_gearbox and "shaft" in said and "bearing" in said:
         return "main_bearing"
     return named or implied or ("main_bearing" if {"rotor", "bearing"} <= {*said} else None)
 
@@ -205,7 +202,7 @@ def _match_temperature(words: Sequence[str], said: Sequence[str | None], rank: i
     parts = [part for part in _PARTS if part in said]
     unplaced = component is None and "bearing" in parts
     if unplaced:
-        component = "main_bearing"
+        component, rank = "main_bearing", rank + _GUESSED
     elif component is None and parts == ["rotor"]:
         # What is measured on a rotor is the winding of a directly driven generator.
         component = "generator"
@@ -224,7 +221,7 @@ def _match_temperature(words: Sequence[str], said: Sequence[str | None], rank: i
         parts = list(dict.fromkeys("coolant" if part == "cooling" else part for part in parts))
     number = _number(words, said)
     # The high-speed bearing is the one that fails most, so it is the first of a gearbox.
-    rank += 100 * unplaced - ("fast_shaft" in said)
+    rank -= 1 if "fast_shaft" in said else 0
     return Match(numbered("_".join([component, *parts, "temp"]), number), True, rank, unplaced)
 
 

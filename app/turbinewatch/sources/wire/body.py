@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from typing import Any
 
 from msgspec import Raw, Struct
@@ -86,7 +87,8 @@ def _parse(body: bytes, config: Config, now: int, encoding: Encoding) -> list[Ba
     if len(frames) + len(rows) > config.limits.items:
         raise TooLarge(f"body: more than {config.limits.items} frames and rows (limits.items)")
     collector = Collector(config, now, canonical=decoded.canonical)
-    for place, items in (("frames", frames), ("scada", rows)):
+    lists: dict[str, Sequence[_SentFrame | _SentRow]] = {"frames": frames, "scada": rows}
+    for place, items in lists.items():
         for index, item in enumerate(items):
             try:
                 item.add_to(collector, encoding)

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from itertools import permutations
 
+from turbinewatch.names import list_some
 from turbinewatch.signals import component_of, sibling_family
 from turbinewatch.sources.files.labels import fold
 from turbinewatch.sources.files.plan import Plan
@@ -58,13 +59,12 @@ def lost_columns(streams: list[Stream]) -> Iterator[str]:
             if alike and not any(spans[other][0] <= middle <= spans[other][1] for other in having):
                 lacking[_successors(signal, plan, source.plan)].append(plan.sheet.name)
         for successors, files in lacking.items():
-            more = f" and {len(files) - 1} more" if files[1:] else ""
             remedy = ""
             if successors:
                 listing = _listing(signal, [name, successors[0]])
                 remedy = f"; if it is now called {_some(list(successors))}, {listing}"
             lack = f"no column {name!r}, so no {signal}, which other files have"
-            yield f"{files[0]}{more}: {lack}{remedy}"
+            yield f"{list_some(files, 1)}: {lack}{remedy}"
 
 
 def succeeded_columns(overview: dict[str, SignalValues]) -> Iterator[str]:
@@ -110,5 +110,4 @@ def _successors(signal: str, plan: Plan, earlier: Plan) -> tuple[str, ...]:
 
 
 def _some(names: list[str]) -> str:
-    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-    return ", ".join(map(repr, names[:_MOST_NAMED])) + more
+    return list_some([repr(name) for name in names], _MOST_NAMED)

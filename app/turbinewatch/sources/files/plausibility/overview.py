@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from turbinewatch.data import Floats, Times
-from turbinewatch.signals import find_signal
+from turbinewatch.signals import is_temperature
 from turbinewatch.sources.files.mapping import Mapped
 from turbinewatch.sources.files.spool import Spool
 from turbinewatch.sources.files.streams import Correction, Stream
@@ -64,16 +64,11 @@ def values_at(series: SignalValues, other: SignalValues) -> Floats | None:
     return np.where(known, values[nearest], np.nan) if known.mean() > 0.5 else None
 
 
-def is_temperature(signal: str) -> bool:
-    known = find_signal(signal)
-    return known is not None and known.unit == "°C"
-
-
 def read_overview(streams: list[Stream], spool: Spool) -> dict[str, SignalValues]:
     signals = {signal for stream in streams for signal in stream.signals}
-    wanted = set(filter(is_temperature, signals)) | (
-        {"power", "wind_speed"} if "power" in signals else set()
-    )
+    wanted = set(filter(is_temperature, signals))
+    if "power" in signals:
+        wanted |= {"power", "wind_speed"}
     streams = [stream for stream in streams if wanted.intersection(stream.signals)]
     sizes = [sum(day.count for day in stream.days.values()) for stream in streams]
     parts = defaultdict(list)

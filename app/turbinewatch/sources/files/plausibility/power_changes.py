@@ -24,7 +24,7 @@ _AT_FULL, _SHARE_AT_FULL = 0.01, 0.3
 _LONG = 18
 
 
-class _Test(NamedTuple):
+class _LevelLimits(NamedTuple):
     """Levels are decimal logarithms."""
 
     # The least level of a turbine whose power is in kW. The greatest is 3 more.
@@ -35,9 +35,9 @@ class _Test(NamedTuple):
     fewest_rows: int
 
 
-_WITH_WIND = _Test(-1.6, 0.6, 0.3, 6)
+_WITH_WIND = _LevelLimits(-1.6, 0.6, 0.3, 6)
 # The level is then that of the power itself, which says much less.
-_WITHOUT_WIND = _Test(1.0, 0.9, 0.6, 36)
+_WITHOUT_WIND = _LevelLimits(1.0, 0.9, 0.6, 36)
 
 
 class _PowerStretch(NamedTuple):
@@ -58,15 +58,15 @@ def correct_power(overview: dict[str, SignalValues]) -> Iterator[str]:
     if not (power := overview.get("power")):
         return
     wind = values_at(power, overview["wind_speed"]) if "wind_speed" in overview else None
-    test = _WITHOUT_WIND if wind is None else _WITH_WIND
-    drive = np.ones(len(power.values)) if wind is None else np.clip(wind, 0, _RATED) ** 3
+    limits = _WITHOUT_WIND if wind is None else _WITH_WIND
+    cubed = np.ones(len(power.values)) if wind is None else np.clip(wind, 0, _RATED) ** 3
     rows = np.flatnonzero((power.values > 0) & (True if wind is None else wind >= _CUT_IN))
-    if len(rows) < 2 * test.fewest_rows:
+    if len(rows) < 2 * limits.fewest_rows:
         return
-    levels = np.log10(power.values[rows] / drive[rows])
-    level = float(np.median((levels - test.lowest) % 3)) + test.lowest
-    stretches, doubtful = _sort_out(
-        list(_stretches(rows, levels - level, test)), power.values, wind
+    levels = np.log10(power.values[rows] / cubed[rows])
+    level = float(np.median((levels - limits.lowest) % 3)) + limits.lowest
+    stretches, doubtful = _sure_and_doubtful(
+        list(_stretches(rows, levels - level, limits)), power.values, wind
     )
     changes = [(one, other) for one, other in pairwise(stretches) if one.exponent != other.exponent]
     if not changes:
@@ -78,8 +78,8 @@ def correct_power(overview: dict[str, SignalValues]) -> Iterator[str]:
                 f"{_unit(power, own.first, own.exponent)} there, and must be converted in the file"
             )
         return
-    expected = np.nan_to_num(drive) * 10**level
-    cuts = [0, *(_change_point(power, expected, *pair) for pair in changes), len(drive)]
+    expected = np.nan_to_num(cubed) * 10**level
+    cuts = [0, *(_change_point(power, expected, *pair) for pair in changes), len(cubed)]
     exponents = [stretches[0].exponent, *(other.exponent for _, other in changes)]
     units = [_unit(power, *part) for part in zip(cuts, exponents, strict=False)]
     for (start, stop), exponent in zip(pairwise(cuts), exponents, strict=True):
@@ -92,18 +92,20 @@ def correct_power(overview: dict[str, SignalValues]) -> Iterator[str]:
         )
 
 
-def _stretches(rows: NDArray[np.intp], levels: Floats, test: _Test) -> Iterator[_PowerStretch]:
+def _stretches(
+    rows: NDArray[np.intp], levels: Floats, limits: _LevelLimits
+) -> Iterator[_PowerStretch]:
     """Those at the turbine's level in some unit. `levels` are those of `rows`, less the usual."""
     exponents = 3 * np.rint(levels / 3).astype(np.intp)
-    clear = np.abs(levels - exponents) <= test.scatter
+    clear = np.abs(levels - exponents) <= limits.scatter
     rows, errors, exponents = rows[clear], (levels - exponents)[clear], exponents[clear]
     edges = np.flatnonzero(np.diff(exponents, prepend=99, append=99)).tolist()
     for start, stop in pairwise(edges):
-        if stop - start >= test.fewest_rows and abs(np.median(errors[start:stop])) <= test.bias:
+        if stop - start >= limits.fewest_rows and abs(np.median(errors[start:stop])) <= limits.bias:
             yield _PowerStretch(rows[start:stop], int(exponents[start]))
 
 
-def _sort_out(
+def _sure_and_doubtful(
     stretches: list[_PowerStretch], power: Floats, wind: Floats | None
 ) -> tuple[list[_PowerStretch], list[_PowerStretch]]:
     """Those in which the turbine clearly produces, and those in which it may."""
@@ -146,13 +148,13 @@ def _swings(values: Floats, span: Floats) -> bool:
 
 def _follows(power: Floats, wind: Floats) -> bool:
     """A few values can go together by chance, so they must also spread."""
-    drive = np.minimum(wind, _RATED) ** 3
-    together = np.ptp(drive) > 0 and np.ptp(power) > 0 and np.corrcoef(power, drive)[0, 1] > 0.8
+    cubed = np.minimum(wind, _RATED) ** 3
+    together = np.ptp(cubed) > 0 and np.ptp(power) > 0 and np.corrcoef(power, cubed)[0, 1] > 0.8
     return bool(together and (len(power) >= _LONG or _spreads(power)))
 
 
 def _unit(power: SignalValues, index: int, exponent: int) -> str:
-    read_as = round(np.log10(power.origin(index).reading.scale))
+    read_as = round(np.log10(power.origin(index).mapping.scale))
     return POWER_UNITS.get(read_as - exponent, "another unit")
 
 

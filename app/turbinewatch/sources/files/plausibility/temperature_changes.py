@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from turbinewatch.signals import component_of, conversion
-from turbinewatch.sources.files.plausibility.overview import SignalValues, is_temperature
+from turbinewatch.signals import component_of, conversion, is_temperature
+from turbinewatch.sources.files.plausibility.overview import SignalValues
 from turbinewatch.sources.files.plausibility.units import (
     LEAST_KELVIN,
     UNIT_WORDS,
@@ -42,11 +42,11 @@ def correct_temperatures(overview: dict[str, SignalValues]) -> Iterator[str]:
     for series in sorted(temperatures, key=lambda series: not component_of(series.signal)):
         for hot in _hot_stretches(series, too_hot(series.signal), "°F"):
             same_span = list(filter(None, (_same_span(hot, other) for other in temperatures)))
-            jumping = [stretch for stretch in same_span if _is_set_off(stretch, "°F")]
+            jumping = [stretch for stretch in same_span if _explains_jumps(stretch, "°F")]
             if _are_independent(jumping, "ambient_temp" in overview):
                 # Once the change is certain, convert every signal whose jump the conversion
                 # reduces.
-                yield from _convert([s for s in same_span if _is_set_off(s, "°F", 1)], "°F")
+                yield from _convert([s for s in same_span if _explains_jumps(s, "°F", 1)], "°F")
             else:
                 yield (
                     f"{series.place(hot.start)} jumps as if it were in degrees Fahrenheit (°F) "
@@ -77,7 +77,7 @@ def _are_independent(stretches: list[_Stretch], has_ambient: bool) -> bool:
 
 
 def _hot_stretches(series: SignalValues, limit: float, unit: str) -> list[_Stretch]:
-    """Those in which over a quarter of the values are above `limit`, and which a jump sets off."""
+    """Those in which over a quarter of the values are above `limit`, with a jump at their edges."""
     values = series.values
     above = values > limit
     if above.sum() < _SIDE / 4:
@@ -94,7 +94,7 @@ def _hot_stretches(series: SignalValues, limit: float, unit: str) -> list[_Stret
             continue
         left += [(low, first + 1), (last, high)]
         stretch = _Stretch(series, int(edges[first]), int(edges[last]))
-        if _is_set_off(stretch, unit) and not is_stuck(values[stretch.start : stretch.stop]):
+        if _explains_jumps(stretch, unit) and not is_stuck(values[stretch.start : stretch.stop]):
             found.append(stretch)
     for _, start, stop in found:
         above[start:stop] = False
@@ -111,7 +111,7 @@ def _same_span(hot: _Stretch, other: SignalValues) -> _Stretch | None:
     return _Stretch(other, int(inside[0]), int(inside[-1]) + 1) if len(inside) else None
 
 
-def _is_set_off(stretch: _Stretch, unit: str, unexplained: float = _UNEXPLAINED) -> bool:
+def _explains_jumps(stretch: _Stretch, unit: str, unexplained: float = _UNEXPLAINED) -> bool:
     """Whether it has an edge, and the conversion explains the jump at each that it has."""
     values, (_, start, stop) = stretch.series.values, stretch
     inside, (scale, offset) = values[start:stop], conversion(unit, "°C")

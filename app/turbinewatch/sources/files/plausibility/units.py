@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from turbinewatch.data import Floats
-from turbinewatch.signals import SIGNALS, component_of, sibling_family
-from turbinewatch.sources.files.plausibility.overview import SignalValues, is_temperature
+from turbinewatch.signals import SIGNALS, component_of, is_temperature, sibling_family
+from turbinewatch.sources.files.plausibility.overview import SignalValues
 
 POWER_UNITS = {-3: "W", 0: "kW", 3: "MW"}
 UNIT_WORDS = {"W": "watts", "kW": "kilowatts", "MW": "megawatts"}
@@ -94,7 +94,7 @@ def _in_kelvin(values: Floats) -> bool:
 def _power_unit(power: SignalValues, wind: SignalValues | None) -> str | None:
     # The 98th percentile passes over a sensor's occasional spike.
     high = np.quantile(power.values, 0.98, method="higher")
-    read_as = round(np.log10(power.origin(0).reading.scale))
+    read_as = round(np.log10(power.origin(0).mapping.scale))
     if high > SIGNALS["power"].possible[1]:
         return POWER_UNITS.get(read_as - 3)
     windy = wind is not None and wind.values.max() > _STRONG_WIND
@@ -110,7 +110,7 @@ def _in_fahrenheit(temperatures: dict[str, SignalValues]) -> list[UnitDoubt]:
     """
     hot, cold = [], []
     for name, series in temperatures.items():
-        if len(series.values) < _FEWEST_VALUES or series.origin(0).reading.offset:
+        if len(series.values) < _FEWEST_VALUES or series.origin(0).mapping.offset:
             continue
         usual = _usual(series)
         if usual > too_hot(name) and not is_stuck(series.values):
