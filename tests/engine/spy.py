@@ -16,6 +16,7 @@ class Spy(Monitor):
 
     def __init__(self, settings, models, saved):
         self.channels = settings.tower.modal_channels
+        self.needs_conditions = bool(settings.tower.modes)
         self.windows, self.conditions, self.events = [], [], []
 
     def save(self):
