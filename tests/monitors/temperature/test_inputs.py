@@ -58,7 +58,7 @@ def test_a_missing_value_leaves_no_trace_in_later_rows():
 
 def test_prediction_extends_the_line_doubts_it_and_falls_back():
     air = Variant(("ambient_temp",), np.array([0.0, 0, 1, 0, 0]), 40.0)
-    nacelle = Variant(("nacelle_temp",), np.array([0.0, 0, 2, 0]), 10.0, doubt=1.5)
+    nacelle = Variant(("nacelle_temp",), np.array([0.0, 0, 2, 0]), 10.0, uncertainty_k=1.5)
     predictor = Predictor((air, nacelle), np.zeros(FEATURE_COUNT), np.full(FEATURE_COUNT, 20.0))
     features = np.full((4, FEATURE_COUNT), 10.0)
     features[1:, columns_of(air.signals)[2]] = 28, np.nan, np.nan
