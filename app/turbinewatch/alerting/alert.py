@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from turbinewatch.config.webhooks import Kind, Severity
-from turbinewatch.times import parse_time
+from turbinewatch.times import format_time, parse_time
 
 SEVERITY_RANK: dict[str, int] = {"info": 0, "warning": 1, "critical": 2}
 # These kinds say that a component is not being monitored. They say nothing about its health.
@@ -64,6 +64,13 @@ class Alert:
     def with_entry(self, time: str, event: Event) -> "Alert":
         entry = Entry(time, event, self.severity, self.summary, self.evidence)
         return replace(self, timeline=[*self.timeline, entry])
+
+    def resolved(self, time: int, resolution: Resolution, reason: str) -> "Alert":
+        """The timeline is left as it is."""
+        end = format_time(max(time, parse_time(self.started_at)))
+        evidence = self.evidence | {"resolved_because": reason}
+        ended = replace(self, status="resolved", resolved_at=end, resolution=resolution)
+        return replace(ended, evidence=evidence)
 
 
 @dataclass(frozen=True)

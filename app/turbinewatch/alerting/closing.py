@@ -1,12 +1,11 @@
 """Closing an alert by hand, and how much the fault must grow before a new alert fires."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from turbinewatch.alerting.alert import SEVERITY_RANK, Alert
 from turbinewatch.alerting.findings import Finding
 from turbinewatch.config.webhooks import Severity
-from turbinewatch.times import format_time, parse_time
 
 # After a closing, a new alert fires when a statistic reaches this many times its earlier maximum.
 GROWTH = 1.5
@@ -26,13 +25,7 @@ class Closing:
 
     def applied_to(self, alert: Alert) -> Alert:
         """The person's own entry ends the timeline, so none is added here."""
-        return replace(
-            alert,
-            status="resolved",
-            resolved_at=format_time(max(self.time, parse_time(alert.started_at))),
-            resolution="closed",
-            evidence=alert.evidence | {"resolved_because": self.reason},
-        )
+        return alert.resolved(self.time, "closed", self.reason)
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,7 +48,7 @@ class Accepted:
         if largest is None:
             # A slower rule that now fires on the same signal reports a fault that is already known.
             return {cause, _subject_of(cause, finding)}.isdisjoint(self.subjects)
-        return finding.size is not None and finding.size >= GROWTH * largest > 0
+        return largest > 0 and finding.size is not None and finding.size >= GROWTH * largest
 
 
 def _subject_of(cause: str, finding: Finding) -> str:

@@ -134,14 +134,15 @@ class Coverage:
         if known.unexplained < limit // 2:
             left, obstacle = known.unexplained, known.obstacle
             yield from self._restart(name, known.seen_at, _JUDGED_AGAIN)
-            known.unexplained, known.unexplained_since = left, end * bool(left)
+            known.unexplained, known.unexplained_since = left, end if left else 0
             known.obstacle = obstacle if end < known.seen_at else ""
 
     def repair(self, repair: Repaired, subject: Subject) -> Iterator[Verdict]:
         known = self._of(subject)
         if repair.repaired_at <= known.repaired_at:
             return
-        if repair.needs_baseline or repair.repaired_at >= known.unexplained_since > 0:
+        ends_gap = 0 < known.unexplained_since <= repair.repaired_at
+        if repair.needs_baseline or ends_gap:
             known.repaired_at, known.scored_at, known.obstacle = repair.time, 0, ""
             yield from self._restart(subject.name, repair.time, _REPAIRED)
 

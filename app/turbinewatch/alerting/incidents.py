@@ -44,7 +44,7 @@ class Incident:
 
 
 @dataclass(frozen=True, slots=True)
-class _Last:
+class _LastAlert:
     """The last alert of a component and kind."""
 
     id: str
@@ -57,7 +57,7 @@ class _Last:
 class Incidents:
     turbine: str
     open: list[Incident] = field(default_factory=list)
-    last: dict[str, _Last] = field(default_factory=dict)
+    last: dict[str, _LastAlert] = field(default_factory=dict)
     # By the id of an alert that a person closed: when its trouble ended, or None while it lasts.
     closed_until: dict[str, int | None] = field(default_factory=dict)
 
@@ -168,7 +168,7 @@ class Incidents:
 
     def _note_last(self, alert: Alert, time: int) -> None:
         last = self.last.get(_key(alert))
-        self.last[_key(alert)] = _Last(alert.id, time, last.number + 1 if last else 1)
+        self.last[_key(alert)] = _LastAlert(alert.id, time, last.number + 1 if last else 1)
 
     def _resolve(self, incident: Incident, time: int, ended: Ended) -> Iterator[Transition]:
         self.open.remove(incident)
@@ -182,27 +182,21 @@ class Incidents:
 
 def resolved(alert: Alert, time: int, ended: Ended) -> Transition:
     time = max(time, parse_time(alert.started_at))
-    alert = replace(
-        alert,
-        status="resolved",
-        resolved_at=format_time(time),
-        resolution=ended.resolution,
-        evidence=alert.evidence | {"resolved_because": ended.reason},
-    )
-    return Transition("resolved", time, alert.with_entry(format_time(time), "resolved"))
+    alert = alert.resolved(time, *ended).with_entry(format_time(time), "resolved")
+    return Transition("resolved", time, alert)
 
 
 def _update(incident: Incident, time: int) -> Iterator[Transition]:
     before = incident.alert
-    active = [
-        finding for cause, finding in incident.findings.items() if cause not in incident.eased
-    ]
+    active = [each for cause, each in incident.findings.items() if cause not in incident.eased]
     alert = _worded(incident, active) if active else _as_at_peak(incident, "now easing")
     events: list[Event] = []
     if not before.timeline:
         events = ["fired"]
-    elif incident.is_eased != (not active):
-        events = ["returned" if active else "eased"]
+    elif active and incident.is_eased:
+        events = ["returned"]
+    elif not active and not incident.is_eased:
+        events = ["eased"]
     if before.timeline and alert.severity != before.severity:
         events.append("escalated")
     if not events and (alert == before or time - incident.updated < _REFRESH_EVERY):
@@ -258,9 +252,9 @@ def _as_at_peak(incident: Incident, now: str) -> Alert:
 
 def _note_peak(incident: Incident, finding: Finding, time: int) -> None:
     peak = incident.peak
-    if finding.size is None or (
-        peak and (finding.unit != peak["unit"] or finding.size <= peak["value"])
-    ):
+    if finding.size is None:
+        return
+    if peak and (finding.unit != peak["unit"] or finding.size <= peak["value"]):
         return
     incident.peak = {
         "value": finding.size,

@@ -54,8 +54,7 @@ class Sources:
         components = {s.channels: s.component for s in subjects if s.is_expected}
         for channels in components:
             source = self._of(channels)
-            # A source that was expected before keeps its time, so that a restart does not start a
-            # wait.
+            # A source that was expected before keeps its time, so a restart begins no new wait.
             if source.component is None:
                 source.head = source.head or time
         for source in self.known:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import timedelta
 
 from obstore.exceptions import AlreadyExistsError, BaseError, PreconditionError
@@ -52,11 +52,8 @@ class Bucket:
                 self._store.put(name, content, use_multipart=False)
 
     def delete(self, name: str) -> None:
-        with self._translated(name):
-            try:
-                self._store.delete(name)
-            except FileNotFoundError:
-                return
+        with self._translated(name), suppress(FileNotFoundError):
+            self._store.delete(name)
 
     def sizes(self, folder: str) -> dict[str, int]:
         with self._translated(folder):

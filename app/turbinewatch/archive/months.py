@@ -8,7 +8,6 @@ from contextlib import suppress
 from turbinewatch.archive import layout, tables
 from turbinewatch.archive.storage import ConflictError, DamagedFileError, Storage, StoredFile
 from turbinewatch.archive.tables import Series
-from turbinewatch.data import Table
 from turbinewatch.engine.series import SCADA, after_writing
 
 log = logging.getLogger(__name__)
@@ -40,11 +39,8 @@ class MonthFile:
                 self.series[key] = held
 
     def forget(self, before: int) -> None:
-        self.series = {
-            key: Table(table.times[kept], table.values[kept])
-            for key, table in self.series.items()
-            if (kept := table.times >= before).any()
-        }
+        kept = {key: table.take(table.times >= before) for key, table in self.series.items()}
+        self.series = {key: table for key, table in kept.items() if len(table)}
 
     def encode(self) -> bytes:
         signals: list[str] = []

@@ -37,8 +37,8 @@ def opened(content: bytes, place: str) -> Iterator[pl.DataFrame]:
         raise DamagedFileError(place, str(error).partition("\n")[0]) from None
 
 
-def time_column(name: str, times: Times) -> pl.Series:
-    return pl.Series(name, times // 1000).cast(TIME)
+def time_column(times: Times) -> pl.Series:
+    return pl.Series("time", times // 1000).cast(TIME)
 
 
 def times_of(column: pl.Series) -> Times:

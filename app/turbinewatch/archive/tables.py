@@ -64,7 +64,7 @@ def _numbers(name: str, values: np.ndarray) -> pl.Series:
 def _scada_frame(series: Series, signals: Sequence[str]) -> pl.DataFrame:
     rows = rows_of({name.removeprefix(SCADA): table for (name, _), table in series.items()})
     columns = [_numbers(_column_of(s), rows.column(s)) for s in sorted({*signals, *rows.columns})]
-    return pl.DataFrame([parquet.time_column("time", rows.times), *columns])
+    return pl.DataFrame([parquet.time_column(rows.times), *columns])
 
 
 def _scada_series(frame: pl.DataFrame) -> Series:
@@ -81,9 +81,7 @@ def _scada_series(frame: pl.DataFrame) -> Series:
 def _indicator_frame(name: str, table: Table) -> pl.DataFrame:
     label = pl.repeat(name.removeprefix(INDICATOR), len(table), dtype=pl.String, eager=True)
     fields = map(_numbers, INDICATOR_FIELDS, table.values.T)
-    return pl.DataFrame(
-        [parquet.time_column("time", table.times), label.alias("indicator"), *fields]
-    )
+    return pl.DataFrame([parquet.time_column(table.times), label.alias("indicator"), *fields])
 
 
 def _indicator_series(frame: pl.DataFrame) -> Series:
@@ -100,7 +98,7 @@ def _indicator_series(frame: pl.DataFrame) -> Series:
 def _record_frame(name: str, table: Table) -> pl.DataFrame:
     label = pl.repeat(name, len(table), dtype=pl.String, eager=True).alias("series")
     values = pl.Series("values", table.values.astype(np.float32)).cast(pl.List(pl.Float32))
-    return pl.DataFrame([parquet.time_column("time", table.times), label, values])
+    return pl.DataFrame([parquet.time_column(table.times), label, values])
 
 
 def _record_series(frame: pl.DataFrame) -> Series:

@@ -114,11 +114,12 @@ class MonitorSet:
         runners = {runner.name: runner.save() for runner in self.reading(channels)}
         return SavedMonitors(runners, len(self.history.repairs), self.history.rows_until)
 
-    def caught_up_by(self, referred: int, days: list[int]) -> list[int]:
-        """Those of the days before which a monitor awaits the referred day and no other."""
+    def caught_up_by(self, reference_day: int, days: list[int]) -> list[int]:
+        """Of these days, those before which a monitor awaits nothing once it has this reference."""
         awaited = [runner.awaited_days for runner in self.reading(())]
-        following = [min(own[1:], default=math.inf) for own in awaited if own[:1] == [referred]]
-        return [day for day in days if referred < day <= max(following, default=0)]
+        served = (own for own in awaited if own[:1] == [reference_day])
+        next_days = [min(own[1:], default=math.inf) for own in served]
+        return [day for day in days if reference_day < day <= max(next_days, default=0)]
 
     def add_queues(self, saved: SavedMonitors, day: int) -> None:
         """Give a day's checkpoint what still waits from before that day, with its peer memory."""

@@ -72,7 +72,7 @@ class Withdrawal(NamedTuple):
 
 
 class Queued(Struct, array_like=True, frozen=True):
-    """What a monitor has put by until the peers have caught up. An import queues years of them."""
+    """What a monitor keeps until the peers have caught up. An import queues years of them."""
 
     day: int
     # Whether it needs its day's reference. Otherwise it waits only for those before it.
@@ -107,9 +107,8 @@ class Results:
         if first > last:
             return
         earlier = self.withdrawn.get(name, (first, last))
-        self.withdrawn[name] = Withdrawal(
-            min(first, earlier[0]), max(last, earlier[1]), record_width
-        )
+        span = min(first, earlier[0]), max(last, earlier[1])
+        self.withdrawn[name] = Withdrawal(*span, record_width)
         self.records = [r for r in self.records if r.series != name or r.time < first]
         for place, points in enumerate(self.points):
             if points.name == name:

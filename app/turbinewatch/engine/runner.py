@@ -147,18 +147,18 @@ class Runner:
                     self._advance(int(part.times[0]), int(part.times[-1]) + WINDOW)
                 failures = self.state.failures
                 self._guard("rows", partial(self.monitor.on_rows, part, self.out))
-                for subject in self.subjects() if self.state.failures > failures else ():
-                    if not subject.channels:
-                        self.out.judged_rows(subject.name, part, [(_FAILED, part.times > 0)])
+                if self.state.failures > failures:
+                    for name in (each.name for each in self.subjects() if not each.channels):
+                        self.out.judged_rows(name, part, [(_FAILED, part.times > 0)])
 
     def _conditions(self, conditions: Conditions) -> None:
         if not self.monitor.reads_samples:
             self._advance(conditions.end - 1, conditions.end)
         failures = self.state.failures
         self._guard("conditions", lambda: self.monitor.on_conditions(conditions, self.out))
-        for subject in self.subjects() if self.state.failures > failures else ():
-            if subject.channels:
-                self.out.judged(subject.name, conditions.start, _FAILED)
+        if self.state.failures > failures:
+            for name in (each.name for each in self.subjects() if each.channels):
+                self.out.judged(name, conditions.start, _FAILED)
 
     def _advance(self, repairs_until: int, head: int) -> None:
         self.apply_repairs(repairs_until)

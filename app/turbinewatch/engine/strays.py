@@ -12,7 +12,7 @@ from turbinewatch.times import DAY
 _APART, _BRIEF = 30 * DAY, 7 * DAY
 
 
-def belongs(times: Times) -> NDArray[np.bool_]:
+def is_no_stray(times: Times) -> NDArray[np.bool_]:
     stretches = np.split(times, np.flatnonzero(np.diff(times) > _APART) + 1) if len(times) else []
     lengths = np.array([stretch[-1] - stretch[0] for stretch in stretches], np.int64)
     is_kept = lengths >= min(_BRIEF, lengths.max(initial=0))
@@ -30,8 +30,8 @@ class RecordsWithoutStrays(Mapping[str, Table]):
         table = self._tables[series]
         if table is None:
             table = self._read(series)
-            if not (kept := belongs(table.times)).all():
-                table = Table(table.times[kept], table.values[kept])
+            if not (kept := is_no_stray(table.times)).all():
+                table = table.take(kept)
             self._tables[series] = table
         return table
 

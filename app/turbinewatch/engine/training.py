@@ -12,7 +12,7 @@ from turbinewatch.engine.monitor import Monitor
 from turbinewatch.engine.monitor_set import MonitorHistory, MonitorSet
 from turbinewatch.engine.output import Results
 from turbinewatch.engine.past import Exclusion, Past, Shortfall, Training
-from turbinewatch.engine.strays import RecordsWithoutStrays, belongs
+from turbinewatch.engine.strays import RecordsWithoutStrays, is_no_stray
 from turbinewatch.errors import ModelError, SurplusModelError
 from turbinewatch.modelfile import Model
 from turbinewatch.periods import rows_by_period
@@ -32,7 +32,7 @@ def build_past(
     """From history as it is kept: its rows are screened, and data of a wrong clock is left out."""
     rows, records = screened(rows, settings, monitors), RecordsWithoutStrays(series, read_series)
     by_name = {model.name: model for model in models}
-    return Past(turbine, rows.take(belongs(rows.times)), records, repairs, exclusions, by_name)
+    return Past(turbine, rows.take(is_no_stray(rows.times)), records, repairs, exclusions, by_name)
 
 
 def screened(rows: Rows, settings: Settings, monitors: Sequence[type[Monitor]]) -> Rows:

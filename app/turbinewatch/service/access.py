@@ -26,9 +26,7 @@ class Grant:
         return scope in self.scopes or "admin" in self.scopes
 
     def covers(self, turbine: str) -> bool:
-        return "*" in self.turbines or any(
-            fnmatchcase(turbine, pattern) for pattern in self.turbines
-        )
+        return "*" in self.turbines or any(fnmatchcase(turbine, each) for each in self.turbines)
 
 
 ANYONE = Grant("local user", frozenset({"admin"}))

@@ -112,12 +112,6 @@ def _work(plan: ProcessPlan, config: Config, name: str) -> None:
         thread.join(max(0.0, deadline - time.monotonic()))
 
 
-def _train(plan: ProcessPlan, config: Config, name: str) -> None:
-    from turbinewatch.service.trainer.loop import Trainer
-
-    Trainer(name, config, _connect(plan, config)).run()
-
-
 def main(job: str, number: str) -> None:
     if job == "trainer":
         os.nice(15)
@@ -131,7 +125,9 @@ def main(job: str, number: str) -> None:
         elif job == "worker":
             _work(plan, config, name)
         elif job == "trainer":
-            _train(plan, config, name)
+            from turbinewatch.service.trainer.loop import Trainer
+
+            Trainer(name, config, _connect(plan, config)).run()
         else:
             from turbinewatch.service.demo.feeder import feed
 

@@ -64,9 +64,8 @@ def _install(database: Database, config: Config, turbine: str, files: dict[Path,
             if isinstance(refusal, SurplusModelError):
                 continue
             if model.name in model_store.choices:
-                _set_aside(
-                    database, turbines.SetAside(turbine, "", model.monitor, str(path), cause)
-                )
+                item = turbines.SetAside(turbine, "", model.monitor, str(path), cause)
+                _set_aside(database, item)
                 continue
         versions.append(model_store.add(model, "file", now_text()).version)
     if versions:

@@ -3,7 +3,7 @@
 import time
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from turbinewatch.alerting.alert import Alert
@@ -58,7 +58,7 @@ class Overview:
 
     def document(self) -> dict[str, Any]:
         progress, summary, statuses = self.progress, self.summary, self.statuses
-        counts, outline = progress.counts, self.outline()
+        outline = self.outline()
         for name, component in outline["components"].items():
             component["detects"] = [
                 {"indicator": s.subject, "label": s.label} | spec_of(s.subject).detects(*sizes)
@@ -66,13 +66,8 @@ class Overview:
                 if s.component == name and (sizes := s.sensitivity)
             ]
         return outline | {
-            "values": counts.values,
-            "rows": counts.rows,
-            "duplicates": counts.duplicates,
-            "corrected": counts.corrected,
-            "late": counts.late,
+            **asdict(progress.counts),
             "expired": self.expired_rows,
-            "ignored": counts.ignored,
             "held": progress.held,
             "data_from": format_time(progress.first),
             "last_arrival_s": round(max(0.0, time.time() - progress.arrived_ms / 1000), 1),
@@ -81,9 +76,7 @@ class Overview:
                 for lack in self._shortfalls()
             ],
             "indicators": {name: fields[0] for name, (_, fields) in summary.indicators.items()},
-            "skipped": {
-                monitor: counted for monitor, counted in summary.skipped.items() if counted
-            },
+            "skipped": {name: counts for name, counts in summary.skipped.items() if counts},
             "refused_models": summary.refused_models,
         }
 
@@ -113,10 +106,8 @@ def of_fleet(database: Database, config: Config, *, outlines: bool = False) -> l
     """With `outlines`, only what `Overview.outline` needs is read."""
     progress = turbines.PROGRESS.of_fleet(database)
     summaries = (turbines.all_outlines if outlines else turbines.SUMMARIES.of_fleet)(database)
-    reports, expired = (
-        turbines.FIT_REPORTS.of_fleet(database),
-        turbines.EXPIRED_ROWS.of_fleet(database),
-    )
+    reports = turbines.FIT_REPORTS.of_fleet(database)
+    expired = turbines.EXPIRED_ROWS.of_fleet(database)
     firing: defaultdict[str, list[Alert]] = defaultdict(list)
     for stored in alerts.newest_first(database, status="firing"):
         firing[stored.alert.turbine].append(stored.alert)

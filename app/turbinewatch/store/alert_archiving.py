@@ -15,7 +15,7 @@ import msgspec
 from turbinewatch.archive import layout
 from turbinewatch.store import alert_stubs, alerts, archive_link, archiving, presence
 from turbinewatch.store.alert_stubs import Stub
-from turbinewatch.store.connection import script
+from turbinewatch.store.connection import Command, script
 from turbinewatch.store.database import Database
 from turbinewatch.store.shards import Lease
 from turbinewatch.times import DAY, parse_time, to_datetime
@@ -36,7 +36,7 @@ return 1
 
 
 @dataclass(frozen=True)
-class _Held:
+class _Resolved:
     """A resolved alert as Redis holds it: whole, or as a stub."""
 
     cursor: str
@@ -59,8 +59,8 @@ class AlertSweep:
         self._shard = database.shards[lease.shard]
 
     def run(self, kept_from: int, in_redis_from: int) -> None:
-        """With no archive the two days are the same, and nothing is moved."""
-        by_month: defaultdict[str, list[_Held]] = defaultdict(list)
+        """With no archive, `in_redis_from` equals `kept_from`, and nothing is moved."""
+        by_month: defaultdict[str, list[_Resolved]] = defaultdict(list)
         for held in self._resolved(in_redis_from * DAY):
             by_month[held.month].append(held)
         archiving.attempt_all(
@@ -69,7 +69,7 @@ class AlertSweep:
         )
 
     def _sweep_month(
-        self, month: str, own: list[_Held], kept_from: int, in_redis_from: int
+        self, month: str, own: list[_Resolved], kept_from: int, in_redis_from: int
     ) -> None:
         expired = [h for h in own if h.updated < kept_from * DAY or (h.stub and h.stub.is_expired)]
         kept = [held for held in own if held not in expired]
@@ -78,7 +78,7 @@ class AlertSweep:
             self._rewrite(month, due, expired, [held for held in kept if held.stub])
         alerts.delete(self._database, self._turbine, [held.cursor for held in expired])
 
-    def _resolved(self, started_before: int) -> list[_Held]:
+    def _resolved(self, started_before: int) -> list[_Resolved]:
         """All stubs too: `archive_after` may have been raised since they were made."""
         members = self._database.redis.call("ZRANGE", self._shard.alerts_of(self._turbine), 0, -1)
         cursors = [member.decode() for member in members]
@@ -89,16 +89,16 @@ class AlertSweep:
         ):
             started = int(cursor.partition("|")[0])
             if stub := Stub.parse(document):
-                found.append(_Held(cursor, document, notes, stub, stub.month, stub.updated))
+                found.append(_Resolved(cursor, document, notes, stub, stub.month, stub.updated))
             elif document and started < started_before:
                 stored = alerts.decode(document, notes)
                 if stored.alert.status == "resolved":
                     month = layout.month_of(started // DAY)
-                    found.append(_Held(cursor, document, notes, None, month, stored.updated))
+                    found.append(_Resolved(cursor, document, notes, None, month, stored.updated))
         return found
 
     def _rewrite(
-        self, month: str, due: list[_Held], expired: list[_Held], archived: list[_Held]
+        self, month: str, due: list[_Resolved], expired: list[_Resolved], archived: list[_Resolved]
     ) -> None:
         from turbinewatch.archive import alert_table
 
@@ -110,9 +110,8 @@ class AlertSweep:
             if held.id not in rows:
                 raise alert_stubs.missing_alert(storage, name, held.id)
         for held in due:
-            rows[held.id] = _row(
-                rows[held.id].stored.encode() if held.stub else held.document, held.notes
-            )
+            document = rows[held.id].stored.encode() if held.stub else held.document
+            rows[held.id] = _row(document, held.notes)
         for held in expired:
             rows.pop(held.id, None)
         content = alert_table.encode(rows.values()) if rows else None
@@ -126,14 +125,14 @@ class AlertSweep:
             storage.delete(name)
         self._replace([(held, _stub_of(rows[held.id])) for held in due])
 
-    def _replace(self, stubs: list[tuple[_Held, Stub]]) -> None:
+    def _replace(self, stubs: list[tuple[_Resolved, Stub]]) -> None:
         flat = [part for held, stub in stubs for part in (held.id, held.document, stub.encode())]
         keys = [self._shard.shard, self._shard.alerts]
         if not self._database.redis.call(*script(_REPLACE, keys, self._lease.token, *flat)):
             raise archiving.LeaseLostError
 
 
-def _is_due(held: _Held, in_redis_from: int) -> bool:
+def _is_due(held: _Resolved, in_redis_from: int) -> bool:
     """It has become old enough, or somebody has commented on it since it was archived."""
     if held.stub:
         return held.stub.notes != _digest(_json(held.notes))
@@ -156,22 +155,14 @@ def take_in(database: Database, rows: Mapping[str, "AlertRow"], *, as_stubs: boo
             continue
         cursor = alerts.decode(row.stored.encode(), {}).cursor
         notes = {} if present else msgspec.json.decode(row.stored_notes)
-        redis.run(
-            [
-                *(
-                    ("HSET", shard.alert_notes, f"{alert_id}|{n}", text)
-                    for n, text in notes.items()
-                ),
-                ("ZADD", shard.alert_order, 0, cursor),
-                ("ZADD", shard.alerts_of(row.turbine), 0, cursor),
-                (
-                    "HSET",
-                    shard.alerts,
-                    alert_id,
-                    _stub_of(row).encode() if as_stubs else row.stored,
-                ),
-            ]
-        )
+        document = _stub_of(row).encode() if as_stubs else row.stored
+        commands: list[Command] = [
+            *(("HSET", shard.alert_notes, f"{alert_id}|{n}", text) for n, text in notes.items()),
+            ("ZADD", shard.alert_order, 0, cursor),
+            ("ZADD", shard.alerts_of(row.turbine), 0, cursor),
+            ("HSET", shard.alerts, alert_id, document),
+        ]
+        redis.run(commands)
 
 
 def drop_stubs(database: Database, but: set[str]) -> None:

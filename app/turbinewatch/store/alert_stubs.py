@@ -27,7 +27,7 @@ _FILES_AT_ONCE = 8
 @dataclass(frozen=True)
 class Stub:
     turbine: str
-    # That in which the alert started.
+    # The month in which the alert started.
     month: str
     # The data time of its last change.
     updated: int

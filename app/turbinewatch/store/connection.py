@@ -22,7 +22,7 @@ from turbinewatch.store.faults import (
     explain,
 )
 
-__all__ = ["Argument", "Command", "Connection", "StoreUnavailableError", "script"]
+__all__ = ["NOW", "Argument", "Command", "Connection", "StoreUnavailableError", "script"]
 
 T = TypeVar("T")
 Argument = bytes | str | int | float
@@ -33,6 +33,12 @@ _REPLICA_WAIT_MS = 2000
 _LEAST_BETWEEN_RECONNECTS_S = 1.0
 # The first with flags on scripts, which let a full server refuse data and still take commits.
 _OLDEST_VERSION = 7
+# A script's first lines, which set `now` in milliseconds. Leases run on this clock, so that
+# workers' clocks need not agree.
+NOW = """
+local time = redis.call('TIME')
+local now = time[1] * 1000 + math.floor(time[2] / 1000)
+"""
 
 
 def script(source: str, keys: Sequence[str], *arguments: Argument) -> Command:

@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from turbinewatch.packing import pack, unpack
-from turbinewatch.store.connection import script
+from turbinewatch.store.connection import NOW, script
 from turbinewatch.store.database import Database
-from turbinewatch.store.shards import NOW, Lease
+from turbinewatch.store.shards import Lease
 from turbinewatch.store.stream import EntryId
 from turbinewatch.store.transaction import transaction
 

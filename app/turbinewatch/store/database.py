@@ -10,7 +10,7 @@ from turbinewatch.archive.storage import Storage
 from turbinewatch.config import Config
 from turbinewatch.errors import InputError
 from turbinewatch.store import keys
-from turbinewatch.store.connection import Command, Connection, script
+from turbinewatch.store.connection import NOW, Command, Connection, script
 from turbinewatch.store.faults import (
     WRITE_FAULTS,
     StoreFault,
@@ -32,10 +32,9 @@ return redis.call('HMGET', KEYS[1], 'format', 'shards', 'restoring')
 # A worker checks the format only when it starts. One that runs on a store of an earlier format is
 # therefore of an earlier release, and would set aside every state that this release saves.
 # No lease lasts ten minutes, so one that ends later was left by a clock that was ahead.
-_UPGRADE = """#!lua flags=allow-oom
+_UPGRADE = f"""#!lua flags=allow-oom
 if tonumber(redis.call('HGET', KEYS[1], 'format')) >= tonumber(ARGV[1]) then return 'current' end
-local time = redis.call('TIME')
-local now = time[1] * 1000 + math.floor(time[2] / 1000)
+{NOW}
 local latest = now + 600000
 if redis.call('ZCOUNT', KEYS[2], string.format('(%d', now), latest) > 0 then return 'in use' end
 redis.call('HSET', KEYS[1], 'format', ARGV[1])

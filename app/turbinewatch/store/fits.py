@@ -27,7 +27,7 @@ class FitProgress:
 
 
 def note_progress(database: Database, turbine: str, now: FitProgress, valid_ms: int) -> None:
-    """It lapses unless it is noted again, so a trainer that dies leaves nothing behind."""
+    """It expires unless it is noted again, so a trainer that dies leaves nothing behind."""
     key = keys.fit_progress(turbine)
     database.redis.call(*transaction([("SET", key, msgspec.json.encode(now), "PX", valid_ms)]))
 

@@ -7,7 +7,8 @@ from turbinewatch.times import HOUR
 
 # More than the day by which the lag of a daily upload varies.
 _LAG_TOLERANCE = 36 * HOUR
-# An import that is resumed the next morning keeps its lag once, and a gateway does so every time.
+# An import that is resumed the next morning may show the same lag once. Only a live gateway shows
+# it at several checks, hours apart.
 _STEADY_CHECKS, _BETWEEN_CHECKS = 3, 2 * HOUR
 
 
@@ -17,7 +18,7 @@ class GatewayLag:
 
     # The lag that it has kept steadily; 0 if there is none.
     usual: int = 0
-    # The lag that it may be keeping, how often it was found to, and when last.
+    # A lag that may become `usual`: how many checks have confirmed it, and when the last was.
     candidate: int = 0
     checks: int = 0
     checked_at: int = 0

@@ -29,6 +29,7 @@ from turbinewatch.times import DAY
 _MILLISECOND = 1_000_000
 _FILES_AT_ONCE = 6
 _LAST_TIME = int(np.iinfo(np.int64).max)
+_Series = dict[tuple[str, int], Table]
 
 
 @cache
@@ -163,9 +164,7 @@ class _HistoryOfName:
         self._key = database.shard_of(turbine).history(turbine)
         self._catalog_key = database.shard_of(turbine).catalog(turbine)
         # The archive's files that were read last, with the entry of each at the time.
-        self._files: dict[
-            catalog.Span, tuple[catalog.CatalogEntry, dict[tuple[str, int], Table]]
-        ] = {}
+        self._files: dict[catalog.Span, tuple[catalog.CatalogEntry, _Series]] = {}
         self._index()
 
     def series(self) -> set[str]:

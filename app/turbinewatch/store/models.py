@@ -31,7 +31,7 @@ return 1
 
 
 @dataclass(frozen=True)
-class About:
+class ModelVersion:
     name: str
     version: str
     trained_from: str
@@ -41,6 +41,13 @@ class About:
     scores: dict[str, float | None]
     origin: Origin
     added_at: str
+
+    @staticmethod
+    def of(model: Model, origin: Origin, added_at: str) -> "ModelVersion":
+        head = model.name, model.version, model.trained_from, model.trained_until
+        return ModelVersion(
+            *head, model.provisional, model.borrowed_from, model.scores, origin, added_at
+        )
 
 
 @dataclass(frozen=True)
@@ -64,10 +71,10 @@ class ModelStore:
     def active(self) -> dict[str, str]:
         return {name: choice.versions[-1] for name, choice in self.choices.items()}
 
-    def add(self, model: Model, origin: Origin, added_at: str) -> About:
+    def add(self, model: Model, origin: Origin, added_at: str) -> ModelVersion:
         """Store a version without using it. One that is there already stays as it is."""
         if model.version not in self.versions:
-            about = _about(model, origin, added_at)
+            about = ModelVersion.of(model, origin, added_at)
             file = f"file:{model.version}", model.to_stored()
             listing = f"about:{model.version}", msgspec.json.encode(about)
             self._database.redis.call("HSET", self._key, *file, *listing)
@@ -120,14 +127,14 @@ class ModelStore:
     def _refresh(self) -> None:
         redis = self._database.redis
         fields = [f for f in redis.call("HKEYS", self._key) if not f.startswith(b"file:")]
-        self.versions: dict[str, About] = {}
+        self.versions: dict[str, ModelVersion] = {}
         self.choices: dict[str, Choice] = {}
         self._offered: set[str] = set()
         values = redis.call("HMGET", self._key, *fields) if fields else []
         for field, value in zip(fields, values, strict=True):
             kind, _, name = field.decode().partition(":")
             if kind == "about":
-                self.versions[name] = msgspec.json.decode(value, type=About)
+                self.versions[name] = msgspec.json.decode(value, type=ModelVersion)
             elif kind == "active":
                 self.choices[name] = msgspec.json.decode(value, type=Choice)
             else:
@@ -142,17 +149,3 @@ def files(database: Database, turbine: str, versions: Sequence[str]) -> list[byt
 
 def documents(database: Database, turbine: str, versions: Sequence[str]) -> list[bytes | None]:
     return [file and document_of(file) for file in files(database, turbine, versions)]
-
-
-def _about(model: Model, origin: Origin, added_at: str) -> About:
-    return About(
-        model.name,
-        model.version,
-        model.trained_from,
-        model.trained_until,
-        model.provisional,
-        model.borrowed_from,
-        model.scores,
-        origin,
-        added_at,
-    )

@@ -1,7 +1,7 @@
 """Notifications that wait for a receiver, and those that were given up on."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import msgspec
 
@@ -148,7 +148,7 @@ def requeue(database: Database, failed: list[Failed], now: float) -> int:
     requeued = 0
     for item in reversed(failed):
         note = item.notification
-        again = Notification(note.receiver, note.transition, note.historical, now)
+        again = replace(note, queued_at=now)
         arguments = note.transition.alert.id, msgspec.json.encode(again), _failure_field(note), now
         requeued += database.redis.call(*script(_REQUEUE, _keys(database, note), *arguments))
     return requeued
@@ -157,17 +157,12 @@ def requeue(database: Database, failed: list[Failed], now: float) -> int:
 def forget_failures(database: Database, before: float, most: int) -> None:
     """Keep the newest `most` of those that failed since `before`."""
     newest_first = sorted(failures(database), key=lambda failed: -failed.failed_at)
-    notes = [
-        failed.notification
-        for rank, failed in enumerate(newest_first)
-        if rank >= most or failed.failed_at < before
-    ]
-    database.redis.run(
-        [
-            ("HDEL", database.shard_of(note.transition.alert.turbine).failed, _failure_field(note))
-            for note in notes
-        ]
-    )
+    removals = []
+    for rank, failed in enumerate(newest_first):
+        if rank >= most or failed.failed_at < before:
+            shard = database.shard_of(failed.notification.transition.alert.turbine)
+            removals.append(("HDEL", shard.failed, _failure_field(failed.notification)))
+    database.redis.run(removals)
 
 
 def disabled(database: Database, receiver: str) -> str | None:

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 
 from turbinewatch.store import keys
-from turbinewatch.store.connection import script
+from turbinewatch.store.connection import NOW, script
 from turbinewatch.store.database import Database
-from turbinewatch.store.shards import CLOCK_SLACK_MS, NOW
+from turbinewatch.store.shards import CLOCK_SLACK_MS
 from turbinewatch.store.transaction import transaction
 
 _WORKER_BEAT = f"""#!lua flags=allow-oom

@@ -5,16 +5,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
 
-from turbinewatch.store.connection import Argument, Command, script
+from turbinewatch.store.connection import NOW, Argument, Command, script
 from turbinewatch.store.database import Database
 from turbinewatch.store.keys import ShardKeys
 from turbinewatch.store.stream import EntryId
-
-# Leases run on the server's clock, so workers' clocks need not agree.
-NOW = """
-local time = redis.call('TIME')
-local now = time[1] * 1000 + math.floor(time[2] / 1000)
-"""
 
 # A lease or lock that outlasts its duration by more than this was taken before the clock was set
 # back. Its owner, if alive, has renewed it since.
@@ -194,25 +188,21 @@ def _commit_command(lease: Lease, changes: Changes) -> Command:
 
 
 def survey(database: Database) -> list[ShardSurvey]:
-    surveys = []
-    for now, flat in database.on_every_shard(lambda shard: script(_SURVEY, [shard.shard])):
-        fields = {name.decode(): value for name, value in zip(flat[::2], flat[1::2], strict=True)}
-        number = defaultdict(int, {name: int(v) for name, v in fields.items() if v.isdigit()})
-        waiting = max(0, number["appended"] - number["processed"])
-        # A store of the first release has only the time of its newest entry.
-        since_ms = number["waiting_since_ms"] or number["last_ms"]
-        surveys.append(
-            ShardSurvey(
-                number["expires"] > now,
-                waiting + number["unfinished"],
-                max(0, number["appended_bytes"] - number["processed_bytes"]),
-                {
-                    name.removeprefix(_COUNTER): float(value)
-                    for name, value in fields.items()
-                    if name.startswith(_COUNTER)
-                },
-                abs(now - since_ms) / 1000 if waiting else 0.0,
-                number["deaths"],
-            )
-        )
-    return surveys
+    replies = database.on_every_shard(lambda shard: script(_SURVEY, [shard.shard]))
+    return [_survey_of(now, flat) for now, flat in replies]
+
+
+def _survey_of(now: int, flat: list[bytes]) -> ShardSurvey:
+    fields = {name.decode(): value for name, value in zip(flat[::2], flat[1::2], strict=True)}
+    number = defaultdict(int, {name: int(v) for name, v in fields.items() if v.isdigit()})
+    waiting = max(0, number["appended"] - number["processed"])
+    # A store of the first release has only the time of its newest entry.
+    since_ms = number["waiting_since_ms"] or number["last_ms"]
+    return ShardSurvey(
+        number["expires"] > now,
+        waiting + number["unfinished"],
+        max(0, number["appended_bytes"] - number["processed_bytes"]),
+        {n.removeprefix(_COUNTER): float(v) for n, v in fields.items() if n.startswith(_COUNTER)},
+        abs(now - since_ms) / 1000 if waiting else 0.0,
+        number["deaths"],
+    )

@@ -170,20 +170,14 @@ def read(database: Database, wanted: Mapping[int, tuple[EntryId, int]]) -> list[
         ("XRANGE", database.shards[number].stream, f"({after}", "+", "COUNT", count)
         for number, (after, count) in wanted.items()
     ]
-    return [
-        [
-            StreamEntry(
-                EntryId.parse(raw_id),
-                fields[b"turbine"].decode(),
-                int(fields[b"bytes"]),
-                fields[b"payload"],
-                # Formats 1 and 2 have only the id.
-                int(fields.get(b"arrived") or EntryId.parse(raw_id).milliseconds),
-            )
-            for raw_id, fields in page
-        ]
-        for page in database.redis.run(commands)
-    ]
+    return [[_entry(*each) for each in page] for page in database.redis.run(commands)]
+
+
+def _entry(raw_id: bytes, fields: dict[bytes, bytes]) -> StreamEntry:
+    entry_id, turbine = EntryId.parse(raw_id), fields[b"turbine"].decode()
+    # Formats 1 and 2 have only the id.
+    arrived_ms = int(fields.get(b"arrived") or entry_id.milliseconds)
+    return StreamEntry(entry_id, turbine, int(fields[b"bytes"]), fields[b"payload"], arrived_ms)
 
 
 def row_arrivals(database: Database) -> dict[str, RowArrival]:

@@ -7,9 +7,8 @@ server's clock is to it one more outage, and adds nothing.
 from dataclasses import dataclass
 
 from turbinewatch.store import keys
-from turbinewatch.store.connection import script
+from turbinewatch.store.connection import NOW, script
 from turbinewatch.store.database import Database
-from turbinewatch.store.shards import NOW
 
 # A longer time with no heartbeat from any API process is an outage.
 _GAP_MS = 5000

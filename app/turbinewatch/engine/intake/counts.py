@@ -18,5 +18,7 @@ class Counts:
     corrected: int = 0
 
     def add_repeat(self, *, is_correction: bool) -> None:
-        self.corrected += is_correction
-        self.duplicates += not is_correction
+        if is_correction:
+            self.corrected += 1
+        else:
+            self.duplicates += 1

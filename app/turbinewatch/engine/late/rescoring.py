@@ -144,8 +144,8 @@ class Rescorer:
         usable = {time: row for time, row in late.items() if self.rows.reaches(time)}
         # Of rows too old to score, history takes only what it lacks. A resent export takes no room.
         old = ((time, row) for time, row in late.items() if time not in usable)
-        if news := {time: row for time, row in old if adds_to(row, stored.get(time, {}))}:
-            self._monitors.results.rows.append(Rows.from_records(sorted(news.items())))
+        if lacking := {time: row for time, row in old if adds_to(row, stored.get(time, {}))}:
+            self._monitors.results.rows.append(Rows.from_records(sorted(lacking.items())))
         changed = self.rows.amend(usable)
         if not len(changed):
             return set()
@@ -191,8 +191,9 @@ class Rescorer:
         stored = _unpacked(journal.checkpoint(gap) if gap else None)
         self._go_back(journal.channels, stored, withdraw_from=since if reaches_present else None)
         last = starts[-1] + WINDOW if starts and not reaches_present else live.windows_until
-        for passed in [g for g in state.gaps if _order(position) <= _order(g.before) < (last + 1,)]:
-            journal.close_gap(passed)
+        for passed in list(state.gaps):
+            if _order(position) <= _order(passed.before) and passed.before.windows_until <= last:
+                journal.close_gap(passed)
         allowance = state.allowance
         for event in self._events(journal, position, starts, reaches_present=reaches_present):
             self._advance(journal, position, event)
@@ -252,9 +253,7 @@ class Rescorer:
         values = state.rows.held_values(start // WINDOW)
         for index in np.flatnonzero(rows.slots == start // WINDOW):
             values = {name: float(column[index]) for name, column in rows.columns.items()}
-        values = {
-            name: value for name, value in values.items() if name in self._sequencer.operating
-        }
+        values = {name: x for name, x in values.items() if name in self._sequencer.operating}
         return self._sequencer.conditions_event(channels, conditions_of(start, framed, values))
 
     def _record_for_training(self, journal: WindowJournal, old: LateTraces) -> None:

@@ -35,9 +35,9 @@ class Position:
     def gap_before(self, given: ForChannels) -> int:
         """The length of the gap that starts at this event; 0 if none does."""
         if not isinstance(given.event, Window):
-            return WINDOW * (self.conditions_were_whole and not given.is_whole)
+            return WINDOW if self.conditions_were_whole and not given.is_whole else 0
         skipped = given.event.start - self.windows_until
-        return skipped or WINDOW * (self.window_was_whole and not given.is_whole)
+        return skipped or (WINDOW if self.window_was_whole and not given.is_whole else 0)
 
     def advance(self, given: ForChannels) -> None:
         if isinstance(given.event, Window):
@@ -73,12 +73,12 @@ class WindowJournal:
 
     def open_gap(self, gap: Gap, checkpoint: bytes, *, lacks_samples: bool) -> None:
         state = self.state
-        self._journal.put(self._checkpoint_key(gap), checkpoint)
         key = self._checkpoint_key(gap)
+        self._journal.put(key, checkpoint)
         state.gaps = [each for each in state.gaps if self._checkpoint_key(each) != key]
         state.gaps.append(replace(gap, before=replace(gap.before)))
-        is_likely = lacks_samples and gap.before.windows_until > 0
-        state.allowance = max(state.allowance, MOST_BYTES if is_likely else _FEW_BYTES)
+        may_be_filled = lacks_samples and gap.before.windows_until > 0
+        state.allowance = max(state.allowance, MOST_BYTES if may_be_filled else _FEW_BYTES)
         if len(state.gaps) > _MOST_GAPS:
             self.close_gap(min(state.gaps[:-1], key=lambda each: each.length))
 
@@ -98,8 +98,7 @@ class WindowJournal:
         if state.allowance > 0:
             self.keep(window)
         else:
-            # Without this window the kept ones cannot be replayed up to the present, so drop them
-            # all.
+            # Without this window, the kept ones cannot be replayed up to the present.
             state.allowance = 0
             for start in list(state.kept):
                 self._drop(start)

@@ -55,10 +55,6 @@ class Backend:
                     raise StoreUnavailableError(str(error), StoreFault.UNREADABLE) from error
             return self._database
 
-    def count_request(self, status: int) -> None:
-        """Note how a request with data was answered."""
-        self.counts[f"requests|{status}"] += 1
-
     def note_write(self, fault: StoreFault | None) -> None:
         self._last_write = fault, time.monotonic()
 

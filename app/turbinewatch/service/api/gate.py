@@ -37,14 +37,13 @@ class Gate:
             return await self._app(scope, receive, send)
         headers: dict[bytes, bytes] = dict(scope["headers"])
         path = scope["path"]
-        limit = (
-            self._body_bytes
-            if path in ingest.PATHS or path.endswith("/models")
-            else _SMALL_BODY_BYTES
-        )
+        may_be_large = path in ingest.PATHS or path.endswith("/models")
+        limit = self._body_bytes if may_be_large else _SMALL_BODY_BYTES
         if path in ingest.PATHS:
             send = self._counting(send)
-        refusal = self._check_access(scope, headers) or self._check_size(headers, limit)
+        refusal = self._check_access(scope, headers)
+        if not refusal and int(headers.get(b"content-length", b"0")) > limit:
+            refusal = problem(413, _too_large(limit))
         if refusal:
             return await refusal(scope, receive, send)
         received = 0
@@ -74,7 +73,7 @@ class Gate:
     def _counting(self, send: Send) -> Send:
         def counted(message: Message) -> Awaitable[None]:
             if message["type"] == "http.response.start":
-                self._backend.count_request(message["status"])
+                self._backend.counts[f"requests|{message['status']}"] += 1
             return send(message)
 
         return counted
@@ -104,12 +103,6 @@ class Gate:
         origin = headers.get(b"origin", b"").decode("latin-1").lower()
         if origin and origin.partition("://")[2] not in (host, self._public_host or host):
             return problem(403, "with no tokens set, requests from other origins are refused")
-        return None
-
-    @staticmethod
-    def _check_size(headers: dict[bytes, bytes], limit: int) -> Response | None:
-        if int(headers.get(b"content-length", b"0")) > limit:
-            return problem(413, _too_large(limit))
         return None
 
 

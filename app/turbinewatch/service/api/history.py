@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
@@ -41,7 +42,8 @@ class _HistoryQuery:
             tables = {
                 s: self.history.read(s, since, min(self.until or end, end)) for s in self.series
             }
-            yield {series: table for series, table in tables.items() if len(table)}
+            if found := {series: table for series, table in tables.items() if len(table)}:
+                yield found
 
 
 def _select(
@@ -91,13 +93,10 @@ def read_history(
     scada: dict[str, dict[str, float]] = {}
     headers, room = None, limit
     for block in selected.blocks():
-        times = np.unique(
-            np.concatenate([np.empty(0, np.int64), *(t.times for t in block.values())])
-        )
+        times = np.unique(np.concatenate([table.times for table in block.values()]))
         if len(times) > room:
             headers = next_page(request, since=format_time(times[room]))
-            kept = {series: table.times < times[room] for series, table in block.items()}
-            block = {s: Table(t.times[kept[s]], t.values[kept[s]]) for s, t in block.items()}
+            block = {series: t.take(t.times < times[room]) for series, t in block.items()}
         stamps = {time: format_time(time) for time in times[:room].tolist()}
         for time, series, values in _records(block):
             if series.startswith(SCADA):
@@ -129,7 +128,7 @@ def download_history(turbine: StoredTurbine, selected: Selected) -> StreamingRes
             writer = csv.writer(lines, lineterminator="\n")
             for time, series, values in _records(block):
                 name = series.replace(SCADA, "scada.", 1).removeprefix(INDICATOR)
-                cells = [value if value == value else "" for value in values]
+                cells = ["" if math.isnan(value) else value for value in values]
                 cells += [""] * (len(INDICATOR_FIELDS) - len(cells))
                 writer.writerow([turbine, format_time(time), name, *cells])
             yield lines.getvalue()

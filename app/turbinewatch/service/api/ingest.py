@@ -62,17 +62,13 @@ async def _accept(
     packed = [
         PackedBatch(b.turbine, messages.encode(messages.Data(b)), bool(b.rows)) for b in batches
     ]
-    if packed and (
-        refused := await request.app.state.writer.store(packed, all_or_none=all_or_none)
-    ):
+    writer = request.app.state.writer
+    if packed and (refused := await writer.store(packed, all_or_none=all_or_none)):
         cause = _past_the_limit(refused, backend.config.limits.turbines)
         if all_or_none:
             raise HTTPException(422, cause)
-        left_out = set(refused)
-        batches, complaints = (
-            [b for b in batches if b.turbine not in left_out],
-            [cause, *complaints],
-        )
+        left_out, complaints = set(refused), [cause, *complaints]
+        batches = [batch for batch in batches if batch.turbine not in left_out]
     observe(backend.counts, "ingest", time.perf_counter() - began)
     return batches, complaints
 

@@ -77,9 +77,8 @@ async def upload_model(
         _check(service, model)
         model_store = ModelStore(service.database, turbine)
         version = model_store.add(model, "upload", now_text()).version
-        return _chosen(
-            model_store, succeeded=not activate or model_store.activate([version]), status=201
-        )
+        succeeded = not activate or model_store.activate([version])
+        return _chosen(model_store, succeeded=succeeded, status=201)
 
     return await run_in_threadpool(upload, await request.body())
 

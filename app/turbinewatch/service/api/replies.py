@@ -31,8 +31,8 @@ def problem(status: int, detail: str, headers: dict[str, str] | None = None) -> 
     return Json({"detail": detail.encode(errors="replace").decode()}, status, headers)
 
 
-def unavailable(detail: str, retry_after_s: int = 1) -> Json:
-    return problem(503, f"{detail}; send it again", {"Retry-After": str(retry_after_s)})
+def unavailable(detail: str) -> Json:
+    return problem(503, f"{detail}; send it again", {"Retry-After": "1"})
 
 
 def next_page(request: Request, **parameters: str) -> dict[str, str]:
@@ -40,11 +40,10 @@ def next_page(request: Request, **parameters: str) -> dict[str, str]:
 
 
 def time_parameter(name: str, text: str | None) -> int | None:
+    if not text:
+        return None
     try:
         # An offset's plus sign arrives as a space unless the client escaped it.
-        plus = text and "T" in text
-        return (
-            parse_time(text.replace(" ", "+") if plus else text, assume_utc=True) if text else None
-        )
+        return parse_time(text.replace(" ", "+") if "T" in text else text, assume_utc=True)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None

@@ -47,18 +47,15 @@ def retire(service: Service, turbine: KnownTurbine) -> Json:
     """
     database, deadline = service.database, time.monotonic() + _RETIREMENT_WAIT_S
     retirement.request(database, turbine)
-    while (
-        is_listed := bool(turbines.PROGRESS.get(database, turbine))
-    ) and time.monotonic() < deadline:
+    while (listed := turbines.PROGRESS.get(database, turbine)) and time.monotonic() < deadline:
         time.sleep(0.05)
-    return Json({"turbine": turbine, "retired": not is_listed}, 202 if is_listed else 200)
+    return Json({"turbine": turbine, "retired": not listed}, 202 if listed else 200)
 
 
 @router.get("/{turbine}/repairs")
 def list_repairs(service: Service, turbine: StoredTurbine) -> Json:
-    return Json(
-        [_document(repair) for repair in turbines.REPAIRS.get_or_empty(service.database, turbine)]
-    )
+    repairs = turbines.REPAIRS.get_or_empty(service.database, turbine)
+    return Json([_document(repair) for repair in repairs])
 
 
 @router.post("/{turbine}/repairs", status_code=202)

@@ -31,6 +31,7 @@ class Writer:
         self._thread = ThreadPoolExecutor(1, "writer")
         self._waiting: list[tuple[_Request, asyncio.Future[list[str]]]] = []
         self._task: asyncio.Task[None] | None = None
+        # When the first and the last of an unbroken run of failed writes were tried.
         self._refusals: tuple[float, float] | None = None
 
     @property
@@ -72,7 +73,7 @@ class Writer:
             self._backend.note_write(getattr(outcomes[0], "fault", None))
             if all(isinstance(outcome, StoreUnavailableError) for outcome in outcomes):
                 now = time.monotonic()
-                self._refusals = (self._refusals or (now,))[0], now
+                self._refusals = self._refusals[0] if self._refusals else now, now
             else:
                 self._refusals = None
             for (_, stored), outcome in zip(waiting, outcomes, strict=True):

@@ -27,7 +27,7 @@ _REMIND_EVERY_S = 60.0
 _LEAST_RETRY_S, _MOST_RETRY_S = 1.0, 3600.0
 # While a receiver is down, only one message is retried, so the longest wait can be shorter.
 _MOST_PAUSE_S = 300.0
-_TIDY_EVERY_S = 3600.0
+_FORGET_EVERY_S = 3600.0
 _FAILURES_KEPT_S, _MOST_FAILURES = 30 * 86_400, 10_000
 _SLACK_GAP_S = 1.0
 
@@ -42,13 +42,13 @@ class Dispatcher:
         clock: Callable[[], float] = time.time,
     ) -> None:
         self._owner = owner
-        self._receiver = receiver
+        self._receiver, self._name = receiver, receiver.name
         self._config = config
         self._database = database
         self._clock = clock
-        self._paused_until = self._next_reminder = self._next_tidying = 0.0
+        self._paused_until = self._next_reminder = self._next_forgetting = 0.0
         self._last_round = math.inf
-        self._away_since: float | None = None
+        self._unreachable_since: float | None = None
         self._logged_reason: str | None = None
         self._mutes: list[mutes.Mute] = []
 
@@ -73,7 +73,7 @@ class Dispatcher:
         if not self._hold(_LOCK_MS):
             return
         self._follow_clock()
-        self._tidy()
+        self._forget_old_failures()
         self._remind()
         while batch := self._due():
             for pending in batch:
@@ -88,7 +88,7 @@ class Dispatcher:
         """Plan afresh if the clock was set back, as it may have been before the first round."""
         now = self._clock()
         if now < self._last_round:
-            self._paused_until = self._next_reminder = self._next_tidying = 0.0
+            self._paused_until = self._next_reminder = self._next_forgetting = 0.0
             for pending in outbox.all_waiting(self._database, self._name):
                 outbox.postpone(self._database, pending, min(pending.notification.queued_at, now))
         self._last_round = now
@@ -97,24 +97,20 @@ class Dispatcher:
         now = self._clock()
         if now < self._paused_until:
             return []
-        self._wake_unmuted()
+        self._refresh_mutes()
         due = outbox.due(self._database, self._name, now)
         if due:
             # Again, so that a mute made just before one of these was queued is not missed.
-            self._wake_unmuted()
+            self._refresh_mutes()
         return due
 
-    def _wake_unmuted(self) -> None:
-        """Read the mutes. What waits for one that was ended early is due at once."""
+    def _refresh_mutes(self) -> None:
+        """Messages that were held by a mute which has been ended early become due at once."""
         before, self._mutes = self._mutes, mutes.read(self._database)
         if changed := set(before) - set(self._mutes):
             for pending in outbox.all_waiting(self._database, self._name):
                 if any(mute.covers(pending.notification.transition.alert) for mute in changed):
                     outbox.postpone(self._database, pending, self._clock())
-
-    @property
-    def _name(self) -> str:
-        return self._receiver.name
 
     def _hold(self, duration_ms: int) -> bool:
         return presence.hold(self._database, f"webhook:{self._name}", self._owner, duration_ms)
@@ -168,7 +164,7 @@ class Dispatcher:
         if refusal is None:
             for pending in group:
                 outbox.finish(self._database, pending)
-            self._away_since = self._logged_reason = None
+            self._unreachable_since = self._logged_reason = None
             self._count("delivered")
             if self._receiver.webhook.format == "slack":
                 self._paused_until = self._clock() + _SLACK_GAP_S
@@ -183,10 +179,10 @@ class Dispatcher:
     def _retry_later(self, group: list[outbox.Pending], refusal: Refusal, since: float) -> None:
         now, most_s = self._clock(), _MOST_RETRY_S
         if refusal.general:
-            self._away_since = self._away_since or now
-            since, most_s = max(since, self._away_since), _MOST_PAUSE_S
+            self._unreachable_since = self._unreachable_since or now
+            since, most_s = max(since, self._unreachable_since), _MOST_PAUSE_S
         else:
-            self._away_since = None
+            self._unreachable_since = None
         # Waiting a share of the time so far is an exponential back-off that needs no count.
         wait_s = min(max(abs(now - since) / 4, _LEAST_RETRY_S), most_s)
         asked_s = min(refusal.retry_after_s, DAY / SECOND)
@@ -221,9 +217,9 @@ class Dispatcher:
             return parse_time(stored.silenced_until) / SECOND
         return 0.0
 
-    def _tidy(self) -> None:
-        if (now := self._clock()) >= self._next_tidying:
-            self._next_tidying = now + _TIDY_EVERY_S
+    def _forget_old_failures(self) -> None:
+        if (now := self._clock()) >= self._next_forgetting:
+            self._next_forgetting = now + _FORGET_EVERY_S
             outbox.forget_failures(self._database, now - _FAILURES_KEPT_S, _MOST_FAILURES)
 
     def _remind(self) -> None:
@@ -238,14 +234,14 @@ class Dispatcher:
         ]
         # Remind of each alert as the receiver last heard of it, so that a reminder does not reveal
         # a change whose message is still held back.
-        untold = outbox.next_of(self._database, self._name, firing)
-        told = [
+        undelivered = outbox.next_of(self._database, self._name, firing)
+        as_heard = [
             replace(alert, severity=change.escalated_from or alert.severity) if change else alert
-            for alert, change in zip(firing, untold, strict=True)
+            for alert, change in zip(firing, undelivered, strict=True)
             if change is None or change.change != "firing"
         ]
-        told = [alert for alert in told if matches(webhook, alert, self._config)]
-        if told and not self._is_disabled() and (refusal := self._receiver.remind(told)):
+        due = [alert for alert in as_heard if matches(webhook, alert, self._config)]
+        if due and not self._is_disabled() and (refusal := self._receiver.remind(due)):
             self._note_retry(refusal)
 
     def _count(self, outcome: str) -> None:

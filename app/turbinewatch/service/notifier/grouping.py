@@ -15,12 +15,12 @@ _SHARE_OF_SILENCE, _LEAST_WAIT_S, _MOST_WAIT_S = 1 / 9, 5.0, 600.0
 def group_key(note: Notification, webhook: Webhook, config: Config) -> tuple[object, ...] | None:
     """Notifications with the same key go out as one message. None for one that goes alone."""
     alert = note.transition.alert
-    if webhook.format in _FORMATS_FOR_PEOPLE and alert.kind in UNWATCHED_KINDS:
-        group, change = config.group_of(alert.turbine), note.transition.change
-        # A retired turbine is not grouped with those whose data has resumed.
-        key = group, alert.kind, change, alert.resolution == "unwatched", note.historical
-        return key if alert.component == "gateway" else None
-    return None
+    is_lost_link = alert.kind in UNWATCHED_KINDS and alert.component == "gateway"
+    if not (is_lost_link and webhook.format in _FORMATS_FOR_PEOPLE):
+        return None
+    group, change = config.group_of(alert.turbine), note.transition.change
+    # A retired turbine is not grouped with those whose data has resumed.
+    return group, alert.kind, change, alert.resolution == "unwatched", note.historical
 
 
 def group_wait_s(note: Notification, config: Config) -> float:

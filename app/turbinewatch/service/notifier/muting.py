@@ -27,15 +27,15 @@ def after_mute(
     """How the alert stands now. None if it came and went without the receiver hearing of it."""
     first, last = held[0].transition, held[-1].transition
     before = first.escalated_from
-    was_told = first.change == "resolved" or (
+    has_heard = first.change == "resolved" or (
         before is not None and SEVERITY_RANK[before] >= SEVERITY_RANK[webhook.min_severity]
     )
-    if last.change == "resolved" and not was_told:
+    if last.change == "resolved" and not has_heard:
         return None
     # The receiver must be able to match it with the alert as it last heard of it.
-    told = replace(last, escalated_from=before if was_told else None)
+    sent = replace(last, escalated_from=before if has_heard else None)
     if last.change != "resolved":
-        told = replace(told, change="escalated" if was_told else "firing")
+        sent = replace(sent, change="escalated" if has_heard else "firing")
         if latest and (latest.status, latest.severity) == ("firing", last.alert.severity):
-            told = replace(told, alert=latest)
-    return replace(held[-1], transition=told, queued_at=ended_at)
+            sent = replace(sent, alert=latest)
+    return replace(held[-1], transition=sent, queued_at=ended_at)

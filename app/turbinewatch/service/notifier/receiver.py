@@ -80,13 +80,9 @@ class Receiver:
 
     def remind(self, alerts: list[Alert]) -> Refusal | None:
         """Alertmanager ends an alert that it has not heard of for a few minutes."""
-        now = time.time()
-        return self._post(
-            [
-                formats.alertmanager_alert(a, formats.link_to(a, self._base_url), self._config, now)
-                for a in alerts
-            ]
-        )
+        now, config = time.time(), self._config
+        linked = ((alert, formats.link_to(alert, self._base_url)) for alert in alerts)
+        return self._post([formats.alertmanager_alert(*pair, config, now) for pair in linked])
 
     def _post(self, payload: object, message_id: str | None = None) -> Refusal | None:
         body, headers = msgspec.json.encode(payload), dict(self._headers)

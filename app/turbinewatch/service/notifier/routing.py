@@ -47,11 +47,11 @@ def announce(
     if transition.change != "updated":
         changes.count(f"transitions|{transition.change}", 1)
     for receiver, webhook in config.webhooks.items():
-        told = transition
+        sent = transition
         if not takes_historical(webhook) and not was_live:
             # People hear of an old alert only once it proves to be still open now.
             if historical or transition.change == "resolved":
                 continue
-            told = replace(transition, change="firing", escalated_from=None)
-        if told.change != "updated" and matches(webhook, alert, config):
-            outbox.enqueue(changes, outbox.Notification(receiver, told, historical, now))
+            sent = replace(transition, change="firing", escalated_from=None)
+        if sent.change != "updated" and matches(webhook, alert, config):
+            outbox.enqueue(changes, outbox.Notification(receiver, sent, historical, now))

@@ -33,17 +33,14 @@ def fit_turbine(
 ) -> tuple[dict[str, str], list[Shortfall]]:
     """Returns the new versions by name. With no request, only fills gaps and `replaceable`."""
     settings, model_store = config.settings(turbine), ModelStore(database, turbine)
+    # The models that this fit must leave as they are.
     settled: set[str] = set()
     kinds = all_monitors()
     if request is None:
-        settled = set(model_store.choices) - (
-            set() if _is_alerting(database, turbine) else replaceable
-        )
-        kinds = [
-            kind
-            for kind in all_monitors()
-            if _has_room(database, turbine, kind.name, model_store, settled)
-        ]
+        settled = set(model_store.choices)
+        if not _is_alerting(database, turbine):
+            settled -= replaceable
+        kinds = [k for k in kinds if _wants_model(database, turbine, k.name, model_store, settled)]
     if not kinds:
         return {}, []
     span = request or FitRequest("")
@@ -92,7 +89,7 @@ def _is_alerting(database: Database, turbine: str) -> bool:
     return any(stored.alert.kind not in UNWATCHED_KINDS for stored in open_alerts)
 
 
-def _has_room(
+def _wants_model(
     database: Database, turbine: str, monitor: str, model_store: ModelStore, settled: set[str]
 ) -> bool:
     """Whether the monitor lacks a model, or has one that may be replaced."""

@@ -13,7 +13,6 @@ from functools import partial
 from turbinewatch.config import Config
 from turbinewatch.service.worker.peer_references import publish_references
 from turbinewatch.service.worker.shard import OwnedShard
-from turbinewatch.service.worker.upkeep import mark_silent
 from turbinewatch.store import crashes, presence, shards, stream, uptime
 from turbinewatch.store.connection import StoreUnavailableError
 from turbinewatch.store.database import Database
@@ -158,7 +157,7 @@ class Worker:
         database = self._database
         workers = presence.worker_beat(database, self._name, self._lease_ms)
         self._uptime = uptime.read(database, self._clock())
-        leases = [shard.lease for shard in self.owned.values()]
+        leases = self.leases()
         renewed = shards.renew(database, leases, self._lease_ms)
         lost = [lease.shard for lease, held in zip(leases, renewed, strict=True) if not held]
         self._abandoned += [self._drop(number).lease for number in lost]
@@ -231,9 +230,8 @@ class Worker:
 
     def _plan_upkeep(self, now: float) -> None:
         self._next_upkeep = now + _UPKEEP_EVERY_S
-        recovered = self._recovered()
-        mark_silent(self._database, recovered, self._uptime)
-        for shard in recovered:
+        for shard in self._recovered():
+            stream.append_control(self._database, shard.silence_markers())
             self._chores += [
                 partial(shard.save_if_overdue, each, self._clock)
                 for each in shard.overdue_saves(now)
@@ -243,9 +241,8 @@ class Worker:
         now = self._clock()
         ready = [(self.owned[number].lease, self.owned[number].changes(now)) for number in numbers]
         commits = [(lease, changes) for lease, changes in ready if changes]
-        for (lease, _), applied in zip(
-            commits, shards.commit(self._database, commits), strict=True
-        ):
+        outcomes = shards.commit(self._database, commits)
+        for (lease, _), applied in zip(commits, outcomes, strict=True):
             if not applied:
                 log.info("a commit to shard %d was refused; loading it again", lease.shard)
                 self._abandoned.append(self._drop(lease.shard).lease)

@@ -97,9 +97,8 @@ class Sweeper:
             if turbine in retired:
                 # No later data will age its last days, so all go to the archive now.
                 in_redis_from = head // DAY + 2
-            horizons = _Horizons(
-                (head - settings.retention) // DAY, in_redis_from if storage else 0
-            )
+            retained_from = (head - settings.retention) // DAY
+            horizons = _Horizons(retained_from, in_redis_from if storage else 0)
             has_late_rows = turbine in written and written[turbine] < max(horizons)
             is_due = has_late_rows or horizons != record.swept.get(turbine)
             if not is_due or self._clock() < record.blocked.get(turbine, 0):

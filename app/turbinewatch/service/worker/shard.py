@@ -7,11 +7,12 @@ from turbinewatch.config import Config
 from turbinewatch.service.latency import observe
 from turbinewatch.service.worker.crash_guard import CrashGuard
 from turbinewatch.service.worker.loaded_turbine import LoadedTurbine
-from turbinewatch.store import turbines
+from turbinewatch.store import messages, turbines
 from turbinewatch.store.database import Database
 from turbinewatch.store.shards import Changes, Lease
 from turbinewatch.store.stream import START, EntryId, StreamEntry
 from turbinewatch.store.uptime import Uptime
+from turbinewatch.times import SECOND
 
 _PAGE_BYTES = 2 * 1024 * 1024
 _MOST_ENTRIES = 512
@@ -129,6 +130,17 @@ class OwnedShard:
         with self.guard.working_on(turbine):
             turbine.summary.preview(turbine.engine)
         self._changed[turbine] = None
+
+    def silence_markers(self) -> dict[str, messages.Message]:
+        """Silence counts only while the service was there to hear, so its outage raises none."""
+        markers: dict[str, messages.Message] = {}
+        if self.uptime.is_settled and self.is_caught_up:
+            for name, turbine in self.turbines.items():
+                waits, limit = turbine.waits, turbine.engine.settings.timing.silence
+                quiet = (self.uptime.total_s - waits.alive_s) * SECOND
+                if waits.alive_ms and quiet >= limit and not turbine.engine.is_silent:
+                    markers[name] = messages.Quiet(waits.alive_ms, limit)
+        return markers
 
     def overdue_saves(self, now: float) -> list[LoadedTurbine]:
         return [turbine for turbine in self._pinned_at if self._is_overdue(turbine, now)]
