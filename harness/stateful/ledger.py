@@ -45,7 +45,9 @@ class Ledger:
             self.dates.add(time // DAY)
         self.heard_at = now
 
-    def rewind(self, to):
+    def rewind(self, to, now):
+        """The rows that are left are the turbine's newest, as if they had just been imported."""
+        self.came_at = dict.fromkeys(self.came_at, now)
         for time in self.versions:
             if time >= to:
                 self._write(time, None)

@@ -233,7 +233,7 @@ class Operation(RuleBasedStateMachine):
     def rewind(self, back):
         to = self.now - back * HOUR
         if self._call("POST", self.turbine, "/rewind", to=format_time(to)):
-            self.ledger.rewind(to)
+            self.ledger.rewind(to, self.now)
 
     @step(back=hours_back)
     def revert(self, back):
@@ -396,4 +396,6 @@ def _rows(turbine, since, until):
 
 @cache
 def _frames():
-    return list(FARM.frames("T01", START - 40 * MINUTE, START))
+    """Enough of them to move a turbine's data time."""
+    starts = range(START - 40 * MINUTE, START, WINDOW)
+    return [frame for start in starts for frame in FARM.frames("T01", start, start + WINDOW)]

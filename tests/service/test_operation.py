@@ -2,9 +2,9 @@
 
 import pytest
 
-from harness.stateful.machine import SIGNAL, Operation
+from harness.stateful.machine import SIGNAL, Operation, run
 from turbinewatch.store.embedded import embedded_server
-from turbinewatch.times import DAY
+from turbinewatch.times import DAY, format_time
 
 
 @pytest.fixture(scope="module")
@@ -19,6 +19,10 @@ def fleet(url):
     operation = Operation(url)
     yield operation
     operation.teardown()
+
+
+def test_random_steps_keep_every_promise(url):
+    assert run(url, sequences=3, steps=10, random_seed=0)["ok seen"]
 
 
 def test_a_rewind_withdraws_for_good_what_a_former_name_stored(fleet):
@@ -51,8 +55,37 @@ def test_what_is_repeated_or_corrected_while_it_waits_is_counted_and_kept(fleet)
     fleet.begin(days=1, then="queue")
     for change in (0, 0, 1):
         fleet.send_a_stray_row(shift=30 * DAY, change=change, then="queue")
-    fleet.send_frames(shift=30 * DAY, times=2, then="queue")
     fleet.live(fault="gaps", hours=3, then="queue")
     for change in (1, 2, 0):
         fleet.send_old_rows(back=5, hours=5, change=change, then="queue")
     fleet.check(is_thorough=True)
+
+
+@pytest.mark.parametrize("has_scada", [True, False])
+def test_after_a_rewind_frames_that_are_sent_again_are_scored(fleet, has_scada):
+    def tower_times():
+        [page] = fleet.site.pages("/v1/turbines/T01/history?name=mode.*")
+        return {point["time"] for point in page["indicators"]}
+
+    def send_frames(shift):
+        fleet.send_frames(shift=shift)
+        fleet.site.call("POST", "/v1/turbines/T01/flush")
+        fleet.check()
+
+    fleet.turbine = "T01"
+    fleet.live(fault="none" if has_scada else "stopped", hours=3)
+    send_frames(0)
+    right = tower_times()
+    send_frames(30 * DAY)
+    assert tower_times() > right > set()
+    fleet.rewind(back=0)
+    assert tower_times() == right
+    assert fleet.site.call("GET", "/v1/turbines/T01").json()["data_until"] == format_time(fleet.now)
+
+    # Only SCADA is kept as it came, so `revert` cannot put back what was made of frames.
+    fleet.rewind(back=2)
+    fleet.revert(back=5)
+    assert tower_times() == set()
+    fleet.look()
+    send_frames(0)
+    assert tower_times() == right
