@@ -289,6 +289,8 @@ class Operation(RuleBasedStateMachine):
             if turbine == self.turbine or is_thorough:
                 shown = self._shown(turbine)
                 ledger.check_values(shown, is_flushed=is_thorough)
+                models = self._call("GET", turbine, "/models").json()
+                assert any(model["active"] for model in models), f"{turbine} has lost its models"
                 self.done["deletions seen"] += bool(ledger.deleted)
                 self.done["corrections seen"] += bool(shown.corrections)
             if page:

@@ -44,6 +44,14 @@ def test_a_turbine_is_renamed_while_all_its_data_is_in_the_backlog(fleet):
     fleet.rename()
 
 
+def test_a_retired_turbine_that_returns_under_a_new_name_has_its_models(fleet):
+    fleet.begin(days=1)
+    fleet.retire()
+    fleet.rename(times=2, then="queue")
+    fleet.live(fault="none", hours=3)
+    assert fleet.site.call("GET", "/v1/turbines/T02").json()["components"]["gearbox"]["watched"]
+
+
 def test_the_count_of_expired_rows_follows_a_renaming(fleet):
     fleet.begin(days=12, then="queue")
     fleet.configure(retention=10, archive_after="8d", signals=[SIGNAL], grouped=[])

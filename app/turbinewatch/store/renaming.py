@@ -48,8 +48,8 @@ def follow_aliases(database: Database, config: Config) -> None:
     present_names = {name: config.turbine_name(name) for name in aliases}
     former_names.write(database, present_names)
     owner = secrets.token_hex(8)
-    for former, turbine in present_names.items():
-        if not _is_in_fleet(database, former):
+    for former, turbine in reversed(present_names.items()):
+        if not _is_to_hand_over(database, former, turbine):
             continue
         while not presence.hold(database, "renaming", owner, _HOLD_MS):
             time.sleep(0.05)
@@ -59,10 +59,14 @@ def follow_aliases(database: Database, config: Config) -> None:
             presence.hold(database, "renaming", owner, 0)
 
 
-def _is_in_fleet(database: Database, turbine: str) -> bool:
-    """It has no progress yet while all its data is still in the backlog."""
-    has_sent = database.redis.call("SISMEMBER", keys.TURBINES, turbine)
-    return bool(has_sent or turbines.PROGRESS.get(database, turbine))
+def _is_to_hand_over(database: Database, former: str, turbine: str) -> bool:
+    # It has no progress yet while all its data is still in the backlog.
+    has_sent = database.redis.call("SISMEMBER", keys.TURBINES, former)
+    if has_sent or turbines.PROGRESS.get(database, former):
+        return True
+    # One that was retired may come back under its new name, and then needs its models and repairs.
+    saved, own = (turbines.CHECKPOINTS.raw(database, name) for name in (former, turbine))
+    return bool(saved and not own)
 
 
 def _hand_over(database: Database, former: str, turbine: str) -> None:
@@ -76,7 +80,7 @@ def _hand_over(database: Database, former: str, turbine: str) -> None:
             turbines.PROGRESS.get(database, former),
             turbines.PROGRESS.get(database, turbine),
         )
-        if not _is_in_fleet(database, former):
+        if not _is_to_hand_over(database, former, turbine):
             return
         log.info("%s is now an alias of %s, which takes over its history", former, turbine)
         _copy_models(database, former, turbine)
@@ -96,7 +100,8 @@ def _hand_over(database: Database, former: str, turbine: str) -> None:
         for lease, changes in zip(leases, (arriving, leaving), strict=False):
             if not all(shards.commit(database, [(lease, changes)])):
                 raise StoreUnavailableError(f"shard {lease.shard} was taken over during a renaming")
-        database.redis.run([("SREM", keys.TURBINES, former), ("SADD", keys.TURBINES, turbine)])
+        if database.redis.call("SREM", keys.TURBINES, former) or last:
+            database.redis.call("SADD", keys.TURBINES, turbine)
     finally:
         shards.renew(database, leases, 0)
 
