@@ -28,6 +28,7 @@ validate: .venv/.installed-dev .venv/.installed-deploy .venv/.installed-peers
 	set -e; for topic in temperature performance sensors tower modal novelty; do \
 		$(BIN)/python -m validation.$$topic $(DATA) --quick; done
 	$(BIN)/python -m validation.cluster
+	$(BIN)/python -m validation.operation
 	$(BIN)/python -m validation.limits
 	$(BIN)/python -m validation.fatal_entries
 	$(BIN)/python -m validation.archive scada --s3

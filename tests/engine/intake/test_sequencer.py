@@ -81,3 +81,10 @@ def test_conditions_are_kept_for_a_set_of_channels_that_starts_a_request_later()
     for channel in ("wind_speed", "acc_top", "x", "y"):
         turbine.frame(0, np.ones(1200), channel=channel)
     assert [each.means["power"] for each in turbine.spy.conditions] == [0, 10]
+
+
+def test_a_held_frame_that_comes_again_is_a_duplicate():
+    turbine = Watched()
+    for start_s in (0, 86_400, 86_400):
+        turbine.frame(start_s, np.ones(600))
+    assert (turbine.counts.values, turbine.counts.duplicates) == (1200, 600)
