@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from turbinewatch.alerting.alert import Alert
+from turbinewatch.config import Config
 from turbinewatch.data import Repair, Table
 from turbinewatch.plots import (
     Source,
@@ -115,9 +116,9 @@ def test_each_signal_is_shown_by_its_rule_that_is_nearest_to_warning():
 
 def test_of_a_large_group_only_the_neighbours_are_drawn():
     group = [f"T{number}" for number in range(1, 1001)]
-    assert neighbours("T10", group) == [f"T{n}" for n in (6, 7, 8, 9, 11, 12, 13, 14)]
-    assert neighbours("T1000", group) == group[-9:-1]
-    assert neighbours("T2", group[:3]) == ["T1", "T3"]
+    assert neighbours("T10", group, Config()) == [f"T{n}" for n in (6, 7, 8, 9, 11, 12, 13, 14)]
+    assert neighbours("T1000", group, Config()) == group[-9:-1]
+    assert neighbours("T2", group[:3], Config()) == ["T1", "T3"]
 
 
 def test_an_rmse_is_drawn_with_its_three_thresholds():

@@ -37,6 +37,8 @@ class Replay:
     turbines: dict[str, ReplayedTurbine]
     # Newest first.
     alerts: list[Alert]
+    config: Config
+    repairs: Mapping[str, Sequence[Repair]]
 
 
 @dataclass
@@ -78,7 +80,7 @@ def replay(
         for name, engine in sorted(run.engines.items())
     }
     in_order = sorted(alerts.values(), key=lambda alert: (parse_time(alert.started_at), alert.id))
-    return Replay(turbines, in_order[::-1])
+    return Replay(turbines, in_order[::-1], config, repairs or {})
 
 
 def write_results(replayed: Replay, folder: Path) -> None:

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Iterable
 
+from turbinewatch.config import Config
+
 # More lines than this cannot be told apart, and each costs a read of history.
 _MOST_PEERS = 8
 
@@ -12,8 +14,9 @@ def name_order(turbine: str) -> list[str]:
     return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", turbine)]
 
 
-def neighbours(turbine: str, group: Iterable[str]) -> list[str]:
-    """The others of its group or, of a large one, those next to it by name."""
+def neighbours(turbine: str, fleet: Iterable[str], config: Config) -> list[str]:
+    """The other turbines of its group. Of a large group, those next to it by name."""
+    group = (name for name in fleet if config.group_of(name) == config.group_of(turbine))
     names = sorted({turbine, *group}, key=name_order)
     first = max(min(names.index(turbine) - _MOST_PEERS // 2, len(names) - _MOST_PEERS - 1), 0)
     return [name for name in names[first : first + _MOST_PEERS + 1] if name != turbine]

@@ -52,10 +52,7 @@ def _resolved(alert: Alert) -> str:
 
 def _why(alert: Alert, replayed: Replay, sources: dict[str, Source]) -> list[Figure]:
     """Its first figure under its own words, and its peers' below that."""
-    # The turbines of a group share one object of settings.
-    settings = replayed.turbines[alert.turbine].engine.settings
-    group = (name for name, each in replayed.turbines.items() if each.engine.settings is settings)
-    peers = {name: sources[name] for name in neighbours(alert.turbine, group)}
+    peers = {name: sources[name] for name in neighbours(alert.turbine, sources, replayed.config)}
     figures = draw_alert(sources[alert.turbine], alert, peers)[:2]
     for first in figures[:1]:
         check = alert.evidence.get("check", "this plot.")

@@ -39,7 +39,8 @@ def replayed_source(replay: "Replay", turbine: str) -> Source:
     def read(series: str, since: int, until: int) -> Table:
         return tables[series].take(slice(*tables[series].times.searchsorted([since, until])))
 
-    head = engine.sequencer.head
+    head = engine.head
     first = min((int(table.times[0]) for table in tables.values() if len(table)), default=head)
     alerts = [alert for alert in replay.alerts if alert.turbine == turbine]
-    return Source(tables, read, first, head + 1, engine.settings, engine.details(), alerts)
+    repairs = replay.repairs.get(turbine, ())
+    return Source(tables, read, first, head + 1, engine.settings, engine.details(), alerts, repairs)

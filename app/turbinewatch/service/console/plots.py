@@ -7,14 +7,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 
 from turbinewatch.alerting.alert import Alert
-from turbinewatch.plots import (
-    Source,
-    draw_alert,
-    draw_readings,
-    draw_section,
-    neighbours,
-    sections_of,
-)
+from turbinewatch.plots import draw_alert, draw_readings, draw_section, neighbours, sections_of
 from turbinewatch.reports.sources import stored_source
 from turbinewatch.service.api.alerts import Known
 from turbinewatch.service.api.backend import Backend, Service, StoredTurbine
@@ -66,22 +59,15 @@ def turbine_plots(
 @router.get("/alerts/{alert_id}/plots")
 def alert_plots(service: Service, request: Request, stored: Known, tab: str = "") -> Response:
     """Why it fired or, with the tab `readings`, what that was made from."""
-    alert = replace(stored.alert, turbine=service.config.turbine_name(stored.alert.turbine))
-    source = stored_source(service.database, service.config, alert.turbine)
+    database, config = service.database, service.config
+    alert = replace(stored.alert, turbine=config.turbine_name(stored.alert.turbine))
+    source = stored_source(database, config, alert.turbine)
     if tab == "readings":
         figures = draw_readings(source, alert)
     else:
-        figures = draw_alert(source, alert, _peers(service, alert.turbine))
+        peers = neighbours(alert.turbine, turbines.PROGRESS.of_fleet(database), config)
+        figures = draw_alert(source, alert, {p: stored_source(database, config, p) for p in peers})
     return compressed(request, {"figures": figures})
-
-
-def _peers(service: Backend, turbine: str) -> dict[str, Source]:
-    database, group_of = service.database, service.config.group_of
-    group = (
-        name for name in turbines.PROGRESS.of_fleet(database) if group_of(name) == group_of(turbine)
-    )
-    peers = neighbours(turbine, group)
-    return {name: stored_source(database, service.config, name) for name in peers}
 
 
 def _alerts(service: Backend, turbine: str, since: int) -> list[Alert]:
