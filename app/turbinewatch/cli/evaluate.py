@@ -8,15 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from turbinewatch.cli.options import (
-    ConfigPath,
-    Since,
-    Start,
-    TurbineName,
-    Until,
-    open_files,
-    read_logs,
-)
+from turbinewatch.cli.options import FileOptions, read_logs
 from turbinewatch.cli.progress import progress_bar
 from turbinewatch.errors import InputError
 from turbinewatch.times import DAY, parse_duration
@@ -28,6 +20,7 @@ _LARGEST_RAMP_K = 100
 
 
 def evaluate(
+    reading: FileOptions,
     files: Annotated[
         list[Path],
         typer.Argument(metavar="FILE...", help="Data files, or the folder that replay wrote."),
@@ -53,11 +46,6 @@ def evaluate(
         int, typer.Option(metavar="N", min=1, help="The most ramps of each size.")
     ] = 60,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
-    config: ConfigPath = None,
-    turbine: TurbineName = None,
-    start: Start = None,
-    since: Since = None,
-    until: Until = None,
 ) -> None:
     """Score alerts against a failure log, and find how small a fault would be caught."""
     from turbinewatch.config import load_config
@@ -71,11 +59,11 @@ def evaluate(
     from turbinewatch.sources.logbook import repairs_from
 
     plan = RampPlan(_sizes(ramps), most_trials=trials)
-    ahead, fleet = _horizon(horizon), load_config(config)
+    ahead, fleet = _horizon(horizon), load_config(reading.config)
     log = read_logs(failures, fleet)
     tried = []
     if len(files) == 1 and (files[0] / "alerts.json").is_file():
-        if models or since or until:
+        if models or reading.since or reading.until:
             raise InputError("--models, --since and --until are for data files, not a replay")
         replayed = read_replay(files[0], fleet)
         if replayed.episodes:
@@ -86,7 +74,7 @@ def evaluate(
     elif models is None:
         raise InputError("give --models with data files, or a folder that holds alerts.json")
     else:
-        trained, data = load_models(models), open_files(files, config, turbine, start, since, until)
+        trained, data = load_models(models), reading.open(files)
         with progress_bar("Replaying") as show:
             run = run_reference(data.batches(show), data.config, trained, repairs_from(log))
         replayed = run.replayed

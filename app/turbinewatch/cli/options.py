@@ -103,10 +103,6 @@ class FileOptions(OptionGroup):
             raise InputError(f"the files hold no data{where}")
 
 
-def open_files(files: list[Path], config: Path | None, *texts: str | None) -> "FileSet":
-    return FileOptions(config, *texts).open(files)
-
-
 def read_logs(logs: list[Path] | None, config: "Config") -> list["LogEntry"]:
     from turbinewatch.sources.logbook import read_logbook
 

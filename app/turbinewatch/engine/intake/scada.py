@@ -183,9 +183,8 @@ class RowOrder:
                 signals |= self.held[time]
             has_parts = signals.keys() >= set(self.expected)
             wait = reorder if has_parts or not reorder else max(reorder, self.part_lag + 2 * WINDOW)
-            if self.newest - stamps[-1] < wait and not (
-                has_parts and self._follows(stamps, cadence)
-            ):
+            has_waited = self.newest - stamps[-1] >= wait
+            if not (has_waited or (has_parts and self._follows(stamps, cadence))):
                 break
             for time in stamps:
                 released[time] = self.held.pop(time)
@@ -205,9 +204,8 @@ class RowOrder:
 
     def _layout_of(self, names: list[str]) -> _SignalSet:
         signals = sorted(names)
-        layout = next(
-            (each for each in self.layouts if each.signals == signals), _SignalSet(signals)
-        )
+        known = (each for each in self.layouts if each.signals == signals)
+        layout = next(known, _SignalSet(signals))
         others = [each for each in self.layouts if each is not layout]
         self.layouts = [*others, layout][-_MOST_LAYOUTS:]
         return layout
@@ -226,10 +224,6 @@ class RowOrder:
         """Whether no row is missing before a period's stamps, among them or after them."""
         reach = cadence * 3 // 2
         # A turbine's very first rows wait too: nothing yet says that no earlier one is coming.
-        return (
-            bool(self.recent)
-            and all(
-                later - earlier <= reach for earlier, later in pairwise(self.recent[-1:] + stamps)
-            )
-            and slot_of(stamps[-1] + reach) > slot_of(stamps[-1])
-        )
+        if not self.recent or slot_of(stamps[-1] + reach) <= slot_of(stamps[-1]):
+            return False
+        return all(after - time <= reach for time, after in pairwise(self.recent[-1:] + stamps))

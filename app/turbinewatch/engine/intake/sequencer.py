@@ -70,6 +70,11 @@ class _Gathering:
     unjoined: list[int] = field(default_factory=list)
     given_until: int = 0
 
+    @property
+    def joined_until(self) -> int:
+        """Every window before this time has had its conditions."""
+        return self.unjoined[0] if self.unjoined else self.given_until
+
 
 @dataclass(slots=True)
 class SequencerState:
@@ -161,7 +166,7 @@ class Sequencer:
     @property
     def waits_for_unseen_sources(self) -> bool:
         """Whether a finished window is held up, this early, by data that may never come."""
-        if not self._is_young:
+        if not self._is_starting_up:
             return False
         state, head = self.state, self.frames_head
         return any(g.traces or g.unjoined for g in state.gatherings) or any(
@@ -169,7 +174,7 @@ class Sequencer:
         )
 
     @property
-    def _is_young(self) -> bool:
+    def _is_starting_up(self) -> bool:
         until = self.state.first_frame + self._timing.join_wait + 2 * WINDOW
         return all(channel.newest_start <= until for channel in self.state.channels.values())
 
@@ -264,9 +269,7 @@ class Sequencer:
     def _note_joined_too_soon(self, rows: Rows) -> None:
         """A row can be in order among the rows, and still too late for its window."""
         state, slots = self.state, rows.slots
-        joined_until = max(
-            ((g.unjoined or [g.given_until])[0] for g in state.gatherings), default=0
-        )
+        joined_until = max((gathering.joined_until for gathering in state.gatherings), default=0)
         starts = slots[slots > state.rows.released_slot] * WINDOW
         if len(starts := starts[(starts >= self.frames_horizon) & (starts < joined_until)]):
             state.late_conditions = sorted({*state.late_conditions, *starts.tolist()})
@@ -340,9 +343,8 @@ class Sequencer:
             state.open_day = day
             own = rows.take(slice(first, last))
             if self._keeps_late:
-                yield RawRows(
-                    day, own if raw is rows else raw.take(raw.slots // SLOTS_PER_DAY == day)
-                )
+                own_raw = own if raw is rows else raw.take(raw.slots // SLOTS_PER_DAY == day)
+                yield RawRows(day, own_raw)
             yield own
         if state.open_day is not None and state.open_day == self.completed_day:
             yield DayEnd(state.open_day)
@@ -356,18 +358,16 @@ class Sequencer:
                     break
                 gathering.given_until = start + WINDOW
                 gathering.unjoined.append(start)
-                yield self.window_event(
-                    gathering.channels, Window(start, gathering.traces.pop(start))
-                )
+                window = Window(start, gathering.traces.pop(start))
+                yield self.window_event(gathering.channels, window)
                 yield from self._join(gathering, flush=flush)
             yield from self._join(gathering, flush=flush)
         self._forget_context()
 
     def _forget_context(self) -> None:
         state = self.state
-        started = [g for g in state.gatherings if g.given_until or self._is_young]
-        needed = [(g.unjoined or [g.given_until])[0] for g in started]
-        state.context.forget(min(needed, default=0))
+        started = [g for g in state.gatherings if g.given_until or self._is_starting_up]
+        state.context.forget(min((gathering.joined_until for gathering in started), default=0))
 
     def _join(self, gathering: _Gathering, *, flush: bool) -> Iterator[Event]:
         state = self.state
@@ -392,10 +392,8 @@ class Sequencer:
         lags = state.lags if sum(t.samples.nbytes for t in waiting) < _MOST_WAITING_BYTES else {}
         channels = {name: state.channels.get(name) or Channel() for name in names}
         return all(
-            self._is_settled(
-                channel.closed_until, channel.head, lags.get(name, 0), start, gathering
-            )
-            for name, channel in channels.items()
+            self._is_settled(each.closed_until, each.head, lags.get(name, 0), start, gathering)
+            for name, each in channels.items()
         )
 
     def _is_settled(
@@ -412,4 +410,5 @@ class Sequencer:
         if not head:
             # One that has never been heard from is waited for once, not for every window.
             start = min(start, state.first_frame // WINDOW * WINDOW)
-        return 0 < head < min(start, clock) - wait or clock >= start + WINDOW + wait
+        is_away = 0 < head < min(start, clock) - wait
+        return is_away or clock >= start + WINDOW + wait

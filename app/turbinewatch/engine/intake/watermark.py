@@ -81,8 +81,9 @@ class Watermark:
 
         What is held counts as taken in, and is counted for what it is when it joins.
         """
-        heads = {True: frames_head or rows_head, False: rows_head or frames_head}
-        if not self.held and _is_near(batch, heads):
+        # A source that has sent nothing yet is measured against the other.
+        frames_head, rows_head = frames_head or rows_head, rows_head or frames_head
+        if not self.held and _is_near(batch, frames_head, rows_head):
             return batch, [], 0
         before = {id(piece): piece for piece in self.held}
         pieces = sorted([*self.held, *pieces_of(batch)], key=lambda piece: piece.start)
@@ -91,15 +92,17 @@ class Watermark:
             is_frame = piece.frame is not None
             # A piece that has been held joins only where the data has really got to it.
             reach = (0 if is_frame else HOUR) if id(piece) in before else _FAR
-            step = piece.start - heads[is_frame] if heads[is_frame] else 0
-            is_far = piece.start - max(heads.values()) > backfill
+            own, other = (frames_head, rows_head) if is_frame else (rows_head, frames_head)
+            step = piece.start - own if own else 0
+            is_far = piece.start - max(own, other) > backfill
             if step <= reach or _is_supported(pieces[index:], is_far=is_far):
                 # The pieces that supported it are admitted too.
                 supported = _cluster(pieces[index:])[-1].start if step > reach else 0
-                heads[not is_frame] = max(heads[not is_frame], supported) or piece.end
-                heads[is_frame] = max(heads[is_frame], piece.end, supported)
+                own, other = max(own, piece.end, supported), max(other, supported) or piece.end
+                frames_head, rows_head = (own, other) if is_frame else (other, own)
                 admitted.append(piece)
-                _count(piece, counts, -(id(piece) in before))
+                if id(piece) in before:
+                    _count(piece, counts, -1)
             elif id(piece) in before:
                 self.held.append(piece)
             else:
@@ -158,9 +161,9 @@ def _count(piece: Piece, counts: Counts, sign: int) -> None:
     counts.rows += sign * len(piece.rows) if piece.rows else 0
 
 
-def _is_near(batch: Batch, heads: dict[bool, int]) -> bool:
-    return all(frame.start <= heads[True] + _FAR for frame in batch.frames) and all(
-        not len(rows) or rows.times.max() <= heads[False] + _FAR for rows in batch.rows
+def _is_near(batch: Batch, frames_head: int, rows_head: int) -> bool:
+    return all(frame.start <= frames_head + _FAR for frame in batch.frames) and all(
+        not len(rows) or rows.times.max() <= rows_head + _FAR for rows in batch.rows
     )
 
 

@@ -8,6 +8,7 @@ from datetime import UTC, tzinfo
 from turbinewatch.alerting.alert import UNWATCHED_KINDS, Alert
 from turbinewatch.config import Config
 from turbinewatch.config.source import find_zone
+from turbinewatch.names import list_some
 from turbinewatch.store.outbox import Notification
 from turbinewatch.times import parse_time, to_datetime
 
@@ -68,9 +69,7 @@ def _summaries(alerts: list[Alert]) -> list[str]:
 
 
 def _listed(turbines: list[str]) -> str:
-    names = list(dict.fromkeys(turbines))
-    listed, unnamed = ", ".join(names[:_MOST_TURBINES_NAMED]), len(names) - _MOST_TURBINES_NAMED
-    return f"{listed} and {unnamed} more" if unnamed > 0 else listed
+    return list_some(list(dict.fromkeys(turbines)), _MOST_TURBINES_NAMED)
 
 
 def _state(alert: Alert) -> str:
