@@ -295,7 +295,9 @@ class Operation(RuleBasedStateMachine):
                 self.done["corrections seen"] += bool(shown.corrections)
             if page:
                 ledger.check_counts(page)
-                for component, signal in COMPONENTS.items():
+                # After a rewind, the retention may have deleted the scores that it goes on from.
+                has_scores = parse_time(page["data_until"]) - DAY > ledger.deletable_until
+                for component, signal in COMPONENTS.items() if has_scores else ():
                     if page["components"].get(component, {}).get("state") == "ok":
                         self.done["ok seen"] += 1
                         ledger.check_ok(self._scored(turbine, signal, page), self.now)

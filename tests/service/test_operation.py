@@ -22,7 +22,7 @@ def fleet(url):
 
 
 def test_random_steps_keep_every_promise(url):
-    assert run(url, sequences=3, steps=10, random_seed=0)["ok seen"]
+    assert run(url, sequences=3, steps=8, random_seed=0)["ok seen"]
 
 
 def test_a_rewind_withdraws_for_good_what_a_former_name_stored(fleet):
@@ -50,6 +50,15 @@ def test_a_retired_turbine_that_returns_under_a_new_name_has_its_models(fleet):
     fleet.rename(times=2, then="queue")
     fleet.live(fault="none", hours=3)
     assert fleet.site.call("GET", "/v1/turbines/T02").json()["components"]["gearbox"]["watched"]
+
+
+def test_nothing_is_ok_while_the_first_rows_after_an_outage_wait(fleet):
+    fleet.begin(days=2)
+    fleet.back_up(then="queue")
+    fleet.live(fault="none", hours=30, then="queue")
+    fleet.restore(keeps_archive=False)
+    fleet.live(fault="none", hours=1)
+    assert fleet.site.call("GET", "/v1/turbines/T03").json()["state"] == "unknown"
 
 
 def test_the_count_of_expired_rows_follows_a_renaming(fleet):

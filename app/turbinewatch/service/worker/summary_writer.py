@@ -9,6 +9,7 @@ from turbinewatch.service.worker.unused import unused_names
 from turbinewatch.store.database import Database
 from turbinewatch.store.shards import Changes
 from turbinewatch.store.turbines import SUMMARIES
+from turbinewatch.times import HOUR
 
 _PART = "its summary"
 _UNPUBLISHED = "Its state could not be published; see /v1/set-aside"
@@ -21,7 +22,7 @@ class SummaryWriter:
         self.unreadable_models: dict[str, str] = {}
         self._previewed: tuple[int, ...] = ()
         self._preview: dict[str, tuple[int, list[float]]] = {}
-        self._names_seen = 0
+        self._names_seen = self._hour = 0
         self._unused: dict[str, str | None] = {}
 
     def wants_preview(self, engine: Turbine) -> bool:
@@ -39,6 +40,9 @@ class SummaryWriter:
     def write(self, changes: Changes, engine: Turbine) -> None:
         if self._preview and not engine.pipeline.held_up_windows:
             self._preview, self.is_stale = {}, True
+        # Scores age with the data time, also while the rows that moved it wait for earlier ones.
+        if (hour := engine.head // HOUR) != self._hour:
+            self._hour, self.is_stale = hour, True
         with self._set_aside.publishing(_PART, changes) as part:
             # Names are never forgotten, so their number tells whether there is a new one.
             if len(names := engine.pipeline.names) != self._names_seen:
