@@ -85,14 +85,14 @@ class Client:
     def flush(self) -> None:
         """Return once the service has stored everything."""
         while self._queue:
-            self._send_next(self._batch_values)
+            self._send_next()
 
     def skip(self) -> None:
         """Drop the first pending frame or row: the one that `Refused` has just named."""
         self._size -= self._queue.popleft().size
 
     def close(self) -> None:
-        """Flush, and hang up. If the flush fails, the client stays usable."""
+        """Flush, and close the connection. If the flush fails, the client stays usable."""
         self.flush()
         self._link.close()
 
@@ -111,9 +111,10 @@ class Client:
             self._queue.append(item)
             self._size += item.size
         while self._size >= self._batch_values:
-            self._send_next(self._batch_values)
+            self._send_next()
 
-    def _send_next(self, most: int) -> None:
+    def _send_next(self) -> None:
+        most = self._batch_values
         while self._queue[0].size > most and self._halve_first():
             pass
         items: list[Item] = []
@@ -126,9 +127,7 @@ class Client:
         try:
             self._post(items)
         except Refused as refusal:
-            if refusal.status != _TOO_LARGE:
-                raise
-            if len(items) == 1 and not self._halve_first():
+            if refusal.status != _TOO_LARGE or (len(items) == 1 and not self._halve_first()):
                 raise
             self._batch_values = max(1, size // 2)
 
@@ -152,6 +151,7 @@ class Client:
         self._post(items[len(items) // 2 :])
 
     def _halve_first(self) -> bool:
+        """Returns whether the first pending item could be divided."""
         halves = self._queue[0].halves()
         self.skip()
         self._queue.extendleft(reversed(halves))

@@ -43,7 +43,7 @@ class Item:
 def cut(frame: Frame, length: int) -> Iterator[Frame]:
     """Consecutive frames of at most `length` samples."""
     for first in range(0, frame.samples.shape[1], length):
-        start = frame.start + (first and round(first * SECOND / frame.rate_hz))
+        start = frame.start + (round(first * SECOND / frame.rate_hz) if first else 0)
         yield replace(frame, start=start, samples=frame.samples[:, first : first + length])
 
 

@@ -57,29 +57,28 @@ class Link:
         deadline, wait_s = time.monotonic() + self._retry_for_s, _FIRST_WAIT_S
         while True:
             answer_s = min(_ANSWER_S, max(deadline - time.monotonic(), _CONNECT_S))
-            timeout, asked_s = httpx.Timeout(answer_s, connect=_CONNECT_S), 0.0
+            timeout, server_wait_s = httpx.Timeout(answer_s, connect=_CONNECT_S), 0.0
             try:
                 answer = self._http.post(self._url, content=body, headers=headers, timeout=timeout)
             except httpx.RequestError as error:
-                trouble = (
-                    f"cannot reach {self._place}: {self._quote(str(error) or type(error).__name__)}"
-                )
+                cause = self._one_line(str(error) or type(error).__name__)
+                problem = f"cannot reach {self._place}: {cause}"
             else:
                 status = answer.status_code
                 if status == 202:
                     return _expired(answer)
-                trouble = f"{self._place} answered {status}: {self._quote(_reason(answer))}"
+                problem = f"{self._place} answered {status}: {self._one_line(_reason(answer))}"
                 if status < 500 and status not in (408, 429):
-                    raise Refused(trouble + _HINTS.get(status, ""), status)
-                asked_s = _retry_after_s(answer)
+                    raise Refused(problem + _HINTS.get(status, ""), status)
+                server_wait_s = _retry_after_s(answer)
             left_s = deadline - time.monotonic()
-            if left_s <= asked_s:
-                raise SendError(f"{trouble} (gave up; the limit is {self._retry_for_s:g} s)")
+            if left_s <= server_wait_s:
+                raise SendError(f"{problem} (gave up; the limit is {self._retry_for_s:g} s)")
             # Jitter keeps a fleet's gateways from coming back all at once.
-            time.sleep(min(left_s, asked_s + wait_s * random.uniform(0.5, 1.0)))
-            wait_s = min(2 * wait_s, 1.0 if asked_s else _LONGEST_WAIT_S)
+            time.sleep(min(left_s, server_wait_s + wait_s * random.uniform(0.5, 1.0)))
+            wait_s = min(2 * wait_s, 1.0 if server_wait_s else _LONGEST_WAIT_S)
 
-    def _quote(self, text: str) -> str:
+    def _one_line(self, text: str) -> str:
         """The service's message on one short line, with the token removed if it was echoed."""
         text = text.replace(self._token, "***") if self._token else text
         return " ".join("".join(c if c.isprintable() else " " for c in text[:300]).split())

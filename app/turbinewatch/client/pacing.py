@@ -29,6 +29,7 @@ def _in_time_order(batches: Iterable[Batch], speed: float) -> Iterator[tuple[int
     for batch in batches:
         pieces = list(_pieces(batch, speed))
         span = DAY if batch.rows else WINDOW
+        # No later batch holds data from before the day, or the window, that this one begins in.
         settled = min((due for due, _ in pieces), default=0) // span * span
         while waiting and waiting[0][0] < settled:
             due, _, piece = heapq.heappop(waiting)

@@ -96,7 +96,8 @@ class Config:
             name = webhook.name or f"{webhook.format}-{number}"
             if name in named:
                 raise InputError(f"webhooks: two are named {name!r}")
-            for group in set(webhook.groups or ()) - {DEFAULT_GROUP, *self._groups}:
+            if unknown := set(webhook.groups or ()) - {DEFAULT_GROUP, *self._groups}:
+                group = min(unknown)
                 raise InputError(f"webhooks: {name} names the group {group!r}, which is not there")
             named[name] = webhook
         return named
@@ -121,10 +122,10 @@ def _parse(text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{error}{_name_look_alike(text, str(error))}") from None
+        raise InputError(f"{error}{_describe_look_alike(text, str(error))}") from None
 
 
-def _name_look_alike(text: str, error: str) -> str:
+def _describe_look_alike(text: str, error: str) -> str:
     """Text pasted from a page or a mail has spaces and quotes that only look like TOML's."""
     place = re.search(r"line (\d+), column (\d+)", error)
     if not place:

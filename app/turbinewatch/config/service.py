@@ -6,7 +6,7 @@ from pydantic import Field, PositiveInt
 
 from turbinewatch.config.source import ZoneName
 from turbinewatch.config.table import ConfigTable, Duration
-from turbinewatch.times import DAY, MINUTE
+from turbinewatch.times import DAY, MINUTE, SECOND
 
 _MIB = 1024 * 1024
 
@@ -21,7 +21,7 @@ class Service(ConfigTable):
     auto_fit: bool = True
     # Read when the store is first used, and fixed from then on.
     shards: Annotated[int, Field(ge=1, le=1024)] = 16
-    lease: Duration = 8_000_000_000
+    lease: Duration = 8 * SECOND
     retry_for: Duration = 3 * DAY
     # Replicas that must hold a write before it is acknowledged.
     wait_for_replicas: Annotated[int, Field(ge=0)] = 0

@@ -114,11 +114,12 @@ class Settings(ConfigTable):
         in_use |= {*self.row_signals, *self.novelty.inputs}
         for name, source in self.signals.items():
             # Users may add names of their own, but one this close would never be watched.
-            for meant in () if name in in_use else get_close_matches(name, _CHECKED_NAMES, 1, 0.9):
-                if meant not in self.signals:
-                    raise ValueError(f"signals: nothing uses {name!r}; did you mean {meant!r}?")
+            close = get_close_matches(name, _CHECKED_NAMES, 1, 0.9)
+            if name not in in_use and close and close[0] not in self.signals:
+                raise ValueError(f"signals: nothing uses {name!r}; did you mean {close[0]!r}?")
             for column in source.column:
                 if (other := self.readings[column].signal) != name:
                     raise ValueError(f"column {column!r} is mapped to both {name} and {other}")
+        # Building the mappings checks their units.
         _ = self.readings
         return self

@@ -38,7 +38,7 @@ class SourceSettings(ConfigTable):
     timezone: ZoneName | None = None
     stamp: Literal["start", "end"] = "start"
     interval: Duration | None = None
-    # The rest settle what a file leaves open.
+    # The rest are for files in which these cannot be told from the contents.
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     time_unit: Duration | None = None
     clock_change: Literal["stop", "drop"] = "stop"

@@ -38,7 +38,7 @@ class TurbineTemperature(ConfigTable):
 class Temperature(ConfigTable):
     # None: every temperature of a component that the data holds.
     targets: tuple[Name, ...] | None = None
-    # The component that alerts on a target name, where the default does not suit.
+    # By target: the component that its alerts name, where the default does not suit.
     components: dict[Name, Name] = Field(default_factory=dict)
     # For one turbine, over all of its targets.
     false_alerts_per_year: _Budget = 1.0
@@ -53,8 +53,8 @@ class Temperature(ConfigTable):
     def _check_targets(self) -> Self:
         named = [name for name in self.thresholds if not set(name) & set("*?[")]
         for key, names in (("components", list(self.components)), ("thresholds", named)):
-            for target in sorted(set(names) - set(self.targets_among(names))):
-                raise ValueError(f"{key} names {target!r}, which is not among the targets")
+            if unknown := set(names) - set(self.targets_among(names)):
+                raise ValueError(f"{key} names {min(unknown)!r}, which is not among the targets")
         for target in self.targets or ():
             if (signal := find_signal(target)) and signal.unit != "°C":
                 raise ValueError(f"the target {target!r} is not a temperature")
@@ -68,8 +68,9 @@ class Temperature(ConfigTable):
 
     def targets_among(self, signals: Iterable[str]) -> list[str]:
         """Those of these signals that are to be watched, in order of name."""
-        is_target = component_of if self.targets is None else self.targets.__contains__
-        return sorted(filter(is_target, set(signals)))
+        if self.targets is None:
+            return sorted(filter(component_of, set(signals)))
+        return sorted(set(signals) & set(self.targets))
 
     def component(self, target: str) -> str:
         return self.components.get(target) or component_of(target) or target

@@ -56,8 +56,9 @@ class Source:
             return np.empty(0), np.empty(0)
         x_slots, y_slots = ((table.times + STAMP_SLACK) // WINDOW for table in (x, y))
         _, in_x, in_y = np.intersect1d(x_slots, y_slots, return_indices=True)
-        few = evenly(len(in_x))
-        return x.values[in_x[few], 0].astype(np.float64), y.values[in_y[few], 0].astype(np.float64)
+        sample = evenly(len(in_x))
+        in_x, in_y = in_x[sample], in_y[sample]
+        return x.values[in_x, 0].astype(np.float64), y.values[in_y, 0].astype(np.float64)
 
     def between(self, since: int, until: int) -> "Source":
         return replace(self, since=since, until=until)

@@ -28,9 +28,9 @@ _FONT = "-apple-system, 'Segoe UI', Roboto, 'Liberation Sans', sans-serif"
 _DIGITS = 6
 
 
-def text(users: str) -> str:
+def text(label: str) -> str:
     """Plotly reads tags in every label, so a name must not reach it as it is."""
-    return html.escape(users, quote=False).replace("%{", "%&#123;")
+    return html.escape(label, quote=False).replace("%{", "%&#123;")
 
 
 def numbers(values: ArrayLike) -> list[float]:
@@ -43,15 +43,15 @@ def numbers(values: ArrayLike) -> list[float]:
 
 
 def stamps(times: ArrayLike) -> list[str]:
-    """As text, which Plotly shows as it is. It would move numbers to the browser's time zone."""
+    """Times as text in UTC. Given as numbers, Plotly would show them in the browser's zone."""
     found: list[str] = np.datetime_as_string(np.asarray(times, "datetime64[ns]"), "s").tolist()
     return found
 
 
 def figure(
-    key: str, title: str, note: str, data: list[Trace], unit: str, across: str | None = None
+    key: str, title: str, note: str, data: list[Trace], unit: str, across: str = "", **y_axis: Any
 ) -> Figure:
-    """Against time, unless `across` names another axis."""
+    """Against time, unless `across` names another axis. `y_axis` takes Plotly's options."""
     axis = {"gridcolor": _GRID, "zeroline": False, "automargin": True}
     ticks = {"ticks": "outside", "ticklen": 5, "tickcolor": _AXIS}
     x_axis: dict[str, Any] = axis | {"showline": True, "linecolor": _AXIS, **ticks}
@@ -61,7 +61,7 @@ def figure(
         x_axis |= {"type": "date", "hoverformat": "%-d %b %Y, %H:%M UTC", "tickangle": 0}
         # Months with their years beside them would overlap on a phone.
         x_axis["tickformatstops"] = [{"dtickrange": ["M1", None], "value": "%b\n%Y"}]
-    y_axis = {"title": {"text": unit, "standoff": 10}, "hoverformat": ".5~g", "fixedrange": True}
+    usual = {"title": {"text": unit, "standoff": 10}, "hoverformat": ".5~g", "fixedrange": True}
     layout = {
         "font": {"family": _FONT, "size": 12, "color": _TEXT},
         "margin": {"l": 60, "r": 12, "t": 8, "b": 36},
@@ -78,7 +78,7 @@ def figure(
             "traceorder": "normal",
         },
         "xaxis": x_axis,
-        "yaxis": axis | y_axis | {"exponentformat": "power", "ticklabelstandoff": 5},
+        "yaxis": axis | usual | {"exponentformat": "power", "ticklabelstandoff": 5} | y_axis,
     }
     return {"key": key, "title": title, "note": note, "wide": False, "data": data, "layout": layout}
 
@@ -137,10 +137,11 @@ def full_height(start: int, end: int) -> Shape:
 
 
 def _with_breaks(stretches: Stretches) -> NDArray[np.intp]:
-    """End to end, with -1 between them."""
+    """The stretches' rows in one array, with -1 where the line is to break."""
     return np.concatenate([np.empty(0, np.intp), *(np.append(s, -1) for s in stretches)])[:-1]
 
 
 def _points(times: Times, values: Floats, rows: NDArray[np.intp]) -> Trace:
+    # A break has no value, and takes the time of the row before it.
     placed = np.where(rows < 0, np.roll(rows, 1), rows)
     return {"x": stamps(times[placed]), "y": numbers(np.where(rows < 0, np.nan, values[rows]))}

@@ -1,13 +1,15 @@
 """Fewer points than a screen has pixels, with every extreme and every visible gap kept."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
 from turbinewatch.data import Floats, Times
 
-BUCKETS = 400
+_BUCKETS = 400
 # Three rows are kept of each bucket.
-MOST_POINTS = 3 * BUCKETS
+MOST_POINTS = 3 * _BUCKETS
 # A pause of more than this many usual steps is a gap.
 _GAP_STEPS = 3
 
@@ -22,8 +24,8 @@ def thin(times: Times, values: Floats) -> list[NDArray[np.intp]]:
     if len(rows) < 2:
         return [rows] if len(rows) else []
     times, values, steps = times[rows], values[rows], np.diff(times[rows])
-    width = int(times[-1] - times[0]) // BUCKETS + 1
-    resumes = np.flatnonzero(steps > max(_GAP_STEPS * np.median(steps), width)) + 1
+    width = int(times[-1] - times[0]) // _BUCKETS + 1
+    after_gaps = np.flatnonzero(steps > max(_GAP_STEPS * np.median(steps), width)) + 1
     kept = np.arange(len(rows))
     if len(rows) > MOST_POINTS:
         buckets = (times - times[0]) // width
@@ -31,8 +33,9 @@ def thin(times: Times, values: Floats) -> list[NDArray[np.intp]]:
         lasts = np.r_[firsts[1:], len(rows)] - 1
         rising = np.lexsort((values, buckets))
         extremes = rising[firsts], rising[lasts]
-        kept = np.unique(np.concatenate([firsts, *extremes, resumes - 1, resumes, lasts[-1:]]))
-    return np.split(rows[kept], kept.searchsorted(resumes))
+        edges = after_gaps - 1, after_gaps, lasts[-1:]
+        kept = np.unique(np.concatenate([firsts, *extremes, *edges]))
+    return np.split(rows[kept], kept.searchsorted(after_gaps))
 
 
 def split_at_gaps(times: Times, longest_step: int) -> list[NDArray[np.intp]]:
@@ -41,5 +44,5 @@ def split_at_gaps(times: Times, longest_step: int) -> list[NDArray[np.intp]]:
 
 
 def evenly(count: int) -> slice:
-    """For a cloud of points, whose density is what it shows."""
-    return slice(None, None, -(-count // MOST_POINTS) or 1)
+    """Every nth point of a scatter plot, where keeping extremes would distort the density."""
+    return slice(None, None, max(math.ceil(count / MOST_POINTS), 1))

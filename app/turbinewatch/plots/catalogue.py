@@ -23,14 +23,15 @@ from turbinewatch.plots import marks, readings, statistics
 from turbinewatch.spec import Plot, Spec
 from turbinewatch.times import DAY, parse_time
 
+# Figures that are not drawn yet, so that listing a turbine's sections reads no history.
 _Plans = list[Callable[[], Figure]]
 _MOST_FOR_ALERT = 5
-# An alert's plots go back twice as far as its onset, and at least this far beyond it.
+# An alert's plots begin as long before its onset as it has lasted since, and at least this long.
 _LEAST_LEAD = 3 * DAY
 
 
 def sections_of(source: Source) -> dict[str, str]:
-    """Those that it has any figure for, each with its title."""
+    """The sections in which the turbine has any figure, each with its title."""
     titles = [*(spec.section for spec in SPECS if spec.section != UNKNOWN.section), UNKNOWN.section]
     # Planning the thresholds reads history, which the other sections' pages need not wait for.
     has_statistics = any(name.startswith(PREFIX) for name in source.indicators)
@@ -55,26 +56,26 @@ def draw_alert(
     source = _around(source, alert)
     drawn = (statistics.statistic(source, *each) for each in marks.statistics_of(alert).items())
     figures = list(islice((figure for figure in drawn if figure["data"]), _MOST_FOR_ALERT))
-    for figure in figures if len(figures) > 1 else ():
-        figure["note"] = f"{marks.part_played(alert, figure['key'])} {figure['note']}"
+    if len(figures) > 1:
+        for figure in figures:
+            figure["note"] = f"{marks.describe_role(alert, figure['key'])} {figure['note']}"
     events = [name for name, rule in all_rules(source.settings).items() if rule.is_event]
     if figures and peers and rule_and_subject(figures[0]["key"])[0] not in events:
         figures.insert(1, statistics.beside_peers(source, figures[0]["key"], peers))
     figures = [figure for figure in figures if figure["data"]]
     figures += islice(_readings_of(source, alert), max(2 - len(figures), 0))
-    figures = [figure | {"wide": True} for figure in _with_onset(figures, source, alert)]
-    return [own for spec in SPECS for own in spec.alert_figures(alert)] + figures
+    own = [figure for spec in SPECS for figure in spec.alert_figures(alert)]
+    return own + _with_onset(figures, source, alert)
 
 
 def draw_readings(source: Source, alert: Alert) -> list[Figure]:
     """The indicators and signals that an alert's statistic was made from."""
     source = _around(source, alert)
-    figures = _with_onset(list(_readings_of(source, alert)), source, alert)
-    return [figure | {"wide": True} for figure in figures]
+    return _with_onset(list(_readings_of(source, alert)), source, alert)
 
 
 def _around(source: Source, alert: Alert) -> Source:
-    """From well before its onset. The given source spans all that there is."""
+    """Narrows a source of the whole history to the alert and the time before its onset."""
     onset = marks.onset_of(alert)
     end = min(parse_time(alert.resolved_at), source.until) if alert.resolved_at else source.until
     lead = max(end - onset, _LEAST_LEAD)
@@ -83,7 +84,8 @@ def _around(source: Source, alert: Alert) -> Source:
 
 
 def _readings_of(source: Source, alert: Alert) -> Iterator[Figure]:
-    drawn = (_draw_key(source, key) for key in dict.fromkeys(marks.keys_of(alert, source.settings)))
+    keys = dict.fromkeys(marks.reading_keys(alert, source.settings))
+    drawn = (_draw_key(source, key) for key in keys)
     return islice((figure for figure in drawn if figure["data"]), _MOST_FOR_ALERT)
 
 
@@ -95,7 +97,7 @@ def _with_onset(figures: list[Figure], source: Source, alert: Alert) -> list[Fig
         span = figure["layout"]["xaxis"]["range"]
         span[0] = min(span[0], before)
         marks.add_line(figure, onset, "onset")
-    return figures
+    return [figure | {"wide": True} for figure in figures]
 
 
 def _fill_rows(figures: list[Figure]) -> list[Figure]:
@@ -154,7 +156,7 @@ def _thresholds(source: Source) -> _Plans:
 def _by_signal(source: Source, described: Mapping[str, Described], specs: list[Spec]) -> _Plans:
     """Each modelled signal's figures together, and those under an alert first."""
     firing = (alert for alert in source.alerts if alert.status == "firing")
-    alerted = {key for alert in firing for key in marks.keys_of(alert, source.settings)}
+    alerted = {key for alert in firing for key in marks.reading_keys(alert, source.settings)}
     signal_of = {name: each.labels.get("signal", "") for name, each in described.items()}
     signals = {*source.signals, *filter(None, signal_of.values())}
     modelled = modelled_signals(source.settings, signals, specs)

@@ -15,12 +15,14 @@ _MOST_MARKS = 50
 
 
 def statistics_of(alert: Alert) -> dict[str, float | None]:
-    """Those that escalated and fired it, its leading rule's, and one for each further subject.
+    """The statistics to draw for an alert, each with the level at which it made it critical.
 
-    Each has the level at which it made the alert critical, if it did.
+    First come those that escalated and fired it, then its leading rule's, then one for each
+    further subject. The level is None for a statistic that did not make it critical.
     """
     found: dict[str, float | None] = {}
-    for evidence in (*(entry.evidence for entry in reversed(_raises(alert))), alert.evidence):
+    raised = [entry.evidence for entry in reversed(_raising_entries(alert))]
+    for evidence in (*raised, alert.evidence):
         if "rule" in evidence:
             indicator = indicator_of(evidence["rule"], evidence["subject"])
             found[indicator] = found.get(indicator) or evidence.get("critical_threshold")
@@ -30,11 +32,11 @@ def statistics_of(alert: Alert) -> dict[str, float | None]:
     return found
 
 
-def part_played(alert: Alert, indicator: str) -> str:
+def describe_role(alert: Alert, indicator: str) -> str:
     """What this statistic did to the alert, for a page that shows several."""
     events = (
         entry.event
-        for entry in _raises(alert)
+        for entry in _raising_entries(alert)
         if indicator_of(entry.evidence.get("rule", ""), entry.evidence.get("subject", ""))
         == indicator
     )
@@ -42,12 +44,12 @@ def part_played(alert: Alert, indicator: str) -> str:
     return f"This {did} the alert." if did else "This is part of the same alert."
 
 
-def _raises(alert: Alert) -> list[Entry]:
+def _raising_entries(alert: Alert) -> list[Entry]:
     return [entry for entry in alert.timeline if entry.event in ("fired", "escalated")]
 
 
-def keys_of(alert: Alert, settings: Settings) -> list[str]:
-    """The figures of the readings behind it, the clearest first."""
+def reading_keys(alert: Alert, settings: Settings) -> list[str]:
+    """The keys of the figures that show the readings behind an alert, the clearest first."""
     keys = []
     for name in alert.evidence.get("indicators") or ():
         _, indicator, _, labels = describe_indicator(name)
@@ -69,12 +71,12 @@ def onset_of(alert: Alert) -> int:
 
 
 def mark(figures: list[Figure], source: Source) -> list[Figure]:
-    """The axis begins with the first data that any of them has."""
+    """Gives the figures one time axis, from the first data that any has, and marks them."""
     timed = [f for f in figures if f["data"] and f["layout"]["xaxis"].get("type") == "date"]
     until = style.stamps([source.until])[0]
     since = min((t["x"][0] for f in timed for t in f["data"] if t["x"]), default=until)
     alerts = [
-        (alert, {*statistics_of(alert), *keys_of(alert, source.settings)})
+        (alert, {*statistics_of(alert), *reading_keys(alert, source.settings)})
         for alert in source.alerts
     ]
     repairs = [r for r in source.repairs if source.since <= r.time < source.until][-_MOST_MARKS:]
@@ -91,7 +93,7 @@ def mark(figures: list[Figure], source: Source) -> list[Figure]:
 
 
 def add_line(figure: Figure, time: int, words: str) -> None:
-    """Its words go on the side that has more room."""
+    """A vertical line, with its words on the side that has more room."""
     since, until = (parse_time(f"{end}Z") for end in figure["layout"]["xaxis"]["range"])
     anchor = "left" if time - since < until - time else "right"
     label = {"text": style.text(words), "textposition": "end", "textangle": 0, "padding": 4}

@@ -1,12 +1,14 @@
 """The figures of indicators and signals, and of the data that has come."""
 
+from typing import Any
+
 import numpy as np
 
 from turbinewatch.data import Floats, Times
 from turbinewatch.drawing import style
 from turbinewatch.drawing.source import Source
 from turbinewatch.drawing.style import Figure
-from turbinewatch.drawing.thinning import MOST_POINTS, thin
+from turbinewatch.drawing.thinning import MOST_POINTS, split_at_gaps, thin
 from turbinewatch.engine.series import INDICATOR, SCADA
 from turbinewatch.monitors import describe_indicator
 from turbinewatch.periods import Periods, rows_by_period
@@ -23,7 +25,7 @@ def indicator(source: Source, name: str) -> Figure:
     described, (times, fields) = describe_indicator(name), source.fields(name)
     caption, title = described.indicator, described.title or name
     value, std, expected, lower, upper = fields
-    # The rules judge the excess, and a band that none of them uses would pass for a threshold.
+    # Where the rules judge the excess, no band is drawn: it would be taken for a threshold.
     if caption.excess_note:
         std = lower = upper = np.full(len(times), np.nan)
     stretches, data = thin(times, value), []
@@ -60,16 +62,15 @@ def excess(source: Source, name: str) -> Figure:
     above, data = value - expected, []
     if stretches := thin(times, above):
         middles, medians = _daily_medians(times, above)
-        days = np.split(np.arange(len(middles)), np.flatnonzero(np.diff(middles) > 4 * DAY) + 1)
+        days = split_at_gaps(middles, 4 * DAY)
         data = [
             style.line("Each reading", times, above, stretches, style.FAINT, width=1),
             style.line("Daily median", middles, medians, days, style.STRONG, width=2),
         ]
     described = describe_indicator(name)
     title, caption = f"{described.title}: excess", described.indicator
-    made = style.figure(f"{name} excess", title, caption.excess_note, data, caption.unit)
-    made["layout"]["yaxis"] |= {"zeroline": True, "zerolinecolor": style.EXPECTED}
-    return made
+    zero: dict[str, Any] = {"zeroline": True, "zerolinecolor": style.EXPECTED}
+    return style.figure(f"{name} excess", title, caption.excess_note, data, caption.unit, **zero)
 
 
 def signal(source: Source, name: str) -> Figure:
@@ -97,20 +98,18 @@ def arrivals(source: Source) -> Figure:
             counted.setdefault(name, []).append(INDICATOR + each)
     for (name, series), colour in zip(counted.items(), style.SERIES, strict=False):
         if series and len(periods):
-            held = np.zeros(len(periods))
+            percent = np.zeros(len(periods))
             for each in series:
                 places = source.read(each).times // WINDOW - first
-                held[places[places < len(held)]] = 100
-            shares = np.add.reduceat(held, starts) / totals
+                percent[places[places < len(percent)]] = 100
+            shares = np.add.reduceat(percent, starts) / totals
             # Each step lasts until the next begins, so the last needs an end.
             times, shares = np.r_[periods[starts], last] * WINDOW, np.r_[shares, shares[-1]]
             data.append(
                 style.line(name, times, shares, [np.arange(len(times))], colour, shape="hv")
             )
     note = f"The share of each {'hour' if step == HOUR else 'day'} for which there is data."
-    made = style.figure("arrivals", "Data received", note, data, "%")
-    made["layout"]["yaxis"]["range"] = [-4, 104]
-    return made
+    return style.figure("arrivals", "Data received", note, data, "%", range=[-4, 104])
 
 
 def power_curve(source: Source) -> Figure:
@@ -122,7 +121,7 @@ def power_curve(source: Source) -> Figure:
 
 
 def _daily_medians(times: Times, values: Floats) -> tuple[Times, Floats]:
-    """Each at the middle of the day's rows."""
+    """Each day's median, at the time of that day's middle row."""
     known = np.isfinite(values)
     times, values = times[known], values[known]
     middles = [rows[len(rows) // 2] for rows in rows_by_period(times // DAY)]

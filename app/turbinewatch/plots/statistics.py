@@ -25,53 +25,50 @@ def statistic(source: Source, indicator: str, critical: float | None = None) -> 
     if stretches := thin(times, value):
         kept = np.concatenate(stretches)
         data = [
-            _level("Threshold", source, times[kept], threshold[kept], style.LIMIT, "solid"),
-            _level("Clears under", source, times[kept], clear[kept], style.EXPECTED, "dot"),
+            _steps("Threshold", source, times[kept], threshold[kept], style.LIMIT, "solid"),
+            _steps("Clears under", source, times[kept], clear[kept], style.EXPECTED, "dot"),
         ]
         if critical is not None and critical > threshold[-1]:
             level = np.array([critical])
-            data.append(_level("Critical", source, times[:1], level, style.LIMIT, "dash"))
+            data.append(_steps("Critical", source, times[:1], level, style.LIMIT, "dash"))
         line = style.line("Statistic", times, value, stretches, style.STRONG, width=2.2)
         data.append(line | {"legendrank": 1})
     title = f"{subject_title(subject)}: {rule.measure_words if rule else name}"
-    note = f"{_how(rule)}Rule: {name}."
-    made = style.figure(indicator, title, note, data, rule.unit if rule else "")
-    made["layout"]["yaxis"]["rangemode"] = "tozero"
-    return made
+    note = f"{_describe_statistic(rule)}Rule: {name}."
+    return style.figure(indicator, title, note, data, rule.unit if rule else "", rangemode="tozero")
 
 
 def beside_peers(source: Source, indicator: str, peers: Mapping[str, Source]) -> Figure:
     """Each turbine has a threshold of its own, so all are drawn as a share of theirs."""
     data: list[Trace] = []
-    over: list[str] = []
+    reached: list[str] = []
     for name, peer in peers.items():
-        times, share = _share(peer.between(source.since, source.until), indicator)
+        times, share = _percent_of_threshold(peer.between(source.since, source.until), indicator)
         if stretches := thin(times, share):
             colour = style.PEERS[len(data) % len(style.PEERS)]
             data.append(style.line(style.text(name), times, share, stretches, colour, width=1.1))
-            over += [name] * bool(np.nanmax(share) >= 100)
-    times, share = _share(source, indicator)
+            if np.nanmax(share) >= 100:
+                reached.append(name)
+    times, share = _percent_of_threshold(source, indicator)
     note = "Each as a share of its own threshold."
     if data and (stretches := thin(times, share)):
-        note += f" Of the peers drawn, {', '.join(over) or 'none'} reached it in this span."
-        ends = np.array([times[0], source.until])
-        full = style.line("Threshold", ends, np.full(2, 100.0), [np.arange(2)], style.LIMIT)
+        note += f" Of the peers drawn, {', '.join(reached) or 'none'} reached it in this span."
+        full = style.level("Threshold", [times[0], source.until], 100.0, style.LIMIT)
         own = style.line("This turbine", times, share, stretches, style.STRONG, width=2.2)
         data += [full | {"showlegend": False, "hoverinfo": "skip"}, own | {"legendrank": 1}]
     else:
         data = []
-    made = style.figure(f"{indicator} peers", "The same on its peers", note, data, "% of threshold")
-    made["layout"]["yaxis"] |= {"rangemode": "tozero", "hoverformat": ".0f"}
-    return made
+    key, title, unit = f"{indicator} peers", "The same on its peers", "% of threshold"
+    return style.figure(key, title, note, data, unit, rangemode="tozero", hoverformat=".0f")
 
 
 def nearest_of_each_subject(source: Source) -> list[str]:
-    """Of the rules that can warn, as they stand at the end of the span; the nearest first."""
+    """Each subject's statistic that ends the span nearest to a warning, the nearest first."""
     found, rules = [], all_rules(source.settings)
     for indicator in source.indicators:
         name, subject = rule_and_subject(indicator)
         if indicator.startswith(PREFIX) and (name not in rules or rules[name].warning_level):
-            _, share = _share(source, indicator)
+            _, share = _percent_of_threshold(source, indicator)
             found.append((share[-1] if len(share) else -math.inf, subject, indicator))
     nearest: dict[str, str] = {}
     for _, subject, indicator in sorted(found, key=lambda each: -each[0]):
@@ -79,13 +76,13 @@ def nearest_of_each_subject(source: Source) -> list[str]:
     return list(nearest.values())
 
 
-def _share(source: Source, indicator: str) -> tuple[Times, Floats]:
+def _percent_of_threshold(source: Source, indicator: str) -> tuple[Times, Floats]:
     times, (value, _, _, _, threshold) = source.fields(indicator)
     known = threshold > 0
     return times[known], 100 * value[known] / threshold[known]
 
 
-def _level(
+def _steps(
     name: str, source: Source, times: Times, levels: Floats, colour: str, dash: str
 ) -> Trace:
     """Each level is drawn until the next is set, and the last until the end of the span."""
@@ -94,8 +91,7 @@ def _level(
     return style.line(name, times, levels, [np.arange(len(times))], colour, **look)
 
 
-def _how(rule: Rule | None) -> str:
-    """Its statistic, in words."""
+def _describe_statistic(rule: Rule | None) -> str:
     if rule is None or rule.window <= WINDOW:
         return ""
     window = describe_duration(rule.window)

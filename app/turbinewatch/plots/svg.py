@@ -5,7 +5,7 @@ Mail programs and their filters run none, and Plotly can only export images thro
 
 import html
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -40,12 +40,17 @@ def to_svg(figure: Figure) -> str:
     layout, traces = figure["layout"], figure["data"]
     is_timed = layout["xaxis"].get("type") == "date"
     across = [_seconds(t["x"]) if is_timed else np.array(t["x"], np.float64) for t in traces]
-    first, last = _seconds(layout["xaxis"]["range"]) if is_timed else _span(np.concatenate(across))
+    if is_timed:
+        first, last = _seconds(layout["xaxis"]["range"])
+    else:
+        first, last = np.concatenate(across).min() - 0.5, np.concatenate(across).max() + 0.5
     x, y = _Axis(first, max(last, first + 1), _LEFT, _RIGHT), _value_axis(figure)
+    ticks = _time_ticks(x) if is_timed else ((x.place(v), f"{v:.6g}") for v in _round_values(x))
     area = f"{_LEFT} {_TOP} {_RIGHT - _LEFT} {_BOTTOM - _TOP}"
     parts = [
         *_value_ticks(y, layout["yaxis"]["title"]["text"]),
-        *(_time_ticks(x) if is_timed else _number_ticks(x, layout["xaxis"]["title"]["text"])),
+        *_bottom_axis(ticks),
+        "" if is_timed else _text(layout["xaxis"]["title"]["text"], _RIGHT, _BOTTOM - 5, "end"),
         # An inner SVG cuts off what lies beyond the axes.
         f'<svg x="{_LEFT}" y="{_TOP}" width="{_RIGHT - _LEFT}" height="{_BOTTOM - _TOP}" '
         f'viewBox="{area}">',
@@ -62,10 +67,6 @@ def to_svg(figure: Figure) -> str:
 
 def _seconds(stamps: Sequence[str]) -> Floats:
     return np.array(stamps, "datetime64[s]").astype(np.float64)
-
-
-def _span(values: Floats) -> Floats:
-    return np.array([values.min() - 0.5, values.max() + 0.5])
 
 
 def _round_values(axis: _Axis) -> list[float]:
@@ -95,15 +96,15 @@ def _value_ticks(y: _Axis, unit: str) -> Iterator[str]:
     yield _text(unit, 0, 0, "middle") + "</g>"
 
 
-def _number_ticks(x: _Axis, title: str) -> Iterator[str]:
+def _bottom_axis(ticks: Iterable[tuple[float, str]]) -> Iterator[str]:
+    """Each tick is a place in pixels and a label."""
     yield f'<path d="M{_LEFT} {_BOTTOM}H{_RIGHT}" stroke="#b9c2cb"/>'
-    yield _text(title, _RIGHT, _BOTTOM - 5, "end")
-    for value in _round_values(x):
-        yield f'<path d="M{x.place(value):.1f} {_BOTTOM}v4" stroke="#b9c2cb"/>'
-        yield _text(f"{value:.6g}", x.place(value), _BOTTOM + 17, "middle")
+    for at, label in ticks:
+        yield f'<path d="M{at:.1f} {_BOTTOM}v4" stroke="#b9c2cb"/>'
+        yield _text(label, at, _BOTTOM + 17, "middle")
 
 
-def _time_ticks(x: _Axis) -> Iterator[str]:
+def _time_ticks(x: _Axis) -> Iterator[tuple[float, str]]:
     least_s = (x.high - x.low) / _MOST_TICKS
     if step_s := next((each for each in _TIME_STEPS_S if each >= least_s), None):
         ticks = np.arange(x.low // step_s, x.high // step_s + 1) * step_s
@@ -113,11 +114,9 @@ def _time_ticks(x: _Axis) -> Iterator[str]:
         first, last = np.array([x.low, x.high], np.int64).astype("datetime64[s]").astype("M8[M]")
         months = np.arange(first, last + 1, math.ceil(least_s / (31 * _DAY_S)))
         moments, form = months.astype("datetime64[s]"), "%b %Y"
-    yield f'<path d="M{_LEFT} {_BOTTOM}H{_RIGHT}" stroke="#b9c2cb"/>'
     for moment, at in zip(moments.tolist(), x.place(moments.astype(np.float64)), strict=True):
         if _LEFT <= at <= _RIGHT - 24:
-            yield f'<path d="M{at:.1f} {_BOTTOM}v4" stroke="#b9c2cb"/>'
-            yield _text(moment.strftime(form), at, _BOTTOM + 17, "middle")
+            yield at, moment.strftime(form)
 
 
 def _trace(trace: Trace, across: Floats, y: _Axis) -> str:
@@ -134,7 +133,7 @@ def _trace(trace: Trace, across: Floats, y: _Axis) -> str:
 
 
 def _paint(look: dict[str, Any]) -> str:
-    """Of a trace or a mark."""
+    """The SVG attributes that give a trace or a mark its look."""
     if "fillcolor" in look:
         return f'fill="{look["fillcolor"]}"'
     line = look.get("line") or {"color": look["marker"]["color"], "width": 2.5}
@@ -166,6 +165,6 @@ def _legend(traces: Sequence[Trace], shapes: Sequence[dict[str, Any]]) -> Iterat
 
 
 def _text(words: str, x: float, y: float, anchor: str) -> str:
-    """Labels come escaped for Plotly or not at all, and leave escaped once."""
+    """Some labels are already escaped for Plotly, and must not be escaped twice."""
     escaped = html.escape(html.unescape(words))
     return f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}">{escaped}</text>'

@@ -20,14 +20,14 @@ _MOST_ALERTS_PLOTTED = 20
 
 def write_report(replayed: Replay, path: Path) -> None:
     sources = {name: replayed_source(replayed, name) for name in replayed.turbines}
-    worst_first = sorted(sources, key=lambda name: _gravity(sources[name].alerts), reverse=True)
+    worst_first = sorted(sources, key=lambda name: _rank(sources[name].alerts), reverse=True)
     sections = [_alerts(replayed, sources), _fleet(replayed, sources, worst_first)]
     for name in worst_first[:_MOST_TURBINES_PLOTTED]:
         sections += _turbine(replayed.turbines[name], sources[name])
     write_page(path, "turbinewatch replay", sections)
 
 
-def _gravity(alerts: Sequence[Alert]) -> tuple[int, int]:
+def _rank(alerts: Sequence[Alert]) -> tuple[int, int]:
     return max((SEVERITY_RANK[alert.severity] for alert in alerts), default=-1), len(alerts)
 
 
@@ -39,7 +39,7 @@ def _alerts(replayed: Replay, sources: dict[str, Source]) -> Section:
     figures = [
         figure
         for a in [alert for alert in alerts if alert.severity != "info"][:_MOST_ALERTS_PLOTTED]
-        for figure in _why(a, replayed, sources)
+        for figure in _alert_figures(a, replayed, sources)
     ]
     table = TextTable(("Turbine", "Severity", "What is wrong", "Fired", "Resolved"), rows)
     note = "Newest first, each with its last severity and words. All times are in UTC."
@@ -50,11 +50,12 @@ def _resolved(alert: Alert) -> str:
     return moment(alert.resolved_at) if alert.resolved_at else "open"
 
 
-def _why(alert: Alert, replayed: Replay, sources: dict[str, Source]) -> list[Figure]:
-    """Its first figure under its own words, and its peers' below that."""
+def _alert_figures(alert: Alert, replayed: Replay, sources: dict[str, Source]) -> list[Figure]:
+    """The alert's first two figures. The first takes the alert's summary as its title."""
     peers = {name: sources[name] for name in neighbours(alert.turbine, sources, replayed.config)}
     figures = draw_alert(sources[alert.turbine], alert, peers)[:2]
-    for first in figures[:1]:
+    if figures:
+        first = figures[0]
         check = alert.evidence.get("check", "this plot.")
         note = f"{first['title']}. {first['note']} What to check: {check}"
         first |= {"title": f"{alert.turbine}: {alert.summary}", "note": note}

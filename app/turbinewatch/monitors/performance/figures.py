@@ -46,8 +46,7 @@ def latest_curve(details: Mapping[str, Any]) -> Figure:
 
 
 def _before(wind: Sequence[float], power: Sequence[float]) -> Trace:
-    points = {"x": style.numbers(wind), "y": style.numbers(power), "mode": "lines"}
-    return {"name": "Before: as learned", **points, "line": {"color": style.EXPECTED, "width": 1.6}}
+    return style.curve("Before: as learned", wind, power, style.EXPECTED)
 
 
 def _after(name: str, curve: Mapping[str, Sequence[float]]) -> Trace:

@@ -5,6 +5,7 @@ is raised by one amount.
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -28,12 +29,12 @@ from turbinewatch.times import DAY, HOUR, WINDOW
 
 # A quantile of the metric under the threshold means that this share of the time is flagged.
 QUANTILES = (0.25, 0.5, 0.75, 0.9)
-NOISE_MODELS = {"heteroscedastic": True, "constant": False}
+_NOISE_MODELS = {"heteroscedastic": True, "constant": False}
 ALERT_WITHIN = 7 * DAY
 _TRAINING_SHARE = 0.75
 # In per cent or degrees. No larger change is tried.
-LARGEST_CHANGE = 32.0
-_CURVE_POINTS, _HALVINGS = 21, 13
+_LARGEST_CHANGE = 32.0
+_CURVE_POINTS, _SIZES = 21, 8192
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ def study(title: str, seen: Observations, settings: Settings, test_from: int | N
         test_from = int(seen.times[int(_TRAINING_SHARE * len(seen.times))])
     training, test = seen.take(seen.times < test_from), seen.take(seen.times >= test_from)
     results, window = [], settings.novelty.window
-    for noise, heteroscedastic in NOISE_MODELS.items():
+    for noise, heteroscedastic in _NOISE_MODELS.items():
         learned = learn(training, settings, heteroscedastic=heteroscedastic)
         if learned is None:
             raise InputError(f"{title} needs {LEAST_OBSERVATIONS} periods to train on")
@@ -105,11 +106,11 @@ class _ChangeTrial:
     window: int
 
     def sensitivity(self, noise: str) -> SmallestChanges:
-        smallest = [_smallest(partial(self._flags, quantile)) for quantile in QUANTILES]
-        reach = min(max(1.5 * smallest[-1], 0.1), LARGEST_CHANGE)
-        changes = np.linspace(0, reach, _CURVE_POINTS)
+        smallest = [_smallest(partial(self._is_flagged, quantile)) for quantile in QUANTILES]
+        widest = min(max(1.5 * smallest[-1], 0.1), _LARGEST_CHANGE)
+        changes = np.linspace(0, widest, _CURVE_POINTS)
         curves = np.array([np.quantile(self.metric(change), QUANTILES) for change in changes])
-        panel, to_alert, scores = self.panel, _smallest(self._alerts), self._scores()
+        panel, to_alert, scores = self.panel, _smallest(self._raises_alert), self._scores()
         return SmallestChanges(
             panel.in_degrees, noise, panel.threshold, changes, curves, smallest, to_alert, scores
         )
@@ -123,10 +124,10 @@ class _ChangeTrial:
         changed = {n: replace(s, values=s.values * scale + offset) for n, s in self.series.items()}
         return self.panel.judge(changed, self.inputs, self.extrapolation)
 
-    def _flags(self, quantile: float, change: float) -> bool:
+    def _is_flagged(self, quantile: float, change: float) -> bool:
         return bool(np.quantile(self.metric(change), quantile) < self.panel.threshold)
 
-    def _alerts(self, change: float) -> bool:
+    def _raises_alert(self, change: float) -> bool:
         judgement, tracker = self._judge(change), Tracker.resume(None, self.panel, self.window)
         judged = np.flatnonzero(np.isfinite(judgement.changes).any(axis=1))
         rule, window = SHAPE_NOVELTY if self.panel.in_degrees else FREQUENCY_NOVELTY, RuleWindow("")
@@ -155,10 +156,7 @@ class _ChangeTrial:
 def _smallest(detects: Callable[[float], bool]) -> float:
     if detects(0.0):
         return 0.0
-    if not detects(LARGEST_CHANGE):
+    if not detects(_LARGEST_CHANGE):
         return math.inf
-    low, high = 0.0, LARGEST_CHANGE
-    for _ in range(_HALVINGS):
-        middle = (low + high) / 2
-        low, high = (low, middle) if detects(middle) else (middle, high)
-    return high
+    sizes = np.linspace(0, _LARGEST_CHANGE, _SIZES + 1)[1:].tolist()
+    return float(sizes[bisect_left(sizes, True, hi=_SIZES - 1, key=detects)])

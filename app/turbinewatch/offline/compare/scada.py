@@ -35,7 +35,7 @@ class Case:
     model: str
     training: int
     resolution: Resolution
-    # Or why there is none.
+    # Text says why the case could not be trained.
     result: Result | str
 
 

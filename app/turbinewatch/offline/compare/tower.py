@@ -23,7 +23,7 @@ _SEGMENT_S = 128
 
 @dataclass(frozen=True)
 class TowerComparison:
-    """`series` holds the test period's measurements and each model's values, NaN alike."""
+    """`series` holds the test period's measured and modelled values, all with the same gaps."""
 
     turbine: str
     test_from: int

@@ -73,7 +73,5 @@ def _figure(results: Iterable[SmallestChanges], in_degrees: bool) -> Figure:
         threshold = [result.threshold] * len(changes)
         data.append(style.curve(f"{noise}: threshold", changes, threshold, colour, width=0.8))
     across = "Rise in every S2MAC angle, °" if in_degrees else "Drop in frequency, %"
-    title = "Quantiles of the metric"
-    figure = style.figure("", title, "", data, "Probability of being healthy", across)
-    figure["layout"]["yaxis"]["range"] = [0, 1]
-    return figure | {"wide": True}
+    title, unit = "Quantiles of the metric", "Probability of being healthy"
+    return style.figure("", title, "", data, unit, across, range=[0, 1]) | {"wide": True}

@@ -33,6 +33,7 @@ GUIDE = Section(
 def section(comparison: TowerComparison) -> Section:
     drift = comparison.drift
     tested = describe_duration(int(np.isfinite(comparison.series[MEASURED]).sum()) * SECOND)
+    # Adding 0 below prints a negative zero as 0.
     d0, d1, d2 = comparison.diffusion.coefficients
     lines = [
         f"Trained on {describe_duration(comparison.training_samples * SECOND)} of 1 Hz data, and"

@@ -31,7 +31,7 @@ class Scope:
 
     since: int | None = None
     until: int | None = None
-    # Patterns.
+    # Names, or patterns such as `T0*`.
     turbines: Sequence[str] = ()
     group: str | None = None
 
@@ -42,7 +42,7 @@ class Report:
     made_at: int
     watching: list[Watching] = field(default_factory=list)
     retired: set[str] = field(default_factory=set)
-    # Those that were open at some time in the period, the gravest first.
+    # Those that were open at some time in the period, the most severe first.
     alerts: list[StoredAlert] = field(default_factory=list)
     # By alert id.
     figures: dict[str, Figure] = field(default_factory=dict)

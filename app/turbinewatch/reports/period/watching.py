@@ -53,8 +53,8 @@ def watched_share(tally: Tally) -> float:
 def watching(
     history: History, turbine: str, since: int, until: int, present: Collection[str]
 ) -> Watching:
-    """`present` are the subjects that it has now. Any other counts only until its last record."""
-    hours_of_period = np.arange(since // HOUR, -(-until // HOUR))
+    """A subject that is not among the turbine's `present` ones counts until its last record."""
+    hours_of_period = np.arange(since // HOUR, (until + HOUR - 1) // HOUR)
     worst: dict[str, NDArray[np.int8]] = {}
     for name in history.names(RECORD + hours.PREFIX):
         component, subject = hours.split(name)
