@@ -44,6 +44,11 @@ def test_a_turbine_is_renamed_while_all_its_data_is_in_the_backlog(fleet):
     fleet.rename()
 
 
+def test_models_follow_a_renaming_before_any_data_has_come(fleet):
+    fleet.turbine = "T02"
+    fleet.rename()
+
+
 def test_a_retired_turbine_that_returns_under_a_new_name_has_its_models(fleet):
     fleet.begin(days=1)
     fleet.retire()

@@ -40,7 +40,9 @@ _ENTRIES_AT_ONCE = 200
 
 def follow_aliases(database: Database, config: Config) -> None:
     """Every process calls it before it takes data. One does the work, and the others wait."""
-    stored = stored_span.names(database) if config.aliases else set()
+    stored = (
+        {*stored_span.names(database), *stream.row_arrivals(database)} if config.aliases else ()
+    )
     # Where two names have a value for one time, the alias that is listed later has the later one.
     rank = {key: number for number, key in enumerate(config.aliases)}
     aliases = [name for name in stored if config.turbine_name(name) != name]
@@ -60,9 +62,10 @@ def follow_aliases(database: Database, config: Config) -> None:
 
 
 def _is_to_hand_over(database: Database, former: str, turbine: str) -> bool:
-    # It has no progress yet while all its data is still in the backlog.
+    # It has no progress yet while it has only models, or all its data is still in the backlog.
+    is_awaited = database.redis.call("HEXISTS", database.shard_of(former).row_arrivals, former)
     has_sent = database.redis.call("SISMEMBER", keys.TURBINES, former)
-    if has_sent or turbines.PROGRESS.get(database, former):
+    if is_awaited or has_sent or turbines.PROGRESS.get(database, former):
         return True
     # One that was retired may come back under its new name, and then needs its models and repairs.
     saved, own = (turbines.CHECKPOINTS.raw(database, name) for name in (former, turbine))
