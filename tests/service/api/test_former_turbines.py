@@ -2,11 +2,12 @@
 
 import pytest
 
-from harness.scenario import START
+from harness.scenario import FARM, START
 from tests.service.api.site import Site
+from turbinewatch.data import Batch, Rows
 from turbinewatch.reports.period import Scope, gather
 from turbinewatch.store import archive_index, retirement
-from turbinewatch.times import DAY, format_time
+from turbinewatch.times import DAY, WINDOW, format_time
 
 
 def shown(site, name="T02"):
@@ -81,3 +82,19 @@ def test_a_damaged_file_is_named_to_the_client(retired, tmp_path):
     file.write_bytes(file.read_bytes().replace(b"T02", b"T03"))
     detail = retired.call("GET", "/turbines/T02/history", 503)["detail"]
     assert f"file scada/T02/{file.name} is damaged" in detail and str(tmp_path) not in detail
+
+
+@pytest.mark.parametrize(
+    ("day", "rows", "is_rewound"), [(-9000, 1, False), (20, 1, False), (20, 18, True)]
+)
+def test_rows_from_a_wrong_clock_stretch_no_plot_or_report(store_url, day, rows, is_rewound):
+    site = Site(store_url, service={"retention": "9999d"}).live_through(0, 2, "T02")
+    wrong = FARM.rows("T02", START, START + rows * WINDOW)
+    site.send(Batch("T02", rows=[Rows(wrong.times + day * DAY, wrong.columns)]))
+    site.settle(wait_s=5)
+    if is_rewound:
+        site.call("POST", "/turbines/T02/rewind", 202, to=format_time(START + day * DAY))
+        site.settle(wait_s=5)
+    plots = site.http.get("/console/turbines/T02/plots").json()
+    [watching] = gather(site.database, site.config, Scope()).watching
+    assert (plots["since"], watching.until) == (format_time(START), START + 2 * DAY)
