@@ -21,6 +21,12 @@ from turbinewatch.errors import InputError
 
 DEFAULT_GROUP = "default"
 M = TypeVar("M", bound=BaseModel)
+# By pydantic's type of error, where its own message names a Python class.
+_IN_TOML_TERMS = {
+    "model_type": "should be a table",
+    "dict_type": "should be a table",
+    "tuple_type": "should be a list in [ ], or tables headed [[ ]]",
+}
 
 
 class _GroupSettings(Settings):
@@ -157,5 +163,5 @@ def _validate(kind: type[M], tables: Mapping[str, Any], place: str) -> M:
         # Only the place and the cause: the value itself may be a secret.
         first = error.errors()[0]
         path = place + "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in first["loc"])
-        cause = first["msg"].removeprefix("Value error, ")
+        cause = _IN_TOML_TERMS.get(first["type"]) or first["msg"].removeprefix("Value error, ")
         raise InputError(f"{path.lstrip('.')}: {cause}" if path else cause) from None
