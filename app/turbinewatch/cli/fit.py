@@ -64,7 +64,7 @@ def fit(
         marks = f" borrowed from {model.borrowed_from}," if model.borrowed_from else ""
         marks += " provisional," if model.provisional else ""
         span = f"{model.trained_from[:10]} to {model.trained_until[:10]}"
-        print(f"{model.turbine} {model.name}: {span},{marks} {scores}")
+        print(f"{model.turbine} {model.name}: {span},{marks} {scores}".rstrip(", "))
     for line in lacking:
         print(f"not trained: {line}", file=sys.stderr)
     for line in verdicts(pasts, outcomes, data.config):

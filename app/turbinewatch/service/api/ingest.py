@@ -10,6 +10,7 @@ from starlette.concurrency import run_in_threadpool
 
 from turbinewatch.config import Config
 from turbinewatch.data import Batch
+from turbinewatch.names import list_some
 from turbinewatch.service.access import Grant
 from turbinewatch.service.api.backend import Backend
 from turbinewatch.service.api.replies import Json
@@ -90,8 +91,8 @@ async def _receipt(backend: Backend, batches: list[Batch]) -> dict[str, int]:
 
 
 def _past_the_limit(turbines: list[str], most: int) -> str:
-    others = f" and {len(turbines) - 1} more" if len(turbines) > 1 else ""
-    return f"turbine {turbines[0]!r}{others} would be more than the {most} of limits.turbines"
+    named = list_some([repr(turbine) for turbine in turbines], 1)
+    return f"turbine {named} would be more than the {most} of limits.turbines"
 
 
 def router(config: Config) -> APIRouter:
