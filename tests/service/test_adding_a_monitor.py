@@ -14,11 +14,11 @@ from typer.testing import CliRunner
 from tests.service.api.site import Site
 from turbinewatch import monitors
 from turbinewatch.cli.main import app
+from turbinewatch.cli.options import read_config
 from turbinewatch.config import Settings
 from turbinewatch.data import Batch, Rows
 from turbinewatch.offline.model_folder import load_models
 from turbinewatch.service.metrics import exposition
-from turbinewatch.service.notifier.receiver import Receiver
 from turbinewatch.service.trainer.fitting import fit_turbine
 from turbinewatch.times import DAY, WINDOW, format_time, parse_time
 
@@ -72,9 +72,14 @@ def test_a_monitor_from_one_file_is_inspected_fitted_replayed_and_evaluated(
     assert "1 of 1" in run("evaluate", "out", "--failures", "log.csv")
 
 
+def test_a_webhook_may_ask_for_its_kind_of_alert(yaw, tmp_path):
+    path = tmp_path / "fleet.toml"
+    path.write_text('[[webhooks]]\nname = "a"\nurl_env = "URL"\nkinds = ["yaw"]')
+    assert read_config(path).webhooks["a"].kinds == ("yaw",)
+
+
 def test_a_monitor_from_one_file_is_trained_alerts_and_is_shown_by_the_service(yaw, store_url):
-    site = Site(store_url, webhooks=[{"name": "a", "url": "http://127.0.0.1:9", "kinds": ["yaw"]}])
-    assert Receiver("a", site.config, "").webhook.kinds == ("yaw",)
+    site = Site(store_url)
     site.send(Batch("T1", rows=[rows(0, 2)]))
     site.settle()
     versions, _ = fit_turbine(site.database, site.config, "T1", None, set())

@@ -24,12 +24,11 @@ def backup(
     config: options.ConfigPath = None,
 ) -> None:
     """Write state, history, alerts and models to one file. The service may be running."""
-    from turbinewatch.config import load_config
     from turbinewatch.store import embedded
     from turbinewatch.store.backup import back_up
     from turbinewatch.store.connection import Connection
 
-    load_config(config)
+    options.read_config(config)
     own_dir = None if redis else data_dir
     with ExitStack() as stack:
         if redis is None:
@@ -50,12 +49,11 @@ def restore(
     config: options.ConfigPath = None,
 ) -> None:
     """Fill an empty store from a backup. Start the service afterwards."""
-    from turbinewatch.config import load_config
     from turbinewatch.store import backup as backups
     from turbinewatch.store.connection import Connection
     from turbinewatch.store.embedded import embedded_server
 
-    load_config(config)
+    options.read_config(config)
     with ExitStack() as stack:
         url = redis or stack.enter_context(embedded_server(data_dir)).url
         backups.restore(Connection(url), file, archive, None if redis else data_dir)
@@ -73,12 +71,11 @@ def reindex(
     This store takes the archive over, and any other stops writing to it.
     """
     from turbinewatch.archive.location import open_storage
-    from turbinewatch.config import load_config
     from turbinewatch.store import archive_index, archive_link, presence
     from turbinewatch.store.database import Database
     from turbinewatch.store.embedded import embedded_server
 
-    fleet = load_config(config)
+    fleet = options.read_config(config)
     with ExitStack() as stack:
         storage = open_storage(archive) if archive else archive_link.default_archive(data_dir)
         # A directory that has lost its store gets a new one, if there is an archive to attach.

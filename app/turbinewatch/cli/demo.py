@@ -33,11 +33,10 @@ def demo(
     from turbinewatch.service.system import require_unix
 
     require_unix()
-    from turbinewatch.config import load_config
     from turbinewatch.service.demo.setup import configure, models_folder
     from turbinewatch.service.serve import ServeOptions, serve
 
-    fleet = configure(load_config(config))
+    fleet = configure(options.read_config(config))
     print(_NOTICE, file=sys.stderr)
     with tempfile.TemporaryDirectory(prefix="turbinewatch-demo-") as folder:
         chosen = ServeOptions(host, port, Path(folder), models=models_folder(), demo=True)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from turbinewatch.cli.options import FileOptions, read_logs
+from turbinewatch.cli.options import FileOptions, read_config, read_logs
 from turbinewatch.cli.progress import progress_bar
 from turbinewatch.errors import InputError
 from turbinewatch.times import DAY, parse_duration
@@ -48,7 +48,6 @@ def evaluate(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Score alerts against a failure log, and find how small a fault would be caught."""
-    from turbinewatch.config import load_config
     from turbinewatch.offline.evaluate.failures import score
     from turbinewatch.offline.evaluate.ramps import RampPlan, inject_ramps
     from turbinewatch.offline.evaluate.reference_run import run_reference
@@ -59,7 +58,7 @@ def evaluate(
     from turbinewatch.sources.logbook import repairs_from
 
     plan = RampPlan(_sizes(ramps), most_trials=trials)
-    ahead, fleet = _horizon(horizon), load_config(reading.config)
+    ahead, fleet = _horizon(horizon), read_config(reading.config)
     log = read_logs(failures, fleet)
     tried = []
     if len(files) == 1 and (files[0] / "alerts.json").is_file():

@@ -7,7 +7,15 @@ from typing import Annotated
 
 import typer
 
-from turbinewatch.cli.options import ConfigPath, FileOptions, Files, Start, TurbineName, time_option
+from turbinewatch.cli.options import (
+    ConfigPath,
+    FileOptions,
+    Files,
+    Start,
+    TurbineName,
+    read_config,
+    time_option,
+)
 from turbinewatch.cli.progress import progress_bar
 
 _log = logging.getLogger(__name__)
@@ -17,12 +25,11 @@ def init(
     files: Files, config: ConfigPath = None, turbine: TurbineName = None, start: Start = None
 ) -> None:
     """Print a commented fleet.toml guessed from the files."""
-    from turbinewatch.config import load_config
     from turbinewatch.offline.onboarding.draft import draft_config
     from turbinewatch.offline.onboarding.fleet_text import fleet_text
     from turbinewatch.offline.onboarding.guess import guess_config
 
-    guess = guess_config(files, load_config(config), turbine)
+    guess = guess_config(files, read_config(config), turbine)
     with progress_bar("Reading") as show:
         draft = draft_config(guess, files, turbine, time_option("--start", start), show)
     for note in draft.notes:
@@ -36,13 +43,13 @@ def inspect(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Show how files are read, what is suspect in them, and which monitors they can feed."""
-    from turbinewatch.config import Config, load_config
+    from turbinewatch.config import Config
     from turbinewatch.offline.onboarding.guess import guess_config
     from turbinewatch.offline.onboarding.inspection import as_text, inspect_files, inspect_logs
     from turbinewatch.sources.files import FileSet
     from turbinewatch.sources.files.sheet import IsLogbook
 
-    fleet, times = load_config(reading.config), reading.times()
+    fleet, times = read_config(reading.config), reading.times()
     try:
         guess = None if reading.config else guess_config(files, fleet, reading.turbine)
         data = FileSet(files, Config(guess.tables()) if guess else fleet, reading.turbine, *times)

@@ -70,6 +70,20 @@ Archive = Annotated[
 ]
 
 
+def read_config(path: Path | None) -> "Config":
+    """With the one check that needs the monitors, which `config` may not import."""
+    from turbinewatch.config import load_config
+
+    config = load_config(path)
+    for name, webhook in config.webhooks.items():
+        for kind in webhook.kinds or ():
+            # Imported only here, since it slows the start of a quick command.
+            from turbinewatch.monitors import check_kind
+
+            check_kind(kind, f"{path}: webhook {name}: kinds")
+    return config
+
+
 def time_option(flag: str, text: str | None) -> int | None:
     try:
         return None if text is None else parse_time(text, assume_utc=True)
@@ -92,10 +106,9 @@ class FileOptions(OptionGroup):
         return time_option("--start", self.start), since, until
 
     def open(self, files: list[Path]) -> "FileSet":
-        from turbinewatch.config import load_config
         from turbinewatch.sources.files import FileSet
 
-        return FileSet(files, load_config(self.config), self.turbine, *self.times())
+        return FileSet(files, read_config(self.config), self.turbine, *self.times())
 
     def require_data(self, turbines: Sized) -> None:
         if not turbines:

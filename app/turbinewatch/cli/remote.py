@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 from urllib.parse import parse_qsl, quote, urlsplit
 
 from turbinewatch.cli.commands import OptionGroup
-from turbinewatch.cli.options import DEFAULT_URL, ConfigPath, Url
+from turbinewatch.cli.options import DEFAULT_URL, ConfigPath, Url, read_config
 from turbinewatch.errors import InputError, ServiceError
 
 if TYPE_CHECKING:
@@ -16,11 +16,10 @@ class Remote(OptionGroup):
     def __init__(self, url: Url = DEFAULT_URL, config: ConfigPath = None) -> None:
         import httpx
 
-        from turbinewatch.config import load_config
         from turbinewatch.service import secrets
 
         # The configuration is not used here, but a mistake in it should still be reported.
-        load_config(config)
+        read_config(config)
         token = secrets.optional("TURBINEWATCH_TOKEN")
         token = token or secrets.optional("TURBINEWATCH_ADMIN_TOKEN")
         headers = {"Authorization": f"Bearer {token}"} if token else {}

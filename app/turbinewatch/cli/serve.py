@@ -46,7 +46,6 @@ def serve(
     from turbinewatch.service.system import require_unix
 
     require_unix()
-    from turbinewatch.config import load_config
     from turbinewatch.service import serve as service
 
     if port is None and role != "worker":
@@ -54,4 +53,4 @@ def serve(
     chosen = service.ServeOptions(
         host, port, data_dir, role, models, redis, workers, tls_cert, tls_key, archive=archive
     )
-    raise typer.Exit(service.serve(load_config(config), chosen))
+    raise typer.Exit(service.serve(options.read_config(config), chosen))

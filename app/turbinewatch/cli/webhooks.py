@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from turbinewatch.cli.commands import Commands
-from turbinewatch.cli.options import DEFAULT_URL, ConfigPath
+from turbinewatch.cli.options import DEFAULT_URL, ConfigPath, read_config
 from turbinewatch.cli.remote import Remote
 from turbinewatch.errors import InputError
 
@@ -16,11 +16,10 @@ Name = Annotated[str | None, typer.Argument(metavar="[NAME]", help="One receiver
 @app.command()
 def test(name: Name = None, config: ConfigPath = None) -> None:
     """Send a test message straight to the receivers in fleet.toml."""
-    from turbinewatch.config import load_config
     from turbinewatch.service.notifier.receiver import Receiver
     from turbinewatch.service.notifier.trial import trial_notification
 
-    fleet = load_config(config)
+    fleet = read_config(config)
     names = [each for each in fleet.webhooks if name in (None, each)]
     if not fleet.webhooks:
         raise InputError("no receivers to test: give --config a fleet.toml with [[webhooks]]")

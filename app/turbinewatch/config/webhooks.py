@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field, SecretStr, model_validator
 
 from turbinewatch.config.table import ConfigTable
 
-# A kind of alert. The monitors define the kinds, so the notifier checks that they exist.
+# A kind of alert. The monitors define the kinds, so `cli.options.read_config` checks them.
 Kind = str
 Severity = Literal["info", "warning", "critical"]
 _MAILBOX = r"[A-Za-z0-9.!#$%&'*+/=^_`{|}~-]+@[A-Za-z0-9-]+(\.[A-Za-z0-9-]+)*"

@@ -15,7 +15,6 @@ from turbinewatch import __version__
 from turbinewatch.alerting.alert import Alert
 from turbinewatch.config import Config
 from turbinewatch.errors import InputError
-from turbinewatch.monitors import check_kind
 from turbinewatch.service import secrets
 from turbinewatch.service.access import is_loopback
 from turbinewatch.service.notifier import formats, mail
@@ -37,8 +36,6 @@ class Receiver:
         self._config = config
         self._base_url = config.service.public_url or base_url
         purpose = f"webhook {name}"
-        for kind in webhook.kinds or ():
-            check_kind(kind, f"{purpose}: kinds")
         url = (
             webhook.url.get_secret_value()
             if webhook.url
