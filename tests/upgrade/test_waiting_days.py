@@ -74,6 +74,29 @@ def test_format_2_goes_on_as_if_this_release_had_run_throughout(is_corrected):
     assert upgraded.components == fresh.components
 
 
+@pytest.mark.parametrize("is_corrected", [False, True], ids=["state", "checkpoint"])
+def test_the_threshold_of_lost_production_keeps_the_scatter_of_earlier_days(is_corrected):
+    def with_scatter(packed, factor):
+        whole = msgspec.msgpack.decode(packed)
+        runner = whole.get("monitors", whole)["runners"]["performance"]
+        own = msgspec.msgpack.decode(runner["saved"])
+        for day in own["scorer"]["recent"]:
+            day[4] *= factor
+        runner["saved"] = pack(own)
+        return pack(whole)
+
+    def first_threshold(factor):
+        old, journal = stored("waiting"), Journal()
+        for key, blob in old["journal"].items():
+            journal.put(key, with_scatter(blob, factor) if key.startswith("checkpoint") else blob)
+        saved = upgraded_state(with_scatter(old["state"], factor), "T01", CONFIG, journal)
+        run = Run(CONFIG.defaults, models(2), journal=journal, saved=saved, late_days=8)
+        run.feed(rows(11 * DAY, 11 * DAY + 6 * HOUR, 2) if is_corrected else []).rescore().finish()
+        return run.tables["indicator:rule.lost_production.performance.ratio"].values[0, -1]
+
+    assert first_threshold(3) > 1.5 * first_threshold(1)
+
+
 def test_a_journal_that_an_import_had_bloated_shrinks_without_new_data(store_url):
     service, old = Inline(store_url, CONFIG), stored("imported")
     redis, shard = service.database.redis, service.database.shard_of("T01")

@@ -19,6 +19,7 @@ _MOST_WAITING_DAYS = 60
 def upgrade(saved: bytes, journal: Journal | None) -> bytes:
     """The same state in format 3. The journal's checkpoints are changed with it."""
     state = msgspec.msgpack.decode(saved)
+    _add_scatters(state["alerting"]["thresholds"]["windows"], state["runners"])
     for windows in state["alerting"]["thresholds"]["windows"].values():
         for window in windows.values():
             if "decision" not in window:
@@ -32,7 +33,7 @@ def upgrade(saved: bytes, journal: Journal | None) -> bytes:
 
 
 def _upgrade_checkpoints(rows: dict[str, Any], journal: Journal) -> None:
-    """Those of the days. The rules' windows in a checkpoint open as they are."""
+    """Those of the days. The rules' windows in a checkpoint need no splitting."""
     for day in rows["days"]:
         if stored := journal.get(f"checkpoint {day}"):
             checkpoint = msgspec.msgpack.decode(stored)
@@ -42,6 +43,7 @@ def _upgrade_checkpoints(rows: dict[str, Any], journal: Journal) -> None:
                 # waits for are gone. Late rows up to this day are stored, and not scored.
                 rows["first_day"] = day + 1
             else:
+                _add_scatters(checkpoint["alerting"]["windows"], runners)
                 monitor_states.upgrade(runners)
                 _queue_waiting_days(runners)
                 journal.put(f"checkpoint {day}", pack(checkpoint))
@@ -60,6 +62,17 @@ def _upgrade_gaps(window_journals: list[dict[str, Any]], journal: Journal) -> No
                 checkpoint = msgspec.msgpack.decode(stored)
                 monitor_states.upgrade(checkpoint["monitors"]["runners"])
                 journal.put(key, pack(checkpoint))
+
+
+def _add_scatters(windows: dict[str, Any], runners: dict[str, Any]) -> None:
+    """The performance monitor kept each day's. Without them, one day would set the threshold."""
+    if saved := runners.get("performance", {}).get("saved"):
+        recent = msgspec.msgpack.decode(saved)["scorer"]["recent"]
+        scatters = {(day + 1) * DAY: scatter for day, _, _, _, scatter, *_ in recent}
+        for subject in ("performance.ratio", "performance.anemometer"):
+            for window in windows.get(subject, {}).values():
+                for score in window["scores"]:
+                    score.append(scatters.get(score[0], 0))
 
 
 def _queue_waiting_days(runners: dict[str, Any]) -> None:
@@ -99,5 +112,5 @@ def _split(window: dict[str, Any]) -> None:
     """Its scores and its decision were one record, from which each now reads its own fields."""
     # Only the rules that mark a model as stale quote their value before their next score. Both
     # take the value that three quarters of the window reach.
-    values = sorted(value for _, _, value, _ in window["scores"]) or [0.0]
+    values = sorted(value for _, _, value, *_ in window["scores"]) or [0.0]
     window |= {"recent": dict(window), "decision": window | {"value": values[len(values) // 4]}}
