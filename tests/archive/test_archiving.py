@@ -21,7 +21,7 @@ from turbinewatch.archive.folder import Folder
 from turbinewatch.archive.storage import ArchiveError
 from turbinewatch.data import Batch, Rows
 from turbinewatch.service.metrics import exposition
-from turbinewatch.store import archive_index, archiving
+from turbinewatch.store import archive_index, archiving, backup
 from turbinewatch.store.history import History
 from turbinewatch.times import DAY, HOUR
 
@@ -257,6 +257,8 @@ def test_a_spoilt_file_is_an_error_and_no_gap_until_the_archive_is_reindexed(
         file.unlink()
     with pytest.raises(ArchiveError, match=f"2024-01.parquet: the file {fault}"):
         power(service)
+    with pytest.raises(ArchiveError, match=f"2024-01.parquet: the file {fault}"):
+        backup.back_up(service.database.redis, tmp_path / "backup")
     feed(service, rows(20, 22))
     assert (days_in_redis(service)[0], metric(service, "archive_blocked_turbines")) == (5, 1)
     file.unlink(missing_ok=True)

@@ -32,11 +32,14 @@ def files(database: Database) -> Iterator[tuple[str, bytes]]:
     for name, content in archive_index.month_files(storage):
         # Decode each file, so that damage is reported now and not during a restore.
         with archive_damage.counted(database):
-            archive_index.check_file(name, content, f"{storage.location}/{name}")
+            found = archive_index.check_file(name, content, f"{storage.location}/{name}")
+        # A restore takes the files as they are, so days that one lacks would go unnoticed.
+        if found and (turbine := listed.get(name)):
+            catalog.require_days(database, turbine, archive_index.span_of(name), found)
         copied.add(name)
         yield name, content
     # Retention may delete a file meanwhile, but it takes it off the list first.
-    for name in sorted((listed - copied) & _listed(database)):
+    for name in sorted((listed.keys() - copied) & _listed(database).keys()):
         raise ArchiveError(
             f"{storage.location}/{name}: the file is missing; put it back, or run "
             "`turbinewatch reindex`"
@@ -67,11 +70,13 @@ def restore_file(database: Database, storage: Storage | None, name: str, content
     file.save(file.encode())
 
 
-def _listed(database: Database) -> set[str]:
-    names = {s.file_name for s in alert_archiving.stubs(database).values() if not s.is_expired}
+def _listed(database: Database) -> dict[str, str | None]:
+    """The files that must be there, each with its turbine if it holds history."""
+    stubs = alert_archiving.stubs(database).values()
+    names: dict[str, str | None] = {stub.file_name: None for stub in stubs if not stub.is_expired}
     for turbine in catalog.turbines(database):
         stored = database.redis.call("HGETALL", database.shard_of(turbine).catalog(turbine))
         for (table, month), entry in catalog.decode(stored).items():
             if entry.days:
-                names.add(layout.file_name(table, turbine, month))
+                names[layout.file_name(table, turbine, month)] = turbine
     return names

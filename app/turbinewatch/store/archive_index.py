@@ -21,15 +21,16 @@ def month_files(storage: Storage) -> Iterator[tuple[str, bytes]]:
                 yield name, stored.content
 
 
-def check_file(name: str, content: bytes, place: str) -> None:
-    """Raise if a month's file is damaged, or lies in another turbine's folder."""
+def check_file(name: str, content: bytes, place: str) -> catalog.CatalogEntry | None:
+    """The days of history in a month's file. Raises if it is damaged, or in the wrong folder."""
     table, month = span_of(name)
     if table == layout.ALERT_TABLE:
         alert_table.decode(content, place)
-        return
-    turbine, _ = tables.decode(table, content, place)
+        return None
+    turbine, series = tables.decode(table, content, place)
     if name != layout.file_name(table, turbine, month):
         raise DamagedFileError(place, f"it holds rows of {turbine}")
+    return catalog.CatalogEntry.of(month, series)
 
 
 def check_files(storage: Storage) -> None:

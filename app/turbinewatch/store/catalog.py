@@ -50,6 +50,9 @@ class CatalogEntry:
             days[name] |= int(np.bitwise_or.reduce(1 << (table.times // DAY - first)))
         return CatalogEntry(dict(days))
 
+    def covers(self, other: "CatalogEntry") -> bool:
+        return not any(bits & ~self.days.get(series, 0) for series, bits in other.days.items())
+
     def days_of(self, series: str, month: str) -> list[int]:
         bits, first = self.days.get(series, 0), layout.first_day_of(month)
         return [first + offset for offset in range(bits.bit_length()) if bits >> offset & 1]
@@ -80,6 +83,16 @@ def turbines(database: Database) -> list[str]:
     return sorted(key.removeprefix(p) for key in found for p in prefixes if key.startswith(p))
 
 
+def require_days(database: Database, turbine: str, span: Span, found: CatalogEntry) -> None:
+    """Raise if a file, in which these days were found, lacks some that were archived."""
+    stored = database.redis.call(
+        "HGET", database.shard_of(turbine).catalog(turbine), field_of(span)
+    )
+    if stored and not found.covers(entry := unpack(stored, CatalogEntry)):
+        # It may only have grown since it was read.
+        open_file(database, turbine, span, entry)
+
+
 def open_file(
     database: Database, turbine: str, span: Span, entry: CatalogEntry | None
 ) -> "MonthFile":
@@ -90,8 +103,7 @@ def open_file(
     table, month = span
     with archive_damage.counted(database):
         file = MonthFile(archive_link.required_archive(database), table, turbine, month)
-    found = CatalogEntry.of(month, file.series).days
-    if entry and any(bits & ~found.get(series, 0) for series, bits in entry.days.items()):
+    if entry and not CatalogEntry.of(month, file.series).covers(entry):
         fault = "lacks rows that were archived" if file.exists else "is missing"
         raise IncompleteFileError(
             f"{file.place}: the file {fault}; put it back, or run `turbinewatch reindex`"
