@@ -3,8 +3,10 @@
 from collections.abc import Iterable
 
 from turbinewatch.data import Batch
+from turbinewatch.engine.series import VERSIONS
 from turbinewatch.store import turbines
 from turbinewatch.store.database import Database
+from turbinewatch.store.history import History
 from turbinewatch.store.transaction import transaction
 from turbinewatch.times import DAY
 
@@ -40,10 +42,19 @@ def count(database: Database, turbine: str, rows: int) -> None:
 
 
 def rows_past(database: Database, batches: Iterable[Batch], retention: int) -> int:
-    """How many of these rows are already `retention` older than their turbine's data time."""
+    """How many of these rows lie before their turbine's first kept day."""
     found = 0
     for batch in batches:
-        if progress := turbines.PROGRESS.get(database, batch.turbine):
-            first = (progress.head - retention) // DAY * DAY
+        progress = turbines.PROGRESS.get(database, batch.turbine)
+        # The stored days are read only if the data time leaves the question open.
+        if progress and has_rows_before(batch, progress.head - retention):
+            history = History(database, batch.turbine)
+            own = (series for series in history.names("") if not series.startswith(VERSIONS))
+            days = (day for series in own for day in history.days(series))
+            first = first_kept_day(days, progress.head, retention) * DAY
             found += sum(int((rows.times < first).sum()) for rows in batch.rows)
     return found
+
+
+def has_rows_before(batch: Batch, time: int) -> bool:
+    return any((rows.times < time).any() for rows in batch.rows)

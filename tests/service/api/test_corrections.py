@@ -109,6 +109,19 @@ def test_rows_older_than_the_retention_are_named_in_the_answer_and_counted(store
     assert site.call("POST", "/ingest", 202, scada=scada) == {"values": 0, "rows": 3, "expired": 2}
     site.settle()
     assert site.get("/turbines/T02")["expired"] == 2
+    site.restart()
+    site.settle()
+    assert site.get("/turbines/T02")["expired"] == 2
+
+
+def test_rows_that_are_old_only_by_a_wrong_clock_are_not_called_expired(store_url):
+    site = Site(store_url)
+    send(site, 0, 3 * HOUR, shift=500 * DAY)
+    site.settle()
+    scada = [{"turbine": "T02", "time": format_time(START), "values": {"power": 1}}]
+    assert site.call("POST", "/ingest", 202, scada=scada) == {"values": 0, "rows": 1}
+    site.settle()
+    assert stored(site, "scada:")["power"][0][0] == START
 
 
 def test_signals_past_the_limit_are_counted_and_take_no_known_signals_room(store_url):

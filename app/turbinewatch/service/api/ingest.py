@@ -82,7 +82,7 @@ async def _receipt(backend: Backend, batches: list[Batch]) -> dict[str, int]:
     # No turbine's data time is ahead of the clock, so live rows need no look at the store.
     retention = backend.config.service.retention
     recent = time.time_ns() - retention
-    if old := [b for b in batches if any((rows.times < recent).any() for rows in b.rows)]:
+    if old := [batch for batch in batches if expiry.has_rows_before(batch, recent)]:
         # The data is stored, so the answer must be 202 whatever happens here.
         with suppress(StoreUnavailableError):
             if past := await run_in_threadpool(expiry.rows_past, backend.database, old, retention):

@@ -21,6 +21,7 @@ from turbinewatch.service.worker.set_aside import SetAsideLog
 from turbinewatch.service.worker.summary_writer import SummaryWriter
 from turbinewatch.store import (
     alerts,
+    expiry,
     former_names,
     history,
     messages,
@@ -167,6 +168,9 @@ class LoadedTurbine:
                 checkpoint.advanced_ms = arrived_ms if engine.accept(batch) else alive_ms
                 if engine.head != head:
                     checkpoint.lag.note(arrived_ms * SECOND // 1000, head, engine.head)
+                # If the entry were read again, its expired rows would be stored and counted again.
+                oldest = head - self._config.service.retention
+                self.saves.is_forced |= expiry.has_rows_before(batch, oldest)
                 return
             case messages.PeerReferences(references):
                 for reference in references:
