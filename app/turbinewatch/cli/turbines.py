@@ -53,4 +53,6 @@ def rewind(
 ) -> None:
     """Set a turbine's time back after its clock ran ahead, and drop the wrong stretch."""
     done = remote.call("POST", "turbines", turbine, "rewind", json={"to": to})
-    print(f"setting {turbine} back: {done['rows']:,} rows from {done['to']} on are withdrawn")
+    print(f"withdrawing all of {turbine}'s data from {done['to']} on: {done['rows']:,} SCADA rows")
+    if done["rows"]:
+        print("if that was a mistake, `turbinewatch revert` puts those rows back")

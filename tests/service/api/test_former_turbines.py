@@ -82,6 +82,7 @@ def test_a_damaged_file_is_named_to_the_client(retired, tmp_path):
     file.write_bytes(file.read_bytes().replace(b"T02", b"T03"))
     detail = retired.call("GET", "/turbines/T02/history", 503)["detail"]
     assert f"file scada/T02/{file.name} is damaged" in detail and str(tmp_path) not in detail
+    assert "again" not in detail
 
 
 @pytest.mark.parametrize(

@@ -127,13 +127,13 @@ async def _answer_error(_: Request, error: Exception) -> Response:
         case InputError():
             return problem(422, str(error))
         case StoreUnavailableError():
-            return unavailable(_public_cause(error))
+            return unavailable(f"{_public_cause(error)}; send it again")
         case ArchiveError():
             _log_once(str(error), int(time.monotonic() // 60))
             if isinstance(error, DamagedFileError):
                 # Its table, turbine and month. Where the archive lies is not the client's concern.
                 name = "/".join(error.place.split("/")[-3:])
-                return unavailable(f"the archive's file {name} is damaged")
+                return unavailable(f"the archive's file {name} is damaged; put a good copy there")
             return unavailable("the archive cannot be read; the service's log says why")
     return problem(400, "the request was cut off")
 

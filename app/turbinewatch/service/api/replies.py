@@ -32,7 +32,7 @@ def problem(status: int, detail: str, headers: dict[str, str] | None = None) -> 
 
 
 def unavailable(detail: str) -> Json:
-    return problem(503, f"{detail}; send it again", {"Retry-After": "1"})
+    return problem(503, detail, {"Retry-After": "1"})
 
 
 def next_page(request: Request, **parameters: str) -> dict[str, str]:
