@@ -50,8 +50,8 @@ class Indicator:
     limits: Callable[[Source, str], list[Trace]] | None = None
     # If it has a value for each window of frames: its name in the figure of data received.
     arrivals: str = ""
-    # Where one thing can go by two names: that thing, and which way the labels name it. Only the
-    # way that was used last is exported.
+    # For a thing with two sets of names, as a band's modes are `1` and `2`, or `fa` and `ss`. From
+    # the labels, it gives the thing and which set they use. Only the latest set is exported.
     naming: Callable[[Mapping[str, str]], tuple[str, bool]] | None = None
 
 
@@ -114,10 +114,11 @@ class Spec:
 
     # For `init` and `inspect`: whether it can be fed, and what it would watch or needs.
     readiness: Callable[[Available, Settings], tuple[bool, str]] | None = None
-    # For `fit`'s verdict: what a model warns of; how to call one that could not be trained, or
-    # None to pass over it; and what else is not watched.
+    # For `fit`'s verdict: what a trained model warns of.
     warns_of: Callable[[Model], str] = lambda _: "has a baseline"
+    # The verdict's name for a model that could not be trained. None leaves it out.
     model_label: Callable[[str], str | None] = lambda name: name
+    # The verdict's further lines on what is not watched.
     unwatched: Callable[[FitOutcome], Iterable[str]] = lambda _: ()
 
     def load(self) -> type[Monitor]:

@@ -103,7 +103,8 @@ def test_a_monitor_from_one_file_is_trained_alerts_and_is_shown_by_the_service(y
     assert SAID in report and "Yaw alignment: misalignment" in report
 
 
-# These may name any monitor. The manual says why.
+# These may name any monitor: its settings, its mathematics, the faults that are simulated for it,
+# the comparison of published methods, and what earlier releases stored.
 EXEMPT = (
     *("config/", "methods/", "simulate/", "service/demo/", "offline/compare/", "cli/compare.py"),
     *("reports/compare/", "upgrade/"),

@@ -117,7 +117,7 @@ class Coverage:
             yield from self._count_from(subject.name, item.time, _JUDGED_AGAIN)
 
     def _count_from(self, name: str, time: int, ended: Ended) -> Iterator[Verdict]:
-        """A score that late data gives again answers only for the days before it."""
+        """Forget the unscored days up to `time`. A score from late data leaves the later ones."""
         known = self.subjects[name]
         if time > known.last_score:
             was_unscored, known.last_score = known.is_unscored, time

@@ -51,7 +51,7 @@ class HourLog:
             self._runs.append(run)
 
     def overrule(self, subject: str, since: int) -> None:
-        """For the day to come. A refit or a repair ends it without a word."""
+        """Mark the next 24 hours only, since nothing reports when a refit or a repair ends it."""
         first, last = since // HOUR, since // HOUR + 23
         self._runs.append(Hours(OVERRULED + subject, first, last, HourState.NOT_JUDGED))
 

@@ -296,5 +296,5 @@ class AlertingLayer:
 
 
 def _is_rewound(item: InOrder, subjects: Collection[str]) -> bool:
-    """Monitors report again after going back. What coverage made of their periods comes once."""
+    """Rescoring gives scores and repairs again. Coverage's items come only once, so they stay."""
     return item.subject in subjects and isinstance(item, Score | Repaired)

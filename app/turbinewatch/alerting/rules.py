@@ -48,11 +48,11 @@ class Rule:
     pools_scatter: bool = False
     # Its summary gives a total since the onset, such as the energy lost.
     tells_total: bool = False
-    # It marks an event on one turbine, with nothing like it to draw for the peers.
+    # It marks an event on one turbine, so its plot shows no peers.
     is_event: bool = False
     # What it measures, for the title of a plot, where its name would not do.
     title: str = ""
-    # Without these it gets a plain sentence. With no `kind`, they say why the model is stale.
+    # Writes the alert's summary or, with no `kind`, why the model is stale. None: a plain sentence.
     words: "Callable[[Reading], Words] | None" = None
     recovered: str = "back to normal"
 

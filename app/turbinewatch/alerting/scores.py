@@ -43,7 +43,7 @@ class Subject:
     sensitivity: tuple[float | None, ...] | None = None
     # The one SCADA signal that it is about, if any.
     signal: str = ""
-    # What to plot for an alert that it is not being judged.
+    # The indicators to plot for its `coverage` alert.
     indicators: tuple[str, ...] = ()
 
     @property

@@ -82,7 +82,7 @@ class RecentScores:
         return newest.value if rule.statistic == "mean" else self.statistic(rule)
 
     def pooled_scatter(self, newest: Score, rule: Rule) -> float:
-        """The mean over the window that this score will end."""
+        """The mean scatter of the window, once `newest` is added to it."""
         total, covered = newest.scatter * newest.span, newest.span
         for scored in reversed(self.scores):
             if covered < rule.window and scored.scatter:

@@ -71,7 +71,7 @@ def check_kind(kind: str, place: str) -> None:
 def modelled_signals(
     settings: Settings, signals: Collection[str], specs: Iterable[Spec] = SPECS
 ) -> dict[str, str]:
-    """Those of these that a monitor is to set against a model, each with its indicator."""
+    """The signals that some monitor compares with a model, each with its indicator's name."""
     specs = (spec for spec in specs if spec.models_signals)
     return {s: f"{spec.name}.{s}" for spec in specs for s in spec.watches(settings, signals)}
 
