@@ -36,6 +36,8 @@ from turbinewatch.packing import pack
 from turbinewatch.times import DAY, WINDOW
 
 _BEFORE_JUMP = "before the jump"
+# That state may take megabytes, as in an import, and nearly every jump is only an outage.
+_BEFORE_JUMP_KEPT = 30 * DAY
 
 
 class Turbine:
@@ -90,6 +92,9 @@ class Turbine:
             self._state.jump = Jump(head, watermark.covered.starts[-1])
         elif self._state.jump:
             self._state.jump.note(batch, is_new=is_new)
+        jump = self._state.jump
+        if self._journal and jump and head < jump.end + _BEFORE_JUMP_KEPT <= self.head:
+            self._journal.remove(_BEFORE_JUMP)
         if is_new and self.is_silent:
             self._results.transitions += self._alerting.end_silence(self.head)
         return is_new

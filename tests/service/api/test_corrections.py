@@ -86,6 +86,17 @@ def test_after_a_rewind_it_is_as_if_the_clock_had_been_right(store_url, tmp_path
     assert [each["values"]["power"][1:] for each in listed] == [[None]] * 18
 
 
+def test_the_state_from_before_an_outage_is_kept_for_a_month(store_url):
+    site = Site(store_url).live_through(0, 1, "T02")
+    key = site.database.shard_of("T02").journal("T02")
+    for first, last, is_kept in ((5, 34, True), (34, 36, False)):
+        site.live_through(first, last, "T02").settle(wait_s=70)
+        assert site.database.redis.call("HEXISTS", key, "before the jump") == is_kept
+    site.call("POST", "/turbines/T02/rewind", 202, to=format_time(START + 5 * DAY))
+    site.settle()
+    assert site.get("/turbines/T02")["data_until"] == format_time(START + DAY)
+
+
 def test_a_rewind_to_any_time_reaches_the_archive_and_can_be_undone(store_url, tmp_path):
     site = Site(store_url, tmp_path).install("T02").live_through(0, 30, "T02")
     before, to = stored(site, "scada:"), START + 2 * DAY + HOUR
