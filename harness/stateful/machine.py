@@ -232,7 +232,7 @@ class Operation(RuleBasedStateMachine):
     @step(back=one_of(-24, 0, 2, 30, 5 * 24))
     def rewind(self, back):
         to = self.now - back * HOUR
-        if self._call("POST", self.turbine, "/rewind", to=format_time(to)):
+        if self._call("POST", self.turbine, "/rewind", to=format_time(to), force=True):
             self.ledger.rewind(to, self.now)
 
     @step(back=hours_back)

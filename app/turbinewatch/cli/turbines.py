@@ -50,9 +50,10 @@ def rewind(
     remote: Remote,
     turbine: Turbine,
     to: Annotated[str, typer.Option(metavar="TIME", help="Where the wrong stamps begin.")],
+    force: Annotated[bool, typer.Option("--force", help="Even if it is over a week.")] = False,
 ) -> None:
     """Set a turbine's time back after its clock ran ahead, and drop the wrong stretch."""
-    done = remote.call("POST", "turbines", turbine, "rewind", json={"to": to})
+    done = remote.call("POST", "turbines", turbine, "rewind", json={"to": to, "force": force})
     print(f"withdrawing all of {turbine}'s data from {done['to']} on: {done['rows']:,} SCADA rows")
     if done["rows"]:
         print("if that was a mistake, `turbinewatch revert` puts those rows back")

@@ -92,7 +92,7 @@ def test_the_state_from_before_an_outage_is_kept_for_a_month(store_url):
     for first, last, is_kept in ((5, 34, True), (34, 36, False)):
         site.live_through(first, last, "T02").settle(wait_s=70)
         assert site.database.redis.call("HEXISTS", key, "before the jump") == is_kept
-    site.call("POST", "/turbines/T02/rewind", 202, to=format_time(START + 5 * DAY))
+    site.call("POST", "/turbines/T02/rewind", 202, to=format_time(START + 5 * DAY), force=True)
     site.settle()
     assert site.get("/turbines/T02")["data_until"] == format_time(START + DAY)
 
@@ -100,9 +100,10 @@ def test_the_state_from_before_an_outage_is_kept_for_a_month(store_url):
 def test_a_rewind_to_any_time_reaches_the_archive_and_can_be_undone(store_url, tmp_path):
     site = Site(store_url, tmp_path).install("T02").live_through(0, 30, "T02")
     before, to = stored(site, "scada:"), START + 2 * DAY + HOUR
-    assert (
-        site.call("POST", "/turbines/T02/rewind", 202, to=format_time(to))["rows"] == 28 * 144 - 6
-    )
+    refusal = site.call("POST", "/turbines/T02/rewind", 422, to=format_time(to))
+    assert "data on 28 dates" in refusal["detail"]
+    done = site.call("POST", "/turbines/T02/rewind", 202, to=format_time(to), force=True)
+    assert done["rows"] == 28 * 144 - 6
     site.settle(wait_s=11)
     assert max(times[-1] for times, _ in stored(site).values()) == to - WINDOW
     assert site.get("/turbines/T02")["data_until"] == format_time(to)

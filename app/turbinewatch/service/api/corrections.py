@@ -13,9 +13,11 @@ from turbinewatch.service.api.backend import KnownTurbine, Service, StoredTurbin
 from turbinewatch.service.api.replies import Body, Json, next_page, time_parameter
 from turbinewatch.store import messages, stream
 from turbinewatch.store.history import History
-from turbinewatch.times import format_time
+from turbinewatch.times import DAY, format_time
 
 router = APIRouter(prefix="/v1/turbines/{turbine}", tags=["Turbines"])
+# A mistyped year must not withdraw a turbine's whole history.
+_MOST_DAYS_UNFORCED = 7
 _Time = Annotated[str, Field(min_length=1, description="RFC 3339.")]
 # A signal's values at one time, oldest first. None is a withdrawal.
 _Versions = list[float | None]
@@ -28,6 +30,7 @@ class RevertBody(Body):
 
 class RewindBody(Body):
     to: _Time
+    force: Annotated[bool, Field(description="Allow more than a week to be withdrawn.")] = False
 
 
 @router.get("/corrections")
@@ -74,7 +77,14 @@ def rewind(service: Service, turbine: KnownTurbine, body: RewindBody) -> Json:
     `rows` counts the SCADA rows among that. They stay listed as corrections.
     """
     to = time_parameter("to", body.to) or 0
-    rows = History(service.database, turbine).rows(to, None)
+    history = History(service.database, turbine)
+    days = {day for series in history.names("") for day in history.days(series) if day >= to // DAY}
+    if len(days) > _MOST_DAYS_UNFORCED and not body.force:
+        raise InputError(
+            f"{turbine} has data on {len(days)} dates from {format_time(to)} on; if all of it "
+            "is wrong, make a backup and repeat this with `force`"
+        )
+    rows = history.rows(to, None)
     stream.append_control(service.database, {turbine: messages.Rewound(to)})
     return Json({"turbine": turbine, "to": format_time(to), "rows": len(rows)}, 202)
 
