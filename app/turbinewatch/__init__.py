@@ -1,3 +1,3 @@
 """Streaming condition monitoring for wind turbines."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"

@@ -6,7 +6,7 @@ resources:
   - worker.yaml
 images:
   # Where you pushed the image.
-  - {name: turbinewatch, newName: registry.example.com/turbinewatch, newTag: 0.2.0}
+  - {name: turbinewatch, newName: registry.example.com/turbinewatch, newTag: 0.3.0}
 # Its name changes with its content, so an edit restarts the pods.
 configMapGenerator:
   - {name: turbinewatch, files: [fleet.toml]}
