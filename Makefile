@@ -2,8 +2,9 @@ PYTHON ?= python3
 DATA ?= data
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint requirements.lock --editable
+CONSOLE_TESTS := tests/service/console
 
-.PHONY: demo test lint validate benchmark models lock
+.PHONY: demo test test-console lint validate benchmark models lock
 
 demo: .venv/.installed
 	$(BIN)/turbinewatch demo $(ARGS)
@@ -14,7 +15,11 @@ test: export PYTHONDONTWRITEBYTECODE =
 test: .venv/.installed-dev
 	$(BIN)/python -m compileall -q app
 	$(BIN)/turbinewatch compile
-	$(BIN)/pytest --numprocesses 3 --dist loadgroup --no-loadscope-reorder $(ARGS)
+	$(BIN)/pytest --numprocesses 3 --dist loadgroup --no-loadscope-reorder --ignore $(CONSOLE_TESTS) $(ARGS)
+
+# Apart, because they need Chromium, and would take `make test` past five minutes.
+test-console: .venv/.installed-dev
+	$(BIN)/pytest $(CONSOLE_TESTS) $(ARGS)
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
