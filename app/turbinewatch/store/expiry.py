@@ -50,8 +50,7 @@ def rows_past(database: Database, batches: Iterable[Batch], retention: int) -> i
         if progress and has_rows_before(batch, progress.head - retention):
             history = History(database, batch.turbine)
             own = (series for series in history.names("") if not series.startswith(VERSIONS))
-            days = (day for series in own for day in history.days(series))
-            first = first_kept_day(days, progress.head, retention) * DAY
+            first = first_kept_day(history.days(*own), progress.head, retention) * DAY
             found += sum(int((rows.times < first).sum()) for rows in batch.rows)
     return found
 

@@ -113,8 +113,9 @@ class History:
         every.update(series for series, _ in self._uncommitted)
         return sorted(series.removeprefix(prefix) for series in every if series.startswith(prefix))
 
-    def days(self, series: str) -> list[int]:
-        return sorted({day for part in self._parts for day in part.days(series)})
+    def days(self, *series: str) -> list[int]:
+        """Those on which any of these series has rows."""
+        return sorted({day for part in self._parts for each in series for day in part.days(each)})
 
     def read(self, series: str, since: int | None = None, until: int | None = None) -> Table:
         inside = self._pieces([series], since, until)

@@ -33,7 +33,7 @@ def of_turbine(database: Database, turbine: str, history: History) -> StoredSpan
     retired = turbines.RETIRED.get(database, turbine)
     known = [progress for progress in (present, retired) if progress]
     series = (kind + name for kind in (INDICATOR, SCADA) for name in history.names(kind))
-    days = DAY * np.array(sorted({day for each in series for day in history.days(each)}), np.int64)
+    days = DAY * np.array(history.days(*series), np.int64)
     if present and (days > present.head).any() and not _was_judged(history, int(days[-1])):
         days = days[days < present.head]
     if not len(days):

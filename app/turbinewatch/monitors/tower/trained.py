@@ -115,7 +115,7 @@ def _healthy(past: Past, series: str, width: int) -> Table:
     if table is None or table.values.shape[1:] != (width,):
         return Table(np.empty(0, np.int64), np.empty((0, width), np.float32))
     kept = past.healthy(COMPONENT, SinceRepair(), table.times)
-    return Table(table.times[kept], table.values[kept])
+    return table.take(kept)
 
 
 def _healthy_figures(past: Past) -> tuple[Table, Mask]:

@@ -78,7 +78,7 @@ def rewind(service: Service, turbine: KnownTurbine, body: RewindBody) -> Json:
     """
     to = time_parameter("to", body.to) or 0
     history = History(service.database, turbine)
-    days = {day for series in history.names("") for day in history.days(series) if day >= to // DAY}
+    days = [day for day in history.days(*history.names("")) if day >= to // DAY]
     if len(days) > _MOST_DAYS_UNFORCED and not body.force:
         raise InputError(
             f"{turbine} has data on {len(days)} dates from {format_time(to)} on; if all of it "

@@ -34,7 +34,7 @@ class _HistoryQuery:
 
     def blocks(self) -> Iterator[dict[str, Table]]:
         """A few days at a time, in order."""
-        days = sorted({day for series in self.series for day in self.history.days(series)})
+        days = self.history.days(*self.series)
         days = [d for d in days if (d + 1) * DAY > self.since and d * DAY < (self.until or 2**63)]
         for index in range(0, len(days), _DAYS_AT_ONCE):
             chunk = days[index : index + _DAYS_AT_ONCE]
