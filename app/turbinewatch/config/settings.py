@@ -2,7 +2,7 @@
 
 from difflib import get_close_matches
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
@@ -13,7 +13,7 @@ from turbinewatch.config.source import SignalSource, SourceSettings
 from turbinewatch.config.table import ConfigTable, Name
 from turbinewatch.config.temperature import Temperature
 from turbinewatch.config.timing import Timing
-from turbinewatch.config.tower import Tower
+from turbinewatch.config.tower import DEFAULT_TOP, Tower
 from turbinewatch.errors import InputError
 from turbinewatch.signals import ACCELERATION_UNIT, SIGNALS, conversion, find_signal
 
@@ -69,6 +69,10 @@ class Settings(ConfigTable):
         for name, source in self.signals.items():
             reading = self._reading(name, source.unit or units.get(name))
             found |= dict.fromkeys(source.column, reading)
+        for sensor in self.tower.sensors:
+            mapped = self.signals.get(sensor.channel)
+            for name in mapped.column if mapped else [sensor.channel]:
+                found[name] = found[name]._replace(scale=found[name].scale * sensor.scale)
         return found
 
     def reading(self, name: str) -> ColumnMapping | None:
@@ -107,6 +111,15 @@ class Settings(ConfigTable):
             return ColumnMapping(signal, *conversion(unit, self.canonical_unit(signal)))
         except InputError as error:
             raise ValueError(f"{signal}: {error}") from None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _keep_mapped_top(cls, given: Any) -> Any:
+        """A column that is mapped to the default name is the top, whatever `sensors` lists."""
+        match given:
+            case {"signals": dict(signals), "tower": dict(tower)} if DEFAULT_TOP in signals:
+                return given | {"tower": {"top": DEFAULT_TOP} | tower}
+        return given
 
     @model_validator(mode="after")
     def _check_mapping(self) -> Self:

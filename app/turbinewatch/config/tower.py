@@ -1,11 +1,18 @@
 """`[tower]`: the accelerometers and the bands in which their modes lie."""
 
+import math
+from functools import cached_property
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from turbinewatch.config.table import ConfigTable, Duration, Name
 from turbinewatch.times import DAY, WINDOW
+
+DEFAULT_TOP = "acc_top"
+# The top's tilt in radians for a metre of deflection, times the height. A uniform cantilever with
+# a load at its tip has 1.5, and a tapered tower bends more near its top.
+_TILT_TIMES_HEIGHT = 1.75
 
 
 class Sensor(ConfigTable):
@@ -13,6 +20,15 @@ class Sensor(ConfigTable):
     level_m: float | None = None
     heading_deg: float | None = None
     unit: str | None = None
+    # What the samples are multiplied by, before their unit is converted.
+    scale: float = 1.0
+
+    @field_validator("scale")
+    @classmethod
+    def _check_scale(cls, scale: float) -> float:
+        if scale == 0:
+            raise ValueError("a scale of 0 would erase the signal")
+        return scale
 
 
 class Band(ConfigTable):
@@ -27,9 +43,19 @@ class Band(ConfigTable):
         return self
 
 
+class Fatigue(ConfigTable):
+    """The top's tilt and the base's moment, for a metre of the top's deflection."""
+
+    tilt_deg_per_m: Annotated[float, Field(ge=0, le=30)] | None = None
+    moment_knm_per_m: Annotated[float, Field(gt=0)] | None = None
+
+
 class Tower(ConfigTable):
-    top: Name = "acc_top"
+    # With "nacelle" the sensors turn with it, and heading 0 is fore-aft.
+    mount: Literal["tower", "nacelle"] = "tower"
     sensors: tuple[Sensor, ...] = ()
+    top: Name = Field(default_factory=lambda given: _highest(given.get("sensors", ())))
+    fatigue: Fatigue = Fatigue()
     modes: tuple[Band, ...] = ()
     # The trailing window of `langevin.k` and `langevin.stiffness`.
     window: Duration = DAY
@@ -39,6 +65,34 @@ class Tower(ConfigTable):
     def modal_channels(self) -> tuple[str, ...]:
         """The channels that modes are identified from, in the order of a mode shape."""
         return tuple(sensor.channel for sensor in self.sensors) or (self.top,)
+
+    @cached_property
+    def top_sensors(self) -> tuple[Sensor, ...]:
+        """`top`, and then the other sensors of its level."""
+        top = next((s for s in self.sensors if s.channel == self.top), None)
+        if top is None:
+            return (Sensor(channel=self.top),)
+        found = [top]
+        for sensor in self.sensors:
+            # Where no levels are given, a heading that comes again belongs to another level.
+            is_new = top.level_m is not None or all(
+                sensor.heading_deg != other.heading_deg for other in found
+            )
+            if sensor is not top and sensor.level_m == top.level_m and is_new:
+                found.append(sensor)
+        return tuple(found)
+
+    @property
+    def top_channels(self) -> tuple[str, ...]:
+        return tuple(sensor.channel for sensor in self.top_sensors)
+
+    @property
+    def tilt_rad_per_m(self) -> float | None:
+        """As configured, else from the top sensor's level."""
+        if self.fatigue.tilt_deg_per_m is not None:
+            return math.radians(self.fatigue.tilt_deg_per_m)
+        level_m = self.top_sensors[0].level_m
+        return _TILT_TIMES_HEIGHT / level_m if level_m and level_m > 0 else None
 
     @model_validator(mode="after")
     def _check_names(self) -> Self:
@@ -53,3 +107,10 @@ class Tower(ConfigTable):
         if not WINDOW <= self.window <= 31 * DAY:
             raise ValueError("window must be from 10min to 31d")
         return self
+
+
+def _highest(sensors: tuple[Sensor, ...]) -> str:
+    """The first sensor of the highest level, unless one has the default name."""
+    if not sensors or any(sensor.channel == DEFAULT_TOP for sensor in sensors):
+        return DEFAULT_TOP
+    return max(sensors, key=lambda s: -math.inf if s.level_m is None else s.level_m).channel

@@ -105,7 +105,7 @@ def _tower(draft: Draft) -> Iterator[str]:
     if any(sensor.unit is None for sensor in sensors):
         yield '# CHECK: a sensor with no unit is read as m/s²; add unit = "g" if it is in g.'
     yield "sensors = ["
-    yield from (f"  {_value(sensor.model_dump(exclude_none=True))}," for sensor in sensors)
+    yield from (f"  {_value(sensor.model_dump(exclude_defaults=True))}," for sensor in sensors)
     yield "]"
     if not draft.bands:
         yield "# CHECK: no mode stood out in these files. Give the bands from the tower's design:"

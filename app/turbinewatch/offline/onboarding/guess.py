@@ -60,7 +60,7 @@ class Guess:
         tables: dict[str, Any] = {"source": self.source, "signals": signals}
         tables["turbines"] = self.turbines
         if self.sensors:
-            sensors = [sensor.model_dump(exclude_none=True) for sensor in self.sensors]
+            sensors = [sensor.model_dump(exclude_defaults=True) for sensor in self.sensors]
             tables["tower"] = {"top": choose_top(self.sensors), "sensors": sensors}
         if self.frequencies:
             inputs = [name for name in Novelty().inputs if name in self.signals]

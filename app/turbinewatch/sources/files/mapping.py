@@ -128,7 +128,10 @@ def _convert(sheet: Sheet, column: Column, name: str, settings: Settings) -> Map
     if unit is None or canonical is None or (canonical == "°C" and unit.lower() in ("deg", "°")):
         return Mapped(column, reading, None)
     if dimension(unit) == canonical:
-        return Mapped(column, ColumnMapping(signal, *conversion(unit, canonical)), unit)
+        # The configuration's own scale and offset come before the file's unit.
+        scale, offset = conversion(unit, canonical)
+        both = ColumnMapping(signal, reading.scale * scale, reading.offset * scale + offset)
+        return Mapped(column, both, unit)
     if not column.listed_unit and not column.name.endswith((")", "]")):
         # The end of a name, as in `gearbox_oil_temp_s`, only looked like a unit.
         return Mapped(column, reading, None)
