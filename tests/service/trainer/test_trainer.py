@@ -1,18 +1,21 @@
 import tomllib
+from types import SimpleNamespace
 
 import pytest
 
 from harness.inline import Inline
 from harness.scenario import START
+from turbinewatch.alerting.alert import Alert
 from turbinewatch.config import Config
 from turbinewatch.data import Batch
 from turbinewatch.service import overview
+from turbinewatch.service.trainer.fitting import fit_turbine
 from turbinewatch.service.trainer.loop import Trainer
 from turbinewatch.service.trainer.pasts import read_past
 from turbinewatch.simulate import Farm, Fault
-from turbinewatch.store import fits, turbines
+from turbinewatch.store import alerts, fits, turbines
 from turbinewatch.store.models import ModelStore
-from turbinewatch.times import DAY
+from turbinewatch.times import DAY, format_time
 
 TARGET = "gearbox_bearing_temp"
 MODEL = f"temperature.{TARGET}"
@@ -114,6 +117,31 @@ def test_a_fault_is_never_learned_unasked_and_is_left_out_when_asked(site):
         {},
     )
     assert len(site.alerts(status="firing")) == 1
+
+
+@pytest.mark.parametrize(
+    ("kind", "component", "severity", "is_refitted"),
+    [
+        ("temperature", "gearbox", "warning", False),
+        ("sensor", "ambient_temp", "warning", False),
+        ("temperature", "generator", "critical", True),
+        ("temperature", "gearbox", "info", True),
+    ],
+)
+def test_only_an_alert_that_a_new_model_could_hide_holds_the_refit(
+    site, monkeypatch, kind, component, severity, is_refitted
+):
+    hourly = FARM.rows("A", START, START + 40 * DAY)
+    site.send(Batch("A", rows=[hourly.take(hourly.slots % 6 == 0)]))
+    site.settle()
+    site.train()
+    since = format_time(START + 5 * DAY)
+    alert = Alert("1", "A", kind, component, severity, "firing", since, None, "", {})
+    stored = SimpleNamespace(alert=alert, outcome=None)
+    monkeypatch.setattr(alerts, "newest_first", lambda *_: [stored])
+    assert site.model("A")
+    versions, _ = fit_turbine(site.database, CONFIG, "A", None, {MODEL})
+    assert (MODEL in versions) == is_refitted
 
 
 def test_a_fit_shows_its_progress_while_it_runs_and_none_afterwards(site, monkeypatch):

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from turbinewatch.alerting.alert import UNWATCHED_KINDS
 from turbinewatch.config import Config
 from turbinewatch.engine.monitor import Monitor
 from turbinewatch.engine.past import Shortfall, Training
@@ -12,7 +11,7 @@ from turbinewatch.modelfile import Model
 from turbinewatch.monitors import all_monitors
 from turbinewatch.names import monitor_of
 from turbinewatch.service.opening import now_text
-from turbinewatch.service.trainer.pasts import read_past
+from turbinewatch.service.trainer.pasts import read_past, tells_of_fault
 from turbinewatch.store import alerts, turbines
 from turbinewatch.store.database import Database
 from turbinewatch.store.models import ModelStore, Origin
@@ -37,9 +36,7 @@ def fit_turbine(
     settled: set[str] = set()
     kinds = all_monitors()
     if request is None:
-        settled = set(model_store.choices)
-        if not _is_alerting(database, turbine):
-            settled -= replaceable
+        settled = set(model_store.choices) - (replaceable - _held(database, turbine, replaceable))
         kinds = [k for k in kinds if _wants_model(database, turbine, k.name, model_store, settled)]
     if not kinds:
         return {}, []
@@ -51,8 +48,10 @@ def fit_turbine(
     )
     training = Training(settings, [own], peers, automatic=request is None)
     outcomes = [each for each in _train(training, kinds, on_progress) if each.name not in settled]
-    if request is None and _is_alerting(database, turbine):
-        outcomes = [outcome for outcome in outcomes if outcome.name not in model_store.choices]
+    if request is None:
+        # An alert may have fired during the fit.
+        held = _held(database, turbine, set(model_store.choices))
+        outcomes = [outcome for outcome in outcomes if outcome.name not in held]
     origin: Origin = "automatic" if request is None else "refit"
     versions = {}
     for model in outcomes:
@@ -83,10 +82,17 @@ def _train(
     return outcomes
 
 
-def _is_alerting(database: Database, turbine: str) -> bool:
-    """If so, a new model could take the fault for normal, and end its alert."""
-    open_alerts = alerts.newest_first(database, turbine, "firing")
-    return any(stored.alert.kind not in UNWATCHED_KINDS for stored in open_alerts)
+def _held(database: Database, turbine: str, models: set[str]) -> set[str]:
+    """Those whose successors could take a fault for normal, and so end its open alert."""
+    firing = (stored.alert for stored in alerts.newest_first(database, turbine, "firing"))
+    faults = list(filter(tells_of_fault, firing))
+    statuses = turbines.SUMMARIES.get_or_empty(database, turbine).statuses.values()
+    components = {s.model: s.component for each in statuses for s in each if s.model}
+    # A faulty sensor on no modelled component, such as the air's, may be an input of any model.
+    if any(a.kind == "sensor" and a.component not in components.values() for a in faults):
+        return models
+    # A model that no status names may be of any component.
+    return {m for m in models for a in faults if components.get(m, a.component) == a.component}
 
 
 def _wants_model(

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from turbinewatch.alerting.alert import UNWATCHED_KINDS
+from turbinewatch.alerting.alert import UNWATCHED_KINDS, Alert
 from turbinewatch.config import Settings
 from turbinewatch.engine.past import Exclusion, Past
 from turbinewatch.engine.series import RECORD
@@ -36,11 +36,16 @@ def read_past(database: Database, turbine: str, settings: Settings, request: Fit
     )
 
 
+def tells_of_fault(alert: Alert) -> bool:
+    """An `info` alert does not: it is what a whole group raises in a season that is new to it."""
+    return alert.kind not in UNWATCHED_KINDS and alert.severity != "info"
+
+
 def _exclusions(database: Database, turbine: str) -> Iterator[Exclusion]:
     closed_until = turbines.SUMMARIES.get_or_empty(database, turbine).closed_until
     for stored in alerts.newest_first(database, turbine):
         alert = stored.alert
-        if alert.kind in UNWATCHED_KINDS or stored.outcome == "false_alarm":
+        if not tells_of_fault(alert) or stored.outcome == "false_alarm":
             # Keep this time in training. It was healthy as far as is known, and the next model
             # should learn the conditions that this one could not judge or got wrong.
             continue
