@@ -167,3 +167,15 @@ def test_a_week_that_is_judged_and_gives_no_score_is_a_coverage_alert_and_a_stop
     # Late data gives an old day again.
     assert bench.decide(day_reports(1, 0.0)).state()["watched"] is False
     assert (bench.days(0).state()["state"], bench.told[1:]) == ("ok", [(41, "resolved", "warning")])
+
+
+def test_scores_too_seldom_to_fill_the_rule_are_a_coverage_alert_until_they_do():
+    bench = Bench()
+    for day in range(12):
+        judged, score = day_reports(day, 9.0)
+        sparse = Score(score.time, DAY // 6, "front", "excess", 9.0, 1.0)
+        bench.decide([judged, sparse, *day_reports(day, 0.0, "rear")]).restart()
+        bench.day += 1
+    assert (bench.told, bench.state()["watched"]) == ([(10, "firing", "warning")], False)
+    assert "too seldom" in bench.alerts[0].summary
+    assert bench.days(0, 0).state()["state"] == "ok"

@@ -1,7 +1,7 @@
 """When each subject was last scored, and whether the gap since then is explained.
 
 There are two witnesses. The monitor says of each period whether it was judged, and `count` sees
-whether scores really come of the periods that were.
+whether scores really come of the periods that were, and often enough for a rule to decide.
 """
 
 from collections.abc import Iterator, Mapping
@@ -27,6 +27,7 @@ _GONE_AFTER = 60 * DAY
 # A daily score may miss a few days that were judged row by row, as in light wind or under ice.
 UNSCORED_DAYS = 7
 UNSCORED = "its data comes, but gives no score"
+_TOO_SELDOM = "its scores come too seldom for its rule to decide"
 
 
 @dataclass(slots=True)
@@ -48,10 +49,20 @@ class SubjectCoverage:
     # The times of the newest score of its first rule, and of the first `JudgedDay`s since then.
     last_score: int = 0
     unscored_days: list[int] = field(default_factory=list)
+    # How many `JudgedDay`s with scores have passed since that rule last had enough of them, the
+    # time of the first, and whether they have raised an alert.
+    unfilled_days: int = 0
+    unfilled_since: int = 0
+    is_unfilled: bool = False
 
     @property
     def is_unscored(self) -> bool:
         return len(self.unscored_days) >= UNSCORED_DAYS
+
+    @property
+    def lack_of_scores(self) -> str | None:
+        """Why it is not watched, although its monitor judges its data."""
+        return UNSCORED if self.is_unscored else _TOO_SELDOM if self.is_unfilled else None
 
 
 @dataclass(slots=True)
@@ -116,6 +127,27 @@ class Coverage:
         elif isinstance(item, Score) and subject.rules and item.measure == subject.rules[0].measure:
             yield from self._count_from(subject.name, item.time, _JUDGED_AGAIN)
 
+    def count_unfilled(self, item: InOrder, subject: Subject, is_filled: bool) -> Iterator[Verdict]:
+        """Raise an alert when the first rule has had its window and a week to fill, and has not."""
+        known = self._of(subject)
+        if isinstance(item, Repaired) and item.needs_baseline:
+            yield from self._end_unfilled(subject.name, item.time, _REPAIRED)
+        elif isinstance(item, Score) and is_filled and item.time >= known.last_score:
+            yield from self._end_unfilled(subject.name, item.time, _JUDGED_AGAIN)
+        elif isinstance(item, JudgedDay) and subject.rules and not known.lack_of_scores:
+            known.unfilled_days += not is_filled
+            known.unfilled_since = known.unfilled_days and (known.unfilled_since or item.time - DAY)
+            if known.unfilled_days > UNSCORED_DAYS + subject.rules[0].window // DAY:
+                known.is_unfilled = True
+                finding = blindness.unwatched(subject, known.unfilled_since, _TOO_SELDOM)
+                yield Verdict(item.time, _unfilled_cause(subject.name), finding)
+
+    def _end_unfilled(self, name: str, time: int, ended: Ended) -> Iterator[Verdict]:
+        known = self.subjects[name]
+        if known.is_unfilled:
+            yield Verdict(time, _unfilled_cause(name), ended)
+        known.unfilled_days, known.unfilled_since, known.is_unfilled = 0, 0, False
+
     def _count_from(self, name: str, time: int, ended: Ended) -> Iterator[Verdict]:
         """Forget the unscored days up to `time`. A score from late data leaves the later ones."""
         known = self.subjects[name]
@@ -157,6 +189,7 @@ class Coverage:
                 if known.is_unscored:
                     yield Verdict(time, _unscored_cause(name), ended)
                 known.unscored_days = []
+                yield from self._end_unfilled(name, time, ended)
             if is_gone:
                 del self.subjects[name]
 
@@ -183,3 +216,7 @@ def _cause(subject: str) -> str:
 
 def _unscored_cause(subject: str) -> str:
     return f"unscored {subject}"
+
+
+def _unfilled_cause(subject: str) -> str:
+    return f"unfilled {subject}"

@@ -284,7 +284,9 @@ class AlertingLayer:
             yield from thresholds.score(item, subject)
             if thresholds.is_stale_by(item, subject):
                 self.hours.overrule(subject.name, item.time)
-        elif isinstance(item, JudgedDay) and self.state.coverage.subjects[item.subject].is_unscored:
+        coverage = self.state.coverage
+        yield from coverage.count_unfilled(item, subject, thresholds.is_filled(subject))
+        if isinstance(item, JudgedDay) and coverage.subjects[item.subject].lack_of_scores:
             self.hours.overrule(subject.name, item.time)
 
     def _apply(self, verdicts: list[Verdict]) -> list[Transition]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from turbinewatch.alerting.alert import Alert
-from turbinewatch.alerting.coverage import UNSCORED, SubjectCoverage
+from turbinewatch.alerting.coverage import SubjectCoverage
 from turbinewatch.alerting.scores import Subject
 from turbinewatch.alerting.statistics import Nearness
 from turbinewatch.times import HOUR, format_time
@@ -95,7 +95,7 @@ class Situation:
         tolerated = min(_TOLERATED_GAP, limit) if self.coverage.scored_at else 1
         if self.coverage.unexplained >= tolerated:
             return self.coverage.obstacle
-        return UNSCORED if self.coverage.is_unscored else None
+        return self.coverage.lack_of_scores
 
 
 def component_states(

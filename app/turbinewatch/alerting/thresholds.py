@@ -113,6 +113,13 @@ class Thresholds:
     def is_raised(self, subject: str) -> bool:
         return any(window.severity for window in self.windows.get(subject, {}).values())
 
+    def is_filled(self, subject: Subject) -> bool:
+        """Whether its first rule has enough scores to decide."""
+        if not subject.rules:
+            return True
+        window = self.windows.get(subject.name, {}).get(subject.rules[0].name)
+        return bool(window and window.recent.has_enough(subject.rules[0]))
+
     def is_stale_by(self, score: Score, subject: Subject) -> bool:
         """Whether a rule holds that the model no longer fits, on this very score."""
         windows = self.windows.get(subject.name, {})
