@@ -11,10 +11,11 @@ SEVERITY_RANK: dict[str, int] = {"info": 0, "warning": 1, "critical": 2}
 UNWATCHED_KINDS: tuple[Kind, ...] = ("coverage", "silence")
 # `updated` is stored but notifies nobody. It covers a new summary or figures, and an alert that
 # eases or gets worse again.
-Change = Literal["firing", "escalated", "resolved", "updated"]
+Change = Literal["firing", "escalated", "spread", "resolved", "updated"]
 Event = Literal[
     "fired",
     "escalated",
+    "spread",
     "eased",
     "returned",
     "resolved",
@@ -23,6 +24,8 @@ Event = Literal[
     "comment",
     "closed",
 ]
+# The events at which a statistic has passed a threshold.
+RAISING_EVENTS: tuple[Event, ...] = ("fired", "escalated", "spread")
 Resolution = Literal["recovered", "repaired", "closed", "unwatched"]
 # A person's verdict on an alert.
 Outcome = Literal["confirmed", "false_alarm", "known"]
@@ -37,6 +40,12 @@ class Entry:
     severity: Severity
     summary: str
     evidence: dict[str, Any]
+
+    @property
+    def is_minor(self) -> bool:
+        """A spread of a warning or worse to signals that only inform. It wakes nobody."""
+        levels = {*self.evidence.get("spread", {}).values()}
+        return self.event == "spread" and self.severity != "info" and levels == {"info"}
 
 
 @dataclass(frozen=True)
@@ -56,6 +65,11 @@ class Alert:
     evidence: dict[str, Any]
     resolution: Resolution | None = None
     timeline: list[Entry] = field(default_factory=list)
+
+    @property
+    def spreads(self) -> int:
+        """How often it has spread, leaving out the minor ones."""
+        return sum(entry.event == "spread" and not entry.is_minor for entry in self.timeline)
 
     def was_open_in(self, since: int, until: int | None) -> bool:
         has_begun = until is None or parse_time(self.started_at) < until
@@ -79,8 +93,19 @@ class Transition:
     time: int
     alert: Alert
     escalated_from: Severity | None = None
+    # The alert's `spreads` before this change, if it has raised them.
+    spread_from: int | None = None
 
     @property
     def id(self) -> str:
         """The same however often the transition is computed or delivered."""
-        return f"{self.alert.id}-{self.change}-{self.alert.severity}"
+        place = f"-{len(self.alert.timeline)}" if self.change == "spread" else ""
+        return f"{self.alert.id}-{self.change}-{self.alert.severity}{place}"
+
+    @property
+    def before(self) -> Alert:
+        """The alert with the severity and the spreads that it had before this change."""
+        alert = replace(self.alert, severity=self.escalated_from or self.alert.severity)
+        while self.spread_from is not None and alert.spreads > self.spread_from:
+            alert = replace(alert, timeline=alert.timeline[:-1])
+        return alert

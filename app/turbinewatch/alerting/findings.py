@@ -24,6 +24,11 @@ class Finding:
     # Its summary gives a total since the onset, so the latest one is kept in place of the peak's.
     is_total: bool = False
 
+    @property
+    def subject(self) -> str | None:
+        """The signal or mode that it is about."""
+        return self.evidence.get("subject")
+
 
 class Ended(NamedTuple):
     resolution: Resolution

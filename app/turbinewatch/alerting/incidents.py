@@ -1,15 +1,16 @@
 """One open alert for each component and kind, from its firing until its last finding ends."""
 
 import hashlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import groupby
 from typing import Any
 
-from turbinewatch.alerting.alert import SEVERITY_RANK, Alert, Event, Transition
+from turbinewatch.alerting.alert import SEVERITY_RANK, UNWATCHED_KINDS, Alert, Event, Transition
 from turbinewatch.alerting.closing import Accepted, Closing
 from turbinewatch.alerting.findings import Eased, Ended, Finding, Verdict
 from turbinewatch.alerting.window import RETURNS_WITHIN
+from turbinewatch.config.webhooks import Severity
 from turbinewatch.times import HOUR, format_time, parse_time
 
 # Each change of an alert saves the turbine's state, so a change in its figures alone is stored at
@@ -26,7 +27,7 @@ _OF_WHOLE_ALERT = ("since", "previous_alert")
 @dataclass(slots=True)
 class Incident:
     alert: Alert
-    # By cause, the oldest first.
+    # By cause. The one that the alert last spread to comes first, and otherwise the oldest.
     findings: dict[str, Finding] = field(default_factory=dict)
     eased: list[str] = field(default_factory=list)
     # Whether the timeline says that it has eased, and has not said since that it returned.
@@ -69,6 +70,7 @@ class Incidents:
         """Verdicts of one moment are taken together, so that they make one notification."""
         for (time, _), together in groupby(sorted(verdicts, key=_order), _moment):
             touched: dict[str, tuple[Incident, Ended | None]] = {}
+            earlier = {c: f for incident in self.open for c, f in incident.findings.items()}
             for _, cause, outcome in together:
                 if incident := self._record(time, cause, outcome):
                     ended = outcome if isinstance(outcome, Ended) else None
@@ -80,7 +82,7 @@ class Incidents:
                     if incident in self.open and not incident.findings:
                         self._end_closed(incident, now)
                 elif incident.findings:
-                    yield from _update(incident, now)
+                    yield from _update(incident, now, earlier)
                 elif ended:
                     yield from self._resolve(incident, now, ended)
 
@@ -186,10 +188,15 @@ def resolved(alert: Alert, time: int, ended: Ended) -> Transition:
     return Transition("resolved", time, alert)
 
 
-def _update(incident: Incident, time: int) -> Iterator[Transition]:
-    before = incident.alert
+def _update(incident: Incident, time: int, earlier: Mapping[str, Finding]) -> Iterator[Transition]:
+    """`earlier` holds the turbine's findings as they were before this moment."""
+    before, news = incident.alert, _further_subjects(incident, earlier)
+    incident.findings = news | incident.findings
     active = [each for cause, each in incident.findings.items() if cause not in incident.eased]
-    alert = _worded(incident, active) if active else _as_at_peak(incident, "now easing")
+    if active:
+        alert = _worded(incident, active, [*news.values()])
+    else:
+        alert = _as_at_peak(incident, "now easing")
     events: list[Event] = []
     if not before.timeline:
         events = ["fired"]
@@ -197,6 +204,9 @@ def _update(incident: Incident, time: int) -> Iterator[Transition]:
         events = ["returned"]
     elif not active and not incident.is_eased:
         events = ["eased"]
+    if before.timeline and (levels := _spread_levels(before, news, earlier)):
+        events.append("spread")
+        alert = replace(alert, evidence=alert.evidence | {"spread": levels})
     if before.timeline and alert.severity != before.severity:
         events.append("escalated")
     if not events and (alert == before or time - incident.updated < _REFRESH_EVERY):
@@ -204,19 +214,64 @@ def _update(incident: Incident, time: int) -> Iterator[Transition]:
     for event in events:
         alert = alert.with_entry(format_time(time), event)
     incident.alert, incident.is_eased, incident.updated = alert, not active, time
+    spread_from = before.spreads if alert.spreads > before.spreads else None
     if "escalated" in events:
-        yield Transition("escalated", time, alert, before.severity)
+        yield Transition("escalated", time, alert, before.severity, spread_from)
+    elif "spread" in events:
+        yield Transition("spread", time, alert, None, spread_from)
     else:
         yield Transition("firing" if "fired" in events else "updated", time, alert)
 
 
-def _worded(incident: Incident, active: list[Finding]) -> Alert:
-    """The most severe finding comes first. Ties go to the oldest, to keep the summary stable."""
+def _further_subjects(incident: Incident, earlier: Mapping[str, Finding]) -> dict[str, Finding]:
+    """The findings that take a signal or mode to a new level, in an alert that has others.
+
+    A second rule at a level that its subject already has tells of the same fault. So does each
+    signal that is lost, since one broken link takes them one after another.
+    """
     alert = incident.alert
-    lead, *others = sorted(active, key=lambda finding: -SEVERITY_RANK[finding.severity])
-    named = {finding.evidence.get("subject"): finding.summary for finding in reversed(others)}
-    named.pop(lead.evidence.get("subject"), None)
-    sentences = [lead.summary, *reversed(named.values())]
+    known = {cause: each for cause, each in earlier.items() if _key(each) == _key(alert)}
+    subjects = {each.subject for each in (*known.values(), *incident.findings.values())}
+    if alert.kind in UNWATCHED_KINDS or len(subjects) < 2:
+        return {}
+    return {
+        cause: finding
+        for cause, finding in incident.findings.items()
+        if finding.subject
+        and all(
+            SEVERITY_RANK[finding.severity] > SEVERITY_RANK[old.severity]
+            for old_cause, old in known.items()
+            # A finding of format 1 has no subject, and is known by its cause.
+            if old_cause == cause or old.subject == finding.subject
+        )
+    }
+
+
+def _spread_levels(
+    alert: Alert, news: Mapping[str, Finding], earlier: Mapping[str, Finding]
+) -> dict[str | None, Severity]:
+    """By subject. One that the alert already had, and that now escalates it, is no spread."""
+    known = {each.subject for each in earlier.values() if _key(each) == _key(alert)}
+    return {
+        each.subject: each.severity
+        for each in reversed(_gravest_first(news.values()))
+        if each.subject not in known
+        or SEVERITY_RANK[each.severity] <= SEVERITY_RANK[alert.severity]
+    }
+
+
+def _gravest_first(findings: Iterable[Finding]) -> list[Finding]:
+    return sorted(findings, key=lambda finding: -SEVERITY_RANK[finding.severity])
+
+
+def _worded(incident: Incident, active: list[Finding], news: list[Finding]) -> Alert:
+    """The news comes first, and then the most severe. Ties keep their order, for a stable text."""
+    alert = incident.alert
+    lead, *others = _gravest_first(news) + _gravest_first(f for f in active if f not in news)
+    named: dict[str | None, str] = {}
+    for finding in (lead, *others):
+        named.setdefault(finding.subject, finding.summary)
+    sentences = list(named.values())
     if len(sentences) > _MOST_NAMED:
         sentences[_MOST_NAMED:] = [f"The same goes for {len(sentences) - _MOST_NAMED} more"]
     evidence = dict(lead.evidence)
@@ -228,7 +283,7 @@ def _worded(incident: Incident, active: list[Finding]) -> Alert:
     if incident.previous:
         evidence["previous_alert"] = incident.previous
     # Severity never falls while an alert is open, so it cannot flap between levels.
-    severity = max(alert.severity, lead.severity, key=SEVERITY_RANK.__getitem__)
+    severity = max(alert.severity, *(f.severity for f in active), key=SEVERITY_RANK.__getitem__)
     summary = ". ".join(sentences)
     return replace(alert, severity=severity, summary=summary, evidence=evidence | _peak(incident))
 

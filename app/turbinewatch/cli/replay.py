@@ -62,9 +62,10 @@ def as_it_fired(alert: "Alert") -> str:
     later = [
         f"escalated to {e.severity} {e.time}" for e in alert.timeline if e.event == "escalated"
     ]
+    spreads = (f"\n  {e.time} spread: {e.summary}" for e in alert.timeline if e.event == "spread")
     later += [f"resolved {alert.resolved_at} as {alert.resolution}"] if alert.resolved_at else []
     line = f"{fired.time} {alert.turbine} {fired.severity}: {fired.summary}"
-    return f"{line} ({', '.join(later)})" if later else line
+    return (f"{line} ({', '.join(later)})" if later else line) + "".join(spreads)
 
 
 def _warn(name: str, replayed: "ReplayedTurbine", *, with_models: bool) -> None:

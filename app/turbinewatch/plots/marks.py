@@ -1,6 +1,6 @@
 """Puts figures on one time axis, and marks alerts and repairs on it."""
 
-from turbinewatch.alerting.alert import Alert, Entry
+from turbinewatch.alerting.alert import RAISING_EVENTS, Alert, Entry
 from turbinewatch.alerting.statistics import indicator_of, rule_and_subject
 from turbinewatch.config import Settings
 from turbinewatch.drawing import style
@@ -17,8 +17,8 @@ _MOST_MARKS = 50
 def statistics_of(alert: Alert) -> dict[str, float | None]:
     """The statistics to draw for an alert, each with the level at which it made it critical.
 
-    First come those that escalated and fired it, then its leading rule's, then one for each
-    further subject. The level is None for a statistic that did not make it critical.
+    First come those that spread, escalated or fired it, the latest first, then its leading rule's,
+    then one for each further subject. The level is None for one that did not make it critical.
     """
     found: dict[str, float | None] = {}
     raised = [entry.evidence for entry in reversed(_raising_entries(alert))]
@@ -45,13 +45,14 @@ def describe_role(alert: Alert, indicator: str) -> str:
 
 
 def _raising_entries(alert: Alert) -> list[Entry]:
-    return [entry for entry in alert.timeline if entry.event in ("fired", "escalated")]
+    return [entry for entry in alert.timeline if entry.event in RAISING_EVENTS]
 
 
 def reading_keys(alert: Alert, settings: Settings) -> list[str]:
     """The keys of the figures that show the readings behind an alert, the clearest first."""
     keys = []
-    for name in alert.evidence.get("indicators") or ():
+    spread = next((e.evidence for e in reversed(alert.timeline) if e.event == "spread"), {})
+    for name in dict.fromkeys(n for e in (spread, alert.evidence) for n in e.get("indicators", ())):
         _, indicator, _, labels = describe_indicator(name)
         if not indicator.excess_note:
             keys.append(name)

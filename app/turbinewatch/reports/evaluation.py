@@ -26,6 +26,7 @@ def as_plain(score: Evaluation, trials: Sequence[Trial]) -> dict[str, Any]:
         "unscored": [entry.as_plain() for entry in score.unscored],
         "false_alerts": [_episode(episode) for episode in score.false_alerts],
         "false_alerts_per_turbine_year": score.false_alerts_per_turbine_year,
+        "false_spreads": [_episode(episode) for episode in score.false_spreads],
         "healthy_share_in_alert": score.healthy_share_in_alert,
         "care": asdict(score.care) if score.care else None,
         "ramps": [asdict(sensitivity) for sensitivity in summarise(trials)],
@@ -48,7 +49,8 @@ def as_text(score: Evaluation, trials: Sequence[Trial], plan: RampPlan) -> str:
 
 def _episode(episode: Episode) -> dict[str, Any]:
     end = None if episode.end == STILL_OPEN else format_time(episode.end)
-    return asdict(episode) | {"start": format_time(episode.start), "end": end}
+    plain = {name: value for name, value in vars(episode).items() if name != "notices"}
+    return plain | {"start": format_time(episode.start), "end": end}
 
 
 def _date(time: int) -> str:
@@ -65,6 +67,8 @@ def _headline(score: Evaluation) -> Iterator[str]:
         f"False alerts           {len(score.false_alerts)}, "
         f"or {score.false_alerts_per_turbine_year:.2f} per turbine-year"
     )
+    if score.false_spreads:
+        yield f"False spreads          {len(score.false_spreads)}"
     yield f"Healthy time in alert  {'unknown' if share is None else f'{share:.1%}'}"
     yield "CARE score             " + (
         f"{care.score:.2f} (coverage {care.coverage:.2f}, accuracy {care.accuracy:.2f}, "

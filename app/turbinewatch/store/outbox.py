@@ -189,9 +189,10 @@ def _keys(database: Database, note: Notification) -> list[str]:
     return [shard.outbox(note.receiver), shard.due(note.receiver), shard.failed]
 
 
-def _place_in_life(transition: Transition) -> tuple[int, bool, int]:
+def _place_in_life(transition: Transition) -> tuple[int, bool, int, int]:
     alert = transition.alert
-    return transition.time, alert.status == "resolved", SEVERITY_RANK[alert.severity]
+    is_end = alert.status == "resolved"
+    return transition.time, is_end, SEVERITY_RANK[alert.severity], len(alert.timeline)
 
 
 def _failure_field(note: Notification) -> str:

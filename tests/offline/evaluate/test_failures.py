@@ -107,3 +107,16 @@ def test_an_alert_counts_from_when_it_became_a_warning():
     ]
     transitions.append(book.resolve("gearbox", 9 * DAY, "mended"))
     assert episodes_of(transitions) == [warning(3, 9)]
+
+
+def test_a_spread_warns_of_a_failure_and_leaves_a_false_alert_false():
+    book = AlertBook("A")
+    for day, subject, severity in [(10, "a", "warning"), (20, "b", "warning"), (145, "c", "info"),
+                                   (150, "d", "warning")]:  # fmt: skip
+        finding = Finding("temperature", "gearbox", severity, "", {"subject": subject})
+        book.report(subject, day * DAY, finding)
+    last = [book.resolve(subject, 180 * DAY, "normal") for subject in "abcd"][-1]
+    found = scored(episodes_of([last]), [failure(200)])
+    assert found.outcomes[0].lead_days == 50
+    assert found.false_alerts == [warning(10, 180)]
+    assert [each.start for each in found.false_spreads] == [20 * DAY]

@@ -93,3 +93,21 @@ def test_a_limit_on_trials_uses_the_same_places_for_each_size():
     plan = RampPlan((2.0, 4.0), PLAN.rise, PLAN.within, PLAN.every, most_trials=3)
     trials = inject_ramps(baseline(), plan=plan)
     assert (len(trials), len({(t.turbine, t.start) for t in trials})) == (6, 3)
+
+
+class BesideAWarmBearing(AbovePeers):
+    def on_reference(self, _kept, reference, out):
+        own, time = np.mean(self.days.pop(reference.day)), (reference.day + 1) * DAY
+        out.score(Score(time, DAY, f"temperature.{SIGNAL}", "excess", float(own - 50)))
+        out.score(Score(time, DAY, "temperature.bearing", "excess", 2.0))
+
+    def subjects(self):
+        return [Subject(f"temperature.{s}", "gearbox", s, (ONE_DAY,)) for s in (SIGNAL, "bearing")]
+
+
+def test_a_ramp_under_another_signals_alert_is_caught_when_that_spreads():
+    times = START + HOUR * np.arange(24 * 28)
+    batch = Batch("A", rows=[Rows(times, {SIGNAL: np.full(len(times), 50.0)})])
+    run = run_reference([batch], Config(), [], monitors=[BesideAWarmBearing])
+    trials = inject_ramps(run, plan=PLAN)
+    assert [(t.days_to_alert, t.masked) for t in trials] == [(None, True), (6, True), (4, True)]

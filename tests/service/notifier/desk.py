@@ -45,7 +45,8 @@ class Desk:
         book = self._books.setdefault(turbine, AlertBook(turbine))
         evidence = {"since": "2025-03-01T00:00:00Z", "check": "The oil.", **more}
         finding = Finding(kind, component, severity, summary, evidence)
-        return self._announce(book.report(kind, int(self.now - age_s) * SECOND, finding))
+        cause = more.get("subject", kind)
+        return self._announce(book.report(cause, int(self.now - age_s) * SECOND, finding))
 
     def resolve(self, turbine, *, kind="temperature", age_s=0):
         at = int(self.now - age_s) * SECOND

@@ -74,3 +74,22 @@ def test_keeping_alive_follows_the_routing(open_desk, manager):
     desk.deliver()
     desk.deliver(after_s=61)
     assert (list(active(manager, "mild")), list(active(manager, "severe"))) == ([], ["critical"])
+
+
+def test_a_spread_is_a_new_alert_there_and_waits_for_the_end_of_a_silence(open_desk, manager):
+    def spreads():
+        found = manager.get("/api/v2/alerts", params={"filter": 'turbine="spreads"'}).json()
+        return [alert["labels"].get("spread") for alert in found]
+
+    desk = open_desk({"url": str(manager.base_url), "format": "alertmanager"})
+    alert = desk.report("spreads", subject="a")
+    desk.report("spreads", subject="b")
+    desk.deliver()
+    assert spreads() == ["1"]
+    desk.silence(alert, 3600)
+    desk.report("spreads", subject="c")
+    desk.report("spreads", "critical", subject="d")
+    desk.deliver(after_s=61)
+    assert (spreads(), list(active(manager, "spreads"))) == (["1"], ["warning"])
+    desk.deliver(after_s=3600)
+    assert (spreads(), list(active(manager, "spreads"))) == (["3"], ["critical"])

@@ -74,3 +74,17 @@ def test_a_sites_one_message_leaves_out_the_turbine_that_is_muted(open_desk, hoo
     desk.deliver(601)
     (message,) = hook.delivered
     assert "T01, T02:" in message.json["text"]
+
+
+def test_spreads_under_a_mute_become_one_message_that_leads_with_the_last(open_desk, hook):
+    desk = open_desk({"url": hook.url})
+    desk.report("T01", "critical", subject="a")
+    desk.deliver()
+    desk.mute("*", for_s=100)
+    desk.report("T01", subject="b", summary="B")
+    desk.report("T01", subject="c", summary="C")
+    desk.report("T01", "critical", subject="a", summary="Hotter")
+    desk.deliver(50)
+    desk.deliver(51)
+    assert told(hook.delivered) == ["T01 firing", "T01 spread"]
+    assert hook.delivered[1].json["data"]["summary"] == "C. Hot. B"

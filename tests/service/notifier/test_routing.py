@@ -87,3 +87,18 @@ def test_whoever_was_paged_hears_of_the_end_even_from_late_data(open_desk, hook)
     desk.now += 5 * DAY_S
     desk.resolve("T01", age_s=3 * DAY_S)
     assert headlines(desk, hook)[1].startswith("From old data. Resolved")
+
+
+def test_a_spread_goes_to_all_who_know_the_alert_but_a_mere_info_wakes_nobody(open_desk, hook):
+    pager = {"url": f"{hook.url}/pager", "min_severity": "critical", "format": "slack"}
+    desk = open_desk({"url": hook.url}, pager)
+    desk.report("T01", "critical", subject="a")
+    desk.report("T01", "info", subject="b", summary="B is mild")
+    desk.report("T01", "warning", subject="c", summary="C is warm")
+    for _ in range(4):
+        desk.deliver(after_s=1)
+    every = [each for each in hook.attempts if each.path == "/hook"]
+    assert told(every) == ["T01 firing", "T01 spread", "T01 spread"]
+    assert [each.json["text"] for each in hook.attempts if each.path == "/hook/pager"][1:] == [
+        "Critical, on a further signal: T01 main bearing, temperature: C is warm. Hot. B is mild"
+    ]

@@ -1,7 +1,7 @@
 """A replay's warnings, held against a log of failures."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -48,6 +48,8 @@ class Evaluation:
     # None if no time was healthy.
     healthy_share_in_alert: float | None
     care: Care | None
+    # Each as the rest of its alert, from the spread on.
+    false_spreads: list[Episode]
 
     @property
     def misses(self) -> int:
@@ -59,8 +61,12 @@ class Evaluation:
 
 
 def score(replayed: Replayed, entries: Iterable[LogEntry], horizon: int = HORIZON) -> Evaluation:
-    """A warning is true if it is on the failed component, and began within `horizon` or lasted."""
+    """A true warning is on the failed component, and began or spread in `horizon` or lasted."""
     log = sorted(entries, key=lambda entry: entry.time)
+
+    def is_false(episode: Episode) -> bool:
+        return not any(_explains(entry, episode, horizon) for entry in log)
+
     failures, unscored = _failures(replayed, log, horizon)
     events: list[Event] = []
     days = healthy_periods = alerted_periods = 0
@@ -81,10 +87,11 @@ def score(replayed: Replayed, entries: Iterable[LogEntry], horizon: int = HORIZO
     return Evaluation(
         [_outcome(replayed, failure, horizon) for failure in failures],
         unscored,
-        [e for e in replayed.episodes if not any(_explains(x, e, horizon) for x in log)],
+        list(filter(is_false, replayed.episodes)),
         days * DAY / _YEAR,
         alerted_periods / healthy_periods if healthy_periods else None,
         care_score(events),
+        [spread for e in replayed.episodes for spread in _spreads(e) if is_false(spread)],
     )
 
 
@@ -123,10 +130,16 @@ def _explains(entry: LogEntry, episode: Episode, horizon: int) -> bool:
     )
 
 
+def _spreads(episode: Episode) -> list[Episode]:
+    """A spread is a warning of its own, which does not make the alert before it a true one."""
+    return [replace(episode, start=each.time, summary=each.summary) for each in episode.notices[1:]]
+
+
 def _warnings_of(replayed: Replayed, failure: LogEntry) -> list[Episode]:
     return [
         episode
-        for episode in replayed.episodes
+        for whole in replayed.episodes
+        for episode in (whole, *_spreads(whole))
         if (episode.turbine, episode.component) == (failure.turbine, failure.component)
         and episode.kind not in NOT_ABOUT_THE_COMPONENT
         and episode.start < failure.time

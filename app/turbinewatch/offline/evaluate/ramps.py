@@ -11,7 +11,7 @@ from turbinewatch.data import Rows
 from turbinewatch.monitors import modelled_signals
 from turbinewatch.offline.evaluate.failures import HORIZON, NOT_ABOUT_THE_COMPONENT, is_healthy
 from turbinewatch.offline.evaluate.reference_run import ReferenceRun
-from turbinewatch.offline.evaluate.replayed import Episode
+from turbinewatch.offline.evaluate.replayed import Episode, Notice, notices_of
 from turbinewatch.offline.evaluate.rerun import Rerun
 from turbinewatch.sources.logbook import LogEntry
 from turbinewatch.times import DAY
@@ -158,18 +158,24 @@ def _trial(
     ramp = size_k * np.minimum((rows.times - place.start) / plan.rise, 1)
     ramped = Rows(rows.times, rows.columns | {place.signal: rows.column(place.signal) + ramp})
     engine, days = rerun.engine(saved), None
-    warned = {alert.id for alert in engine.firing if alert.severity != "info"}
     for transition in rerun.feed(engine, ramped, flush=True):
-        alert, time = transition.alert, transition.time
-        if alert.severity == "info" or alert.id in warned:
+        if transition.change == "updated" or not is_on_target(transition.alert):
             continue
-        warned.add(alert.id)
-        is_caught = is_on_target(alert) and time > place.start
-        if is_caught and not _overlap(usual, time, time + _SAME_ALERT):
-            days = (time - place.start) / DAY
+        notices = (notice for notice in notices_of(transition.alert) if notice.time > place.start)
+        if caught := next((each for each in notices if _is_news(each, usual, place)), None):
+            days = (caught.time - place.start) / DAY
             break
     masked = _overlap(usual, place.start, place.start + plan.within)
     return Trial(place.turbine, place.signal, place.start, size_k, days, masked)
+
+
+def _is_news(notice: Notice, usual: Sequence[Episode], place: Place) -> bool:
+    """Whether the undisturbed run had no alert then, or gave no such notice of this signal."""
+    until = notice.time + _SAME_ALERT
+    own = {subject for subject in notice.subjects if subject.endswith(f".{place.signal}")}
+    told = (n for episode in usual for n in episode.notices if place.start < n.time <= until)
+    is_untold = bool(own) and not any(own & each.subjects for each in told)
+    return is_untold or not _overlap(usual, notice.time, until)
 
 
 def _overlap(episodes: Sequence[Episode], start: int, end: int) -> bool:

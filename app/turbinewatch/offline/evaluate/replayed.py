@@ -1,7 +1,7 @@
 """What scoring needs of a replay: when it warned, when it had data, and what it watched."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import msgspec
@@ -22,6 +22,16 @@ STILL_OPEN = 2**63 - 1
 
 
 @dataclass(frozen=True)
+class Notice:
+    """An alert became a warning or worse, or it spread at such a level."""
+
+    time: int
+    summary: str
+    # The signals or modes that it was about.
+    subjects: frozenset[str] = frozenset()
+
+
+@dataclass(frozen=True)
 class Episode:
     """The time for which an alert was a warning or worse."""
 
@@ -31,6 +41,8 @@ class Episode:
     start: int
     end: int
     summary: str
+    # The first is at `start`.
+    notices: tuple[Notice, ...] = field(default=(), compare=False)
 
 
 @dataclass(frozen=True)
@@ -49,14 +61,24 @@ def _episodes(alerts: Iterable[Alert]) -> list[Episode]:
     """From when each became a warning of a fault, with the summary that it had then."""
     found = []
     for alert in alerts:
-        warned = next((e for e in upgraded_alert(alert).timeline if e.severity != "info"), None)
-        if warned and alert.kind not in UNWATCHED_KINDS:
+        notices = tuple(notices_of(upgraded_alert(alert)))
+        if notices and alert.kind not in UNWATCHED_KINDS:
             end = parse_time(alert.resolved_at) if alert.resolved_at else STILL_OPEN
-            start = parse_time(warned.time)
-            found.append(
-                Episode(alert.turbine, alert.component, alert.kind, start, end, warned.summary)
-            )
+            what = alert.turbine, alert.component, alert.kind
+            found.append(Episode(*what, notices[0].time, end, notices[0].summary, notices))
     return sorted(found, key=lambda episode: episode.start)
+
+
+def notices_of(alert: Alert) -> Iterator[Notice]:
+    for place, entry in enumerate(e for e in alert.timeline if e.severity != "info"):
+        if place == 0:
+            rules = entry.evidence.get("statistics", ())
+            subjects = {statistics.rule_and_subject(indicator)[1] for indicator in rules}
+        elif entry.event == "spread" and not entry.is_minor:
+            subjects = {name for name, level in entry.evidence["spread"].items() if level != "info"}
+        else:
+            continue
+        yield Notice(parse_time(entry.time), entry.summary, frozenset(subjects))
 
 
 def in_alert(episodes: Iterable[Episode], times: Times) -> NDArray[np.bool_]:

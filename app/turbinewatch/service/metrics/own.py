@@ -114,8 +114,9 @@ def _counters(counts: Counter[str]) -> Iterator[Metric]:
     requests = {code: counts[f"requests|{code}"] for code in sorted({"202", "422", "503", *seen})}
     words = "Requests that bring data, by HTTP status."
     yield _labelled(Total, "ingest_requests", words, "code", requests)
-    changes = {each: counts[f"transitions|{each}"] for each in ("firing", "escalated", "resolved")}
-    words = "Alerts that fired, escalated or resolved."
+    notified = "firing", "escalated", "spread", "resolved"
+    changes = {each: counts[f"transitions|{each}"] for each in notified}
+    words = "Alerts that fired, escalated, spread or resolved."
     yield _labelled(Total, "alert_transitions", words, "change", changes)
 
 

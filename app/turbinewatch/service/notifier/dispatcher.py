@@ -6,7 +6,6 @@ import random
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import replace
 
 from turbinewatch.config import Config
 from turbinewatch.service.notifier.grouping import group_key, group_wait_s
@@ -236,7 +235,7 @@ class Dispatcher:
         # a change whose message is still held back.
         undelivered = outbox.next_of(self._database, self._name, firing)
         as_heard = [
-            replace(alert, severity=change.escalated_from or alert.severity) if change else alert
+            change.before if change else alert
             for alert, change in zip(firing, undelivered, strict=True)
             if change is None or change.change != "firing"
         ]

@@ -66,12 +66,11 @@ def teams(message: ChatMessage) -> dict[str, Any]:
 
 
 def alertmanager(note: Notification, link: str, config: Config, now: float) -> list[dict[str, Any]]:
-    """Labels are an alert's identity there, so an escalation ends one and starts another."""
-    alert, before = note.transition.alert, note.transition.escalated_from
+    """Labels are an alert's identity there, so an escalation or a spread starts another."""
+    alert, before = note.transition.alert, note.transition.before
     posted = [alertmanager_alert(alert, link, config, now, ended=alert.status == "resolved")]
-    if before:
-        posted.insert(0, alertmanager_alert(alert, link, config, now, ended=True))
-        posted[0]["labels"]["severity"] = before
+    if before != alert:
+        posted.insert(0, alertmanager_alert(before, link, config, now, ended=True))
     return posted
 
 
@@ -89,6 +88,7 @@ def alertmanager_alert(
             "component": alert.component,
             "severity": alert.severity,
             "alert_id": alert.id,
+            **({"spread": str(alert.spreads)} if alert.spreads else {}),
         },
         "annotations": _annotations(alert),
         "startsAt": format_time(min(parse_time(alert.started_at), just_past)),

@@ -87,9 +87,11 @@ def _kind(alert: Alert) -> str:
 def _opening(note: Notification) -> str:
     transition, alert = note.transition, note.transition.alert
     ended = "No longer watched" if alert.resolution == "unwatched" else "Resolved"
-    state = {"resolved": ended, "escalated": f"Now {alert.severity}"}.get(
-        transition.change, alert.severity.title()
-    )
+    state = {
+        "resolved": ended,
+        "escalated": f"Now {alert.severity}",
+        "spread": f"{alert.severity.title()}, on a further signal",
+    }.get(transition.change, alert.severity.title())
     return f"From old data. {state}" if note.historical else state
 
 

@@ -52,6 +52,8 @@ def announce(
             # People hear of an old alert only once it proves to be still open now.
             if historical or transition.change == "resolved":
                 continue
-            sent = replace(transition, change="firing", escalated_from=None)
+            sent = replace(transition, change="firing", escalated_from=None, spread_from=None)
+        if sent.change == "spread" and alert.timeline[-1].is_minor:
+            sent = sent if webhook.min_severity == "info" else replace(sent, change="updated")
         if sent.change != "updated" and matches(webhook, alert, config):
             outbox.enqueue(changes, outbox.Notification(receiver, sent, historical, now))

@@ -10,9 +10,9 @@ import { moment } from "./zone.js";
 
 const TABS = { why: "Why it fired", readings: "Readings and method" };
 // These have a place of their own on the page.
-const PLACED = ["indicators", "statistics", "curve", "since", "check", "previous_alert", "peak", "resolved_because", "peers_in_words", "tags", "trend", "trend_over"];
+const PLACED = ["indicators", "statistics", "curve", "since", "check", "previous_alert", "peak", "resolved_because", "peers_in_words", "tags", "trend", "trend_over", "spread", "attention"];
 const UNITS = { c: "°C", percent: "%", deg: "degrees", kw: "kW", mwh: "MWh", ms: "m/s" };
-const EVENTS = { fired: "Fired", escalated: "Escalated", eased: "Eased", returned: "Returned", resolved: "Resolved" };
+const EVENTS = { fired: "Fired", escalated: "Escalated", spread: "Spread to another signal", eased: "Eased", returned: "Returned", resolved: "Resolved" };
 
 export function alertPage(element, id, refresh) {
   const [top, tabs, below, advice, events] = [h("div", h("p.quiet", "Loading…")), h("div"), h("div"), h("section.card.advice"), h("ol.timeline")];
@@ -55,7 +55,7 @@ export function alertPage(element, id, refresh) {
         h("p.outcome", { role: "status", class: outcome.isRefusal && "error" }, outcome.words));
       show(events, alert.timeline.map((entry) => event(entry, alert)));
       columns.hidden = false;
-      await whenStale([tab, alert.status, alert.severity, alert.evidence.rule], turbine?.data_until ?? "", () => drawPlots(tab));
+      await whenStale([tab, alert.status, alert.timeline.length, alert.evidence.rule], turbine?.data_until ?? "", () => drawPlots(tab));
       const figures = evidence(alert.evidence).filter(([, value]) => value);
       show(below,
         !hasPlots && h("p.card.quiet", "There is no history of this alert's time to plot."),
@@ -90,8 +90,8 @@ function event({ time, event: kind, severity, summary, evidence: { by, text, sil
   let [title, words] = [text ? summary.slice(0, -text.length - 2) : summary, text];
   if (until) title = `Muted until ${moment(until)} by ${by}`;
   if (EVENTS[kind]) {
-    const isRaise = ["fired", "escalated"].includes(kind);
-    title = `${EVENTS[kind]}${isRaise ? ` (${severity})` : ""}`;
+    const isRaise = ["fired", "escalated", "spread"].includes(kind);
+    title = `${EVENTS[kind]}${isRaise && kind !== "spread" ? ` (${severity})` : ""}`;
     words = kind === "resolved" ? sentence(why ?? "") : isRaise && summary !== alert.summary && summary;
   }
   return h("li", { class: EVENTS[kind] ? (["eased", "resolved"].includes(kind) ? "calm" : severity) : "person" },
