@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from turbinewatch.status_messages import StatusMessage
 from turbinewatch.times import SECOND, WINDOW
 
 Floats = NDArray[np.float64]
@@ -94,6 +95,7 @@ class Batch:
     turbine: str
     frames: list[Frame] = field(default_factory=list)
     rows: list[Rows] = field(default_factory=list)
+    events: list[StatusMessage] = field(default_factory=list)
 
 
 @dataclass(frozen=True, slots=True)
@@ -110,7 +112,7 @@ class Table:
     """One stored series: `values[i]` belongs to `times[i]`. Once merged, times rise strictly."""
 
     times: Times
-    # In single precision once stored.
+    # In single precision once stored. Status messages are one column of objects.
     values: NDArray[np.floating[Any]]
 
     def __len__(self) -> int:
@@ -124,6 +126,14 @@ class Table:
     def concatenate(pieces: Sequence["Table"]) -> "Table":
         times = np.concatenate([piece.times for piece in pieces])
         return Table(times, np.concatenate([piece.values for piece in pieces]))
+
+    @staticmethod
+    def of_messages(messages: Sequence[StatusMessage]) -> "Table":
+        times = np.array([message.time for message in messages], np.int64)
+        return Table(times, np.fromiter(messages, object, len(messages))[:, None])
+
+    def messages(self) -> list[StatusMessage]:
+        return list(self.values.flat)  # type: ignore[arg-type]
 
     def take(self, which: slice | NDArray[np.bool_] | NDArray[np.intp]) -> "Table":
         return Table(self.times[which], self.values[which])

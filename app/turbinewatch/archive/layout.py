@@ -8,10 +8,11 @@ import hashlib
 import re
 from datetime import date, timedelta
 
-from turbinewatch.engine.series import INDICATOR, SCADA
+from turbinewatch.engine.series import EVENTS, INDICATOR, SCADA
 
 SCADA_TABLE, INDICATOR_TABLE, RECORD_TABLE, ALERT_TABLE = "scada", "indicators", "records", "alerts"
-TABLES = (SCADA_TABLE, INDICATOR_TABLE, RECORD_TABLE, ALERT_TABLE)
+EVENT_TABLE = "events"
+TABLES = (SCADA_TABLE, INDICATOR_TABLE, RECORD_TABLE, EVENT_TABLE, ALERT_TABLE)
 # Says that the folder is an archive, and which one.
 MARKER = "turbinewatch-archive.json"
 # Holds no rows. pandas and DuckDB take a folder's columns from its first file by name, so this
@@ -27,6 +28,8 @@ _MONTH_FILE = re.compile(rf"({'|'.join(TABLES)})/\w[\w.-]*/(\d{{4}}-(?:0[1-9]|1[
 def table_of(series: str) -> str:
     if series.startswith(SCADA):
         return SCADA_TABLE
+    if series == EVENTS:
+        return EVENT_TABLE
     return INDICATOR_TABLE if series.startswith(INDICATOR) else RECORD_TABLE
 
 

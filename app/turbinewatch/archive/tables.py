@@ -1,4 +1,4 @@
-"""One turbine's series as the rows of the three tables of history, and back."""
+"""One turbine's series as the rows of the tables of history, and back."""
 
 from collections.abc import Iterable, Sequence
 
@@ -8,7 +8,8 @@ import polars as pl
 from turbinewatch.archive import layout, parquet
 from turbinewatch.data import Table
 from turbinewatch.engine.output import INDICATOR_FIELDS
-from turbinewatch.engine.series import INDICATOR, SCADA, rows_of
+from turbinewatch.engine.series import EVENTS, INDICATOR, SCADA, rows_of
+from turbinewatch.status_messages import StatusMessage
 
 # By series and width, since a record's width changes with the configuration.
 Series = dict[tuple[str, int], Table]
@@ -21,6 +22,8 @@ def encode(table: str, turbine: str, series: Series, signals: Sequence[str] = ()
     """A file of SCADA gets a column for each of `signals` too, empty if need be."""
     if table == layout.SCADA_TABLE:
         frame = _scada_frame(series, signals)
+    elif table == layout.EVENT_TABLE:
+        frame = _event_frame(series[EVENTS, 1])
     else:
         make = _indicator_frame if table == layout.INDICATOR_TABLE else _record_frame
         frame = pl.concat([make(name, series[name, width]) for name, width in sorted(series)])
@@ -31,7 +34,11 @@ def encode(table: str, turbine: str, series: Series, signals: Sequence[str] = ()
 def decode(table: str, content: bytes, place: str) -> tuple[str, Series]:
     """The turbine and its series."""
     with parquet.opened(content, place) as frame:
-        read = {layout.SCADA_TABLE: _scada_series, layout.INDICATOR_TABLE: _indicator_series}
+        read = {
+            layout.SCADA_TABLE: _scada_series,
+            layout.INDICATOR_TABLE: _indicator_series,
+            layout.EVENT_TABLE: _event_series,
+        }
         series = read.get(table, _record_series)(frame)
         return str(frame["turbine"].first()), series
 
@@ -93,6 +100,20 @@ def _indicator_series(frame: pl.DataFrame) -> Series:
         own, first = slice(first, first + length), first + length
         series[INDICATOR + name, len(INDICATOR_FIELDS)] = Table(times[own], values[own])
     return series
+
+
+def _event_frame(table: Table) -> pl.DataFrame:
+    messages = table.messages()
+    codes = pl.Series("code", [message.code or None for message in messages], pl.String)
+    texts = pl.Series("text", [message.text for message in messages], pl.String)
+    ends = pl.Series("end", [message.end for message in messages], pl.Int64) // 1000
+    return pl.DataFrame([parquet.time_column(table.times), codes, texts, ends.cast(parquet.TIME)])
+
+
+def _event_series(frame: pl.DataFrame) -> Series:
+    times, ends = (pl.col(name).dt.epoch("ns") for name in ("time", "end"))
+    rows = frame.select(times, pl.col("code").fill_null(""), "text", ends).iter_rows()
+    return {(EVENTS, 1): Table.of_messages([StatusMessage(*row) for row in rows])}
 
 
 def _record_frame(name: str, table: Table) -> pl.DataFrame:

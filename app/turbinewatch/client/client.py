@@ -15,6 +15,7 @@ from turbinewatch.client.items import Item, encode, frame_item, items_of
 from turbinewatch.client.link import Link, Refused, SendError
 from turbinewatch.data import Batch, Frame
 from turbinewatch.errors import InputError
+from turbinewatch.status_messages import StatusMessage
 from turbinewatch.times import from_datetime
 
 _TOO_LARGE = 413
@@ -53,7 +54,7 @@ class Client:
 
     @property
     def pending(self) -> int:
-        """How many frames and rows the service has not stored yet."""
+        """How many frames, rows and messages the service has not stored yet."""
         return len(self._queue)
 
     def add_frame(
@@ -78,6 +79,19 @@ class Client:
         }
         self._add([Item(turbine, _time(time), known, canonical=False)])
 
+    def add_event(
+        self,
+        turbine: str,
+        time: datetime,
+        text: str,
+        code: str | int | None = None,
+        end: datetime | None = None,
+    ) -> None:
+        """A status message. Add it again with its `end` once that is known."""
+        ended = None if end is None else _time(end)
+        message = StatusMessage(_time(time), "" if code is None else str(code), text, ended)
+        self._add([Item(turbine, message.time, message, canonical=False)])
+
     def add_batch(self, batch: Batch) -> None:
         """Data in canonical names and units, which the service will not map again."""
         self._add(items_of(batch))
@@ -88,7 +102,7 @@ class Client:
             self._send_next()
 
     def skip(self) -> None:
-        """Drop the first pending frame or row: the one that `Refused` has just named."""
+        """Drop the first pending item: the one that `Refused` has just named."""
         self._size -= self._queue.popleft().size
 
     def close(self) -> None:

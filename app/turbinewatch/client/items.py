@@ -1,4 +1,4 @@
-"""Frames and rows that wait to be sent, and the body that they become."""
+"""Frames, rows and status messages that wait to be sent, and the body that they become."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -8,6 +8,7 @@ import msgspec
 import numpy as np
 
 from turbinewatch.data import Batch, Frame
+from turbinewatch.status_messages import StatusMessage
 from turbinewatch.times import SECOND, format_time
 
 # An item's name and time take about as much room as this many values.
@@ -16,20 +17,22 @@ _OVERHEAD = 8
 
 @dataclass(frozen=True, slots=True)
 class Item:
-    """A frame, or else a row's values."""
+    """A frame, a status message, or else a row's values."""
 
     turbine: str
     time: int
-    content: Frame | dict[str, float | None]
+    content: Frame | StatusMessage | dict[str, float | None]
     canonical: bool
 
     @property
     def size(self) -> int:
         content = self.content
+        if isinstance(content, StatusMessage):
+            return _OVERHEAD + len(content.code + content.text) // 4
         return _OVERHEAD + (content.samples.size if isinstance(content, Frame) else len(content))
 
     def __str__(self) -> str:
-        kind = "frame" if isinstance(self.content, Frame) else "row"
+        kind = {Frame: "frame", StatusMessage: "status message"}.get(type(self.content), "row")
         return f"the {kind} of {self.turbine} at {format_time(self.time)}"
 
     def halves(self) -> list["Item"]:
@@ -54,6 +57,8 @@ def frame_item(turbine: str, frame: Frame, *, canonical: bool) -> Item:
 
 
 def items_of(batch: Batch) -> Iterator[Item]:
+    for message in batch.events:
+        yield Item(batch.turbine, message.time, message, canonical=True)
     for frame in batch.frames:
         if frame.samples.size:
             yield frame_item(batch.turbine, frame, canonical=True)
@@ -68,7 +73,7 @@ def items_of(batch: Batch) -> Iterator[Item]:
 
 def encode(items: Sequence[Item], *, binary: bool) -> bytes:
     """The items must agree on `canonical`."""
-    frames, rows = [], []
+    frames, rows, events = [], [], []
     for item in items:
         content, time = item.content, format_time(item.time)
         if isinstance(content, Frame):
@@ -85,9 +90,13 @@ def encode(items: Sequence[Item], *, binary: bool) -> bytes:
                     "channels": channels,
                 }
             )
+        elif isinstance(content, StatusMessage):
+            events.append({"turbine": item.turbine} | content.as_plain())
         else:
             rows.append({"turbine": item.turbine, "time": time, "values": content})
     body: dict[str, Any] = {"frames": frames, "scada": rows}
+    if events:
+        body["events"] = events
     if items[0].canonical:
         body["canonical"] = True
     return msgspec.msgpack.encode(body) if binary else msgspec.json.encode(body)

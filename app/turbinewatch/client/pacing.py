@@ -28,7 +28,7 @@ def _in_time_order(batches: Iterable[Batch], speed: float) -> Iterator[tuple[int
     order = itertools.count()
     for batch in batches:
         pieces = list(_pieces(batch, speed))
-        span = DAY if batch.rows else WINDOW
+        span = WINDOW if batch.frames else DAY
         # No later batch holds data from before the day, or the window, that this one begins in.
         settled = min((due for due, _ in pieces), default=0) // span * span
         while waiting and waiting[0][0] < settled:
@@ -41,7 +41,9 @@ def _in_time_order(batches: Iterable[Batch], speed: float) -> Iterator[tuple[int
 
 
 def _pieces(batch: Batch, speed: float) -> Iterator[tuple[int, Batch]]:
-    """Single rows, and frames that last a second of the wall clock."""
+    """Single messages and rows, and frames that last a second of the wall clock."""
+    for message in batch.events:
+        yield message.time, Batch(batch.turbine, events=[message])
     for rows in batch.rows:
         for index, stamp in enumerate(rows.times.tolist()):
             yield stamp, Batch(batch.turbine, rows=[rows.take(slice(index, index + 1))])

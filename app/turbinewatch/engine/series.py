@@ -9,11 +9,14 @@ from turbinewatch.alerting.hours import Hours
 from turbinewatch.alerting.statistics import Statistic
 from turbinewatch.data import Rows, Table
 from turbinewatch.engine.output import INDICATOR_FIELDS, Results
+from turbinewatch.status_messages import once_each
 from turbinewatch.times import HOUR, WINDOW
 
 INDICATOR, SCADA, RECORD = "indicator:", "scada:", "record:"
 # Every value that a signal has had, for those of its times that have had more than one.
 VERSIONS = "versions:"
+# The one series of status messages, in which several may share a time.
+EVENTS = "events"
 # Written over a row, in all its fields, to take it out of history. No measurement has this value.
 WITHDRAWN = -np.inf
 # A prime, so that the kept windows fall at all times of day.
@@ -34,6 +37,11 @@ def series_of(results: Results) -> Iterator[tuple[str, Table]]:
     for record in results.records:
         if not record.bulky or record.time // WINDOW % BULKY_EVERY == 0:
             yield RECORD + record.series, Table(np.array([record.time]), record.values[None, :])
+
+
+def follows_data_time(series: str) -> bool:
+    """Whether its days show when the turbine had data. A status message may have any date."""
+    return series != EVENTS and not series.startswith(VERSIONS)
 
 
 def withdrawals_of(results: Results) -> Iterator[tuple[str, int, int, int]]:
@@ -77,6 +85,8 @@ def after_writing(series: str, pieces: Sequence[Table]) -> Table:
     """What a series holds once these pieces have been written, in this order."""
     if series.startswith(VERSIONS):
         return versions_in(pieces)
+    if series == EVENTS:
+        return Table.of_messages(once_each(each for piece in pieces for each in piece.messages()))
     table = merge(pieces)
     return table.take((table.values != WITHDRAWN).any(axis=1))
 

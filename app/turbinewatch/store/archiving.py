@@ -18,7 +18,14 @@ import numpy as np
 from turbinewatch.archive import layout
 from turbinewatch.archive.storage import ArchiveError, Storage
 from turbinewatch.data import Table
-from turbinewatch.engine.series import SCADA, VERSIONS, WITHDRAWN, versions_in
+from turbinewatch.engine.series import (
+    EVENTS,
+    SCADA,
+    VERSIONS,
+    WITHDRAWN,
+    follows_data_time,
+    versions_in,
+)
 from turbinewatch.store import archive_link, catalog, expiry, presence
 from turbinewatch.store.connection import Argument, script
 from turbinewatch.store.database import Database
@@ -91,10 +98,8 @@ class HistorySweep:
         )
         self._blocks = sorted(map(Block.parse, fields))
         self._catalog = catalog.decode(stored)
-        days = {block.day for block in self._blocks if not block.series.startswith(VERSIONS)}
-        for (_, month), entry in self._catalog.items():
-            own = (series for series in entry.days if not series.startswith(VERSIONS))
-            days.update(day for series in own for day in entry.days_of(series, month))
+        # Messages age one another only where the turbine has sent nothing else.
+        days = self._days(follows_data_time) or self._days(EVENTS.__eq__)
         self.kept_from = expiry.first_kept_day(days, head, retention)
 
     def archive(self, storage: Storage, before: int) -> None:
@@ -113,6 +118,13 @@ class HistorySweep:
             storage = archive_link.required_archive(self._database)
             archive_link.claim(self._database, storage)
         attempt_all([*(partial(self._trim, storage, span) for span in expired), self._trim_redis])
+
+    def _days(self, is_wanted: Callable[[str], bool]) -> set[int]:
+        days = {block.day for block in self._blocks if is_wanted(block.series)}
+        for (_, month), entry in self._catalog.items():
+            own = filter(is_wanted, entry.days)
+            days.update(day for series in own for day in entry.days_of(series, month))
+        return days
 
     def _has_expired(self, span: catalog.Span, entry: catalog.CatalogEntry) -> bool:
         expired_bits = (1 << min(max(0, self.kept_from - layout.first_day_of(span[1])), 31)) - 1

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from turbinewatch.data import Batch
-from turbinewatch.engine.series import VERSIONS
+from turbinewatch.engine.series import follows_data_time
 from turbinewatch.store import turbines
 from turbinewatch.store.database import Database
 from turbinewatch.store.history import History
@@ -49,7 +49,7 @@ def rows_past(database: Database, batches: Iterable[Batch], retention: int) -> i
         # The stored days are read only if the data time leaves the question open.
         if progress and has_rows_before(batch, progress.head - retention):
             history = History(database, batch.turbine)
-            own = (series for series in history.names("") if not series.startswith(VERSIONS))
+            own = filter(follows_data_time, history.names(""))
             first = first_kept_day(history.days(*own), progress.head, retention) * DAY
             found += sum(int((rows.times < first).sum()) for rows in batch.rows)
     return found

@@ -10,25 +10,30 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import Any, NamedTuple
 
+import msgspec
 import numpy as np
 
 from turbinewatch.data import Rows, Table
 from turbinewatch.engine.series import (
+    EVENTS,
     SCADA,
     VERSIONS,
     WITHDRAWN,
     after_writing,
+    follows_data_time,
     rows_of,
     versions_in,
 )
+from turbinewatch.status_messages import StatusMessage, once_each
 from turbinewatch.store import catalog, former_names
 from turbinewatch.store.database import Database
 from turbinewatch.store.shards import Changes
-from turbinewatch.times import DAY
+from turbinewatch.times import DAY, HOUR
 
 _MILLISECOND = 1_000_000
 _FILES_AT_ONCE = 6
 _LAST_TIME = int(np.iinfo(np.int64).max)
+_MESSAGES = msgspec.json.Decoder(StatusMessage)
 _Series = dict[tuple[str, int], Table]
 
 
@@ -43,18 +48,25 @@ class Block(NamedTuple):
     day: int
     width: int
     series: str
+    # Redis copies a field to append to it. A chattering alarm would make that dear, so status
+    # messages, which are lines of JSON, have a block for each hour.
+    hour: int = 0
 
     @staticmethod
     def parse(field: bytes) -> "Block":
-        day, width, series = field.decode().split("|", 2)
-        return Block(int(day), int(width), series)
+        start, width, series = field.decode().split("|", 2)
+        day, _, hour = start.partition(".")
+        return Block(int(day), int(width), series, int(hour or 0))
 
     @property
     def field(self) -> str:
-        return f"{self.day}|{self.width}|{self.series}"
+        start = f"{self.day}.{self.hour}" if self.hour else self.day
+        return f"{start}|{self.width}|{self.series}"
 
     def unpack(self, packed: bytes) -> Table:
         """In the order of writing."""
+        if self.series == EVENTS:
+            return Table.of_messages(_MESSAGES.decode_lines(packed))
         rows = np.frombuffer(packed, _row_type(self.width))
         times = self.day * DAY + rows["ms_of_day"].astype(np.int64) * _MILLISECOND
         return Table(times, rows["values"])
@@ -64,6 +76,12 @@ def pack_blocks(pieces: Iterable[tuple[str, Table]]) -> dict[Block, bytes]:
     tails: defaultdict[Block, list[bytes]] = defaultdict(list)
     for series, table in pieces:
         width = table.values.shape[1]
+        if series == EVENTS:
+            for message in table.messages():
+                day, rest = divmod(message.time, DAY)
+                line = msgspec.json.encode(message) + b"\n"
+                tails[Block(day, width, series, rest // HOUR)].append(line)
+            continue
         if len(table) == 1:
             # Live data comes a row at a time, and array arithmetic would be most of its cost.
             day, rest = divmod(int(table.times[0]), DAY)
@@ -79,7 +97,25 @@ def pack_blocks(pieces: Iterable[tuple[str, Table]]) -> dict[Block, bytes]:
 
 
 def write(changes: Changes, turbine: str, pieces: Iterable[tuple[str, Table]]) -> None:
-    if blocks := pack_blocks(pieces):
+    _append(changes, turbine, pack_blocks(pieces))
+
+
+def write_messages(
+    changes: Changes, database: Database, turbine: str, messages: Sequence[StatusMessage]
+) -> None:
+    """Gateways send their whole log again and again, so what Redis has already is left out."""
+    blocks = pack_blocks([(EVENTS, Table.of_messages(once_each(messages)))])
+    fields = [block.field for block in blocks]
+    stored = database.redis.call("HMGET", changes.keys.history(turbine), *fields)
+    new = {}
+    for (block, lines), held in zip(blocks.items(), stored, strict=True):
+        known = set((held or b"").splitlines(keepends=True))
+        new[block] = b"".join(line for line in lines.splitlines(keepends=True) if line not in known)
+    _append(changes, turbine, {block: lines for block, lines in new.items() if lines})
+
+
+def _append(changes: Changes, turbine: str, blocks: dict[Block, bytes]) -> None:
+    if blocks:
         tails = {block.field: tail for block, tail in blocks.items()}
         changes.append_to_fields(changes.keys.history(turbine), tails)
         changes.add("ZADD", changes.keys.oldest_written, "LT", min(blocks).day, turbine)
@@ -135,9 +171,12 @@ class History:
         """Every SCADA signal, joined on time."""
         return rows_of({name: self.read(SCADA + name, since, until) for name in self.names(SCADA)})
 
+    def messages(self, since: int | None, until: int | None) -> list[StatusMessage]:
+        return self.read(EVENTS, since, until).messages()
+
     def withdrawals(self, since: int) -> list[tuple[str, Table]]:
         """What to write to take every series' rows out of history from this time on."""
-        tables = {s: self.read(s, since) for s in self.names("") if not s.startswith(VERSIONS)}
+        tables = {s: self.read(s, since) for s in self.names("") if follows_data_time(s)}
         return [
             (series, Table(table.times, np.full_like(table.values, WITHDRAWN)))
             for series, table in tables.items()

@@ -23,6 +23,7 @@ from turbinewatch.service import console
 from turbinewatch.service.api import (
     alerts,
     corrections,
+    events,
     history,
     ingest,
     models,
@@ -75,7 +76,17 @@ def create_app(plan: ProcessPlan, config: Config) -> ASGIApp:
     data_routes = ingest.router(config)
     app.include_router(data_routes)
     app.include_router(operations.health)
-    for module in (turbines, history, corrections, alerts, mutes, report, models, operations):
+    for module in (
+        turbines,
+        history,
+        events,
+        corrections,
+        alerts,
+        mutes,
+        report,
+        models,
+        operations,
+    ):
         app.include_router(module.router)
     app.include_router(console.router)
     return Gate(_calling_directly(app, data_routes), backend)

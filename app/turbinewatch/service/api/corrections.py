@@ -7,7 +7,7 @@ from fastapi import APIRouter, Query, Request
 from pydantic import Field
 
 from turbinewatch.data import Batch, Rows
-from turbinewatch.engine.series import WITHDRAWN
+from turbinewatch.engine.series import EVENTS, WITHDRAWN
 from turbinewatch.errors import InputError
 from turbinewatch.service.api.backend import KnownTurbine, Service, StoredTurbine
 from turbinewatch.service.api.replies import Body, Json, next_page, time_parameter
@@ -78,7 +78,8 @@ def rewind(service: Service, turbine: KnownTurbine, body: RewindBody) -> Json:
     """
     to = time_parameter("to", body.to) or 0
     history = History(service.database, turbine)
-    days = [day for day in history.days(*history.names("")) if day >= to // DAY]
+    series = (each for each in history.names("") if each != EVENTS)
+    days = [day for day in history.days(*series) if day >= to // DAY]
     if len(days) > _MOST_DAYS_UNFORCED and not body.force:
         raise InputError(
             f"{turbine} has data on {len(days)} dates from {format_time(to)} on; if all of it "

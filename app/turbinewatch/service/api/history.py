@@ -26,7 +26,7 @@ _DAYS_AT_ONCE = 8
 
 
 @dataclass(frozen=True)
-class _HistoryQuery:
+class HistoryQuery:
     history: History
     series: list[str]
     since: int
@@ -55,7 +55,7 @@ def _select(
         list[Annotated[str, Query(max_length=200)]] | None,
         Query(max_length=50, description="Indicators or signals; `*` matches anything."),
     ] = None,
-) -> _HistoryQuery:
+) -> HistoryQuery:
     history = History(service.database, turbine)
     series = [
         kind + each
@@ -64,10 +64,10 @@ def _select(
         if not name or each in name or any(fnmatchcase(each, pattern) for pattern in name)
     ]
     first, last = time_parameter("since", since), time_parameter("until", until)
-    return _HistoryQuery(history, series, first or 0, last)
+    return HistoryQuery(history, series, first or 0, last)
 
 
-Selected = Annotated[_HistoryQuery, Depends(_select)]
+Selected = Annotated[HistoryQuery, Depends(_select)]
 
 
 def _records(block: dict[str, Table]) -> list[tuple[int, str, list[float]]]:

@@ -79,6 +79,8 @@ async def _receipt(backend: Backend, batches: list[Batch]) -> dict[str, int]:
         "values": sum(frame.samples.size for batch in batches for frame in batch.frames),
         "rows": sum(len(rows) for batch in batches for rows in batch.rows),
     }
+    if events := sum(len(batch.events) for batch in batches):
+        receipt["events"] = events
     # No turbine's data time is ahead of the clock, so live rows need no look at the store.
     retention = backend.config.service.retention
     recent = time.time_ns() - retention
@@ -108,7 +110,7 @@ def router(config: Config) -> APIRouter:
         openapi_extra={"requestBody": {"required": True, "content": content}},
     )
     async def ingest(request: Request) -> Json:
-        """Store frames and SCADA rows. 202: all of it is durable. 4xx: none of it is stored."""
+        """Store frames, rows and status messages. 202: all is durable. 4xx: none is stored."""
         packed = "msgpack" in request.headers.get("content-type", "")
         parse = parse_msgpack if packed else parse_json
         grant: Grant = request.scope["grant"]

@@ -13,6 +13,7 @@ from turbinewatch.errors import InputError
 from turbinewatch.names import suggest_key
 from turbinewatch.sources.wire.collector import Collector, ItemError, TooLarge
 from turbinewatch.sources.wire.encodings import JSON, MESSAGE_PACK, Encoding, Malformed, as_utf8
+from turbinewatch.status_messages import StatusMessage
 from turbinewatch.times import parse_time
 
 _VALUE: Any = float | None
@@ -48,9 +49,26 @@ class _SentRow(Struct, forbid_unknown_fields=True, gc=False):
         collector.add_row(self.turbine, time, tuple(members), values)
 
 
+class _SentEvent(Struct, forbid_unknown_fields=True, gc=False):
+    turbine: str
+    time: str
+    text: str
+    code: str | int | None = None
+    end: str | None = None
+
+    def add_to(self, collector: Collector, encoding: Encoding) -> None:
+        time, end = _time(self.time, "time"), _time(self.end, "end") if self.end else None
+        code = "" if self.code is None else str(self.code)
+        collector.add_event(self.turbine, StatusMessage(time, code, self.text, end))
+
+
+_SentItem = _SentFrame | _SentRow | _SentEvent
+
+
 class _IngestBody(Struct, forbid_unknown_fields=True):
     frames: list[_SentFrame] | None = None
     scada: list[_SentRow] | None = None
+    events: list[_SentEvent] | None = None
     canonical: bool = False
 
 
@@ -81,13 +99,13 @@ def _parse(body: bytes, config: Config, now: int, encoding: Encoding) -> list[Ba
         place = error.path.removeprefix(".") or "body"
         hint = _key_hint(place, str(error)) or encoding.other_encoding_hint(body)
         raise InputError(f"{place}: {error}{hint}") from None
-    frames, rows = decoded.frames or [], decoded.scada or []
-    if key := encoding.repeated_list(body, len(frames) + len(rows)):
+    frames, rows, events = decoded.frames or [], decoded.scada or [], decoded.events or []
+    if key := encoding.repeated_list(body, 2 * (len(frames) + len(rows)) + len(events)):
         raise InputError(f"body: `{key}` is given more than once; send one list")
-    if len(frames) + len(rows) > config.limits.items:
-        raise TooLarge(f"body: more than {config.limits.items} frames and rows (limits.items)")
+    if len(frames) + len(rows) + len(events) > (most := config.limits.items):
+        raise TooLarge(f"body: more than {most} frames, rows and events (limits.items)")
     collector = Collector(config, now, canonical=decoded.canonical)
-    lists: dict[str, Sequence[_SentFrame | _SentRow]] = {"frames": frames, "scada": rows}
+    lists: dict[str, Sequence[_SentItem]] = {"frames": frames, "scada": rows, "events": events}
     for place, items in lists.items():
         for index, item in enumerate(items):
             try:
@@ -99,7 +117,7 @@ def _parse(body: bytes, config: Config, now: int, encoding: Encoding) -> list[Ba
 
 def _key_hint(place: str, cause: str) -> str:
     unknown = re.fullmatch(r"unknown key `(.*)`", cause)
-    kinds: dict[str, type[Struct]] = {"frames": _SentFrame, "scada": _SentRow}
+    kinds: dict[str, type[Struct]] = {"frames": _SentFrame, "scada": _SentRow, "events": _SentEvent}
     known = kinds.get(place.partition("[")[0], _IngestBody).__struct_fields__
     return f"; {suggest_key(unknown[1], known)}" if unknown else ""
 

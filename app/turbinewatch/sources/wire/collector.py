@@ -15,6 +15,7 @@ from turbinewatch.data import Batch, Floats, Frame, Rows, Samples, first_present
 from turbinewatch.errors import InputError
 from turbinewatch.methods.compiled import kernel
 from turbinewatch.names import check_signal_name, check_turbine_name
+from turbinewatch.status_messages import LONGEST_CODE, LONGEST_TEXT, StatusMessage
 from turbinewatch.times import SECOND, describe_duration, format_time
 
 # A 1 Hz logger whose clock runs a little slow.
@@ -95,7 +96,7 @@ def _narrow(values: NDArray[Any], samples: Samples) -> bool:
 
 
 class Collector:
-    """Gathers one request's frames and rows. With `canonical`, names and units are left alone."""
+    """Gathers one request's data. With `canonical`, names and units are left alone."""
 
     def __init__(self, config: Config, now: int, *, canonical: bool = False) -> None:
         self.limits = config.limits
@@ -179,6 +180,19 @@ class Collector:
             block = self._rows[turbine, signals] = array("q"), array("d")
         block[0].append(time)
         block[1].extend(values)
+
+    def add_event(self, turbine: str, message: StatusMessage) -> None:
+        if message.time > self.latest:
+            raise ItemError("time", self.too_far_ahead(message.time))
+        if message.end is not None and message.end < message.time:
+            raise ItemError("end", f"{format_time(message.end)} is before its time")
+        if not (message.text or message.code):
+            raise ItemError("text", "is empty, and there is no code")
+        if len(message.text) > LONGEST_TEXT:
+            raise ItemError("text", f"longer than {LONGEST_TEXT} characters")
+        if len(message.code) > LONGEST_CODE:
+            raise ItemError("code", f"longer than {LONGEST_CODE} characters")
+        self.batch(self._config.turbine_name(turbine)).events.append(message)
 
     def batch(self, turbine: str) -> Batch:
         batch = self._batches.get(turbine)

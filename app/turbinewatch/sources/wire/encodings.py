@@ -20,7 +20,7 @@ from turbinewatch.sources.wire.scanning import count_of
 T = TypeVar("T")
 _MEMBERS = dict[str, Raw]
 _NAMES = tuple[str, ...]
-_LISTS = ("frames", "scada")
+_LISTS = ("frames", "scada", "events")
 
 # msgspec's message: the cause, and then the path to it.
 _ERROR_TEXT = re.compile(r"(.*?)(?: - at (?:`key` in )?`\$(.*)`)?", re.DOTALL)
@@ -29,6 +29,8 @@ _PLAIN_WORDS = {
     "`float`": "a number",
     "`int`": "a number",
     "`str`": "text",
+    "`str | null`": "text or null",
+    "`int | str | null`": "text, a whole number or null",
     "`bool`": "true or false",
     "`array | null`": "a list",
     "`array`": "a list",
@@ -71,7 +73,7 @@ class Encoding(ABC):
         """A frame's names, and its samples by channel, which are reserved with the collector."""
 
     @abstractmethod
-    def repeated_list(self, body: bytes, items: int) -> str | None:
+    def repeated_list(self, body: bytes, objects: int) -> str | None:
         """A key that the body has twice, if any. Decoding keeps only the last, losing data."""
 
     @abstractmethod
@@ -185,9 +187,9 @@ class JsonEncoding(Encoding):
         last = {name: index for index, name in enumerate(names)}
         return tuple(last), scanned.samples[list(last.values())]
 
-    def repeated_list(self, body: bytes, items: int) -> str | None:
-        # Each item opens two braces, so more show a lost list. Counting is quicker than searching.
-        if count_of(np.frombuffer(body, np.uint8), ord("{")) > 1 + 2 * items:
+    def repeated_list(self, body: bytes, objects: int) -> str | None:
+        # More braces than decoded objects may show a lost list. Counting is quicker than searching.
+        if count_of(np.frombuffer(body, np.uint8), ord("{")) > 1 + objects:
             for key in _LISTS:
                 if len(re.findall(rb'"%b"\s*:\s*\[\s*[{\]]' % key.encode(), body)) > 1:
                     return key
@@ -195,8 +197,8 @@ class JsonEncoding(Encoding):
 
     def other_encoding_hint(self, body: bytes) -> str:
         hint = "; it looks like MessagePack, so send `Content-Type: application/msgpack`"
-        # How MessagePack starts an object of one to three keys.
-        return hint if body[:1] in (b"\x81", b"\x82", b"\x83") else ""
+        # How MessagePack starts an object of one to four keys.
+        return hint if b"\x81" <= body[:1] <= b"\x84" else ""
 
 
 class MessagePackEncoding(Encoding):
@@ -219,7 +221,7 @@ class MessagePackEncoding(Encoding):
         packed = b"".join([memoryview(channel)[-4 * length :] for channel in channels.values()])
         return tuple(channels), np.frombuffer(packed, "<f4").reshape(-1, length)
 
-    def repeated_list(self, body: bytes, items: int) -> str | None:
+    def repeated_list(self, body: bytes, objects: int) -> str | None:
         count = self._count_keys(body)
         if count > 1 and count > len(self.decode(body, _MEMBERS)):
             keys = (*_LISTS, "canonical")

@@ -4,6 +4,7 @@ from typing import Any
 
 from turbinewatch.config.service import Limits
 from turbinewatch.sources.wire.collector import LARGEST_VALUE, LOWEST_RATE_HZ
+from turbinewatch.status_messages import LONGEST_CODE, LONGEST_TEXT
 
 _TURBINE = {"type": "string", "minLength": 1, "maxLength": 64}
 _VALUE = {"type": ["number", "null"], "minimum": -LARGEST_VALUE, "maximum": LARGEST_VALUE}
@@ -43,9 +44,17 @@ def body_schema(limits: Limits) -> dict[str, Any]:
         time=_time("The start of the row's period"),
         values=_by_name(_VALUE, limits.signals, "Means over the period"),
     )
+    event = _record(
+        turbine=_TURBINE,
+        time=_time("When the status message came"),
+        code={"type": ["string", "integer", "null"], "maxLength": LONGEST_CODE},
+        text={"type": "string", "maxLength": LONGEST_TEXT},
+        end=_time("When it ended") | {"type": ["string", "null"]},
+    ) | {"required": ["turbine", "time", "text"]}
     properties = {
         "frames": {"type": ["array", "null"], "items": frame, "maxItems": limits.items},
         "scada": {"type": ["array", "null"], "items": row, "maxItems": limits.items},
+        "events": {"type": ["array", "null"], "items": event, "maxItems": limits.items},
         "canonical": {
             "type": "boolean",
             "default": False,
