@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from turbinewatch.errors import InputError
@@ -14,11 +14,11 @@ class Signal:
     unit: str
     # Readings outside this range are dropouts or sensor faults, never the turbine.
     possible: tuple[float, float]
-    # Set for a component's temperatures: the part that an alert on it names.
+    # The part that an alert on it names.
     component: str | None = None
 
 
-# The common signals. `find_signal` knows these and every other temperature of a component.
+# The common signals. `find_signal` knows these, and those that are named after a component.
 SIGNALS = {
     "power": Signal("Power", "kW", (-1_000, 30_000)),
     "wind_speed": Signal("Wind speed", "m/s", (0, 80)),
@@ -26,7 +26,7 @@ SIGNALS = {
     "rotor_speed": Signal("Rotor speed", "rpm", (-5, 100)),
     "nacelle_position": Signal("Nacelle position", "deg", (-1_080, 1_080)),
     "wind_direction": Signal("Wind direction", "deg", (-360, 720)),
-    "pitch_angle": Signal("Pitch angle", "deg", (-180, 360)),
+    "pitch_angle": Signal("Pitch angle", "deg", (-180, 360), "rotor"),
     # The limit that the turbine is told to keep to. Some controllers send a huge one for "none".
     "power_setpoint": Signal("Power set-point", "kW", (-1_000, 1_000_000)),
     "ambient_temp": Signal("Ambient temperature", "°C", (-49, 60)),
@@ -41,10 +41,21 @@ SIGNALS = {
 }
 DRIVE_TRAIN = ("gearbox", "generator", "main_bearing")
 COMPONENTS = (*DRIVE_TRAIN, "transformer", "converter", "hydraulic")
-_TEMPERATURE_NAME = re.compile(
-    rf"(?P<component>{'|'.join(COMPONENTS)})(?P<part>(?:_[a-z0-9]+)*?)(?:_(?P<n>[0-9]+))?_temp"
+# These have no temperature that is watched, but may have a pressure or a current.
+_SYSTEMS = ("rotor", "pitch", "yaw", "brake", "grid")
+_NAME = re.compile(
+    rf"(?P<component>{'|'.join(COMPONENTS + _SYSTEMS)})(?P<part>(?:_[a-z0-9]+)*?)"
+    r"(?:_(?P<n>[0-9]+))?_(?P<quantity>temp|pressure|current)"
 )
-_TEMPERATURE_RANGE = (-45.0, 200.0)
+# The start of such a name, as a regular expression with no groups.
+OF_COMPONENT = rf"(?:{'|'.join(COMPONENTS + _SYSTEMS)})(?:_[a-z0-9]+)*"
+BLADE_ANGLES = ("pitch_angle", "pitch_2_angle", "pitch_3_angle")
+# By a name's last word: the unit, and the possible range.
+_QUANTITIES = {
+    "temp": ("°C", (-45.0, 200.0)),
+    "pressure": ("bar", (-10.0, 1_000.0)),
+    "current": ("A", (-20_000.0, 20_000.0)),
+}
 ANGLES = frozenset({"nacelle_position", "wind_direction"})
 DIRECTIONS = {"fa": "fore-aft", "ss": "side-side"}
 ACCELERATION_UNIT = "m/s²"
@@ -75,6 +86,14 @@ _UNITS: dict[str, tuple[str, float, float]] = {
         "mg": (ACCELERATION_UNIT, _GRAVITY / 1000, 0.0),
         "hz": ("Hz", 1.0, 0.0),
         "m": ("m", 1.0, 0.0),
+        "bar barg bar(g)": ("bar", 1.0, 0.0),
+        "mbar hpa": ("bar", 1e-3, 0.0),
+        "pa": ("bar", 1e-5, 0.0),
+        "kpa": ("bar", 1e-2, 0.0),
+        "mpa": ("bar", 10.0, 0.0),
+        "psi psig": ("bar", 0.0689476, 0.0),
+        "a amp amps ampere amperes": ("A", 1.0, 0.0),
+        "ka": ("A", 1e3, 0.0),
     }.items()
     for spelling in spellings.split()
 }
@@ -84,6 +103,9 @@ def conversion(unit: str, canonical_unit: str | None) -> tuple[float, float]:
     """Scale and offset from `unit` to the canonical one, which a user's own signal lacks."""
     spelling = re.sub(r"[\s^_]", "", unit.lower()).replace("²", "2").replace("º", "°")
     found = _UNITS.get(spelling)
+    # A user's own signal, such as the air's pressure in hPa, does not become one in bar or A.
+    if found and canonical_unit is None and found[0] in ("bar", "A"):
+        return 1.0, 0.0
     if found and canonical_unit in (None, found[0]):
         return found[1], found[2]
     if canonical_unit is None:
@@ -94,21 +116,28 @@ def conversion(unit: str, canonical_unit: str | None) -> tuple[float, float]:
 
 @lru_cache(maxsize=4096)
 def find_signal(name: str) -> Signal | None:
-    """A common signal, or a temperature named `<component>[_<part>][_<n>]_temp`.
+    """A common signal, a blade's angle, or `<component>[_<part>][_<n>]_<quantity>`.
 
     >>> find_signal("converter_rotor_2_temp").label
     'Converter rotor 2'
+    >>> find_signal("hydraulic_pitch_2_pressure").label
+    'Hydraulic pitch pressure 2'
     """
     if name in SIGNALS:
         return SIGNALS[name]
-    if not (match := _TEMPERATURE_NAME.fullmatch(name)):
-        return None
     first = SIGNALS.get(sibling_family(name))
-    words = first.label if first else (match["component"] + match["part"]).replace("_", " ")
+    if first and name in BLADE_ANGLES:
+        return replace(first, label=f"{first.label} {BLADE_ANGLES.index(name) + 1}")
+    match = _NAME.fullmatch(name)
+    if not match or (match["quantity"] == "temp" and match["component"] in _SYSTEMS):
+        return None
+    unit, possible = _QUANTITIES[match["quantity"]]
+    words = match["component"] + match["part"] + f" {match['quantity']}" * (unit != "°C")
+    words = first.label if first else words.replace("_", " ").capitalize()
     return Signal(
-        f"{words.capitalize()} {match['n'] or ''}".strip(),
-        "°C",
-        first.possible if first else _TEMPERATURE_RANGE,
+        f"{words} {match['n'] or ''}".strip(),
+        unit,
+        first.possible if first else possible,
         match["component"],
     )
 
@@ -121,13 +150,18 @@ def is_temperature(name: str) -> bool:
 def component_of(name: str) -> str | None:
     """The component whose temperature this is; None for any other signal."""
     signal = find_signal(name)
-    return signal.component if signal else None
+    return signal.component if signal and signal.unit == "°C" else None
+
+
+def is_only_in_scada(name: str) -> bool:
+    """A component's temperature, pressure or current. A tower's logger has none of them."""
+    return find_signal(name) is not None and _NAME.fullmatch(name) is not None
 
 
 def sibling_family(name: str) -> str:
     """The name without its number. Siblings, such as a transformer's phases, share it."""
-    match = _TEMPERATURE_NAME.fullmatch(name)
-    return f"{match['component']}{match['part']}_temp" if match else name
+    is_numbered = name in BLADE_ANGLES or _NAME.fullmatch(name)
+    return re.sub(r"_[0-9]+(?=_[a-z]+$)", "", name) if is_numbered else name
 
 
 def label(name: str) -> str:

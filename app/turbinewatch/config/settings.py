@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
+from turbinewatch.config.deviation import Deviation
 from turbinewatch.config.novelty import Novelty
 from turbinewatch.config.performance import Performance
 from turbinewatch.config.published import Narx
@@ -15,7 +16,7 @@ from turbinewatch.config.temperature import Temperature
 from turbinewatch.config.timing import Timing
 from turbinewatch.config.tower import DEFAULT_TOP, Tower
 from turbinewatch.errors import InputError
-from turbinewatch.signals import ACCELERATION_UNIT, SIGNALS, conversion, find_signal
+from turbinewatch.signals import ACCELERATION_UNIT, SIGNALS, conversion, find_signal, is_temperature
 
 # Names that are close to these are refused as typos. The set-point is left out, since older
 # configurations may have a similar name of their own for it.
@@ -36,6 +37,7 @@ class Settings(ConfigTable):
     temperature: Temperature = Temperature()
     narx: Narx = Narx()
     performance: Performance = Performance()
+    deviation: Deviation = Deviation()
     tower: Tower = Tower()
     novelty: Novelty = Novelty()
     timing: Timing = Timing()
@@ -46,7 +48,8 @@ class Settings(ConfigTable):
 
     def gives_meaning_to(self, signal: str) -> bool:
         is_mapped = any(mapping.signal == signal for mapping in self.readings.values())
-        return is_mapped or bool(self.temperature.targets_among([signal]))
+        is_known = find_signal(signal) is not None and not is_temperature(signal)
+        return is_mapped or is_known or bool(self.temperature.targets_among([signal]))
 
     @cached_property
     def readings(self) -> dict[str, ColumnMapping]:
@@ -56,6 +59,7 @@ class Settings(ConfigTable):
             *SIGNALS,
             *sorted(self.tower_channels),
             *(self.temperature.targets or ()),
+            *self.deviation.signals,
             *novelty.inputs,
             *novelty.signals,
             *(f"{signal}_std" for signal in novelty.signals),
@@ -81,18 +85,21 @@ class Settings(ConfigTable):
 
     def component(self, signal: str) -> str:
         """The part that its sensor sits on. One that sits on none is named after the signal."""
-        return self.temperature.component(signal)
+        known, own = find_signal(signal), self.deviation.signals.get(signal)
+        named = (own and own.component) or self.temperature.components.get(signal)
+        return named or (known and known.component) or signal
 
     @cached_property
     def named_components(self) -> frozenset[str]:
         """Those that the configuration names, or lists a signal of."""
-        targets = self.temperature.targets or ()
+        targets = (*(self.temperature.targets or ()), *self.deviation.signals)
         return frozenset({*self.temperature.components.values(), *map(self.component, targets)})
 
     @cached_property
     def row_signals(self) -> frozenset[str]:
         """Those that the configuration lists to be judged in SCADA rows."""
-        return frozenset({*self.novelty.signals, *(self.temperature.targets or ())})
+        targets = self.temperature.targets or ()
+        return frozenset({*self.novelty.signals, *targets, *self.deviation.signals})
 
     def unit_of(self, signal: str) -> str | None:
         """As `canonical_unit`, which does not know a user's own temperatures."""

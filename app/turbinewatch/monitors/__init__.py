@@ -10,6 +10,7 @@ from turbinewatch.alerting.rules import Rule
 from turbinewatch.config import Settings
 from turbinewatch.engine.monitor import Monitor
 from turbinewatch.errors import InputError
+from turbinewatch.monitors.deviation.spec import DEVIATION
 from turbinewatch.monitors.modal.spec import MODAL
 from turbinewatch.monitors.narx.spec import NARX
 from turbinewatch.monitors.novelty.spec import NOVELTY
@@ -23,7 +24,7 @@ from turbinewatch.spec import Indicator, Metric, Spec
 from turbinewatch.times import DAY
 
 # In the order in which they run.
-SPECS = [QUALITY, TEMPERATURE, NARX, PERFORMANCE, TOWER, MODAL, NOVELTY]
+SPECS = [QUALITY, TEMPERATURE, NARX, PERFORMANCE, DEVIATION, TOWER, MODAL, NOVELTY]
 
 # For what no spec describes, such as the history of a monitor that is gone.
 _OTHER_METRIC = Metric("indicator", "", "Other, in its own unit")

@@ -134,8 +134,8 @@ def _choose_signals(guess: Guess, columns: dict[Plan, list[Column]]) -> None:
         for plan in (plan for plan in columns if plan not in having):
             if renamed := find_renamed(signal, named.column, columns[first], columns[plan]):
                 pairs.append((plan, Named(renamed, True)))
-    of_components = sorted(filter(component_of, found))
-    for signal in [s for s in SIGNALS if s in found and s not in of_components] + of_components:
+    common = [signal for signal in SIGNALS if signal in found and not component_of(signal)]
+    for signal in common + sorted(found.keys() - common):
         (first, best), *others = sorted(found[signal], key=lambda pair: pair[1].unsure)
         alike = [named for plan, named in others if not _lie_side_by_side(first, plan)]
         choice = guess.signals[signal] = _choice(signal, [best, *alike])

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import count
 
-from turbinewatch.signals import component_of
+from turbinewatch.signals import BLADE_ANGLES, component_of, is_only_in_scada
 from turbinewatch.sources.files.labels import bare_name, dimension, split_unit
 from turbinewatch.sources.files.sheet import Column
 from turbinewatch.sources.files.vocabulary import Match, match_signal, numbered
@@ -24,7 +24,7 @@ class Named:
 def name_columns(columns: Sequence[Column], earlier: Mapping[str, str]) -> dict[str, Named]:
     """By signal. `earlier` has the signals that other tables gave columns, by `bare_name`.
 
-    The column that fits best gets a signal. Another temperature of the same part becomes a sibling.
+    The column that fits best gets a signal. Another of the same part becomes a sibling.
     """
     named: dict[str, Named] = {}
     claims = defaultdict(list)
@@ -44,11 +44,14 @@ def name_columns(columns: Sequence[Column], earlier: Mapping[str, str]) -> dict[
         holder = named[match.signal]
         if any(_sensor(column) == _sensor(other.column) for other in named.values()):
             continue
-        if component_of(match.signal):
+        if is_only_in_scada(match.signal):
             names = (numbered(match.signal, number) for number in count(2))
             named[next(name for name in names if name not in named)] = Named(column, True)
         elif match.unsure == holder.unsure:
             holder.rivals.append(column.name)
+    # Whichever blade is the first that a table has stands for the rotor's pitch.
+    if blade := next(filter(named.__contains__, BLADE_ANGLES), None):
+        named[BLADE_ANGLES[0]] = named.pop(blade)
     return named
 
 

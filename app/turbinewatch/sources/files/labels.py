@@ -8,10 +8,12 @@ from turbinewatch.errors import InputError
 from turbinewatch.signals import ACCELERATION_UNIT, SIGNALS, conversion
 from turbinewatch.sources.files.words import meanings
 
-_CANONICAL_UNITS = sorted({*(signal.unit for signal in SIGNALS.values()), ACCELERATION_UNIT, "Hz"})
+_CANONICAL_UNITS = sorted(
+    {*(signal.unit for signal in SIGNALS.values()), ACCELERATION_UNIT, "Hz", "bar", "A"}
+)
 # Units that cannot be converted. They are recognised so that a column with one is not read as
 # having no unit.
-_FOREIGN = re.compile(r"[kmg]?(wh|varh?|va|nm|v)|a|%|p\.?u\.?|m|mm|bar|[a-z°]+/[a-z]+\d?")
+_FOREIGN = re.compile(r"[kmg]?(wh|varh?|va|nm|v)|%|p\.?u\.?|m|mm|[a-z°]+/[a-z]+\d?")
 _TIME_UNITS = {"s", "sec", "seconds", "ms", "us", "μs", "ns", "min", "h", "hours", "d", "days"}
 _SPELLINGS = {
     "m_s": "m/s",
@@ -49,7 +51,7 @@ _BRACKETS = re.compile(r"(.*?\S)\s*[(\[]([^()\[\]]*)[)\]]")
 # A lone C, F or K is as likely a phase or a side, and OpenOA's WTUR_W is in kilowatts.
 _SUFFIX = re.compile(
     r"(.+?)(?<!wtur)[_ ,]+(m_s2?|m/s2?|ms2|mps2?|mm_s2|km_?h|rad_s|[km]?w|rpm|deg(?:_?[cf])?|°[cf]"
-    r"|rad|hz|m?g|[mun]?s|sec|seconds)",
+    r"|rad|hz|m?bar|[km]pa|psi|m?g|[mun]?s|sec|seconds)",
     re.IGNORECASE,
 )
 TIME_NAMES = (

@@ -75,9 +75,10 @@ class Stream:
     def is_scada(self) -> bool:
         """Whether it is from an export of SCADA, however fast, and not from a tower's logger."""
         signals = {one.signal for one in self.plan.mapped_for(self.settings)}
-        if modelled_signals(self.settings, signals) or any(map(component_of, signals)):
+        modelled = modelled_signals(self.settings, signals)
+        if any(map(component_of, signals)) or "°C" in map(self.settings.unit_of, modelled):
             return True
-        has_slow = "power" in signals or any(map(is_temperature, signals))
+        has_slow = bool(modelled) or "power" in signals or any(map(is_temperature, signals))
         return has_slow and not signals & self.settings.tower_channels
 
     @property

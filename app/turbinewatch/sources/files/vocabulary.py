@@ -5,7 +5,14 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from turbinewatch.signals import COMPONENTS, SIGNALS, component_of, find_signal, sibling_family
+from turbinewatch.signals import (
+    BLADE_ANGLES,
+    COMPONENTS,
+    SIGNALS,
+    find_signal,
+    is_only_in_scada,
+    sibling_family,
+)
 from turbinewatch.sources.files.labels import dimension, letters, split_unit
 from turbinewatch.sources.files.words import meanings, split_words
 
@@ -21,6 +28,8 @@ _TAGS = {
     "wind_direction": "WMET.HorWdDir WNAC.WdDir Amb_WindDir_Abs Wa",
     "pitch_angle": "WROT.BlPthAngVal WROT.PtAngValBl1 Blds_PitchAngle Ba BldPitch1 Pab1 "
     "wtc_PitcPosA",
+    "pitch_2_angle": "WROT.PtAngValBl2 BldPitch2 Pab2 wtc_PitcPosB",
+    "pitch_3_angle": "WROT.PtAngValBl3 BldPitch3 Pab3 wtc_PitcPosC",
     "power_setpoint": "WTUR.DmdW WTUR.SetW WAPC.SetW wtc_PowerRef",
     "ambient_temp": "WMET.EnvTmp WNAC.ExTmp Amb_Temp Ot Nacelle_ambient_temperature Etmp "
     "wtc_AmbieTmp",
@@ -50,6 +59,11 @@ _TAGS = {
     "converter_choke_temp": "Cont_VCP_ChokcoilTemp",
     "converter_controller_temp": "Cont_VCP_Temp",
     "hydraulic_oil_temp": "Hyd_Oil_Temp wtc_HydOilTm",
+    "hydraulic_pressure": "wtc_HydPress",
+    "gearbox_oil_pressure": "wtc_GearPres",
+    "converter_grid_current": "wtc_AmpPhR",
+    "converter_grid_2_current": "wtc_AmpPhS",
+    "converter_grid_3_current": "wtc_AmpPhT",
 }
 _BY_TAG = {
     letters(tag): (signal, place)
@@ -61,6 +75,7 @@ _MEAN = r"(?:avg|average|mean|ave|magf|mag)$"
 _PATH = r"^.*[\W_](?=W(?:TUR|MET|NAC|GEN|ROT|TRM|TRF|CNV)\d?[\W_])"
 # A unit says what is measured, as a word would.
 _QUANTITIES = {"°C": "temp", "m/s": "speed", "rpm": "rotation", "deg": "angle"}
+_QUANTITIES |= {"bar": "pressure", "A": "current"}
 # For all but the components' temperatures. The first rule whose meanings are all in a name decides.
 _RULES = {
     "temp outside": "ambient_temp",
@@ -95,6 +110,16 @@ _PARTS = (
     *("rotor", "bearing", "slip_ring", "core", "choke", "busbar", "controller", "cabinet"),
     *("oil", "filter", "coolant", "cooling", "air", "inlet", "outlet"),
 )
+# What a pressure or a current serves, by the words that say so.
+_SERVED = {
+    "yaw": {"yaw"},
+    "pitch": {"pitch", "axis"},
+    "brake": {"brake", "brk", "bremse", "刹车", "制动"},
+    "hub": {"hub", "nabe", "轮毂"},
+    "pump": {"pump", "泵"},
+    "accumulator": {"accumulator", "accu", "acc", "speicher"},
+    "grid": {"grid", "grd", "line", "mains", "netz", "gsc"},
+}
 _SETPOINT_WORDS = {"setpoint", "set", "sp", "ref", "reference", "demand", "limit", "target"}
 _SETPOINT_WORDS |= {"command", "cmd", "soll", "设定", "给定", "限"}
 # Added to the rank of a match that rests on a guess, so that any other match comes first.
@@ -123,7 +148,7 @@ def match_signal(name: str, unit: str | None = None) -> Match | None:
     else:
         found = _match_words(bare, _QUANTITIES.get(dimension(unit or "") or ""))
         is_common = found is not None and sibling_family(found.signal) in SIGNALS
-        if component_of(bare) and is_plain_reading(bare) and not is_common:
+        if is_only_in_scada(bare) and is_plain_reading(bare) and not is_common:
             found = Match(bare, False, 0)
     return found if found and (unit is None or _suits(unit, found.signal)) else None
 
@@ -155,6 +180,8 @@ def _match_words(name: str, quantity: str | None) -> Match | None:
     rank = sum(word not in ("mean", "filler") for word in said) + said.count(None)
     if "other" in have:
         return Match("power_setpoint", True, rank) if _is_power_setpoint(name) else None
+    if measured := have & {"pressure", "current"}:
+        return _match_pressure_or_current(split_words(name), said, min(measured), rank)
     if "temp" in have:
         if have & _OTHER_SYSTEMS:
             return None
@@ -168,6 +195,9 @@ def _match_words(name: str, quantity: str | None) -> Match | None:
         rank += _GUESSED
     else:
         signal = _RULES[rule]
+    if signal == BLADE_ANGLES[0] and 0 < (blade := _number(split_words(name), said, 0)) <= 3:
+        # A blade's own angle is taken before the mean of all three.
+        signal, rank = BLADE_ANGLES[blade - 1], rank - _GUESSED
     return Match(signal, True, rank) if signal else None
 
 
@@ -225,19 +255,46 @@ def _match_temperature(words: Sequence[str], said: Sequence[str | None], rank: i
     return Match(numbered("_".join([component, *parts, "temp"]), number), True, rank, unplaced)
 
 
-def _number(words: Sequence[str], said: Sequence[str | None]) -> int:
-    """Which of several phases or bearings this is."""
+def _match_pressure_or_current(
+    words: Sequence[str], said: Sequence[str | None], quantity: str | None, rank: int
+) -> Match | None:
+    """Builds `<component>[_<part>][_<n>]_pressure`, or the same for a current."""
+    # The air's pressure is weather, and "current power" is no current.
+    if {"outside", "wind", "power", "speed", "rotation", "angle", "time"} & {*said}:
+        return None
+    if any(sense == "temp" and word != "t" for word, sense in zip(words, said, strict=True)):
+        return None
+    served = [part for part, says in _SERVED.items() if says & {*words, *said}]
+    component = _component([sense for sense in said if not (served and sense == "oil")])
+    if quantity == "pressure":
+        is_gear_oil = "oil" in said and served in ([], ["pump"])
+        component = component or ("gearbox" if is_gear_oil else "hydraulic" if served else None)
+    elif not component and {"yaw", "pitch"} & {*served}:
+        component = "rotor"
+    elif not component and "elsewhere" not in said:
+        # A current of nothing in particular is the turbine's output.
+        component, served = ("generator", []) if "rotor" in said else ("converter", ["grid"])
+    parts = [*served, *(part for part in _PARTS if part in said and part not in str(component))]
+    if component is None:
+        return None
+    return Match(
+        numbered("_".join([component, *parts, str(quantity)]), _number(words, said)), True, rank
+    )
+
+
+def _number(words: Sequence[str], said: Sequence[str | None], default: int = 1) -> int:
+    """Which of several phases, bearings or blades this is."""
     letter = next((_PHASES[word] for word in words if word in _PHASES), None)
     digit = next((int(word) for word in reversed(words) if re.fullmatch("0?[1-9]", word)), None)
     if letter and not (digit and "bearing" in said):
         return letter
-    return digit or (2 if "second" in said else 1)
+    return digit or (2 if "second" in said else default)
 
 
 def numbered(signal: str, number: int) -> str:
-    """The sibling of a temperature that has this number. The first has none in its name."""
-    family = sibling_family(signal)
-    return family if number == 1 else f"{family.removesuffix('_temp')}_{number}_temp"
+    """The sibling that has this number. The first has none in its name."""
+    part, _, quantity = sibling_family(signal).rpartition("_")
+    return f"{part}_{quantity}" if number == 1 else f"{part}_{number}_{quantity}"
 
 
 def _suits(unit: str, signal: str) -> bool:

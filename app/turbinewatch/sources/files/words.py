@@ -13,6 +13,8 @@ _SPELLINGS = {
     "angle": "direction dir position pos angle ang heading orientation richtung winkel direccion "
     "angulo 角度 角 位置 方位 направление",
     "power": "power pwr leistung puissance potencia potenza 功率 出力 電力 мощность",
+    "pressure": "pressure press pres prs druck pression presion pressao 压力 壓力 圧力 давление",
+    "current": "current cur curr amps strom courant corriente corrente 电流 電流 ток",
     "active": "active act actual real output wirk activa ativa 有功 активная",
     # Where.
     "wind": "wind wnd wd vent viento vento 风 風 ветра",
@@ -66,11 +68,11 @@ _SPELLINGS = {
     "setpoint set sp ref reference demand command cmd target limit est estimated theoretical "
     "possible psble available avai potential expected forecast curve rel relative error err "
     "offset diff difference delta rise reactive react apparent factor loss lost total tot energy "
-    "pressure press level flow status state alarm warning fault slip fan heater heating rate gust "
-    "consumption aux auxiliary rated nominal freq frequency trav current cur voltage volt torque "
-    "vibration vib cos sin quality soll blind schein druck reactiva "
+    "level flow status state alarm warning fault slip fan heater heating rate gust "
+    "consumption aux auxiliary rated nominal freq frequency trav voltage volt torque "
+    "vibration vib cos sin quality soll blind schein reactiva "
     "最大 最小 标准差 无功 無功 视在 理论 设定 给定 限 因数 累计 压 状态 "
-    "故障 振动 电流 偏差 对风 风扇",
+    "故障 振动 偏差 对风 风扇",
     # Times.
     "time": "time timestamp stamp date datetime datum zeit 时间 時間 日期 время дата",
     "utc": "utc gmt zulu",
@@ -107,6 +109,7 @@ _COMPOUNDS = {
     "风向": "风 方位",
     "風向": "風 方位",
     "气温": "外气 温",
+    "油压": "油 压力",
 }
 _SHORTEST_STUB = 3
 

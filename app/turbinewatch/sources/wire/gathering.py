@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from turbinewatch.config import Settings
 from turbinewatch.data import Floats, Frame, Mask, Times
 from turbinewatch.errors import InputError
-from turbinewatch.signals import SIGNALS, component_of
+from turbinewatch.signals import SIGNALS, is_only_in_scada
 from turbinewatch.sources.rates import even_runs, infer_rate
 from turbinewatch.sources.wire.collector import LOWEST_RATE_HZ, Collector, TooLarge
 from turbinewatch.sources.wire.line_syntax import BadLines
@@ -143,7 +143,7 @@ def _frames_and_rows(
         slow = _SLOW_SIGNALS.union(settings.row_signals)
         for series in lone:
             time = int(series.times[0])
-            is_slow = any(signal in slow or component_of(signal) for signal in series.signals)
+            is_slow = any(signal in slow or is_only_in_scada(signal) for signal in series.signals)
             is_row = time in in_rows or (time not in in_frames and is_slow)
             if is_row and settings.tower_channels.isdisjoint(series.signals):
                 rows.append(series)

@@ -11,7 +11,7 @@ import numpy as np
 
 from turbinewatch.data import Floats, Times
 from turbinewatch.errors import InputError
-from turbinewatch.signals import component_of
+from turbinewatch.signals import is_only_in_scada
 from turbinewatch.sources.wire import line_scan, quality
 
 _LONGEST_LINE = 128 * 1024
@@ -168,7 +168,7 @@ def _read_stamp(stamp: bytes | None) -> int:
 
 def _refuse_signals(keys: list[bytes], signals: Container[str]) -> None:
     for name in map(text, keys):
-        if name in signals or component_of(name):
+        if name in signals or is_only_in_scada(name):
             raise InputError(f"{name}: text or a boolean is not stored; send a number, unquoted")
 
 

@@ -1,0 +1,142 @@
+"""One signal under its model: its rules, its rows' scores, and its figures for a day."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from msgspec import Struct
+
+from turbinewatch.alerting.rules import Level, Rule
+from turbinewatch.alerting.scores import STOPPED, Obstacle, Score, Subject
+from turbinewatch.config import Settings
+from turbinewatch.data import Floats, Rows
+from turbinewatch.engine.output import Output
+from turbinewatch.modelfile import Model
+from turbinewatch.monitors.deviation import spec
+from turbinewatch.monitors.deviation.baseline import Departure
+from turbinewatch.monitors.deviation.parameters import SignalModel, is_producing, readings
+from turbinewatch.robust import median
+from turbinewatch.signals import label
+from turbinewatch.times import WINDOW, format_time
+
+_NO_POWER, _NO_READING = Obstacle("there is no power reading"), Obstacle("it has no reading")
+_NO_SIBLING = Obstacle("no other blade has a reading to compare it with")
+
+
+class SignalDay(Struct, array_like=True, frozen=True):
+    """A signal's figures for one day of production."""
+
+    alone: Departure
+    # By sibling.
+    beside: dict[str, Departure]
+    # Medians of its rows.
+    measured: float
+    power_kw: float
+
+
+class ModelledSignal:
+    def __init__(self, model: Model, settings: Settings) -> None:
+        self.name, self.signal = model.name, model.name.removeprefix(spec.PREFIX)
+        self.model = own = model.read(SignalModel, SignalModel.problem)
+        given = settings.deviation.signals.get(self.signal)
+        source = settings.signals.get(self.signal)
+        unit = settings.canonical_unit(self.signal) or (source and source.unit) or ""
+        # A blade is judged only against the others.
+        leasts = {
+            spec.LASTING.name: own.least_alone,
+            spec.FROM_SIBLINGS.name: own.least_beside if own.beside else None,
+            spec.WITH_PEERS.name: own.least_alone,
+            spec.SUDDEN.name: own.least_alone or own.least_beside,
+            spec.UNLIKE_PEERS.name: own.least_alone,
+        }
+        self.rules = {
+            rule.name: _sized(
+                rule, "°" if unit == "deg" else unit, least, given and given.threshold
+            )
+            for rule in spec.DEVIATION.rules
+            if (least := leasts[rule.name])
+        }
+        self.subject = Subject(
+            self.name, settings.component(self.signal), label(self.signal),
+            tuple(self.rules.values()), model=self.name, version=model.version,
+            signal=self.signal, indicators=(self.name,),
+        )  # fmt: skip
+        judged_by = [own.alone] if own.least_alone else own.beside.values()
+        self._row_extreme = max(baseline.row_extreme for baseline in judged_by)
+
+    def expected(self, rows: Rows) -> Floats:
+        """By the load or, for a blade, by whichever other blade it is nearest to."""
+        if self.model.least_alone:
+            return self.model.alone.expected(rows)
+        beside = self.model.beside.items()
+        by_each = np.array([readings(rows, other) + gap.expected(rows) for other, gap in beside])
+        errors = np.nan_to_num(np.abs(by_each - readings(rows, self.signal)), nan=np.inf)
+        nearest: Floats = by_each[errors.argmin(axis=0), np.arange(len(rows))]
+        return nearest
+
+    def judge(self, rows: Rows, was_far: bool, out: Output) -> bool:
+        """Gives whether the last row was far off. Only those, and the row after, are scored."""
+        values, expected = readings(rows, self.signal), self.expected(rows)
+        power, is_on = rows.column("power"), is_producing(rows, self.model.rated_kw)
+        obstacles = [
+            (_NO_POWER, np.isnan(power)),
+            (STOPPED, ~is_on),
+            (_NO_READING, np.isnan(values)),
+            (_NO_SIBLING, np.isnan(expected)),
+        ]
+        out.judged_rows(self.name, rows, obstacles)
+        judged = np.flatnonzero(is_on & np.isfinite(values + expected))
+        out.indicators(self.name, rows.times[judged], values[judged], expected=expected[judged])
+        errors, scatter = (values - expected)[judged], self._row_extreme
+        is_far = np.append(was_far, np.abs(errors) > self.rules[spec.SUDDEN.name].clear.of(scatter))
+        for place in np.flatnonzero(is_far[1:] | is_far[:-1]).tolist():
+            row, error = judged[place], float(errors[place])
+            end = (int(rows.slots[row]) + 1) * WINDOW
+            facts = facts_of(end - WINDOW, float(values[row]), error, float(power[row]))
+            far_facts = facts if is_far[place + 1] else None
+            measure = spec.SUDDEN.measure
+            out.score(Score(end, WINDOW, self.name, measure, abs(error), scatter, facts=far_facts))
+        return bool(is_far[-1])
+
+    def score_calm_rows(self, rows: Rows, end: int) -> Iterator[Score]:
+        """One score for the day's rows, by which an alert on single readings can recover."""
+        errors = np.abs(readings(rows, self.signal) - self.expected(rows))
+        errors = errors[is_producing(rows, self.model.rated_kw) & np.isfinite(errors)]
+        calm = errors[errors <= self.rules[spec.SUDDEN.name].clear.of(self._row_extreme)]
+        if len(calm):
+            span, measure = len(calm) * WINDOW, spec.SUDDEN.measure
+            yield Score(end, span, self.name, measure, median(calm), self._row_extreme)
+
+    def measure_day(self, rows: Rows) -> SignalDay | None:
+        rows = rows.take(is_producing(rows, self.model.rated_kw))
+        values = readings(rows, self.signal)
+        if (alone := self.model.alone.departure(rows, values)) is None:
+            return None
+        beside = {
+            other: departure
+            for other, baseline in self.model.beside.items()
+            if (departure := baseline.departure(rows, values - readings(rows, other)))
+        }
+        known = np.isfinite(values)
+        return SignalDay(alone, beside, median(values[known]), median(rows.column("power")[known]))
+
+
+def facts_of(time: int, measured: float, change: float, power_kw: float) -> dict[str, Any]:
+    return {
+        "direction": "up" if change > 0 else "down",
+        "measured": float(f"{measured:.4g}"),
+        "expected": float(f"{measured - change:.4g}"),
+        "power_kw": round(power_kw),
+        "measured_at": format_time(time),
+    }
+
+
+def _sized(rule: Rule, unit: str, least: float, threshold: float | None) -> Rule:
+    def sized(level: Level) -> Level:
+        if threshold and rule.statistic == spec.LASTING.statistic:
+            return Level(0, level.at_least * threshold)
+        return Level(level.scatters, level.at_least * (threshold or least))
+
+    levels = {severity: sized(level) for severity, level in rule.levels.items()}
+    return replace(rule, unit=unit, levels=levels, clear=sized(rule.clear))
