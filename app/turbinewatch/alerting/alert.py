@@ -9,6 +9,7 @@ from turbinewatch.times import format_time, parse_time
 SEVERITY_RANK: dict[str, int] = {"info": 0, "warning": 1, "critical": 2}
 # These kinds say that a component is not being monitored. They say nothing about its health.
 UNWATCHED_KINDS: tuple[Kind, ...] = ("coverage", "silence")
+NOT_OF_HEALTH: tuple[Kind, ...] = ("sensor", *UNWATCHED_KINDS)
 # `updated` is stored but notifies nobody. It covers a new summary or figures, and an alert that
 # eases or gets worse again.
 Change = Literal["firing", "escalated", "spread", "resolved", "updated"]
@@ -83,8 +84,17 @@ class Alert:
         """The timeline is left as it is."""
         end = format_time(max(time, parse_time(self.started_at)))
         evidence = self.evidence | {"resolved_because": reason}
+        evidence.pop("attention", None)
         ended = replace(self, status="resolved", resolved_at=end, resolution=resolution)
         return replace(ended, evidence=evidence)
+
+
+@dataclass(frozen=True)
+class Recovery:
+    """A component's last warning that ended with no repair. Such a fault often comes back."""
+
+    alert_id: str
+    time: int
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,16 @@ from dataclasses import dataclass, field, replace
 from itertools import groupby
 from typing import Any
 
-from turbinewatch.alerting.alert import SEVERITY_RANK, UNWATCHED_KINDS, Alert, Event, Transition
+from turbinewatch.alerting.alert import (
+    NOT_OF_HEALTH,
+    SEVERITY_RANK,
+    UNWATCHED_KINDS,
+    Alert,
+    Event,
+    Recovery,
+    Transition,
+)
+from turbinewatch.alerting.attention import attention
 from turbinewatch.alerting.closing import Accepted, Closing
 from turbinewatch.alerting.findings import Eased, Ended, Finding, Verdict
 from turbinewatch.alerting.window import RETURNS_WITHIN
@@ -61,6 +70,8 @@ class Incidents:
     last: dict[str, _LastAlert] = field(default_factory=dict)
     # By the id of an alert that a person closed: when its trouble ended, or None while it lasts.
     closed_until: dict[str, int | None] = field(default_factory=dict)
+    # By component.
+    recoveries: dict[str, Recovery] = field(default_factory=dict)
 
     @property
     def firing(self) -> list[Alert]:
@@ -179,6 +190,8 @@ class Incidents:
             self._note_last(alert, time)
             if ended.resolution == "recovered":
                 alert = _as_at_peak(incident, ended.reason)
+                if alert.severity != "info" and alert.kind not in NOT_OF_HEALTH:
+                    self.recoveries[alert.component] = Recovery(alert.id, time)
             yield resolved(alert, time, ended)
 
 
@@ -209,10 +222,12 @@ def _update(incident: Incident, time: int, earlier: Mapping[str, Finding]) -> It
         alert = replace(alert, evidence=alert.evidence | {"spread": levels})
     if before.timeline and alert.severity != before.severity:
         events.append("escalated")
+    # The entries get this too, but it depends on them: a raising one makes the alert new.
+    pressing = attention(_with_entries(alert, time, events), active, time)
+    alert = replace(alert, evidence=alert.evidence | {"attention": pressing})
     if not events and (alert == before or time - incident.updated < _REFRESH_EVERY):
         return
-    for event in events:
-        alert = alert.with_entry(format_time(time), event)
+    alert = _with_entries(alert, time, events)
     incident.alert, incident.is_eased, incident.updated = alert, not active, time
     spread_from = before.spreads if alert.spreads > before.spreads else None
     if "escalated" in events:
@@ -221,6 +236,12 @@ def _update(incident: Incident, time: int, earlier: Mapping[str, Finding]) -> It
         yield Transition("spread", time, alert, None, spread_from)
     else:
         yield Transition("firing" if "fired" in events else "updated", time, alert)
+
+
+def _with_entries(alert: Alert, time: int, events: list[Event]) -> Alert:
+    for event in events:
+        alert = alert.with_entry(format_time(time), event)
+    return alert
 
 
 def _further_subjects(incident: Incident, earlier: Mapping[str, Finding]) -> dict[str, Finding]:

@@ -28,13 +28,16 @@ def list_alerts(
     resolved_too: Annotated[bool, typer.Option("--all", help="Resolved ones too.")] = False,
     as_csv: Annotated[bool, typer.Option("--csv", help="Write CSV, for a spreadsheet.")] = False,
 ) -> None:
-    """List the open alerts, newest first."""
+    """List the open alerts, the most pressing first; with --all, the newest first."""
     filters = {"turbine": turbine or "", "status": "" if resolved_too else "firing"}
+    filters["order"] = "newest" if resolved_too else "attention"
     if as_csv:
         sys.stdout.buffer.write(remote.request("GET", "alerts.csv", params=filters).content)
         return
     for alert in remote.pages("alerts", filters):
         state = alert.get("outcome") or alert["resolution"] or alert["severity"]
+        if attention := alert["evidence"].get("attention"):
+            state += f", {attention['level']}"
         holder = f" [{alert['assigned_to']}]" if "assigned_to" in alert else ""
         what = f"{alert['turbine']} {state}{holder}: {alert['summary']}"
         print(f"{alert['id']} {alert['started_at']} {what}")
@@ -48,6 +51,7 @@ def show(remote: Remote, alert_id: AlertId) -> None:
     state = alert["resolution"] or alert["severity"]
     print(f"{alert['turbine']} {alert['component']}, {alert['kind']}: {state}\n{alert['summary']}")
     facts = {
+        "Attention": "attention" in evidence and "{level}. {why}".format(**evidence["attention"]),
         "Since": evidence.get("since"),
         "Trend": evidence.get("trend"),
         "Peers": evidence.get("peers_in_words"),

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from turbinewatch.alerting.alert import Recovery
 from turbinewatch.alerting.states import Status
 from turbinewatch.engine.intake.counts import Counts
 
@@ -37,3 +38,5 @@ class Summary:
     has_models: bool = False
     # For alerts that people closed: when the trouble ended, or None while it lasts.
     closed_until: dict[str, int | None] = field(default_factory=dict)
+    # By component.
+    recoveries: dict[str, Recovery] = field(default_factory=dict)

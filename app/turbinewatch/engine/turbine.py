@@ -295,6 +295,7 @@ class Turbine:
             {model: why for runner in runners for model, why in runner.refused.items()},
             has_models=self._monitors.has_models,
             closed_until=self._state.alerting.incidents.closed_until,
+            recoveries=self._state.alerting.incidents.recoveries,
         )
 
     def statuses(self) -> list[Status]:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from turbinewatch.alerting.alert import SEVERITY_RANK, Alert
+from turbinewatch.alerting.attention import attention_of, order_of_attention
 from turbinewatch.alerting.states import component_states
 from turbinewatch.drawing.style import Figure
 from turbinewatch.offline.replay import Replay, ReplayedTurbine
@@ -32,7 +33,8 @@ def _rank(alerts: Sequence[Alert]) -> tuple[int, int]:
 
 
 def _alerts(replayed: Replay, sources: dict[str, Source]) -> Section:
-    alerts = replayed.alerts
+    is_open = [alert for alert in replayed.alerts if not alert.resolved_at]
+    alerts = sorted(is_open, key=order_of_attention) + [a for a in replayed.alerts if a.resolved_at]
     if not alerts:
         return Section("Alerts", "There were none. The next table shows what could be judged.")
     rows = [(a.turbine, a.severity, a.summary, moment(a.started_at), _resolved(a)) for a in alerts]
@@ -42,12 +44,13 @@ def _alerts(replayed: Replay, sources: dict[str, Source]) -> Section:
         for figure in _alert_figures(a, replayed, sources)
     ]
     table = TextTable(("Turbine", "Severity", "What is wrong", "Fired", "Resolved"), rows)
-    note = "Newest first, each with its last severity and words. All times are in UTC."
+    note = "Open ones by attention, then the newest first, with their last words. Times are UTC."
     return Section("Alerts", note, [table], figures)
 
 
 def _resolved(alert: Alert) -> str:
-    return moment(alert.resolved_at) if alert.resolved_at else "open"
+    level = (attention_of(alert) or {}).get("level")
+    return moment(alert.resolved_at) if alert.resolved_at else f"open: {level}"
 
 
 def _alert_figures(alert: Alert, replayed: Replay, sources: dict[str, Source]) -> list[Figure]:

@@ -5,11 +5,22 @@ import io
 import re
 from collections.abc import Iterable
 
+from turbinewatch.alerting.attention import attention_of
 from turbinewatch.config import Config
 from turbinewatch.store.alerts import NOTES, StoredAlert
 
 _OWN = ("turbine", "id", "component", "kind", "severity", "status", "started_at", "resolved_at")
-_COLUMNS = ("group", *_OWN, "resolution", "summary", "since", "check", *NOTES, "comments")
+_COLUMNS = (
+    "group",
+    *_OWN,
+    "resolution",
+    "summary",
+    "since",
+    "check",
+    *NOTES,
+    "comments",
+    "attention",
+)
 # Without it, Excel takes the file for the system's code page, and garbles the degree sign.
 _BYTE_ORDER_MARK = "\ufeff"
 # Where a spreadsheet would find a formula. One that is set to split at semicolons or tabs also
@@ -34,6 +45,7 @@ def alerts_csv(found: Iterable[StoredAlert], config: Config) -> str:
             *(alert.evidence.get(name) for name in ("since", "check")),
             *(getattr(stored, name) for name in NOTES),
             "\n".join(comments),
+            (attention_of(alert) or {}).get("level"),
         )
         writer.writerow(_FORMULA.sub("'", str(cell or "")) for cell in cells)
     return _BYTE_ORDER_MARK + text.getvalue()

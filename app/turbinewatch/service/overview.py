@@ -17,7 +17,9 @@ from turbinewatch.service.waiting import EVERY_MODEL, still_lacking, waits, with
 from turbinewatch.store import alerts, turbines
 from turbinewatch.store.database import Database
 from turbinewatch.store.turbines import FitReport, Progress
-from turbinewatch.times import describe_duration, format_time
+from turbinewatch.times import DAY, describe_duration, format_time
+
+_RECOVERY_MARKED_FOR = 90 * DAY
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,8 @@ class Overview:
         statuses, shortfalls = self.statuses, self._shortfalls()
         waiting = waits(shortfalls, statuses)
         components = component_states(with_waits(statuses, waiting), self.firing)
+        for name, component in components.items():
+            component["recovered"] = self._recovery(name)
         states = [component["state"] for component in components.values()]
         unused = self.summary.unused.items()
         return {
@@ -79,6 +83,12 @@ class Overview:
             "skipped": {name: counts for name, counts in summary.skipped.items() if counts},
             "refused_models": summary.refused_models,
         }
+
+    def _recovery(self, component: str) -> dict[str, str] | None:
+        found = self.summary.recoveries.get(component)
+        if found is None or self.progress.head - found.time > _RECOVERY_MARKED_FOR:
+            return None
+        return {"at": format_time(found.time), "alert": found.alert_id}
 
     def _shortfalls(self) -> list[Shortfall]:
         statuses = self.statuses

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Any
 
-from turbinewatch.alerting.alert import Transition
+from turbinewatch.alerting.alert import Recovery, Transition
 from turbinewatch.alerting.states import Status
 from turbinewatch.data import Repair
 from turbinewatch.engine.intake.counts import Counts
@@ -78,6 +78,7 @@ class _Outline:
     statuses: dict[str, list[Status]] = field(default_factory=dict)
     unused: dict[str, str | None] = field(default_factory=dict)
     has_models: bool = False
+    recoveries: dict[str, Recovery] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from turbinewatch.alerting.alert import UNWATCHED_KINDS
+from turbinewatch.alerting.alert import NOT_OF_HEALTH
 from turbinewatch.data import Mask, Times
 from turbinewatch.offline.evaluate.care import Care, Event, care_score
 from turbinewatch.offline.evaluate.replayed import Episode, Replayed, in_alert
@@ -23,7 +23,6 @@ _LOGGING_DELAY = 7 * DAY
 _LEAD_IN = 14 * DAY
 _FEWEST_PERIODS = 144
 _YEAR = 365.25 * DAY
-NOT_ABOUT_THE_COMPONENT = ("sensor", *UNWATCHED_KINDS)
 
 
 @dataclass(frozen=True)
@@ -141,7 +140,7 @@ def _warnings_of(replayed: Replayed, failure: LogEntry) -> list[Episode]:
         for whole in replayed.episodes
         for episode in (whole, *_spreads(whole))
         if (episode.turbine, episode.component) == (failure.turbine, failure.component)
-        and episode.kind not in NOT_ABOUT_THE_COMPONENT
+        and episode.kind not in NOT_OF_HEALTH
         and episode.start < failure.time
     ]
 

@@ -6,10 +6,10 @@ from itertools import groupby, product
 
 import numpy as np
 
-from turbinewatch.alerting.alert import Alert
+from turbinewatch.alerting.alert import NOT_OF_HEALTH, Alert
 from turbinewatch.data import Rows
 from turbinewatch.monitors import modelled_signals
-from turbinewatch.offline.evaluate.failures import HORIZON, NOT_ABOUT_THE_COMPONENT, is_healthy
+from turbinewatch.offline.evaluate.failures import HORIZON, is_healthy
 from turbinewatch.offline.evaluate.reference_run import ReferenceRun
 from turbinewatch.offline.evaluate.replayed import Episode, Notice, notices_of
 from turbinewatch.offline.evaluate.rerun import Rerun
@@ -151,7 +151,7 @@ def _trial(
     part = place.turbine, reference.config.settings(place.turbine).component(place.signal)
 
     def is_on_target(alert: Alert | Episode) -> bool:
-        is_of_health = alert.kind not in NOT_ABOUT_THE_COMPONENT
+        is_of_health = alert.kind not in NOT_OF_HEALTH
         return is_of_health and (alert.turbine, alert.component) == part
 
     usual = list(filter(is_on_target, reference.replayed.episodes))

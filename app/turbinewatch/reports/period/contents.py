@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 
-from turbinewatch.alerting.alert import SEVERITY_RANK, UNWATCHED_KINDS
+from turbinewatch.alerting.alert import UNWATCHED_KINDS
+from turbinewatch.alerting.attention import order_of_attention
 from turbinewatch.config import Config
 from turbinewatch.data import Repair
 from turbinewatch.drawing.style import Figure
@@ -42,7 +43,8 @@ class Report:
     made_at: int
     watching: list[Watching] = field(default_factory=list)
     retired: set[str] = field(default_factory=set)
-    # Those that were open at some time in the period, the most severe first.
+    # Those that were open at some time in the period, the most pressing first, and then
+    # the resolved ones, the most severe first.
     alerts: list[StoredAlert] = field(default_factory=list)
     # By alert id.
     figures: dict[str, Figure] = field(default_factory=dict)
@@ -71,7 +73,7 @@ def gather(database: Database, config: Config, scope: Scope) -> Report:
     )
     report.alerts = sorted(
         (s for s in found if s.alert.turbine in fleet and s.alert.was_open_in(since, scope.until)),
-        key=lambda s: (s.alert.kind in UNWATCHED_KINDS, -SEVERITY_RANK[s.alert.severity]),
+        key=lambda s: (s.alert.kind in UNWATCHED_KINDS, order_of_attention(s.alert)),
     )
     for name in sorted(fleet):
         history, source = History(database, name), stored_source(database, config, name)

@@ -10,6 +10,7 @@ from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
 from pydantic import Field, StringConstraints
 
 from turbinewatch.alerting.alert import Entry, Event, Outcome
+from turbinewatch.alerting.attention import order_of_attention
 from turbinewatch.alerting.closing import Closing
 from turbinewatch.config.webhooks import Severity
 from turbinewatch.errors import InputError
@@ -25,6 +26,7 @@ from turbinewatch.times import SECOND, format_time, parse_duration
 
 router = APIRouter(prefix="/v1", tags=["Alerts"])
 _VERDICTS = {"confirmed": "confirmed", "false_alarm": "a false alarm", "known": "known"}
+_ORDERS = "`attention` gives only the open alerts, the most pressing first."
 _Text = Annotated[str, StringConstraints(strip_whitespace=True, max_length=10_000)]
 
 
@@ -86,6 +88,12 @@ def _act(
     return Json(_document(_find(service, alert.id)))
 
 
+def _by_attention(firing: Iterable[StoredAlert], after: str | None) -> list[StoredAlert]:
+    """If the alert that ended the last page has resolved, it starts again, so as to skip none."""
+    ordered = sorted(firing, key=lambda stored: order_of_attention(stored.alert))
+    return ordered[next((i + 1 for i, each in enumerate(ordered) if each.cursor == after), 0) :]
+
+
 def _select(
     service: Service,
     turbine: str | None = None,
@@ -96,14 +104,21 @@ def _select(
     since: Annotated[str | None, Query(description="Leave out those that had ended.")] = None,
     until: Annotated[str | None, Query(description="Leave out those that fired later.")] = None,
     before: Annotated[str | None, Query(description="As the `Link` header gives it.")] = None,
+    order: Annotated[Literal["newest", "attention"], Query(description=_ORDERS)] = "newest",
 ) -> Iterable[StoredAlert]:
     if kind:
         check_kind(kind, "kind")
     first, last = time_parameter("since", since) or 0, time_parameter("until", until)
     name = service.config.turbine_name(turbine) if turbine else None
-    found = alerts.newest_first(
-        service.database, name, status or None, before, archived_since=first
-    )
+    found: Iterable[StoredAlert]
+    if order == "newest":
+        found = alerts.newest_first(
+            service.database, name, status or None, before, archived_since=first
+        )
+    elif status == "resolved":
+        raise InputError("order: only open alerts have an order of attention")
+    else:
+        found = _by_attention(alerts.newest_first(service.database, name, "firing"), before)
     wanted = {"kind": kind, "component": component, "severity": severity}
     return (
         stored
@@ -120,7 +135,7 @@ Selected = Annotated[Iterable[StoredAlert], Depends(_select)]
 def list_alerts(
     request: Request, found: Selected, limit: Annotated[int, Query(ge=1, le=1000)] = 100
 ) -> Json:
-    """Newest first. The `Link` header leads to the next page."""
+    """Newest first by default. The `Link` header leads to the next page."""
     page = list(islice(found, limit + 1))
     headers = next_page(request, before=page[limit - 1].cursor) if len(page) > limit else None
     return Json([_document(stored) for stored in page[:limit]], headers=headers)
@@ -130,7 +145,7 @@ def list_alerts(
 def download_alerts(
     service: Service, found: Selected, limit: Annotated[int | None, Query(ge=1, le=10**9)] = None
 ) -> Response:
-    """All that match, newest first, with comments and outcomes. No cell is read as a formula."""
+    """All that match, with comments and outcomes. No cell is read as a formula."""
     disposition = {"Content-Disposition": 'attachment; filename="alerts.csv"'}
     return Response(alerts_csv(islice(found, limit), service.config), 200, disposition, "text/csv")
 

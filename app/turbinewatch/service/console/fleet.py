@@ -4,7 +4,7 @@ from typing import Any
 
 from fastapi import APIRouter, Request, Response
 
-from turbinewatch.alerting.alert import SEVERITY_RANK, Alert
+from turbinewatch.alerting.attention import LEVELS, attention_of, order_of_attention
 from turbinewatch.alerting.states import STATES
 from turbinewatch.plots.peers import name_order
 from turbinewatch.service import overview
@@ -37,14 +37,10 @@ def former_turbines(service: Service, request: Request) -> Response:
 
 def _row(turbine: overview.Overview) -> dict[str, Any]:
     outline = turbine.outline()
-    # Among equals, a faulty sensor says more than the loss of coverage that follows from it.
-    firing = sorted(
-        turbine.firing, key=lambda a: (-SEVERITY_RANK[a.severity], a.kind == "coverage")
-    )
     return outline | {
         "alerts": [
-            {"id": alert.id, "summary": alert.summary, "easing": _is_easing(alert)}
-            for alert in firing
+            {"id": alert.id, "summary": alert.summary, "attention": attention_of(alert)}
+            for alert in sorted(turbine.firing, key=order_of_attention)
         ],
         # The reason, where nothing is watched.
         "unused": [] if outline["components"] else outline["unused"],
@@ -52,13 +48,8 @@ def _row(turbine: overview.Overview) -> dict[str, Any]:
     }
 
 
-def _is_easing(alert: Alert) -> bool:
-    turns = [entry.event for entry in alert.timeline if entry.event in ("eased", "returned")]
-    return turns[-1:] == ["eased"]
-
-
-def _urgency(row: dict[str, Any]) -> tuple[list[int], bool, list[str]]:
-    """Sorts by the worst component, then the next worst, then nearness to a warning.
+def _urgency(row: dict[str, Any]) -> tuple[int, list[int], bool, list[str]]:
+    """Sorts by the most pressing alert, then by the components, worst first, then by nearness.
 
     Nearness counts only as near or far, so that rows do not change places at each refresh.
     """
@@ -66,4 +57,5 @@ def _urgency(row: dict[str, Any]) -> tuple[list[int], bool, list[str]]:
     states = [component["state"] for component in components] or [row["state"]]
     is_far = all((component["nearness"] or 0) < _NEAR for component in components)
     ranks = sorted(STATES.index(state) for state in states if state != "ok")
-    return [*ranks, STATES.index("ok")], is_far, name_order(row["turbine"])
+    level = LEVELS.index(row["alerts"][0]["attention"]["level"]) if row["alerts"] else len(LEVELS)
+    return level, [*ranks, STATES.index("ok")], is_far, name_order(row["turbine"])

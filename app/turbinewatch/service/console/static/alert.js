@@ -74,6 +74,7 @@ function keyFacts(alert, turbine) {
   const { since = alert.started_at, peak, previous_alert: previous, peers_in_words: peers, tags, trend, trend_over: span, resolved_because: why } = alert.evidence;
   const isOpen = !alert.resolved_at;
   return h("div.key-facts", facts([
+    ["Attention", alert.evidence.attention?.why],
     ["Since", `${moment(since)}${isOpen && trend ? `; ${trend} over the last ${span}` : ""}`],
     [alert.resolution === "unwatched" ? "No longer watched" : "Resolved", !isOpen && [moment(alert.resolved_at), why].filter(Boolean).join(": ")],
     ["Highest statistic", !isOpen && peak && `${Number(peak.value.toPrecision(3))} ${peak.unit}, ${moment(peak.time)}`],

@@ -1,8 +1,8 @@
-// The fleet by its components, worst first.
+// The fleet by its components, the most pressing first.
 import { get } from "./api.js";
 import { h, show } from "./dom.js";
 import { reportButton } from "./exports.js";
-import { age, alertLink, badge, empty, heat, learning, table, turbineLink, unusedNames } from "./parts.js";
+import { age, alertLink, attentionTag, badge, empty, heat, learning, recoveredWords, table, turbineLink, unusedNames } from "./parts.js";
 import { STATES, count, number, percent, secondsSince, sentence, spoken } from "./words.js";
 import { moment } from "./zone.js";
 
@@ -110,24 +110,27 @@ function row(turbine, columns) {
 /** A healthy component shows its number, and any other its state in a word. */
 function cell(name, component) {
   if (!component) return h("td.absent", { title: "It sends no signal of this component" }, "–");
-  const { state, nearness, reasons } = component;
+  const { state, nearness, reasons, recovered } = component;
   const near = nearness !== null && percent(nearness);
-  const title = [near && `${near} of its threshold`, ...reasons].filter(Boolean).join("\n");
+  const title = [near && `${near} of its threshold`, recovered && recoveredWords(recovered), ...reasons].filter(Boolean).join("\n");
   return h("td.component", { "data-label": spoken(name) },
-    h("div.cell", { class: heat(component), title }, state === "ok" && near ? near : badge(state)));
+    h("div.cell", { class: heat(component), title }, state === "ok" && near ? near : badge(state), recovered && recoveredMark()));
 }
+
+const recoveredMark = () => h("span.recovered", { role: "img", "aria-label": "Recovered lately" }, "↺");
 
 function legend() {
   const key = (component, words) => h("li", h("span.cell", { class: heat(component) }), words);
   return h("ul.legend",
     h("li", "Nearness to the warning threshold:"),
     key({ nearness: 0 }, "under 60 %"), key({ nearness: 0.6 }, "60 to 80 %"), key({ nearness: 0.8 }, "80 to 100 %"),
-    key({ nearness: 1 }, "over it"), key({ watched: false }, "a signal is not being judged"));
+    key({ nearness: 1 }, "over it"), key({ watched: false }, "a signal is not being judged"),
+    h("li", recoveredMark(), "recovered in the last 90 days"));
 }
 
 function diagnosis({ alerts, waits, components, unused }) {
   if (alerts.length) {
-    return [alertLink(alerts[0]), alerts[0].easing && h("span.tag", "Easing"), alerts.length > 1 && h("span.tag", `${alerts.length - 1} more`)];
+    return [alertLink(alerts[0]), attentionTag(alerts[0].attention), alerts.length > 1 && h("span.tag", `${alerts.length - 1} more`)];
   }
   const [name, nearest] = Object.entries(components).sort(([, a], [, b]) => b.nearness - a.nearness)[0] ?? [];
   if (nearest?.nearness >= 1) return `${spoken(name)} is over its threshold, with no open alert`;

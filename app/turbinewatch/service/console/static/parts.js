@@ -1,7 +1,7 @@
 // Pieces that several pages share.
 import { path } from "./api.js";
 import { h } from "./dom.js";
-import { OUTCOMES, STATES, ago, secondsSince, spoken, unbroken } from "./words.js";
+import { ATTENTION, OUTCOMES, STATES, ago, secondsSince, spoken, unbroken } from "./words.js";
 import { moment } from "./zone.js";
 
 export const turbineLink = (name) => h("a.name", { href: path`#/turbines/${name}` }, name);
@@ -49,16 +49,24 @@ export function switcher(kind, label, choices) {
 
 export const isMuted = (alert) => Boolean(alert.silenced_until) && secondsSince(alert.silenced_until) < 0;
 
-/** Whether it is easing, and what people have made of it. */
+/** An open alert's place in the order of attention. */
+export function attentionTag(attention) {
+  return attention && h("span.tag.attention", { class: attention.level, title: attention.why }, ATTENTION[attention.level]);
+}
+
+/** On a component whose warning ended by itself not long ago. */
+export const recoveredWords = (recovered) => `Recovered ${moment(recovered.at)}`;
+
+/** How pressing it is, and what people have made of it. */
 export function alertTags(alert) {
   const isOpen = alert.status === "firing";
-  return [
-    isOpen && alert.timeline.findLast(({ event }) => ["eased", "returned"].includes(event))?.event === "eased" && "Easing",
+  const notes = [
     alert.outcome && OUTCOMES[alert.outcome],
     isOpen && alert.acknowledged_at && "Acknowledged",
     alert.assigned_to && `With ${alert.assigned_to}`,
     isOpen && isMuted(alert) && "Muted",
-  ].map((words) => words && h("span.tag", words));
+  ];
+  return [attentionTag(alert.evidence.attention), ...notes.map((words) => words && h("span.tag", words))];
 }
 
 /** The class that colours a component: by its nearness to a warning, and hatched if it is not watched. */

@@ -5,7 +5,7 @@ import { h, show } from "./dom.js";
 import { csvButton } from "./exports.js";
 import { models } from "./models.js";
 import { askForMute, muteNotices } from "./mutes.js";
-import { age, alertTable, badge, heat, learning, switcher, unusedNames } from "./parts.js";
+import { age, alertTable, badge, heat, learning, recoveredWords, switcher, unusedNames } from "./parts.js";
 import { freshness, loadPlotly, plotGrid } from "./plots.js";
 import { quality } from "./quality.js";
 import { askForRepair } from "./repair.js";
@@ -58,7 +58,7 @@ export function turbinePage(element, name, refresh) {
     async update(options) {
       chosen = options;
       const [turbine, alerts, repairs, notices] = await Promise.all(
-        [getTurbine(name), ...[path`v1/alerts?turbine=${name}&status=firing`, `${route}/repairs`].map(get), muteNotices(name)]);
+        [getTurbine(name), ...[path`v1/alerts?turbine=${name}&order=attention`, `${route}/repairs`].map(get), muteNotices(name)]);
       show(top, turbine ? [heading(turbine, refresh), notices, components(turbine)] : formerHeading(name), alerts.length > 0 && alertTable(alerts, { withTurbine: false }));
       await whenStale([options, alerts.map((alert) => alert.id), repairs], turbine?.data_until ?? "", drawPlots);
       show(bottom, turbine && shown.section === "data" && quality(turbine, repairs), turbine && shown.section === "models" && await models(turbine, refresh));
@@ -111,12 +111,13 @@ function askToRetire(name) {
 
 function components({ components, waits, unused }) {
   const cards = Object.entries(components).map(([name, component]) => {
-    const { state, reasons, nearness, watched } = component;
+    const { state, reasons, nearness, watched, recovered } = component;
     // An alert's words and a learning component's wait are shown below.
     const explains = ["stale", "unknown"].includes(state) && reasons.length > 0;
     return h("li.card", { class: heat(component) },
       h("div", h("strong", spoken(name)), badge(state)),
       nearness !== null && (watched || nearness >= 0.6) && h("p", `${percent(nearness)} of its threshold`),
+      recovered && h("p", h("a", { href: path`#/alerts/${recovered.alert}` }, recoveredWords(recovered))),
       explains && h("p.quiet", sentence(reasons.join("; "))));
   });
   const waiting = waits.map((wait) => h("p.notice.wait", h("strong", `Learning: ${wait.components.map(spoken).join(", ").toLowerCase()}`), learning(wait)));

@@ -8,6 +8,7 @@ export const STATES = {
   learning: "Learning",
   ok: "OK",
 };
+export const ATTENTION = { urgent: "Urgent", soon: "Look soon", lasting: "Lasting", slight: "Slight", easing: "Easing" };
 export const OUTCOMES = { confirmed: "Confirmed", false_alarm: "False alarm", known: "Known" };
 const UNITS = [["year", 365 * 86_400], ["day", 86_400], ["hour", 3600], ["minute", 60]];
 

@@ -1,0 +1,77 @@
+"""Which open alert to look at first, from its size and its growth."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from turbinewatch.alerting.alert import RAISING_EVENTS, SEVERITY_RANK, UNWATCHED_KINDS, Alert
+from turbinewatch.alerting.findings import Finding
+from turbinewatch.times import DAY, parse_time
+
+# The most pressing first.
+LEVELS = ("urgent", "soon", "lasting", "slight", "easing")
+_NEW_FOR = 7 * DAY
+# A steady fault under this many times its threshold is slight.
+_SLIGHT_UNDER = 2.0
+
+# Its `level`, `why` in words, and its `size` in thresholds if it has one.
+Attention = dict[str, Any]
+
+
+def attention(alert: Alert, active: Iterable[Finding], time: int) -> Attention:
+    """That of the most pressing finding. `active` leaves out those that have eased."""
+    raised = (
+        parse_time(entry.time)
+        for entry in alert.timeline
+        if entry.event in RAISING_EVENTS and not entry.is_minor
+    )
+    is_new = time - max(raised, default=time) < _NEW_FOR
+    easing = {"level": "easing", "why": "Back to normal, but not yet for long enough to resolve"}
+    return min((_of_finding(each, is_new) for each in active), key=_rank, default=easing)
+
+
+def attention_of(alert: Alert) -> Attention | None:
+    """None once it has resolved. One that an earlier release stored is judged by its evidence."""
+    if alert.status != "firing":
+        return None
+    if found := alert.evidence.get("attention"):
+        return dict(found)
+    turns = [entry.event for entry in alert.timeline if entry.event in ("eased", "returned")]
+    whole = Finding(alert.kind, alert.component, alert.severity, alert.summary, alert.evidence)
+    return attention(alert, [] if turns[-1:] == ["eased"] else [whole], 0)
+
+
+def order_of_attention(alert: Alert) -> tuple[float, ...]:
+    """A key for sorting: by level, then severity, then size. Resolved alerts come last."""
+    found = attention_of(alert)
+    level, size = _rank(found) if found else (len(LEVELS), 0.0)
+    # Among equals, a faulty sensor says more than the loss of coverage that follows from it.
+    return level, -SEVERITY_RANK[alert.severity], size, alert.kind == "coverage"
+
+
+def _rank(found: Attention) -> tuple[int, float]:
+    return LEVELS.index(found["level"]), -found.get("size", 0.0)
+
+
+def _of_finding(finding: Finding, is_new: bool) -> Attention:
+    value, threshold = (finding.evidence.get(name) or 0.0 for name in ("value", "threshold"))
+    # A limit's zero is arbitrary, so a multiple of it would mean nothing.
+    size = round(value / threshold, 1) if threshold > 0 and finding.kind != "limit" else None
+    level, why = _level(finding, size, is_new)
+    if size is None:
+        return {"level": level, "why": why}
+    return {"level": level, "why": f"{why}, at {size:g} times its threshold", "size": size}
+
+
+def _level(finding: Finding, size: float | None, is_new: bool) -> tuple[str, str]:
+    growth = "growing" if finding.evidence.get("trend") == "growing" else "new" if is_new else ""
+    if finding.severity == "info":
+        return "slight", "For information"
+    if finding.kind == "limit":
+        return "urgent", "A limit is breached"
+    if finding.severity == "critical":
+        return ("urgent", f"Critical and {growth}") if growth else ("soon", "Critical, not growing")
+    if size is None:
+        return "soon", "Not being watched" if finding.kind in UNWATCHED_KINDS else "Of unknown size"
+    if growth:
+        return "soon", growth.capitalize()
+    return "slight" if size < _SLIGHT_UNDER else "lasting", "Not growing"
