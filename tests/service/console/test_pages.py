@@ -50,12 +50,15 @@ def test_the_fleet_hides_neither_a_closed_trouble_nor_an_open_alert_that_eases(p
     closed, easing = copy.deepcopy(rows["T07"]), rows["T07"]
     closed |= {"turbine": "Closed", "state": "ok", "alerts": []}
     closed["components"]["generator"]["state"] = "ok"
-    assert not easing["alerts"][0]["easing"]
-    easing["alerts"][0]["easing"], easing["components"]["generator"]["nearness"] = True, 0.1
+    assert easing["alerts"][0]["attention"]["level"] in ("urgent", "soon")
+    easing["alerts"][0]["attention"]["level"] = "easing"
+    easing["components"]["generator"]["nearness"] = 0.1
+    easing["components"]["gearbox"]["recovered"] = {"at": "2021-05-01T00:00:00Z", "alert": "a"}
     page.route("**/console/fleet", lambda route: route.fulfill(json=[easing, closed]))
     visit(page, service)
     first, second = (page.locator("tbody tr").nth(place) for place in (0, 1))
     expect(first.locator(".tag")).to_have_text("Easing")
+    expect(first.get_by_role("img", name="Recovered lately")).to_have_count(1)
     expect(first.locator('[data-label="Generator"] .heat-0')).to_have_count(0)
     expect(second).to_contain_text("Generator is over its threshold")
     press(page, "1 Near a threshold")
