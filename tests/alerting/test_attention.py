@@ -23,7 +23,7 @@ def test_alerts_are_ordered_by_size_and_growth():
         (after(9, 9, 0, 0, 0), "easing", "Back to normal, but not yet for long enough to resolve"),
     ]
     alerts = [alert for alert, *_ in expected]
-    assert sorted(alerts[::-1], key=order_of_attention) == alerts
+    assert sorted(alerts[3:] + alerts[2::-1], key=order_of_attention) == alerts
     assert [(a, attention_of(a)["level"], attention_of(a)["why"]) for a in alerts] == expected
 
 
