@@ -16,6 +16,8 @@ from turbinewatch.times import WINDOW
 
 DAY_WINDOWS = 144
 SCADA = ("wind_speed", "rotor_speed", "ambient_temp")
+# For `tower_run`. The error of a sensor that points side-side has no share for the controller.
+ACROSS = {"mount": "nacelle", "sensors": [{"channel": "acc_top", "heading_deg": 90}]}
 
 
 class Site:

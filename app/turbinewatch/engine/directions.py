@@ -13,13 +13,15 @@ import numpy as np
 from turbinewatch.config import Settings
 from turbinewatch.data import Floats
 from turbinewatch.engine.events import Window
-from turbinewatch.methods.langevin.cleaning import FLAG, drop_invalid
+from turbinewatch.methods.langevin.cleaning import FLAG, drop_invalid, spread
 
 FORE_AFT, SIDE_SIDE = "fa", "ss"
 # Headings nearer to parallel than this would magnify the sensors' errors fourfold.
 _LEAST_ANGLE_DEG = 15.0
 # A lone axis this near to a direction reads 94 % of it, and stands for it.
 _ALIGNED_DEG = 20.0
+# White noise under this share of another sensor's rms comes from the electronics.
+_HISS_SHARE = 0.05
 
 
 @dataclass(frozen=True)
@@ -79,8 +81,8 @@ class TopMotion:
 def top_motion(window: Window, settings: Settings) -> TopMotion | None:
     """From the working sensors among `settings.tower.top_channels`. None if there are none.
 
-    A sensor is left out if it has under half the samples of the fullest, or another rate than the
-    first. Exactly two without headings are taken to be the axes of one instrument.
+    A sensor is left out if it has under half the samples of the fullest, another rate than the
+    first, or only its own noise. Exactly two without headings are taken to be at right angles.
     """
     tower = settings.tower
     read = [
@@ -92,6 +94,8 @@ def top_motion(window: Window, settings: Settings) -> TopMotion | None:
     read = [one for one, own in zip(read, seconds, strict=True) if 2 * own > max(seconds)]
     if not read:
         return None
+    loudest = max(spread(values)[2] for _, _, values in read) if len(read) > 1 else 0.0
+    read = [one for one in read if not _only_hisses(one[2], loudest)]
     first, rate_hz, _ = read[0]
     used = [
         (sensor, values)
@@ -109,6 +113,12 @@ def top_motion(window: Window, settings: Settings) -> TopMotion | None:
         samples = np.linalg.pinv(np.c_[np.cos(angles), np.sin(angles)]) @ samples
     axes = Axes(len(samples), first.heading_deg, tower.mount == "nacelle")
     return TopMotion(axes, rate_hz, samples, tuple(sensor.channel for sensor, _ in used))
+
+
+def _only_hisses(values: Floats, loudest_rms: float) -> bool:
+    """Steps between samples of white noise are 1.4 times its rms; those of a tower are smaller."""
+    rms = spread(values)[2]
+    return rms < _HISS_SHARE * loudest_rms and spread(np.diff(values))[2] > 1.2 * rms
 
 
 def valid_samples(window: Window, channel: str, settings: Settings) -> Floats:

@@ -101,6 +101,8 @@ class Conditions:
     # Filled in by a monitor that identifies modes, for those registered after it.
     modes: list[IdentifiedMode] = field(default_factory=list)
     why_no_modes: Obstacle | None = None
+    # Likewise by a monitor that follows the first mode, also while a harmonic hides it.
+    first_mode_hz: float | None = None
 
     @property
     def end(self) -> int:

@@ -10,6 +10,8 @@ from turbinewatch.packing import pack, unpack
 
 # The columns of a temperature target's rows, and of the tower's figures, in format 2.
 _TODAY_WIDTH, _FIGURES_WIDTH = 8, 12
+# Its fits of the tower's mode did not say how far a controller may have moved them.
+_FIT_WIDTH, _UNKNOWN_RUNNING_ERROR = 3, 0.06
 
 
 def upgrade(runners: dict[str, Any]) -> None:
@@ -37,6 +39,9 @@ def _tower(own: dict[str, Any]) -> None:
     if fits := own["mode"].pop("fits", None):
         fits["rows"] = _widened(_array(fits["rows"]), [0.0])
         own.setdefault("stiffness", {})["fits"] = fits
+    fits = own.get("stiffness", {}).get("fits")
+    if fits and (rows := _array(fits["rows"])).shape[1] == _FIT_WIDTH:
+        fits["rows"] = _widened(rows, [_UNKNOWN_RUNNING_ERROR])
     for window in own["waiting"]:
         del window["figures"][3:]
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from harness.stochastic_processes import ornstein_uhlenbeck, tower
-from harness.tower_site import DAY_WINDOWS, Site, tower_run, window_of
+from harness.tower_site import ACROSS, DAY_WINDOWS, Site, tower_run, window_of
 from turbinewatch.config import Config
 from turbinewatch.errors import InputError
 
@@ -22,7 +22,7 @@ def test_the_first_window_gives_k_at_once_and_stiffness_with_no_scada(rate_hz, f
     samples = tower(np.random.default_rng(0), rate_hz=rate_hz, rpm=14)
     samples[: round((1 - filled) * len(samples))] = np.nan
     window, conditions = window_of(5, samples, rate_hz)
-    run = tower_run().frames(window)
+    run = tower_run(**ACROSS).frames(window)
     assert run.fields("langevin.k")[0, 1] > 0
     run.frames(conditions)
     ((value, std, *_),) = run.fields("langevin.stiffness")

@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from harness.tower_site import DAY_WINDOWS, tower_run
+from harness.tower_site import ACROSS, DAY_WINDOWS, tower_run
 from harness.working_rotors import TOWERS, farm_windows
 from turbinewatch.data import Rows, Table
 from turbinewatch.engine.past import Past, Training
@@ -45,7 +45,7 @@ def baseline_of(conditions, per_cent):
 
 @pytest.mark.parametrize("signals", [("rotor_speed",), ()])
 def test_hours_at_the_lowest_speed_give_the_mode_and_an_error_that_admits_the_pull(signals):
-    run = tower_run().feed(light_wind(TOWERS["strong 3P"], 12, signals))
+    run = tower_run(**ACROSS).feed(light_wind(TOWERS["strong 3P"], 12, signals))
     value, std = run.fields("langevin.stiffness")[-1, :2] / (2 * np.pi * 0.32) ** 2
     assert abs(value - 1) < min(0.015, 2 * std)
     assert 0.005 < std < 0.015

@@ -1,8 +1,10 @@
 """The lag moments of a record, as their Fourier transform."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,6 +18,8 @@ _LEAST_S = 100.0
 _LONGEST_HOLE_S = 10.0
 _LEAST_FILLED = 0.7
 _TAPERED_SHARE = 0.5
+# Gusts excite this range, which holds any first mode and lies below the second.
+_FORCED_HZ = (0.1, 1.0)
 
 
 @dataclass(frozen=True)
@@ -44,22 +48,52 @@ class Spectrum:
         return (len(self.power) - 1) * self.step_hz
 
 
+@dataclass(frozen=True)
+class Transform:
+    """The Fourier lines of motion along axes at right angles, a row for each axis."""
+
+    step_hz: float
+    lines: NDArray[np.complexfloating[Any, Any]]
+
+    def along(self, weights: Floats) -> Spectrum:
+        """The spectrum of the axes' sum with these weights."""
+        lines = weights @ self.lines
+        return Spectrum(self.step_hz, lines.real**2 + lines.imag**2)
+
+    def by_force(self) -> Floats:
+        """The weights of two directions at right angles, the less excited one first.
+
+        A running rotor's thrust drives the tower at every frequency, so the first is side-side.
+        Each line counts alike, or the tall peak of the lightly damped side-side mode would decide.
+        """
+        lines = self.lines[:, round(_FORCED_HZ[0] / self.step_hz) :]
+        lines = lines[:, : round((_FORCED_HZ[1] - _FORCED_HZ[0]) / self.step_hz)]
+        lines = lines / (np.linalg.norm(lines, axis=0) + 1e-30)
+        return np.asarray(np.linalg.eigh((lines @ lines.conj().T).real)[1].T, np.float64)
+
+
 def periodogram(values: ArrayLike, rate_hz: float) -> Spectrum | None:
     """The spectrum up to 1.7 Hz of the longest stretch without a gap; None if it is under 100 s."""
-    series, thinned_hz = thin(values, rate_hz)
-    missing = np.isnan(series)
+    found = transform([values], rate_hz)
+    return found.along(np.ones(1)) if found else None
+
+
+def transform(axes: Iterable[ArrayLike], rate_hz: float) -> Transform | None:
+    """As `periodogram`, of the longest stretch that all the axes have."""
+    thinned = [thin(values, rate_hz) for values in axes]
+    series, thinned_hz = np.array([values for values, _ in thinned]), thinned[0][1]
+    missing = np.isnan(series.sum(axis=0))
     if missing.any():
         stretch = _longest_stretch(np.flatnonzero(~missing), _LONGEST_HOLE_S * thinned_hz)
-        series, missing = series[stretch], missing[stretch]
-        if missing.sum() >= (1 - _LEAST_FILLED) * len(series):
+        series, missing = series[:, stretch], missing[stretch]
+        if missing.sum() >= (1 - _LEAST_FILLED) * len(missing):
             return None
-        series = np.where(missing, series[~missing].mean(), series)
-    if len(series) < _LEAST_S * thinned_hz:
+        series = np.where(missing, series[:, ~missing].mean(axis=1, keepdims=True), series)
+    if len(missing) < _LEAST_S * thinned_hz:
         return None
-    step_hz = thinned_hz / len(series)
-    lines = np.fft.rfft((series - series.mean()) * _taper(len(series)))
-    lines = lines[: int(TOP_HZ / step_hz) + 1]
-    return Spectrum(step_hz, (lines.real**2 + lines.imag**2) * (2 / thinned_hz))
+    step_hz = thinned_hz / len(missing)
+    lines = np.fft.rfft((series - series.mean(axis=1, keepdims=True)) * _taper(len(missing)))
+    return Transform(step_hz, lines[:, : int(TOP_HZ / step_hz) + 1] * math.sqrt(2 / thinned_hz))
 
 
 def _longest_stretch(present: NDArray[np.intp], longest_hole: float) -> slice:

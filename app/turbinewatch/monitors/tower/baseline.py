@@ -40,7 +40,9 @@ _WATER = TERMS - tide.TERMS - 1
 _PULL_LEFT = 0.3
 # A water level this many deviations from the usual one is taken for a faulty gauge.
 _MOST_WATER_STDS, _LEAST_WATER_SPREAD_M = 6.0, 0.5
-_TEMPERATURE, _YAW = _KNOTS + 2, slice(_KNOTS + 3, _KNOTS + 7)
+_STOP, _TEMPERATURE, _YAW = _KNOTS + 1, _KNOTS + 2, slice(_KNOTS + 3, _KNOTS + 7)
+# Even conditions that training never saw move the structure's stiffness by no more than this.
+_MOST_STRUCTURE_STD = 0.75
 # The prior for the unexplained wander counts as much as this many days of data.
 _PRIOR_DAYS = 5
 _PRIOR_WINDOWS = 6
@@ -66,6 +68,8 @@ class StiffnessBaseline:
     # A spread of 0 means that training had no water level.
     usual_water_m: float = 0.0
     water_spread_m: float = 0.0
+    # The deviation of the learned values over training's windows.
+    swing: float = 0.0
 
     def __post_init__(self) -> None:
         shapes = self.coefficients.shape, self.covariance.shape
@@ -79,6 +83,11 @@ class StiffnessBaseline:
     def ignores_rotor(self) -> bool:
         """If so, it was learned from fits that ignored the rotor, and holds only for such fits."""
         return len(self.coefficients) == _FIRST_TERMS
+
+    @property
+    def most_variance(self) -> float:
+        """A cap on the uncertainty of a baseline of stiffness, with room for a controller."""
+        return float(_MOST_STRUCTURE_STD**2 + self.swing**2 + self.covariance[_STOP, _STOP])
 
     def terms(self, times: Times, figures: Figures) -> Floats:
         """A row for each window. A term whose signal is unknown is 0."""
@@ -169,8 +178,12 @@ def fit_baseline(
     unit: float,
     prior_wander: float,
     mode_hz: float,
+    stop_std: float = 0.0,
 ) -> StiffnessBaseline:
-    """From windows that all have a value. `mode_hz` is 0 where there is no resonance."""
+    """From windows that all have a value. `mode_hz` is 0 where there is no resonance.
+
+    `stop_std` is how far a stop may move the figure, beyond what it does to the structure.
+    """
     centre, usual_variance = median(values), median(own_variances)
     usual_water_m = _usual(figures.water_level, 0.0)
     blank = StiffnessBaseline(
@@ -187,6 +200,9 @@ def fit_baseline(
     for _ in range(3):
         shared = _LEAST_DAY_WINDOWS * wander**2
         prior = _prior(step, has_tide=has_tide, fits_harmonics=bool(figures.fast[0]))
+        # A figure that follows the wind closely has a controller in it, which turns with the rotor.
+        prior[_YAW, _YAW] *= (step / _WIND_STEP) ** 2 if stop_std else 1.0
+        prior[_STOP, _STOP] += stop_std**2
         coefficients, covariance, scatter = regress(terms, values, variances, prior, shared)
         step = _wind_step(step, coefficients[:_KNOTS], covariance[:_KNOTS, :_KNOTS])
         residuals = values - terms @ coefficients
@@ -199,9 +215,8 @@ def fit_baseline(
         excess = _unexplained(days, terms, residuals, weights, scatter**2 * variances, covariance)
         total = _PRIOR_DAYS * prior_wander**2 + max(sum(excess), 0.0)
         wander = math.sqrt(total / (_PRIOR_DAYS + len(excess)))
-    return replace(
-        blank, coefficients=coefficients, covariance=covariance, scatter=scatter, wander=wander
-    )
+    learned = replace(blank, coefficients=coefficients, covariance=covariance, scatter=scatter)
+    return replace(learned, wander=wander, swing=float((terms @ coefficients).std()))
 
 
 def _usual(values: Floats, otherwise: float) -> float:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from turbinewatch.data import Floats, Times
 from turbinewatch.engine.output import Output
 from turbinewatch.monitors.tower import spec
 from turbinewatch.monitors.tower.baseline import StiffnessBaseline
-from turbinewatch.monitors.tower.figures import Figures
+from turbinewatch.monitors.tower.figures import Figures, frequency_hz
 from turbinewatch.monitors.tower.recent import Recent
 from turbinewatch.monitors.tower.sustained import DailyMeans, DailyResidual, Sustained
 from turbinewatch.monitors.tower.trained import Trained
@@ -33,9 +33,6 @@ _UNSEEN_SEASON, _SEASON = 0.25, 90 * DAY
 # The baseline's uncertainty does not average out over windows, so it counts this many times as much
 # as noise in a window's weight.
 _LASTING = 20.0
-# A cap on the baseline's uncertainty, in per cent. Even conditions that training never saw are
-# assumed to move true stiffness by no more than this.
-_MOST_BASELINE_STD = 0.75
 # The baseline learns a harmonic's usual pull. This share of it may differ from day to day.
 _UNLEARNED_PULL = 0.2
 
@@ -54,6 +51,8 @@ class TowerDeparture:
     # The likeliest onset, and the mean since then.
     since: int
     size: float
+    # What the figure should have been since then, in its own unit.
+    expected: float
     # None while the last 24 hours hold too few windows.
     day: DailyResidual | None
 
@@ -73,44 +72,51 @@ class HourlyScorer:
             self.checked_hour = start // HOUR
             departures = _departures(start, recent, trained, out)
             self.judged = bool(departures)
-            for score in _scores(subject, start + WINDOW, departures):
+            for score in _scores(subject, start + WINDOW, departures, trained):
                 out.score(score)
             if (departure := departures.get(_STIFFNESS)) and departure.day and trained.resonance:
                 sustained = self.days.test(departure.day, trained.resonance)
-                out.score(_sustained_score(subject, start + WINDOW, sustained, departure))
+                out.score(_sustained_score(subject, start + WINDOW, sustained, departure, trained))
         return self.judged
 
 
 def _sustained_score(
-    subject: str, time: int, sustained: Sustained, last_day: TowerDeparture
+    subject: str, time: int, sustained: Sustained, last_day: TowerDeparture, trained: Trained
 ) -> Score:
     since, size = sustained.since, sustained.value
     if since >= time - DAY:
         since, size = last_day.since, sustained.value + last_day.size - last_day.daily.value
-    facts = {
-        "since": since,
-        "indicators": [_STIFFNESS, "langevin.stiffness"],
-        "change_percent": round(_per_cent(size), 1),
-    }
+    facts = _stiffness_facts(replace(last_day, since=since, size=size), trained)
     value = _per_cent(sustained.value)
     return Score(time, HOUR, subject, "sustained_change", value, sustained.std, facts=facts)
 
 
-def _scores(subject: str, time: int, departures: dict[str, TowerDeparture]) -> Iterator[Score]:
+def _stiffness_facts(departure: TowerDeparture, trained: Trained) -> dict[str, Any]:
+    return {
+        "since": departure.since,
+        "indicators": [_STIFFNESS, "langevin.stiffness"],
+        "change_percent": round(_per_cent(departure.size), 1),
+        "baseline_hz": round(frequency_hz(departure.expected), 4),
+        "direction": "side-side" if trained.side_side else "one sensor",
+        "peers_hz": trained.peers_hz,
+    }
+
+
+def _scores(
+    subject: str, time: int, departures: dict[str, TowerDeparture], trained: Trained
+) -> Iterator[Score]:
     for span in ("daily", "recent"):
         means = {name: mean for name, d in departures.items() if (mean := getattr(d, span))}
         if not means:
             continue
         name = max(means, key=lambda n: abs(means[n].value) / max(means[n].std, _LEAST_STD))
         (value, std), departure = means[name], departures[name]
-        facts: dict[str, Any] = {"since": departure.since}
         if name == _STIFFNESS:
-            facts["indicators"] = [name, "langevin.stiffness"]
-            facts["change_percent"] = round(_per_cent(departure.size), 1)
+            facts = _stiffness_facts(departure, trained)
             yield Score(time, HOUR, subject, f"{span}_change", _per_cent(value), std, facts=facts)
         else:
             # At 1 Hz the direction of a change means nothing.
-            facts["indicators"] = [name, "langevin.k"]
+            facts = {"since": departure.since, "indicators": [name, "langevin.k"]}
             yield Score(time, HOUR, subject, f"{span}_departure", abs(value), std, facts=facts)
 
 
@@ -130,10 +136,10 @@ def _departures(
         usable = np.isfinite(values) & (figures.fast == trained.fast)
         if baseline is None or usable.sum() < _LEAST_SHORT_WINDOWS:
             continue
-        most_baseline_std = _MOST_BASELINE_STD if name == _STIFFNESS else math.inf
+        most_variance = baseline.most_variance if name == _STIFFNESS else math.inf
         windows = _Windows(
             baseline, recent.times[usable], Figures.of(recent.rows[usable]), values[usable],
-            variances[usable], unseen, most_baseline_std,
+            variances[usable], unseen, most_variance,
         )  # fmt: skip
         found[name] = windows.departure(start)
         _publish(name, start, found[name].daily, baseline.unit, out)
@@ -163,7 +169,7 @@ class _Windows:
         values: Floats,
         own_variances: Floats,
         unseen_std: float,
-        most_baseline_std: float,
+        most_baseline_variance: float,
     ) -> None:
         self._baseline, self._times, self._figures = baseline, times, figures
         self._terms = terms = baseline.terms(times, figures)
@@ -173,7 +179,7 @@ class _Windows:
         of_baseline = ((terms @ baseline.covariance) * terms).sum(axis=1)
         self._lasting_variances = of_baseline + self._pulls**2
         self._unseen_std = unseen_std
-        self._most_baseline_variance = most_baseline_std**2
+        self._most_baseline_variance = most_baseline_variance
 
     def departure(self, start: int) -> TowerDeparture:
         count, end = len(self._times), start + WINDOW
@@ -185,9 +191,10 @@ class _Windows:
         if count - first >= _LEAST_SHORT_WINDOWS:
             recent = self._with_error(self._mean(first, end))
         onset = self._onset()
-        size = self._mean(onset, end).value
+        since, baseline = self._mean(onset, end), self._baseline
+        expected = baseline.centre + baseline.unit * float(since.terms @ baseline.coefficients)
         return TowerDeparture(
-            daily, recent, int(self._times[onset]), size, day if is_full else None
+            daily, recent, int(self._times[onset]), since.value, expected, day if is_full else None
         )
 
     def _with_error(self, mean: DailyResidual) -> Mean:

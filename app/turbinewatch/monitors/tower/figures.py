@@ -9,6 +9,8 @@ from turbinewatch.data import Floats, Mask, Samples
 from turbinewatch.engine.events import Conditions
 
 FIGURES_SERIES = "tower.figures.2"
+# The same for windows whose fit is of the side-side motion, and not of the channel `top`.
+SIDE_SIDE_SERIES = "tower.figures.side_side"
 # The first release's records lack the last two figures, and their fits ignored the rotor.
 FIRST_FIGURES_SERIES, FIRST_WIDTH = "tower.figures", 10
 ADDED_FIGURES = (math.nan, 0.0)
@@ -40,6 +42,10 @@ class Figures(NamedTuple):
 
     def take(self, which: Mask) -> "Figures":
         return Figures(*(column[which] for column in self))
+
+
+def frequency_hz(log_stiffness: float) -> float:
+    return math.exp(log_stiffness / 2) / (2 * math.pi)
 
 
 def wind_of(conditions: Conditions, seconds: int) -> tuple[float, Floats]:

@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from turbinewatch.data import Samples
+from turbinewatch.data import Floats, Samples
 from turbinewatch.methods import langevin
-from turbinewatch.methods.langevin.spectrum import TOP_HZ
+from turbinewatch.methods.langevin.spectrum import TOP_HZ, Transform
 from turbinewatch.methods.langevin.under_rotor import fit_alone, harmonics_hz
 from turbinewatch.times import WINDOW_S
 
@@ -21,6 +22,37 @@ SAME_PEAK = 0.15
 _AROUND_TRAINED = (0.6, 1.15)
 # A harmonic is cut out of the averaged spectrum this far to each side, as a share.
 _CUT = 0.1
+_MOST_SIDE_SIDE_DAMPING = 0.02
+
+
+class View(NamedTuple):
+    """The motion that a window's mode is fitted to."""
+
+    spectrum: langevin.Spectrum
+    is_side_side: bool
+    # Of another direction that may be the true side-side.
+    rival: langevin.Spectrum | None = None
+
+
+def side_side_view(both: Transform, stated: Floats | None) -> View:
+    """Along the weights that headings and the nacelle's position give, or else by the force."""
+    quiet, loud = both.by_force()
+    first, second = (quiet, loud) if stated is None else (stated, quiet)
+    return View(both.along(first), True, both.along(second))
+
+
+def least_damped(
+    fit: langevin.RotorFit | None, view: View, rotor_rpm: float | None
+) -> langevin.RotorFit | None:
+    """Fore-aft motion is so much the stronger that a heading 15° out can let it take over a fit.
+
+    Its damping gives it away.
+    """
+    if fit and view.rival and fit.damping > _MOST_SIDE_SIDE_DAMPING:
+        other = langevin.fit_under_rotor(view.rival, fit.frequency_hz, rotor_rpm)
+        if other and 2 * other.damping < fit.damping:
+            return other
+    return fit
 
 
 @dataclass

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,24 +11,26 @@ import numpy as np
 from turbinewatch.alerting.scores import NO_BASELINE, Obstacle, Subject, Unready
 from turbinewatch.config import Settings
 from turbinewatch.data import Floats, Repair, Samples
+from turbinewatch.engine.directions import SIDE_SIDE, Axes, top_motion
 from turbinewatch.engine.events import Conditions, Trace, Window
 from turbinewatch.engine.monitor import Monitor
 from turbinewatch.engine.output import Output
 from turbinewatch.engine.past import Shortfall, Training
 from turbinewatch.methods import langevin
-from turbinewatch.methods.langevin.cleaning import FLAG, spread
-from turbinewatch.methods.langevin.under_rotor import fit_alone, is_beside_harmonic
+from turbinewatch.methods.langevin.cleaning import FLAG, spread, without_outliers
+from turbinewatch.methods.langevin.spectrum import Transform, transform
+from turbinewatch.methods.langevin.under_rotor import fit_alone, fit_under_rotor, is_beside_harmonic
 from turbinewatch.methods.network import Network
 from turbinewatch.modelfile import Model
 from turbinewatch.monitors.tower import curves, figures, subjects
 from turbinewatch.monitors.tower.accelerometer import Accelerometer, Motion
 from turbinewatch.monitors.tower.change import HORIZON, HourlyScorer
-from turbinewatch.monitors.tower.mode import ModeTracker
+from turbinewatch.monitors.tower.mode import ModeTracker, View, least_damped, side_side_view
 from turbinewatch.monitors.tower.recent import Recent
 from turbinewatch.monitors.tower.stiffness import Estimate, TrailingStiffness
 from turbinewatch.monitors.tower.sustained import DailyMeans
 from turbinewatch.monitors.tower.trailing import TrailingMoments, bins_for
-from turbinewatch.monitors.tower.trained import COMPONENT, NAME, Trained, train_tower
+from turbinewatch.monitors.tower.trained import COMPONENT, NAME, Trained, train_towers
 from turbinewatch.monitors.tower.vibration import Vibration
 from turbinewatch.packing import pack, unpack
 from turbinewatch.times import HOUR, WINDOW_S
@@ -41,6 +43,7 @@ _DEAD = Obstacle("the accelerometer is dead or frozen")
 _OTHER_RATE = Obstacle("the baseline was fitted at another sample rate")
 _NO_WIND = Obstacle("the wind speed of its windows is unknown")
 _TOO_FEW = Obstacle("too few recent windows show the tower's dynamics")
+_ONE_DIRECTION = Obstacle("its baseline needs two directions, and only one sensor at the top works")
 # In light wind a rotor may hold the same speed for days.
 _HIDDEN = Obstacle("a rotor harmonic covers the tower's mode", is_explained=True)
 
@@ -58,12 +61,24 @@ class _WaitingWindow:
     whole: Samples | None
     step_hz: float = 0.0
     power: Samples | None = None
+    # What the top's working sensors measure and, if that is two directions, their transform.
+    axes: Axes = field(default_factory=Axes)
+    both: Transform | None = None
 
     @cached_property
     def spectrum(self) -> langevin.Spectrum | None:
         if self.power is None:
             return None
         return langevin.Spectrum(self.step_hz, self.power.astype(np.float64))
+
+    def view(self, nacelle_deg: float | None) -> View | None:
+        """Side-side wherever it can be had, since the controller hardly moves that mode."""
+        stated = self.axes.directions(nacelle_deg).get(SIDE_SIDE)
+        if self.both:
+            return side_side_view(self.both, stated)
+        # A lone sensor that is fixed to the tower points side-side only for a while.
+        is_lone = self.axes.count == 1 and self.axes.turn_with_nacelle
+        return self.spectrum and View(self.spectrum, is_lone and stated is not None)
 
 
 @dataclass
@@ -81,8 +96,9 @@ class _TowerState:
     stiffness: TrailingStiffness = field(default_factory=TrailingStiffness)
     waiting: list[_WaitingWindow] = field(default_factory=list)
     recent: Recent = field(default_factory=Recent)
-    # Whether the fits in `recent` ignore the rotor, for a baseline that does.
+    # The kind of fit in `recent`, which is the kind that the baseline was learned from.
     recent_ignores_rotor: bool = False
+    recent_is_side_side: bool = False
     change: HourlyScorer = field(default_factory=HourlyScorer)
 
 
@@ -90,8 +106,9 @@ class TowerMonitor(Monitor):
     name = NAME
 
     def __init__(self, settings: Settings, models: Mapping[str, Model], saved: bytes | None):
+        self._settings = settings
         self._tower = tower = settings.tower
-        self.channels = (tower.top,)
+        self.channels = tower.top_channels
         scales = [r.scale for r in settings.readings.values() if r.signal == tower.top]
         self._flag = FLAG * next((scale for scale in scales if scale != 1), 1.0)
         self._state = unpack(saved, _TowerState) if saved else _TowerState(tower.top)
@@ -134,8 +151,18 @@ class TowerMonitor(Monitor):
                 None if motion.whole is motion.clean else motion.whole.astype(np.float32),
                 spectrum.step_hz if spectrum else 0.0,
                 (spectrum.power / motion.clean_rms**2).astype(np.float32) if spectrum else None,
+                *self._directions(window, motion),
             )
         )
+
+    def _directions(self, window: Window, motion: Motion) -> tuple[Axes, Transform | None]:
+        top = top_motion(window, self._settings) if motion.fast else None
+        if top is None or top.channels[0] != self._tower.top:
+            return Axes(), None
+        if top.axes.count == 1:
+            return top.axes, None
+        both = transform((without_outliers(axis, 0.0) for axis in top.samples), top.rate_hz)
+        return top.axes, both and replace(both, lines=both.lines.astype(np.complex64))
 
     def _first_order(self, start: int, motion: Motion, out: Output) -> None:
         state, estimator = self._state, self._tower.estimator
@@ -152,7 +179,12 @@ class TowerMonitor(Monitor):
                 curves.export(start, drift, diffusion, out)
 
     def _second_order(
-        self, window: _WaitingWindow, rotor_rpm: float | None, out: Output
+        self,
+        window: _WaitingWindow,
+        view: View | None,
+        rotor_rpm: float | None,
+        stopped: bool,
+        out: Output,
     ) -> tuple[Estimate, bool]:
         """The window's own estimate, and whether a harmonic hides the mode."""
         state, trained, bands = self._state, self._trained, self._tower.modes
@@ -160,12 +192,15 @@ class TowerMonitor(Monitor):
         # At 1 Hz a mode may show as an alias, outside its band.
         band_hz = bands[0].band_hz if bands and is_fast else None
         trained_hz = trained.resonance.mode_hz if trained and trained.resonance else None
-        if spectrum := window.spectrum:
+        if view:
+            # Fore-aft and side-side may lie too far apart for one to start the other's fit.
+            seed_hz = trained_hz if trained and trained.side_side == view.is_side_side else None
             recent_hz = state.stiffness.frequency_hz
-            fit = state.mode.fit(spectrum, band_hz, trained_hz, recent_hz, rotor_rpm, is_fast)
+            fit = state.mode.fit(view.spectrum, band_hz, seed_hz, recent_hz, rotor_rpm, is_fast)
+            fit = least_damped(fit, view, rotor_rpm)
         if state.mode.peak_number != peak_number:
             state.stiffness = TrailingStiffness()
-        estimate = Estimate.of(fit)
+        estimate = Estimate.of(fit, stopped, bool(view and view.is_side_side))
         if not is_fast:
             return estimate, False
         start, span = window.start, self._tower.window
@@ -180,17 +215,27 @@ class TowerMonitor(Monitor):
             out.skip("harmonic_covers_mode" if is_hidden else "no_resonance")
         return estimate, is_hidden
 
-    def _as_trained(self, window: _WaitingWindow, estimate: Estimate) -> Estimate:
+    def _as_trained(
+        self,
+        window: _WaitingWindow,
+        estimate: Estimate,
+        is_side_side: bool,
+        rotor_rpm: float | None,
+    ) -> Estimate:
         """A baseline is given the kind of fit that it was learned from."""
         state, trained = self._state, self._trained
         baseline = trained.resonance if trained and trained.fast else None
         ignores_rotor = bool(baseline and baseline.ignores_rotor)
-        if ignores_rotor != state.recent_ignores_rotor:
-            state.recent, state.recent_ignores_rotor = Recent(), ignores_rotor
-        if not (baseline and ignores_rotor and window.spectrum):
+        kind = ignores_rotor, trained.side_side if trained else is_side_side
+        if kind != (state.recent_ignores_rotor, state.recent_is_side_side):
+            state.recent, (state.recent_ignores_rotor, state.recent_is_side_side) = Recent(), kind
+        if kind == (False, is_side_side):
             return estimate
+        if not (baseline and window.spectrum) or state.recent_is_side_side:
+            return Estimate()
+        fit_near = fit_alone if ignores_rotor else partial(fit_under_rotor, rotor_rpm=rotor_rpm)
         seeds_hz = filter(None, (baseline.mode_hz, state.mode.found_hz))
-        fits = (fit_alone(window.spectrum, near_hz) for near_hz in seeds_hz)
+        fits = (fit_near(window.spectrum, near_hz) for near_hz in seeds_hz)
         return Estimate.of(next(filter(None, fits), None))
 
     def on_conditions(self, conditions: Conditions, out: Output) -> None:
@@ -202,15 +247,18 @@ class TowerMonitor(Monitor):
             return
         wind_ms, wind = figures.wind_of(conditions, WINDOW_S)
         stopped, *others = figures.operation_of(conditions)
-        estimate, is_hidden = Estimate(), False
+        rotor_rpm = conditions.means.get("rotor_speed")
+        view = window.view(conditions.means.get("nacelle_position"))
+        estimate, is_hidden, is_side_side = Estimate(), False, bool(view and view.is_side_side)
         if start >= state.repaired:
-            rotor_rpm = conditions.means.get("rotor_speed")
-            estimate, is_hidden = self._second_order(window, rotor_rpm, out)
+            estimate, is_hidden = self._second_order(window, view, rotor_rpm, bool(stopped), out)
+        conditions.first_mode_hz = state.stiffness.frequency_hz or state.mode.found_hz
 
         def row_with(fit: Estimate) -> list[float]:
             return [*window.figures, *fit[:2], wind_ms, stopped, *others, fit.pull]
 
-        out.record(figures.FIGURES_SERIES, start, row_with(estimate))
+        series = figures.SIDE_SIDE_SERIES if is_side_side else figures.FIGURES_SERIES
+        out.record(series, start, row_with(estimate))
         out.record(figures.SAMPLES_SERIES, start, np.append(window.clean, wind), bulky=True)
         trained, rms = self._trained, window.figures[1]
         if start < state.repaired:
@@ -219,7 +267,7 @@ class TowerMonitor(Monitor):
         clean = window.clean.astype(np.float64)
         by_wind = langevin.moments_by_wind(clean, wind, *bins_for(clean), curves.WIND_BIN_MS)
         state.by_wind.add(start, by_wind, self._tower.window, _WIND_BLOCKS)
-        row = row_with(self._as_trained(window, estimate))
+        row = row_with(self._as_trained(window, estimate, is_side_side, rotor_rpm))
         state.recent.add(start, row, HORIZON)
         if trained is None:
             out.indicator("tower.vibration", start, rms)
@@ -236,6 +284,8 @@ class TowerMonitor(Monitor):
         name = subjects.dynamics_name(self._tower)
         is_judged = state.change.score(name, start, state.recent, trained, out)
         obstacle = _HIDDEN if is_hidden else conditions.explain(_TOO_FEW)
+        if trained.side_side and view and not is_side_side:
+            obstacle = _ONE_DIRECTION
         out.judged(name, start, None if is_judged else obstacle)
 
     def _skip(self, start: int, obstacle: Obstacle, out: Output) -> None:
@@ -267,10 +317,7 @@ class TowerMonitor(Monitor):
 
     @classmethod
     def train(cls, training: Training) -> Iterator[Model | Shortfall]:
-        for past in training.turbines:
-            if past.records.keys() & {figures.FIGURES_SERIES, figures.FIRST_FIGURES_SERIES}:
-                training.progress(f"{past.turbine} tower")
-                yield train_tower(past, training.settings.tower, training.automatic)
+        return train_towers(training)
 
     @classmethod
     def warm_up(cls) -> None:
@@ -278,7 +325,7 @@ class TowerMonitor(Monitor):
         motion = Accelerometer().read(Trace(10.0, noise), FLAG)
         assert motion and motion.spectrum
         langevin.fit_resonance(motion.spectrum, 0.3)
-        langevin.fit_under_rotor(motion.spectrum, 0.3)
+        fit_under_rotor(motion.spectrum, 0.3)
         langevin.LangevinModel(np.ones((1, 10))).predict(motion.clean, motion.clean)
         Network(np.ones((1, 1)), np.ones(1), np.ones(1), 0.0).predict([[0.0]])
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from turbinewatch.alerting.rules import Level, Rule
 from turbinewatch.config import Settings
+from turbinewatch.modelfile import Model
 from turbinewatch.monitors.tower import plots, wording
 from turbinewatch.spec import Available, Indicator, Metric, Spec
 from turbinewatch.times import HOUR, MINUTE
@@ -17,7 +18,16 @@ def _readiness(data: Available, settings: Settings) -> tuple[bool, str]:
     if top not in data.rates_hz:
         return False, f"needs {top} at 1 Hz or faster (top under [tower])"
     wind = "; without wind_speed, nothing that depends on wind" * ("wind_speed" not in data.signals)
-    return True, f"{top} at {data.rates_hz[top]:g} Hz{wind}"
+    found = [channel for channel in settings.tower.top_channels if channel in data.rates_hz]
+    one = f". {wording.SECOND_SENSOR[:-1]}" * (len(found) == 1 and data.rates_hz[top] > 1)
+    return True, f"{' and '.join(found)} at {data.rates_hz[top]:g} Hz{wind}{one}"
+
+
+def _warns_of(model: Model) -> str:
+    if "frequency_hz" not in model.scores:
+        return "has a baseline"
+    direction = "side-side" if model.scores.get("side_side") else "from one sensor"
+    return f"has a baseline, with its mode at {model.scores['frequency_hz']:.3f} Hz {direction}"
 
 
 # fmt: off
@@ -87,7 +97,8 @@ _INDICATORS = (
     Indicator(r"langevin\.stiffness",
         Metric("langevin_stiffness", "per_second_squared",
                "Squared angular frequency of the first mode", "std"),
-        "Stiffness", "1/s²", "ω² of the first mode, over the trailing window."),
+        "Stiffness", "1/s²",
+        f"ω² of the first mode, over the trailing window. {wording.SECOND_SENSOR}"),
     Indicator(r"langevin\.k",
         Metric("langevin_k", "per_second", "Spring constant of the 1 Hz drift", "std"),
         "Spring constant k", "1/s", "The slope of the drift, over the trailing window."),
@@ -121,5 +132,6 @@ TOWER = Spec(
     section="Tower",
     plots=plots.curves,
     readiness=_readiness,
+    warns_of=_warns_of,
 )
 # fmt: on

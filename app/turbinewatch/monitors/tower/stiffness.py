@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from turbinewatch.methods.langevin import RotorFit
+from turbinewatch.monitors.tower.figures import frequency_hz
 from turbinewatch.monitors.tower.recent import Recent
 from turbinewatch.monitors.tower.tide import Tide, TideSums, tide_terms
 from turbinewatch.robust import median, robust_weights, tukey_weight
@@ -24,6 +25,12 @@ _MOST_PULL = 0.012
 # window's error when the tide is estimated.
 _SHARED_STD = 1.0
 _LEAST_TIDE_PROBABILITY = 0.001
+# A running rotor and its controller both damp and stiffen the fore-aft mode. The error in ln ω² is
+# taken to be this many times the damping beyond a bare tower's, and is never under the little that
+# running does to the side-side mode.
+_ERROR_PER_DAMPING, _BARE_DAMPING, _SIDE_SIDE_ERROR = 1.5, 0.01, 0.006
+# So many windows that show the bare structure overrule the others, if they differ by this much.
+_LEAST_BARE_WINDOWS, _LEAST_CONTROLLER_SHIFT = 3, 0.015
 
 
 class Estimate(NamedTuple):
@@ -32,13 +39,17 @@ class Estimate(NamedTuple):
     log_stiffness: float = math.nan
     variance: float = math.nan
     pull: float = 0.0
+    # How far the rotor and its controller may have moved it from the parked tower's.
+    running_error: float = 0.0
 
     @staticmethod
-    def of(fit: RotorFit | None) -> "Estimate":
+    def of(fit: RotorFit | None, is_stopped: bool = True, is_side_side: bool = False) -> "Estimate":
         if fit is None:
             return Estimate()
+        added_damping = 0.0 if is_side_side else fit.damping - _BARE_DAMPING
+        running = 0.0 if is_stopped else max(_ERROR_PER_DAMPING * added_damping, _SIDE_SIDE_ERROR)
         std, pull = (2 * hz / fit.frequency_hz for hz in (fit.frequency_std_hz, fit.pull_std_hz))
-        return Estimate(2 * math.log(2 * math.pi * fit.frequency_hz), std**2, pull)
+        return Estimate(2 * math.log(2 * math.pi * fit.frequency_hz), std**2, pull, running)
 
 
 @dataclass
@@ -54,7 +65,7 @@ class TrailingStiffness:
 
     @property
     def frequency_hz(self) -> float | None:
-        return None if self.level is None else math.exp(self.level / 2) / (2 * math.pi)
+        return None if self.level is None else frequency_hz(self.level)
 
     def add(self, start: int, estimate: Estimate, window: int) -> None:
         is_continued = len(self.fits.times) and start - self.fits.times[-1] < window
@@ -74,7 +85,7 @@ class TrailingStiffness:
     def at(self, start: int, window: int) -> tuple[float, float] | None:
         """ω² and its error, once `is_fresh`. None if a harmonic has blurred all of the fits."""
         first = int(self.fits.times.searchsorted(start - window, "right"))
-        logs, variances, pulls = self.fits.rows[first:].T.astype(np.float64)
+        logs, variances, pulls, running = self.fits.rows[first:].T.astype(np.float64)
         tide, now, tide_variance = self.tide, 0.0, 0.0
         has_tide = tide and tide.probability > _LEAST_TIDE_PROBABILITY
         if tide and has_tide:
@@ -83,14 +94,29 @@ class TrailingStiffness:
             logs, now = logs - shifts[:-1], float(shifts[-1])
         # A window's own error is noisy too, so it decides only half of the window's weight.
         variances = (variances + median(variances)) / 2
-        weights, std = robust_weights(logs, variances, _PULLED_WINDOWS * pulls**2)
+        shared = _PULLED_WINDOWS * pulls**2
+        weights, std = robust_weights(logs, variances, shared)
+        self.level, running_error = float(weights @ logs), float(weights @ running)
+        # Parked and side-side windows show the bare structure, and so what the controller adds.
+        is_bare = running < 1.01 * _SIDE_SIDE_ERROR
+        if is_bare.sum() >= _LEAST_BARE_WINDOWS and not is_bare.all():
+            bare = np.zeros(len(logs))
+            bare[is_bare], bare_std = robust_weights(
+                logs[is_bare], variances[is_bare], shared[is_bare]
+            )
+            shift, bare_error = abs(self.level - bare @ logs), math.hypot(bare_std, bare @ pulls)
+            if shift > math.hypot(3 * bare_error, _LEAST_CONTROLLER_SHIFT):
+                weights, std, running_error = bare, bare_std, float(bare @ running)
+            else:
+                running_error = min(running_error, math.hypot(shift, bare_error, bare @ running))
         if tide and has_tide:
             moved, chance = terms[-1] - weights @ terms[:-1], tide.probability
             size = float(moved @ tide.coefficients)
             of_coefficients = float(moved @ tide.covariance @ moved)
             tide_variance = chance * (of_coefficients + (1 - chance) * size**2)
-        self.level, pull = float(weights @ logs), float(weights @ pulls)
+        pull = float(weights @ pulls)
         if pull > max(_MOST_PULL, std):
             return None
-        value = math.exp(self.level + now)
-        return value, value * math.sqrt(std**2 + pull**2 + tide_variance + _DAILY_MOTION**2)
+        value = math.exp(weights @ logs + now)
+        errors = std, pull, running_error, math.sqrt(tide_variance), _DAILY_MOTION
+        return value, value * math.hypot(*errors)

@@ -1,13 +1,15 @@
 """The tower's model, and its training."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from turbinewatch.config.tower import Tower
 from turbinewatch.data import Floats, Mask, Samples, Table, Times
-from turbinewatch.engine.past import Past, Shortfall, SinceRepair
+from turbinewatch.engine.past import Past, Shortfall, SinceRepair, Training
 from turbinewatch.errors import InputError
 from turbinewatch.methods import langevin
 from turbinewatch.methods.langevin.tower_narx import NARX_INPUTS
@@ -21,7 +23,9 @@ from turbinewatch.monitors.tower.figures import (
     FIRST_FIGURES_SERIES,
     FIRST_WIDTH,
     SAMPLES_SERIES,
+    SIDE_SIDE_SERIES,
     Figures,
+    frequency_hz,
 )
 from turbinewatch.monitors.tower.mode import SAME_PEAK
 from turbinewatch.monitors.tower.vibration import Envelope, fit_envelope
@@ -39,6 +43,8 @@ _MOST_SAMPLE_WINDOWS = 1000
 _PRIOR_WANDER, _PRIOR_WANDER_NO_YAW, _PRIOR_WANDER_FIXED_NO_YAW = 0.3, 0.5, 0.7
 # At 1 Hz, whatever vibrates above 0.5 Hz may be folded onto the mode.
 _PRIOR_WANDER_ALIASES = 0.4
+# In per cent. A stop takes away what the controller adds, which is much in fore-aft motion.
+_STOP_STD_SIDE_SIDE, _STOP_STD_ONE_SENSOR = 1.0, 6.0
 _LEAST_NARX_SAMPLES = 2000
 
 
@@ -54,6 +60,10 @@ class Trained:
     vibration: Envelope
     reconstruction: langevin.LangevinModel | None
     narx: Network | None
+    # Whether `resonance` is of the side-side motion, and not of `channel`.
+    side_side: bool = False
+    # The lowest and highest of the peers' usual frequencies in training, if any peer had one.
+    peers_hz: tuple[float, float] | None = None
 
     def problem(self, tower: Tower) -> str | None:
         problem = None
@@ -70,18 +80,47 @@ class Trained:
         return problem and f"{problem}; fit it again"
 
 
-def train_tower(past: Past, tower: Tower, automatic: bool) -> Model | Shortfall:
-    kept, is_early = _healthy_figures(past)
-    # The newest kind of data is what will be watched.
-    fast = bool(len(kept)) and median(Figures.of(kept.values[-144:]).fast) > 0.5
-    same = Figures.of(kept.values).fast == fast
-    times, figures = kept.times[same], Figures.of(kept.values[same])
-    needed, held = _LEAST_AUTOMATIC if automatic else _LEAST_ASKED, len(times) * WINDOW
+class _History(NamedTuple):
+    """A turbine's healthy windows of the kind that it has given of late, which will be watched."""
+
+    times: Times
+    figures: Figures
+    # Which were recorded by the first release.
+    is_early: Mask
+    fast: bool
+    side_side: bool
+
+    @property
+    def usual_hz(self) -> float | None:
+        logs = self.figures.log_stiffness
+        return frequency_hz(np.nanmedian(logs)) if self.fast and np.isfinite(logs).any() else None
+
+
+def train_towers(training: Training) -> Iterator[Model | Shortfall]:
+    histories = {past.turbine: _history(past) for past in (*training.turbines, *training.peers)}
+    usual_hz = {name: hz for name, history in histories.items() if (hz := history.usual_hz)}
+    for past in training.turbines:
+        if past.records.keys() & {FIGURES_SERIES, SIDE_SIDE_SERIES, FIRST_FIGURES_SERIES}:
+            training.progress(f"{past.turbine} tower")
+            peers_hz = [round(hz, 4) for name, hz in usual_hz.items() if name != past.turbine]
+            yield _train(past, histories[past.turbine], peers_hz, training)
+
+
+def _train(
+    past: Past, history: _History, peers_hz: list[float], training: Training
+) -> Model | Shortfall:
+    tower, times, figures, fast = (
+        training.settings.tower,
+        history.times,
+        history.figures,
+        history.fast,
+    )
+    needed, held = _LEAST_AUTOMATIC if training.automatic else _LEAST_ASKED, len(times) * WINDOW
     if held < needed:
         needs = f"{describe_duration(needed - held)} more of tower acceleration"
         return Shortfall(past.turbine, NAME, needs, held / needed)
 
-    resonance = _fit_resonance(*_without_pulled(times, figures, is_early[same]), tower)
+    resonance = _fit_resonance(*_without_pulled(history), tower, history.side_side)
     samples = _healthy(past, SAMPLES_SERIES, 2 * WINDOW_S)
     reconstruction, narx = _fit_predictors(samples.values[np.isin(samples.times, times)])
     span = int(times[0]), int(times[-1]) + WINDOW
@@ -95,10 +134,13 @@ def train_tower(past: Past, tower: Tower, automatic: bool) -> Model | Shortfall:
         fit_envelope(figures.rms, figures.wind_speed, figures.stopped),
         reconstruction,
         narx,
+        side_side=history.side_side and resonance is not None,
+        peers_hz=(min(peers_hz), max(peers_hz)) if peers_hz else None,
     )
     scores = {"days": round(held / DAY, 2)}
     if resonance and fast:
         scores |= {"frequency_hz": resonance.mode_hz, "wander_percent": resonance.wander}
+        scores["side_side"] = int(history.side_side)
     return Model.of(past.turbine, NAME, span, scores, trained)
 
 
@@ -118,20 +160,26 @@ def _healthy(past: Past, series: str, width: int) -> Table:
     return table.take(kept)
 
 
-def _healthy_figures(past: Past) -> tuple[Table, Mask]:
-    """With the records of the first release, and which those are."""
+def _history(past: Past) -> _History:
+    across = _healthy(past, SIDE_SIDE_SERIES, len(Figures._fields))
     late = _healthy(past, FIGURES_SERIES, len(Figures._fields))
     early = _healthy(past, FIRST_FIGURES_SERIES, FIRST_WIDTH)
     widened = np.c_[early.values, np.full((len(early), 2), ADDED_FIGURES, np.float32)]
-    times, places = np.unique(np.r_[late.times, early.times], return_index=True)
-    return Table(times, np.vstack([late.values, widened])[places]), places >= len(late)
+    times, places = np.unique(np.r_[across.times, late.times, early.times], return_index=True)
+    figures = Figures.of(np.vstack([across.values, late.values, widened])[places])
+    is_side_side, is_early = places < len(across), places >= len(across) + len(late)
+    fast, side_side = (
+        bool(2 * of[-144:].sum() > len(of[-144:])) for of in (figures.fast, is_side_side)
+    )
+    same = (figures.fast == fast) & (is_side_side == side_side)
+    return _History(times[same], figures.take(same), is_early[same], fast, side_side)
 
 
-def _without_pulled(times: Times, figures: Figures, is_early: Mask) -> tuple[Times, Figures]:
+def _without_pulled(history: _History) -> tuple[Times, Figures]:
     """Without the first release's fits beside a harmonic, if enough others are left."""
-    if not (is_early.any() and figures.fast[0] and np.isfinite(figures.log_stiffness).any()):
+    times, figures, is_early, *_ = history
+    if not (is_early.any() and (mode_hz := history.usual_hz)):
         return times, figures
-    mode_hz = math.exp(np.nanmedian(figures.log_stiffness) / 2) / (2 * math.pi)
     turning_hz = np.where(figures.rotor_speed > IDLE_RPM, figures.rotor_speed / 60, np.nan)
     is_near = np.abs(np.log(np.outer(ORDERS, turning_hz) / mode_hz)) < HARMONIC_REACH
     kept = ~(is_early & is_near.any(axis=0))
@@ -140,7 +188,9 @@ def _without_pulled(times: Times, figures: Figures, is_early: Mask) -> tuple[Tim
     return times[kept], figures.take(kept)
 
 
-def _fit_resonance(times: Times, figures: Figures, tower: Tower) -> StiffnessBaseline | None:
+def _fit_resonance(
+    times: Times, figures: Figures, tower: Tower, side_side: bool
+) -> StiffnessBaseline | None:
     logs = figures.log_stiffness
     if np.isnan(logs).all():
         return None
@@ -150,9 +200,9 @@ def _fit_resonance(times: Times, figures: Figures, tower: Tower) -> StiffnessBas
     if same.sum() < max(_LEAST_WINDOWS, _LEAST_IDENTIFIED * len(logs)):
         return None
     fixed = any(s.channel == tower.top and s.heading_deg is not None for s in tower.sensors)
-    wander = _PRIOR_WANDER
-    if np.isnan(figures.nacelle_position).mean() > 0.5:
-        wander = _PRIOR_WANDER_FIXED_NO_YAW if fixed else _PRIOR_WANDER_NO_YAW
+    wander, stop_std = _PRIOR_WANDER, _STOP_STD_SIDE_SIDE if side_side else _STOP_STD_ONE_SENSOR
+    if tower.mount == "tower" and np.isnan(figures.nacelle_position).mean() > 0.5:
+        wander = _PRIOR_WANDER_FIXED_NO_YAW if fixed and not side_side else _PRIOR_WANDER_NO_YAW
     if not figures.fast[0]:
         wander = math.hypot(wander, _PRIOR_WANDER_ALIASES)
     return fit_baseline(
@@ -162,7 +212,8 @@ def _fit_resonance(times: Times, figures: Figures, tower: Tower) -> StiffnessBas
         figures.log_stiffness_variance[same],
         unit=0.01,
         prior_wander=wander,
-        mode_hz=math.exp(usual / 2) / (2 * math.pi),
+        mode_hz=frequency_hz(usual),
+        stop_std=stop_std,
     )
 
 
