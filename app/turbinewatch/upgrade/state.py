@@ -3,7 +3,7 @@
 from turbinewatch.config import Config
 from turbinewatch.engine.late.journal import Journal
 from turbinewatch.engine.state import format_of
-from turbinewatch.upgrade import format_1, format_2
+from turbinewatch.upgrade import format_1, format_2, top_channels
 
 
 def upgraded_state(
@@ -14,7 +14,9 @@ def upgraded_state(
     `first` is the time of the turbine's first data, which format 1 kept beside its state.
     """
     found = format_of(saved) if saved else None
+    if found not in (1, 2):
+        return saved
+    settings = config.settings(turbine)
     if found == 1:
-        settings, retention = config.settings(turbine), config.service.retention
-        saved = format_1.upgrade(saved, turbine, settings, first, retention)
-    return format_2.upgrade(saved, journal) if found in (1, 2) else saved
+        saved = format_1.upgrade(saved, turbine, settings, first, config.service.retention)
+    return top_channels.upgrade(format_2.upgrade(saved, journal), settings.tower, journal)

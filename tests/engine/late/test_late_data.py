@@ -224,7 +224,7 @@ def test_a_backlog_is_scored_even_when_the_live_samples_were_too_many_to_keep(mo
 def test_frames_older_than_the_backfill_are_kept_for_training_alone():
     later = scenario.batches(START + 9 * DAY, START + 9 * DAY + 2 * HOUR, turbines=["T01"])
     run = start().feed(later).feed(flat(instrumented(6)[:6])).finish()
-    assert run.tables["record:tower.figures.2"].times[0] == START
+    assert run.tables["record:tower.figures.side_side"].times[0] == START
     assert run.tables["indicator:langevin.k"].times[0] == START + 9 * DAY
 
 
