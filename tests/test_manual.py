@@ -101,4 +101,5 @@ def test_every_configuration_key_is_in_the_manual():
     words = set(re.findall(r"\w+", " ".join(quoted)))
     tables = ConfigTable.__subclasses__()
     assert len(tables) > 10
-    assert {key for table in tables for key in table.model_fields} - words == set()
+    keys = {field.alias or key for table in tables for key, field in table.model_fields.items()}
+    assert keys - words == set()

@@ -1,6 +1,7 @@
 """How a monitor describes itself. All that shows or judges its results reads this."""
 
 import pkgutil
+import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -10,9 +11,11 @@ from turbinewatch.alerting.rules import Rule
 from turbinewatch.config import Settings
 from turbinewatch.drawing.source import Source
 from turbinewatch.drawing.style import Figure, Trace
+from turbinewatch.engine.limits.limit import Quantity
 from turbinewatch.engine.monitor import Monitor
 from turbinewatch.engine.past import Past
 from turbinewatch.modelfile import Model
+from turbinewatch.signals import DIRECTIONS, label
 from turbinewatch.times import WINDOW
 
 
@@ -123,7 +126,19 @@ class Spec:
 
     def load(self) -> type[Monitor]:
         kind: type[Monitor] = pkgutil.resolve_name(self.monitor)
+        kind.describe_indicator = self.quantity_of
         return kind
+
+    def quantity_of(self, name: str, settings: Settings) -> Quantity:
+        """Of one of its indicators."""
+        for each in self.indicators:
+            if match := re.fullmatch(each.pattern, name, re.S):
+                labels = match.groupdict()
+                component = self.component_of(labels.get("signal") or self.name, settings)
+                return Quantity(
+                    filled(each.title, labels) or name, each.unit, component, each.period
+                )
+        return Quantity(name, "", self.component or self.name)
 
     def component_of(self, signal: str, settings: Settings) -> str:
         return self.component or settings.component(signal)
@@ -135,3 +150,7 @@ class Spec:
     def models_signals(self) -> bool:
         """Whether it sets each signal that it watches against a model."""
         return any(indicator.excess_note for indicator in self.indicators)
+
+
+def filled(title: str, labels: Mapping[str, str]) -> str:
+    return title.format_map({key: DIRECTIONS.get(v) or label(v) for key, v in labels.items()})

@@ -112,7 +112,14 @@ EXEMPT = (
 # And these may use one name.
 ALLOWED = {
     # The structure, and the table that describes its sensors.
-    "tower": ("monitors/modal/", "monitors/novelty/", "offline/onboarding/", "sources/files/"),
+    "tower": (
+        "engine/limits/",
+        "engine/directions.py",
+        "monitors/modal/",
+        "monitors/novelty/",
+        "offline/onboarding/",
+        "sources/files/",
+    ),
     # Its table lists the components' temperatures. The API's is an example in its description.
     "temperature": ("monitors/narx/", "monitors/quality/", "service/api/models.py"),
     # `init` writes its table.

@@ -17,7 +17,7 @@ class Level(NamedTuple):
     at_least: float = 0.0
 
     def of(self, scatter: float) -> float:
-        return max(self.scatters * scatter, self.at_least)
+        return max(self.scatters * scatter, self.at_least) if self.scatters else self.at_least
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,6 +42,8 @@ class Rule:
     recovery: int
     # -1 watches for a fall in the measure.
     direction: int = 1
+    # Its measure is a reading and not a departure, so figures are shown with their own sign.
+    is_absolute: bool = False
     # One score counts for no more than this either way, so that a few extreme ones raise nothing.
     most: Level | None = None
     # For scores whose scatter changes from one to the next: the levels follow the window's mean.
@@ -59,6 +61,11 @@ class Rule:
     @property
     def measure_words(self) -> str:
         return self.title or self.name.replace("_", " ")
+
+    @property
+    def shown_sign(self) -> int:
+        """Turns its statistic and its levels into the figures that people see."""
+        return self.direction if self.is_absolute else 1
 
     def threshold(self, scatter: float) -> float:
         """The level that raises it."""

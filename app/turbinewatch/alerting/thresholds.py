@@ -174,7 +174,8 @@ def _publish(window: RuleWindow, rule: Rule, subject: Subject, score: Score) -> 
         # Rounded down, so that 1 is never shown for a statistic that is short of its level.
         window.nearness = math.floor(1000 * max(value / level.of(scatter), 0)) / 1000
     indicator = indicator_of(rule.name, subject.name)
-    yield Statistic(indicator, score.time, value, rule.clear.of(scatter), rule.threshold(scatter))
+    figures = value, rule.clear.of(scatter), rule.threshold(scatter)
+    yield Statistic(indicator, score.time, *(rule.shown_sign * figure for figure in figures))
 
 
 def _finding(window: RuleWindow, rule: Rule, subject: Subject, score: Score) -> Finding | None:
@@ -184,23 +185,26 @@ def _finding(window: RuleWindow, rule: Rule, subject: Subject, score: Score) -> 
     if value < rule.clear.of(score.scatter) or decision.facts is None:
         return None
     facts = to_plain({name: fact for name, fact in decision.facts.items() if name != "since"})
-    threshold = rule.threshold(score.scatter)
+    threshold, sign = rule.threshold(score.scatter), rule.shown_sign
     reading = wording.Reading(rule, subject, value, threshold, score.time - decision.since, facts)
     summary, details = wording.describe(reading)
     evidence = {
         "rule": rule.name,
         "subject": subject.name,
-        "value": round(value, 3),
-        "threshold": round(threshold, 3),
+        "value": round(sign * value, 3),
+        "threshold": round(sign * threshold, 3),
         "unit": rule.unit,
         "since": format_time(decision.since),
         "statistics": [indicator_of(rule.name, subject.name)],
         # The scores of a sum are counts, which have no level to follow.
-        **(window.course.trend(decision.since, threshold) if rule.statistic != "sum" else {}),
+        **(window.course.trend(decision.since, abs(threshold)) if rule.statistic != "sum" else {}),
         **facts,
         **details,
     }
     if window.severity == "critical" and (level := rule.levels.get("critical")):
-        evidence["critical_threshold"] = round(level.of(score.scatter), 3)
+        evidence["critical_threshold"] = round(sign * level.of(score.scatter), 3)
+    if sign < 0:
+        # A reading that falls has no size that grows with the fault.
+        return Finding(rule.kind, subject.component, window.severity, summary, evidence)
     sizes = round(value, 3), rule.unit, window.recent.projected(rule), rule.tells_total
     return Finding(rule.kind, subject.component, window.severity, summary, evidence, *sizes)

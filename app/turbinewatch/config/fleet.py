@@ -59,6 +59,9 @@ class Config:
             name: _validate(_GroupSettings, _override(shared, group), f"groups.{name}")
             for name, group in document.groups.items()
         }
+        _check_rule_names(self.tables, "")
+        for name, group in document.groups.items():
+            _check_rule_names(group, f"groups.{name}.")
         self._own_settings: dict[str, Settings] = {}
         for name, turbine in document.turbines.items():
             if turbine.temperature:
@@ -149,11 +152,22 @@ def _describe_look_alike(text: str, error: str) -> str:
 
 
 def _override(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Key by key within a table; a key's value is replaced whole."""
+    """Key by key within a table; a key's value is replaced whole. Only rules add up."""
     merged = dict(base)
     for name, table in changes.items():
-        merged[name] = {**base.get(name, {}), **table} if isinstance(table, dict) else table
+        is_merged = isinstance(table, dict) and isinstance(base.get(name), dict)
+        merged[name] = base[name] | table if is_merged else table
+    if isinstance(changes.get("rules"), list):
+        merged["rules"] = [*changes["rules"], *base.get("rules", ())]
     return merged
+
+
+def _check_rule_names(tables: Mapping[str, Any], place: str) -> None:
+    """Only one of two such rules would apply."""
+    rules = [(rule["name"], rule.get("turbines")) for rule in tables.get("rules", ())]
+    for rule in rules:
+        if rules.count(rule) > 1:
+            raise InputError(f"{place}rules: two are named {rule[0]!r}")
 
 
 def _validate(kind: type[M], tables: Mapping[str, Any], place: str) -> M:

@@ -10,6 +10,7 @@ from turbinewatch.config.deviation import Deviation
 from turbinewatch.config.novelty import Novelty
 from turbinewatch.config.performance import Performance
 from turbinewatch.config.published import Narx
+from turbinewatch.config.rules import LimitRule
 from turbinewatch.config.source import SignalSource, SourceSettings
 from turbinewatch.config.table import ConfigTable, Name
 from turbinewatch.config.temperature import Temperature
@@ -41,6 +42,7 @@ class Settings(ConfigTable):
     tower: Tower = Tower()
     novelty: Novelty = Novelty()
     timing: Timing = Timing()
+    rules: tuple[LimitRule, ...] = ()
 
     @cached_property
     def tower_channels(self) -> frozenset[str]:
@@ -111,6 +113,9 @@ class Settings(ConfigTable):
         known = find_signal(signal)
         return known.unit if known else None
 
+    def has_rule_on(self, signal: str) -> bool:
+        return any(rule.enabled and rule.matches(signal) for rule in self.rules)
+
     def _reading(self, signal: str, unit: str | None) -> ColumnMapping:
         if unit is None:
             return ColumnMapping(signal)
@@ -131,7 +136,7 @@ class Settings(ConfigTable):
     @model_validator(mode="after")
     def _check_mapping(self) -> Self:
         in_use = {*filter(find_signal, self.signals), *self.tower_channels}
-        in_use |= {*self.row_signals, *self.novelty.inputs}
+        in_use |= {*self.row_signals, *self.novelty.inputs, *filter(self.has_rule_on, self.signals)}
         for name, source in self.signals.items():
             # Users may add names of their own, but one this close would never be watched.
             close = get_close_matches(name, _CHECKED_NAMES, 1, 0.9)

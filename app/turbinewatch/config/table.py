@@ -25,7 +25,7 @@ class ConfigTable(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_keys(cls, given: Any) -> Any:
-        known = list(cls.model_fields)
+        known = [field.alias or name for name, field in cls.model_fields.items()]
         for key in given if isinstance(given, dict) else ():
             if key not in known:
                 raise ValueError(f"unknown key {key!r}; {suggest_key(key, known)}")

@@ -1,13 +1,14 @@
 """The contract between the engine and a monitor."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, ClassVar
 
 from turbinewatch.alerting.scores import Subject
 from turbinewatch.config import Settings
 from turbinewatch.data import Repair, Rows
 from turbinewatch.engine.events import Conditions, Reference, Window
+from turbinewatch.engine.limits.limit import Quantity
 from turbinewatch.engine.output import Output, Queued
 from turbinewatch.engine.past import Shortfall, Training
 from turbinewatch.modelfile import Model
@@ -39,6 +40,8 @@ class Monitor(ABC):
     # A dataclass with all the state that `on_reference` and `after_peers` change, which no other
     # hook may use. It can be years behind the rest, so the engine saves and restores it apart.
     peer_memory: Any = None
+    # What a limit on one of its indicators needs to know. `Spec.load` sets it from the spec.
+    describe_indicator: ClassVar[Callable[[str, Settings], Quantity]] = Quantity.of_signal
 
     @abstractmethod
     def __init__(self, settings: Settings, models: Mapping[str, Model], saved: bytes | None):

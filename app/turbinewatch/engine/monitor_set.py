@@ -7,9 +7,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from turbinewatch.alerting.scores import AlertKey, Subject
+from turbinewatch.alerting.scores import AlertKey, Report, Subject
 from turbinewatch.config import Settings
 from turbinewatch.data import Repair, Rows
+from turbinewatch.engine.limits.limit import ROWS
+from turbinewatch.engine.limits.watch import LimitWatch
 from turbinewatch.engine.monitor import Monitor
 from turbinewatch.engine.output import Newest, Results
 from turbinewatch.engine.runner import Runner, RunnerState
@@ -44,9 +46,11 @@ class MonitorSet:
         states: dict[str, RunnerState],
         history: MonitorHistory,
         results: Results,
+        limits: LimitWatch,
     ) -> None:
         """Removes these monitors' entries from `states`."""
         self.settings, self.history, self.results = settings, history, results
+        self.limits = limits
         # Monitors hold their own arrays. The models are needed again only to start monitors
         # afresh, so one from the store is kept as its bytes, which are far smaller.
         self._models = [(model.monitor, model.stored or model) for model in models]
@@ -78,10 +82,24 @@ class MonitorSet:
         return [runner for runner in self.runners if runner.monitor.channels == channels]
 
     def subjects(self) -> list[Subject]:
-        return [subject for runner in self.runners for subject in runner.subjects()]
+        own = [subject for runner in self.runners for subject in runner.subjects()]
+        return own + self.limits.subjects()
 
     def subject_names(self, channels: tuple[str, ...]) -> list[str]:
-        return [subject.name for runner in self.reading(channels) for subject in runner.subjects()]
+        """Of the monitors that read these channels, and of the limits that go back with them."""
+        runners = self.reading(channels)
+        sources = [runner.name for runner in runners] + ([] if channels else [ROWS])
+        own = [subject for runner in runners for subject in runner.subjects()]
+        return [subject.name for subject in own + self.limits.subjects(sources)]
+
+    def take_reports(self, runners: Sequence[Runner]) -> list[Report]:
+        """Theirs, and the limits' scores for all that has been read or that they have published."""
+        for runner in runners:
+            for points in runner.out.points:
+                self.limits.on_points(runner.name, points)
+            runner.out.points = []
+        reports = [report for runner in runners for report in runner.take_reports()]
+        return reports + self.limits.take_reports()
 
     def collect(self) -> Results:
         results, self.results = self.results, Results()
@@ -92,13 +110,9 @@ class MonitorSet:
     def screen(self, rows: Rows) -> Rows:
         """Rows of one day, in order, with what cannot be trusted made NaN."""
         self.history.rows_until = int(rows.times[-1]) + WINDOW
-        rows = Rows(
-            rows.times,
-            {name: np.where(np.isinf(c), np.nan, c) for name, c in rows.columns.items()},
-        )
-        for runner in self.runners:
-            rows = runner.screen(rows)
-        return rows
+        sound = screen(rows, self.runners)
+        self.limits.on_rows(rows, sound)
+        return sound
 
     def awaited(self) -> dict[AlertKey, int]:
         """By alert, the first midnight whose scores still wait for the peers."""
@@ -170,3 +184,11 @@ class MonitorSet:
     def _start(self, name: str, models: Sequence[Model], state: RunnerState) -> Runner:
         own = {model.name: model for model in models if model.monitor == name}
         return Runner(self._kinds[name], self.settings, own, state, self.results)
+
+
+def screen(rows: Rows, runners: Sequence[Runner]) -> Rows:
+    finite = {name: np.where(np.isinf(c), np.nan, c) for name, c in rows.columns.items()}
+    rows = Rows(rows.times, finite)
+    for runner in runners:
+        rows = runner.screen(rows)
+    return rows

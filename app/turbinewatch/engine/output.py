@@ -131,6 +131,8 @@ class Output:
         self._published = published
         # For the alerting layer.
         self.reports: list[Report] = []
+        # For the limits.
+        self.points: list[Points] = []
         # For the runner.
         self.queued: list[Queued] = []
 
@@ -152,8 +154,7 @@ class Output:
         """NaN in a field means that it does not apply. If `value` is NaN, nothing is published."""
         if math.isfinite(value):
             fields = np.array([[value, std, expected, lower, upper]], np.float64)
-            self.results.points.append(Points(name, np.array([time], np.int64), fields))
-            self._published[name] = Newest(int(time))
+            self._publish(Points(name, np.array([time], np.int64), fields))
 
     def indicators(
         self,
@@ -175,8 +176,12 @@ class Output:
         known = np.isfinite(values)
         if count := np.count_nonzero(known):
             kept = (times, fields) if count == len(times) else (times[known], fields[known])
-            self.results.points.append(Points(name, *kept))
-            self._published[name] = Newest(int(self.results.points[-1].times[-1]))
+            self._publish(Points(name, *kept))
+
+    def _publish(self, points: Points) -> None:
+        self.results.points.append(points)
+        self.points.append(points)
+        self._published[points.name] = Newest(int(points.times[-1]))
 
     def record(self, series: str, time: int, values: ArrayLike, *, bulky: bool = False) -> None:
         """Keep numbers for training. They are stored flat, in single precision."""

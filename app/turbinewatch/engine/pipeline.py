@@ -9,7 +9,14 @@ from turbinewatch.alerting.sources import Arrivals
 from turbinewatch.data import Repair, Rows
 from turbinewatch.engine.arrivals import note_rows, note_window, sound_rows
 from turbinewatch.engine.events import Reference, Window
-from turbinewatch.engine.intake.sequencer import Event, ForChannels, RawRows, Sequencer, Unscored
+from turbinewatch.engine.intake.sequencer import (
+    Event,
+    ForChannels,
+    ForLimits,
+    RawRows,
+    Sequencer,
+    Unscored,
+)
 from turbinewatch.engine.late.rescoring import Rescorer
 from turbinewatch.engine.late.windows import MOST_BYTES
 from turbinewatch.engine.monitor_set import MonitorSet
@@ -121,6 +128,8 @@ class Pipeline:
                 arrivals = Arrivals()
             elif isinstance(event, Unscored):
                 self._monitors.results.rows.append(event.rows)
+            elif isinstance(event, ForLimits):
+                self._monitors.limits.on_trace(event.channel, event.start, event.trace)
             elif isinstance(event, RawRows):
                 self._record(event)
             elif isinstance(event, Rows):
@@ -153,7 +162,7 @@ class Pipeline:
         deferred, self._deferred = self._deferred, []
         for event in deferred:
             if isinstance(event, _BatchEnd):
-                reports = event.reports + [r for runner in slow for r in runner.take_reports()]
+                reports = event.reports + self._monitors.take_reports(slow)
                 decided = self._alerting.decide(reports, event.arrivals, event.awaited)
                 self._monitors.results.transitions += decided
             else:
@@ -168,7 +177,7 @@ class Pipeline:
             self._rescorer.record(event)
 
     def _end_batch(self, arrivals: Arrivals) -> None:
-        reports = [report for runner in self._monitors.fast for report in runner.take_reports()]
+        reports = self._monitors.take_reports(self._monitors.fast)
         self._deferred.append(_BatchEnd(arrivals, reports, self._monitors.awaited()))
 
     def _deliver(self, event: MonitorEvent) -> None:

@@ -7,6 +7,7 @@ from turbinewatch.alerting.layer import AlertingState
 from turbinewatch.engine.intake.sequencer import SequencerState
 from turbinewatch.engine.jump import Jump
 from turbinewatch.engine.late.rescoring import RescoringState
+from turbinewatch.engine.limits.watch import LimitsState
 from turbinewatch.engine.monitor_set import MonitorHistory
 from turbinewatch.engine.runner import RunnerState
 from turbinewatch.packing import unpack
@@ -31,6 +32,7 @@ class TurbineState:
     latest: dict[str, tuple[int, list[float]]] = field(default_factory=dict)
     # The last one. The journal has the state from before it, to go back to if it was wrong.
     jump: Jump | None = None
+    limits: LimitsState = field(default_factory=LimitsState)
 
     @staticmethod
     def new(incidents: Incidents) -> "TurbineState":

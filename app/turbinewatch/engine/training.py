@@ -9,9 +9,10 @@ from turbinewatch.data import Repair, Rows, Table
 from turbinewatch.engine.intake.counts import Counts
 from turbinewatch.engine.intake.scada import SLOTS_PER_DAY, RowOrder
 from turbinewatch.engine.monitor import Monitor
-from turbinewatch.engine.monitor_set import MonitorHistory, MonitorSet
+from turbinewatch.engine.monitor_set import screen
 from turbinewatch.engine.output import Results
 from turbinewatch.engine.past import Exclusion, Past, Shortfall, Training
+from turbinewatch.engine.runner import Runner, RunnerState
 from turbinewatch.engine.strays import RecordsWithoutStrays, is_no_stray
 from turbinewatch.errors import ModelError, SurplusModelError
 from turbinewatch.modelfile import Model
@@ -43,9 +44,9 @@ def screened(rows: Rows, settings: Settings, monitors: Sequence[type[Monitor]]) 
         order = RowOrder()
         order.add(rows, Counts(), None)
         rows, _ = order.release(0)
-    fresh = MonitorSet(monitors, settings, (), {}, MonitorHistory(), Results())
+    fresh = [Runner(kind, settings, {}, RunnerState(), Results()) for kind in monitors]
     days = rows_by_period(rows.slots // SLOTS_PER_DAY)
-    return Rows.concatenate([fresh.screen(rows.take(day)) for day in days])
+    return Rows.concatenate([screen(rows.take(day), fresh) for day in days])
 
 
 def train_group(

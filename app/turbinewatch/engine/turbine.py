@@ -23,6 +23,7 @@ from turbinewatch.engine.jump import Jump
 from turbinewatch.engine.late.journal import Journal
 from turbinewatch.engine.late.rescoring import Rescorer, RescoringState
 from turbinewatch.engine.late.rows import RowJournalState
+from turbinewatch.engine.limits.watch import LimitWatch
 from turbinewatch.engine.monitor import Monitor
 from turbinewatch.engine.monitor_set import MonitorHistory, MonitorSet
 from turbinewatch.engine.output import Points, Results
@@ -321,12 +322,16 @@ class Turbine:
     def _start_monitors(self, models: list[Model], results: Results) -> None:
         """Call it only while no event waits in the pipeline."""
         state, journal = self._state, self._journal
+        describers = {kind.name: kind.describe_indicator for kind in self._kinds}
+        limits = LimitWatch(
+            self.name, self.settings, state.limits, state.history.repairs, describers
+        )
         self._monitors = monitors = MonitorSet(
-            self._kinds, self.settings, models, state.runners, state.history, results
+            self._kinds, self.settings, models, state.runners, state.history, results, limits
         )
         running = [runner.monitor for runner in monitors.runners]
         self.sequencer = Sequencer(
-            self.settings, running, state.sequencer, keeps_late=journal is not None
+            self.settings, running, limits, state.sequencer, keeps_late=journal is not None
         )
         parts = self.sequencer, monitors, self._alerting
         self._rescorer = Rescorer(state.rescoring, journal, *parts) if journal else None

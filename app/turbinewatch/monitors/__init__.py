@@ -7,7 +7,10 @@ from typing import NamedTuple
 
 from turbinewatch.alerting.alert import UNWATCHED_KINDS
 from turbinewatch.alerting.rules import Rule
+from turbinewatch.alerting.statistics import rule_and_subject
 from turbinewatch.config import Settings
+from turbinewatch.config.rules import rules_of
+from turbinewatch.engine.limits.limit import KIND, ROWS, Limit, Quantity, limited_by
 from turbinewatch.engine.monitor import Monitor
 from turbinewatch.errors import InputError
 from turbinewatch.monitors.deviation.spec import DEVIATION
@@ -19,8 +22,8 @@ from turbinewatch.monitors.quality.spec import QUALITY
 from turbinewatch.monitors.temperature.spec import TEMPERATURE
 from turbinewatch.monitors.tower.spec import TOWER
 from turbinewatch.names import monitor_of
-from turbinewatch.signals import DIRECTIONS, label
-from turbinewatch.spec import Indicator, Metric, Spec
+from turbinewatch.signals import label
+from turbinewatch.spec import Indicator, Metric, Spec, filled
 from turbinewatch.times import DAY
 
 # In the order in which they run.
@@ -41,7 +44,7 @@ class Described(NamedTuple):
 
     @property
     def title(self) -> str:
-        return _filled(self.indicator.title, self.labels)
+        return filled(self.indicator.title, self.labels)
 
 
 def all_monitors() -> list[type[Monitor]]:
@@ -59,9 +62,22 @@ def all_rules(settings: Settings) -> dict[str, Rule]:
     return {r.name: r for spec in SPECS for r in (*spec.rules, *spec.rules_under(settings))}
 
 
+def rule_of(indicator: str, settings: Settings) -> Rule | None:
+    """The rule whose statistic this is. None if it is gone."""
+    name, subject = rule_and_subject(indicator)
+    if not (limited := limited_by(subject)):
+        return all_rules(settings).get(name)
+    (side, signal), given = limited, rules_of(None, settings.rules).get(name)
+    if not (given and side in dict(given.sides())):
+        return None
+    spec = describe_indicator(signal).spec
+    describe = Quantity.of_signal if spec is UNKNOWN else spec.quantity_of
+    return Limit(given, side, signal, ROWS, describe(signal, settings)).rule
+
+
 def alert_kinds() -> list[str]:
     kinds = (rule.kind for spec in SPECS for rule in spec.rules if rule.kind)
-    return sorted({*kinds, *UNWATCHED_KINDS})
+    return sorted({*kinds, KIND, *UNWATCHED_KINDS})
 
 
 def check_kind(kind: str, place: str) -> None:
@@ -88,11 +104,9 @@ def describe_indicator(name: str) -> Described:
 
 
 def subject_title(name: str) -> str:
+    if limited := limited_by(name):
+        return describe_indicator(limited[1]).title or label(limited[1])
     for pattern, title in (each for spec in SPECS for each in spec.subjects.items()):
         if match := re.fullmatch(pattern, name, re.S):
-            return _filled(title, match.groupdict())
+            return filled(title, match.groupdict())
     return name
-
-
-def _filled(title: str, labels: dict[str, str]) -> str:
-    return title.format_map({key: DIRECTIONS.get(v) or label(v) for key, v in labels.items()})

@@ -6,7 +6,7 @@ from functools import partial
 from itertools import groupby, islice
 
 from turbinewatch.alerting.alert import Alert
-from turbinewatch.alerting.statistics import PREFIX, rule_and_subject
+from turbinewatch.alerting.statistics import PREFIX
 from turbinewatch.drawing import style
 from turbinewatch.drawing.source import Source
 from turbinewatch.drawing.style import Figure
@@ -15,9 +15,9 @@ from turbinewatch.monitors import (
     SPECS,
     UNKNOWN,
     Described,
-    all_rules,
     describe_indicator,
     modelled_signals,
+    rule_of,
 )
 from turbinewatch.plots import marks, readings, statistics
 from turbinewatch.spec import Plot, Spec
@@ -59,8 +59,8 @@ def draw_alert(
     if len(figures) > 1:
         for figure in figures:
             figure["note"] = f"{marks.describe_role(alert, figure['key'])} {figure['note']}"
-    events = [name for name, rule in all_rules(source.settings).items() if rule.is_event]
-    if figures and peers and rule_and_subject(figures[0]["key"])[0] not in events:
+    rule = rule_of(figures[0]["key"], source.settings) if figures else None
+    if figures and peers and not (rule and rule.is_event):
         figures.insert(1, statistics.beside_peers(source, figures[0]["key"], peers))
     figures = [figure for figure in figures if figure["data"]]
     figures += islice(_readings_of(source, alert), max(2 - len(figures), 0))

@@ -12,23 +12,24 @@ from turbinewatch.drawing import style
 from turbinewatch.drawing.source import Source
 from turbinewatch.drawing.style import Figure, Trace
 from turbinewatch.drawing.thinning import thin
-from turbinewatch.monitors import all_rules, subject_title
+from turbinewatch.monitors import rule_of, subject_title
 from turbinewatch.times import WINDOW, describe_duration
 
 
 def statistic(source: Source, indicator: str, critical: float | None = None) -> Figure:
     """`critical` is the level at which its alert was made critical, if it was."""
     name, subject = rule_and_subject(indicator)
-    rule = all_rules(source.settings).get(name)
+    rule = rule_of(indicator, source.settings)
     data: list[Trace] = []
     times, (value, _, _, clear, threshold) = source.fields(indicator)
     if stretches := thin(times, value):
         kept = np.concatenate(stretches)
-        data = [
-            _steps("Threshold", source, times[kept], threshold[kept], style.LIMIT, "solid"),
-            _steps("Clears under", source, times[kept], clear[kept], style.EXPECTED, "dot"),
-        ]
-        if critical is not None and critical > threshold[-1]:
+        data = [_steps("Threshold", source, times[kept], threshold[kept], style.LIMIT, "solid")]
+        if not (rule and rule.is_absolute):
+            data.append(
+                _steps("Clears under", source, times[kept], clear[kept], style.EXPECTED, "dot")
+            )
+        if critical is not None and abs(critical - threshold[-1]) > 1e-3:
             level = np.array([critical])
             data.append(_steps("Critical", source, times[:1], level, style.LIMIT, "dash"))
         line = style.line("Statistic", times, value, stretches, style.STRONG, width=2.2)
@@ -64,10 +65,11 @@ def beside_peers(source: Source, indicator: str, peers: Mapping[str, Source]) ->
 
 def nearest_of_each_subject(source: Source) -> list[str]:
     """Each subject's statistic that ends the span nearest to a warning, the nearest first."""
-    found, rules = [], all_rules(source.settings)
-    for indicator in source.indicators:
-        name, subject = rule_and_subject(indicator)
-        if indicator.startswith(PREFIX) and (name not in rules or rules[name].warning_level):
+    found = []
+    for indicator in (name for name in source.indicators if name.startswith(PREFIX)):
+        rule, (_, subject) = rule_of(indicator, source.settings), rule_and_subject(indicator)
+        # A reading as a share of its limit says nothing: it depends on the unit's zero.
+        if rule is None or (rule.warning_level and not rule.is_absolute):
             _, share = _percent_of_threshold(source, indicator)
             found.append((share[-1] if len(share) else -math.inf, subject, indicator))
     nearest: dict[str, str] = {}
@@ -97,6 +99,8 @@ def _describe_statistic(rule: Rule | None) -> str:
     window = describe_duration(rule.window)
     if isinstance(rule.statistic, str):
         return f"The {rule.statistic} over {window} of judged data. "
+    if rule.shown_sign < 0:
+        return f"The highest value in {window} of judged data. "
     named = {0.0: "highest value in", 0.5: "median of", 1.0: "lowest value in"}.get(rule.statistic)
     taken = named or f"level reached for {100 * rule.statistic:.0f} % of"
     return f"The {taken} {window} of judged data. "

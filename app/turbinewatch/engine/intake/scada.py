@@ -171,8 +171,11 @@ class RowOrder:
         layout.times.add(time)
         self.newest = max(self.newest, time)
 
-    def release(self, reorder: int) -> tuple[Rows, Rows]:
-        """Each period that follows on and is whole, or has waited enough. As `periods_of`."""
+    def release(self, reorder: int, urgent: int = 0) -> tuple[Rows, Rows]:
+        """Each period that follows on and is whole, or has waited enough. As `periods_of`.
+
+        Periods up to the time `urgent` wait for nothing but their own end.
+        """
         times = sorted(self.held)
         cadence = self._cadence(times)
         released: dict[int, Values] = {}
@@ -184,6 +187,8 @@ class RowOrder:
             has_parts = signals.keys() >= set(self.expected)
             wait = reorder if has_parts or not reorder else max(reorder, self.part_lag + 2 * WINDOW)
             has_waited = self.newest - stamps[-1] >= wait
+            if stamps[0] <= urgent:
+                has_waited |= slot_of(max(self.newest, stamps[-1] + cadence * 3 // 2)) > slot
             if not (has_waited or (has_parts and self._follows(stamps, cadence))):
                 break
             for time in stamps:

@@ -14,6 +14,7 @@ from turbinewatch.engine.intake.context import Context
 from turbinewatch.engine.intake.counts import Counts
 from turbinewatch.engine.intake.scada import SLOTS_PER_DAY, RowOrder, Values, learned_lag, replaces
 from turbinewatch.engine.intake.watermark import Piece, Watermark, pieces_of
+from turbinewatch.engine.limits.watch import LimitWatch
 from turbinewatch.engine.monitor import Monitor
 from turbinewatch.signals import SIGNALS
 from turbinewatch.times import SECOND, WINDOW
@@ -51,6 +52,15 @@ class ForChannels:
 
 
 @dataclass(frozen=True, slots=True)
+class ForLimits:
+    """One channel's window. A limit waits for no other channel."""
+
+    channel: str
+    start: int
+    trace: Trace
+
+
+@dataclass(frozen=True, slots=True)
 class RawRows:
     """For the journal: the rows that the next `Rows` event is averaged from."""
 
@@ -58,7 +68,7 @@ class RawRows:
     rows: Rows
 
 
-Event = Rows | DayEnd | Unscored | RawRows | ForChannels
+Event = Rows | DayEnd | Unscored | RawRows | ForChannels | ForLimits
 
 
 @dataclass(slots=True)
@@ -101,12 +111,13 @@ class Sequencer:
         self,
         settings: Settings,
         monitors: Sequence[Monitor],
+        limits: LimitWatch,
         state: SequencerState,
         *,
         keeps_late: bool,
     ) -> None:
         self.state = state
-        self._keeps_late = keeps_late
+        self._limits, self._keeps_late = limits, keeps_late
         # Rises with each row or frame that is held for being far ahead: it is a sign of life.
         self._pieces_held = 0
         self._settings, self._timing = settings, settings.timing
@@ -192,18 +203,21 @@ class Sequencer:
         for frame in sorted(batch.frames, key=lambda frame: frame.start):
             self._add_frame(frame, touched, clock)
         for name, channel in touched.items():
-            self._distribute(name, channel.close(self._timing.frame_reorder))
+            yield from self._pass_on(name, channel.close(self._timing.frame_reorder))
         for piece in pieces_of(Batch("", rows=batch.rows)) if batch.rows else ():
             yield from self._add_rows(piece, clock)
         if batch.rows:
             yield from self._by_day(*state.rows.release(self._timing.scada_reorder))
+            # A breach waits for no missing row. Should that row come after all, it is late data.
+            if urgent := self._limits.newest_urgent(state.rows.held):
+                yield from self._by_day(*state.rows.release(self._timing.scada_reorder, urgent))
         if touched or batch.rows:
             yield from self._windows(flush=False)
 
     def flush(self) -> Iterator[Event]:
         """Stop waiting for anything."""
         for name, channel in self.state.channels.items():
-            self._distribute(name, channel.flush())
+            yield from self._pass_on(name, channel.flush())
         yield from self._by_day(*self.state.rows.release(0))
         yield from self._windows(flush=True)
 
@@ -264,7 +278,8 @@ class Sequencer:
             yield Unscored(unscored)
 
     def _is_known(self, signal: str) -> bool:
-        return signal in self.operating or self._settings.gives_meaning_to(signal)
+        is_read = signal in self.operating or self._settings.has_rule_on(signal)
+        return is_read or self._settings.gives_meaning_to(signal)
 
     def _note_joined_too_soon(self, rows: Rows) -> None:
         """A row can be in order among the rows, and still too late for its window."""
@@ -302,6 +317,7 @@ class Sequencer:
                 # Only a window's first and last frames come this way.
                 self._learn_lag(name, clock - frame.start, WINDOW)
             horizon = self.frames_horizon if self._keeps_late and is_kept else None
+            is_kept = is_kept or self._limits.reads_channel(name)
             channel.add(frame.start, frame.rate_hz, samples, state.counts, is_kept, horizon)
             touched[name] = channel
             self.frames_head = max(self.frames_head, channel.head)
@@ -314,6 +330,12 @@ class Sequencer:
         if end > state.framed_until:
             state.framed.append((max(first_sample // WINDOW * WINDOW, state.framed_until), end))
             state.framed_until = end
+
+    def _pass_on(self, name: str, closed: Iterable[tuple[int, Trace]]) -> Iterator[Event]:
+        traces = list(closed)
+        self._distribute(name, traces)
+        if self._limits.reads_channel(name):
+            yield from (ForLimits(name, start, trace) for start, trace in traces)
 
     def _distribute(self, name: str, closed: Iterable[tuple[int, Trace]]) -> None:
         state = self.state

@@ -348,7 +348,7 @@ class Rescorer:
 
     def _decide(self) -> None:
         monitors = self._monitors
-        reports = [report for runner in monitors.runners for report in runner.take_reports()]
+        reports = monitors.take_reports(monitors.runners)
         monitors.results.transitions += self._alerting.decide(reports, None, monitors.awaited())
 
 

@@ -59,6 +59,8 @@ def map_columns(sheet: Sheet, layout: Layout, settings: Settings) -> list[Mapped
         if fits:
             _, fit, name = min(fits)
             by_signal[readings[name].signal].append(_Candidate(fit, column, name))
+        elif settings.has_rule_on(column.name):
+            by_signal[column.name].append(_Candidate(1, column, column.name))
     mapped = []
     for signal, found in by_signal.items():
         names = settings.signals[signal].column if signal in settings.signals else ()

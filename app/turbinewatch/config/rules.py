@@ -1,0 +1,123 @@
+"""`[[rules]]`: the user's own limits, and the built-in ones that they may change."""
+
+from collections.abc import Iterator
+from fnmatch import fnmatchcase
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from turbinewatch.config.table import ConfigTable, Duration, Name
+from turbinewatch.config.webhooks import Severity
+from turbinewatch.signals import is_temperature
+from turbinewatch.times import DAY, WINDOW
+
+Side = Literal["above", "below"]
+
+# Name: the signals, and the levels of a warning and a critical alert in °C. They lie above the
+# temperatures at which controllers usually stop a turbine. A signal has the first that matches.
+_TEMPERATURE_LIMITS = {
+    "max_coolant": ("*_coolant*_temp", 80, 90),
+    "max_water": ("*_water*_temp", 80, 90),
+    "max_gearbox_oil": ("gearbox*_oil*_temp", 90, 95),
+    "max_gearbox": ("gearbox*_temp", 105, 115),
+    "max_main_bearing": ("main_bearing*_temp", 85, 95),
+    "max_generator_bearing": ("generator*_bearing*_temp", 110, 120),
+    "max_slip_ring": ("generator*_slip_ring*_temp", 110, 120),
+    "max_generator": ("generator*_temp", 170, 180),
+    "max_transformer_oil": ("transformer*_oil*_temp", 105, 115),
+    "max_transformer": ("transformer*_temp", 155, 170),
+    "max_choke": ("converter*_choke*_temp", 170, 180),
+    "max_converter": ("converter*_temp", 125, 140),
+    "max_hydraulic": ("hydraulic*_temp", 80, 90),
+    "max_nacelle": ("nacelle_temp", 70, 80),
+}
+BUILT_IN: dict[str, dict[str, Any]] = {
+    name: {"signal": signal, "above": warning, "critical_above": critical, "for": "30min"}
+    for name, (signal, warning, critical) in _TEMPERATURE_LIMITS.items()
+}
+BUILT_IN["max_excess"] = {
+    "signal": "temperature.*", "of": "excess", "above": 25, "critical_above": 35, "for": "30min"
+}  # fmt: skip
+
+
+class LimitRule(ConfigTable):
+    # It is part of an indicator's name, in which dots separate the parts.
+    name: Annotated[str, Field(pattern=r"^\w[\w -]{0,63}$")]
+    signal: Name
+    # `excess` is how far an indicator is over the top of its normal range.
+    of: Literal["value", "excess"] = "value"
+    above: float | None = None
+    below: float | None = None
+    critical_above: float | None = None
+    critical_below: float | None = None
+    duration: Duration = Field(WINDOW, alias="for")
+    when: Literal["always", "producing", "stopped"] = "always"
+    component: Name | None = None
+    turbines: tuple[Name, ...] = ("*",)
+    check: Annotated[str, Field(min_length=1, max_length=500)] | None = None
+    enabled: bool = True
+
+    @model_validator(mode="before")
+    @classmethod
+    def _start_from_built_in(cls, given: Any) -> Any:
+        if isinstance(given, dict) and isinstance(name := given.get("name"), str):
+            return BUILT_IN.get(name, {}) | given
+        return given
+
+    @model_validator(mode="after")
+    def _check_levels(self) -> Self:
+        if not any(self.sides()):
+            raise ValueError("give above or below")
+        for side, levels in self.sides():
+            first, last = levels.get("warning"), levels.get("critical")
+            if first is None or last is None:
+                continue
+            if last < first if side == "above" else last > first:
+                raise ValueError(f"critical_{side}, {last:g}, must not come before {side}")
+        if self.above is not None and self.below is not None and self.below > self.above:
+            raise ValueError("every value is either above or below; swap the two")
+        if self.duration > 90 * DAY:
+            raise ValueError("for must be at most 90d")
+        return self
+
+    def sides(self) -> Iterator[tuple[Side, dict[Severity, float]]]:
+        """Those that it limits, each with its levels, the mildest first."""
+        given: dict[Side, dict[Severity, float | None]] = {
+            "above": {"warning": self.above, "critical": self.critical_above},
+            "below": {"warning": self.below, "critical": self.critical_below},
+        }
+        for side, levels in given.items():
+            if found := {name: level for name, level in levels.items() if level is not None}:
+                yield side, found
+
+    def matches(self, name: str, *, is_indicator: bool = False) -> bool:
+        """Only a pattern with a dot matches indicators, or `*_temp` would match each one twice."""
+        if is_indicator and "." not in self.signal:
+            return False
+        if not is_indicator and self.of == "excess":
+            return False
+        return name == self.signal or fnmatchcase(name, self.signal)
+
+    def applies_to(self, turbine: str) -> bool:
+        return any(turbine == each or fnmatchcase(turbine, each) for each in self.turbines)
+
+
+_BUILT_IN_RULES = tuple(LimitRule.model_validate({"name": name}) for name in BUILT_IN)
+
+
+def rules_of(turbine: str | None, given: tuple[LimitRule, ...]) -> dict[str, LimitRule]:
+    """By name, the built-in ones first. Of one name, a rule that lists its turbines wins."""
+    rules = {rule.name: rule for rule in _BUILT_IN_RULES}
+    # Among equals the first wins, which is a group's before the fleet's.
+    for rule in reversed(sorted(given, key=lambda rule: rule.turbines == ("*",))):  # noqa: C413
+        if turbine is None or rule.applies_to(turbine):
+            rules[rule.name] = rule
+    return rules
+
+
+def rules_on(name: str, rules: dict[str, LimitRule], *, is_indicator: bool) -> list[LimitRule]:
+    """The first built-in one that matches, and all of the user's own."""
+    found = [rule for rule in rules.values() if rule.matches(name, is_indicator=is_indicator)]
+    built_in = [r for r in found if r.name in BUILT_IN and (is_indicator or is_temperature(name))]
+    own = [rule for rule in found if rule.name not in BUILT_IN]
+    return [rule for rule in (*built_in[:1], *own) if rule.enabled]

@@ -1,0 +1,107 @@
+"""One side of a rule from the configuration, as a `Rule` with a subject and words."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from turbinewatch.alerting.rules import Level, Rule
+from turbinewatch.alerting.scores import Subject
+from turbinewatch.alerting.wording import Reading, Words
+from turbinewatch.config import Settings
+from turbinewatch.config.rules import LimitRule, Side
+from turbinewatch.signals import COMPONENTS, label
+from turbinewatch.times import HOUR, WINDOW
+
+KIND = "limit"
+# What a limit is applied to, where it is not an indicator of the monitor of that name.
+ROWS, FRAMES = "(rows)", "(frames)"
+
+
+class Quantity(NamedTuple):
+    """How a signal or an indicator is spoken of, and how often it has a value."""
+
+    label: str
+    unit: str
+    component: str
+    period: int = WINDOW
+
+    @staticmethod
+    def of_signal(name: str, settings: Settings) -> "Quantity":
+        component = "tower" if name in settings.tower_channels else settings.component(name)
+        if component == name:
+            component = next((c for c in COMPONENTS if name.startswith(f"{c}_")), name)
+        mapped = settings.signals.get(name)
+        unit = settings.unit_of(name) or (mapped and mapped.unit) or ""
+        return Quantity(label(name), unit, component)
+
+
+@dataclass(frozen=True)
+class Limit:
+    given: LimitRule
+    side: Side
+    # The signal or indicator, and where its values come from.
+    name: str
+    source: str
+    quantity: Quantity
+
+    @cached_property
+    def rule(self) -> Rule:
+        given, sign = self.given, 1 if self.side == "above" else -1
+        # A `Rule` is raised at its level, and a limit only beyond it.
+        levels = {
+            severity: Level(at_least=math.nextafter(sign * level, math.inf))
+            for severity, level in dict(given.sides())[self.side].items()
+        }
+        # One normal value holds the statistic down for a whole window, and is no recovery.
+        recovery = given.duration + HOUR
+        title = "excess over its normal range" if given.of == "excess" else f"{self.side} a limit"
+        return Rule(
+            given.name, KIND, given.of, self.quantity.unit, direction=sign, is_absolute=True,
+            window=given.duration, statistic=1.0, least=given.duration,
+            levels=levels, clear=next(iter(levels.values())), recovery=recovery,
+            is_event=True, title=title, words=self._words, recovered="back within its limit",
+        )  # fmt: skip
+
+    @cached_property
+    def subject(self) -> Subject:
+        """Each limit has its own, since two rules on a signal may name different components."""
+        side = f"{self.side}_in_frames" if self.source == FRAMES else self.side
+        return Subject(
+            f"{KIND}.{self.given.name}.{side}.{self.name}",
+            self.given.component or self.quantity.component,
+            self.quantity.label,
+            (self.rule,),
+            essential=False,
+            signal=self.name if self.source in (ROWS, FRAMES) else "",
+        )
+
+    def is_passed_by(self, value: Any) -> Any:
+        """Of a number, or of each in an array."""
+        return self.rule.direction * value >= self.rule.clear.at_least
+
+    def _words(self, reading: Reading) -> Words:
+        def amount(value: float) -> str:
+            return f"{float(f'{value:.4g}'):zg} {self.quantity.unit}".strip()
+
+        given, facts, sign = self.given, reading.facts, self.rule.direction
+        passed = [x.at_least for x in self.rule.levels.values() if reading.value >= x.at_least]
+        level = amount(round(sign * max(passed, default=reading.threshold), 12))
+        where = f"{self.side} its limit of {level}"
+        if given.of == "excess":
+            where = f"more than {level} over its normal range"
+        summary = f"{self.quantity.label} reads {amount(facts['reading'])}"
+        summary += f", and has been {where} for {reading.lasted}"
+        details = {
+            "indicators": [] if self.subject.signal else [self.name],
+            "check": given.check or "The component at once, and its sensor if it proves sound.",
+        }
+        return summary, details | ({"signal": self.name} if self.subject.signal else {})
+
+
+def limited_by(subject: str) -> tuple[Side, str] | None:
+    """For a limit's subject: its side, and its signal or indicator."""
+    match subject.split(".", 3):
+        case [kind, _, side, name] if kind == KIND:
+            return "above" if side.startswith("above") else "below", name
+    return None
