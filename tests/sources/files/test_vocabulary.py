@@ -54,11 +54,18 @@ NAMES = {
     "converter_rotor_2_temp": "Grd_RtrInvPhase2_Temp_Avg|Rotor side inverter phase 2 temp",
     "converter_coolant_temp": "WCNVCoolantTemp|Converter cooling water temperature",
     "hydraulic_oil_temp": "WHDRGroupOilTemp|Hydraulic temp|液压油温度|WROTHydOilTemp",
+    "pitch_2_angle": "Blade angle (pitch position) B (°)|Pab2|Pitch 2|WROT.PtAngValBl2",
+    "hydraulic_pressure": "Hyd_Pressure_Avg|Hydraulikdruck|液压系统压力|hyd_press_bar",
+    "hydraulic_yaw_pressure": "Yaw pressure|偏航压力",
+    "gearbox_oil_pressure": "齿轮箱油压|Oil pressure (kPa)",
+    "converter_grid_2_current": "Grd_Prod_CurPhse2_Avg|Current L2 / V (A)|B相电流|I_L2 (A)",
+    "rotor_pitch_3_current": "Motor current axis 3 (A)|变桨电机3电流",
     None: "WTURReactivePower|WNACWindSpeedStd10min|WROTPitchAngleSP|WEC: max. Rotation|无功功率"
     "|Yaw gear oil temp|Pitch converter temp|Switchgear temp|Ambient temperature (converter)"
-    "|Cabinet air temp|Gearbox speed|齿轮箱油压|Pitch motor power|Generator cooling pump speed"
+    "|Cabinet air temp|Gearbox speed|电网电压|Pitch motor power|Generator cooling pump speed"
     "|Reactive power setpoint|Power setpoint, Max|Power limit status|Power limit (%)"
-    "|wtc_BrkTmpGn_mean",
+    "|wtc_BrkTmpGn_mean|Air pressure (hPa)|Pressure|Current power|Current wind speed"
+    "|Battery current|Hydraulic pressure max",
 }
 
 

@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from turbinewatch.signals import SIGNALS, find_signal
+from turbinewatch.signals import SIGNALS, component_of, find_signal
 
 # When a signal has to move. Each is a test in `screen._should_have_moved`.
 ANYTHING, POWER, WIND, SPEED, WEATHER, HEATED, THERMOSTAT = range(7)
@@ -48,14 +48,14 @@ class Rules:
 
 @lru_cache(maxsize=256)
 def rules_for(targets: tuple[str, ...]) -> Rules:
-    """For the common signals, and for these further temperatures."""
+    """For the common signals, and for these further ones. An unknown name is a temperature."""
     signals = tuple(dict.fromkeys(("power", "wind_speed", *SIGNALS, *targets)))
     return Rules(signals, np.array([_rule(signal) for signal in signals], RULE))
 
 
 def _rule(signal: str) -> tuple[float, float, float, float, int]:
     known = find_signal(signal)
-    if known is None or known.component:
+    if known is None or component_of(signal):
         low, high = known.possible if known else _OWN_TEMPERATURE_RANGE
         return low, high, 15.0, 40.0, THERMOSTAT if _REGULATED.search(signal) else HEATED
     return (*known.possible, *_BEHAVIOUR.get(signal, (math.inf, 0.0, ANYTHING)))
