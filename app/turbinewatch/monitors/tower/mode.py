@@ -87,7 +87,8 @@ class ModeTracker:
             return fit
         if trained_hz and not band_hz:
             band_hz = _AROUND_TRAINED[0] * trained_hz, _AROUND_TRAINED[1] * trained_hz
-        if self.windows < _SEARCH_EVERY or self.windows % _SEARCH_EVERY == 0:
+        is_lost = recent_hz and not (trained_hz or self.found_hz)
+        if is_lost or self.windows < _SEARCH_EVERY or self.windows % _SEARCH_EVERY == 0:
             self._search(band_hz)
         if not self.found_hz:
             return None
