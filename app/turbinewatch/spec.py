@@ -11,6 +11,7 @@ from turbinewatch.alerting.rules import Rule
 from turbinewatch.config import Settings
 from turbinewatch.drawing.source import Source
 from turbinewatch.drawing.style import Figure, Trace
+from turbinewatch.engine.ledger import Ledger
 from turbinewatch.engine.limits.limit import Quantity
 from turbinewatch.engine.monitor import Monitor
 from turbinewatch.engine.past import Past
@@ -65,6 +66,17 @@ class Plot(NamedTuple):
     draw: Callable[[], Figure]
 
 
+class Lifetime(NamedTuple):
+    """What a monitor adds up over a turbine's life, and how that is told."""
+
+    ledger: Ledger
+    # Plain data about the whole life and about the source's span; None if nothing was counted.
+    describe: Callable[[Source], dict[str, Any] | None]
+    # From that data: the turbine's cells in a report's table, by column.
+    table_row: Callable[[dict[str, Any]], dict[str, str]]
+    table_note: str
+
+
 class Available(NamedTuple):
     """What `init` and `inspect` found in a turbine's files."""
 
@@ -114,6 +126,7 @@ class Spec:
     # Its figures other than the indicators against time, and those that lead an alert's.
     plots: Callable[[Source], Iterable[Plot]] = lambda _: ()
     alert_figures: Callable[[Alert], Sequence[Figure]] = lambda _: ()
+    lifetime: Lifetime | None = None
 
     # For `init` and `inspect`: whether it can be fed, and what it would watch or needs.
     readiness: Callable[[Available, Settings], tuple[bool, str]] | None = None

@@ -10,9 +10,12 @@ from turbinewatch.alerting.alert import Alert
 from turbinewatch.config import Settings
 from turbinewatch.data import STAMP_SLACK, Floats, Repair, Table, Times
 from turbinewatch.drawing.thinning import evenly
+from turbinewatch.engine.ledger import CarriedForward, Ledger
 from turbinewatch.engine.output import INDICATOR_FIELDS
 from turbinewatch.engine.series import INDICATOR, SCADA
 from turbinewatch.times import WINDOW
+
+_LAST_TIME = int(np.iinfo(np.int64).max)
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,9 @@ class Source:
     details: Mapping[str, Any] | None = None
     alerts: Sequence[Alert] = ()
     repairs: Sequence[Repair] = ()
+    # Both are read only when a figure needs them. The peers are a few neighbours, by name.
+    peers: Callable[[], Mapping[str, "Source"]] = dict
+    carried_forward: Callable[[Ledger], Sequence[CarriedForward]] = lambda _: ()
 
     @property
     def indicators(self) -> list[str]:
@@ -59,6 +65,12 @@ class Source:
         sample = evenly(len(in_x))
         in_x, in_y = in_x[sample], in_y[sample]
         return x.values[in_x, 0].astype(np.float64), y.values[in_y, 0].astype(np.float64)
+
+    def lifetime(self, ledger: Ledger) -> tuple[Floats, Times]:
+        """As `Ledger.lifetime`, whatever the span."""
+        # History first: an entry that expires meanwhile is carried forward before it is deleted.
+        entries = self.between(0, _LAST_TIME).read(ledger.series)
+        return ledger.lifetime(entries, self.carried_forward(ledger))
 
     def between(self, since: int, until: int) -> "Source":
         return replace(self, since=since, until=until)

@@ -10,6 +10,7 @@ from turbinewatch.alerting.rules import Rule
 from turbinewatch.alerting.statistics import rule_and_subject
 from turbinewatch.config import Settings
 from turbinewatch.config.rules import rules_of
+from turbinewatch.engine.ledger import Ledger
 from turbinewatch.engine.limits.limit import KIND, ROWS, Limit, Quantity, limited_by
 from turbinewatch.engine.monitor import Monitor
 from turbinewatch.errors import InputError
@@ -73,6 +74,11 @@ def rule_of(indicator: str, settings: Settings) -> Rule | None:
     spec = describe_indicator(signal).spec
     describe = Quantity.of_signal if spec is UNKNOWN else spec.quantity_of
     return Limit(given, side, signal, ROWS, describe(signal, settings)).rule
+
+
+def ledgers() -> dict[str, Ledger]:
+    """By their series in history."""
+    return {spec.lifetime.ledger.series: spec.lifetime.ledger for spec in SPECS if spec.lifetime}
 
 
 def alert_kinds() -> list[str]:

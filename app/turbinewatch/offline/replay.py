@@ -16,6 +16,7 @@ from turbinewatch.engine.output import CSV_COLUMNS, INDICATOR_FIELDS, Failure
 from turbinewatch.engine.series import INDICATOR, RECORD, merge, series_of
 from turbinewatch.engine.turbine import Turbine
 from turbinewatch.modelfile import Model
+from turbinewatch.monitors import ledgers
 from turbinewatch.offline.run import FleetRun
 from turbinewatch.times import parse_time
 
@@ -27,7 +28,7 @@ class ReplayedTurbine:
     """One turbine after a replay."""
 
     engine: Turbine
-    # What the service would have in its history, by series, records aside.
+    # What the service would have in its history, by series, records aside but for ledgers.
     tables: dict[str, Table]
     failures: list[Failure]
 
@@ -68,9 +69,10 @@ def replay(
     gathered: defaultdict[str, _SeriesPieces] = defaultdict(_SeriesPieces)
     failures: defaultdict[str, list[Failure]] = defaultdict(list)
     alerts: dict[str, Alert] = {}
+    kept_records = ledgers()
     for turbine, results in run:
         for series, table in series_of(results):
-            if not series.startswith(RECORD):
+            if not series.startswith(RECORD) or series in kept_records:
                 gathered[turbine].add(series, table)
         for transition in results.transitions:
             alerts[transition.alert.id] = transition.alert

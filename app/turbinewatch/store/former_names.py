@@ -15,6 +15,14 @@ def of_turbine(database: Database, turbine: str) -> list[str]:
     return msgspec.json.decode(stored, type=list[str]) if stored else []
 
 
+def other_names(database: Database, name: str) -> list[str]:
+    """Those that stand for the same turbine as this one, which may be its present name or not."""
+    for turbine, stored in database.redis.call("HGETALL", keys.FORMER_NAMES).items():
+        if name in (names := [*msgspec.json.decode(stored, type=list[str]), turbine.decode()]):
+            return [other for other in names if other != name]
+    return []
+
+
 def write(database: Database, present_names: Mapping[str, str]) -> None:
     """`present_names` is by former name, oldest first, and replaces all that was stored."""
     by_turbine: defaultdict[str, list[str]] = defaultdict(list)
