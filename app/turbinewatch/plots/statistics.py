@@ -12,7 +12,7 @@ from turbinewatch.drawing import style
 from turbinewatch.drawing.source import Source
 from turbinewatch.drawing.style import Figure, Trace
 from turbinewatch.drawing.thinning import thin
-from turbinewatch.monitors import rule_of, subject_title
+from turbinewatch.monitors import describe_indicator, rule_of, subject_title
 from turbinewatch.times import WINDOW, describe_duration
 
 
@@ -36,7 +36,10 @@ def statistic(source: Source, indicator: str, critical: float | None = None) -> 
         data.append(line | {"legendrank": 1})
     title = f"{subject_title(subject)}: {rule.measure_words if rule else name}"
     note = f"{_describe_statistic(rule)}Rule: {name}."
-    return style.figure(indicator, title, note, data, rule.unit if rule else "", rangemode="tozero")
+    # A rule that serves signals of several units has none of its own.
+    of_signal = describe_indicator(subject).indicator
+    unit = (rule and rule.unit) or (of_signal.unit if of_signal.excess_note else "")
+    return style.figure(indicator, title, note, data, unit, rangemode="tozero")
 
 
 def beside_peers(source: Source, indicator: str, peers: Mapping[str, Source]) -> Figure:

@@ -120,7 +120,7 @@ def _curve(rows: Rows, values: Floats, sizes: Floats, least: float) -> Baseline:
     residuals = values - np.interp(power, power_kw, centre)
     # A sensor with coarse steps can show no scatter at all.
     scatter = np.maximum([robust_std(residuals[own]) for own in bins], least / 20)
-    return Baseline(power_kw, centre, scatter, size / median(size))
+    return Baseline(power_kw, centre, scatter, size / median(sizes))
 
 
 def _with_air(baseline: Baseline, days: list[tuple[Rows, Floats]]) -> Baseline:

@@ -20,7 +20,10 @@ from turbinewatch.robust import median
 from turbinewatch.signals import label
 from turbinewatch.times import WINDOW, format_time
 
-_NO_POWER, _NO_READING = Obstacle("there is no power reading"), Obstacle("it has no reading")
+_NO_POWER, _NO_READING = (
+    Obstacle("there is no power reading"),
+    Obstacle("it has no possible reading"),
+)
 _NO_SIBLING = Obstacle("no other blade has a reading to compare it with")
 
 

@@ -36,8 +36,11 @@ def is_producing(rows: Rows, rated_kw: float) -> Mask:
 
 
 def readings(rows: Rows, signal: str) -> Floats:
+    """Without the impossible ones, such as a dropout's 65535."""
     values = rows.column(signal)
-    if (known := find_signal(signal)) and known.unit == "deg":
-        # Some makers give -1° as 359°.
-        return np.where(values > 180, values - 360, values)
-    return values
+    if (known := find_signal(signal)) is None:
+        return values
+    low, high = known.possible
+    values = np.where((low <= values) & (values <= high), values, np.nan)
+    # Some makers give -1° as 359°.
+    return np.where(values > 180, values - 360, values) if known.unit == "deg" else values

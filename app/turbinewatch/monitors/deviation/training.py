@@ -41,7 +41,8 @@ def train_models(training: Training) -> Iterator[Model | Shortfall]:
 def _train(
     past: Past, signal: str, siblings: list[str], rated_kw: float, settings: Settings, fewest: int
 ) -> Model | Shortfall:
-    name, is_known = PREFIX + signal, np.isfinite(past.rows.columns[signal])
+    name, ever = PREFIX + signal, readings(past.rows, signal)
+    is_known = np.isfinite(ever)
     healthy = past.healthy(settings.component(signal), SinceRepair(least=fewest * DAY))
     rows = past.rows.take(healthy & is_known & is_producing(past.rows, rated_kw))
     days = int((np.unique(rows.times // DAY, return_counts=True)[1] >= FEWEST_ROWS).sum())
@@ -53,7 +54,7 @@ def _train(
         sizes, least_alone, least_beside = np.ones(len(rows)), None, _LEAST_BLADE_DEG
     else:
         # One that is near 0 in production, such as a brake's pressure, is sized by its range.
-        highest = np.quantile(np.abs(past.rows.columns[signal][is_known]), 0.99)
+        highest = np.quantile(np.abs(ever[is_known]), 0.99)
         sizes = np.maximum(np.abs(values), 0.1 * highest + 1e-9)
         shares = _LEAST_SHARES_OF_CURRENT if unit == "A" else _LEAST_SHARES
         least_alone, least_beside = (share * median(sizes) for share in shares)
