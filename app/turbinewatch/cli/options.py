@@ -13,11 +13,19 @@ from turbinewatch.times import parse_time
 
 if TYPE_CHECKING:
     from turbinewatch.config import Config
-    from turbinewatch.sources.files import FileSet
     from turbinewatch.sources.logbook import LogEntry
+    from turbinewatch.sources.status_log import DataFiles
 
 Files = Annotated[
     list[Path], typer.Argument(metavar="FILE...", help="Data files, folders or globs.")
+]
+# For commands that can work on the logs of `--events` alone.
+OptionalFiles = Annotated[
+    list[Path] | None, typer.Argument(metavar="FILE...", help="Data files, folders or globs.")
+]
+Events = Annotated[
+    list[Path] | None,
+    typer.Option(metavar="FILE", help="A log of status messages; may be given more than once."),
 ]
 ConfigPath = Annotated[
     Path | None,
@@ -100,15 +108,20 @@ class FileOptions(OptionGroup):
     start: Start = None
     since: Since = None
     until: Until = None
+    events: Events = None
 
     def times(self) -> tuple[int | None, int | None, int | None]:
         since, until = time_option("--since", self.since), time_option("--until", self.until)
         return time_option("--start", self.start), since, until
 
-    def open(self, files: list[Path]) -> "FileSet":
-        from turbinewatch.sources.files import FileSet
+    def open(self, files: list[Path] | None, config: "Config | None" = None) -> "DataFiles":
+        from turbinewatch.sources.status_log import DataFiles
 
-        return FileSet(files, read_config(self.config), self.turbine, *self.times())
+        data = DataFiles(
+            files or (), config or read_config(self.config), self.turbine, *self.times()
+        )
+        data.log_paths = self.events or ()
+        return data
 
     def require_data(self, turbines: Sized) -> None:
         if not turbines:

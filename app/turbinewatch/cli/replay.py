@@ -39,7 +39,8 @@ def replay(
     log = options.read_logs(maintenance, data.config)
     make_folder("--out", out)
     with progress_bar("Replaying") as show:
-        replayed = replaying.replay(data.batches(show), data.config, trained, repairs_from(log))
+        batches = data.batches_with_messages(show)
+        replayed = replaying.replay(batches, data.config, trained, repairs_from(log))
     reading.require_data(replayed.turbines)
     warn_of_unmatched(log, data.watched)
     replaying.write_results(replayed, out)

@@ -20,7 +20,7 @@ _BATCH_VALUES = 200_000
 
 def send(
     reading: options.FileOptions,
-    files: options.Files,
+    files: options.OptionalFiles = None,
     url: options.Url = options.DEFAULT_URL,
     speed: Annotated[
         float | None,
@@ -44,7 +44,7 @@ def send(
     sent = _Sent()
     try:
         with progress_bar("Sending") as show, client:
-            batches = map(sent.count, source.batches(show))
+            batches = map(sent.count, source.batches_with_messages(show))
             if speed:
                 send_paced(client, batches, speed)
             else:
@@ -54,7 +54,8 @@ def send(
         print(f"error: {error}", file=sys.stderr)
         is_bad_data = isinstance(error, Refused) and error.status in (413, 422)
         raise typer.Exit(2 if is_bad_data else 1) from None
-    print(f"Sent {sent.rows:,} SCADA rows and {sent.samples:,} samples.")
+    events = f"{sent.events:,} status messages, " if source.logs else ""
+    print(f"Sent {events}{sent.rows:,} SCADA rows and {sent.samples:,} samples.")
     retention, advice = source.config.service.retention, "; raise [service] retention to keep them"
     if client.expired:
         what = f"{client.expired:,} rows are older than the service's retention, and are deleted"
@@ -71,12 +72,14 @@ def send(
 class _Sent:
     rows: int = 0
     samples: int = 0
+    events: int = 0
     # Between the first and the last row of one turbine.
     longest_span: int = 0
     firsts: dict[str, int] = field(default_factory=dict)
 
     def count(self, batch: "Batch") -> "Batch":
         self.samples += sum(frame.samples.size for frame in batch.frames)
+        self.events += len(batch.events)
         for rows in filter(len, batch.rows):
             self.rows += len(rows)
             first = self.firsts.setdefault(batch.turbine, int(rows.times.min()))

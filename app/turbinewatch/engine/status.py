@@ -21,6 +21,8 @@ class DataProgress:
     covered: int
     # Rows and frames that are held aside, for being far ahead of the rest.
     held: int
+    # How far its status messages have got. They never move `head`.
+    messages_head: int = 0
 
 
 @dataclass

@@ -17,6 +17,7 @@ from turbinewatch.names import list_some
 from turbinewatch.signals import COMPONENTS
 from turbinewatch.sources.files.body import data_rows
 from turbinewatch.sources.files.clock import Clock, DateOrders
+from turbinewatch.sources.files.dates import UNSET
 from turbinewatch.sources.files.decoding import CODE_PAGES
 from turbinewatch.sources.files.formats import open_sheets
 from turbinewatch.sources.files.labels import letters, tidy
@@ -162,10 +163,15 @@ def _layout(sheet: Sheet, settings: Settings, remark: Remark) -> Layout:
 
 
 def _times(clock: Clock, chunk: pl.DataFrame) -> list[int]:
-    """In the repeated autumn hour, the earlier time: an hour does not matter to a repair."""
     stamps = clock.read(chunk)
     clock.refuse_unset(chunk, stamps)
-    times, zoned = stamps["time"].to_numpy(), stamps["zoned"].to_numpy()
+    return in_utc(clock, stamps)
+
+
+def in_utc(clock: Clock, stamps: pl.DataFrame) -> list[int]:
+    """In the repeated autumn hour, the earlier time: a log has no even steps to tell by."""
+    times = stamps["time"].to_numpy()
+    zoned = stamps["zoned"].to_numpy() | (times == UNSET)
     if not zoned.all() and clock.zone:
         times = np.where(zoned, times, times - offsets(times, clock.zone)[0])
     return [int(time) for time in times]

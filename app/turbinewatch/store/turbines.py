@@ -66,6 +66,7 @@ class Progress:
     # Only in format 2: the end of the newest data that had gone on for days.
     lasting_until: int = 0
     waits: WaitStarts = field(default_factory=WaitStarts)
+    messages_head: int = 0
 
     @property
     def duration(self) -> int:

@@ -11,9 +11,9 @@ from turbinewatch.data import Batch, Frame
 from turbinewatch.errors import InputError
 from turbinewatch.offline.onboarding.guess import ColumnChoice, Guess
 from turbinewatch.offline.onboarding.survey import Survey, Values, survey_batches
-from turbinewatch.sources.files import FileSet
 from turbinewatch.sources.files.plan import Plan
 from turbinewatch.sources.files.plausibility.units import LARGEST_TURBINE_MW, UNIT_WORDS, UnitDoubt
+from turbinewatch.sources.status_log import DataFiles
 from turbinewatch.times import DAY, WINDOW_S
 
 # Any start will do for files that count from zero: nothing that is drafted depends on it.
@@ -39,14 +39,17 @@ def draft_config(
     turbine: str | None,
     start: int | None,
     progress: Callable[[float], None],
+    logs: Sequence[Path] = (),
 ) -> Draft:
     """A file that needs a setting still gets its draft, which then says so."""
     config = Config(guess.tables())
-    files = FileSet(paths, config, turbine, _ANY_START if start is None else start)
+    files = DataFiles(paths, config, turbine, _ANY_START if start is None else start)
+    files.log_paths = logs
     draft = Draft(guess, files.plans, notes=list(guess.notes))
     record = _LongestFrames(config.defaults.tower.modal_channels)
     try:
         surveys = survey_batches(record.watch(files.batches(progress)))
+        files.messages()
     except InputError as error:
         # Only an error that a `[source]` setting can fix becomes a note in the draft.
         if "under [source]" not in str(error):

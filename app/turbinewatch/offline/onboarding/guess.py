@@ -4,6 +4,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from turbinewatch.sources.files.plan import Plan
 from turbinewatch.sources.files.planning import plan_files
 from turbinewatch.sources.files.sheet import Column, texts
 from turbinewatch.sources.files.vocabulary import match_signal
+from turbinewatch.sources.status_columns import is_status_log
 
 _MOST_OWN_SIGNALS = 50
 
@@ -88,9 +90,9 @@ def guess_config(paths: Sequence[Path], given: Config, turbine: str | None) -> G
     """`given` settles what the files leave open: its `[source]` and `[turbines]` are kept."""
     source = dict(given.tables.get("source", {}))
     turbines = given.tables.get("turbines", {})
-    plans = plan_files(
-        paths, Config({"source": source, "turbines": turbines}), turbine, lambda _: None, False
-    )
+    config = Config({"source": source, "turbines": turbines})
+    is_log = partial(is_status_log, config=config)
+    plans = plan_files(paths, config, turbine, lambda _: None, False, is_log)
     columns = {plan: _candidates(plan) for plan in plans}
     every = list({fold(c.name): c for found in columns.values() for c in found}.values())
     guess = Guess(plans, source, {}, guess_sensors(every), [], {}, turbines)

@@ -10,17 +10,19 @@ from turbinewatch.errors import InputError
 from turbinewatch.offline.onboarding.findings import readiness, suspicions
 from turbinewatch.offline.onboarding.survey import Survey, Values, survey_batches
 from turbinewatch.offline.text_table import TextTable, aligned, printable
-from turbinewatch.sources.files import FileSet
 from turbinewatch.sources.files.plan import Plan
 from turbinewatch.sources.logbook import read_logbook
+from turbinewatch.sources.status_log import DataFiles, StatusLog
+from turbinewatch.status_messages import StatusMessage
 from turbinewatch.times import SECOND, describe_duration, format_time
 
 _NAMES_SHOWN = 3
 
 
-def inspect_files(files: FileSet, progress: Callable[[float], None]) -> dict[str, Any]:
+def inspect_files(files: DataFiles, progress: Callable[[float], None]) -> dict[str, Any]:
     surveys = survey_batches(files.batches(progress))
-    if not surveys:
+    messages = files.messages()
+    if not (surveys or files.logs):
         raise InputError("the files have no row between --since and --until")
     turbines = {
         name: _turbine(survey, files.config.settings(name), files.duplicates[name])
@@ -28,7 +30,11 @@ def inspect_files(files: FileSet, progress: Callable[[float], None]) -> dict[str
     }
     suspect = [f"{name}: {text}" for name, survey in surveys.items() for text in suspicions(survey)]
     described = [_file(plan) for plan in files.plans]
-    return {"turbines": turbines, "files": described, "warnings": files.remarks + suspect}
+    found = {"turbines": turbines, "files": described, "warnings": files.remarks + suspect}
+    if files.logs:
+        found["status_logs"] = [_status_log(log) for log in files.logs]
+        found["events"] = {name: _messages(own) for name, own in messages.items()}
+    return found
 
 
 def inspect_logs(paths: Sequence[Path], config: Config) -> dict[str, Any]:
@@ -52,6 +58,28 @@ def _file(plan: Plan) -> dict[str, Any]:
         "turbine": plan.turbine,
         "signals": {name: {"column": m.column.name, "unit": m.unit} for name, m in mapped.items()},
         "ignored": [column.name for column in plan.unused],
+    }
+
+
+def _status_log(log: StatusLog) -> dict[str, str | None]:
+    columns = log.columns
+    parts = {
+        "time": columns.start.time_columns,
+        "end": columns.end or [columns.change],
+        "turbine": [columns.start.turbine],
+        "code": [columns.code],
+        "text": [columns.text],
+    }
+    named = {part: " + ".join(c.name for c in own if c) or None for part, own in parts.items()}
+    return {"name": log.sheet.name, **named}
+
+
+def _messages(messages: list[StatusMessage]) -> dict[str, Any]:
+    return {
+        "count": len(messages),
+        "kinds": len({message.kind for message in messages}),
+        "first": format_time(messages[0].time),
+        "last": format_time(messages[-1].time),
     }
 
 
@@ -99,6 +127,13 @@ def as_text(found: dict[str, Any]) -> str:
         alike[tuple(_file_lines(file))].append(file["name"] + turbine)
     sections = [[_some(names), *_indent(lines)] for lines, names in alike.items()]
     sections += [[name, *_indent(_turbine_lines(t))] for name, t in found["turbines"].items()]
+    for log in found.get("status_logs", ()):
+        parts = (f"{part:9}{column}" for part, column in log.items() if column and part != "name")
+        sections.append([f"{log['name']}: a status log", *_indent(parts)])
+    if events := found.get("events"):
+        rows = [[name, *map(str, own.values())] for name, own in events.items()]
+        table = aligned(TextTable(["turbine", "messages", "kinds", "first", "last"], rows))
+        sections.append(["Status messages", *_indent(table.splitlines())])
     if found["warnings"]:
         sections.append(["To check", *_indent(found["warnings"])])
     return "\n\n".join("\n".join(map(printable, section)) for section in sections)

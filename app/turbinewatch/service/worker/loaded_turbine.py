@@ -162,6 +162,12 @@ class LoadedTurbine:
     def _handle(self, message: messages.Message, arrived_ms: int) -> None:
         engine, checkpoint = self.engine, self.checkpoint
         match message:
+            case messages.Data(batch) if batch.events and not (batch.frames or batch.rows):
+                engine.accept(batch)
+                # Messages put a new turbine in the fleet, but do not show that data still comes.
+                if not engine.head:
+                    checkpoint.arrived_ms = arrived_ms
+                return
             case messages.Data(batch):
                 alive_ms, checkpoint.arrived_ms = checkpoint.alive_ms, arrived_ms
                 head = engine.head

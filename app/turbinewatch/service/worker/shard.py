@@ -138,7 +138,9 @@ class OwnedShard:
             for name, turbine in self.turbines.items():
                 waits, limit = turbine.waits, turbine.engine.settings.timing.silence
                 quiet = (self.uptime.total_s - waits.alive_s) * SECOND
-                if waits.alive_ms and quiet >= limit and not turbine.engine.is_silent:
+                # One that has sent only status messages may have nothing to say for weeks.
+                had_data = waits.alive_ms and turbine.engine.head
+                if had_data and quiet >= limit and not turbine.engine.is_silent:
                     markers[name] = messages.Quiet(waits.alive_ms, limit)
         return markers
 

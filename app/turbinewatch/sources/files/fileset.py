@@ -125,7 +125,7 @@ class FileSet:
                 if (group := self.config.group_of(stream.turbine)) not in checked:
                     checked.add(group)
                     self._check_mapping(stream.turbine)
-        if not streams:
+        if empty and not streams:
             raise InputError(empty[0])
         for remark in empty:
             self._remark(remark)

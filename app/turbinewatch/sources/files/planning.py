@@ -1,6 +1,6 @@
 """Opening every file and deciding how to read it, before any is read in full."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import NoReturn
@@ -34,13 +34,18 @@ def plan_files(
     turbine: str | None,
     remark: Remark,
     needs_signals: bool = True,
+    hand_over: Callable[[Sheet], bool] = lambda _: False,
 ) -> list[Plan]:
-    """With `needs_signals` off, a sheet in which no column is a signal has a plan too."""
+    """With `needs_signals` off, a sheet in which no column is a signal has a plan too.
+
+    A sheet that `hand_over` takes is another reader's, and has no plan.
+    """
     known = {fold(name) for settings in config.all_settings for name in settings.readings}
     known |= {*TURBINE_NAMES, *map(fold, _configured(config, "time_column"))}
     turbine_columns = {*TURBINE_NAMES, *map(letters, _configured(config, "turbine_column"))}
     plans: list[Plan] = []
     passed_over: list[NotData] = []
+    handed_over: list[Sheet] = []
     for file in find_files(paths):
         if table := archive_table(file):
             plans += plan_archived(file, table, config)
@@ -55,18 +60,22 @@ def plan_files(
             if partition := turbine_of_partition(file.name, turbine_columns):
                 sheet.notes.setdefault("turbine", partition)
             try:
-                own += _plan(sheet, config, turbine, remark, needs_signals)
+                if hand_over(sheet):
+                    handed_over.append(sheet)
+                else:
+                    own += _plan(sheet, config, turbine, remark, needs_signals)
             except NotData as fault:
                 faults.append(fault)
-        if not own and not file.found and not any(isinstance(f, IsLogbook) for f in faults):
+        is_unknown = faults and not any(isinstance(fault, IsLogbook) for fault in faults)
+        if not own and not file.found and is_unknown and len(faults) >= len(sheets):
             raise faults[0]
         for plan in own:
             plan.has_siblings = own[0].stored is not own[-1].stored
         plans += own
         passed_over += faults
-    if not plans and passed_over:
-        raise passed_over[0]
-    if not plans:
+    if not (plans or handed_over):
+        if passed_over:
+            raise passed_over[0]
         raise InputError(_NO_SCADA if paths else "no file was given")
     for plan in (plan for plan in plans if plan.sheet.garbled):
         remark(f"{plan.sheet.name}: {ENCODING_IN_DOUBT}")

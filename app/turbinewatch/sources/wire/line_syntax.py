@@ -12,7 +12,7 @@ import numpy as np
 from turbinewatch.data import Floats, Times
 from turbinewatch.errors import InputError
 from turbinewatch.signals import is_only_in_scada
-from turbinewatch.sources.wire import line_scan, quality
+from turbinewatch.sources.wire import event_lines, line_scan, quality
 
 _LONGEST_LINE = 128 * 1024
 _MOST_LISTED = 100
@@ -116,8 +116,12 @@ def read_any(
     most_fields: int,
     bad_lines: BadLines,
     signals_of: Callable[[bytes], Container[str]],
+    take_event: Callable[[bytes, dict[bytes, bytes], int], None],
 ) -> list[Lines]:
-    """Any batch, slowly. `signals_of` gives, for a line's head, the fields that must be numbers."""
+    """Any batch, slowly. `signals_of` gives, for a line's head, the fields that must be numbers.
+
+    `take_event` gets the head, the fields and the stamp of each status message.
+    """
     groups: dict[tuple[bytes, tuple[bytes, ...]], tuple[array[int], array[float]]] = {}
     body += b"\n"
     position, number = 0, 1
@@ -131,7 +135,11 @@ def read_any(
                 # A text field may hold line breaks.
                 end = line.end()
                 stamp = _read_stamp(line[3])
-                keys, values, others = _read_fields(line[2], most_fields)
+                fields = line[2]
+                if event_lines.is_message(line[1], fields):
+                    take_event(line[1], dict(_FIELD.findall(fields)), stamp)
+                    fields = b""
+                keys, values, others = _read_fields(fields, most_fields)
                 if keys:
                     group = groups.setdefault((line[1], keys), (array("q"), array("d")))
                     group[0].extend((number, stamp))

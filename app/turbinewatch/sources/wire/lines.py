@@ -12,7 +12,7 @@ from turbinewatch.data import Batch, Floats, Times
 from turbinewatch.errors import InputError
 from turbinewatch.names import check_turbine_name
 from turbinewatch.sources.quality_marks import LEAST_BAD_CODE
-from turbinewatch.sources.wire import line_syntax, quality
+from turbinewatch.sources.wire import event_lines, line_syntax, quality
 from turbinewatch.sources.wire.collector import LARGEST_VALUE, OUT_OF_RANGE, Collector, TooLarge
 from turbinewatch.sources.wire.encodings import as_utf8
 from turbinewatch.sources.wire.gathering import Series, StreamKey, gather
@@ -28,6 +28,7 @@ _PRECISIONS = {
 _TAGS_PER_LINE = 32
 # Seconds or milliseconds that are read as a finer unit land in 1970.
 _EARLIEST = parse_time("1971-01-01T00:00:00Z")
+_TOO_EARLY = "the time is before 1971; is `precision` right?"
 
 
 class NotCovered(InputError):
@@ -68,14 +69,27 @@ def parse_lines(
         except InputError:
             return ()
 
+    def sender_of(head: bytes) -> tuple[StreamKey, dict[str, str]]:
+        measurement, tags = line_syntax.read_head(head)
+        stream = _stream_key(measurement, tags, config, collector)
+        if not covered.setdefault(stream.turbine, covers(stream.turbine)):
+            raise NotCovered(stream.turbine)
+        return stream, tags
+
+    def take_event(head: bytes, fields: dict[bytes, bytes], stamp: int) -> None:
+        (stream, tags), unit = sender_of(head), _PRECISIONS[precision]
+        time = now if stamp == UNSTAMPED else min(stamp * unit, 2**63 - 1)
+        if time < _EARLIEST:
+            raise InputError(_TOO_EARLY)
+        collector.add_event(stream.turbine, event_lines.read_message(tags, fields, time, unit))
+
     found = line_syntax.read_regular(body, *counts, limits.signals)
-    for lines in found or line_syntax.read_any(body, limits.signals, bad_lines, cache(signals_of)):
+    if not found or any(lines.head.startswith(event_lines.HEADS) for lines in found):
+        found = line_syntax.read_any(body, limits.signals, bad_lines, cache(signals_of), take_event)
+    for lines in found:
         collector.reserve(lines.values.size, len(lines.keys))
         try:
-            measurement, tags = line_syntax.read_head(lines.head)
-            stream = _stream_key(measurement, tags, config, collector)
-            if not covered.setdefault(stream.turbine, covers(stream.turbine)):
-                raise NotCovered(stream.turbine)
+            stream, tags = sender_of(lines.head)
             fields = tuple(map(line_syntax.text, lines.keys))
             layout = collector.layout(stream.turbine, fields)
         except InputError as error:
@@ -146,7 +160,7 @@ def _without_impossible(series: Series, collector: Collector, bad_lines: BadLine
     bad = early | ahead | huge
     if not bad.any():
         return series
-    bad_lines.add_all(series.numbers[early], "the time is before 1971; is `precision` right?")
+    bad_lines.add_all(series.numbers[early], _TOO_EARLY)
     if ahead.any():
         cause = collector.too_far_ahead(int(series.times[ahead].min()))
         bad_lines.add_all(series.numbers[ahead], cause)
