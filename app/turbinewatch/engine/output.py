@@ -17,6 +17,7 @@ from turbinewatch.alerting.hours import Hours
 from turbinewatch.alerting.scores import Obstacle, Period, Report, Score
 from turbinewatch.alerting.statistics import Statistic
 from turbinewatch.data import Floats, Rows, Samples, Times
+from turbinewatch.engine.recording.recording import Clip, Recording
 from turbinewatch.packing import pack, unpack
 from turbinewatch.times import WINDOW
 
@@ -99,6 +100,8 @@ class Results:
     failures: list[Failure] = field(default_factory=list)
     statistics: list[Statistic] = field(default_factory=list)
     hours: list[Hours] = field(default_factory=list)
+    # Each as it now stands, with the clips that it has gained.
+    recordings: list[tuple[Recording, list[Clip]]] = field(default_factory=list)
     # By indicator or record: the earlier values that no longer hold.
     withdrawn: dict[str, Withdrawal] = field(default_factory=dict)
 

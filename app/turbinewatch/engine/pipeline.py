@@ -60,9 +60,9 @@ class Pipeline:
         return bool(self._accepted or self._deferred)
 
     @property
-    def has_transitions(self) -> bool:
-        """Whether an alert has changed since the results were last collected."""
-        return bool(self._monitors.results.transitions)
+    def has_news(self) -> bool:
+        """Whether an alert or a recording has changed since the results were last collected."""
+        return bool(self._monitors.results.transitions or self._monitors.results.recordings)
 
     @property
     def waiting_events(self) -> int:
@@ -72,13 +72,16 @@ class Pipeline:
     def waiting_windows(self) -> int:
         """How many different windows' raw samples are held for monitors."""
         events = (e.event for e in (*self._accepted, *self._deferred) if isinstance(e, ForChannels))
-        return len({event.start for event in events if isinstance(event, Window)})
+        windows = (*events, *self._sequencer.raw_windows)
+        return len({event.start for event in windows if isinstance(event, Window)})
 
     @property
     def buffered_bytes(self) -> int:
-        """Raw samples of the windows that are still open."""
-        channels = self._sequencer.state.channels.values()
-        return sum(4 * segment.count for channel in channels for segment in channel.segments)
+        """Raw samples of the windows that are still open, on some channel."""
+        state = self._sequencer.state
+        closed = (trace for traces in state.raw_traces.values() for trace in traces.values())
+        segments = (segment for channel in state.channels.values() for segment in channel.segments)
+        return sum(4 * each.count for each in segments) + sum(t.samples.nbytes for t in closed)
 
     @property
     def late_bytes(self) -> int:
@@ -110,7 +113,7 @@ class Pipeline:
         self._accepted += events
         # Frames that no monitor reads make no event, but still show that the turbine is sending.
         has_frames = state.framed and state.framed_until - state.framed[0][0] >= HOUR
-        if len(self._accepted) > count or has_frames:
+        if len(self._accepted) > count or has_frames or self._sequencer.raw_windows:
             self._accepted.append(_BatchEnd(Arrivals(frames=state.framed)))
             state.framed = []
 

@@ -9,6 +9,7 @@ from turbinewatch.engine.jump import Jump
 from turbinewatch.engine.late.rescoring import RescoringState
 from turbinewatch.engine.limits.watch import LimitsState
 from turbinewatch.engine.monitor_set import MonitorHistory
+from turbinewatch.engine.recording.recorder import RecorderState
 from turbinewatch.engine.runner import RunnerState
 from turbinewatch.packing import unpack
 
@@ -32,6 +33,7 @@ class TurbineState:
     latest: dict[str, tuple[int, list[float]]] = field(default_factory=dict)
     # The last one. The journal has the state from before it, to go back to if it was wrong.
     jump: Jump | None = None
+    recorder: RecorderState = field(default_factory=RecorderState)
     limits: LimitsState = field(default_factory=LimitsState)
 
     @staticmethod

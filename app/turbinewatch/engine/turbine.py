@@ -28,6 +28,7 @@ from turbinewatch.engine.monitor import Monitor
 from turbinewatch.engine.monitor_set import MonitorHistory, MonitorSet
 from turbinewatch.engine.output import Points, Results
 from turbinewatch.engine.pipeline import Pipeline
+from turbinewatch.engine.recording.recorder import Recorder, RecorderState
 from turbinewatch.engine.runner import Runner
 from turbinewatch.engine.state import TurbineState
 from turbinewatch.engine.status import DataProgress, Summary
@@ -191,6 +192,11 @@ class Turbine:
             self.work()
         self._results.transitions += self._alerting.repair_now(repair, head)
 
+    def request_recording(self) -> None:
+        """Around the end of the newest frame."""
+        self.work()
+        self._recorder.request(self._results)
+
     def reference(self, reference: Reference) -> None:
         """One that is not the next awaited is ignored, so a repeat is harmless."""
         self.pipeline.queue([reference])
@@ -212,6 +218,7 @@ class Turbine:
         self.pipeline.run_slow()
         if self.pipeline.must_rescore:
             self.rescore()
+        self._recorder.work(self._results, self.statuses)
 
     def collect(self) -> Results:
         results = self._monitors.collect()
@@ -336,6 +343,7 @@ class Turbine:
         parts = self.sequencer, monitors, self._alerting
         self._rescorer = Rescorer(state.rescoring, journal, *parts) if journal else None
         self.pipeline = Pipeline(*parts, self._rescorer)
+        self._recorder = Recorder(self.settings, state.recorder, journal, self.sequencer)
         self._results.transitions += self._alerting.start(self.head)
 
     def _start_over(self) -> None:
@@ -343,7 +351,7 @@ class Turbine:
         self.work()
         state, repairs = self._state, self._state.history.repairs
         self._clear_journal()
-        state.jump = None
+        state.jump, state.recorder = None, RecorderState()
         state.sequencer = SequencerState(counts=state.sequencer.counts)
         state.history, state.rescoring, state.latest = MonitorHistory(), RescoringState(), {}
         self._alerting.forget_time()
@@ -351,6 +359,7 @@ class Turbine:
         self.pipeline.queue(repairs)
 
     def _clear_journal(self) -> None:
+        self._recorder.held.clear()
         if self._journal and self._rescorer:
             self._rescorer.clear()
             self._journal.remove(_BEFORE_JUMP)

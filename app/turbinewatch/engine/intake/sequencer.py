@@ -16,6 +16,7 @@ from turbinewatch.engine.intake.scada import SLOTS_PER_DAY, RowOrder, Values, le
 from turbinewatch.engine.intake.watermark import Piece, Watermark, pieces_of
 from turbinewatch.engine.limits.watch import LimitWatch
 from turbinewatch.engine.monitor import Monitor
+from turbinewatch.engine.recording.triggers import STOP_SIGNALS
 from turbinewatch.signals import SIGNALS
 from turbinewatch.times import SECOND, WINDOW
 
@@ -104,6 +105,10 @@ class SequencerState:
     # Traces for windows that the monitors have had, and windows that were joined too soon.
     late_traces: dict[int, dict[str, Trace]] = field(default_factory=dict)
     late_conditions: list[int] = field(default_factory=list)
+    # For the recorder: every channel's closed windows, until those that show events close too.
+    raw_traces: dict[int, dict[str, Trace]] = field(default_factory=dict)
+    # The rates of the channels that are kept for it alone; 0 for one that found no room.
+    other_channels: dict[str, float] = field(default_factory=dict)
 
 
 class Sequencer:
@@ -128,6 +133,8 @@ class Sequencer:
         self._kept = self.operating.union(*wanted)
         are_needed = any(monitor.needs_conditions for monitor in monitors)
         self._rows_ahead = _ROWS_AHEAD_IF_NEEDED if are_needed else _ROWS_AHEAD
+        self.is_recording = settings.recordings.budget_mb > 0
+        self.raw_windows: list[Window] = []
         # The end of the newest frame.
         self.frames_head = max((channel.head for channel in state.channels.values()), default=0)
 
@@ -167,6 +174,20 @@ class Sequencer:
             for segment in channel.late:
                 size += 4 * segment.count
         return size
+
+    @property
+    def first_undecided_window(self) -> int | None:
+        """The first that has closed, and has not had its conditions."""
+        waiting = (start for g in self.state.gatherings for start in (*g.unjoined, *g.traces))
+        return min(waiting, default=None)
+
+    @property
+    def stop_signal(self) -> str | None:
+        return next((name for name in STOP_SIGNALS if name in self.state.channels), None)
+
+    @property
+    def unrecorded_channels(self) -> list[str]:
+        return sorted(name for name, rate_hz in self.state.other_channels.items() if not rate_hz)
 
     @property
     def completed_day(self) -> int | None:
@@ -234,10 +255,16 @@ class Sequencer:
         state = self.state
         for name, channel in state.channels.items():
             self._distribute(name, channel.take_late())
+        self._release_raw(flush=False)
         self._forget_context()
         late = state.late_traces, set(state.late_conditions)
         state.late_traces, state.late_conditions = {}, []
         return late
+
+    def take_raw_windows(self) -> list[Window]:
+        """For the recorder. A channel that lags or is late brings a window again."""
+        windows, self.raw_windows = self.raw_windows, []
+        return windows
 
     def amend_context(self, changed: Rows) -> None:
         self.state.context.amend_rows(changed, self.operating, self._rows_ahead)
@@ -316,12 +343,23 @@ class Sequencer:
             if is_kept and frame.start > channel.newest_start:
                 # Only a window's first and last frames come this way.
                 self._learn_lag(name, clock - frame.start, WINDOW)
+            is_kept = is_kept or self._has_room_for(name, own.rate_hz)
             horizon = self.frames_horizon if self._keeps_late and is_kept else None
             is_kept = is_kept or self._limits.reads_channel(name)
             channel.add(frame.start, frame.rate_hz, samples, state.counts, is_kept, horizon)
             touched[name] = channel
             self.frames_head = max(self.frames_head, channel.head)
             self._note_windows(frame.start, round((count - 1) * SECOND / channel.rate_hz))
+
+    def _has_room_for(self, name: str, rate_hz: float) -> bool:
+        """Whether a channel that no monitor reads is kept for the recorder."""
+        if not self.is_recording:
+            return False
+        rates = self.state.other_channels
+        taken = sum(rates.values()) - rates.get(name, 0)
+        has_room = taken + rate_hz <= self._settings.recordings.other_channels_hz
+        rates[name] = rate_hz if has_room else 0
+        return has_room
 
     def _note_windows(self, first_sample: int, length: int) -> None:
         state, end = self.state, ((first_sample + length) // WINDOW + 1) * WINDOW
@@ -348,6 +386,7 @@ class Sequencer:
             waiting = [
                 g.traces for g in state.gatherings if name in g.channels and start >= g.given_until
             ]
+            waiting += [state.raw_traces] if self.is_recording else []
             is_late = any(name in gathering.channels for gathering in passed)
             for windows in [*waiting, state.late_traces] if is_late else waiting:
                 traces = windows.setdefault(start, {})
@@ -384,7 +423,17 @@ class Sequencer:
                 yield self.window_event(gathering.channels, window)
                 yield from self._join(gathering, flush=flush)
             yield from self._join(gathering, flush=flush)
+        self._release_raw(flush=flush)
         self._forget_context()
+
+    def _release_raw(self, *, flush: bool) -> None:
+        waiting = self.state.raw_traces
+        for start in sorted(waiting):
+            telling = filter(None, [*self._settings.tower.top_channels, self.stop_signal])
+            every = _Gathering(tuple(self.state.channels), waiting)
+            if not flush and not self._have_closed(telling, start, every):
+                break
+            self.raw_windows.append(Window(start, waiting.pop(start)))
 
     def _forget_context(self) -> None:
         state = self.state

@@ -20,8 +20,8 @@ class Announcer:
 
     def has_news(self, engine: Turbine, now: float) -> bool:
         """If so, the state must be saved in the same commit, or a crash would repeat it."""
-        has_transitions = engine.pipeline.has_transitions or self.checkpoint.unannounced
-        return bool(has_transitions or self._now_live(engine, now))
+        has_news = engine.pipeline.has_news or self.checkpoint.unannounced
+        return bool(has_news or self._now_live(engine, now))
 
     def write(self, changes: Changes, engine: Turbine, new: list[Transition], now: float) -> None:
         self._announce(changes, [*self.checkpoint.unannounced, *new], now)

@@ -1,0 +1,1 @@
+"""Keeps the raw samples of every channel around events."""
