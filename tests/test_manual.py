@@ -100,6 +100,7 @@ def test_every_configuration_key_is_in_the_manual():
     quoted += [example for page in PAGES for example in blocks(page, "toml")]
     words = set(re.findall(r"\w+", " ".join(quoted)))
     tables = ConfigTable.__subclasses__()
+    tables += [form for table in tables for form in table.__subclasses__()]
     assert len(tables) > 10
     keys = {field.alias or key for table in tables for key, field in table.model_fields.items()}
     assert keys - words == set()

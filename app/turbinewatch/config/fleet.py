@@ -176,6 +176,8 @@ def _validate(kind: type[M], tables: Mapping[str, Any], place: str) -> M:
     except ValidationError as error:
         # Only the place and the cause: the value itself may be a secret.
         first = error.errors()[0]
-        path = place + "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in first["loc"])
+        # Pydantic names the form of a rule too, which is no key of the file.
+        keys = [part for part in first["loc"] if part not in ("<signal>", "<event>")]
+        path = place + "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in keys)
         cause = _IN_TOML_TERMS.get(first["type"]) or first["msg"].removeprefix("Value error, ")
         raise InputError(f"{path.lstrip('.')}: {cause}" if path else cause) from None

@@ -1,15 +1,15 @@
-"""`[[rules]]`: the user's own limits, and the built-in ones that they may change."""
+"""`[[rules]]`: the user's limits and rules on status messages, and the built-in limits."""
 
 from collections.abc import Iterator
 from fnmatch import fnmatchcase
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from turbinewatch.config.table import ConfigTable, Duration, Name
 from turbinewatch.config.webhooks import Severity
 from turbinewatch.signals import is_temperature
-from turbinewatch.times import DAY, WINDOW
+from turbinewatch.times import DAY, MINUTE, WINDOW
 
 Side = Literal["above", "below"]
 
@@ -40,9 +40,49 @@ BUILT_IN["max_excess"] = {
 }  # fmt: skip
 
 
-class LimitRule(ConfigTable):
+# The most messages that a rule remembers.
+MOST_COUNTED = 500
+
+
+class _NamedRule(ConfigTable):
     # It is part of an indicator's name, in which dots separate the parts.
     name: Annotated[str, Field(pattern=r"^\w[\w -]{0,63}$")]
+    turbines: tuple[Name, ...] = ("*",)
+    check: Annotated[str, Field(min_length=1, max_length=500)] | None = None
+    enabled: bool = True
+
+    def applies_to(self, turbine: str) -> bool:
+        return any(turbine == each or fnmatchcase(turbine, each) for each in self.turbines)
+
+
+class EventRule(_NamedRule):
+    event: Annotated[
+        str,
+        Field(min_length=1, max_length=500),
+        BeforeValidator(lambda given: str(given) if type(given) is int else given),
+    ]
+    count: Annotated[int, Field(ge=1, le=MOST_COUNTED)] = 1
+    within: Duration = DAY
+    component: Name = "controller"
+    severity: Severity = "warning"
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.name in BUILT_IN:
+            raise ValueError(f"{self.name} is a built-in limit; choose another name")
+        if not MINUTE <= self.within <= 366 * DAY:
+            raise ValueError("within must be from 1min to 366d")
+        return self
+
+    def matches_message(self, code: str, text: str) -> bool:
+        """Texts have brackets too, so those of the pattern may also stand for themselves."""
+        pattern = self.event.casefold()
+        patterns = {pattern, pattern.replace("[", "[[]")}
+        parts = filter(None, (code.strip().casefold(), text.strip().casefold()))
+        return any(fnmatchcase(part, each) for part in parts for each in patterns)
+
+
+class LimitRule(_NamedRule):
     signal: Name
     # `excess` is how far an indicator is over the top of its normal range.
     of: Literal["value", "excess"] = "value"
@@ -53,9 +93,6 @@ class LimitRule(ConfigTable):
     duration: Duration = Field(WINDOW, alias="for")
     when: Literal["always", "producing", "stopped"] = "always"
     component: Name | None = None
-    turbines: tuple[Name, ...] = ("*",)
-    check: Annotated[str, Field(min_length=1, max_length=500)] | None = None
-    enabled: bool = True
 
     @model_validator(mode="before")
     @classmethod
@@ -98,16 +135,33 @@ class LimitRule(ConfigTable):
             return False
         return name == self.signal or fnmatchcase(name, self.signal)
 
-    def applies_to(self, turbine: str) -> bool:
-        return any(turbine == each or fnmatchcase(turbine, each) for each in self.turbines)
 
+def _form(given: Any) -> str:
+    is_event = "event" in given if isinstance(given, dict) else isinstance(given, EventRule)
+    return "<event>" if is_event else "<signal>"
+
+
+UserRule = Annotated[
+    Annotated[LimitRule, Tag("<signal>")] | Annotated[EventRule, Tag("<event>")],
+    Discriminator(_form),
+]
 
 _BUILT_IN_RULES = tuple(LimitRule.model_validate({"name": name}) for name in BUILT_IN)
 
 
-def rules_of(turbine: str | None, given: tuple[LimitRule, ...]) -> dict[str, LimitRule]:
-    """By name, the built-in ones first. Of one name, a rule that lists its turbines wins."""
-    rules = {rule.name: rule for rule in _BUILT_IN_RULES}
+def rules_of(turbine: str | None, given: tuple[UserRule, ...]) -> dict[str, LimitRule]:
+    """By name, the built-in ones first."""
+    return {n: rule for n, rule in _by_name(turbine, given).items() if isinstance(rule, LimitRule)}
+
+
+def event_rules_of(turbine: str, given: tuple[UserRule, ...]) -> list[EventRule]:
+    rules = _by_name(turbine, given).values()
+    return [rule for rule in rules if isinstance(rule, EventRule) and rule.enabled]
+
+
+def _by_name(turbine: str | None, given: tuple[UserRule, ...]) -> dict[str, UserRule]:
+    """Of one name, a rule that lists its turbines wins."""
+    rules: dict[str, UserRule] = {rule.name: rule for rule in _BUILT_IN_RULES}
     # Among equals the first wins, which is a group's before the fleet's.
     for rule in reversed(sorted(given, key=lambda rule: rule.turbines == ("*",))):  # noqa: C413
         if turbine is None or rule.applies_to(turbine):
