@@ -11,7 +11,9 @@ from turbinewatch.errors import InputError
 from turbinewatch.simulate.faults import Fault
 from turbinewatch.simulate.measured_weather import MeasuredWeather
 from turbinewatch.simulate.modes import TowerDesign, Truth
+from turbinewatch.simulate.status_log import fault_messages, routine_messages
 from turbinewatch.simulate.turbine import SimulatedTurbine
+from turbinewatch.status_messages import StatusMessage, once_each
 from turbinewatch.times import DAY, SECOND, WINDOW
 
 
@@ -55,6 +57,13 @@ class Farm:
     def rows(self, turbine: str, start: int, end: int) -> Rows:
         """The SCADA rows that are stamped within the span."""
         return self._simulated[turbine].rows(_first_window(start), _first_window(end))
+
+    def events(self, turbine: str, start: int, end: int) -> list[StatusMessage]:
+        """The status messages of the span, in order. `batches` leaves them out."""
+        rows = self._simulated[turbine].rows(start // WINDOW - 1, _first_window(end))
+        faults = (fault for fault in self.faults if fault.turbine == turbine)
+        every = (*routine_messages(turbine, rows), *fault_messages(faults))
+        return once_each(message for message in every if start <= message.time < end)
 
     def truth(self, turbine: str, start: int, end: int) -> Truth:
         """The true modes of the windows that begin within the span."""

@@ -10,6 +10,7 @@ from typing import Any
 
 from turbinewatch.data import Batch, Rows
 from turbinewatch.simulate import CHANNELS, Farm, Fault, TowerDesign
+from turbinewatch.status_messages import StatusMessage
 from turbinewatch.times import DAY, HOUR, WINDOW, parse_time
 
 _SEED = 7
@@ -89,7 +90,7 @@ class Scenario:
         return (since // step + 1) * step
 
     def batches(self, since: int, until: int) -> Iterator[Batch]:
-        """The span's samples, and the SCADA rows of the periods that end in it."""
+        """The span's samples and messages, and the SCADA rows of the periods that end in it."""
         first, last = since - self._shift, until - self._shift
         for name, farm in self._farms.items():
             batch = Batch(name)
@@ -99,4 +100,8 @@ class Scenario:
             if first // WINDOW < last // WINDOW:
                 rows = farm.rows(name, first // WINDOW * WINDOW, last // WINDOW * WINDOW)
                 batch.rows = [Rows(rows.times + self._shift, rows.columns)]
+            batch.events = [
+                StatusMessage(m.time + self._shift, m.code, m.text, m.end and m.end + self._shift)
+                for m in farm.events(name, first, last)
+            ]
             yield batch
