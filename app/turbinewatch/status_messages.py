@@ -11,6 +11,7 @@ from msgspec import Struct
 from turbinewatch.times import DAY, HOUR, format_time
 
 LONGEST_TEXT, LONGEST_CODE = 2000, 128
+_LONGEST_LINE = 200
 # Whether a message is routine is judged from this much of the log.
 USUAL_OVER = 30 * DAY
 # A message is routine if it came in a tenth of the log's quarter-days, and in three at least.
@@ -40,6 +41,14 @@ class StatusMessage(Struct, array_like=True, frozen=True, gc=False):
         """Controllers write readings into the text. `Error 417` without a code keeps its number."""
         masked = _NUMBER.sub("#", self.text)
         return self.code, masked if self.code or len(masked.split()) > 1 else self.text
+
+    @property
+    def words(self) -> str:
+        """On one short line, for a sentence or a table."""
+        line = f"{self.text} (code {self.code})" if self.text and self.code else self.text
+        line = "".join(each if each.isprintable() else " " for each in line or f"Code {self.code}")
+        line = " ".join(line.split())
+        return line if len(line) <= _LONGEST_LINE else line[: _LONGEST_LINE - 1] + "…"
 
     def as_plain(self) -> dict[str, Any]:
         end = None if self.end is None else format_time(self.end)
@@ -74,6 +83,10 @@ class Folded:
     first: StatusMessage
     last: StatusMessage
     count: int = 0
+
+    @property
+    def words(self) -> str:
+        return self.first.words + (f", {self.count:,} times" if self.count > 1 else "")
 
     def as_plain(self) -> dict[str, Any]:
         return self.first.as_plain() | {"count": self.count, "last": format_time(self.last.time)}

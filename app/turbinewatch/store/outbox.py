@@ -1,11 +1,12 @@
 """Notifications that wait for a receiver, and those that were given up on."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import msgspec
 
 from turbinewatch.alerting.alert import SEVERITY_RANK, Alert, Transition
+from turbinewatch.status_messages import Folded
 from turbinewatch.store import keys
 from turbinewatch.store.connection import script
 from turbinewatch.store.database import Database
@@ -45,6 +46,8 @@ class Notification:
     historical: bool
     # On the wall clock, in seconds.
     queued_at: float
+    # The unusual status messages around the alert's onset, looked up as it is sent.
+    events: list[Folded] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,12 @@
-"""The route for a turbine's status messages."""
+"""The routes for a turbine's status messages."""
 
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request
 
+from turbinewatch.alerting.nearby_messages import nearby_messages
 from turbinewatch.engine.series import EVENTS
+from turbinewatch.service.api.alerts import Known
 from turbinewatch.service.api.backend import Service, StoredTurbine
 from turbinewatch.service.api.history import HistoryQuery
 from turbinewatch.service.api.replies import Json, next_page, time_parameter
@@ -12,10 +14,10 @@ from turbinewatch.status_messages import StatusMessage
 from turbinewatch.store.history import History
 from turbinewatch.times import format_time
 
-router = APIRouter(prefix="/v1/turbines/{turbine}", tags=["Turbines"])
+router = APIRouter(prefix="/v1", tags=["Turbines"])
 
 
-@router.get("/events")
+@router.get("/turbines/{turbine}/events")
 def list_events(
     request: Request,
     service: Service,
@@ -39,3 +41,10 @@ def list_events(
             headers = next_page(request, since=format_time(time), skip=str(given))
             break
     return Json([{"turbine": turbine} | m.as_plain() for m in found[skip:end]], headers=headers)
+
+
+@router.get("/alerts/{alert_id}/events")
+def list_events_of_alert(service: Service, stored: Known) -> Json:
+    """The first of each kind of unusual message around the alert's onset, with a `count`."""
+    history = History(service.database, service.config.turbine_name(stored.alert.turbine))
+    return Json([folded.as_plain() for folded in nearby_messages(stored.alert, history.messages)])

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from turbinewatch.config import Config
 from turbinewatch.service.notifier.grouping import group_key, group_wait_s
 from turbinewatch.service.notifier.muting import after_mute, muted_until
+from turbinewatch.service.notifier.nearby import MessageLookup
 from turbinewatch.service.notifier.receiver import Receiver
 from turbinewatch.service.notifier.refusal import Refusal
 from turbinewatch.service.notifier.routing import matches, takes_historical
@@ -45,6 +46,7 @@ class Dispatcher:
         self._config = config
         self._database = database
         self._clock = clock
+        self._messages = MessageLookup(database)
         self._paused_until = self._next_reminder = self._next_forgetting = 0.0
         self._last_round = math.inf
         self._unreachable_since: float | None = None
@@ -158,7 +160,10 @@ class Dispatcher:
         ]
 
     def _send(self, group: list[outbox.Pending], trying_since: float) -> None:
-        refusal = self._receiver.send(*(pending.notification for pending in group))
+        notes = [pending.notification for pending in group]
+        if len(notes) == 1:
+            notes = [self._messages.added_to(notes[0])]
+        refusal = self._receiver.send(*notes)
         trying_for = (self._clock() - trying_since) * SECOND
         if refusal is None:
             for pending in group:

@@ -27,12 +27,14 @@ def link_to(alert: Alert, base_url: str) -> str:
 
 def standard(note: Notification, link: str) -> dict[str, Any]:
     transition = note.transition
-    body = {
+    body: dict[str, Any] = {
         "type": f"alert.{transition.change}",
         "timestamp": format_time(transition.time),
         "data": transition.alert,
         "url": link,
     }
+    if note.events:
+        body["events"] = [folded.as_plain() for folded in note.events]
     return body | {"historical": True} if note.historical else body
 
 

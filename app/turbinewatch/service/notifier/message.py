@@ -10,7 +10,7 @@ from turbinewatch.config import Config
 from turbinewatch.config.source import find_zone
 from turbinewatch.names import list_some
 from turbinewatch.store.outbox import Notification
-from turbinewatch.times import parse_time, to_datetime
+from turbinewatch.times import format_time, parse_time, to_datetime
 
 _MOST_TURBINES_NAMED = 50
 _MOST_SUMMARIES = 3
@@ -31,8 +31,11 @@ def chat_message(note: Notification, link: str, config: Config) -> ChatMessage:
     alert = note.transition.alert
     component = alert.component.replace("_", " ")
     headline = f"{_opening(note)}: {alert.turbine} {component}, {_kind(alert)}"
-    facts = _facts(alert, _zone(alert.turbine, config))
-    lines = [alert.summary, *(f"{name}: {words}" for name, words in facts.items())]
+    zone = _zone(alert.turbine, config)
+    lines = [alert.summary, *(f"{name}: {words}" for name, words in _facts(alert, zone).items())]
+    for folded in note.events:
+        when = _moment(format_time(folded.first.time), zone)
+        lines.append(f"Status message, {when}: {folded.words}")
     return ChatMessage(headline, lines, link, "Open the alert", _state(alert))
 
 

@@ -2,6 +2,7 @@
 import { actions, commentForm } from "./alert-actions.js";
 import { get, getTurbine, path } from "./api.js";
 import { h, show } from "./dom.js";
+import { alertMessages } from "./messages.js";
 import { muteNotices } from "./mutes.js";
 import { alertBadge, alertTags, facts, isMuted, switcher, turbineLink } from "./parts.js";
 import { freshness, loadPlotly, plotGrid } from "./plots.js";
@@ -22,7 +23,8 @@ export function alertPage(element, id, refresh) {
     advice,
     h("section.card.record", h("h3", "Timeline"), events, commentForm(id, refresh)));
   element.append(top, columns);
-  let outcome = {}, hasPlots = true;
+  const logIsStale = freshness();
+  let outcome = {}, hasPlots = true, messages = [];
 
   function report(words, isRefusal) {
     outcome = { words, isRefusal };
@@ -57,7 +59,10 @@ export function alertPage(element, id, refresh) {
       columns.hidden = false;
       await whenStale([tab, alert.status, alert.timeline.length, alert.evidence.rule], turbine?.data_until ?? "", () => drawPlots(tab));
       const figures = evidence(alert.evidence).filter(([, value]) => value);
+      // The alert is still shown while the archive is away.
+      await logIsStale(id, "", async () => (messages = await get(path`v1/alerts/${id}/events`).catch(() => [])));
       show(below,
+        alertMessages(messages),
         !hasPlots && h("p.card.quiet", "There is no history of this alert's time to plot."),
         tab === "readings" && figures.length > 0 && h("section.card.evidence", h("h3", "Evidence"), facts(figures)));
     },

@@ -3,6 +3,7 @@ import { get, getTurbine, path, query, request } from "./api.js";
 import { ask } from "./dialog.js";
 import { h, show } from "./dom.js";
 import { csvButton } from "./exports.js";
+import { turbineMessages } from "./messages.js";
 import { models } from "./models.js";
 import { askForMute, muteNotices } from "./mutes.js";
 import { age, alertTable, badge, heat, learning, recoveredWords, switcher, unusedNames } from "./parts.js";
@@ -21,7 +22,8 @@ export function turbinePage(element, name, refresh) {
   const grid = plotGrid((span) => (location.hash = link({ days: null, ...span })));
   const whenStale = freshness();
   element.append(top, controls, grid.element, bottom);
-  let chosen, shown, failure;
+  const logIsStale = freshness();
+  let chosen, shown, failure, messages;
 
   function link(change) {
     return path`#/turbines/${name}` + query({ ...chosen, section: shown.section, ...change });
@@ -54,6 +56,11 @@ export function turbinePage(element, name, refresh) {
     await grid.display(shown.figures);
   }
 
+  async function loadMessages() {
+    const { days = "30", since, until } = chosen;
+    messages = await get(path`console/turbines/${name}/messages` + query({ days: days !== "all" && days, since, until }));
+  }
+
   return {
     async update(options) {
       chosen = options;
@@ -61,7 +68,8 @@ export function turbinePage(element, name, refresh) {
         [getTurbine(name), ...[path`v1/alerts?turbine=${name}&order=attention`, `${route}/repairs`].map(get), muteNotices(name)]);
       show(top, turbine ? [heading(turbine, refresh), notices, components(turbine)] : formerHeading(name), alerts.length > 0 && alertTable(alerts, { withTurbine: false }));
       await whenStale([options, alerts.map((alert) => alert.id), repairs], turbine?.data_until ?? "", drawPlots);
-      show(bottom, turbine && shown.section === "data" && quality(turbine, repairs), turbine && shown.section === "models" && await models(turbine, refresh));
+      await logIsStale(options, "", loadMessages);
+      show(bottom, shown.section !== "models" && turbineMessages(messages), turbine && shown.section === "data" && quality(turbine, repairs), turbine && shown.section === "models" && await models(turbine, refresh));
     },
   };
 }
