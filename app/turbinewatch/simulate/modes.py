@@ -43,6 +43,9 @@ class TowerDesign:
     damping: float = 0.01
     # What a rotor at rated wind adds to the first fore-aft mode's damping.
     aerodynamic_damping: float = 0.04
+    # The share that the rotor and its controller add to that mode's ω² at rated wind. It is less in
+    # light wind, and once the blades pitch. OpenFAST's 5 MW turbine has about 0.15.
+    controller: float = 0.0
     # Scales the rotor's 1P, 3P and 6P forces.
     harmonics: float = 1.0
     # Scales how frequencies follow wind and temperature, and how they wander.
@@ -78,9 +81,9 @@ class TowerDesign:
 
     def table(self) -> dict[str, Any]:
         """The `[tower]` table that describes it."""
+        mount, zero = ("nacelle", _HEADINGS_DEG[0]) if self.sensors_turn else ("tower", 0.0)
         sensors = [
-            {"channel": channel, "level_m": _SECTION_M * (level + 1)}
-            | ({} if self.sensors_turn else {"heading_deg": heading})
+            {"channel": channel, "level_m": _SECTION_M * (level + 1), "heading_deg": heading - zero}
             for channel, level, heading in zip(
                 self.channels, self.levels, self.headings_deg, strict=True
             )
@@ -96,7 +99,7 @@ class TowerDesign:
             if high < self.rate_hz / 2
         ]
         top = "acc_top" if "acc_top" in self.channels else max(self.channels, key=CHANNELS.index)
-        return {"top": top, "sensors": sensors, "modes": bands}
+        return {"mount": mount, "top": top, "sensors": sensors, "modes": bands}
 
 
 @dataclass(frozen=True)
@@ -168,6 +171,12 @@ def true_modes(
         frequency_hz *= 1 - design.tide * water_level(shared)[:, None] / LUNAR_AMPLITUDE_M
     years = (times / (DAY * WINDOW) - _STIFFEST_DAY) / 365.2425
     frequency_hz *= 1 + design.season * np.cos(2 * np.pi * years)[:, None]
+    pitching = RATED_WIND / np.maximum(weather.wind_speed, RATED_WIND)
+    stiffening = design.controller * thrust * pitching**2
+    if design.controller:
+        # It follows the gusts of each ten minutes too.
+        stiffening *= 1 + own.drift("controller", {2: 0.3})
+    frequency_hz[:, 0] *= np.sqrt(1 + stiffening)
     damping = design.damping + design.aerodynamic_damping * np.outer(thrust, [1, 0.05, 0.2, 0.02])
 
     facing = operation.nacelle_position

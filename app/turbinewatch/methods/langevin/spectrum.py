@@ -20,6 +20,8 @@ _LEAST_FILLED = 0.7
 _TAPERED_SHARE = 0.5
 # Gusts excite this range, which holds any first mode and lies below the second.
 _FORCED_HZ = (0.1, 1.0)
+# Over that range, side-side has a tenth or more of the power of fore-aft.
+_LEAST_ACROSS = 0.01
 
 
 @dataclass(frozen=True)
@@ -60,16 +62,18 @@ class Transform:
         lines = weights @ self.lines
         return Spectrum(self.step_hz, lines.real**2 + lines.imag**2)
 
-    def by_force(self) -> Floats:
+    def by_force(self) -> Floats | None:
         """The weights of two directions at right angles, the less excited one first.
 
         A running rotor's thrust drives the tower at every frequency, so the first is side-side.
         Each line counts alike, or the tall peak of the lightly damped side-side mode would decide.
+        None if there is no second direction, as with sensors that are parallel.
         """
         lines = self.lines[:, round(_FORCED_HZ[0] / self.step_hz) :]
         lines = lines[:, : round((_FORCED_HZ[1] - _FORCED_HZ[0]) / self.step_hz)]
         lines = lines / (np.linalg.norm(lines, axis=0) + 1e-30)
-        return np.asarray(np.linalg.eigh((lines @ lines.conj().T).real)[1].T, np.float64)
+        (less, more), weights = np.linalg.eigh((lines @ lines.conj().T).real)
+        return np.asarray(weights.T, np.float64) if less > _LEAST_ACROSS * more else None
 
 
 def periodogram(values: ArrayLike, rate_hz: float) -> Spectrum | None:

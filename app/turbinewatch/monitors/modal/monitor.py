@@ -54,6 +54,7 @@ class ModalMonitor(Monitor):
         self.needs_conditions = bool(self.channels)
         self._bands = tower.modes
         self._sensors = tower.sensors
+        self._sensors_turn = tower.mount == "nacelle"
         layout = repr((self.channels, [(b.name, b.band_hz, b.count) for b in self._bands]))
         state = unpack(saved, _ModalState) if saved else _ModalState()
         self._state = state if state.layout == layout else _ModalState(layout)
@@ -97,7 +98,7 @@ class ModalMonitor(Monitor):
     def _publish(
         self, band: str, count: int, found: Identification, conditions: Conditions, out: Output
     ) -> None:
-        nacelle_deg = conditions.means.get("nacelle_position")
+        nacelle_deg = 0.0 if self._sensors_turn else conditions.means.get("nacelle_position")
         labels = None
         if count == 2 and nacelle_deg is not None and self._sensors:
             labels = label_pair(

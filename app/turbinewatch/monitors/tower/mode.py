@@ -8,8 +8,9 @@ import numpy as np
 
 from turbinewatch.data import Floats, Samples
 from turbinewatch.methods import langevin
+from turbinewatch.methods.langevin.first_mode import SEARCHED_HZ
 from turbinewatch.methods.langevin.spectrum import TOP_HZ, Transform
-from turbinewatch.methods.langevin.under_rotor import fit_alone, harmonics_hz
+from turbinewatch.methods.langevin.under_rotor import fit_alone, harmonics_hz, is_beside_harmonic
 from turbinewatch.times import WINDOW_S
 
 # The averaged spectrum follows about a day, and is searched again every two hours once it settles.
@@ -34,9 +35,11 @@ class View(NamedTuple):
     rival: langevin.Spectrum | None = None
 
 
-def side_side_view(both: Transform, stated: Floats | None) -> View:
+def side_side_view(both: Transform, stated: Floats | None) -> View | None:
     """Along the weights that headings and the nacelle's position give, or else by the force."""
-    quiet, loud = both.by_force()
+    if (directions := both.by_force()) is None:
+        return None
+    quiet, loud = directions
     first, second = (quiet, loud) if stated is None else (stated, quiet)
     return View(both.along(first), True, both.along(second))
 
@@ -89,7 +92,7 @@ class ModeTracker:
             band_hz = _AROUND_TRAINED[0] * trained_hz, _AROUND_TRAINED[1] * trained_hz
         is_lost = recent_hz and not (trained_hz or self.found_hz)
         if is_lost or self.windows < _SEARCH_EVERY or self.windows % _SEARCH_EVERY == 0:
-            self._search(band_hz)
+            self._search(band_hz, rotor_rpm if is_fast and self.windows < _SEARCH_EVERY else None)
         if not self.found_hz:
             return None
         # Harmonics of an unknown speed stay in the averaged spectrum, and shift its peak.
@@ -112,16 +115,28 @@ class ModeTracker:
         # The level does not matter, and a passing harmonic should leave little trace.
         shared += np.minimum(step - step.mean(), _MOST_RISE) / min(self.windows, _MEMORY)
 
-    def _search(self, band_hz: tuple[float, float] | None) -> None:
+    def _search(self, band_hz: tuple[float, float] | None, rotor_rpm: float | None) -> None:
+        """`rotor_rpm` is given while too few windows are averaged to smear the harmonics out."""
         power = np.exp(self.log_power.astype(np.float64))
         # The logarithm of one record's power scatters more than the power itself.
         records = max(1.0, 0.6 * min(self.windows, _MEMORY))
         spectrum = langevin.Spectrum(1 / WINDOW_S, power, records)
         known_hz = self.found_hz if self.windows > _SEARCH_EVERY else None
         mode = langevin.find_first_mode(spectrum, band_hz, known_hz)
+        if mode and not band_hz and is_beside_harmonic(mode.frequency_hz, rotor_rpm):
+            mode = _clear_mode_below(spectrum, mode.frequency_hz, rotor_rpm) or mode
         if mode and self.found_hz and abs(math.log(mode.frequency_hz / self.found_hz)) > SAME_PEAK:
             self.peak_number += 1
         self.found_hz = mode.frequency_hz if mode else None
+
+
+def _clear_mode_below(
+    spectrum: langevin.Spectrum, peak_hz: float, rotor_rpm: float | None
+) -> langevin.Resonance | None:
+    """A swept 3P can have wider skirts than a lightly damped mode below it."""
+    mode = langevin.find_first_mode(spectrum, (SEARCHED_HZ[0], max(0.8 * peak_hz, SEARCHED_HZ[0])))
+    is_clear = mode and not is_beside_harmonic(mode.frequency_hz, rotor_rpm)
+    return mode if mode and is_clear and mode.damping < 2 * _MOST_SIDE_SIDE_DAMPING else None
 
 
 def _cut_out(logs: Samples, centre: float) -> None:

@@ -74,8 +74,8 @@ class _WaitingWindow:
     def view(self, nacelle_deg: float | None) -> View | None:
         """Side-side wherever it can be had, since the controller hardly moves that mode."""
         stated = self.axes.directions(nacelle_deg).get(SIDE_SIDE)
-        if self.both:
-            return side_side_view(self.both, stated)
+        if self.both and (view := side_side_view(self.both, stated)):
+            return view
         # A lone sensor that is fixed to the tower points side-side only for a while.
         is_lone = self.axes.count == 1 and self.axes.turn_with_nacelle
         return self.spectrum and View(self.spectrum, is_lone and stated is not None)

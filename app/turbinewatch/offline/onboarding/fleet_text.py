@@ -9,6 +9,7 @@ from typing import Any
 from turbinewatch.names import list_some
 from turbinewatch.offline.onboarding.draft import Draft
 from turbinewatch.offline.onboarding.guess import ColumnChoice
+from turbinewatch.offline.onboarding.sensors import turn_with_nacelle
 from turbinewatch.offline.text_table import printable
 from turbinewatch.signals import SIGNALS, find_signal
 from turbinewatch.sources.files.dates import EITHER
@@ -98,10 +99,14 @@ def _tower(draft: Draft) -> Iterator[str]:
     yield "[tower]"
     top = draft.guess.tables()["tower"]["top"]
     yield _line(f"top = {_value(top)}", _check("" if top == "acc_top" else "the top of the tower"))
-    if any(sensor.heading_deg is not None for sensor in sensors):
+    if turn_with_nacelle(sensors):
+        doubt = _check("the sensors turn with the nacelle, and heading 0 is fore-aft")
+        yield _line('mount = "nacelle"', doubt)
+    elif any(sensor.heading_deg is not None for sensor in sensors):
         yield "# CHECK: headings are clockwise from north; Y is taken to be 90° clockwise from X."
     else:
-        yield "# Give each a heading_deg, clockwise from north, to tell fore-aft from side-side."
+        yield "# Give each a level_m and a heading_deg, clockwise from north, to tell fore-aft from"
+        yield '# side-side. If they turn with the nacelle, set mount = "nacelle": 0 is then fore-aft.'
     if any(sensor.unit is None for sensor in sensors):
         yield '# CHECK: a sensor with no unit is read as m/s²; add unit = "g" if it is in g.'
     yield "sensors = ["

@@ -8,7 +8,7 @@ from turbinewatch.signals import ACCELERATION_UNIT
 from turbinewatch.sources.files.labels import dimension, fold, split_unit
 from turbinewatch.sources.files.sheet import Column
 from turbinewatch.sources.files.vocabulary import is_plain_reading
-from turbinewatch.sources.files.words import split_words
+from turbinewatch.sources.files.words import meaning, split_words
 
 _NUMBER = r"(\d+(?:\.\d+)?)"
 _HEADING = re.compile(rf"{_NUMBER} ?(?:deg|°)", re.IGNORECASE)
@@ -18,6 +18,10 @@ _LEVEL = re.compile(
 )
 _ACCELERATION = {"acc", "accel", "acceleration", "accelerometer"}
 _ELSEWHERE = {"ptfm", "platform", "blade", "gearbox", "gear", "generator", "gen", "drive", "z"}
+_DIRECTIONS = (
+    (0.0, "x", {"fa", "fore", "foreaft", "axial", "longitudinal", "downwind"}),
+    (90.0, "y", {"ss", "side", "sideside", "lateral", "transverse", "crosswind"}),
+)
 _LONGEST_NAME = 128
 
 
@@ -35,7 +39,27 @@ def guess_sensors(columns: Iterable[Column]) -> list[Sensor]:
             unit=column.unit,
         )
         sensors.setdefault(fold(name), sensor)
-    return list(sensors.values())
+    found = list(sensors.values())
+    if turn_with_nacelle(found):
+        return [s.model_copy(update={"heading_deg": _from_fore_aft(s.channel)}) for s in found]
+    return found
+
+
+def turn_with_nacelle(sensors: list[Sensor]) -> bool:
+    return all(_from_fore_aft(sensor.channel) is not None for sensor in sensors)
+
+
+def _from_fore_aft(channel: str) -> float | None:
+    """The heading of a sensor that is named for a direction of the nacelle. X is fore-aft there."""
+    name = split_unit(channel)[0]
+    words = set(split_words(name))
+    if _HEADING.search(name):
+        return None
+    in_nacelle = "nacelle" in map(meaning, words)
+    for heading, axis, names in _DIRECTIONS:
+        if words & names or (in_nacelle and axis in words) or name.startswith(f"NcIMUTA{axis}"):
+            return heading
+    return None
 
 
 def choose_top(sensors: list[Sensor]) -> str:
@@ -43,7 +67,7 @@ def choose_top(sensors: list[Sensor]) -> str:
 
     def merit(sensor: Sensor) -> tuple[bool, bool, float, bool]:
         words = split_words(sensor.channel)
-        forward = bool({"x", "fa", "fore", "axs"} & set(words))
+        forward = _from_fore_aft(sensor.channel) == 0 or "x" in words
         return sensor.channel == "acc_top", "top" in words, sensor.level_m or 0, forward
 
     return max(sensors, key=merit).channel
