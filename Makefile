@@ -32,6 +32,7 @@ validate: .venv/.installed-dev .venv/.installed-deploy .venv/.installed-peers
 	$(BIN)/python -m validation.end_to_end $(DATA)
 	set -e; for topic in temperature performance sensors tower modal novelty; do \
 		$(BIN)/python -m validation.$$topic $(DATA) --quick; done
+	$(BIN)/python -m validation.aeroelastic $(DATA)
 	$(BIN)/python -m validation.cluster
 	$(BIN)/python -m validation.operation
 	$(BIN)/python -m validation.limits

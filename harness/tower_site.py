@@ -74,8 +74,8 @@ class _WithoutFirstOrder(TowerMonitor):
 class LongRun(Monitored):
     """For years of fast data. It leaves out k and the rival models, on which no alert depends."""
 
-    def __init__(self, model=None):
-        super().__init__(_WithoutFirstOrder, Config().defaults, [model])
+    def __init__(self, model=None, settings=None):
+        super().__init__(_WithoutFirstOrder, settings or Config().defaults, [model])
 
     def train(self):
         self.results.records = [r for r in self.results.records if r.series != SAMPLES_SERIES]

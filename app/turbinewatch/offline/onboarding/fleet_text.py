@@ -106,7 +106,7 @@ def _tower(draft: Draft) -> Iterator[str]:
         yield "# CHECK: headings are clockwise from north; Y is taken to be 90° clockwise from X."
     else:
         yield "# Give each a level_m and a heading_deg, clockwise from north, to tell fore-aft from"
-        yield '# side-side. If they turn with the nacelle, set mount = "nacelle": 0 is then fore-aft.'
+        yield '# side-side. If they turn, set mount = "nacelle": heading 0 is then fore-aft.'
     if any(sensor.unit is None for sensor in sensors):
         yield '# CHECK: a sensor with no unit is read as m/s²; add unit = "g" if it is in g.'
     yield "sensors = ["
