@@ -1,5 +1,6 @@
 """Data in canonical names and units: what readers produce and the engine consumes."""
 
+import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
@@ -105,6 +106,20 @@ class Repair:
     time: int
     component: str
     note: str = ""
+    # Who recorded it. Two people who record the same work make one repair.
+    by: str = field(default="", compare=False)
+
+    @property
+    def id(self) -> str:
+        return hashlib.sha256(f"{self.time}\n{self.component}\n{self.note}".encode()).hexdigest()[
+            :12
+        ]
+
+    @property
+    def words(self) -> str:
+        """Why an alert ended."""
+        said = f"repair recorded by {self.by}" if self.by else "repaired"
+        return f"{said}: {self.note}" if self.note else said
 
 
 @dataclass(frozen=True, slots=True)

@@ -230,3 +230,20 @@ def test_a_monitor_starts_from_its_own_empty_state(kind):
     kind.warm_up()
     saved = kind(CONFIG.defaults, {}, None).save()
     assert kind(CONFIG.defaults, {}, saved).save() == saved
+
+
+@pytest.mark.parametrize("is_remembered", [True, False])
+def test_after_withdrawn_repairs_all_is_watched_and_alerting_as_before(is_remembered):
+    run = start(journal=Journal() if is_remembered else None).feed(data()[:22])
+    before = {(alert.component, alert.kind) for alert in run.engine.firing}
+    repairs = [Repair(run.engine.head, component) for component in ("tower", "rotor", "gearbox")]
+    for repair in repairs:
+        run.engine.repair_now(repair)
+    assert run.feed(data()[22:26]).restart().components["tower"]["watched"] is False
+    for place, repair in enumerate(repairs):
+        run.engine.withdraw_repair(repair, repairs[place + 1 :])
+    if is_remembered:
+        assert before and before <= {(alert.component, alert.kind) for alert in run.engine.firing}
+    run.feed(data()[26:]).finish()
+    states = [{s.subject: s.state for s in each.engine.statuses()} for each in (run, undisturbed())]
+    assert states[0] == states[1]

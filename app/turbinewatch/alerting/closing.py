@@ -22,10 +22,12 @@ class Closing:
     # stream.
     severity: Severity
     reason: str
+    # On the wall clock. The alert stood open until then, even if its turbine's data had stopped.
+    at: int = 0
 
     def applied_to(self, alert: Alert) -> Alert:
         """The person's own entry ends the timeline, so none is added here."""
-        return alert.resolved(self.time, "closed", self.reason)
+        return alert.resolved(max(self.time, self.at), "closed", self.reason)
 
 
 @dataclass(frozen=True, slots=True)

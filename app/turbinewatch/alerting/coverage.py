@@ -176,7 +176,7 @@ class Coverage:
         ends_gap = 0 < known.unexplained_since <= repair.repaired_at
         if repair.needs_baseline or ends_gap:
             known.repaired_at, known.scored_at, known.obstacle = repair.time, 0, ""
-            yield from self._restart(subject.name, repair.time, _REPAIRED)
+            yield from self._restart(subject.name, repair.time, Ended("repaired", repair.reason))
 
     def keep_only(self, subjects: Mapping[str, Subject], time: int) -> Iterator[Verdict]:
         ended = Ended("unwatched", "it is no longer configured to be watched")

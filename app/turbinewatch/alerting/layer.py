@@ -10,6 +10,7 @@ from turbinewatch.alerting.coverage import Coverage, SubjectCoverage
 from turbinewatch.alerting.findings import Ended, Verdict
 from turbinewatch.alerting.hours import HourLog
 from turbinewatch.alerting.incidents import Incidents
+from turbinewatch.alerting.repairs import ComponentWatch, has_fault_after
 from turbinewatch.alerting.scores import (
     AlertKey,
     Gone,
@@ -116,17 +117,34 @@ class AlertingLayer:
         taken, self._statistics = self._statistics, []
         return taken
 
-    def repair_now(self, repair: Repair, head: int) -> list[Transition]:
-        """Close the component's alerts without waiting for the peers, or for later data."""
+    def has_fault_after(self, repair: Repair) -> bool:
+        return has_fault_after(repair, self.state.thresholds, self._read_subjects().values())
+
+    def repair_now(
+        self, repair: Repair, head: int, *, keeps_baseline: bool = False
+    ) -> list[Transition]:
+        """End what began before it, without waiting for the peers or for later data."""
         state = self.state
         verdicts: list[Verdict] = []
         for name, subject in self._read_subjects().items():
             if subject.component == repair.component and state.thresholds.is_raised(name):
-                needs_baseline = subject.unready is not None or repair.time > head
-                repaired = Repaired(max(repair.time, head), name, repair.time, needs_baseline)
+                is_anew = (subject.unready is not None or repair.time > head) and not keeps_baseline
+                repaired = Repaired(
+                    max(repair.time, head), name, repair.time, is_anew, repair.words
+                )
                 verdicts += state.coverage.repair(repaired, subject)
                 verdicts += state.thresholds.repair(repaired)
         return self._apply(verdicts)
+
+    def restore(self, watch: ComponentWatch, repairs: list[Repair]) -> None:
+        """Go back to before these repairs of one component. Follow it with `raise_again`."""
+        own = {
+            n: s for n, s in self._read_subjects().items() if s.component == repairs[0].component
+        }
+        watch.restore(self.state, own, [repair.time for repair in repairs])
+
+    def raise_again(self, watch: ComponentWatch, head: int) -> list[Transition]:
+        return self._apply(list(watch.raise_again(self.state, head)))
 
     def close(self, closing: Closing) -> list[Transition]:
         return list(self.state.incidents.close(closing))

@@ -103,6 +103,7 @@ class Repaired(Struct, array_like=True, frozen=True, tag=True):
     repaired_at: int
     # The subject needs a new baseline, so even what was scored after the repair is void.
     needs_baseline: bool
+    reason: str = "repaired"
 
 
 class Gone(Struct, array_like=True, frozen=True, tag=True):

@@ -56,7 +56,7 @@ class Thresholds:
                 yield Verdict(score.time, cause, finding)
 
     def repair(self, repair: Repaired) -> Iterator[Verdict]:
-        name, ended = repair.subject, Ended("repaired", "repaired")
+        name, ended = repair.subject, Ended("repaired", repair.reason)
         # Monitors report a repair again when they rescore late data.
         if repair.repaired_at in self.repairs.setdefault(name, []):
             return

@@ -80,6 +80,13 @@ class Monitor(ABC):
     def on_repair(self, repair: Repair, out: Output) -> None:
         """Comes before the first data after the repair, or as soon as it is recorded."""
 
+    def without_repair(self, repair: Repair, before: bytes | None) -> bytes | None:
+        """The state to go on from when a repair is withdrawn. `before` is the one that it met.
+
+        A monitor that learns about several components takes only the repaired one's from it.
+        """
+        return before
+
     def subjects(self) -> list[Subject]:
         """All that it can judge under its settings. Called often, so it is cheap."""
         return []

@@ -181,6 +181,10 @@ class MonitorSet:
         kinds = (self._kinds[runner.name] for runner in self.reading(channels))
         return [Runner(kind, self.settings, {}, RunnerState(), results) for kind in kinds]
 
+    def detached(self, name: str, saved: bytes) -> Monitor:
+        """A second monitor of this name, which is given no events."""
+        return self._start(name, self.models(name), RunnerState(saved)).monitor
+
     def _start(self, name: str, models: Sequence[Model], state: RunnerState) -> Runner:
         own = {model.name: model for model in models if model.monitor == name}
         return Runner(self._kinds[name], self.settings, own, state, self.results)

@@ -183,7 +183,7 @@ class Runner:
             self._guard("a repair", partial(self.monitor.on_repair, repair, self.out))
             time = max(repair.time, state.head)
             self.out.reports += [
-                Repaired(time, subject.name, repair.time, subject.unready is not None)
+                Repaired(time, subject.name, repair.time, subject.unready is not None, repair.words)
                 for subject in self.subjects()
                 if subject.component == repair.component
             ]

@@ -10,10 +10,12 @@ from turbinewatch.alerting.closing import Closing
 from turbinewatch.alerting.findings import Ended
 from turbinewatch.alerting.incidents import Incidents, resolved
 from turbinewatch.alerting.layer import AlertingLayer
+from turbinewatch.alerting.repairs import ComponentWatch
 from turbinewatch.alerting.scores import Subject
 from turbinewatch.alerting.states import Status
 from turbinewatch.config import Settings
 from turbinewatch.data import Batch, Repair, Rows
+from turbinewatch.engine import repairs
 from turbinewatch.engine.events import Reference
 from turbinewatch.engine.intake.sequencer import (
     Sequencer,
@@ -29,6 +31,7 @@ from turbinewatch.engine.monitor_set import MonitorHistory, MonitorSet
 from turbinewatch.engine.output import Points, Results
 from turbinewatch.engine.pipeline import Pipeline
 from turbinewatch.engine.recording.recorder import Recorder, RecorderState
+from turbinewatch.engine.repairs import BeforeRepair
 from turbinewatch.engine.runner import Runner
 from turbinewatch.engine.state import TurbineState
 from turbinewatch.engine.status import DataProgress, Summary
@@ -136,6 +139,8 @@ class Turbine:
         self.flush()
         self.work()
         self._results.transitions += self._alerting.retire(self.head)
+        if self._journal:
+            repairs.forget_all(self._journal)
         self._clear_journal()
         # The count of past alerts stays, so that no later alert takes the id of an earlier one.
         self._state = TurbineState.new(self._state.alerting.incidents)
@@ -179,9 +184,19 @@ class Turbine:
 
     def repair_now(self, repair: Repair) -> None:
         """A person has just recorded it, and expects to see the effect before more data comes."""
-        self.repair(repair)
         self.work()
-        head = self.head
+        head, states = self.head, repairs.saved_states(self.runners)
+        own = (each for each in self.subjects() if each.component == repair.component)
+        before = BeforeRepair(
+            ComponentWatch.of(self._alerting.state, repair.component),
+            {subject.model: subject.version for subject in own if subject.version},
+            open_day=self.sequencer.state.open_day,
+        )
+        # Monitors learn from the data that comes next, so they would take that fault for normal.
+        keeps_baseline = self._alerting.has_fault_after(repair)
+        if not keeps_baseline:
+            self.repair(repair)
+            self.work()
         # Data trails the clock. A repair that is further ahead belongs to a backfill.
         if repair.time <= head + DAY:
             history = self._state.history
@@ -190,7 +205,49 @@ class Turbine:
                 runner.apply_repairs(repair.time)
             self.pipeline.queue_decision()
             self.work()
-        self._results.transitions += self._alerting.repair_now(repair, head)
+            after = repairs.saved_states(self.runners)
+            before.monitors = {name: old for name, old in states.items() if old != after[name]}
+        ended = self._alerting.repair_now(repair, head, keeps_baseline=keeps_baseline)
+        self._results.transitions += ended
+        before.alerting.drop_unended(self._alerting.state)
+        repairs.keep_before(self._journal, repair, before)
+
+    def models_before(self, repair: Repair) -> dict[str, str]:
+        """The versions of its component's models, by name, when a person recorded it."""
+        return repairs.before_repair(self._journal, repair).versions
+
+    def withdraw_repair(self, repair: Repair, later: Sequence[Repair] = ()) -> None:
+        """Go on as before it. `later` are those that were recorded after it, and that stand."""
+        self.work()
+        self.rescore()
+        before = repairs.before_repair(self._journal, repair)
+        undone = [repair, *(each for each in later if each.component == repair.component)]
+        # The latest first, so that each monitor ends in the state that the first one met.
+        for each in reversed(undone):
+            self._undo_in_monitors(each, later)
+        repairs.keep_before(self._journal, repair, None)
+        self._alerting.restore(before.alerting, undone)
+        for each in undone[1:]:
+            self.repair_now(each)
+        self._results.transitions += self._alerting.raise_again(before.alerting, self.head)
+
+    def _undo_in_monitors(self, repair: Repair, later: Sequence[Repair]) -> None:
+        state, open_day = self._state, self.sequencer.state.open_day
+        if repair not in state.history.repairs:
+            return
+        state.history.repairs.remove(repair)
+        before = repairs.before_repair(self._journal, repair)
+        restored = before.states_without(repair, self._monitors, open_day)
+        state.runners |= {runner.name: runner.save() for runner in self.runners} | restored
+        # Late data would take the monitors back to checkpoints that have the repair in them.
+        self._clear_journal()
+        newest = state.sequencer.rows.newest
+        state.rescoring = RescoringState(RowJournalState(first_day=newest and newest // DAY + 1))
+        self._start_monitors(self._monitors.models(), self._results)
+        for runner in self.runners:
+            for other in later if runner.name in restored else ():
+                if other.component != repair.component and other in state.history.repairs:
+                    runner.handle(other)
 
     def request_recording(self) -> None:
         """Around the end of the newest frame."""
@@ -349,14 +406,14 @@ class Turbine:
     def _start_over(self) -> None:
         """Go on as a new turbine. The stray row or frame that it began with stays in history."""
         self.work()
-        state, repairs = self._state, self._state.history.repairs
+        state, recorded = self._state, self._state.history.repairs
         self._clear_journal()
         state.jump, state.recorder = None, RecorderState()
         state.sequencer = SequencerState(counts=state.sequencer.counts)
         state.history, state.rescoring, state.latest = MonitorHistory(), RescoringState(), {}
         self._alerting.forget_time()
         self._start_monitors(self._monitors.models(), self._results)
-        self.pipeline.queue(repairs)
+        self.pipeline.queue(recorded)
 
     def _clear_journal(self) -> None:
         self._recorder.held.clear()

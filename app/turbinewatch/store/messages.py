@@ -18,6 +18,13 @@ class RepairRecorded(msgspec.Struct, tag="Repaired"):
     repair: Repair
 
 
+class RepairWithdrawn(msgspec.Struct, tag=True):
+    repair: Repair
+    by: str
+    # RFC 3339, on the wall clock.
+    at: str
+
+
 class PeerReferences(msgspec.Struct, tag="Referred"):
     references: list[Reference]
 
@@ -52,7 +59,7 @@ class Rewound(msgspec.Struct, tag=True):
     to: int
 
 
-_Order = RepairRecorded | Activated | Flushed | Closed | Retired | Rewound
+_Order = RepairRecorded | RepairWithdrawn | Activated | Flushed | Closed | Retired | Rewound
 Message = Data | PeerReferences | Quiet | _Order
 
 

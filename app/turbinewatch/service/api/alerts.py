@@ -214,6 +214,7 @@ def close(service: Service, person: Person, stored: Known, body: CloseBody) -> J
         progress = turbines.PROGRESS.get(service.database, alert.turbine)
         when = max(stored.updated, progress.head if progress else 0)
         did = f"Closed as {verdict}"
-        closing = Closing(alert.id, when, alert.severity, f"closed as {verdict} by {person}")
+        reason, now = f"closed as {verdict} by {person}", time.time_ns() // SECOND * SECOND
+        closing = Closing(alert.id, when, alert.severity, reason, now)
     text = body.text or ""
     return _act(service, stored, person, "closed", did, text, closing, outcome=body.outcome)
