@@ -33,6 +33,7 @@ def test_a_slow_rise_is_not_followed_and_stays_one_alert():
     assert np.array_equal(result.fields[:, 2], healthy.fields[:, 2])
     assert result.changes == [FIRED]
     assert 35 < result.day_of("firing") < 60
+    assert "provisional" not in result.engine.firing[0].summary
     assert result.engine.firing[0].evidence["excess_c"] == pytest.approx(2.5, abs=0.6)
 
 
@@ -123,6 +124,30 @@ def test_a_repair_closes_the_alert_and_a_warmer_new_baseline_is_reported():
     assert result.day_of("resolved") == pytest.approx(35, abs=0.01)
     assert result.first("resolved").alert.evidence["resolved_because"] == "repaired"
     assert run(rows(0, 30), repairs=[Repair(at(25), "gearbox")]).state.state == "learning"
+
+
+def hourly_after_a_repair(days):
+    whole = rows(0, days)
+    return whole.take(whole.slots % 6 == 0), [Repair(at(0), "gearbox")]
+
+
+def test_a_fan_that_cuts_in_and_out_since_a_repair_is_no_fault():
+    cooled, repairs = hourly_after_a_repair(50)
+    for day in range(2, 16, 4):
+        cooled = heated(cooled, -20, day, end=day + 3)
+    assert run(cooled, repairs=repairs).changes == []
+
+
+def test_a_new_baseline_goes_on_learning_but_not_from_a_fault():
+    def excess_at_the_end(changed):
+        result = run(changed, repairs=repairs)
+        return result.residuals[-300:].mean(), result.changes
+
+    healthy, repairs = hourly_after_a_repair(125)
+    # Its first days were 0.7 K off, as in an unusual season.
+    assert abs(excess_at_the_end(heated(healthy, -0.7, 0, end=17))[0]) < 0.3
+    excess, changes = excess_at_the_end(heated(healthy, 3, 25, ramp=30))
+    assert (excess, changes) == (pytest.approx(3, abs=0.5), [FIRED])
 
 
 def test_a_turbine_far_below_its_model_is_stale_and_raises_nothing():

@@ -63,6 +63,18 @@ def test_prediction_extends_the_line_doubts_it_and_falls_back():
     features = np.full((4, FEATURE_COUNT), 10.0)
     features[1:, columns_of(air.signals)[2]] = 28, np.nan, np.nan
     features[3, columns_of(nacelle.signals)[2]] = np.nan
-    expected, doubt = predictor.predict(features)
+    expected, doubt, _ = predictor.predict(features)
     np.testing.assert_allclose(expected, [50, 68, 30, np.nan])
     np.testing.assert_allclose(doubt, [0, 2, 1.5, np.nan])
+
+
+def test_above_the_known_load_the_rise_over_the_air_may_grow_in_proportion():
+    signals, slopes = ("power", "ambient_temp"), np.zeros(11)
+    # As a calm month can teach: less heat for more power.
+    slopes[2], slopes[-1] = -0.01, 1
+    ranges = np.zeros(FEATURE_COUNT), np.full(FEATURE_COUNT, 500.0)
+    features = np.full((3, FEATURE_COUNT), 10.0)
+    features[:, columns_of(signals)[2]] = 500, 750, 2000
+    prediction = Predictor((Variant(signals, slopes, 35.0),), *ranges).predict(features)
+    np.testing.assert_allclose(prediction.expected, 40)
+    np.testing.assert_allclose(prediction.uncertainty_k, [0, 15, 90])

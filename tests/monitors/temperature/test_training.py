@@ -92,6 +92,22 @@ def test_a_few_weeks_of_winter_do_not_alarm_in_summer_and_still_find_a_fault():
     assert run(heated(rows(140, 200), 7, 150), [model]).changes[0][0] == "firing"
 
 
+def test_a_model_of_calm_days_leaves_a_gale_unjudged_but_tells_a_large_fault_in_it():
+    def blowing(days, power_kw, rise_k):
+        rows = hourly(*days)
+        steady = {"power": power_kw + rows.columns["power"] / 100}
+        steady[BEARING] = rows.columns["ambient_temp"] + rise_k + rows.slots % 5 / 10
+        return Rows(rows.times, {"ambient_temp": rows.columns["ambient_temp"], **steady})
+
+    (model,) = train(Past("T01", blowing((-30, 0), 1000, 20)))
+    healthy = run(blowing((0, 4), 2000, 40), [model])
+    assert (healthy.changes, healthy.state.state) == ([], "unknown")
+    assert "the load is far above any in its training" in healthy.state.reason
+    alert = run(blowing((0, 4), 2000, 55), [model]).first("firing").alert
+    assert "where up to" in alert.summary and "by a provisional model" in alert.summary
+    assert alert.evidence["uncertainty_c"] == pytest.approx(20, abs=1.5)
+
+
 def test_too_little_data_says_what_is_needed():
     (shortfall,) = train(Past("T01", hourly(-12, 0)), automatic=True)
     assert shortfall.needs == "18 more days of normal production"

@@ -13,6 +13,7 @@ _LEAST_STD_K = 0.1
 _PULL_ON_MEAN, _PULL_ON_DAY_STD, _PULL_ON_ROW_STD = 3.0, 8.0, 5.0
 # Holds the gain near zero unless days differed much in load. In K².
 _GAIN_RIDGE = 500.0
+_FEW_DAYS, _STDS_TO_TOP_TENTH = 28, 1.28
 
 
 @dataclass(frozen=True)
@@ -47,8 +48,17 @@ class HardwareOffset:
         gain = float(np.clip(centred @ residual / (centred @ centred + _GAIN_RIDGE), -0.3, 0.3))
         left = residual - gain * expected
         std = daily_std(left)
+        if len(left) < _FEW_DAYS:
+            # Among so few, the warmest days may be a second healthy state and no outliers.
+            std = max(std, float(np.quantile(left, 0.9) - left.mean()) / _STDS_TO_TOP_TENTH)
         offset = float(_bounded(left, _PULL_ON_MEAN * std).mean())
         return HardwareOffset(offset, gain, len(left), max(std / scatter.day_std, 1.0))
+
+    def joined(self, other: "HardwareOffset") -> "HardwareOffset":
+        """From the days of both."""
+        both = [(each.offset, each.gain, each.widening) for each in (self, other)]
+        offset, gain, widening = np.average(both, axis=0, weights=(self.days, other.days)).tolist()
+        return HardwareOffset(offset, gain, self.days + other.days, widening)
 
     def apply(self, expected: Floats) -> Floats:
         return expected * (1 + self.gain) + self.offset

@@ -36,6 +36,8 @@ _KEPT_PER_SLOT = np.array([math.exp(-1 / slots) if slots else 0.0 for _, slots i
 # The signal behind each feature; whether the turbine runs is known from any driver.
 FEATURE_SIGNALS = [(*SOURCES, "power", "")[quantity] for quantity, _ in _FEATURES]
 IS_AIR = np.array([signal in AIR for signal in FEATURE_SIGNALS])
+# Those that are a smoothed power, speed or wind.
+IS_DRIVER = np.less(_QUANTITY, len(DRIVERS))
 
 SLOTS_PER_HOUR = 6
 _SETTLING_PER_SLOT = math.exp(-1 / SLOTS_PER_HOUR)

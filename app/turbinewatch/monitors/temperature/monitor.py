@@ -104,7 +104,7 @@ class TemperatureMonitor(Monitor):
     def on_day_end(self, day: int, out: Output) -> None:
         state, targets = self._state, self._targets
         _queue([h for t in targets.values() for h in t.finish_hours((day + 1) * DAY)], out)
-        if any(target.baseline is None for target in targets.values()):
+        if any(target.is_learning for target in targets.values()):
             self._subjects = None
         readings = {s: r for s, target in targets.items() if (r := target.end_day(day, out))}
         means, state.totals = state.totals.means(), DayTotals()

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct, field
@@ -14,15 +15,25 @@ from turbinewatch.monitors.temperature.inputs import (
     FEATURE_COUNT,
     FEATURE_SIGNALS,
     IS_AIR,
+    IS_DRIVER,
     SOURCES,
     columns_of,
 )
 
 # Kelvin of uncertainty for each kelvin that the air is outside the training range, and for each
-# kelvin that the linear part adds for a load outside it.
+# kelvin that the linear part adds for a load below it.
 _UNCERTAINTY_FOR_AIR, _UNCERTAINTY_FOR_LOAD = 0.25, 0.5
-# A row whose uncertainty is above this, in kelvin, is not scored.
+# With more uncertainty than this, in kelvin, an expected value is not given.
 MOST_UNCERTAINTY_K = 8.0
+
+
+class Prediction(NamedTuple):
+    """NaN where no variant applies."""
+
+    expected: Floats
+    uncertainty_k: Floats
+    # The part of the uncertainty that a load above the training range adds.
+    overload_k: Floats
 
 
 class Variant(Struct, frozen=True):
@@ -64,22 +75,28 @@ class Predictor:
         is_its = [FEATURE_SIGNALS[column] == signal for column in columns_of(best.signals)]
         return max(float(best.slopes[is_its].sum()), 0.0)
 
-    def predict(self, features: Floats, wanted: Mask | None = None) -> tuple[Floats, Floats]:
-        """Expected temperature and its uncertainty, in kelvin. NaN where no variant applies."""
-        expected, uncertainty = np.full((2, len(features)), np.nan)
+    def predict(self, features: Floats, wanted: Mask | None = None) -> Prediction:
+        """Above the training range, the expected value stays that of the highest load.
+
+        Slopes from calm weather can be wrong by 100 K in a gale, in either direction, so they say
+        nothing of the error either. It is bounded by physics instead: the rise over the air may
+        grow in proportion to the load.
+        """
+        expected, uncertainty, overload = np.full((3, len(features)), np.nan)
         left = np.arange(len(features)) if wanted is None else np.flatnonzero(wanted)
         for variant in self.variants:
             columns = columns_of(variant.signals)
-            inside, linear, extrapolation = _extend(
+            inside, linear, extrapolation, more_load, air_c = _extend(
                 features[left], columns, variant.slopes, self.low, self.high
             )
             correction = variant.network.predict(inside) if variant.network else 0.0
             expected[left] = linear + variant.intercept + correction
-            uncertainty[left] = extrapolation + variant.uncertainty_k
+            overload[left] = more_load * np.abs(expected[left] - air_c)
+            uncertainty[left] = extrapolation + overload[left] + variant.uncertainty_k
             left = left[np.isnan(linear)]
             if not len(left):
                 break
-        return expected, uncertainty
+        return Prediction(expected, uncertainty, overload)
 
 
 def _is_vector(values: Floats, count: int) -> bool:
@@ -90,22 +107,29 @@ def _is_vector(values: Floats, count: int) -> bool:
 @kernel
 def _extend(
     features: Floats, columns: NDArray[np.intp], slopes: Floats, low: Floats, high: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """The features clipped to their range, the linear part, and the extrapolation uncertainty."""
+) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    """For each row: the features clipped to their range, the linear part, its uncertainty, the
+    share by which the load is above the range, and the air temperature (0 if it is no input).
+    """
     inside = np.empty((len(features), len(columns)))
     linear, uncertainty = np.empty(len(features)), np.empty(len(features))
+    more_load, air_c = np.zeros(len(features)), np.zeros(len(features))
     for i in range(len(features)):
         total = air = load = 0.0
         for j in range(len(columns)):
             column = columns[j]
             value = features[i, column]
             inside[i, j] = min(max(value, low[column]), high[column])
-            total += slopes[j] * value
             if IS_AIR[column]:
-                air = max(air, abs(value - inside[i, j]))
+                air, air_c[i] = max(air, abs(value - inside[i, j])), value
+            elif value > high[column]:
+                if IS_DRIVER[column] and high[column] > 0:
+                    more_load[i] = max(more_load[i], value / high[column] - 1)
+                value = high[column]
             else:
                 load += slopes[j] * (value - inside[i, j])
+            total += slopes[j] * value
         linear[i] = total
         beyond_range = _UNCERTAINTY_FOR_AIR * air + _UNCERTAINTY_FOR_LOAD * abs(load)
         uncertainty[i] = np.nan if math.isnan(total) else beyond_range
-    return inside, linear, uncertainty
+    return inside, linear, uncertainty, more_load, air_c

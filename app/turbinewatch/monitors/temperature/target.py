@@ -32,6 +32,8 @@ _BLOCK_SLOTS = 2 * SLOTS_PER_HOUR
 # A new part may run warmer than the old one, so the scatter is widened by this factor until its
 # baseline is learned.
 _WIDENING_WHILE_LEARNING = 2.5
+# A day joins a baseline only after this many more, in which the lasting rule can find a fault.
+_WAITING_DAYS = spec.WARM.window // DAY
 # A stop comes first, since it explains whatever else is missing.
 _OBSTACLES = {
     "missing_input": Obstacle("power, speed and wind are all missing"),
@@ -41,6 +43,7 @@ _OBSTACLES = {
     "missing_target": Obstacle("it has no sound reading"),
     "too_few_inputs": Obstacle("too many of its model's inputs are missing"),
     "unseen_conditions": Obstacle("conditions are far outside its training"),
+    "unseen_load": Obstacle("the load is far above any in its training", is_explained=True),
 }
 _SHORT_DAY = Obstacle("too little of the day was in normal production", is_explained=True)
 # The columns of `Memory.today`.
@@ -57,7 +60,7 @@ class Memory(Struct):
     summed: int = 0
     last_reading: float = math.nan
     repaired_at: int = 0
-    # While there is no baseline: expectation and residual of each day so far.
+    # The days that wait to join the baseline: the predictor's expectation, and the excess over it.
     baseline_days: list[tuple[float, float]] = field(default_factory=list, name="lessons")
     learned: HardwareOffset | None = None
     # Whether the last day had too few rows for a score.
@@ -80,12 +83,18 @@ class Target:
         self.memory = old
         self._name = model.name
         self._is_borrowed = model.borrowed_from is not None
+        self._is_provisional = model.provisional
         self._per_air = self.parameters.predictor.slope_in(AMBIENT)
 
     @property
     def baseline(self) -> HardwareOffset | None:
         is_outdated = self.memory.repaired_at > self.parameters.normal_since
-        return (None if is_outdated else self.parameters.baseline) or self.memory.learned
+        return self.memory.learned or (None if is_outdated else self.parameters.baseline)
+
+    @property
+    def is_learning(self) -> bool:
+        """A baseline learns until it rests on as many days as the predictor."""
+        return self.baseline is None or self.baseline.days < self.parameters.scatter.days
 
     def sensitivity(self) -> tuple[float | None, float, float | None]:
         sudden_c = self.rules[spec.HOT.name].threshold(self._row_scatter())
@@ -119,8 +128,10 @@ class Target:
         pooled = self.parameters.group_scatter
         # The baseline is itself the mean of only so many days.
         widening = math.sqrt(1 + spec.WARM.window / DAY / baseline.days)
+        # A repair can leave a part less steady, as does a fan that cuts in and out.
+        added = self.parameters.scatter.day_std * (baseline.widening - 1)
         gap_std = pooled.sibling_std if spec.WARMER_THAN_SIBLINGS.name in self.rules else None
-        return pooled.day_std * widening, gap_std and gap_std * widening
+        return (pooled.day_std + added) * widening, gap_std and (gap_std + added) * widening
 
     def repair(self, time: int) -> None:
         """Start on a new baseline, unless the repair is known already."""
@@ -137,11 +148,14 @@ class Target:
         measured = rows.column(self.signal)
         obstacles = {"missing_target": np.isnan(measured), **operation.obstacles(sources, features)}
         wanted = ~np.logical_or.reduce(list(obstacles.values()))
-        expected, uncertainty = self.parameters.predictor.predict(features.values, wanted)
+        expected, uncertainty, overload = self.parameters.predictor.predict(features.values, wanted)
         obstacles |= {
             "too_few_inputs": np.isnan(expected),
-            "unseen_conditions": uncertainty > MOST_UNCERTAINTY_K,
+            "unseen_conditions": uncertainty - overload > MOST_UNCERTAINTY_K,
         }
+        # At any load, the fast rule can still tell an excess that is larger than the uncertainty.
+        bounded = ~np.logical_or.reduce(list(obstacles.values()))
+        obstacles["unseen_load"] = uncertainty > MOST_UNCERTAINTY_K
         scored = _count_obstacles(obstacles, out)
         covered = memory.covered + np.cumsum(features.steps * scored)
         memory.covered = int(covered[-1])
@@ -155,7 +169,7 @@ class Target:
                 (_SHORT_DAY, (covered < LEAST_SLOTS_A_DAY) & memory.was_short),
             ],
         )
-        if scored.any():
+        if bounded.any():
             # There is no band while there is no baseline.
             std = np.nan
             if baseline := self.baseline:
@@ -170,7 +184,7 @@ class Target:
             power, air = rows.column("power"), rows.column(AMBIENT)
             residual = measured - expected
             columns = residual, uncertainty, expected, measured, power, air, features.steps, blocks
-            new = np.array(columns, np.float32).T[scored]
+            new = np.array(columns, np.float32).T[bounded]
             memory.today = np.concatenate([memory.today, new])[-SLOTS_PER_DAY:]
         return self.finish_hours((int(rows.slots[-1]) + 1) * WINDOW)
 
@@ -193,7 +207,7 @@ class Target:
         for mean, count in zip(means[kept].tolist(), counts[kept].tolist(), strict=True):
             start, excess = round(mean[_BLOCK]) * length, mean[_RESIDUAL]
             is_warm = excess >= warm_k
-            facts = _facts(start, mean[_EXPECTED], excess, mean[_POWER]) if is_warm else None
+            facts = self._facts(start, mean) if is_warm else None
             reading = Excess(excess, mean[_UNCERTAINTY], scatter, None, self._per_air, facts)
             span = round(mean[_STEPS] * count) * WINDOW
             hours.append(HoursExcess(start + length, span, self.signal, mean[_AIR], reading))
@@ -206,6 +220,7 @@ class Target:
         memory.was_short = covered < LEAST_SLOTS_A_DAY
         if memory.was_short:
             return None
+        today = today[today[:, _UNCERTAINTY] <= MOST_UNCERTAINTY_K]
         ordered = np.sort(today, axis=0).astype(np.float64)
         medians = ((ordered[(len(today) - 1) // 2] + ordered[len(today) // 2]) / 2).tolist()
         excess, expected = medians[_RESIDUAL], medians[_EXPECTED]
@@ -215,7 +230,9 @@ class Target:
             return None
         scatter, gap_scatter = self._day_scatters(baseline)
         is_warm = excess >= self.rules[spec.WARM.name].threshold(gap_scatter or scatter)
-        facts = _facts(day * DAY, expected, excess, medians[_POWER]) if is_warm else None
+        facts = self._facts(day * DAY, medians) if is_warm else None
+        if self.is_learning:
+            self._extend_baseline(baseline, expected, excess)
         return Excess(excess, medians[_UNCERTAINTY], scatter, gap_scatter, self._per_air, facts)
 
     def _learn_baseline(self, day: int, expected: float, excess: float, out: Output) -> None:
@@ -232,19 +249,39 @@ class Target:
         if rise > threshold and not self._is_borrowed:
             self._score_rise((day + 1) * DAY, rise, out, after_repair=True)
 
+    def _extend_baseline(self, baseline: HardwareOffset, expected: float, excess: float) -> None:
+        """With days that a month of normal ones has followed, so that it follows no fault."""
+        waiting = self.memory.baseline_days
+        predicted = (expected - baseline.offset) / (1 + baseline.gain)
+        waiting.append((predicted, expected + excess - predicted))
+        if len(waiting) < BASELINE_DAYS + _WAITING_DAYS:
+            return
+        expectations, excesses = np.array(waiting).T
+        oldest, later = np.split(
+            expectations + excesses - baseline.apply(expectations), [-_WAITING_DAYS]
+        )
+        scatter, gap_scatter = self._day_scatters(baseline)
+        threshold = self.rules[spec.WARM.name].threshold(gap_scatter or scatter)
+        if max(np.median(oldest), np.median(later)) < threshold:
+            days = expectations[:BASELINE_DAYS], excesses[:BASELINE_DAYS]
+            self.memory.learned = baseline.joined(HardwareOffset.of(*days, self.parameters.scatter))
+        del waiting[:BASELINE_DAYS]
+
     def _score_rise(self, time: int, rise: float, out: Output, *, after_repair: bool) -> None:
         facts = {"after_repair": after_repair, "since": time} if rise else None
         span = WINDOW if rise else DAY
         out.score(Score(time, span, self._name, spec.WARMER_BASELINE.measure, rise, facts=facts))
 
-
-def _facts(start: int, expected_c: float, excess: float, power_kw: float) -> dict[str, Any]:
-    return {
-        "measured_c": round(expected_c + excess, 1),
-        "expected_c": round(expected_c, 1),
-        "power_kw": round(power_kw) if math.isfinite(power_kw) else None,
-        "measured_at": format_time(start),
-    }
+    def _facts(self, start: int, reading: list[float]) -> dict[str, Any]:
+        """`reading` has the columns of `Memory.today`."""
+        return {
+            "measured_c": round(reading[_EXPECTED] + reading[_RESIDUAL], 1),
+            "expected_c": round(reading[_EXPECTED], 1),
+            "uncertainty_c": round(reading[_UNCERTAINTY], 1),
+            "power_kw": round(reading[_POWER]) if math.isfinite(reading[_POWER]) else None,
+            "measured_at": format_time(start),
+            "provisional": self._is_provisional,
+        }
 
 
 def _rounded_up(size_c: float) -> float:

@@ -21,6 +21,7 @@ from turbinewatch.monitors.temperature.needs import DRIVERS
 from turbinewatch.monitors.temperature.operation import OperatingLimits
 from turbinewatch.monitors.temperature.parameters import BASELINE_DAYS, PREFIX, TargetModel
 from turbinewatch.monitors.temperature.pooling import PooledScatter, sibling_stds
+from turbinewatch.monitors.temperature.predictor import MOST_UNCERTAINTY_K
 from turbinewatch.monitors.temperature.regression import (
     available_inputs,
     first_choice,
@@ -197,9 +198,9 @@ class _TargetJob:
             return None
         repaired = max(self.repairs, default=0)
         sample = Sample.of(self.past, self.target, self.component, lent.operation)
-        scorable = np.isfinite(lent.predictor.predict(sample.features)[0])
+        scorable = lent.predictor.predict(sample.features).uncertainty_k <= MOST_UNCERTAINTY_K
         sample = sample.take(scorable & (sample.slots * WINDOW > repaired))
-        expected = lent.predictor.predict(sample.features)[0]
+        expected = lent.predictor.predict(sample.features).expected
         baseline, error = None, None
         if len(sample.days) >= BASELINE_DAYS:
             daily = sample.daily.median(sample.measured - expected)
@@ -218,11 +219,11 @@ class _TargetJob:
         is_repaired = old is not None and max(self.repairs, default=0) > old.normal_since
         if is_repaired or not (old and old.baseline and new.baseline):
             return structs.replace(new, rise_to_report=step)
-        before, uncertainty = old.predictor.predict(sample.features)
+        before, uncertainty, _ = old.predictor.predict(sample.features)
         known = uncertainty == 0
         if not known.any():
             return structs.replace(new, rise_to_report=step)
-        after = new.baseline.apply(new.predictor.predict(sample.features)[0])
+        after = new.baseline.apply(new.predictor.predict(sample.features).expected)
         rise = old.unreported_rise + float(np.mean((after - old.baseline.apply(before))[known]))
         if rise >= self.config.min_excess_c:
             return structs.replace(new, rise_to_report=rise)

@@ -8,6 +8,12 @@ from turbinewatch.monitors.temperature.cooling import what_to_check
 # Peers that are less than this far above their own models are not called warm.
 _USUAL_K = 1.0
 _WITH_PHASES = ("generator", "transformer", "converter")
+# From this uncertainty on, a message gives the highest temperature that could be normal.
+_UNCERTAIN_K = 1.0
+_IF_PROVISIONAL = (
+    "The model has not seen every season on this turbine. If the part is sound, close the alert "
+    "as a false alarm, so that the next fit learns from this time."
+)
 
 
 def _check(reading: Reading) -> str:
@@ -23,6 +29,9 @@ def _temperature(reading: Reading, cause: str, sentence: str, **more: Any) -> Wo
         "indicators": [reading.subject.name] if reading.subject.version else [],
         "check": _check(reading),
     }
+    if reading.facts.get("provisional"):
+        sentence += ", by a provisional model"
+        details["check"] = f"{details['check']} {_IF_PROVISIONAL}"
     return f"{reading.subject.label} {sentence}", details | more
 
 
@@ -35,6 +44,8 @@ def _against(reading: Reading, expected: str = "{} is normal") -> str:
     if (power_kw := facts["power_kw"]) is not None:
         load = f" at {power_kw / 1000:.1f} MW" if power_kw >= 1000 else f" at {power_kw} kW"
     normal = expected.format(f"{facts['expected_c']:z.1f} °C")
+    if (uncertainty := facts.get("uncertainty_c", 0.0)) >= _UNCERTAIN_K:
+        normal = expected.format(f"up to {facts['expected_c'] + uncertainty:z.1f} °C")
     return f"reads {facts['measured_c']:z.1f} °C{load}, where {normal}"
 
 
