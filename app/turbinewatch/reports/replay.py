@@ -3,13 +3,16 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+import msgspec
+
 from turbinewatch.alerting.alert import SEVERITY_RANK, Alert
 from turbinewatch.alerting.attention import attention_of, order_of_attention
 from turbinewatch.alerting.states import component_states
 from turbinewatch.drawing.style import Figure
 from turbinewatch.offline.replay import Replay, ReplayedTurbine
 from turbinewatch.offline.text_table import TextTable
-from turbinewatch.plots import Source, draw_alert, draw_section, neighbours, sections_of
+from turbinewatch.plots import Source, draw_alert, draw_section, sections_of
+from turbinewatch.reports import lifetime
 from turbinewatch.reports.rendering import moment
 from turbinewatch.reports.sections import Section, write_page
 from turbinewatch.reports.sources import replayed_source
@@ -23,9 +26,17 @@ def write_report(replayed: Replay, path: Path) -> None:
     sources = {name: replayed_source(replayed, name) for name in replayed.turbines}
     worst_first = sorted(sources, key=lambda name: _rank(sources[name].alerts), reverse=True)
     sections = [_alerts(replayed, sources), _fleet(replayed, sources, worst_first)]
+    lifetimes = lifetime.tables({name: lifetime.describe(sources[name]) for name in sources})
+    sections += [Section(title, note, [table]) for title, note, table in lifetimes]
     for name in worst_first[:_MOST_TURBINES_PLOTTED]:
         sections += _turbine(replayed.turbines[name], sources[name])
     write_page(path, "turbinewatch replay", sections)
+
+
+def write_lifetimes(replayed: Replay, path: Path) -> None:
+    """By turbine, as the service's route gives them, with the whole replay as the period."""
+    found = {name: lifetime.describe(replayed_source(replayed, name)) for name in replayed.turbines}
+    path.write_bytes(msgspec.json.format(msgspec.json.encode(found)))
 
 
 def _rank(alerts: Sequence[Alert]) -> tuple[int, int]:
@@ -41,7 +52,7 @@ def _alerts(replayed: Replay, sources: dict[str, Source]) -> Section:
     figures = [
         figure
         for a in [alert for alert in alerts if alert.severity != "info"][:_MOST_ALERTS_PLOTTED]
-        for figure in _alert_figures(a, replayed, sources)
+        for figure in _alert_figures(a, sources[a.turbine])
     ]
     table = TextTable(("Turbine", "Severity", "What is wrong", "Fired", "Resolved"), rows)
     note = "Open ones by attention, then the newest first, with their last words. Times are UTC."
@@ -53,10 +64,9 @@ def _resolved(alert: Alert) -> str:
     return moment(alert.resolved_at) if alert.resolved_at else f"open: {level}"
 
 
-def _alert_figures(alert: Alert, replayed: Replay, sources: dict[str, Source]) -> list[Figure]:
+def _alert_figures(alert: Alert, source: Source) -> list[Figure]:
     """The alert's first two figures. The first takes the alert's summary as its title."""
-    peers = {name: sources[name] for name in neighbours(alert.turbine, sources, replayed.config)}
-    figures = draw_alert(sources[alert.turbine], alert, peers)[:2]
+    figures = draw_alert(source, alert, source.peers())[:2]
     if figures:
         first = figures[0]
         check = alert.evidence.get("check", "this plot.")

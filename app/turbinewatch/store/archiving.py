@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from turbinewatch.archive import layout
-from turbinewatch.archive.storage import ArchiveError, Storage
+from turbinewatch.archive.storage import ArchiveError, DamagedFileError, Storage
 from turbinewatch.data import Table
 from turbinewatch.engine.series import (
     EVENTS,
@@ -26,7 +26,8 @@ from turbinewatch.engine.series import (
     follows_data_time,
     versions_in,
 )
-from turbinewatch.store import archive_link, catalog, expiry, presence
+from turbinewatch.monitors import ledgers
+from turbinewatch.store import archive_link, carrying, catalog, expiry, presence
 from turbinewatch.store.connection import Argument, script
 from turbinewatch.store.database import Database
 from turbinewatch.store.history import Block
@@ -169,13 +170,16 @@ class HistorySweep:
         table, month = span
         held: dict[tuple[str, int], Table] = {}
         if layout.month_of(self.kept_from) > month:
-            # It is read only to count its rows, and goes even if it is damaged.
-            with suppress(ArchiveError):
-                held = self._open(span).series if table == layout.SCADA_TABLE else {}
+            # It is read only to count its rows and to add up its ledgers, and goes even if damaged.
+            if table == layout.SCADA_TABLE or self._catalog[span].days.keys() & ledgers():
+                with suppress(DamagedFileError, catalog.IncompleteFileError):
+                    held = self._open(span).series
+            self._carry_forward((name, rows) for (name, _), rows in held.items())
             self._save(storage, span, None)
         else:
             file = self._open(span)
             held = file.series
+            self._carry_forward((name, rows) for (name, _), rows in held.items())
             file.forget(self.kept_from * DAY)
             self._save(storage, span, file)
         self._count_expired(rows for (name, _), rows in held.items() if name.startswith(SCADA))
@@ -183,10 +187,17 @@ class HistorySweep:
     def _trim_redis(self) -> None:
         old = [block for block in self._blocks if block.day < self.kept_from]
         scada = self._read([block for block in old if block.series.startswith(SCADA)])
+        entries = self._read([block for block in old if block.series in ledgers()])
+        self._carry_forward((block.series, block.unpack(rows)) for block, rows in entries.items())
         for first in range(0, len(old), _FIELDS_AT_ONCE):
             fields = (block.field for block in old[first : first + _FIELDS_AT_ONCE])
             self._database.redis.call("HDEL", self._key, *fields)
         self._count_expired(block.unpack(rows) for block, rows in scada.items())
+
+    def _carry_forward(self, held: Iterable[tuple[str, Table]]) -> None:
+        expiring = ((name, rows.take(rows.times < self.kept_from * DAY)) for name, rows in held)
+        if not carrying.carry_forward(self._database, self._lease, self._turbine, expiring):
+            raise LeaseLostError
 
     def _count_expired(self, signals: Iterable[Table]) -> None:
         end = self.kept_from * DAY

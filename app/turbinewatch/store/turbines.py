@@ -8,6 +8,7 @@ from turbinewatch.alerting.alert import Recovery, Transition
 from turbinewatch.alerting.states import Status
 from turbinewatch.data import Repair
 from turbinewatch.engine.intake.counts import Counts
+from turbinewatch.engine.ledger import CarriedForward
 from turbinewatch.engine.past import Shortfall
 from turbinewatch.engine.status import Summary
 from turbinewatch.packing import pack, unpack
@@ -145,6 +146,8 @@ FIT_REPORTS = register("fits", FitReport, Lifetime.IN_FLEET, json=True)
 FIT_REQUESTS = register("fit-requests", FitRequest, Lifetime.IN_FLEET, json=True)
 # A turbine's progress when it was last retired. It may have come back since.
 RETIRED = register("retired", Progress, Lifetime.OF_NAME)
+# By ledger. It stands for history that has expired, so it stays where that was.
+CARRIED_FORWARD = register("carried-forward", dict[str, CarriedForward], Lifetime.OF_NAME)
 # How many SCADA rows the retention has deleted.
 EXPIRED_ROWS = register("expired", int, Lifetime.OF_TURBINE, json=True)
 

@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
+from typing import Any
 
 from turbinewatch.alerting.alert import UNWATCHED_KINDS
 from turbinewatch.alerting.attention import order_of_attention
@@ -14,6 +15,7 @@ from turbinewatch.drawing.style import Figure
 from turbinewatch.errors import InputError
 from turbinewatch.monitors import all_rules
 from turbinewatch.plots import draw_alert
+from turbinewatch.reports import lifetime
 from turbinewatch.reports.period.watching import Near, Watching, nearness, watching
 from turbinewatch.reports.sources import stored_source
 from turbinewatch.store import alerts, stored_span, turbines
@@ -50,6 +52,8 @@ class Report:
     figures: dict[str, Figure] = field(default_factory=dict)
     repairs: list[tuple[str, Repair]] = field(default_factory=list)
     nearest: list[Near] = field(default_factory=list)
+    # By turbine, as `lifetime.describe` gives them.
+    lifetimes: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     @property
     def verdicts(self) -> dict[str, Counter[str | None]]:
@@ -86,6 +90,7 @@ def gather(database: Database, config: Config, scope: Scope) -> Report:
             present = {status.subject for own in statuses.values() for status in own}
             report.watching.append(watching(history, name, start, end, present))
             report.nearest += nearness(history, name, start, end, all_rules(source.settings))
+            report.lifetimes[name] = lifetime.describe(source.between(start, end))
         report.repairs += [
             (name, repair)
             for repair in source.repairs

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 
 from turbinewatch import __version__
 from turbinewatch.alerting.hours import HourState
+from turbinewatch.reports import lifetime
 from turbinewatch.reports.period.contents import MOST_PLOTTED, Report
 from turbinewatch.reports.period.watching import Tally, watched_share
 from turbinewatch.reports.rendering import fill
@@ -35,6 +36,7 @@ def render(report: Report) -> str:
         by_component=dict(sorted(by_component.items())),
         all_hours=sum(by_component.values(), Counter()),
         all_verdicts=sum(report.verdicts.values(), Counter()),
+        lifetimes=lifetime.tables(report.lifetimes),
         watched_share=watched_share,
         HOUR_STATES=_HOUR_STATES,
         MOST_PLOTTED=MOST_PLOTTED,

@@ -26,6 +26,7 @@ from turbinewatch.service.api import (
     events,
     history,
     ingest,
+    lifetime,
     models,
     mutes,
     operations,
@@ -79,6 +80,7 @@ def create_app(plan: ProcessPlan, config: Config) -> ASGIApp:
     for module in (
         turbines,
         history,
+        lifetime,
         events,
         corrections,
         alerts,

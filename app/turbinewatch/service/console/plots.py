@@ -7,7 +7,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 
 from turbinewatch.alerting.alert import Alert
-from turbinewatch.plots import draw_alert, draw_readings, draw_section, neighbours, sections_of
+from turbinewatch.plots import draw_alert, draw_readings, draw_section, sections_of
 from turbinewatch.reports.sources import stored_source
 from turbinewatch.service.api.alerts import Known
 from turbinewatch.service.api.backend import Backend, Service, StoredTurbine
@@ -65,8 +65,7 @@ def alert_plots(service: Service, request: Request, stored: Known, tab: str = ""
     if tab == "readings":
         figures = draw_readings(source, alert)
     else:
-        peers = neighbours(alert.turbine, turbines.PROGRESS.of_fleet(database), config)
-        figures = draw_alert(source, alert, {p: stored_source(database, config, p) for p in peers})
+        figures = draw_alert(source, alert, source.peers())
     return compressed(request, {"figures": figures})
 
 
