@@ -17,6 +17,7 @@ from turbinewatch.cli.main import app
 from turbinewatch.cli.options import read_config
 from turbinewatch.config import Settings
 from turbinewatch.data import Batch, Rows
+from turbinewatch.engine.limits import limit
 from turbinewatch.offline.model_folder import load_models
 from turbinewatch.service.metrics import exposition
 from turbinewatch.service.trainer.fitting import fit_turbine
@@ -136,6 +137,7 @@ ALLOWED = {
 def names_of(spec):
     """Its own, its rules', the kinds that it alone raises, and the start of its indicators'."""
     others = {rule.kind for other in monitors.SPECS if other is not spec for rule in other.rules}
+    others.add(limit.KIND)
     first_words = {re.match(r"\w+", indicator.pattern)[0] for indicator in spec.indicators}
     return {
         spec.name,

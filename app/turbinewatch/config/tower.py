@@ -60,6 +60,9 @@ class Tower(ConfigTable):
     # The trailing window of `langevin.k` and `langevin.stiffness`.
     window: Duration = DAY
     estimator: Literal["corrected", "published"] = "corrected"
+    # The built-in limits on the top's horizontal acceleration, in m/s².
+    rms_limit: Annotated[float, Field(gt=0)] = 0.6
+    peak_limit: Annotated[float, Field(gt=0)] = 4.0
 
     @property
     def modal_channels(self) -> tuple[str, ...]:

@@ -7,13 +7,14 @@ apply as well to whatever was made from them linearly, such as a filtered series
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from turbinewatch.config import Settings
 from turbinewatch.data import Floats
 from turbinewatch.engine.events import Window
-from turbinewatch.methods.langevin.cleaning import FLAG, drop_invalid, spread
+from turbinewatch.methods.langevin.cleaning import FLAG, drop_invalid, spread, without_outliers
 
 FORE_AFT, SIDE_SIDE = "fa", "ss"
 # Headings nearer to parallel than this would magnify the sensors' errors fourfold.
@@ -76,6 +77,11 @@ class TopMotion:
     samples: Floats
     # The sensors that it was made from. The first axis lies along the first of them.
     channels: tuple[str, ...]
+
+    @cached_property
+    def without_outliers(self) -> list[Floats]:
+        """Each axis, with NaN beyond 5σ too. One that has no outlier is a view of `samples`."""
+        return [without_outliers(axis, 0.0) for axis in self.samples]
 
 
 def top_motion(window: Window, settings: Settings) -> TopMotion | None:

@@ -11,13 +11,13 @@ import numpy as np
 from turbinewatch.alerting.scores import NO_BASELINE, Obstacle, Subject, Unready
 from turbinewatch.config import Settings
 from turbinewatch.data import Floats, Repair, Samples
-from turbinewatch.engine.directions import SIDE_SIDE, Axes, top_motion
+from turbinewatch.engine.directions import SIDE_SIDE, Axes, TopMotion, top_motion
 from turbinewatch.engine.events import Conditions, Trace, Window
 from turbinewatch.engine.monitor import Monitor
 from turbinewatch.engine.output import Output
 from turbinewatch.engine.past import Shortfall, Training
 from turbinewatch.methods import langevin
-from turbinewatch.methods.langevin.cleaning import FLAG, spread, without_outliers
+from turbinewatch.methods.langevin.cleaning import FLAG, spread
 from turbinewatch.methods.langevin.spectrum import Transform, transform
 from turbinewatch.methods.langevin.under_rotor import fit_alone, fit_under_rotor, is_beside_harmonic
 from turbinewatch.methods.network import Network
@@ -25,6 +25,7 @@ from turbinewatch.modelfile import Model
 from turbinewatch.monitors.tower import curves, figures, subjects
 from turbinewatch.monitors.tower.accelerometer import Accelerometer, Motion
 from turbinewatch.monitors.tower.change import HORIZON, HourlyScorer
+from turbinewatch.monitors.tower.horizontal import PEAK, HorizontalMotion
 from turbinewatch.monitors.tower.mode import ModeTracker, View, least_damped, side_side_view
 from turbinewatch.monitors.tower.recent import Recent
 from turbinewatch.monitors.tower.stiffness import Estimate, TrailingStiffness
@@ -95,6 +96,7 @@ class _TowerState:
     mode: ModeTracker = field(default_factory=ModeTracker)
     stiffness: TrailingStiffness = field(default_factory=TrailingStiffness)
     waiting: list[_WaitingWindow] = field(default_factory=list)
+    horizontal: list[HorizontalMotion] = field(default_factory=list)
     recent: Recent = field(default_factory=Recent)
     # The kind of fit in `recent`, which is the kind that the baseline was learned from.
     recent_ignores_rotor: bool = False
@@ -134,6 +136,13 @@ class TowerMonitor(Monitor):
     def on_window(self, window: Window, out: Output) -> None:
         state, trace = self._state, window.traces.get(self._tower.top)
         motion = state.sensor.read(trace, self._flag) if trace else None
+        top = top_motion(window, self._settings)
+        is_dead = top and motion is None and top.channels == (self._tower.top,)
+        if top and not is_dead and (horizontal := HorizontalMotion.of(window.start, top)):
+            out.indicator(PEAK, window.start, horizontal.peak)
+            # At once, since conditions may wait for SCADA that is hours behind.
+            horizontal.score_rms(subjects.limits_name(self._tower), self._tower, out)
+            state.horizontal.append(horizontal)
         if motion is None:
             out.skip("no_signal")
             return
@@ -151,17 +160,16 @@ class TowerMonitor(Monitor):
                 None if motion.whole is motion.clean else motion.whole.astype(np.float32),
                 spectrum.step_hz if spectrum else 0.0,
                 (spectrum.power / motion.clean_rms**2).astype(np.float32) if spectrum else None,
-                *self._directions(window, motion),
+                *self._directions(top if motion.fast else None),
             )
         )
 
-    def _directions(self, window: Window, motion: Motion) -> tuple[Axes, Transform | None]:
-        top = top_motion(window, self._settings) if motion.fast else None
+    def _directions(self, top: TopMotion | None) -> tuple[Axes, Transform | None]:
         if top is None or top.channels[0] != self._tower.top:
             return Axes(), None
         if top.axes.count == 1:
             return top.axes, None
-        both = transform((without_outliers(axis, 0.0) for axis in top.samples), top.rate_hz)
+        both = transform(top.without_outliers, top.rate_hz)
         return top.axes, both and replace(both, lines=both.lines.astype(np.complex64))
 
     def _first_order(self, start: int, motion: Motion, out: Output) -> None:
@@ -242,6 +250,7 @@ class TowerMonitor(Monitor):
         state, start = self._state, conditions.start
         window = next((waiting for waiting in state.waiting if waiting.start == start), None)
         state.waiting = [waiting for waiting in state.waiting if waiting.start > start]
+        rms_by_direction = self._judge_horizontal(conditions, out)
         if window is None:
             self._skip(start, conditions.explain(_DEAD), out)
             return
@@ -261,8 +270,12 @@ class TowerMonitor(Monitor):
         out.record(series, start, row_with(estimate))
         out.record(figures.SAMPLES_SERIES, start, np.append(window.clean, wind), bulky=True)
         trained, rms = self._trained, window.figures[1]
+        vibration = Vibration(
+            start, rms, window.clean_rms, rms_by_direction, wind_ms, bool(stopped)
+        )
+        vibration.record(out)
         if start < state.repaired:
-            out.indicator("tower.vibration", start, rms)
+            vibration.publish({}, out)
             return
         clean = window.clean.astype(np.float64)
         by_wind = langevin.moments_by_wind(clean, wind, *bins_for(clean), curves.WIND_BIN_MS)
@@ -270,15 +283,15 @@ class TowerMonitor(Monitor):
         row = row_with(self._as_trained(window, estimate, is_side_side, rotor_rpm))
         state.recent.add(start, row, HORIZON)
         if trained is None:
-            out.indicator("tower.vibration", start, rms)
+            vibration.publish({}, out)
             is_current = self._model and self._trained_from >= state.repaired
             self._skip(start, _OTHER_RATE if is_current else NO_BASELINE, out)
             return
         whole = clean if window.whole is None else window.whole.astype(np.float64)
         _score_predictors(start, whole, wind, trained, out)
         name = subjects.vibration_name(self._tower)
-        vibration = Vibration(start, rms, window.clean_rms, wind_ms, bool(stopped))
-        is_judged = vibration.score(name, trained.vibration, out)
+        envelopes = {"": trained.vibration, **trained.vibration_by_direction}
+        is_judged = vibration.score(name, envelopes, out)
         if trained.vibration.has_limits:
             out.judged(name, start, None if is_judged else conditions.explain(_NO_WIND))
         name = subjects.dynamics_name(self._tower)
@@ -288,15 +301,28 @@ class TowerMonitor(Monitor):
             obstacle = _ONE_DIRECTION
         out.judged(name, start, None if is_judged else obstacle)
 
+    def _judge_horizontal(self, conditions: Conditions, out: Output) -> dict[str, float]:
+        """Gives its rms by direction. The peak is scored here, in step with its alert's others."""
+        state, start, name = self._state, conditions.start, subjects.limits_name(self._tower)
+        motion = next((each for each in state.horizontal if each.start == start), None)
+        state.horizontal = [each for each in state.horizontal if each.start > start]
+        out.judged(name, start, None if motion else conditions.explain(_DEAD))
+        if motion is None:
+            return {}
+        motion.score_peak(name, self._tower, out)
+        return motion.rms_by_direction(conditions.means.get("nacelle_position"))
+
     def _skip(self, start: int, obstacle: Obstacle, out: Output) -> None:
         for subject in self.subjects():
-            out.judged(subject.name, start, obstacle)
+            if subject.model:
+                out.judged(subject.name, start, obstacle)
 
     def on_repair(self, repair: Repair, out: Output) -> None:
         if repair.component == COMPONENT:
             old = self._state
             repaired = max(old.repaired, repair.time)
             self._state = _TowerState(old.channel, repaired, old.fast, waiting=old.waiting)
+            self._state.horizontal = old.horizontal
             self._state.change.days = DailyMeans(self._version)
 
     def subjects(self) -> list[Subject]:

@@ -77,6 +77,19 @@ LASTING_VIOLENT_VIBRATION = replace(
     VIOLENT_VIBRATION, name="lasting_violent_vibration",
     window=HOUR, statistic=2 / 3, least=HOUR, levels={"critical": Level(0, 2)},
 )
+# A stop and the start after it are too short for it.
+VIOLENT_TOWER = Rule(
+    "violent_tower", "limit", "over_rms_limit", "×",
+    window=HOUR, statistic=2 / 3, least=30 * MINUTE,
+    levels={"warning": Level(0, 1), "critical": Level(0, 2)}, clear=Level(0, 0.8),
+    recovery=12 * HOUR, title="vibration over its built-in limit", words=wording.violent_tower,
+)
+TOWER_EVENT = Rule(
+    "tower_event", "vibration", "over_peak_limit", "×",
+    window=10 * MINUTE, statistic=1.0, least=0,
+    levels={"warning": Level(0, 1)}, clear=Level(0, 0.8), recovery=12 * HOUR, is_event=True,
+    title="peak over its built-in limit", words=wording.tower_event,
+)
 _INDICATORS = (
     Indicator(r"tower\.stiffness_change",
         Metric("tower_stiffness_change", "ratio", "Change of stiffness from the baseline",
@@ -94,6 +107,15 @@ _INDICATORS = (
         Metric("tower_vibration", _ACCELERATION, "RMS acceleration", "expected upper"),
         "Vibration", "m/s²", "The root mean square of acceleration in each ten minutes.",
         arrivals="Tower windows"),
+    Indicator(r"tower\.vibration\.(?P<direction>ss|horizontal)",
+        Metric("tower_directional_vibration", _ACCELERATION,
+               "RMS acceleration of the top, side-side or in all", "expected upper"),
+        "Vibration, {direction}", "m/s²", "The rms from 0.1 to 2 Hz, without spikes.",
+        rank=1),
+    Indicator(r"tower\.peak",
+        Metric("tower_peak", _ACCELERATION, "Largest horizontal acceleration of the top"),
+        "Peak acceleration", "m/s²", "The top's largest horizontal sample in each ten minutes.",
+        rank=1, is_scattered=True),
     Indicator(r"langevin\.stiffness",
         Metric("langevin_stiffness", "per_second_squared",
                "Squared angular frequency of the first mode", "std"),
@@ -126,7 +148,7 @@ TOWER = Spec(
     watches=lambda settings, signals: settings.tower_channels.intersection(signals),
     rules=(STIFFNESS_LOSS, SUDDEN_STIFFNESS_LOSS, SUSTAINED_STIFFNESS_LOSS, STIFFNESS_GAIN,
            DYNAMICS_CHANGE, SUDDEN_DYNAMICS_CHANGE,
-           VIBRATION, VIOLENT_VIBRATION, LASTING_VIOLENT_VIBRATION),
+           VIBRATION, VIOLENT_VIBRATION, LASTING_VIOLENT_VIBRATION, VIOLENT_TOWER, TOWER_EVENT),
     subjects={r"tower\..+": "Tower"},
     indicators=_INDICATORS,
     section="Tower",

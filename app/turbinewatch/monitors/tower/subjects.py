@@ -20,6 +20,10 @@ def vibration_name(tower: Tower) -> str:
     return f"{NAME}.vibration.{tower.top}"
 
 
+def limits_name(tower: Tower) -> str:
+    return f"{NAME}.limits.{tower.top}"
+
+
 def subjects_of(
     tower: Tower, trained: Trained | None, version: str, unready: Unready | None
 ) -> list[Subject]:
@@ -36,7 +40,11 @@ def subjects_of(
         )
     if trained and trained.vibration.has_limits:
         judged.append((vibration_name(tower), "Tower vibration", _VIBRATION_RULES))
+    channels, limits = tower.top_channels, (spec.VIOLENT_TOWER, spec.TOWER_EVENT)
     return [
-        Subject(name, COMPONENT, label, own, (tower.top,), NAME, version, unready)
-        for name, label, own in judged
+        *(
+            Subject(name, COMPONENT, label, own, channels, NAME, version, unready)
+            for name, label, own in judged
+        ),
+        Subject(limits_name(tower), COMPONENT, "Tower motion", limits, channels, essential=False),
     ]

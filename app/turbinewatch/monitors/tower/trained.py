@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +28,13 @@ from turbinewatch.monitors.tower.figures import (
     frequency_hz,
 )
 from turbinewatch.monitors.tower.mode import SAME_PEAK
-from turbinewatch.monitors.tower.vibration import Envelope, fit_envelope
+from turbinewatch.monitors.tower.vibration import (
+    DIRECTIONS_SERIES,
+    DIRECTIONS_WIDTH,
+    Envelope,
+    fit_directions,
+    fit_envelope,
+)
 from turbinewatch.robust import median, robust_std
 from turbinewatch.times import DAY, HOUR, WINDOW, WINDOW_S, describe_duration
 
@@ -64,6 +70,8 @@ class Trained:
     side_side: bool = False
     # The lowest and highest of the peers' usual frequencies in training, if any peer had one.
     peers_hz: tuple[float, float] | None = None
+    # As `vibration`, which is of `channel` alone.
+    vibration_by_direction: dict[str, Envelope] = field(default_factory=dict)
 
     def problem(self, tower: Tower) -> str | None:
         problem = None
@@ -123,6 +131,7 @@ def _train(
     resonance = _fit_resonance(*_without_pulled(history), tower, history.side_side)
     samples = _healthy(past, SAMPLES_SERIES, 2 * WINDOW_S)
     reconstruction, narx = _fit_predictors(samples.values[np.isin(samples.times, times)])
+    directions = _healthy(past, DIRECTIONS_SERIES, DIRECTIONS_WIDTH)
     span = int(times[0]), int(times[-1]) + WINDOW
     trained = Trained(
         tower.top,
@@ -136,6 +145,7 @@ def _train(
         narx,
         side_side=history.side_side and resonance is not None,
         peers_hz=(min(peers_hz), max(peers_hz)) if peers_hz else None,
+        vibration_by_direction=fit_directions(directions.values[np.isin(directions.times, times)]),
     )
     scores = {"days": round(held / DAY, 2)}
     if resonance and fast:

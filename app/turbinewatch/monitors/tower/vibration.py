@@ -1,14 +1,19 @@
 """How much motion the wind explains, and each window's motion against that."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from operator import attrgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from turbinewatch.alerting.scores import Score
-from turbinewatch.data import Floats
+from turbinewatch.data import Floats, Samples
+from turbinewatch.engine.directions import SIDE_SIDE
 from turbinewatch.engine.output import Output
 from turbinewatch.monitors.tower.baseline import WIND_KNOTS_MS, regress, wind_prior, wind_terms
+from turbinewatch.monitors.tower.horizontal import HORIZONTAL, PEAK
 from turbinewatch.robust import median
 from turbinewatch.times import DAY, WINDOW
 
@@ -28,6 +33,11 @@ _LEAST_WINDOWS = 4
 # Stops in wind are rare, and take away most of the damping. Until training has seen so many
 # windows of them, they may move the tower this many times as much.
 _WINDY_MS, _LEAST_WINDY_STOPS, _UNSEEN_WINDY_STOP = 5.0, 144, 2.0
+# The rms in each of `_DIRECTIONS`, then the wind speed and whether the rotor was stopped.
+DIRECTIONS_SERIES, DIRECTIONS_WIDTH = "tower.directions", 4
+# With how many times its usual rms each may always move. Side-side is hardly damped, so a yaw
+# error or a harmonic that passes the mode can treble it.
+_DIRECTIONS = {HORIZONTAL: 2.5, SIDE_SIDE: 4.0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +95,16 @@ def fit_envelope(rms: Floats, wind_ms: Floats, stopped: Floats) -> Envelope:
     return Envelope(expected, upper, max(factor, 1.0), loudest, ceiling, windy_factor)
 
 
+def fit_directions(records: Samples) -> dict[str, Envelope]:
+    """From rows of `DIRECTIONS_SERIES`, for the directions that they hold."""
+    *columns, wind_ms, stopped = records.T.astype(np.float64)
+    return {
+        name: fit_envelope(rms[known], wind_ms[known], stopped[known])
+        for name, rms in zip(_DIRECTIONS, columns, strict=True)
+        if (known := rms > 0).sum() >= _LEAST_WINDOWS
+    }
+
+
 def _fit_levels(logs: Floats, wind_ms: Floats) -> tuple[Floats, Floats]:
     terms = wind_terms(wind_ms)
     log_wind = np.log(WIND_KNOTS_MS / 8)
@@ -107,33 +127,76 @@ def _fit_levels(logs: Floats, wind_ms: Floats) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True)
 class Vibration:
-    """One window's motion, with and without its outliers, and what the turbine was doing."""
+    """One window's motion, and what the turbine was doing."""
 
     start: int
+    # Of the `top` channel, with and without its outliers.
     rms: float
     clean_rms: float
+    rms_by_direction: Mapping[str, float]
     wind_ms: float
     stopped: bool
 
-    def score(self, subject: str, envelope: Envelope, out: Output) -> bool:
-        """Returns whether there was a limit to judge it by."""
-        rms, end = self.rms, self.start + WINDOW
-        expected, upper = envelope.at(self.wind_ms, self.stopped)
-        out.indicator("tower.vibration", self.start, rms, expected=expected, upper=upper)
-        if math.isnan(upper):
+    def record(self, out: Output) -> None:
+        if self.rms_by_direction:
+            sizes = [self.rms_by_direction.get(name, math.nan) for name in _DIRECTIONS]
+            out.record(DIRECTIONS_SERIES, self.start, [*sizes, self.wind_ms, self.stopped])
+
+    def publish(self, envelopes: Mapping[str, Envelope], out: Output) -> list["_Compared"]:
+        """`envelopes` has the `top` channel's under "". Gives the directions that have a limit."""
+        compared = []
+        for name, rms in {"": self.rms, **self.rms_by_direction}.items():
+            expected = upper = math.nan
+            if envelope := envelopes.get(name):
+                expected, upper = envelope.at(self.wind_ms, self.stopped)
+                upper = float(np.fmax(upper, _DIRECTIONS.get(name, 0.0) * expected))
+            out.indicator(_indicator(name), self.start, rms, expected=expected, upper=upper)
+            if envelope and not math.isnan(upper):
+                clean_rms = rms if name else self.clean_rms
+                compared.append(_Compared(name, rms, clean_rms, expected, upper, envelope))
+        return compared
+
+    def score(self, subject: str, envelopes: Mapping[str, Envelope], out: Output) -> bool:
+        """By the direction that is furthest over its limit. Returns whether any has a limit."""
+        compared = self.publish(envelopes, out)
+        if not compared:
             out.skip("no_wind")
             return False
-        has_wind = not math.isnan(expected)
-        facts = {
-            "indicators": ["tower.vibration", "langevin.residual"],
-            "rms": float(f"{rms:.3g}"),
-            "times_normal": round(rms / (expected if has_wind else envelope.loudest_rms), 2),
-            "wind_speed": round(self.wind_ms, 1) if has_wind else None,
-        }
-        for measure, value in (
-            # Spikes come from the sensor, so they count in the indicator but raise no alert.
-            ("over_limit", min(rms, 2 * self.clean_rms) / upper),
-            ("over_loudest", self.clean_rms / max(upper, envelope.loudest_rms)),
-        ):
-            out.score(Score(end, WINDOW, subject, measure, value, facts=facts))
+        for measure in ("over_limit", "over_loudest"):
+            worst = max(compared, key=attrgetter(measure))
+            value, facts = getattr(worst, measure), worst.facts(self.wind_ms)
+            out.score(Score(self.start + WINDOW, WINDOW, subject, measure, value, facts=facts))
         return True
+
+
+class _Compared(NamedTuple):
+    direction: str
+    rms: float
+    clean_rms: float
+    expected: float
+    upper: float
+    envelope: Envelope
+
+    @property
+    def over_limit(self) -> float:
+        # Spikes come from the sensor, so they count in the indicator but raise no alert.
+        return min(self.rms, 2 * self.clean_rms) / self.upper
+
+    @property
+    def over_loudest(self) -> float:
+        return self.clean_rms / max(self.upper, self.envelope.loudest_rms)
+
+    def facts(self, wind_ms: float) -> dict[str, Any]:
+        has_wind = not math.isnan(self.expected)
+        normal = self.expected if has_wind else self.envelope.loudest_rms
+        return {
+            "indicators": [_indicator(self.direction), PEAK, "langevin.residual"],
+            "rms": float(f"{self.rms:.3g}"),
+            "times_normal": round(self.rms / normal, 2),
+            "wind_speed": round(wind_ms, 1) if has_wind else None,
+            **({"direction": self.direction} if self.direction else {}),
+        }
+
+
+def _indicator(direction: str) -> str:
+    return f"tower.vibration.{direction}".removesuffix(".")

@@ -1,8 +1,14 @@
-"""The words of `stiffness` and `vibration` alerts."""
+"""The words of the tower's alerts."""
 
 import math
 
 from turbinewatch.alerting.wording import Reading, Words
+from turbinewatch.signals import DIRECTIONS
+
+_CHECK_VIOLENT = (
+    "Consider stopping the turbine. Blades, ice, pitch, the tower damper and the controller's log;"
+    " then bolts, and the accelerometer's mounting and unit."
+)
 
 SECOND_SENSOR = (
     "In one direction the controller can move the running tower's stiffness by 10 %; a second"
@@ -50,4 +56,24 @@ def vibration(reading: Reading) -> Words:
         "Rotor imbalance, ice, pitch and yaw faults and the tower damper; also the anemometer and"
         " the accelerometer's gain."
     )
-    return f"Tower vibration is {times:.1f} times {normal}", {"check": check}
+    direction = DIRECTIONS.get(reading.facts.get("direction", ""), "")
+    what = f"{direction} tower vibration".strip().capitalize()
+    return f"{what} is {times:.1f} times {normal}", {"check": check}
+
+
+def violent_tower(reading: Reading) -> Words:
+    limit = reading.facts["limit"]
+    summary = (
+        f"The tower's top is shaking at {reading.value * limit:.2f} m/s² rms,"
+        f" over the limit of {limit:g} m/s²"
+    )
+    return summary, {"check": _CHECK_VIOLENT}
+
+
+def tower_event(reading: Reading) -> Words:
+    peak, held, limit = (reading.facts[n] for n in ("peak_acceleration", "held_peak", "limit"))
+    summary = (
+        f"The tower's top swung with a peak of {peak:.1f} m/s². It was over {held:.1f} m/s² for"
+        f" seconds, against a limit of {limit:g} m/s²"
+    )
+    return summary, {"check": _CHECK_VIOLENT}
