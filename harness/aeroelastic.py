@@ -86,7 +86,9 @@ class Turbine:
             traces = {name: Trace(1.0, values) for name, values in slow.items()}
             for channel, values in zip(self.channels, samples, strict=True):
                 traces[channel] = Trace(float(self.rate_hz), values)
-            yield Window(time, traces), Conditions(time, means, slow.get("wind_speed"))
+            speeds = {name: slow[name] for name in slow.keys() & {"rotor_speed"}}
+            conditions = Conditions(time, means, slow.get("wind_speed"), speeds_1hz=speeds)
+            yield Window(time, traces), conditions
 
     def write(self, folder, paths, start=START):
         """Parquet files for `fit` and `replay`: the tower's, the 1 Hz signals' and SCADA."""

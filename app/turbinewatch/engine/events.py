@@ -101,12 +101,25 @@ class Conditions:
     # Filled in by a monitor that identifies modes, for those registered after it.
     modes: list[IdentifiedMode] = field(default_factory=list)
     why_no_modes: Obstacle | None = None
+    # As `wind_1hz`, for those of `rotor_speed` and `generator_speed` that come in frames.
+    speeds_1hz: dict[str, Samples] = field(default_factory=dict)
     # Likewise by a monitor that follows the first mode, also while a harmonic hides it.
     first_mode_hz: float | None = None
 
     @property
     def end(self) -> int:
         return self.start + WINDOW
+
+    @property
+    def rotor_1hz(self) -> Samples | None:
+        """In rpm. The generator's speed gives its course too, if the rotor's mean is known."""
+        speeds, means = self.speeds_1hz, self.means
+        if "rotor_speed" in speeds or "generator_speed" not in speeds:
+            return speeds.get("rotor_speed")
+        generator_rpm = means.get("generator_speed", 0.0)
+        if generator_rpm <= 0 or "rotor_speed" not in means:
+            return None
+        return speeds["generator_speed"] * np.float32(means["rotor_speed"] / generator_rpm)
 
     def explain(self, obstacle: Obstacle) -> Obstacle:
         """While the turbine is stopped or the wind is calm, any obstacle counts as a stop.

@@ -13,6 +13,8 @@ from turbinewatch.times import WINDOW, WINDOW_S
 # How many windows wind frames may run ahead of the tower's, or wait for lagging SCADA.
 _WINDOWS_AHEAD = 80
 _ANY_VALUE = (-1e30, 1e30)
+# These, and the wind, are kept for each second of a window.
+SPEEDS = ("rotor_speed", "generator_speed")
 
 
 def _possible(signal: str) -> tuple[float, float]:
@@ -25,14 +27,20 @@ class FrameConditions:
 
     means: dict[str, float]
     wind_1hz: Samples | None = None
+    speeds_1hz: dict[str, Samples] = field(default_factory=dict)
 
     def joined(self, late: "FrameConditions") -> "FrameConditions":
-        means, wind = late.means | self.means, self.wind_1hz
-        if wind is None or late.wind_1hz is None:
-            return FrameConditions(means, late.wind_1hz if wind is None else wind)
-        wind = np.where(np.isnan(wind), late.wind_1hz, wind)
-        mean = float(wind[~np.isnan(wind)].astype(np.float64).mean())
-        return FrameConditions(means | {"wind_speed": mean}, wind)
+        means, own, seconds = late.means | self.means, self._by_second, late._by_second
+        for signal, values in own.items():
+            if signal in seconds:
+                values = np.where(np.isnan(values), seconds[signal], values)
+                means[signal] = float(values[~np.isnan(values)].astype(np.float64).mean())
+            seconds[signal] = values
+        return FrameConditions(means, seconds.pop("wind_speed", None), seconds)
+
+    @property
+    def _by_second(self) -> dict[str, Samples]:
+        return self.speeds_1hz | ({} if self.wind_1hz is None else {"wind_speed": self.wind_1hz})
 
 
 def conditions_of(start: int, framed: FrameConditions, row: dict[str, float]) -> Conditions:
@@ -41,7 +49,7 @@ def conditions_of(start: int, framed: FrameConditions, row: dict[str, float]) ->
         low, high = _possible(signal)
         if low <= value <= high:
             means[signal] = value
-    return Conditions(start, means, framed.wind_1hz)
+    return Conditions(start, means, framed.wind_1hz, speeds_1hz=framed.speeds_1hz)
 
 
 @dataclass(slots=True)
@@ -51,6 +59,7 @@ class Context:
     frame_means: dict[int, dict[str, float]] = field(default_factory=dict)
     # What no waiting window needs any longer, until the engine takes it.
     released: dict[int, FrameConditions] = field(default_factory=dict)
+    speeds: dict[int, dict[str, Samples]] = field(default_factory=dict)
 
     def add_rows(self, rows: Rows, signals: frozenset[str], most: int) -> None:
         wanted = Rows(rows.times, {n: c for n, c in rows.columns.items() if n in signals})
@@ -68,20 +77,24 @@ class Context:
             return
         known = trace.samples[sound].astype(np.float64)
         mean = circular_mean(known) if signal in ANGLES else float(known.mean())
-        wind = None
-        if signal == "wind_speed":
+        course = {}
+        if signal in ("wind_speed", *SPEEDS):
             places = np.flatnonzero(sound) if trace.places is None else trace.places[sound]
             seconds = (places / trace.rate_hz).astype(np.intp)
             totals = np.bincount(seconds, known, WINDOW_S)
             with np.errstate(invalid="ignore"):
-                wind = (totals / np.bincount(seconds, None, WINDOW_S)).astype("f4")
-        joined = self.framed(start).joined(FrameConditions({signal: mean}, wind))
+                course[signal] = (totals / np.bincount(seconds, None, WINDOW_S)).astype("f4")
+        late = FrameConditions({signal: mean}, course.pop("wind_speed", None), course)
+        joined = self.framed(start).joined(late)
         self.frame_means[start] = joined.means
         if joined.wind_1hz is not None:
             self.wind[start] = joined.wind_1hz
+        if joined.speeds_1hz:
+            self.speeds[start] = joined.speeds_1hz
 
     def framed(self, start: int) -> FrameConditions:
-        return FrameConditions(self.frame_means.get(start, {}), self.wind.get(start))
+        means, speeds = self.frame_means.get(start, {}), self.speeds.get(start, {})
+        return FrameConditions(means, self.wind.get(start), speeds)
 
     def conditions(self, start: int, unreleased: dict[str, float]) -> Conditions:
         """`unreleased` is the period's row if it is still waiting for earlier ones."""
@@ -100,6 +113,7 @@ class Context:
                 self.released[start] = earlier.joined(self.framed(start))
                 del self.frame_means[start]
                 self.wind.pop(start, None)
+                self.speeds.pop(start, None)
 
     def take_released(self) -> dict[int, FrameConditions]:
         released, self.released = self.released, {}

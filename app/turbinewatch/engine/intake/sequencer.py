@@ -10,7 +10,7 @@ from turbinewatch.config import Settings
 from turbinewatch.data import Batch, Frame, Rows
 from turbinewatch.engine.events import Conditions, Trace, Window
 from turbinewatch.engine.intake.channel import Channel, FrameTimes
-from turbinewatch.engine.intake.context import Context
+from turbinewatch.engine.intake.context import SPEEDS, Context
 from turbinewatch.engine.intake.counts import Counts
 from turbinewatch.engine.intake.scada import SLOTS_PER_DAY, RowOrder, Values, learned_lag, replaces
 from turbinewatch.engine.intake.watermark import Piece, Watermark, pieces_of
@@ -289,8 +289,12 @@ class Sequencer:
         state = self.state
         wind = state.channels.get("wind_speed")
         has_wind = not wind or (conditions.wind_1hz is not None and wind.covers(conditions.start))
+        has_speeds = all(
+            name in conditions.speeds_1hz and state.channels[name].covers(conditions.start)
+            for name in state.channels.keys() & SPEEDS
+        )
         has_row = conditions.means.keys() >= self.operating.intersection(state.rows.signals)
-        return ForChannels(channels, conditions, has_wind and has_row)
+        return ForChannels(channels, conditions, has_wind and has_speeds and has_row)
 
     def _add_rows(self, piece: Piece, clock: int) -> Iterator[Event]:
         state = self.state

@@ -108,7 +108,7 @@ class Rescorer:
         early = self._wind.get(known.start)
         if not early.means and self._sequencer.state.rows.newest < known.start + DAY:
             return given
-        framed = early.joined(FrameConditions(dict(known.means), known.wind_1hz))
+        framed = early.joined(FrameConditions(dict(known.means), known.wind_1hz, known.speeds_1hz))
         rows = self.rows.between(known.start, known.end)
         return self._conditions_event(given.channels, known.start, rows, framed)
 
