@@ -43,6 +43,8 @@ def replay(
         replayed = replaying.replay(batches, data.config, trained, repairs_from(log))
     reading.require_data(replayed.turbines)
     warn_of_unmatched(log, data.watched)
+    published = {name: t.engine.summary().indicators for name, t in replayed.turbines.items()}
+    data.warn_of_idle_settings(published)
     replaying.write_results(replayed, out)
     write_report(replayed, out / "report.html")
     for alert in reversed(replayed.alerts):

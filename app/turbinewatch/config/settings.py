@@ -97,7 +97,8 @@ class Settings(ConfigTable):
     def named_components(self) -> frozenset[str]:
         """Those that the configuration names, or lists a signal of."""
         targets = (*(self.temperature.targets or ()), *self.deviation.signals)
-        return frozenset({*self.temperature.components.values(), *map(self.component, targets)})
+        named = {*self.temperature.components.values(), *map(self.component, targets)}
+        return frozenset(named.union(rule.component for rule in self.rules if rule.component))
 
     @cached_property
     def row_signals(self) -> frozenset[str]:

@@ -37,6 +37,8 @@ class Summary:
     refused_models: dict[str, str] = field(default_factory=dict)
     # Signal or channel that the settings give no meaning -> the name that may have been meant.
     unused: dict[str, str | None] = field(default_factory=dict)
+    # A sentence for each rule or threshold that does nothing on this turbine.
+    idle_settings: list[str] = field(default_factory=list)
     has_models: bool = False
     # For alerts that people closed: when the trouble ended, or None while it lasts.
     closed_until: dict[str, int | None] = field(default_factory=dict)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable
+from fnmatch import fnmatchcase
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -107,6 +108,15 @@ def describe_indicator(name: str) -> Described:
         for place, (spec, indicator) in enumerate(listed)
         if (match := re.fullmatch(indicator.pattern, name, re.S))
     )
+
+
+def may_match_indicator(pattern: str) -> bool:
+    """Whether a monitor can publish this name. Of a pattern, only the first word is checked."""
+    first, dot, _ = pattern.partition(".")
+    if not set(pattern) & set("*?["):
+        return describe_indicator(pattern).spec is not UNKNOWN
+    words = (each.pattern.partition("\\.")[0] for spec in SPECS for each in spec.indicators)
+    return bool(dot) and any(fnmatchcase(word, first) for word in words)
 
 
 def subject_title(name: str) -> str:

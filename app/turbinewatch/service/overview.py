@@ -58,6 +58,7 @@ class Overview:
             "components": components,
             "waits": [wait._asdict() for wait in waiting],
             "unused": [{"name": name, "nearest": nearest} for name, nearest in unused],
+            "idle_settings": self.summary.idle_settings,
         }
 
     def document(self) -> dict[str, Any]:

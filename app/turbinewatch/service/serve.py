@@ -18,6 +18,7 @@ from turbinewatch.service.child import configure_logging
 from turbinewatch.service.notifier.receiver import Receiver
 from turbinewatch.service.plan import ProcessPlan, Role
 from turbinewatch.service.supervisor import Supervisor, usable_cores
+from turbinewatch.sources import idle_settings
 from turbinewatch.store import archive_link, presence, shards
 from turbinewatch.store.connection import StoreUnavailableError
 from turbinewatch.store.database import Database
@@ -50,6 +51,8 @@ def serve(config: Config, options: ServeOptions) -> int:
     """Returns the exit code."""
     configure_logging()
     _check(config, options)
+    for text in idle_settings.before_data(config):
+        log.warning("as far as the configuration shows, %s", text)
     with ExitStack() as stack:
         embedded = None if options.redis else stack.enter_context(embedded_server(options.data_dir))
         listener = None if options.port is None else stack.enter_context(_listen(options))

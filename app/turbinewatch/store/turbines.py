@@ -79,6 +79,7 @@ class Progress:
 class _Outline:
     statuses: dict[str, list[Status]] = field(default_factory=dict)
     unused: dict[str, str | None] = field(default_factory=dict)
+    idle_settings: list[str] = field(default_factory=list)
     has_models: bool = False
     recoveries: dict[str, Recovery] = field(default_factory=dict)
 

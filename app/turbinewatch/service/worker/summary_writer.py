@@ -1,16 +1,19 @@
 """Publishes a turbine's summary whenever it has changed, with what only the worker knows."""
 
+import logging
 from dataclasses import replace
 
 from turbinewatch.engine.status import Summary
 from turbinewatch.engine.turbine import Turbine
 from turbinewatch.service.worker.set_aside import SetAsideLog
 from turbinewatch.service.worker.unused import unused_names
+from turbinewatch.sources import idle_settings
 from turbinewatch.store.database import Database
 from turbinewatch.store.shards import Changes
 from turbinewatch.store.turbines import SUMMARIES
 from turbinewatch.times import HOUR
 
+log = logging.getLogger(__name__)
 _PART = "its summary"
 _UNPUBLISHED = "Its state could not be published; see /v1/set-aside"
 
@@ -24,6 +27,8 @@ class SummaryWriter:
         self._preview: dict[str, tuple[int, list[float]]] = {}
         self._names_seen = self._hour = 0
         self._unused: dict[str, str | None] = {}
+        self._idle: list[str] = []
+        self._idle_among = 0, 0
 
     def wants_preview(self, engine: Turbine) -> bool:
         return engine.pipeline.held_up_windows not in ((), self._previewed)
@@ -52,10 +57,23 @@ class SummaryWriter:
                 summary = engine.summary()
                 summary.indicators |= self._preview
                 summary.refused_models = self.unreadable_models | summary.refused_models
-                SUMMARIES.write(part, engine.name, replace(summary, unused=self._unused))
+                self._find_idle(engine, names, summary)
+                summary.unused, summary.idle_settings = self._unused, self._idle
+                SUMMARIES.write(part, engine.name, summary)
         self.is_stale = _PART in self._set_aside.failing
         if self.is_stale:
             SUMMARIES.write(changes, engine.name, self._last_as_unknown(engine.name))
+
+    def _find_idle(self, engine: Turbine, names: list[str], summary: Summary) -> None:
+        if (counts := (len(names), len(summary.indicators))) == self._idle_among:
+            return
+        idle = list(
+            idle_settings.of_turbine(engine.name, engine.settings, names, summary.indicators)
+        )
+        for text in idle:
+            if text not in self._idle:
+                log.warning("%s, in its data so far: %s", engine.name, text)
+        self._idle, self._idle_among = idle, counts
 
     def _last_as_unknown(self, turbine: str) -> Summary:
         """Left as it is, it would show components as `ok` for as long as no new one can be made."""

@@ -17,6 +17,7 @@ def unused_names(names: list[str], settings: Settings) -> dict[str, str | None]:
     received -= {s for spec in SPECS for s in spec.watches(settings, received)} - {
         *settings.readings
     }
+    received -= set(filter(settings.has_rule_on, received)) - {*settings.readings}
     meanings = tuple((field, reading.signal) for field, reading in settings.readings.items())
     return _unused(received, meanings)
 

@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import groupby
 from pathlib import Path
@@ -12,6 +12,7 @@ from turbinewatch.config import Config
 from turbinewatch.data import Batch
 from turbinewatch.errors import InputError
 from turbinewatch.monitors import SPECS
+from turbinewatch.sources import idle_settings
 from turbinewatch.sources.files.archived import read_archived
 from turbinewatch.sources.files.clock import DateOrders
 from turbinewatch.sources.files.mapping import check_all_found
@@ -83,6 +84,7 @@ class FileSet:
                 self._signals.setdefault(stream.turbine, set()).update(stream.signals)
                 for group in stream.rate_groups(spool):
                     merger.add(group)
+            self.warn_of_idle_settings()
             yield from merger.batches(lambda share: show(_READING + share * (1 - _READING)))
         for turbine, count in sorted(merger.conflicts.items()):
             if count:
@@ -100,8 +102,17 @@ class FileSet:
                 spec.component_of(signal, settings)
                 for spec in SPECS
                 for signal in spec.watches(settings, signals)
-            }
+            }.union(rule.component for rule in settings.rules if rule.component)
         return found
+
+    def warn_of_idle_settings(
+        self, indicators: Mapping[str, Collection[str]] | None = None
+    ) -> None:
+        """`indicators` are those that each turbine has published, if the monitors have run."""
+        for text in idle_settings.of_fleet(self.config, self._signals, indicators):
+            if text not in self.remarks:
+                self.remarks.append(text)
+                _log.warning(text)
 
     def _spool(self, spool: Spool, progress: Callable[[float], None]) -> list[Stream]:
         by_sheet = [list(plans) for _, plans in groupby(self.plans, lambda plan: plan.stored)]

@@ -103,7 +103,8 @@ function row(turbine, columns) {
   return h("tr", { class: `is-${turbine.state}` },
     h("td.turbine", turbineLink(turbine.turbine), turbine.group !== "default" && h("small", turbine.group)),
     columns.map((name) => cell(name, turbine.components[name])),
-    h("td.words", diagnosis(turbine), turbine.muted && h("span.tag", "Muted")),
+    h("td.words", diagnosis(turbine), turbine.muted && h("span.tag", "Muted"),
+      turbine.idle_settings.length > 0 && h("span.tag.soon", { title: turbine.idle_settings.join("\n") }, "Check fleet.toml")),
     h("td.quiet.age", { class: turbine.silent && "overdue" }, turbine.silent && h("div", "No data since"), age(turbine.data_until)));
 }
 

@@ -117,7 +117,7 @@ function askToRetire(name) {
   });
 }
 
-function components({ components, waits, unused }) {
+function components({ components, waits, unused, idle_settings: idle }) {
   const cards = Object.entries(components).map(([name, component]) => {
     const { state, reasons, nearness, watched, recovered } = component;
     // An alert's words and a learning component's wait are shown below.
@@ -130,6 +130,7 @@ function components({ components, waits, unused }) {
   });
   const waiting = waits.map((wait) => h("p.notice.wait", h("strong", `Learning: ${wait.components.map(spoken).join(", ").toLowerCase()}`), learning(wait)));
   const advice = `${unusedNames(unused)}. To use them, name them under [signals] or [tower] in fleet.toml.`;
-  if (!cards.length && unused.length) return h("p.needs", `Nothing is watched yet. ${advice}`);
-  return [h("ul.components", cards), detects(components), waiting, unused.length > 0 && h("p.needs.quiet", advice)];
+  const mistakes = idle.map((text) => h("p.notice", h("strong", "Check fleet.toml: "), text));
+  if (!cards.length && unused.length) return [mistakes, h("p.needs", `Nothing is watched yet. ${advice}`)];
+  return [mistakes, h("ul.components", cards), detects(components), waiting, unused.length > 0 && h("p.needs.quiet", advice)];
 }

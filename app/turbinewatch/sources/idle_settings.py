@@ -1,0 +1,112 @@
+"""Rules and thresholds that load, but cannot do what their author meant.
+
+They are named and never refused: the signal may come later, and a file that loads must go on
+loading.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterator, Mapping
+from difflib import get_close_matches
+from fnmatch import fnmatchcase
+
+from turbinewatch.config import Config, Settings
+from turbinewatch.config.rules import BUILT_IN, LimitRule, rules_of
+from turbinewatch.monitors import may_match_indicator
+from turbinewatch.names import list_some
+from turbinewatch.signals import SIGNALS, find_signal
+
+# No drift is this large, and most components run warmer than this.
+_LARGEST_RISE_K = 30
+_TURBINES_NAMED = 3
+_LIKE_A_TYPO = 0.9
+
+
+def of_turbine(
+    turbine: str | None,
+    settings: Settings,
+    signals: Collection[str],
+    indicators: Collection[str] | None = None,
+    may_come: Callable[[str], bool] = lambda _: False,
+) -> Iterator[str]:
+    """Without `indicators`, any that a monitor can publish is taken to exist."""
+    for rule in rules_of(turbine, settings.rules).values():
+        if rule.enabled and rule.signal != BUILT_IN.get(rule.name, {}).get("signal"):
+            yield from _of_rule(rule, signals, indicators, is_awaited=may_come(rule.signal))
+    table = settings.temperature
+    targets = table.targets_among(signals)
+    for name, given in table.thresholds.items():
+        if not (may_come(name) or name in targets or any(fnmatchcase(t, name) for t in targets)):
+            yield f"[temperature.thresholds] {name} matches no temperature{_hint(name, targets)}"
+        largest = max(given.model_dump(exclude_none=True).values(), default=0)
+        if largest > _LARGEST_RISE_K:
+            yield (
+                f"[temperature.thresholds] {name} = {largest:g} is a rise of {largest:g} K above"
+                " normal, which as good as turns that rule off; for a limit on the temperature"
+                f" itself, remove it and write [[rules]] with above = {largest:g}"
+            )
+
+
+def of_fleet(
+    config: Config,
+    signals: Mapping[str, Collection[str]],
+    indicators: Mapping[str, Collection[str]] | None = None,
+) -> Iterator[str]:
+    """The mappings are by turbine. Each thing is said once, with the turbines that it is of."""
+    turbines = defaultdict(list)
+    for turbine, own in sorted(signals.items()):
+        published = None if indicators is None else indicators.get(turbine, ())
+        for text in of_turbine(turbine, config.settings(turbine), own, published):
+            turbines[text].append(turbine)
+    for text, names in turbines.items():
+        yield text if len(names) == len(signals) else f"{list_some(names, _TURBINES_NAMED)}: {text}"
+    rules = (rule for turbine in signals for rule in config.settings(turbine).rules)
+    for rule in dict.fromkeys(rules):
+        if not any(map(rule.applies_to, signals)):
+            yield f"rule {rule.name} applies to none of these turbines"
+
+
+def before_data(config: Config) -> list[str]:
+    """What can be said with no data. A name that is well formed, and no typo, may still come."""
+    found: list[str] = []
+    own = map(config.settings, config.tables.get("turbines", ()))
+    for settings in (*config.all_settings, *own):
+        known = {reading.signal for reading in settings.readings.values()}
+        found += of_turbine(None, settings, known, may_come=_may_come)
+    return list(dict.fromkeys(found))
+
+
+def _may_come(name: str) -> bool:
+    if set(name) & set("*?["):
+        return "." not in name
+    letters = "_".join(part for part in name.split("_") if not part.isdigit())
+    is_typo = letters not in SIGNALS and get_close_matches(letters, SIGNALS, 1, _LIKE_A_TYPO)
+    return bool(find_signal(name)) and not is_typo
+
+
+def _of_rule(
+    rule: LimitRule,
+    signals: Collection[str],
+    indicators: Collection[str] | None,
+    *,
+    is_awaited: bool,
+) -> Iterator[str]:
+    if indicators is None:
+        has_indicator = may_match_indicator(rule.signal)
+    else:
+        has_indicator = any(rule.matches(name, is_indicator=True) for name in indicators)
+    if not (is_awaited or has_indicator or any(map(rule.matches, signals))):
+        hint = _hint(rule.signal, [*signals, *(indicators or ())])
+        yield f"rule {rule.name} watches nothing: no signal or indicator is {rule.signal}{hint}"
+    elif rule.when != "always" and "power" not in signals:
+        yield f'rule {rule.name} watches nothing: when = "{rule.when}" needs the signal power'
+    elif known := find_signal(rule.signal):
+        low, high = known.possible
+        for side, levels in rule.sides():
+            if any(x >= high if side == "above" else x <= low for x in levels.values()):
+                possible = f"{low:g} to {high:g} {known.unit}"
+                yield f"rule {rule.name} has a level that no sound reading passes ({possible})"
+
+
+def _hint(name: str, known: Collection[str]) -> str:
+    nearest = get_close_matches(name, sorted(known), 1, 0.8)
+    return f"; did you mean {nearest[0]}?" if nearest else ""
