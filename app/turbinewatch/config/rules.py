@@ -31,13 +31,25 @@ _TEMPERATURE_LIMITS = {
     "max_hydraulic": ("hydraulic*_temp", 80, 90),
     "max_nacelle": ("nacelle_temp", 70, 80),
 }
-BUILT_IN: dict[str, dict[str, Any]] = {
-    name: {"signal": signal, "above": warning, "critical_above": critical, "for": "30min"}
-    for name, (signal, warning, critical) in _TEMPERATURE_LIMITS.items()
+# The same for a modelled temperature, in K over the top of its normal range. A generator's greased
+# bearings have the highest peaks in health.
+_EXCESS_LIMITS = {
+    "max_generator_bearing_excess": ("temperature.generator*_bearing*", 30, 40),
+    "max_excess": ("temperature.*", 25, 35),
 }
-BUILT_IN["max_excess"] = {
-    "signal": "temperature.*", "of": "excess", "above": 25, "critical_above": 35, "for": "30min"
-}  # fmt: skip
+BUILT_IN: dict[str, dict[str, Any]] = {
+    name: {
+        "signal": signal,
+        "of": measure,
+        "above": warning,
+        "critical_above": critical,
+        "for": "30min",
+        "check": "Stop or derate the turbine unless the sensor is at fault. Then the part's "
+        "cooling and lubrication.",
+    }
+    for measure, table in (("value", _TEMPERATURE_LIMITS), ("excess", _EXCESS_LIMITS))
+    for name, (signal, warning, critical) in table.items()
+}
 
 
 # The most messages that a rule remembers.

@@ -94,7 +94,7 @@ class Limit:
         summary += f", and has been {where} for {reading.lasted}"
         details = {
             "indicators": [] if self.subject.signal else [self.name],
-            "check": given.check or "The component at once, and its sensor if it proves sound.",
+            "check": given.check or "The component, and then its sensor.",
         }
         return summary, details | ({"signal": self.name} if self.subject.signal else {})
 
