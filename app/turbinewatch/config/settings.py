@@ -11,7 +11,7 @@ from turbinewatch.config.novelty import Novelty
 from turbinewatch.config.performance import Performance
 from turbinewatch.config.published import Narx
 from turbinewatch.config.recordings import Recordings
-from turbinewatch.config.rules import LimitRule
+from turbinewatch.config.rules import LimitRule, UserRule
 from turbinewatch.config.source import SignalSource, SourceSettings
 from turbinewatch.config.table import ConfigTable, Name
 from turbinewatch.config.temperature import Temperature
@@ -44,7 +44,7 @@ class Settings(ConfigTable):
     novelty: Novelty = Novelty()
     recordings: Recordings = Recordings()
     timing: Timing = Timing()
-    rules: tuple[LimitRule, ...] = ()
+    rules: tuple[UserRule, ...] = ()
 
     @cached_property
     def tower_channels(self) -> frozenset[str]:
@@ -117,7 +117,8 @@ class Settings(ConfigTable):
         return known.unit if known else None
 
     def has_rule_on(self, signal: str) -> bool:
-        return any(rule.enabled and rule.matches(signal) for rule in self.rules)
+        limits = (rule for rule in self.rules if isinstance(rule, LimitRule))
+        return any(rule.enabled and rule.matches(signal) for rule in limits)
 
     def _reading(self, signal: str, unit: str | None) -> ColumnMapping:
         if unit is None:

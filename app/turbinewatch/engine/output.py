@@ -19,6 +19,7 @@ from turbinewatch.alerting.statistics import Statistic
 from turbinewatch.data import Floats, Rows, Samples, Times
 from turbinewatch.engine.recording.recording import Clip, Recording
 from turbinewatch.packing import pack, unpack
+from turbinewatch.status_messages import StatusMessage
 from turbinewatch.times import WINDOW
 
 T = TypeVar("T")
@@ -95,6 +96,7 @@ class Results:
     points: list[Points] = field(default_factory=list)
     records: list[Record] = field(default_factory=list)
     rows: list[Rows] = field(default_factory=list)
+    events: list[StatusMessage] = field(default_factory=list)
     transitions: list[Transition] = field(default_factory=list)
     shares: dict[int, dict[str, float]] = field(default_factory=dict)
     failures: list[Failure] = field(default_factory=list)

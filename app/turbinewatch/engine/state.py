@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from turbinewatch.alerting.incidents import Incidents
 from turbinewatch.alerting.layer import AlertingState
+from turbinewatch.alerting.message_rules import MessageWatch
 from turbinewatch.engine.intake.sequencer import SequencerState
 from turbinewatch.engine.jump import Jump
 from turbinewatch.engine.late.rescoring import RescoringState
@@ -33,6 +34,7 @@ class TurbineState:
     latest: dict[str, tuple[int, list[float]]] = field(default_factory=dict)
     # The last one. The journal has the state from before it, to go back to if it was wrong.
     jump: Jump | None = None
+    messages: MessageWatch = field(default_factory=MessageWatch)
     recorder: RecorderState = field(default_factory=RecorderState)
     limits: LimitsState = field(default_factory=LimitsState)
 

@@ -18,6 +18,7 @@ from turbinewatch.engine.turbine import Turbine
 from turbinewatch.modelfile import Model
 from turbinewatch.monitors import ledgers
 from turbinewatch.offline.run import FleetRun
+from turbinewatch.status_messages import StatusMessage, once_each
 from turbinewatch.times import parse_time
 
 _PIECES_BEFORE_MERGING = 512
@@ -31,6 +32,10 @@ class ReplayedTurbine:
     # What the service would have in its history, by series, records aside but for ledgers.
     tables: dict[str, Table]
     failures: list[Failure]
+    events: list[StatusMessage] = field(default_factory=list)
+
+    def messages(self, since: int, until: int) -> list[StatusMessage]:
+        return once_each(message for message in self.events if since <= message.time < until)
 
 
 @dataclass
@@ -68,6 +73,7 @@ def replay(
     run = FleetRun(batches, config, models, repairs)
     gathered: defaultdict[str, _SeriesPieces] = defaultdict(_SeriesPieces)
     failures: defaultdict[str, list[Failure]] = defaultdict(list)
+    events: defaultdict[str, list[StatusMessage]] = defaultdict(list)
     alerts: dict[str, Alert] = {}
     kept_records = ledgers()
     for turbine, results in run:
@@ -77,8 +83,11 @@ def replay(
         for transition in results.transitions:
             alerts[transition.alert.id] = transition.alert
         failures[turbine] += results.failures
+        events[turbine] += results.events
     turbines = {
-        name: ReplayedTurbine(engine, gathered.pop(name, _SeriesPieces()).tables(), failures[name])
+        name: ReplayedTurbine(
+            engine, gathered.pop(name, _SeriesPieces()).tables(), failures[name], events[name]
+        )
         for name, engine in sorted(run.engines.items())
     }
     in_order = sorted(alerts.values(), key=lambda alert: (parse_time(alert.started_at), alert.id))

@@ -226,6 +226,8 @@ class LoadedTurbine:
             for withdrawal in withdrawals_of(results):
                 history.withdraw(part, self.name, *withdrawal)
             self.journal.write_history(part, list(series_of(results)))
+            if results.events:
+                history.write_messages(part, self._database, self.name, results.events)
             for day, share in results.shares.items():
                 turbines.write_share(part, self.name, day, share)
         self._announcer.write(changes, self.engine, results.transitions, now)
