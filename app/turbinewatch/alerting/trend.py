@@ -23,9 +23,6 @@ class Course:
     scores: list[tuple[int, float]] = field(default_factory=list)
     spacing: int = 0
 
-    def restart(self) -> None:
-        self.scores, self.spacing = [], 0
-
     def add(self, time: int, value: float) -> None:
         scores = self.scores
         # Late data gives some times a second score.

@@ -4,15 +4,17 @@ The two are kept apart because late data rewinds the scores and never the decisi
 holds all that describes it, and stays whole while the scores are few, or none.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
 from msgspec import structs
 
 from turbinewatch.alerting.alert import SEVERITY_RANK
 from turbinewatch.alerting.rules import Rule
 from turbinewatch.alerting.scores import Score
 from turbinewatch.alerting.trend import Course
+from turbinewatch.changes import began
 from turbinewatch.config.webhooks import Severity
 from turbinewatch.times import DAY
 
@@ -21,6 +23,7 @@ RETURNS_WITHIN = 56 * DAY
 _LONGEST_RECOVERY = 28 * DAY
 # A score leaves the window when it is this many windows old, even if no newer one replaces it.
 _OLDEST = 3
+_MOST_EARLIER = 48
 # An alert has eased once it has been normal for this share of its recovery time.
 _EASED_AFTER = 0.25
 
@@ -39,10 +42,9 @@ class RecentScores:
     """The scores in a rule's window. The same scores always give the same window."""
 
     scores: list[Scored] = field(default_factory=list)
-    # The running sum of the scores' excess over the clearing level, which restarts at zero.
-    # Where it last restarted is the onset, as in Page's cumulative sum test.
-    cumulative: float = 0.0
-    cumulative_since: int = 0
+    # While a fault may be building up: those that have left the window since it was last normal,
+    # thinned. The onset is among them or in the window.
+    earlier: tuple[Scored, ...] = ()
 
     @property
     def scored_at(self) -> int:
@@ -53,7 +55,8 @@ class RecentScores:
 
     def after(self, time: int) -> "RecentScores":
         """A copy without the scores up to that time."""
-        return replace(self, scores=[scored for scored in self.scores if scored.time > time])
+        scores, earlier = ([s for s in own if s.time > time] for own in (self.scores, self.earlier))
+        return RecentScores(scores, tuple(earlier))
 
     def statistic(self, rule: Rule, uncertainty: int = 0) -> float:
         """Of the values, with their uncertainty added (1) or taken off (-1)."""
@@ -89,33 +92,39 @@ class RecentScores:
                 total, covered = total + scored.scatter * scored.span, covered + scored.span
         return total / covered
 
-    def append(self, newest: Scored, rule: Rule, clear: float) -> None:
-        scores = self.scores
+    def append(self, newest: Scored, rule: Rule) -> list[Scored]:
+        """Returns the scores that leave the window."""
+        scores, left = self.scores, []
         scores.append(newest)
         covered, oldest = sum(scored.span for scored in scores), newest.time - _OLDEST * rule.window
         while len(scores) > 1 and (
             covered - scores[0].span >= rule.window or scores[0].time <= oldest
         ):
-            covered -= scores.pop(0).span
-        if self.cumulative <= 0:
-            self.cumulative_since = newest.time - newest.span
-        self.cumulative = max(self.cumulative + (newest.value - clear) * newest.span, 0.0)
+            left.append(scores.pop(0))
+            covered -= left[-1].span
+        return left
 
-    def limit_onset(self, rule: Rule, clear: float) -> None:
-        """The onset is no earlier than the last window that the rule found normal.
+    def keep_for_onset(self, left: list[Scored], rule: Rule, clear: float) -> None:
+        earlier = self.earlier
+        if not earlier and all(scored.value < clear for scored in left):
+            return
+        for scored in left:
+            # Evenly spread over the time so far, however long that grows.
+            spacing = (scored.time - earlier[0].time) // _MOST_EARLIER if earlier else 0
+            if not earlier or scored.time - earlier[-1].time >= spacing:
+                earlier = (*(earlier[::2] if len(earlier) == _MOST_EARLIER else earlier), scored)
+        self.earlier = () if self.statistic(rule) < clear else earlier
 
-        Healthy peaks can keep the sum above zero for months, which would date it too early.
-        """
-        first = self.scores[0].time - self.scores[0].span
-        if self.cumulative_since < first and self.statistic(rule) < clear:
-            self.cumulative_since = first
-
-    def onset(self, rule: Rule, estimate: int | None) -> int:
+    def onset(self, rule: Rule, clear: float, estimate: int | None) -> int:
         """`estimate` is the monitor's own, if it has one."""
-        if rule.statistic != "sum":
-            return estimate or self.cumulative_since
-        first = next(scored.time - scored.span for scored in self.scores if scored.value > 0)
-        return min(first, estimate or first)
+        if rule.statistic == "sum":
+            first = next(scored.time - scored.span for scored in self.scores if scored.value > 0)
+            return min(first, estimate or first)
+        if estimate:
+            return estimate
+        scores = [*self.earlier, *self.scores]
+        first_past = scores[began(np.array([scored.value for scored in scores]), clear)]
+        return first_past.time - first_past.span
 
 
 @dataclass(slots=True)
@@ -185,13 +194,12 @@ class RuleWindow:
     def _add(self, score: Score, rule: Rule, own_scatter: float) -> None:
         recent, decision, was_raised = self.recent, self.decision, self.severity is not None
         value, clear = rule.direction * score.value, rule.clear.of(score.scatter)
-        if recent.cumulative <= 0 and not was_raised:
-            self.course.restart()
-        self.course.add(score.time, value)
         newest = Scored(score.time, score.span, value, score.uncertainty, own_scatter)
-        recent.append(newest, rule, clear)
-        if not was_raised:
-            recent.limit_onset(rule, clear)
+        left = recent.append(newest, rule)
+        if was_raised:
+            self.course.add(score.time, value)
+        else:
+            recent.keep_for_onset(left, rule, clear)
         is_plainly_normal = not was_raised and value - score.uncertainty < clear
         if score.time < decision.decided_at or is_plainly_normal:
             return
@@ -205,8 +213,8 @@ class RuleWindow:
             decision.value = recent.statistic(rule)
 
     def rewind(self, earlier: RecentScores) -> None:
-        """A raised rule keeps its running sum, which belongs to the fault that was decided on."""
-        self.recent = replace(self.recent, scores=earlier.scores) if self.severity else earlier
+        """A raised rule has its onset already."""
+        self.recent = RecentScores(earlier.scores) if self.severity else earlier
 
     def _decide(self, score: Score, rule: Rule) -> None:
         recent, decision, scatter = self.recent, self.decision, score.scatter
@@ -214,11 +222,16 @@ class RuleWindow:
         if reached := [name for name, level in rule.levels.items() if surely >= level.of(scatter)]:
             if self.severity is None:
                 decision.facts = decision.facts or {}
-                decision.since = min(recent.onset(rule, decision.facts.get("since")), score.time)
+                onset = recent.onset(rule, rule.clear.of(scatter), decision.facts.get("since"))
+                decision.since = min(onset, score.time)
+                self.course = Course()
+                for scored in (*recent.earlier, *recent.scores):
+                    self.course.add(scored.time, scored.value)
+                recent.earlier = ()
             decision.raise_to(reached[-1], score.time)
         elif self.severity and recent.statistic(rule, uncertainty=1) < rule.clear.of(scatter):
             decision.count_normal(score, rule)
             if decision.severity is None:
-                recent.cumulative = 0.0
+                self.course = Course()
         else:
             decision.normal_for = 0

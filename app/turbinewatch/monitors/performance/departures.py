@@ -65,7 +65,11 @@ class WindMeans(NamedTuple):
 
 @dataclass
 class CurveDeparture:
-    """The days since a loss began, or a gain. The onset is that of Page's cumulative sum test."""
+    """The days since a loss began, or a gain. The onset is that of Page's cumulative sum test.
+
+    Its running sum says when to start the tally afresh. `changes.py` would need each day's tally
+    kept, for as long as a loss lasts.
+    """
 
     since: int = 0
     cumulative: float = 0.0
