@@ -106,7 +106,7 @@ class Incidents:
                 incident.updated = max(closing.time, incident.updated)
                 self._note_last(incident.alert, incident.updated)
                 self.closed_until[closing.alert_id] = None
-                yield Transition("resolved", max(closing.at, incident.updated), incident.alert)
+                yield Transition("resolved", incident.updated, incident.alert)
 
     def keep_closed(self, incident: Incident) -> None:
         """Follow a closed alert's fault again, unless another alert of its kind is open."""

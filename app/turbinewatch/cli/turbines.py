@@ -1,4 +1,4 @@
-"""The commands for one turbine of a running service: `repair`, `retire`, `revert`, `rewind`."""
+"""The commands for one turbine of a running service: its repairs, its data, its retirement."""
 
 from typing import Annotated
 
@@ -22,10 +22,30 @@ def repair(
     ] = None,
     note: Annotated[str, typer.Option(metavar="TEXT", help="What was done.")] = "",
 ) -> None:
-    """Record a repair or replacement: its alerts close, and it learns a new baseline."""
+    """Record a repair: alerts that began before it end, and it learns a new baseline."""
     body = {"component": component, "time": time, "note": note}
     recorded = remote.call("POST", "turbines", turbine, "repairs", json=body)
-    print(f"recorded a repair of {turbine}'s {component} at {recorded['time']}")
+    print(f"recorded a repair of {turbine}'s {component} at {recorded['time']}: {recorded['id']}")
+    for alert in recorded["stays_open"]:
+        print(f"alert {alert} began after it, so it stays open and the baseline stays as it is")
+
+
+def repairs(
+    remote: Remote,
+    turbine: Turbine,
+    withdraw: Annotated[
+        str | None, typer.Option(metavar="ID", help="Undo this repair, which was a mistake.")
+    ] = None,
+) -> None:
+    """List a turbine's repairs, or withdraw one."""
+    if withdraw is not None:
+        gone = remote.call("DELETE", "turbines", turbine, "repairs", withdraw)
+        print(f"withdrew the repair of {turbine}'s {gone['component']} at {gone['time']}")
+        return
+    for each in remote.call("GET", "turbines", turbine, "repairs", params={"withdrawn": True}):
+        by = f" by {each['by']}" if each["by"] else ""
+        state = f" [withdrawn by {each['withdrawn_by']}]" if "withdrawn_by" in each else ""
+        print(f"{each['id']} {each['time']} {each['component']}{by}{state} {each['note']}".strip())
 
 
 def retire(remote: Remote, turbine: Turbine) -> None:

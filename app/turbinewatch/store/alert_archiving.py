@@ -200,7 +200,9 @@ def _stub_of(row: "AlertRow") -> Stub:
     stored = alerts.decode(row.stored.encode(), {})
     month = layout.month_of(parse_time(stored.alert.started_at) // DAY)
     entries = len(stored.alert.timeline)
-    return Stub(row.turbine, month, stored.updated, entries, _digest(row.stored_notes))
+    # A closing is dated by the wall clock, and the periods up to it must still find the alert.
+    ended = max(stored.updated, parse_time(stored.alert.resolved_at or stored.alert.started_at))
+    return Stub(row.turbine, month, ended, entries, _digest(row.stored_notes))
 
 
 def _json(value: object) -> str:

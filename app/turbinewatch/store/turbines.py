@@ -14,6 +14,7 @@ from turbinewatch.engine.status import Summary
 from turbinewatch.packing import pack, unpack
 from turbinewatch.store.database import Database
 from turbinewatch.store.gateway import GatewayLag, WaitStarts
+from turbinewatch.store.messages import RepairWithdrawn
 from turbinewatch.store.shards import Changes
 from turbinewatch.store.stream import START, EntryId
 from turbinewatch.store.turbine_hash import T, TurbineHash
@@ -44,6 +45,7 @@ class Checkpoint:
     lag: GatewayLag = field(default_factory=GatewayLag)
     # Changes of alerts that an error kept from being published.
     unannounced: list[Transition] = field(default_factory=list)
+    withdrawn_repairs: list[RepairWithdrawn] = field(default_factory=list)
 
     @property
     def alive_ms(self) -> int:
@@ -143,6 +145,7 @@ PROGRESS = register("progress", Progress, Lifetime.IN_FLEET)
 SUMMARIES = register("summaries", Summary, Lifetime.IN_FLEET)
 DETAILS = register("details", dict[str, Any], Lifetime.IN_FLEET, json=True)
 REPAIRS = register("repairs", list[Repair], Lifetime.OF_TURBINE)
+WITHDRAWN_REPAIRS = register("withdrawn-repairs", list[RepairWithdrawn], Lifetime.OF_TURBINE)
 FIT_REPORTS = register("fits", FitReport, Lifetime.IN_FLEET, json=True)
 FIT_REQUESTS = register("fit-requests", FitRequest, Lifetime.IN_FLEET, json=True)
 # A turbine's progress when it was last retired. It may have come back since.

@@ -121,7 +121,7 @@ def test_the_csv_has_verdicts_and_comments_takes_the_filters_and_holds_no_formul
     assert (row["id"], row["summary"], row["outcome"]) == (alert["id"], alert["summary"], "known")
     assert row["assigned_to"] == "'=1+1"
     assert row["comments"].endswith("""local user: Fan, "loud";'=A1\n' @SUM(A1)""")
-    later = format_time(START + 3 * DAY)
+    later = format_time(time.time_ns() + DAY)
     for query in ("status=firing", "turbine=T03", f"since={later}", f"until={format_time(START)}"):
         assert rows(query) == []
     assert rows(f"kind=temperature&component=generator&severity={alert['severity']}") == [row]

@@ -84,9 +84,10 @@ def test_mutes_are_planned_in_the_sites_zone_shown_where_they_hold_and_ended(pag
     expect(page.get_by_text("No turbine is muted")).to_be_visible()
 
 
-def test_a_repair_is_recorded_and_marked(page, service):
+def test_a_repair_is_recorded_marked_and_withdrawn(page, service):
     visit(page, service, "turbines/T06?section=temperatures")
     press(page, "Record a repair")
+    expect(page.get_by_role("dialog").get_by_role("combobox")).to_have_value("")
     page.get_by_role("dialog").get_by_role("combobox").select_option("generator")
     page.get_by_label("Finished at").fill("2199-01-01T00:00")
     press(page, "Record")
@@ -95,10 +96,15 @@ def test_a_repair_is_recorded_and_marked(page, service):
     page.get_by_label("Note").fill("New bearing")
     press(page, "Record")
     repairs = wait_for(lambda: service.get("/v1/turbines/T06/repairs"), "the repair")
-    assert repairs == [
-        {"time": "2021-05-30T08:00:00Z", "component": "generator", "note": "New bearing"}
+    assert [(each["time"], each["component"], each["note"]) for each in repairs] == [
+        ("2021-05-30T08:00:00Z", "generator", "New bearing")
     ]
     expect(plot(page, "Gearbox bearing")).to_contain_text("generator repaired")
+    page.get_by_role("link", name="Data quality").click()
+    press(page, "Withdraw")
+    press(page, "Withdraw the repair")
+    expect(page.get_by_text("Withdrawn by")).to_be_visible()
+    assert service.get("/v1/turbines/T06/repairs") == []
 
 
 def test_a_refit_shows_its_outcome_and_is_rolled_back(page, service):

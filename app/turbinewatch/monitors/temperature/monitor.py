@@ -139,6 +139,17 @@ class TemperatureMonitor(Monitor):
                 target.repair(repair.time)
         self._subjects = None
 
+    def without_repair(self, repair: Repair, before: bytes | None) -> bytes:
+        state = unpack(self.save(), _TemperatureState)
+        earlier = unpack(before, _TemperatureState) if before else _TemperatureState()
+        state.repairs[repair.component] = earlier.repairs.get(repair.component, 0)
+        for signal, present in state.memories.items():
+            if self._config.component(signal) == repair.component:
+                state.memories[signal] = earlier.memories.get(signal) or Memory(present.version)
+                # It follows the inputs, which no repair changes.
+                state.memories[signal].smoother = present.smoother
+        return pack(state)
+
     def subjects(self) -> list[Subject]:
         if self._subjects is None:
             air_subjects = [air.SUBJECT] if self._signals else []

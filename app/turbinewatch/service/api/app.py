@@ -30,6 +30,7 @@ from turbinewatch.service.api import (
     models,
     mutes,
     operations,
+    repairs,
     report,
     turbines,
 )
@@ -83,6 +84,7 @@ def create_app(plan: ProcessPlan, config: Config) -> ASGIApp:
         lifetime,
         events,
         corrections,
+        repairs,
         alerts,
         mutes,
         report,

@@ -186,6 +186,8 @@ class LoadedTurbine:
             case messages.RepairRecorded(repair) if repair not in checkpoint.repairs:
                 checkpoint.repairs.append(repair)
                 engine.repair_now(repair)
+            case messages.RepairWithdrawn(repair) if repair in checkpoint.repairs:
+                self._withdraw(message)
             case messages.Activated(versions) if not versions.items() <= checkpoint.models.items():
                 checkpoint.models |= versions
                 engine.use(self._load_models())
@@ -204,6 +206,21 @@ class LoadedTurbine:
             case messages.Rewound(to):
                 self._rewind(to, arrived_ms / 1000)
         self.saves.is_forced = True
+
+    def _withdraw(self, order: messages.RepairWithdrawn) -> None:
+        checkpoint, store = self.checkpoint, models.ModelStore(self._database, self.name)
+        # A model that was fitted since has the repair built in. One that a person gave stays.
+        for name, version in self.engine.models_before(order.repair).items():
+            present = store.versions.get(store.active().get(name, ""))
+            if present and present.origin in ("automatic", "refit") and version in store.versions:
+                store.activate([version], automatic=store.choices[name].automatic)
+        if not store.active().items() <= checkpoint.models.items():
+            checkpoint.models |= store.active()
+            self.engine.use(self._load_models())
+        place = checkpoint.repairs.index(order.repair)
+        self.engine.withdraw_repair(order.repair, later=checkpoint.repairs[place + 1 :])
+        del checkpoint.repairs[place]
+        checkpoint.withdrawn_repairs.append(order)
 
     def _rewind(self, to: int, now: float) -> None:
         self.engine.flush()
@@ -256,7 +273,9 @@ class LoadedTurbine:
             self._details_hour = hour
             with self._set_aside.publishing("its curves", changes) as part:
                 turbines.DETAILS.write(part, self.name, self.engine.details())
-        if self.checkpoint.repairs:
+        if withdrawn := self.checkpoint.withdrawn_repairs:
+            turbines.WITHDRAWN_REPAIRS.write(changes, self.name, withdrawn)
+        if self.checkpoint.repairs or withdrawn:
             turbines.REPAIRS.write(changes, self.name, self.checkpoint.repairs)
         self.saves.note_save(len(state), now)
 

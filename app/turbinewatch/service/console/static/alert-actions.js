@@ -3,13 +3,11 @@ import { path, post, request } from "./api.js";
 import { ask } from "./dialog.js";
 import { h } from "./dom.js";
 import { isMuted } from "./parts.js";
-import { askForRepair } from "./repair.js";
+import { NEVER_REPAIRED, askForRepair } from "./repair.js";
 import { OUTCOMES } from "./words.js";
 
 const MUTES = { "4h": "4 hours", "24h": "1 day", "7d": "1 week", "30d": "30 days" };
 const MEANINGS = { confirmed: "there was a fault", false_alarm: "nothing was wrong", known: "it is real, and needs no work now" };
-// These alerts end by themselves, and a repair would cost the component its baseline.
-const NEVER_REPAIRED = ["sensor", "silence", "coverage"];
 
 /** `report` gets words for the user, or none, and whether they are of a refusal. */
 export function actions(alert, report) {
@@ -38,7 +36,7 @@ export function actions(alert, report) {
       : h("form.joined", { onsubmit: mute },
         h("button", "Mute for"), h("select", { name: "duration", "aria-label": "Length of the mute" }, lengths)),
     !NEVER_REPAIRED.includes(alert.kind) &&
-      button("Record a repair", () => askForRepair(alert.turbine, [alert.component], () => report("The repair is recorded."))));
+      button("Record a repair", () => askForRepair(alert.turbine, [alert.component], [alert], () => report("The repair is recorded."))));
 }
 
 function askWhoHasIt(alert, route, onDone) {

@@ -1,6 +1,7 @@
 // What a turbine has sent, what was not judged and why, and its repairs.
 import { h } from "./dom.js";
 import { facts, table } from "./parts.js";
+import { askToWithdraw } from "./repair.js";
 import { ago, number, spoken } from "./words.js";
 import { moment } from "./zone.js";
 
@@ -9,7 +10,10 @@ function panel(title, headings, rows, none) {
   return h("section.card", h("h3", title), rows.length ? table("plain", headings, cells) : h("p.quiet", none));
 }
 
-export function quality(turbine, repairs) {
+export function quality(turbine, repairs, refresh) {
+  const withdrawal = (repair) => (repair.withdrawn_at
+    ? h("span.quiet", `Withdrawn by ${repair.withdrawn_by}, ${moment(repair.withdrawn_at)}`)
+    : h("button", { onclick: () => askToWithdraw(turbine.turbine, repair, refresh) }, "Withdraw"));
   const skipped = Object.entries(turbine.skipped).flatMap(([monitor, reasons]) =>
     Object.entries(reasons).map(([reason, times]) => [spoken(monitor), spoken(reason), number(times)]));
   return h("div.panels",
@@ -24,7 +28,7 @@ export function quality(turbine, repairs) {
       ["On too many channels or signals", turbine.ignored && number(turbine.ignored)],
       ["Deleted by the retention", turbine.expired && number(turbine.expired)],
     ])),
-    panel("Repairs", ["When", "Component", "Note"],
-      repairs.map((repair) => [moment(repair.time), spoken(repair.component), repair.note]), "None has been recorded."),
+    panel("Repairs", ["When", "Component", "Note", "By", "Undo"],
+      repairs.map((repair) => [moment(repair.time), spoken(repair.component), repair.note, repair.by, withdrawal(repair)]), "None has been recorded."),
     panel("Not judged", ["Monitor", "Why", "Times"], skipped, "Nothing was left out."));
 }

@@ -65,16 +65,16 @@ export function turbinePage(element, name, refresh) {
     async update(options) {
       chosen = options;
       const [turbine, alerts, repairs, notices] = await Promise.all(
-        [getTurbine(name), ...[path`v1/alerts?turbine=${name}&order=attention`, `${route}/repairs`].map(get), muteNotices(name)]);
-      show(top, turbine ? [heading(turbine, refresh), notices, components(turbine)] : formerHeading(name), alerts.length > 0 && alertTable(alerts, { withTurbine: false }));
+        [getTurbine(name), ...[path`v1/alerts?turbine=${name}&order=attention`, `${route}/repairs?withdrawn=true`].map(get), muteNotices(name)]);
+      show(top, turbine ? [heading(turbine, alerts, refresh), notices, components(turbine)] : formerHeading(name), alerts.length > 0 && alertTable(alerts, { withTurbine: false }));
       await whenStale([options, alerts.map((alert) => alert.id), repairs], turbine?.data_until ?? "", drawPlots);
       await logIsStale(options, "", loadMessages);
-      show(bottom, shown.section !== "models" && turbineMessages(messages), turbine && shown.section === "data" && quality(turbine, repairs), turbine && shown.section === "models" && await models(turbine, refresh));
+      show(bottom, shown.section !== "models" && turbineMessages(messages), turbine && shown.section === "data" && quality(turbine, repairs, refresh), turbine && shown.section === "models" && await models(turbine, refresh));
     },
   };
 }
 
-function heading(turbine, refresh) {
+function heading(turbine, alerts, refresh) {
   const parts = Object.keys(turbine.components).filter((name) => name !== "gateway");
   return h("div.heading",
     h("div",
@@ -84,7 +84,7 @@ function heading(turbine, refresh) {
     h("div.buttons",
       h("a.button", { href: path`#/alerts?status=all&turbine=${turbine.turbine}` }, "All its alerts"),
       h("button", { onclick: () => askForMute(turbine.turbine, refresh) }, "Mute"),
-      parts.length > 0 && h("button", { onclick: () => askForRepair(turbine.turbine, parts, refresh) }, "Record a repair"),
+      parts.length > 0 && h("button", { onclick: () => askForRepair(turbine.turbine, parts, alerts, refresh) }, "Record a repair"),
       h("button", { onclick: () => askToRetire(turbine.turbine) }, "Retire")));
 }
 
