@@ -30,7 +30,7 @@ def replay(
     """Run the live engine over files. Writes indicators.csv, alerts.json and report.html."""
     from turbinewatch.offline import replay as replaying
     from turbinewatch.offline.model_folder import load_for_replay
-    from turbinewatch.reports.replay import write_report
+    from turbinewatch.reports.replay import write_lifetimes, write_report
     from turbinewatch.sources.log_matching import warn_of_unmatched
     from turbinewatch.sources.logbook import repairs_from
 
@@ -46,6 +46,7 @@ def replay(
     published = {name: t.engine.summary().indicators for name, t in replayed.turbines.items()}
     data.warn_of_idle_settings(published)
     replaying.write_results(replayed, out)
+    write_lifetimes(replayed, out / "lifetime.json")
     write_report(replayed, out / "report.html")
     for alert in reversed(replayed.alerts):
         print(as_it_fired(alert))

@@ -48,6 +48,15 @@ class Fatigue(ConfigTable):
 
     tilt_deg_per_m: Annotated[float, Field(ge=0, le=30)] | None = None
     moment_knm_per_m: Annotated[float, Field(gt=0)] | None = None
+    # The design life is used up by this many cycles of this range of the base moment, at slope 4.
+    design_moment_knm: Annotated[float, Field(ge=1)] | None = None
+    design_cycles: Annotated[float, Field(ge=1)] = 1e7
+
+    @model_validator(mode="after")
+    def _check_design(self) -> Self:
+        if self.design_moment_knm and not self.moment_knm_per_m:
+            raise ValueError("design_moment_knm needs moment_knm_per_m too")
+        return self
 
 
 class Tower(ConfigTable):
