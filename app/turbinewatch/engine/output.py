@@ -194,6 +194,14 @@ class Output:
         self.results.records.append(Record(series, time, flat, bulky))
         self._published[series] = Newest(int(time), len(flat))
 
+    def entry(self, ledger: str, start: int, values: Samples) -> None:
+        """Write a window into a `Ledger`.
+
+        Unlike a record, it is not withdrawn when monitors go back for late data, since that would
+        take with it what was written before a retirement or a rewind. It is written again.
+        """
+        self.results.records.append(Record(ledger, start, values, bulky=False))
+
     def skip(self, reason: str, count: int = 1) -> None:
         """Count what was not scored. `reason` is one of a few fixed snake_case words."""
         if count:
