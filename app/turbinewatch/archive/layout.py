@@ -6,13 +6,17 @@ and no reader, ours or another's, can meet a row twice.
 
 import hashlib
 import re
+from collections.abc import Iterator
 from datetime import date, timedelta
 
+from turbinewatch.archive.storage import Storage
 from turbinewatch.engine.series import EVENTS, INDICATOR, SCADA
 
 SCADA_TABLE, INDICATOR_TABLE, RECORD_TABLE, ALERT_TABLE = "scada", "indicators", "records", "alerts"
 EVENT_TABLE = "events"
 TABLES = (SCADA_TABLE, INDICATOR_TABLE, RECORD_TABLE, EVENT_TABLE, ALERT_TABLE)
+# Not by month: each recording is a file.
+RECORDINGS = "recordings"
 # Says that the folder is an archive, and which one.
 MARKER = "turbinewatch-archive.json"
 # Holds no rows. pandas and DuckDB take a folder's columns from its first file by name, so this
@@ -23,6 +27,7 @@ _EPOCH = date(1970, 1, 1)
 # Capitals only, because some file systems take `t01` for `T01`.
 _PLAIN_NAME = re.compile(r"(?!0-)[A-Z0-9][A-Z0-9_-]*")
 _MONTH_FILE = re.compile(rf"({'|'.join(TABLES)})/\w[\w.-]*/(\d{{4}}-(?:0[1-9]|1[0-2]))\.parquet")
+_RECORDING_FILE = re.compile(rf"{RECORDINGS}/\w[\w.-]*/\d{{8}}T\d{{6}}Z(-[a-z]+)?\.parquet")
 
 
 def table_of(series: str) -> str:
@@ -50,6 +55,22 @@ def parse_file_name(name: str) -> tuple[str, str] | None:
     """The table and the month, or None for a file that holds no month."""
     match = _MONTH_FILE.fullmatch(name)
     return (match[1], match[2]) if match else None
+
+
+def recording_name(turbine: str, recording_id: str) -> str:
+    return f"{RECORDINGS}/{_folder_of(turbine)}/{recording_id}.parquet"
+
+
+def is_recording(name: str) -> bool:
+    return _RECORDING_FILE.fullmatch(name) is not None
+
+
+def own_files(storage: Storage) -> Iterator[str]:
+    """The names of the files that hold rows, without any that others have put there."""
+    for table in (*TABLES, RECORDINGS):
+        yield from (
+            name for name in storage.sizes(table) if parse_file_name(name) or is_recording(name)
+        )
 
 
 def _folder_of(turbine: str) -> str:

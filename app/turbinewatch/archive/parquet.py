@@ -21,9 +21,9 @@ _UNREADABLE = (
 )
 
 
-def to_bytes(frame: pl.DataFrame, table: str) -> bytes:
+def to_bytes(frame: pl.DataFrame, table: str, about: dict[str, str] | None = None) -> bytes:
     file = io.BytesIO()
-    frame.write_parquet(file, compression="zstd", metadata=checksum.footer(table))
+    frame.write_parquet(file, compression="zstd", metadata=(about or {}) | checksum.footer(table))
     return checksum.fill_in(file.getvalue())
 
 

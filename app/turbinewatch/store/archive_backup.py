@@ -13,6 +13,7 @@ from turbinewatch.store import (
     archive_link,
     catalog,
     history,
+    recording_archiving,
 )
 from turbinewatch.store.connection import script
 from turbinewatch.store.database import Database
@@ -29,7 +30,7 @@ def files(database: Database) -> Iterator[tuple[str, bytes]]:
     storage = archive_link.required_archive(database)
     archive_link.verify(database, storage)
     listed, copied = _listed(database), set()
-    for name, content in archive_index.month_files(storage):
+    for name, content in archive_index.own_files(storage):
         # Decode each file, so that damage is reported now and not during a restore.
         with archive_damage.counted(database):
             found = archive_index.check_file(name, content, f"{storage.location}/{name}")
@@ -48,6 +49,9 @@ def files(database: Database) -> Iterator[tuple[str, bytes]]:
 
 def restore_file(database: Database, storage: Storage | None, name: str, content: bytes) -> None:
     """With no archive, its rows go back into Redis. Rows already there are newer, and win."""
+    if layout.is_recording(name):
+        recording_archiving.restore_file(database, storage, name, content)
+        return
     table, month = archive_index.span_of(name)
     place = f"{name} in the backup"
     if table == layout.ALERT_TABLE:
@@ -74,6 +78,7 @@ def _listed(database: Database) -> dict[str, str | None]:
     """The files that must be there, each with its turbine if it holds history."""
     stubs = alert_archiving.stubs(database).values()
     names: dict[str, str | None] = {stub.file_name: None for stub in stubs if not stub.is_expired}
+    names |= dict.fromkeys(recording_archiving.archived_names(database))
     for turbine in catalog.turbines(database):
         stored = database.redis.call("HGETALL", database.shard_of(turbine).catalog(turbine))
         for (table, month), entry in catalog.decode(stored).items():

@@ -4,25 +4,27 @@ import secrets
 from collections import defaultdict
 from collections.abc import Iterator
 
-from turbinewatch.archive import alert_table, layout, months, tables
+from turbinewatch.archive import alert_table, layout, months, recording_file, tables
 from turbinewatch.archive.storage import ArchiveError, DamagedFileError, Storage
-from turbinewatch.store import alert_archiving, archive_link, catalog
+from turbinewatch.store import alert_archiving, archive_link, catalog, recording_archiving
 from turbinewatch.store.database import Database
 
 _MOST_NAMED = 50
 
 
-def month_files(storage: Storage) -> Iterator[tuple[str, bytes]]:
+def own_files(storage: Storage) -> Iterator[tuple[str, bytes]]:
     """Each file's name and content, one at a time."""
-    for table in layout.TABLES:
-        for name in filter(layout.parse_file_name, storage.sizes(table)):
-            # Retention may have deleted it since it was listed.
-            if stored := storage.read(name):
-                yield name, stored.content
+    for name in layout.own_files(storage):
+        # Retention may have deleted it since it was listed.
+        if stored := storage.read(name):
+            yield name, stored.content
 
 
 def check_file(name: str, content: bytes, place: str) -> catalog.CatalogEntry | None:
     """The days of history in a month's file. Raises if it is damaged, or in the wrong folder."""
+    if layout.is_recording(name):
+        recording_file.decode(name, content, place)
+        return None
     table, month = span_of(name)
     if table == layout.ALERT_TABLE:
         alert_table.decode(content, place)
@@ -36,7 +38,7 @@ def check_file(name: str, content: bytes, place: str) -> catalog.CatalogEntry | 
 def check_files(storage: Storage) -> None:
     """Raise one error that names every damaged file."""
     faults = []
-    for name, content in month_files(storage):
+    for name, content in own_files(storage):
         try:
             check_file(name, content, f"{storage.location}/{name}")
         except DamagedFileError as error:
@@ -61,10 +63,14 @@ def index(database: Database, storage: Storage) -> int:
     """As `reindex`, for an archive that has just been checked and taken over."""
     found: defaultdict[str, dict[catalog.Span, catalog.CatalogEntry]] = defaultdict(dict)
     alert_ids: set[str] = set()
-    files = 0
-    for name, content in month_files(storage):
+    files, recordings = 0, []
+    for name, content in own_files(storage):
         files += 1
-        (table, month), place = span_of(name), f"{storage.location}/{name}"
+        place = f"{storage.location}/{name}"
+        if layout.is_recording(name):
+            recordings.append(recording_file.decode(name, content, place)[:2])
+            continue
+        table, month = span_of(name)
         if table == layout.ALERT_TABLE:
             rows = alert_table.decode(content, place)
             alert_archiving.take_in(database, rows, as_stubs=True)
@@ -80,6 +86,7 @@ def index(database: Database, storage: Storage) -> int:
         key = database.shard_of(turbine).catalog(turbine)
         redis.call("HSET", key, catalog.REVISION, secrets.token_hex(6), *fields)
     alert_archiving.drop_stubs(database, but=alert_ids)
+    recording_archiving.index(database, recordings)
     months.share_columns(storage)
     return files
 

@@ -193,8 +193,7 @@ def _read_marker(storage: Storage) -> _Marker | None:
 
 
 def _has_rows(storage: Storage) -> bool:
-    names = (name for table in layout.TABLES for name in storage.sizes(table))
-    return any(map(layout.parse_file_name, names))
+    return any(layout.own_files(storage))
 
 
 def _noted(database: Database, field: str) -> str | None:

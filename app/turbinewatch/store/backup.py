@@ -17,6 +17,7 @@ from turbinewatch.store import (
     archive_index,
     archive_link,
     keys,
+    recording_archiving,
     shards,
 )
 from turbinewatch.store.connection import Command, Connection, StoreUnavailableError
@@ -111,6 +112,7 @@ def restore(
     elif has_archive:
         # Alerts that expired while the backup was made have left a stub and no row.
         alert_archiving.drop_stubs(database, but=set())
+        recording_archiving.index(database, [])
     redis.call("HDEL", keys.STORE, "restoring")
 
 

@@ -57,6 +57,14 @@ class ShardKeys:
         """A hash: `<table>/<month>` -> what that file of the archive holds, and `revision`."""
         return f"{self.prefix}catalog:{turbine}"
 
+    def recordings(self, turbine: str) -> str:
+        """A hash: id -> all but the recording's samples, and what has become of it."""
+        return f"{self.prefix}recordings:{turbine}"
+
+    def clips(self, turbine: str) -> str:
+        """A hash: `<id>|<digest>` -> samples of a recording that are not in the archive."""
+        return f"{self.prefix}clips:{turbine}"
+
     def models(self, turbine: str) -> str:
         """A hash: `file:<version>` (zlib), `about:<version>` and `active:<model name>`."""
         return f"{self.prefix}models:{turbine}"

@@ -45,6 +45,10 @@ class Flushed(msgspec.Struct, tag=True):
     """Somebody asked that nothing be waited for any longer."""
 
 
+class RecordingRequested(msgspec.Struct, tag=True):
+    """Somebody asked for the raw samples around the newest frame."""
+
+
 class Closed(msgspec.Struct, tag=True):
     closing: Closing
 
@@ -60,7 +64,7 @@ class Rewound(msgspec.Struct, tag=True):
 
 
 _Order = RepairRecorded | RepairWithdrawn | Activated | Flushed | Closed | Retired | Rewound
-Message = Data | PeerReferences | Quiet | _Order
+Message = Data | RecordingRequested | PeerReferences | Quiet | _Order
 
 
 def encode(message: Message) -> bytes:

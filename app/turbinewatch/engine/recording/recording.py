@@ -14,6 +14,13 @@ from turbinewatch.times import MINUTE, SECOND, format_time
 BEFORE = MINUTE
 Reason = Literal["stop", "peak", "alert", "request"]
 DropCause = Literal["storm", "budget", "no_archive", "retention", "missing"]
+DROP_CAUSES: dict[DropCause, str] = {
+    "storm": "the day before it had a dozen events that were as large",
+    "budget": "larger and newer ones fill recordings.budget_mb",
+    "no_archive": "it could not be archived, and others fill recordings.redis_mb",
+    "retention": "it has passed the retention",
+    "missing": "its file was not in the archive",
+}
 # The share of a budget that goes to the newest, so that a small event can be looked at for a while.
 _FOR_THE_NEWEST = 0.25
 

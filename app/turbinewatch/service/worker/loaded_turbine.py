@@ -26,6 +26,7 @@ from turbinewatch.store import (
     history,
     messages,
     models,
+    recordings,
     retirement,
     stream,
     turbines,
@@ -193,6 +194,8 @@ class LoadedTurbine:
                 engine.use(self._load_models())
             case messages.Quiet(since_ms, duration) if since_ms == checkpoint.alive_ms:
                 engine.fall_silent(duration, is_repeating=checkpoint.arrived_ms != since_ms)
+            case messages.RecordingRequested():
+                engine.request_recording()
             case messages.Flushed():
                 engine.flush()
             case messages.Closed(closing):
@@ -247,6 +250,8 @@ class LoadedTurbine:
                 history.write_messages(part, self._database, self.name, results.events)
             for day, share in results.shares.items():
                 turbines.write_share(part, self.name, day, share)
+        with self._set_aside.publishing("its recordings", changes) as part:
+            recordings.write(part, self.name, results.recordings)
         self._announcer.write(changes, self.engine, results.transitions, now)
         # One of each kind says enough; the rest are counted in the summary.
         for failure in {(f.monitor, f.what): f for f in results.failures}.values():

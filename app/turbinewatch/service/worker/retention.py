@@ -17,12 +17,15 @@ from turbinewatch.store import archive_link, archiving, presence, turbines
 from turbinewatch.store.alert_archiving import AlertSweep
 from turbinewatch.store.connection import StoreUnavailableError
 from turbinewatch.store.database import Database
+from turbinewatch.store.recording_archiving import RecordingSweep
 from turbinewatch.store.shards import Lease
 from turbinewatch.times import DAY
 
 log = logging.getLogger(__name__)
 _POLL_S = 2.0
 _RETRY_S = 10.0
+# A shorter outage of the archive costs no recording.
+_BEFORE_DROPPING_S = 300.0
 _BETWEEN_WARNINGS_S = 300.0
 
 
@@ -43,6 +46,8 @@ class _ShardRecord:
     swept: dict[str, _Horizons] = field(default_factory=dict)
     # Turbines whose last sweep failed, and when to try again.
     blocked: dict[str, float] = field(default_factory=dict)
+    # When each of those first failed.
+    blocked_since: dict[str, float] = field(default_factory=dict)
     reported: int | None = None
 
 
@@ -54,7 +59,7 @@ class Sweeper:
         leases: Callable[[], list[Lease]],
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
-        self._settings = config.service
+        self._config, self._settings = config, config.service
         self._database = database
         self._leases = leases
         self._clock = clock
@@ -114,7 +119,11 @@ class Sweeper:
                 record.blocked[turbine] = self._clock() + _RETRY_S
                 # At once, since a dead archive makes a pass over the shard slow.
                 self._report(lease, record)
+                since = record.blocked_since.setdefault(turbine, self._clock())
+                if self._clock() - since >= _BEFORE_DROPPING_S:
+                    self._recordings(lease, turbine, head).limit_redis()
             else:
+                record.blocked_since.pop(turbine, None)
                 record.swept[turbine] = horizons
                 record.blocked.pop(turbine, None)
         self._report(lease, record)
@@ -132,7 +141,12 @@ class Sweeper:
         days = history.kept_from, max(history.kept_from, in_redis_from)
         moving = [partial(history.archive, storage, in_redis_from)] if storage else []
         alerts = partial(AlertSweep(database, lease, turbine).run, *days)
-        archiving.attempt_all([*moving, history.expire, alerts])
+        recordings = partial(self._recordings(lease, turbine, head).run, storage, history.kept_from)
+        archiving.attempt_all([*moving, history.expire, alerts, recordings])
+
+    def _recordings(self, lease: Lease, turbine: str, head: int) -> RecordingSweep:
+        settings = self._config.settings(turbine).recordings
+        return RecordingSweep(self._database, lease, turbine, head, settings)
 
     def _report(self, lease: Lease, record: _ShardRecord) -> None:
         if record.reported != len(record.blocked):

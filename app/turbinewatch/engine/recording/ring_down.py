@@ -1,0 +1,42 @@
+"""The ring-down in a recording's samples."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from turbinewatch.config import Settings
+from turbinewatch.data import Floats, Table
+from turbinewatch.engine.recording.recording import BEFORE, Recording
+from turbinewatch.methods.ring_down import RingDown, fit_ring_down
+from turbinewatch.times import SECOND
+
+# The blow may begin this long before its peak.
+_RISE_S = 10
+
+
+def on_grid(recording: Recording, channel: str, table: Table) -> Floats:
+    """Evenly spaced from the recording's start, with NaN for gaps."""
+    per_ns = recording.channels[channel] / SECOND
+    grid = np.full(round((recording.end - recording.start) * per_ns) + 1, np.nan)
+    places = np.rint((table.times - recording.start) * per_ns).astype(np.intp)
+    grid[places.clip(0, len(grid) - 1)] = table.values[:, 0]
+    return grid
+
+
+def ring_down_of(
+    recording: Recording, channels: Mapping[str, Table], settings: Settings
+) -> RingDown | None:
+    """Along the line in which the top moves most. Its times count from the recording's start.
+
+    One sensor that is askew to that line sees two modes beat. With two, no heading is needed.
+    """
+    top = [n for n in settings.tower.top_channels if n in channels and n in recording.channels]
+    if not top:
+        return None
+    rate_hz = recording.channels[top[0]]
+    alike = (name for name in top if recording.channels[name] == rate_hz)
+    samples = np.array([on_grid(recording, name, channels[name]) for name in alike])
+    samples -= np.nanmedian(samples, axis=1, keepdims=True)
+    whole = samples[:, np.isfinite(samples).all(axis=0)]
+    direction = np.linalg.eigh(whole @ whole.T)[1][:, -1]
+    return fit_ring_down(direction @ samples, rate_hz, BEFORE / SECOND - _RISE_S)
