@@ -35,6 +35,7 @@ class Farm:
         faults: Iterable[Fault] = (),
         wander_k: float = 0.7,
         weather: MeasuredWeather | None = None,
+        hydraulics: bool = False,
     ) -> None:
         if isinstance(turbines, int):
             turbines = [f"T{number:02}" for number in range(1, turbines + 1)]
@@ -45,8 +46,12 @@ class Farm:
             raise InputError(f"a fault names the turbine {unknown[0]!r}, which the farm lacks")
         if not self.tower.tide and any(fault.signal == "water_level" for fault in self.faults):
             raise InputError("a fault names water_level, which only a tower with a tide sends")
+        if not hydraulics and any(fault.kind == "pressure" for fault in self.faults):
+            raise InputError("a pressure fault needs a farm with hydraulics=True")
         self._simulated = {
-            name: SimulatedTurbine(name, seed, self.tower, wander_k, self.faults, weather)
+            name: SimulatedTurbine(
+                name, seed, self.tower, wander_k, self.faults, weather, hydraulics
+            )
             for name in self.turbines
         }
 

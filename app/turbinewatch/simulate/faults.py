@@ -12,10 +12,10 @@ from turbinewatch.signals import SIGNALS
 
 Kind = Literal[
     "temperature", "stiffness", "local_stiffness", "frequency", "vibration", "gain", "frozen",
-    "spikes", "production", "cap", "anemometer",
+    "spikes", "production", "cap", "anemometer", "pressure",
 ]  # fmt: skip
 LEVELS = 5
-_SHARES = ("stiffness", "local_stiffness", "frequency", "production", "cap")
+_SHARES = ("stiffness", "local_stiffness", "frequency", "production", "cap", "pressure")
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,7 @@ class Fault:
     | production | share of the power that the rotor fails to take from the wind | the rotor |
     | cap | share of the rated power that is held back | the controller |
     | anemometer | share added to the wind speed in SCADA rows | the anemometer |
+    | pressure | share lost | `hydraulic_pressure`, of a farm with `hydraulics` |
 
     Levels count from 1, the lowest, to 5, the top.
     """

@@ -46,12 +46,14 @@ class SimulatedTurbine:
         wander_k: float,
         faults: Sequence[Fault],
         measured: MeasuredWeather | None,
+        has_hydraulics: bool,
     ) -> None:
         self._farm, self._owner = str(seed), f"{seed}/{name}"
         self._design = design
         self._wander_k = wander_k
         self._faults = [fault for fault in faults if fault.turbine == name]
         self._measured = measured
+        self._has_hydraulics = has_hydraulics
         self._key = key_of(self._owner, "tower")
         self._noise_keys = np.array([key_of(self._owner, c) for c in design.channels], np.int64)
         self._block = lru_cache(2)(self._work_out_block)
@@ -100,6 +102,12 @@ class SimulatedTurbine:
         columns = readings(block.operation, block.shared, block.own, self._wander_k)
         if self._design.tide:
             columns["water_level"] = water_level(block.shared) + block.own.scatter("gauge", 0.03)
+        if self._has_hydraulics:
+            # A pump keeps it between two switching points.
+            bar = (
+                190 + block.own.drift("pump", {2 * DAY: 0.5}) + block.own.scatter("pump cycle", 2.0)
+            )
+            columns["hydraulic_pressure"] = bar * (1 - self._total("pressure", block.times))
         for fault in of_kind(self._faults, "temperature") + of_kind(self._faults, "spikes"):
             added = fault.size * fault.progress(block.times)
             if fault.kind == "spikes":

@@ -35,6 +35,7 @@ FAULTS = {
         "T07", "temperature", _TODAY - 32 * DAY, 8.0, 14 * DAY, signal="generator_bearing_temp"
     ),
     "performance": Fault("T08", "production", _TODAY - 24 * DAY, 0.2),
+    "deviation": Fault("T03", "pressure", _TODAY - 20 * DAY, 0.12, 10 * DAY),
     "sensor": Fault("T04", "frozen", _TODAY - 87 * HOUR, signal="gearbox_bearing_temp"),
     "stiffness": Fault("T05", "stiffness", _TODAY - 42 * HOUR, 0.07, 12 * HOUR),
     "novelty": Fault("T02", "frequency", _TODAY - 46 * HOUR, 0.012, 12 * HOUR, pair=2),
@@ -58,7 +59,7 @@ def _farms(faults: Sequence[Fault]) -> dict[str, Farm]:
     farms: dict[str, Farm] = {}
     for names, tower in _SITES.values():
         own = [fault for fault in faults if fault.turbine in names]
-        farm = Farm(names, seed=_SEED, tower=tower, faults=own, wander_k=_WANDER_K)
+        farm = Farm(names, seed=_SEED, tower=tower, faults=own, wander_k=_WANDER_K, hydraulics=True)
         farms |= dict.fromkeys(names, farm)
     return farms
 
