@@ -160,6 +160,19 @@ def test_a_tower_record_gets_sensors_a_top_and_a_band(tmp_path):
     assert [name for name, m in turbine["monitors"].items() if m["ready"]] == ["tower", "modal"]
 
 
+@pytest.mark.parametrize(
+    "names", [("acc_ss", "acc_fa"), ("NcIMUTAys", "NcIMUTAxs"), ("Nacelle acc Y", "Nacelle acc X")]
+)
+def test_sensors_named_for_the_nacelles_directions_turn_with_it(tmp_path, names):
+    channels = dict(zip(names, np.random.default_rng(1).normal(size=(2, 600)), strict=True))
+    pl.DataFrame({"time_s": np.arange(600) / 5, **channels}).write_csv(tmp_path / "A.csv")
+    tower = tomllib.loads(drafted(tmp_path, tmp_path / "A.csv", "--start", "2024-03-14")[0])[
+        "tower"
+    ]
+    assert (tower["mount"], tower["top"]) == ("nacelle", names[1])
+    assert [sensor["heading_deg"] for sensor in tower["sensors"]] == [90, 0]
+
+
 def test_inspect_counts_rows_gaps_duplicates_and_values(tmp_path):
     late = "T01,2024-03-14T01:00:00Z,20,71\n"
     found = inspected(write(tmp_path, CLEAN + late + late))

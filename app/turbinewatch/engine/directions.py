@@ -128,8 +128,12 @@ def _only_hisses(values: Floats, loudest_rms: float) -> bool:
 
 
 def valid_samples(window: Window, channel: str, settings: Settings) -> Floats:
-    """With NaN for held values, and for a logger's 99999 in whichever unit it was sent."""
-    scales = (abs(r.scale) for r in settings.readings.values() if r.signal == channel)
+    """With NaN for held values and the logger's flags."""
     trace = window.traces[channel]
-    flag = FLAG * next((scale for scale in scales if scale != 1), 1.0)
-    return drop_invalid(trace.samples, trace.rate_hz, flag)
+    return drop_invalid(trace.samples, trace.rate_hz, logger_flag(channel, settings))
+
+
+def logger_flag(channel: str, settings: Settings) -> float:
+    """What a logger's 99999 has become through the channel's scale and unit."""
+    scales = (abs(r.scale) for r in settings.readings.values() if r.signal == channel)
+    return FLAG * next((scale for scale in scales if scale != 1), 1.0)

@@ -15,13 +15,13 @@ TOWER = Tower()
 CHANNELS = [f"acc_{i}" for i in range(10)]
 
 
-def monitor(saved=None, band_hz=(0.28, 0.42), headings=TOWER.headings_deg):
+def monitor(saved=None, band_hz=(0.28, 0.42), headings=TOWER.headings_deg, mount="tower"):
     sensors = [
         {"channel": channel, "level_m": level, "heading_deg": heading}
         for channel, level, heading in zip(CHANNELS, TOWER.levels_m, headings, strict=True)
     ]
     tower = {"sensors": sensors, "modes": [{"name": "B1", "band_hz": band_hz, "count": 2}]}
-    return ModalMonitor(Settings.model_validate({"tower": tower}), {}, saved)
+    return ModalMonitor(Settings.model_validate({"tower": tower | {"mount": mount}}), {}, saved)
 
 
 def window(number=0, tower=TOWER):
@@ -39,6 +39,14 @@ def run(modal, given, **means):
 
 def test_without_bands_it_asks_for_no_windows():
     assert ModalMonitor(Settings(), {}, None).channels == ()
+
+
+@pytest.mark.parametrize("means", [{}, {"nacelle_position": 160.0}])
+def test_sensors_that_turn_with_the_nacelle_need_no_position(means):
+    fixed = run(monitor(), window(), nacelle_position=70.0)[1]
+    headings = [heading - 70 for heading in TOWER.headings_deg]
+    turning = run(monitor(headings=headings, mount="nacelle"), window(), **means)[1]
+    assert [mode.label for mode in turning] == [mode.label for mode in fixed] == ["ss", "fa"]
 
 
 def test_a_pair_is_published_by_direction_at_the_windows_start():

@@ -38,7 +38,7 @@ def find_first_mode(
     low, high = band_hz or SEARCHED_HZ
     fits = (fit_resonance(spectrum, near) for near in _candidates(spectrum, low, high))
     found = [fit for fit in fits if fit and low <= fit.frequency_hz <= high]
-    skirts = [_skirts(spectrum, fit.frequency_hz) for fit in found]
+    skirts = [skirts_of(spectrum, fit.frequency_hz) for fit in found]
     for low_fit, high_fit in permutations(range(len(found)), 2):
         # Peaks at f and 3f are most likely 1P and 3P.
         if abs(found[high_fit].frequency_hz / found[low_fit].frequency_hz - 3) < 0.04:
@@ -55,7 +55,7 @@ def find_first_mode(
     return min(clear, key=lambda fit: fit.frequency_hz)
 
 
-def _skirts(spectrum: Spectrum, peak_hz: float) -> float:
+def skirts_of(spectrum: Spectrum, peak_hz: float) -> float:
     """The logarithm of the fall in power from 13 % to 30 % away, where a harmonic has ended.
 
     The lower side counts most, since little lies below a first mode.

@@ -3,9 +3,16 @@
 import math
 from dataclasses import replace
 
-from turbinewatch.methods.langevin.harmonic_band import LASTING_SHARE, NEAR, ModeLines, RotorFit
+from turbinewatch.methods.langevin.first_mode import SEARCHED_HZ, find_first_mode, skirts_of
+from turbinewatch.methods.langevin.harmonic_band import (
+    LASTING_SHARE,
+    NEAR,
+    USUAL_DAMPING,
+    ModeLines,
+    RotorFit,
+)
 from turbinewatch.methods.langevin.harmonic_search import search
-from turbinewatch.methods.langevin.second_order import MOST_SHIFT, fit_resonance
+from turbinewatch.methods.langevin.second_order import MOST_SHIFT, Resonance, fit_resonance
 from turbinewatch.methods.langevin.spectrum import Spectrum
 
 # What a three-bladed rotor excites strongly, and the speed under which it excites nothing.
@@ -15,6 +22,8 @@ IDLE_RPM = 2.0
 HARMONIC_REACH = 0.45
 # A wider harmonic fills the band, and may as well be the slope of the force.
 _MOST_WIDTH = 0.13
+# A swept harmonic alone has skirts of up to 1.5. A mode under one seldom has so little.
+_LEAST_SKIRTS_UNDER_HARMONIC = 1.6
 
 
 def harmonics_hz(rotor_rpm: float) -> list[float]:
@@ -27,6 +36,19 @@ def is_beside_harmonic(mode_hz: float | None, rotor_rpm: float | None) -> bool:
     if not (mode_hz and rotor_rpm):
         return False
     return any(abs(math.log(hz / mode_hz)) < MOST_SHIFT for hz in harmonics_hz(rotor_rpm))
+
+
+def unless_harmonic(spectrum: Spectrum, peak: Resonance, rotor_rpm: float) -> Resonance | None:
+    """What `find_first_mode` found, or the mode below it if it is only the hump of a swept 3P."""
+    peak_hz = peak.frequency_hz
+    if not is_beside_harmonic(peak_hz, rotor_rpm) or peak_hz < 2 * abs(rotor_rpm) / 60:
+        return peak
+    lower = find_first_mode(spectrum, (SEARCHED_HZ[0], max(0.8 * peak_hz, SEARCHED_HZ[0])))
+    if lower and is_beside_harmonic(lower.frequency_hz, rotor_rpm):
+        lower = None
+    if skirts_of(spectrum, peak_hz) < _LEAST_SKIRTS_UNDER_HARMONIC:
+        return lower
+    return lower if lower and lower.damping < USUAL_DAMPING else peak
 
 
 def fit_under_rotor(

@@ -8,9 +8,8 @@ import numpy as np
 
 from turbinewatch.data import Floats, Samples
 from turbinewatch.methods import langevin
-from turbinewatch.methods.langevin.first_mode import SEARCHED_HZ
 from turbinewatch.methods.langevin.spectrum import TOP_HZ, Transform
-from turbinewatch.methods.langevin.under_rotor import fit_alone, harmonics_hz, is_beside_harmonic
+from turbinewatch.methods.langevin.under_rotor import fit_alone, harmonics_hz, unless_harmonic
 from turbinewatch.times import WINDOW_S
 
 # The averaged spectrum follows about a day, and is searched again every two hours once it settles.
@@ -123,20 +122,11 @@ class ModeTracker:
         spectrum = langevin.Spectrum(1 / WINDOW_S, power, records)
         known_hz = self.found_hz if self.windows > _SEARCH_EVERY else None
         mode = langevin.find_first_mode(spectrum, band_hz, known_hz)
-        if mode and not band_hz and is_beside_harmonic(mode.frequency_hz, rotor_rpm):
-            mode = _clear_mode_below(spectrum, mode.frequency_hz, rotor_rpm) or mode
+        if mode and rotor_rpm and not band_hz:
+            mode = unless_harmonic(spectrum, mode, rotor_rpm)
         if mode and self.found_hz and abs(math.log(mode.frequency_hz / self.found_hz)) > SAME_PEAK:
             self.peak_number += 1
         self.found_hz = mode.frequency_hz if mode else None
-
-
-def _clear_mode_below(
-    spectrum: langevin.Spectrum, peak_hz: float, rotor_rpm: float | None
-) -> langevin.Resonance | None:
-    """A swept 3P can have wider skirts than a lightly damped mode below it."""
-    mode = langevin.find_first_mode(spectrum, (SEARCHED_HZ[0], max(0.8 * peak_hz, SEARCHED_HZ[0])))
-    is_clear = mode and not is_beside_harmonic(mode.frequency_hz, rotor_rpm)
-    return mode if mode and is_clear and mode.damping < 2 * _MOST_SIDE_SIDE_DAMPING else None
 
 
 def _cut_out(logs: Samples, centre: float) -> None:

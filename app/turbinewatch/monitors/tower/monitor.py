@@ -11,7 +11,7 @@ import numpy as np
 from turbinewatch.alerting.scores import NO_BASELINE, Obstacle, Subject, Unready
 from turbinewatch.config import Settings
 from turbinewatch.data import Floats, Repair, Samples
-from turbinewatch.engine.directions import SIDE_SIDE, Axes, TopMotion, top_motion
+from turbinewatch.engine.directions import SIDE_SIDE, Axes, TopMotion, logger_flag, top_motion
 from turbinewatch.engine.events import Conditions, Trace, Window
 from turbinewatch.engine.monitor import Monitor
 from turbinewatch.engine.output import Output
@@ -111,8 +111,7 @@ class TowerMonitor(Monitor):
         self._settings = settings
         self._tower = tower = settings.tower
         self.channels = tower.top_channels
-        scales = [r.scale for r in settings.readings.values() if r.signal == tower.top]
-        self._flag = FLAG * next((scale for scale in scales if scale != 1), 1.0)
+        self._flag = logger_flag(tower.top, settings)
         self._state = unpack(saved, _TowerState) if saved else _TowerState(tower.top)
         if self._state.channel != tower.top:
             self._state = _TowerState(tower.top, self._state.repaired)
@@ -191,7 +190,7 @@ class TowerMonitor(Monitor):
         window: _WaitingWindow,
         view: View | None,
         rotor_rpm: float | None,
-        stopped: bool,
+        is_parked: bool,
         out: Output,
     ) -> tuple[Estimate, bool]:
         """The window's own estimate, and whether a harmonic hides the mode."""
@@ -208,7 +207,7 @@ class TowerMonitor(Monitor):
             fit = least_damped(fit, view, rotor_rpm)
         if state.mode.peak_number != peak_number:
             state.stiffness = TrailingStiffness()
-        estimate = Estimate.of(fit, stopped, bool(view and view.is_side_side))
+        estimate = Estimate.of(fit, is_parked, bool(view and view.is_side_side))
         if not is_fast:
             return estimate, False
         start, span = window.start, self._tower.window
@@ -260,7 +259,9 @@ class TowerMonitor(Monitor):
         view = window.view(conditions.means.get("nacelle_position"))
         estimate, is_hidden, is_side_side = Estimate(), False, bool(view and view.is_side_side)
         if start >= state.repaired:
-            estimate, is_hidden = self._second_order(window, view, rotor_rpm, bool(stopped), out)
+            # A speed that is stuck at zero must not make a running tower pass for a parked one.
+            is_parked = bool(stopped) and conditions.means.get("power", 0.0) <= 0
+            estimate, is_hidden = self._second_order(window, view, rotor_rpm, is_parked, out)
         conditions.first_mode_hz = state.stiffness.frequency_hz or state.mode.found_hz
 
         def row_with(fit: Estimate) -> list[float]:

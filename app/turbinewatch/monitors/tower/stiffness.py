@@ -28,7 +28,7 @@ _LEAST_TIDE_PROBABILITY = 0.001
 # A running rotor and its controller both damp and stiffen the fore-aft mode. The error in ln ω² is
 # taken to be this many times the damping beyond a bare tower's, and is never under the little that
 # running does to the side-side mode.
-_ERROR_PER_DAMPING, _BARE_DAMPING, _SIDE_SIDE_ERROR = 1.5, 0.01, 0.006
+_ERROR_PER_DAMPING, _BARE_DAMPING, _SIDE_SIDE_ERROR = 2.0, 0.01, 0.008
 # So many windows that show the bare structure overrule the others, if they differ by this much.
 _LEAST_BARE_WINDOWS, _LEAST_CONTROLLER_SHIFT = 3, 0.015
 
@@ -72,6 +72,9 @@ class TrailingStiffness:
         if self.level is not None and is_continued:
             residual = np.array([100 * (estimate.log_stiffness - self.level)])
             variance = 1e4 * (estimate.variance + estimate.pull**2) + _SHARED_STD**2
+            # What the controller could explain, in this window or the level, is no sign of a tide.
+            running = max(estimate.running_error, float(self.fits.rows[:, -1].mean()))
+            variance += min(100 * running, 2 * abs(residual[0])) ** 2
             weight = tukey_weight(residual / (2 * math.sqrt(variance))) / variance
             self.sums.add(np.array([start]), residual, weight)
         if start // HOUR != self.tide_hour:

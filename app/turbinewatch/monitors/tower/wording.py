@@ -34,7 +34,7 @@ def stiffness(reading: Reading) -> Words:
     if change > 0:
         check = "Frozen ground, or work on the tower: if so, record it as a repair."
     if facts.get("direction") == "one sensor":
-        check += f" Also the controller's settings. {SECOND_SENSOR}"
+        check += f" Also the controller's settings. {SECOND_SENSOR} If it is there, fit again."
     sizes = {"change_percent": change, "threshold_percent": round(reading.threshold, 1)}
     return summary, {**sizes, **hz, "check": check}
 
