@@ -32,6 +32,11 @@ def test_a_large_steady_warning_is_not_slight():
     assert attention_of(Bench([warning]).days(*[9] * 20).alerts[0])["level"] == "lasting"
 
 
+def test_a_small_steady_loss_of_production_is_not_slight():
+    rotor = replace(FRONT, rules=(replace(RULE, kind="performance"),))
+    assert attention_of(Bench([rotor]).days(*[3.3] * 20).alerts[0])["level"] == "lasting"
+
+
 def test_a_spread_makes_an_old_alert_new():
     assert attention_of(after(*[3.3] * 20, rear=[0] * 18 + [4, 4]))["level"] == "soon"
 

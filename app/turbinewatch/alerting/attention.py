@@ -10,7 +10,8 @@ from turbinewatch.times import DAY, parse_time
 # The most pressing first.
 LEVELS = ("urgent", "soon", "lasting", "slight", "easing")
 _NEW_FOR = 7 * DAY
-# A steady fault under this many times its threshold is slight.
+# A steady excess of temperature is slight under this many times its threshold. A loss of energy
+# or of stiffness is never called so, since its threshold says only what can be told from noise.
 _SLIGHT_UNDER = 2.0
 
 # Its `level`, `why` in words, and its `size` in thresholds if it has one.
@@ -74,4 +75,5 @@ def _level(finding: Finding, size: float | None, is_new: bool) -> tuple[str, str
         return "soon", "Not being watched" if finding.kind in UNWATCHED_KINDS else "Of unknown size"
     if growth:
         return "soon", growth.capitalize()
-    return "slight" if size < _SLIGHT_UNDER else "lasting", "Not growing"
+    is_slight = finding.kind == "temperature" and size < _SLIGHT_UNDER
+    return "slight" if is_slight else "lasting", "Not growing"

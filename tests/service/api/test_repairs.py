@@ -5,7 +5,9 @@ import pytest
 from harness import scenario
 from harness.scenario import START
 from tests.service.api.site import Site
+from turbinewatch.alerting.alert import Recovery
 from turbinewatch.modelfile import Model
+from turbinewatch.service import overview
 from turbinewatch.service.api import repairs as routes
 from turbinewatch.store.models import ModelStore
 from turbinewatch.times import DAY, HOUR, format_time
@@ -87,6 +89,14 @@ def test_withdrawing_one_of_two_repairs_leaves_the_other_and_a_closed_alert_clos
     withdraw(site, second)
     assert component(site.live_through(2, 2.25, "T02"))["watched"] is True
     assert [each["resolution"] for each in site.get("/alerts")] == ["closed"]
+
+
+def test_a_component_is_marked_for_90_days_after_it_recovered(site):
+    known = overview.of_turbine(site.database, site.config, "T02")
+    for name, days in (("generator", 90), ("gearbox", 91)):
+        known.summary.recoveries[name] = Recovery("id", known.progress.head - days * DAY)
+    found = known.outline()["components"]
+    assert (found["generator"]["recovered"]["alert"], found["gearbox"]["recovered"]) == ("id", None)
 
 
 def test_a_closed_alert_stays_in_the_periods_in_which_it_stood_open(site):

@@ -11,7 +11,7 @@ export const NEVER_REPAIRED = ["sensor", "silence", "coverage"];
 /** A component is preselected only if it is the one with open `alerts` that a repair could end. */
 export function askForRepair(turbine, components, alerts, onDone) {
   const faulty = [...new Set(alerts.filter(({ kind }) => !NEVER_REPAIRED.includes(kind)).map((alert) => alert.component))];
-  const component = h("select", { required: true }, h("option", { value: "" }, "Choose one"),
+  const component = h("select", { required: true }, new Option("Choose one", ""),
     components.map((name) => h("option", { value: name, selected: faulty.length === 1 && faulty[0] === name }, spoken(name))));
   const time = timeField("Finished at", { ifEmpty: "at the newest data" });
   const note = h("input", { maxlength: 500, placeholder: "Bearing replaced" });
