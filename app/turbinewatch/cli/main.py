@@ -20,6 +20,7 @@ from turbinewatch.cli import (
     models,
     mutes,
     onboarding,
+    recordings,
     replay,
     report,
     send,
@@ -41,6 +42,7 @@ app.add_typer(compare.app, name="compare")
 app.add_typer(alerts.app, name="alerts")
 app.add_typer(mutes.app, name="mutes")
 app.add_typer(models.app, name="models")
+app.add_typer(recordings.app, name="recordings")
 app.add_typer(webhooks.app, name="webhooks")
 app.command()(serve.serve)
 app.command()(demo.demo)

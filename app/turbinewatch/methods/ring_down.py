@@ -8,16 +8,17 @@ its imaginary slope corrects the frequency. Two close modes beat, and then give 
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from turbinewatch.data import Floats
 
 _LOWEST_HZ = 0.1
 _SMOOTHED_CYCLES, _LEAST_CYCLES = 3, 3
-# The decay is followed until it is this near to the earlier motion, or this share of its start.
-_OVER_AMBIENT, _LAST_SHARE = 2.0, 0.1
-_LEAST_FALL = 2.0
-# How far the logarithm may stray from its line, as a share of its whole fall.
-_MOST_STRAY = 0.06
+# A decay must start this far above the earlier motion.
+_OVER_AMBIENT = 3.5
+# It is followed for the largest of these factors over which it is clean: its logarithm then strays
+# from the line by no more than this share of its fall.
+_FALLS, _MOST_STRAY = (10, 5, 3, 2), 0.045
 
 
 @dataclass(frozen=True)
@@ -60,17 +61,25 @@ def fit_ring_down(samples: Floats, rate_hz: float, quiet_s: float) -> RingDown |
         return None
     # Half a taper after the top, the smoothing has left the blow itself behind.
     first = min(int(envelope.argmax()) + len(taper) // 2, len(envelope) - 1)
-    ambient = np.sqrt(np.mean(envelope[is_quiet] ** 2))
-    goes_on = is_known & (envelope > max(_OVER_AMBIENT * ambient, _LAST_SHARE * envelope[first]))
-    last = first + int(np.append(goes_on[first:], False).argmin())
-    if (last - first) / rate_hz * carrier_hz < _LEAST_CYCLES:
+    if envelope[first] < _OVER_AMBIENT * np.sqrt(np.mean(envelope[is_quiet] ** 2)):
         return None
-    span = times[first:last] - times[first]
-    logarithm = np.log(envelope[first:last]) + 1j * np.unwrap(np.angle(smooth[first:last]))
+    for factor in _FALLS:
+        goes_on = is_known & (envelope > envelope[first] / factor)
+        part = slice(first, first + int(np.append(goes_on[first:], False).argmin()))
+        if (part.stop - first) / rate_hz * carrier_hz < _LEAST_CYCLES:
+            break
+        if found := _fit(times[part], smooth[part], carrier_hz):
+            return found
+    return None
+
+
+def _fit(times: Floats, smooth: NDArray[np.complexfloating], carrier_hz: float) -> RingDown | None:
+    span = times - times[0]
+    logarithm = np.log(np.abs(smooth)) + 1j * np.unwrap(np.angle(smooth))
     slope, at_start = np.polyfit(span, logarithm, 1)
     fall, stray = -slope.real * span[-1], np.std(logarithm - slope * span)
-    if fall < np.log(_LEAST_FALL) or stray > _MOST_STRAY * fall:
+    if fall < 0.9 * np.log(_FALLS[-1]) or stray > _MOST_STRAY * fall:
         return None
     omega = np.hypot(2 * np.pi * carrier_hz + slope.imag, slope.real)
-    figures = omega / (2 * np.pi), -slope.real / omega, times[first], times[last - 1]
-    return RingDown(*map(float, figures), amplitude=float(np.exp(at_start.real)))
+    figures = omega / (2 * np.pi), -slope.real / omega, times[0], times[-1], np.exp(at_start.real)
+    return RingDown(*map(float, figures))

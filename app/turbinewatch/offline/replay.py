@@ -17,6 +17,7 @@ from turbinewatch.engine.series import INDICATOR, RECORD, merge, series_of
 from turbinewatch.engine.turbine import Turbine
 from turbinewatch.modelfile import Model
 from turbinewatch.monitors import ledgers
+from turbinewatch.offline.recordings import ReplayedRecordings, write_recordings
 from turbinewatch.offline.run import FleetRun
 from turbinewatch.status_messages import StatusMessage, once_each
 from turbinewatch.times import parse_time
@@ -45,6 +46,7 @@ class Replay:
     alerts: list[Alert]
     config: Config
     repairs: Mapping[str, Sequence[Repair]]
+    recordings: Mapping[str, ReplayedRecordings] = field(default_factory=dict)
 
 
 @dataclass
@@ -74,6 +76,7 @@ def replay(
     gathered: defaultdict[str, _SeriesPieces] = defaultdict(_SeriesPieces)
     failures: defaultdict[str, list[Failure]] = defaultdict(list)
     events: defaultdict[str, list[StatusMessage]] = defaultdict(list)
+    recordings: defaultdict[str, ReplayedRecordings] = defaultdict(ReplayedRecordings)
     alerts: dict[str, Alert] = {}
     kept_records = ledgers()
     for turbine, results in run:
@@ -82,6 +85,7 @@ def replay(
                 gathered[turbine].add(series, table)
         for transition in results.transitions:
             alerts[transition.alert.id] = transition.alert
+        recordings[turbine].add(results.recordings, run.engines[turbine])
         failures[turbine] += results.failures
         events[turbine] += results.events
     turbines = {
@@ -91,10 +95,11 @@ def replay(
         for name, engine in sorted(run.engines.items())
     }
     in_order = sorted(alerts.values(), key=lambda alert: (parse_time(alert.started_at), alert.id))
-    return Replay(turbines, in_order[::-1], config, repairs or {})
+    return Replay(turbines, in_order[::-1], config, repairs or {}, recordings)
 
 
 def write_results(replayed: Replay, folder: Path) -> None:
+    write_recordings(replayed.recordings, folder)
     (folder / "alerts.json").write_bytes(msgspec.json.format(msgspec.json.encode(replayed.alerts)))
     with (folder / "indicators.csv").open("wb") as file:
         file.write(",".join(CSV_COLUMNS).encode() + b"\n")

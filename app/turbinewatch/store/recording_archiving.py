@@ -79,10 +79,9 @@ class RecordingSweep:
                 commands.append(("HSET", self._index, f"{key}|{DROPPED}", why))
             elif number >= _MOST_LISTED_AS_DROPPED and key not in self._archived:
                 commands.append(("HDEL", self._index, key, f"{key}|{DROPPED}"))
-        kept = newest_first(stored.kept)
+        kept = stored.kept
         tally.by_reason = dict(Counter(each.reason for each in kept))
         tally.size = sum(each.size for each in kept)
-        tally.newest = (kept[0].start, kept[0].amplitude) if kept else None
         self._write(*commands, ("HSET", TALLIES.key(stored.shard), self._turbine, pack(tally)))
 
     def _move(self, storage: Storage, recording: Recording) -> None:

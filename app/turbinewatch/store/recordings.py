@@ -34,8 +34,6 @@ class Tally:
 
     by_reason: dict[str, int] = field(default_factory=dict)
     size: int = 0
-    # The newest one's start and amplitude.
-    newest: tuple[int, float] | None = None
     # By cause, since the store began.
     dropped: dict[str, int] = field(default_factory=dict)
 

@@ -22,6 +22,7 @@ from turbinewatch.service.api.replies import Body, Json, next_page, time_paramet
 from turbinewatch.service.opening import now_text
 from turbinewatch.store import alerts, turbines
 from turbinewatch.store.alerts import NOTES, StoredAlert
+from turbinewatch.store.recordings import Recordings
 from turbinewatch.times import SECOND, format_time, parse_duration
 
 router = APIRouter(prefix="/v1", tags=["Alerts"])
@@ -151,8 +152,11 @@ def download_alerts(
 
 
 @router.get("/alerts/{alert_id}")
-def show_alert(stored: Known) -> Json:
-    return Json(_document(stored))
+def show_alert(service: Service, stored: Known) -> Json:
+    """A tower's alert also has the id of its `recording`."""
+    turbine = service.config.turbine_name(stored.alert.turbine)
+    recording = Recordings(service.database, turbine).of_alert(stored.alert.id)
+    return Json(_document(stored) | ({"recording": recording.id} if recording else {}))
 
 
 @router.post("/alerts/{alert_id}/acknowledge")

@@ -8,12 +8,15 @@ from fastapi import APIRouter, Query, Request, Response
 
 from turbinewatch.alerting.alert import Alert
 from turbinewatch.plots import draw_alert, draw_readings, draw_section, sections_of
+from turbinewatch.plots.recording import draw_recording
 from turbinewatch.reports.sources import stored_source
 from turbinewatch.service.api.alerts import Known
 from turbinewatch.service.api.backend import Backend, Service, StoredTurbine
+from turbinewatch.service.api.recordings import read_recording
 from turbinewatch.service.api.replies import time_parameter
 from turbinewatch.service.console.replies import compressed
 from turbinewatch.store import alerts, turbines
+from turbinewatch.store.recordings import Recordings
 from turbinewatch.times import DAY, format_time
 
 router = APIRouter(prefix="/console")
@@ -40,8 +43,10 @@ def turbine_plots(
     first = time_parameter("since", since) or (last - days * DAY if days else 0)
     source = replace(whole, since=min(max(first, whole.since), last), until=last)
     source = replace(source, alerts=_alerts(service, turbine, source.since))
-    # The last has no figures: the page fills it from the models' routes.
+    # The last two have no figures: the page fills them from their own routes.
     sections = sections_of(source)
+    if (progress and progress.counts.values) or Recordings(service.database, turbine).by_id:
+        sections |= {"recordings": "Recordings"}
     sections |= {"models": "Models"} if progress or not sections else {}
     section = section if section in sections else next(iter(sections))
     return compressed(
@@ -67,6 +72,17 @@ def alert_plots(service: Service, request: Request, stored: Known, tab: str = ""
     else:
         figures = draw_alert(source, alert, source.peers())
     return compressed(request, {"figures": figures})
+
+
+@router.get("/turbines/{turbine}/recordings/{recording}")
+def recording_plots(
+    service: Service, request: Request, turbine: StoredTurbine, recording: str
+) -> Response:
+    from turbinewatch.archive.recording_file import channels_of
+
+    found, samples = read_recording(service, turbine, recording)
+    figures = draw_recording(found, channels_of(samples), service.config.settings(turbine))
+    return compressed(request, {"recording": found.document(), "figures": figures})
 
 
 def _alerts(service: Backend, turbine: str, since: int) -> list[Alert]:

@@ -6,6 +6,7 @@ import { alertMessages } from "./messages.js";
 import { muteNotices } from "./mutes.js";
 import { alertBadge, alertTags, facts, isMuted, switcher, turbineLink } from "./parts.js";
 import { freshness, loadPlotly, plotGrid } from "./plots.js";
+import { recordingLink } from "./recordings.js";
 import { kindOf, sentence, spoken, unbroken } from "./words.js";
 import { moment } from "./zone.js";
 
@@ -85,6 +86,7 @@ function keyFacts(alert, turbine) {
     ["Highest statistic", !isOpen && peak && `${Number(peak.value.toPrecision(3))} ${peak.unit}, ${moment(peak.time)}`],
     ["Peers", isOpen && peers],
     [tags?.length > 1 ? "Tags" : "Tag", tags?.join(", ")],
+    ["Recording", alert.recording && recordingLink(alert.turbine, alert.recording, "Waveform and spectrum")],
     ["Follows", previous && h("a", { href: path`#/alerts/${previous}` }, "An earlier alert of this kind")],
     ["Newest data", turbine && isOpen && moment(turbine.data_until)],
     ["Muted until", isMuted(alert) && moment(alert.silenced_until)],

@@ -9,6 +9,7 @@ import { h } from "./dom.js";
 import { fleetPage } from "./fleet.js";
 import { mutesPage } from "./mutes.js";
 import { empty } from "./parts.js";
+import { recordingPage } from "./recordings.js";
 import { signInForm } from "./sign-in.js";
 import { turbinePage } from "./turbine.js";
 import { sentence } from "./words.js";
@@ -17,6 +18,7 @@ import { offerZones } from "./zone.js";
 const ROUTES = [
   [/^\/?$/, fleetPage, "fleet"],
   [/^\/turbines\/(.+)$/, turbinePage, "fleet"],
+  [/^\/recordings\/(.+\/.+)$/, recordingPage, "fleet"],
   [/^\/alerts\/?$/, alertsPage, "alerts"],
   [/^\/alerts\/(.+)$/, alertPage, "alerts"],
   [/^\/mutes\/?$/, mutesPage, "mutes"],

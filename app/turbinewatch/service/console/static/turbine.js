@@ -9,11 +9,14 @@ import { askForMute, muteNotices } from "./mutes.js";
 import { age, alertTable, badge, heat, learning, recoveredWords, switcher, unusedNames } from "./parts.js";
 import { freshness, loadPlotly, plotGrid } from "./plots.js";
 import { quality } from "./quality.js";
+import { recordingList } from "./recordings.js";
 import { askForRepair } from "./repair.js";
 import { percent, sentence, spoken } from "./words.js";
 import { moment } from "./zone.js";
 
 const RANGES = { 1: "Day", 7: "Week", 30: "Month", 365: "Year", all: "All" };
+// These sections have no plots, and so no span of time.
+const LISTS = ["recordings", "models"];
 
 export function turbinePage(element, name, refresh) {
   document.title = `${name} · turbinewatch`;
@@ -42,7 +45,7 @@ export function turbinePage(element, name, refresh) {
     const history = `${route}/history.csv${query({ since: shown.since, until: shown.until })}`;
     show(controls,
       switcher("tabs", "Plots", tabs),
-      shown.section !== "models" && h("div.range",
+      !LISTS.includes(shown.section) && h("div.range",
         switcher("segments", "Time up to the newest data", ranges),
         csvButton(history, `${name}.csv`, afterDownload, `${moment(shown.since)} to ${moment(shown.until)}`)),
       failure && h("p.error", { role: "alert" }, failure));
@@ -69,7 +72,9 @@ export function turbinePage(element, name, refresh) {
       show(top, turbine ? [heading(turbine, alerts, refresh), notices, components(turbine)] : formerHeading(name), alerts.length > 0 && alertTable(alerts, { withTurbine: false }));
       await whenStale([options, alerts.map((alert) => alert.id), repairs], turbine?.data_until ?? "", drawPlots);
       await logIsStale(options, "", loadMessages);
-      show(bottom, shown.section !== "models" && turbineMessages(messages), turbine && shown.section === "data" && quality(turbine, repairs, refresh), turbine && shown.section === "models" && await models(turbine, refresh));
+      show(bottom, !LISTS.includes(shown.section) && turbineMessages(messages),
+        shown.section === "recordings" && await recordingList(name, Boolean(turbine), refresh),
+        turbine && shown.section === "data" && quality(turbine, repairs, refresh), turbine && shown.section === "models" && await models(turbine, refresh));
     },
   };
 }
