@@ -19,6 +19,7 @@ USUAL_OVER = 30 * DAY
 _PERIOD, _ROUTINE_SHARE, _LEAST_PERIODS = 6 * HOUR, 0.1, 3
 # With the spaces that pad it. A sign after a word, as in `E-12`, is a hyphen.
 _NUMBER = re.compile(r" *(?:(?<!\w)[-+])?\d+(?:[.,]\d+)?")
+_CODE_AS_TEXT = re.compile(r"[^\W\d]*[ #-]*\d+")
 
 # A code, and a text without its numbers.
 MessageKind = tuple[str, str]
@@ -39,8 +40,8 @@ class StatusMessage(Struct, array_like=True, frozen=True, gc=False):
     @property
     def kind(self) -> MessageKind:
         """Controllers write readings into the text. `Error 417` without a code keeps its number."""
-        masked = _NUMBER.sub("#", self.text)
-        return self.code, masked if self.code or len(masked.split()) > 1 else self.text
+        is_code = not self.code and _CODE_AS_TEXT.fullmatch(self.text)
+        return self.code, self.text if is_code else _NUMBER.sub("#", self.text)
 
     @property
     def words(self) -> str:

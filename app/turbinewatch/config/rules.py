@@ -88,9 +88,9 @@ class EventRule(_NamedRule):
 
     def matches_message(self, code: str, text: str) -> bool:
         """Texts have brackets too, so those of the pattern may also stand for themselves."""
-        pattern = self.event.casefold()
+        pattern = _folded(self.event)
         patterns = {pattern, pattern.replace("[", "[[]")}
-        parts = filter(None, (code.strip().casefold(), text.strip().casefold()))
+        parts = filter(None, map(_folded, (code, text)))
         return any(fnmatchcase(part, each) for part in parts for each in patterns)
 
 
@@ -146,6 +146,10 @@ class LimitRule(_NamedRule):
         if not is_indicator and self.of == "excess":
             return False
         return name == self.signal or fnmatchcase(name, self.signal)
+
+
+def _folded(text: str) -> str:
+    return " ".join(text.casefold().split())
 
 
 def _form(given: Any) -> str:

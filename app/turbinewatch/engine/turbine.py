@@ -7,13 +7,14 @@ from typing import Any
 
 from turbinewatch.alerting.alert import Alert
 from turbinewatch.alerting.closing import Closing
-from turbinewatch.alerting.findings import Ended
+from turbinewatch.alerting.findings import Ended, Verdict
 from turbinewatch.alerting.incidents import Incidents, resolved
 from turbinewatch.alerting.layer import AlertingLayer
 from turbinewatch.alerting.repairs import ComponentWatch
 from turbinewatch.alerting.scores import Subject
 from turbinewatch.alerting.states import Status
 from turbinewatch.config import Settings
+from turbinewatch.config.rules import event_rules_of
 from turbinewatch.data import Batch, Repair, Rows
 from turbinewatch.engine import repairs
 from turbinewatch.engine.events import Reference
@@ -78,6 +79,8 @@ class Turbine:
         )
         self._start_monitors(list(models), Results())
         self._completed_day = self.sequencer.completed_day
+        self._event_rules = event_rules_of(name, settings.rules)
+        self._follow(self._state.messages.keep_only(self._event_rules, self.head))
 
     def ingest(self, batch: Batch) -> None:
         self.accept(batch)
@@ -85,6 +88,12 @@ class Turbine:
 
     def accept(self, batch: Batch) -> bool:
         """Count the data and put it in order. Returns whether any was newer than all before it."""
+        if batch.events:
+            self._results.events += batch.events
+            self._follow(self._state.messages.take(batch.events, self._event_rules, self.head))
+            self._follow(self._state.messages.end_quiet(self._event_rules, self.head))
+            if not (batch.frames or batch.rows):
+                return False
         if self.sequencer.state.watermark.is_refuted_by(batch, self.settings.timing.backfill):
             self._start_over()
         before, head = self.sequencer.progress, self.head
@@ -100,6 +109,8 @@ class Turbine:
         jump = self._state.jump
         if self._journal and jump and head < jump.end + _BEFORE_JUMP_KEPT <= self.head:
             self._journal.remove(_BEFORE_JUMP)
+        if self._state.messages.rules:
+            self._follow(self._state.messages.end_quiet(self._event_rules, self.head))
         if is_new and self.is_silent:
             self._results.transitions += self._alerting.end_silence(self.head)
         return is_new
@@ -107,6 +118,7 @@ class Turbine:
     def flush(self) -> None:
         """Settle all that is waiting for more data."""
         self.pipeline.queue(self.sequencer.flush())
+        self._follow(self._state.messages.end_quiet(self._event_rules, self.head))
         self.react()
         self.rescore()
 
@@ -197,6 +209,7 @@ class Turbine:
         if not keeps_baseline:
             self.repair(repair)
             self.work()
+        self._follow(self._state.messages.repair(repair, head))
         # Data trails the clock. A repair that is further ahead belongs to a backfill.
         if repair.time <= head + DAY:
             history = self._state.history
@@ -346,6 +359,7 @@ class Turbine:
             behind=must_react or bool(late_rows),
             covered=watermark.duration,
             held=sum(len(piece.rows) if piece.rows else 1 for piece in watermark.held),
+            messages_head=self._state.messages.head,
         )
 
     def summary(self) -> Summary:
@@ -402,6 +416,10 @@ class Turbine:
         self.pipeline = Pipeline(*parts, self._rescorer)
         self._recorder = Recorder(self.settings, state.recorder, journal, self.sequencer)
         self._results.transitions += self._alerting.start(self.head)
+
+    def _follow(self, verdicts: Iterable[Verdict]) -> None:
+        for verdict in verdicts:
+            self._results.transitions += self._state.alerting.incidents.apply([verdict])
 
     def _start_over(self) -> None:
         """Go on as a new turbine. The stray row or frame that it began with stays in history."""

@@ -7,6 +7,7 @@ import msgspec
 
 from turbinewatch.alerting.alert import SEVERITY_RANK, Alert
 from turbinewatch.alerting.attention import attention_of, order_of_attention
+from turbinewatch.alerting.nearby_messages import nearby_messages
 from turbinewatch.alerting.states import component_states
 from turbinewatch.drawing.style import Figure
 from turbinewatch.offline.replay import Replay, ReplayedTurbine
@@ -20,6 +21,7 @@ from turbinewatch.reports.sources import replayed_source
 # A turbine's figures take about a megabyte, and a browser must still open the file.
 _MOST_TURBINES_PLOTTED = 30
 _MOST_ALERTS_PLOTTED = 20
+_MOST_ALERTS_WITH_MESSAGES = 200
 
 
 def write_report(replayed: Replay, path: Path) -> None:
@@ -56,7 +58,17 @@ def _alerts(replayed: Replay, sources: dict[str, Source]) -> Section:
     ]
     table = TextTable(("Turbine", "Severity", "What is wrong", "Fired", "Resolved"), rows)
     note = "Open ones by attention, then the newest first, with their last words. Times are UTC."
-    return Section("Alerts", note, [table], figures)
+    return Section("Alerts", note, [table, *_messages(replayed)], figures)
+
+
+def _messages(replayed: Replay) -> Iterator[TextTable]:
+    rows = [
+        (a.turbine, f"{a.component}, {moment(a.started_at)}", moment(near.first.time), near.words)
+        for a in replayed.alerts[:_MOST_ALERTS_WITH_MESSAGES]
+        for near in nearby_messages(a, replayed.turbines[a.turbine].messages)
+    ]
+    if rows:
+        yield TextTable(("Turbine", "Alert", "Came", "Unusual status message near its onset"), rows)
 
 
 def _resolved(alert: Alert) -> str:

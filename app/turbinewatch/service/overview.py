@@ -54,7 +54,7 @@ class Overview:
             "turbine": self.turbine,
             "group": self.group,
             "state": min(states, key=STATES.index, default="learning"),
-            "data_until": format_time(self.progress.head),
+            "data_until": format_time(self.progress.newest),
             "components": components,
             "waits": [wait._asdict() for wait in waiting],
             "unused": [{"name": name, "nearest": nearest} for name, nearest in unused],
@@ -74,7 +74,7 @@ class Overview:
             **asdict(progress.counts),
             "expired": self.expired_rows,
             "held": progress.held,
-            "data_from": format_time(progress.first),
+            "data_from": format_time(progress.first or progress.newest),
             "last_arrival_s": round(max(0.0, time.time() - progress.arrived_ms / 1000), 1),
             "needs": [
                 {"model": lack.name, "needs": lack.needs, "progress": lack.progress}

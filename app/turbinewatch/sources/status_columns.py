@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
 from turbinewatch.config import Config
+from turbinewatch.data import Times
 from turbinewatch.errors import InputError
 from turbinewatch.sources.files.clock import Clock, DateOrders
 from turbinewatch.sources.files.labels import letters, split_unit
@@ -18,6 +20,7 @@ from turbinewatch.sources.files.layout import (
     find_layout,
     find_turbine,
 )
+from turbinewatch.sources.files.no_value import mean_no_value
 from turbinewatch.sources.files.numbers import holds_numbers
 from turbinewatch.sources.files.sheet import Column, NotData, Sheet, texts
 from turbinewatch.sources.files.time_forms import holds_dates
@@ -99,8 +102,13 @@ def is_status_log(sheet: Sheet, config: Config) -> bool:
     others = (column for column in sheet.columns if column not in known)
     if not find_column(sheet, signals) and not any(_is_numeric(sheet, c) for c in others):
         return True
-    is_log_like = is_plainly_named or found.end or len(message) == 2
-    return bool(is_log_like) and _has_uneven_times(sheet, found.start, config)
+    if not (is_plainly_named or found.end or len(message) == 2):
+        return False
+    steps = _steps(sheet, found.start, config)
+    # SCADA with gaps is uneven too, but keeps to its periods, and has no column of messages.
+    if not len(steps) or ((steps % WINDOW == 0).all() and not _named(message, _TEXTS[0])):
+        return False
+    return bool(np.mean(np.abs(steps / np.median(steps) - 1) < 0.1) < 0.5)
 
 
 def find_log_columns(sheet: Sheet, config: Config, *, is_known_log: bool = False) -> LogColumns:
@@ -114,7 +122,7 @@ def find_log_columns(sheet: Sheet, config: Config, *, is_known_log: bool = False
     change = _first([column for column in rest if _says_comes_or_goes(sheet, column)])
     rest = [column for column in rest if column != change and _cells(sheet, column)]
     code = _first([c for c in _named(rest, *_CODES) if not _counts_rows(sheet, c)])
-    worded = [column for column in rest if column != code and not _is_numeric(sheet, column)]
+    worded = [column for column in rest if column != code and _has_words(sheet, column)]
     text = _first(_named(worded, *_TEXTS))
     code = code or _first([c for c in _named(rest, _STATUS) if c not in worded])
     if is_known_log and not (text or code):
@@ -140,20 +148,15 @@ def _start_layout(sheet: Sheet, config: Config) -> Layout:
         raise
 
 
-def _has_uneven_times(sheet: Sheet, layout: Layout, config: Config) -> bool:
-    # Only the steps matter here, so a date that could be read either way may be.
-    source = config.defaults.source
-    source = source.model_copy(update={"date_order": source.date_order or "dmy"})
-    cells = pl.col(layout.time.key).cast(pl.String)
-    try:
-        clock = Clock(sheet, layout, source, None, DateOrders([]))
-        times = np.unique(clock.read(sheet.sample.filter(cells.str.contains(r"\d")))["time"])
-    except InputError:
-        return False
-    steps = np.diff(times)
-    if not len(steps) or (steps % WINDOW == 0).all():
-        return False
-    return bool(np.mean(np.abs(steps / np.median(steps) - 1) < 0.1) < 0.5)
+def _steps(sheet: Sheet, layout: Layout, config: Config) -> Times:
+    """Between its first times. Any order of day and month that can be read will do for that."""
+    rows = sheet.sample.filter(pl.col(layout.time.key).cast(pl.String).str.contains(r"\d"))
+    clock = Clock(sheet, layout, config.defaults.source, None, DateOrders([]))
+    for order in (clock.order or "dmy", "mdy"):
+        clock.order = order
+        with suppress(InputError):
+            return np.diff(np.unique(clock.read(rows)["time"].to_numpy()))
+    return np.empty(0, np.int64)
 
 
 def _named(columns: Sequence[Column], *patterns: str) -> list[Column]:
@@ -175,6 +178,12 @@ def _cells(sheet: Sheet, column: Column) -> list[str]:
 
 def _is_numeric(sheet: Sheet, column: Column) -> bool:
     return bool(_cells(sheet, column)) and holds_numbers(sheet.sample[column.key])
+
+
+def _has_words(sheet: Sheet, column: Column) -> bool:
+    """`3P vibration` has words, though it would pass for a number with its unit."""
+    cells = pl.Series(_cells(sheet, column), dtype=pl.String)
+    return bool((cells.str.contains(r"\p{L}") & ~mean_no_value(cells.str.to_lowercase())).any())
 
 
 def _may_hold_times(sheet: Sheet, column: Column) -> bool:

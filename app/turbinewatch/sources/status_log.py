@@ -69,7 +69,7 @@ class DataFiles(FileSet):
             return sheet.name in named
 
         plans = []
-        if self._paths or not named:
+        if self._paths or not self.log_paths:
             plans = plan_files(
                 self._paths, self.config, self._turbine, self._remark, True, take_log
             )
@@ -169,18 +169,21 @@ class DataFiles(FileSet):
 def _open_logs(paths: Sequence[Path], config: Config) -> Iterator[StatusLog]:
     """In a folder, a zip or a workbook, tables that are not logs are passed over."""
     for path in paths:
-        logs, faults = [], []
+        logs, faults, is_empty = [], [], False
         for file in find_files([path]):
             try:
                 sheets = open_sheets(file, TURBINE_NAMES, config.defaults.source.encoding)
                 if file.found or len(sheets) > 1:
                     sheets = [sheet for sheet in sheets if is_status_log(sheet, config)]
+                elif is_empty := sheets[0].sample.is_empty():
+                    # The export of a period in which nothing happened.
+                    continue
                 for sheet in sheets:
                     columns = find_log_columns(sheet, config, is_known_log=True)
                     logs.append(StatusLog(sheet, columns))
             except NotData as fault:
                 faults.append(fault)
-        if not logs:
+        if not (logs or is_empty):
             raise faults[0] if faults else NotData(f"{path}: holds no status log")
         yield from logs
 

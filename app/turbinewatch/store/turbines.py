@@ -72,6 +72,11 @@ class Progress:
     messages_head: int = 0
 
     @property
+    def newest(self) -> int:
+        """The end of its data or, if it sends only status messages, of those."""
+        return self.head or self.messages_head
+
+    @property
     def duration(self) -> int:
         """`covered` is 0 in a record of format 1, until a worker has loaded the turbine."""
         return self.covered or self.head - self.first

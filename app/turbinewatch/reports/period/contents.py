@@ -9,6 +9,7 @@ from typing import Any
 
 from turbinewatch.alerting.alert import UNWATCHED_KINDS
 from turbinewatch.alerting.attention import order_of_attention
+from turbinewatch.alerting.nearby_messages import nearby_messages
 from turbinewatch.config import Config
 from turbinewatch.data import Repair
 from turbinewatch.drawing.style import Figure
@@ -18,6 +19,7 @@ from turbinewatch.plots import draw_alert
 from turbinewatch.reports import lifetime
 from turbinewatch.reports.period.watching import Near, Watching, nearness, watching
 from turbinewatch.reports.sources import stored_source
+from turbinewatch.status_messages import Folded
 from turbinewatch.store import alerts, stored_span, turbines
 from turbinewatch.store.alerts import StoredAlert
 from turbinewatch.store.database import Database
@@ -50,6 +52,7 @@ class Report:
     alerts: list[StoredAlert] = field(default_factory=list)
     # By alert id.
     figures: dict[str, Figure] = field(default_factory=dict)
+    messages: dict[str, list[Folded]] = field(default_factory=dict)
     repairs: list[tuple[str, Repair]] = field(default_factory=list)
     nearest: list[Near] = field(default_factory=list)
     # By turbine, as `lifetime.describe` gives them.
@@ -97,6 +100,7 @@ def gather(database: Database, config: Config, scope: Scope) -> Report:
             if since <= repair.time and (scope.until is None or repair.time < scope.until)
         ]
         own = [s.alert for s in report.alerts[:MOST_PLOTTED] if s.alert.turbine == name]
+        report.messages |= {alert.id: nearby_messages(alert, history.messages) for alert in own}
         source = source.between(min(first, end), end + 1)
         report.figures |= {a.id: figure for a in own for figure in draw_alert(source, a)[:1]}
     report.nearest = sorted(report.nearest, reverse=True)[:_MOST_NEAR]

@@ -71,7 +71,7 @@ def fleet_text(fleet: Iterable[Overview], mutes: Iterable[Mute] = ()) -> str:
 def _add_progress(lines: _Lines, turbine: str, each: Overview, now: float) -> None:
     progress, summary = each.progress, each.summary
     lines[_INFO].append(f"{turbine},{label('group', each.group)}}} 1")
-    lines[_DATA_AGE].append(f"{turbine}}} {max(0, now - progress.head / SECOND):.1f}")
+    lines[_DATA_AGE].append(f"{turbine}}} {max(0, now - progress.newest / SECOND):.1f}")
     lines[_ARRIVAL_AGE].append(f"{turbine}}} {max(0, now - progress.arrived_ms / 1000):.1f}")
     lines[_HELD].append(f"{turbine}}} {progress.held}")
     for name, family in _COUNTS.items():

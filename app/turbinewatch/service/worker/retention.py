@@ -97,7 +97,7 @@ class Sweeper:
         progresses |= retired
         record.blocked = {name: at for name, at in record.blocked.items() if name in progresses}
         for turbine, progress in progresses.items():
-            head, settings = progress.head or progress.messages_head, self._settings
+            head, settings = progress.newest, self._settings
             in_redis_from = (head - settings.archive_after) // DAY
             if turbine in retired:
                 # No later data will age its last days, so all go to the archive now.
