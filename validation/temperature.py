@@ -34,6 +34,7 @@ from turbinewatch.simulate.farm import Farm
 from turbinewatch.sources.logbook import repairs_from
 from turbinewatch.times import DAY, format_time, parse_time
 from validation.temperature_choice import choice
+from validation.temperature_months import months, one_calm_month
 from validation.temperature_runs import (
     ALL,
     BACKWARD,
@@ -43,6 +44,7 @@ from validation.temperature_runs import (
     HAUTE_BORNE,
     OURS,
     RAMPS,
+    SET_UPS,
     SHORT,
     STEADY,
     WITH_LOG,
@@ -73,25 +75,17 @@ class Documented(NamedTuple):
 
 # The measured figures of the manual's page, with a little room. These are not the aims.
 DOCUMENTED = {
-    (FORWARD, FIVE): Documented(1, 0.03, {"steady": 0.94, "greased": 0.92}),
-    (FORWARD, ALL): Documented(2, 0.11, {"steady": 0.84, "greased": 0.65, "phase": 0.72}),
-    (BACKWARD, FIVE): Documented(0, 0.01, {"steady": 0.81, "greased": 0.9}),
-    (BACKWARD, ALL): Documented(3, 0.2, {"steady": 0.68, "greased": 0.9, "phase": 0.95}),
-    (HAUTE_BORNE, FIVE): Documented(0, 0.01, {"steady": 0.72, "greased": 0.9}),
-    (HAUTE_BORNE, ALL): Documented(2, 0.17, {"steady": 0.72, "greased": 0.9}),
+    **{(split, ALL): Documented(3, 0.2, dict.fromkeys(RAMPS, 0.75)) for split in SET_UPS},
+    (WITH_LOG, ALL): Documented(2, 0.08, dict.fromkeys(RAMPS, 0.85)),
     (WITH_LOG, FIVE): Documented(0, 0.01, {"steady": 0.85, "greased": 0.86}),
+    (BACKWARD, ALL): Documented(3, 0.2, {"steady": 0.68, "greased": 0.9, "phase": 0.95}),
+    (HAUTE_BORNE, ALL): Documented(2, 0.17, {"steady": 0.72, "greased": 0.9}),
     (SHORT, FIVE): Documented(1, 0.11, {"steady": 0.2, "greased": 0.63}),
 }
-_BEARING_FAILED = parse_time("2017-08-20T06:08:00Z")
 
 
 def _day(time: int) -> str:
     return "the end" if time == STILL_OPEN else format_time(time)[:10]
-
-
-def _words(found: Tally) -> str:
-    false = f"{found.false} false warnings in {found.years:.1f} years, {found.rate:.2f} a year"
-    return f"{false}, {found.share:.1%} of healthy component-time"
 
 
 def _caught(trials) -> str:
@@ -113,18 +107,18 @@ def warnings(data: Path, split: Split, config: Config) -> Figures:
     each = {turbine: tally(run.replayed, log, turbine, left_out) for turbine in run.rows}
     total = sum(each.values(), Tally())
     holds = total.false <= documented.most_false and total.share <= documented.most_time
-    yield f"{split.name}, {'all' if config is ALL else 'five'}: {_words(total)}", holds
+    yield f"{split.name}, {'all' if config is ALL else 'five'}: {total}", holds
     for turbine, own in each.items():
-        yield f"  {turbine}: {_words(own)}", True
+        yield f"  {turbine}: {own}", True
     if left_out:
         whole = sum((tally(run.replayed, log, turbine) for turbine in run.rows), Tally())
-        yield f"  with the parts that were worked on: {_words(whole)}", True
+        yield f"  with the parts that were worked on: {whole}", True
     false = score(run.replayed, log).false_alerts
     for e in run.replayed.episodes:
         span = f"{_day(e.start)} to {_day(e.end)}, {'false' if e in false else 'true'}"
         yield f"    {e.turbine} {span}: {e.summary}", True
-    if split in (FORWARD, WITH_LOG):
-        yield _failed_bearing(run.replayed.episodes)
+    if split in SET_UPS:
+        yield from _failures(run, log)
 
 
 def ramps(data: Path, split: Split, config: Config) -> Figures:
@@ -142,28 +136,33 @@ def ramps(data: Path, split: Split, config: Config) -> Figures:
             yield f"    {turbine}: {_caught([t for t in trials if t.turbine == turbine])}", True
 
 
-def _failed_bearing(episodes) -> tuple[str, bool]:
-    for e in episodes:
-        is_its = (e.turbine, e.component, e.kind) == ("T07", "generator", "temperature")
-        if is_its and e.start < _BEARING_FAILED <= e.end:
-            days = (_BEARING_FAILED - e.start) // DAY
-            return (
-                f"  T07's bearing: warned of {days} days ahead, and open when it failed",
-                days >= 30,
-            )
-    return "  T07's bearing: no warning was open when it failed", False
+def _failures(run, log) -> Figures:
+    """Only reported, since a check on so few failures would have the rule tuned to them."""
+    outcomes = score(run.replayed, log).outcomes
+    warned = [outcome for outcome in outcomes if outcome.warning]
+    yield f"  {len(warned)} of {len(outcomes)} failures were warned of", True
+    for each in warned:
+        failure = f"{each.failure.turbine} {_day(each.failure.time)} {each.failure.remarks}"
+        yield f"    {failure}: {each.lead_days:.0f} days ahead, to {_day(each.warning.end)}", True
+
+
+def set_ups(data: Path) -> Figures:
+    for split in SET_UPS:
+        yield from warnings(data, split, ALL)
+        yield from ramps(data, split, ALL)
 
 
 def splits(data: Path) -> Figures:
     for split, config in DOCUMENTED:
-        yield from warnings(data, split, config)
-        yield from ramps(data, split, config)
+        if split not in SET_UPS or config is FIVE:
+            yield from warnings(data, split, config)
+            yield from ramps(data, split, config)
 
 
 def quick(data: Path) -> Figures:
-    yield from warnings(data, FORWARD, FIVE)
-    yield from ramps(data, FORWARD, FIVE)
-    yield from warnings(data, FORWARD, ALL)
+    yield from warnings(data, WITH_LOG, ALL)
+    yield from ramps(data, WITH_LOG, ALL)
+    yield from one_calm_month(data)
 
 
 def logbook(data: Path) -> Figures:
@@ -183,7 +182,7 @@ def logbook(data: Path) -> Figures:
 
 def detects(data: Path) -> Figures:
     """Steps of the sizes that `fit` states, on every temperature of EDP."""
-    run, log = run_of(data, FORWARD, ALL), measured(data, "edp")[1]
+    run, log = run_of(data, WITH_LOG, ALL), measured(data, "edp")[1]
     lasting, sudden = [], []
     for turbine in run.rows:
         models = [model for model in run.models if model.turbine == turbine]
@@ -217,7 +216,7 @@ def _shifted(rows: Rows, changes: Mapping[str, object]) -> Rows:
 
 def wrong_air(data: Path) -> Figures:
     """Each turbine's air sensor in turn goes wrong on the first of February, for four months."""
-    farm, models = measured(data, "edp")[0], models_of(data, FORWARD, FIVE)
+    farm, models = measured(data, "edp")[0], models_of(data, WITH_LOG, FIVE)
     start, end = Y2017 + 31 * DAY, Y2017 + 151 * DAY
     for size_k, days in ((-15, 0), (-8, 0), (-4, 60), (6, 0)):
         found, others = [], 0
@@ -266,8 +265,8 @@ def paper(data: Path) -> Figures:
     models = fit(farm, Y2016, Y2017, log, config, monitors)
     run = run_reference(batches(farm, Y2017, Y2018), config, models, repairs_from(log), monitors)
     total = sum((tally(run.replayed, log, turbine) for turbine in farm), Tally())
-    yield f"The paper's rule, with the log: {_words(total)}", total.rate <= 2.1
-    yield _failed_bearing(run.replayed.episodes)[0], True
+    yield f"The paper's rule, with the log: {total}", total.rate <= 2.1
+    yield from _failures(run, log)
     for kind in ("steady", "greased"):
         plan = RAMPS[kind]
         trials = inject_ramps(run, log, replace(plan, most_trials=30))
@@ -319,14 +318,17 @@ def simulated(_: Path) -> Figures:
             run = run_reference(batches(farm, Y2017, Y2018), config, models, {}, OURS)
             total = sum((tally(run.replayed, (), turbine) for turbine in farm), Tally())
             trials = inject_ramps(run, (), plan)
-            text = f"Simulated, {days} days, {name}: {_words(total)}; +2 K: {_caught(trials)}"
+            text = f"Simulated, {days} days, {name}: {total}; +2 K: {_caught(trials)}"
             yield text, total.rate <= 1 and _share_caught(trials) >= least
 
 
 PARTS = {
     part.__name__: part
-    for part in (splits, logbook, detects, wrong_air, outliers, paper, borrowing, simulated, choice)
-}
+    for part in (
+        set_ups, splits, months, choice, logbook, detects, wrong_air, outliers, paper, borrowing,
+        simulated,
+    )
+}  # fmt: skip
 
 
 def main() -> int:

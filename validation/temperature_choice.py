@@ -1,18 +1,18 @@
-"""Chooses the lasting rule's parameters on two turbines, and reports them on the third.
+"""The lasting rule beside river's change detectors, each set on two turbines and tried on a third.
 
-The monitor runs once. Each setting is then applied to its scores by the alerting layer's own
-windows, and ramps are added to the scores, which is what makes a hundred settings affordable.
+The monitor runs once. Each detector is then applied to its daily scores, and ramps are added to
+those scores, which is what makes so many settings affordable.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
-import msgspec
-import numpy as np
+from msgspec import structs
+from river import drift
 
 from turbinewatch.alerting.rules import Level, Rule
 from turbinewatch.alerting.scores import Score
@@ -26,9 +26,8 @@ from turbinewatch.times import DAY
 from validation.temperature_runs import (
     ALL,
     BACKWARD,
-    FIVE,
-    FORWARD,
     RAMPS,
+    WITH_LOG,
     Tally,
     measured,
     recorded_run,
@@ -36,161 +35,156 @@ from validation.temperature_runs import (
     tally,
 )
 
-# What the aims allow, as false warnings a turbine-year, healthy time warned, and ramps missed.
-_ALLOWED_RATE, _ALLOWED_SHARE, _ALLOWED_MISSES = {FIVE: 1.5, ALL: 2.5}, 0.1, 0.2
-_KINDS = {FIVE: ("steady", "greased"), ALL: ("phase",)}
+Spans = Iterator[tuple[int, int]]
 
 
-class Setting(NamedTuple):
+class Lasting(NamedTuple):
     days: int
     share: float
-    scatters: float
-    floor_c: float
+    # Of the thresholds.
+    scale: float
 
-    def apply(self, rule: Rule) -> Rule:
-        """To a subject's own copy of the rule, which the turbine's budget has scaled."""
-        times = self.scatters / DEFAULT.scatters, self.floor_c / DEFAULT.floor_c
+    def spans(self, rule: Rule, scores: list[Score]) -> Spans:
         warning, clear = (
-            Level(*np.multiply(x, times).tolist()) for x in (rule.levels["warning"], rule.clear)
+            Level(*(self.scale * x for x in level))
+            for level in (rule.levels["warning"], rule.clear)
         )
-        window = self.days * DAY
-        return replace(
-            rule, window=window, least=window * 3 // 4, statistic=self.share,
+        length = self.days * DAY
+        rule = replace(
+            rule, window=length, least=length * 3 // 4, statistic=self.share,
             levels={"warning": warning}, clear=clear,
         )  # fmt: skip
+        window, start = RuleWindow(""), None
+        for score in scores:
+            window.add(score, rule)
+            if window.severity and start is None:
+                start = score.time
+            elif start and not window.severity:
+                yield start, score.time
+                start = None
+        if start:
+            yield start, STILL_OPEN
 
 
-DEFAULT = Setting(WARM.window // DAY, WARM.statistic, *WARM.levels["warning"])
-GRID = [
-    Setting(*values)
-    for values in product((21, 28, 35), (0.65, 0.75, 0.85), (0.6, 0.8, 1.0, 1.2), (0.75, 1.0, 1.25))
-]
+def _in_thresholds(score: Score, rule: Rule) -> float:
+    return (score.value - score.uncertainty) / rule.threshold(score.scatter)
 
 
-@dataclass
-class Outcome:
-    """Of one setting, by `FIVE` and `ALL`, and by kind of ramp as caught and tried."""
+class PageHinkley(NamedTuple):
+    delta: float
+    threshold: float
 
-    tallies: dict
-    ramps: dict
-
-    @staticmethod
-    def total(outcomes: list["Outcome"]) -> "Outcome":
-        tallies = {c: sum((o.tallies[c] for o in outcomes), Tally()) for c in (FIVE, ALL)}
-        return Outcome(tallies, {k: sum(o.ramps[k] for o in outcomes) for k in RAMPS})
-
-    @property
-    def cost(self) -> float:
-        """The mean share of each aim's allowance that is used."""
-        used = [t.rate / _ALLOWED_RATE[config] for config, t in self.tallies.items()]
-        used += [t.share / _ALLOWED_SHARE for t in self.tallies.values()]
-        used += [(1 - caught / tried) / _ALLOWED_MISSES for caught, tried in self.ramps.values()]
-        return float(np.mean(used))
-
-    def __str__(self) -> str:
-        five, every = self.tallies.values()
-        ramps = ", ".join(
-            f"{kind} {caught}/{tried}" for kind, (caught, tried) in self.ramps.items()
-        )
-        rates = f"{five.rate:.2f} and {every.rate:.2f} false a year"
-        return f"{rates}, {five.share:.0%} and {every.share:.0%} of time, {ramps}"
+    def spans(self, rule: Rule, scores: list[Score]) -> Spans:
+        """A detector marks only a moment, so its warning lasts for the rule's time to recover."""
+        detector = drift.PageHinkley(7, self.delta, self.threshold, mode="up")
+        for score in scores:
+            detector.update(_in_thresholds(score, rule))
+            if detector.drift_detected:
+                yield score.time, score.time + rule.recovery
 
 
-def _spans(rule: Rule, scores: list[Score]) -> Iterator[tuple[int, int]]:
-    window, start = RuleWindow(""), None
-    for score in scores:
-        window.add(score, rule)
-        if window.severity and start is None:
-            start = score.time
-        elif start and not window.severity:
-            yield start, score.time
-            start = None
-    if start:
-        yield start, STILL_OPEN
+class Adwin(NamedTuple):
+    delta: float
+    # Of the values, since part of its bound is in their unit.
+    scale: float
+
+    def spans(self, rule: Rule, scores: list[Score]) -> Spans:
+        detector = drift.ADWIN(self.delta, clock=1)
+        for score in scores:
+            before = detector.estimation
+            detector.update(self.scale * _in_thresholds(score, rule))
+            if detector.drift_detected and detector.estimation > before:
+                yield score.time, score.time + rule.recovery
 
 
-def _episodes(turbine: str, series: dict) -> list[Episode]:
-    spans = defaultdict(list)
-    for (signal, _), (rule, scores) in series.items():
-        spans[component_of(signal)] += _spans(rule, scores)
+DEFAULT = Lasting(WARM.window // DAY, WARM.statistic, 1.0)
+GRIDS = {
+    Lasting: ((21, 28, 35), (0.65, 0.75, 0.85), (0.8, 1.0, 1.25)),
+    PageHinkley: ((0.1, 0.25, 0.5, 1.0), (5, 10, 15, 20, 30, 50, 100)),
+    Adwin: ((0.1, 1e-3, 1e-6), (0.25, 0.5, 1, 2, 4, 16)),
+}
+
+
+def _episodes(turbine: str, spans: dict[str, list[tuple[int, int]]]) -> list[Episode]:
     episodes: list[Episode] = []
-    for component, own in spans.items():
-        for start, end in sorted(own):
-            if episodes and episodes[-1].component == component and start <= episodes[-1].end:
-                episodes[-1] = replace(episodes[-1], end=max(end, episodes[-1].end))
-            else:
-                episodes.append(Episode(turbine, component, "temperature", start, end, ""))
+    for part, start, end in sorted((component_of(s), *x) for s in spans for x in spans[s]):
+        if episodes and episodes[-1].component == part and start <= episodes[-1].end:
+            episodes[-1] = replace(episodes[-1], end=max(end, episodes[-1].end))
+        else:
+            episodes.append(Episode(turbine, part, "temperature", start, end, ""))
     return episodes
 
 
-def _is_caught(place, plan, series: dict, episodes: list[Episode]) -> bool:
-    starts = []
-    for (signal, _), (rule, scores) in series.items():
-        if signal == place.signal:
-            ramped = [
-                msgspec.structs.replace(s, value=s.value + plan.sizes_k[0] * min(max(age, 0), 1))
-                for s in scores
-                if -rule.window < s.time - place.start <= plan.within
-                for age in [(s.time - DAY / 2 - place.start) / plan.rise]
-            ]
-            starts += [start for start, _ in _spans(rule, ramped) if start > place.start]
-    own = [e for e in episodes if e.component == component_of(place.signal)]
-    return bool(starts) and not any(e.start - 7 * DAY <= min(starts) < e.end for e in own)
+def _is_caught(setting, place, plan, series: list, usual: list[tuple[int, int]]) -> bool:
+    """By a warning on a signal that would otherwise have had none."""
+    for rule, scores in series:
+        ramped = [
+            structs.replace(s, value=s.value + plan.sizes_k[0] * min(age, 1)) if age > 0 else s
+            for s in scores
+            if s.time <= place.start + plan.within
+            for age in [(s.time - DAY / 2 - place.start) / plan.rise]
+        ]
+        for time, _ in setting.spans(rule, ramped):
+            if time > place.start and not any(a - 7 * DAY <= time < b for a, b in usual):
+                return True
+    return False
 
 
-def outcomes(data: Path) -> dict[tuple[Setting, str], Outcome]:
-    """By setting and turbine, over both directions of time."""
-    log = measured(data, "edp")[1]
-    found = defaultdict(lambda: Outcome(defaultdict(Tally), defaultdict(lambda: np.zeros(2, int))))
-    for split, config in product((FORWARD, BACKWARD), (FIVE, ALL)):
-        run, recorded = recorded_run(data, split, config)
+def outcomes(data: Path, settings: list) -> tuple[dict, dict]:
+    """By setting and turbine, in both directions of time: a `Tally`, and the ramps' results."""
+    log, tallies, ramps = measured(data, "edp")[1], defaultdict(Tally), defaultdict(Counter)
+    for split in (WITH_LOG, BACKWARD):
+        run, recorded = recorded_run(data, split, ALL)
         left_out = replaced_later(split, log)
-        places = {k: list(ramp_places(run, log, RAMPS[k], HORIZON)) for k in _KINDS[config]}
-        for setting, turbine in product(GRID, run.rows):
-            series = {
-                (signal, name): (setting.apply(rule), scores)
-                for (owner, signal, name), (rule, scores) in recorded.items()
-                if owner == turbine
-            }
-            episodes, outcome = _episodes(turbine, series), found[setting, turbine]
-            replayed = replace(run.replayed, episodes=episodes)
-            outcome.tallies[config] += tally(replayed, log, turbine, left_out)
-            for kind, own in places.items():
-                for place in own:
-                    part = place.turbine, component_of(place.signal)
-                    if place.turbine == turbine and part not in left_out:
-                        outcome.ramps[kind] += _is_caught(place, RAMPS[kind], series, episodes), 1
-    return found
+        past = [entry for entry in log if entry.time < split.running[1]]
+        series = {turbine: defaultdict(list) for turbine in run.rows}
+        for (turbine, signal, _), each in recorded.items():
+            series[turbine][signal].append(each)
+        places = [
+            (kind, place)
+            for kind, plan in RAMPS.items()
+            for place in ramp_places(run, log, plan, HORIZON)
+            if (place.turbine, component_of(place.signal)) not in left_out
+        ]
+        for setting, (turbine, own) in product(settings, series.items()):
+            spans = {s: [x for each in own[s] for x in setting.spans(*each)] for s in own}
+            replayed = replace(run.replayed, episodes=_episodes(turbine, spans))
+            tallies[setting, turbine] += tally(replayed, past, turbine, left_out)
+            for kind, place in places:
+                if place.turbine == turbine:
+                    of_signal = own[place.signal], spans[place.signal]
+                    is_caught = _is_caught(setting, place, RAMPS[kind], *of_signal)
+                    ramps[setting, turbine][kind, is_caught] += 1
+    return tallies, ramps
 
 
 def choice(data: Path) -> Iterator[tuple[str, bool]]:
-    found, turbines = outcomes(data), list(measured(data, "edp")[0])
+    """Chosen is what catches most, with no more false warnings than the defaults raise."""
+    grids = {kind: [kind(*values) for values in product(*axes)] for kind, axes in GRIDS.items()}
+    turbines, held_out = list(measured(data, "edp")[0]), {}
+    for kind, grid in grids.items():
+        tallies, ramps = outcomes(data, grid)
+        if kind is Lasting:
+            allowed = {turbine: tallies[DEFAULT, turbine].false for turbine in turbines}
+            yield f"Defaults: {_words(tallies, ramps, [(DEFAULT, t) for t in turbines])}", True
+        chosen = []
+        for turbine in turbines:
+            others = [other for other in turbines if other != turbine]
+            costs = {
+                setting: (
+                    max(sum(tallies[setting, t].false - allowed[t] for t in others), 0),
+                    sum(ramps[setting, t][ramp, False] for t in others for ramp in RAMPS),
+                )
+                for setting in grid
+            }
+            chosen.append((min(costs, key=costs.get), turbine))
+            yield f"  {turbine}, by {chosen[-1][0]}: {_words(tallies, ramps, chosen[-1:])}", True
+        held_out[kind] = sum(ramps[key][ramp, True] for key in chosen for ramp in RAMPS)
+        yield f"{kind.__name__}, held out: {_words(tallies, ramps, chosen)}", True
+    yield "The lasting rule catches most", max(held_out, key=held_out.get) is Lasting
 
-    def costs(on: list[str]) -> dict[Setting, float]:
-        return {s: Outcome.total([found[s, turbine] for turbine in on]).cost for s in GRID}
 
-    held_out = []
-    for turbine in turbines:
-        cost = costs([other for other in turbines if other != turbine])
-        # With its neighbours on the grid, so that a plateau beats a lucky point.
-        best = min(GRID, key=lambda s: np.mean([cost[other] for other in _neighbours(s)]))
-        held_out.append(Outcome.total([found[best, turbine]]))
-        yield f"{turbine}, chosen on the others as {tuple(best)}: {held_out[-1]}", True
-        yield f"{turbine}, by the defaults: {Outcome.total([found[DEFAULT, turbine]])}", True
-    yield f"Held out, together: {Outcome.total(held_out)}", True
-    yield f"Defaults, together: {Outcome.total([found[DEFAULT, t] for t in turbines])}", True
-    cost = costs(turbines)
-    for setting in _neighbours(DEFAULT):
-        outcome = Outcome.total([found[setting, turbine] for turbine in turbines])
-        yield f"  {tuple(setting)} costs {cost[setting]:.2f}: {outcome}", True
-    least = min(cost.values())
-    near = sum(each <= 1.25 * least for each in cost.values())
-    text = f"{near} of {len(GRID)} settings cost within a quarter of the least, {least:.2f}"
-    yield text, cost[DEFAULT] <= 1.25 * least
-
-
-def _neighbours(setting: Setting) -> list[Setting]:
-    """The setting, and those that are one step from it in one parameter."""
-    axes = [sorted(set(values)) for values in zip(*GRID, strict=True)]
-    places = {s: np.array([axis.index(v) for axis, v in zip(axes, s, strict=True)]) for s in GRID}
-    return [other for other in GRID if np.abs(places[other] - places[setting]).sum() <= 1]
+def _words(tallies: dict, ramps: dict, keys: list) -> str:
+    total, found = sum((tallies[k] for k in keys), Tally()), sum(map(ramps.get, keys), Counter())
+    caught = (f"{k} {found[k, True]} of {found[k, True] + found[k, False]}" for k in RAMPS)
+    return f"{total}; {', '.join(caught)}"

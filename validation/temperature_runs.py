@@ -1,5 +1,7 @@
 """The measured farms, the ways in which they are split, and the figures of one run."""
 
+import hashlib
+import pickle
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
@@ -16,7 +18,7 @@ from turbinewatch.monitors.quality.monitor import QualityMonitor
 from turbinewatch.monitors.temperature.inputs import SOURCES
 from turbinewatch.monitors.temperature.monitor import TemperatureMonitor
 from turbinewatch.monitors.temperature.parameters import TargetModel
-from turbinewatch.monitors.temperature.spec import WARM, WARMER_THAN_SIBLINGS
+from turbinewatch.monitors.temperature.spec import TEMPERATURE, WARM, WARMER_THAN_SIBLINGS
 from turbinewatch.monitors.temperature.thresholds import model_rules
 from turbinewatch.offline.evaluate.failures import HORIZON, is_healthy, score
 from turbinewatch.offline.evaluate.ramps import RampPlan
@@ -34,7 +36,7 @@ Y2013, Y2016, Y2017, Y2018, Y2019 = (
     parse_time(f"{year}-01-01T00:00:00Z") for year in (2013, 2016, 2017, 2018, 2019)
 )
 MAY_2017 = parse_time("2017-05-01T00:00:00Z")
-OURS = (QualityMonitor, TemperatureMonitor)
+OURS = (QualityMonitor, TEMPERATURE.load())
 STEADY = ("gearbox_bearing_temp", "gearbox_oil_temp", "generator_temp")
 GREASED = ("generator_bearing_temp", "generator_bearing_2_temp")
 PHASES = ("transformer_temp", "transformer_2_temp", "transformer_3_temp")
@@ -57,12 +59,21 @@ class Split:
     running: tuple[int, int]
     # Whether training, and the run, are given the logbook as a maintenance log.
     logged: tuple[bool, bool] = (False, False)
+    # A turbine that is not in the group.
+    without: str = ""
 
 
 FORWARD = Split("EDP 2016 to 2017, no log", "edp", (Y2016, Y2017), (Y2017, Y2018))
 WITH_LOG = replace(FORWARD, name="EDP 2016 to 2017, with the log", logged=(True, True))
 BACKWARD = Split("EDP 2017 to 2016", "edp", (Y2017, Y2018), (Y2016, Y2017), (True, False))
 SHORT = replace(FORWARD, name="EDP, 60 days of training", training=(Y2017 - 60 * DAY, Y2017))
+# The README recommends the first.
+SET_UPS = [
+    replace(split, name=f"{split.name}, without {peer}", without=peer) if peer else split
+    for peer in ("", "T01", "T06", "T07")
+    for split in (WITH_LOG, FORWARD)
+]
+_FITTED: dict[bytes, object] = {}
 HAUTE_BORNE = Split("La Haute Borne", "la_haute_borne", (Y2013, MAY_2017), (MAY_2017, Y2019))
 
 
@@ -84,14 +95,27 @@ def batches(farm: Mapping[str, Rows], start: int, end: int) -> Iterator[Batch]:
 
 def fit(farm, start, end, log=(), config=ALL, monitors=OURS) -> list[Model]:
     pasts = collect_pasts(batches(farm, start, end), config, repairs_from(log), monitors)
-    with Processes(usable_cores()) as processes:
-        found = train(pasts, config, monitors, map_jobs=processes.map)
-        return [model for model in found if isinstance(model, Model)]
+    found = train(pasts, config, monitors, map_jobs=_each_once)
+    return [model for model in found if isinstance(model, Model)]
+
+
+def _each_once(function, jobs) -> Iterator:
+    """Set-ups that differ only in their peers have the same jobs."""
+    keyed = [(hashlib.sha256(pickle.dumps(job)).digest(), job) for job in jobs]
+    new = {key: job for key, job in keyed if key not in _FITTED}
+    with Processes(usable_cores() if new else 1) as processes:
+        _FITTED.update(zip(new, processes.map(function, new.values()), strict=True))
+    return (_FITTED[key] for key, _ in keyed)
+
+
+def _group(data: Path, split: Split) -> tuple[dict[str, Rows], list[LogEntry]]:
+    farm, log = measured(data, split.farm)
+    return {turbine: rows for turbine, rows in farm.items() if turbine != split.without}, log
 
 
 @cache
 def models_of(data: Path, split: Split, config: Config) -> list[Model]:
-    farm, log = measured(data, split.farm)
+    farm, log = _group(data, split)
     return fit(farm, *split.training, log if split.logged[0] else (), config)
 
 
@@ -113,7 +137,7 @@ def recorded_run(data: Path, split: Split, config: Config) -> tuple[ReferenceRun
                     key = self.turbine, given.subject.partition(".")[2], rule.name
                     series.setdefault(key, (rule, []))[1].append(given)
 
-    farm, log = measured(data, split.farm)
+    farm, log = _group(data, split)
     repairs = repairs_from(log if split.logged[1] else ())
     models, monitors = models_of(data, split, config), (QualityMonitor, Recorder)
     run = run_reference(batches(farm, *split.running), config, models, repairs, monitors)
@@ -155,6 +179,12 @@ class Tally:
     # Healthy days of components, and those of them that were under a warning.
     days: int = 0
     warned_days: int = 0
+    false_spreads: int = 0
+
+    def __str__(self) -> str:
+        false = f"{self.false} false warnings in {self.years:.1f} years, {self.rate:.2f} a year"
+        time = f"{self.share:.1%} of healthy component-time"
+        return f"{false}, {self.false_spreads} false spreads, {time}"
 
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(
@@ -182,4 +212,6 @@ def tally(replayed: Replayed, log: Sequence[LogEntry], turbine: str, left_out=fr
             healthy = noons[is_healthy(noons, logged, HORIZON)]
             days += len(healthy)
             warned += int(in_alert([e for e in own if e.component == component], healthy).sum())
-    return Tally(len(found.false_alerts), found.turbine_years, days, warned)
+    return Tally(
+        len(found.false_alerts), found.turbine_years, days, warned, len(found.false_spreads)
+    )
