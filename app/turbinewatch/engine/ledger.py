@@ -28,7 +28,8 @@ class CarriedForward:
 
     @property
     def times(self) -> Times:
-        return WINDOW * np.frombuffer(zlib.decompress(self.steps), "<i4").cumsum(dtype=np.int64)
+        numbers: Times = np.frombuffer(zlib.decompress(self.steps), "<i4").cumsum(dtype=np.int64)
+        return numbers * WINDOW
 
 
 class Ledger(NamedTuple):

@@ -46,7 +46,8 @@ class Deflection(NamedTuple):
         count = round(_SLOW_BLOCK_S * self.rate_hz)
         metres = self.metres[:, : self.metres.shape[1] // count * count]
         blocks = np.where(metres == metres, metres, 0).reshape(len(metres), -1, count)
-        return blocks @ np.full(count, self.tilt_term / count)
+        means: Floats = blocks @ np.full(count, self.tilt_term / count)
+        return means
 
 
 def deflection_of(samples: Floats, rate_hz: float, tilt_rad_per_m: float) -> Deflection:
@@ -65,7 +66,7 @@ def deflection_of(samples: Floats, rate_hz: float, tilt_rad_per_m: float) -> Def
     rows = [_mended(row, rate_hz) for row in samples]
     metres = np.full((len(rows), samples.shape[1] // step), np.nan)
     offsets = np.array([row.mean() for row in rows])
-    stretches = [(0, samples.shape[1])]
+    stretches = [[0, samples.shape[1]]]
     if np.isnan(offsets).any():
         known = ~np.isnan(np.sum(rows, axis=0))
         stretches = (
