@@ -1,12 +1,12 @@
 """The tower monitor's rules, its indicators, and what it needs of the data."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 from turbinewatch.alerting.rules import Level, Rule
 from turbinewatch.config import Settings
-from turbinewatch.modelfile import Model
 from turbinewatch.monitors.tower import plots, wording
-from turbinewatch.spec import Available, Indicator, Metric, Spec
+from turbinewatch.spec import Available, FitOutcome, Indicator, Metric, Spec
 from turbinewatch.times import HOUR, MINUTE
 
 _ACCELERATION = "meters_per_second_squared"
@@ -23,11 +23,9 @@ def _readiness(data: Available, settings: Settings) -> tuple[bool, str]:
     return True, f"{' and '.join(found)} at {data.rates_hz[top]:g} Hz{wind}{one}"
 
 
-def _warns_of(model: Model) -> str:
-    if "frequency_hz" not in model.scores:
-        return "has a baseline"
-    direction = "side-side" if model.scores.get("side_side") else "from one sensor"
-    return f"has a baseline, with its mode at {model.scores['frequency_hz']:.3f} Hz {direction}"
+def _unwatched(fit: FitOutcome) -> Iterator[str]:
+    if fit.has_model and len(fit.settings.tower.top_channels) == 1:
+        yield f"the tower's second direction. {wording.SECOND_SENSOR}"
 
 
 # fmt: off
@@ -154,6 +152,6 @@ TOWER = Spec(
     section="Tower",
     plots=plots.curves,
     readiness=_readiness,
-    warns_of=_warns_of,
+    unwatched=_unwatched,
 )
 # fmt: on

@@ -77,7 +77,8 @@ class Trained:
         problem = None
         if self.channel != tower.top:
             problem = f"was trained on {self.channel!r}, but [tower].top is {tower.top!r}"
-        elif self.narx and self.narx.input_count != NARX_INPUTS:
+            return f"{problem}; set that, or fit it again"
+        if self.narx and self.narx.input_count != NARX_INPUTS:
             problem = "is damaged: its network has the wrong inputs"
         elif self.resonance and not self.resonance.mode_hz > 0:
             problem = "is damaged: its mode has no frequency"
