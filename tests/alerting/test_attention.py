@@ -33,7 +33,7 @@ def test_a_large_steady_warning_is_not_slight():
 
 
 def test_a_small_steady_loss_of_production_is_not_slight():
-    rotor = replace(FRONT, rules=(replace(RULE, kind="performance"),))
+    rotor = replace(FRONT, rules=(replace(RULE, kind="performance", unit="%"),))
     assert attention_of(Bench([rotor]).days(*[3.3] * 20).alerts[0])["level"] == "lasting"
 
 

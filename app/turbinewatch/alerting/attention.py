@@ -75,5 +75,5 @@ def _level(finding: Finding, size: float | None, is_new: bool) -> tuple[str, str
         return "soon", "Not being watched" if finding.kind in UNWATCHED_KINDS else "Of unknown size"
     if growth:
         return "soon", growth.capitalize()
-    is_slight = finding.kind == "temperature" and size < _SLIGHT_UNDER
+    is_slight = finding.evidence.get("unit") in ("°C", "K") and size < _SLIGHT_UNDER
     return "slight" if is_slight else "lasting", "Not growing"

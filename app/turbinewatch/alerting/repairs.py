@@ -34,10 +34,11 @@ def has_fault_after(repair: Repair, thresholds: Thresholds, subjects: Collection
 
 @dataclass(slots=True)
 class ComponentWatch:
-    """How a component's rules and alerts stood. The first two are by subject."""
+    """How a component's rules and alerts stood. The tables are by subject."""
 
     windows: dict[str, dict[str, RuleWindow]] = field(default_factory=dict)
     scored_at: dict[str, int] = field(default_factory=dict)
+    void_until: dict[str, int] = field(default_factory=dict)
     incidents: list[Incident] = field(default_factory=list)
 
     @staticmethod
@@ -52,6 +53,7 @@ class ComponentWatch:
                 for n, c in state.coverage.subjects.items()
                 if c.component == component
             },
+            state.thresholds.void_until,
             [each for each in state.incidents.open if each.alert.component == component],
         )
         return unpack(pack(watch), ComponentWatch)
@@ -73,10 +75,11 @@ class ComponentWatch:
             or item.repaired_at not in times
         ]
         for name, subject in subjects.items():
-            thresholds.void_until.pop(name, None)
             thresholds.repairs[name] = [
                 t for t in thresholds.repairs.get(name, ()) if t not in times
             ]
+            standing = max(thresholds.repairs[name], default=0)
+            thresholds.void_until[name] = max(standing, self.void_until.get(name, 0))
             if known := state.coverage.subjects.get(name):
                 known.repaired_at = 0
                 known.scored_at = max(known.scored_at, self.scored_at.get(name, 0))
