@@ -232,9 +232,8 @@ def test_a_monitor_starts_from_its_own_empty_state(kind):
     assert kind(CONFIG.defaults, {}, saved).save() == saved
 
 
-@pytest.mark.parametrize("is_remembered", [True, False])
-def test_after_withdrawn_repairs_all_is_watched_and_alerting_as_before(is_remembered):
-    run = start(journal=Journal() if is_remembered else None).feed(data()[:22])
+def test_after_withdrawn_repairs_all_is_watched_and_alerting_as_before():
+    run = start(journal=Journal()).feed(data()[:22])
     before = {(alert.component, alert.kind) for alert in run.engine.firing}
     repairs = [Repair(run.engine.head, component) for component in ("tower", "rotor", "gearbox")]
     for repair in repairs:
@@ -242,8 +241,7 @@ def test_after_withdrawn_repairs_all_is_watched_and_alerting_as_before(is_rememb
     assert run.feed(data()[22:26]).restart().components["tower"]["watched"] is False
     for place, repair in enumerate(repairs):
         run.engine.withdraw_repair(repair, repairs[place + 1 :])
-    if is_remembered:
-        assert before and before <= {(alert.component, alert.kind) for alert in run.engine.firing}
+    assert before and before <= {(alert.component, alert.kind) for alert in run.engine.firing}
     run.feed(data()[26:]).finish()
     states = [{s.subject: s.state for s in each.engine.statuses()} for each in (run, undisturbed())]
     assert states[0] == states[1]

@@ -91,6 +91,14 @@ def test_withdrawing_one_of_two_repairs_leaves_the_other_and_a_closed_alert_clos
     assert [each["resolution"] for each in site.get("/alerts")] == ["closed"]
 
 
+def test_a_repair_with_no_earlier_state_kept_is_withdrawn_and_the_fault_found_again(site):
+    recorded, journal = record(site), site.database.shard_of("T02").journal("T02")
+    assert site.database.redis.call("HDEL", journal, "before repairs") == 1
+    site.restart()
+    withdraw(site, recorded)
+    assert component(site.live_through(2, 3.25, "T02"))["state"] == "critical"
+
+
 def test_a_component_is_marked_for_90_days_after_it_recovered(site):
     known = overview.of_turbine(site.database, site.config, "T02")
     for name, days in (("generator", 90), ("gearbox", 91)):
