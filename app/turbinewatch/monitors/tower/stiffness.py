@@ -72,14 +72,19 @@ class TrailingStiffness:
         if self.level is not None and is_continued:
             residual = np.array([100 * (estimate.log_stiffness - self.level)])
             variance = 1e4 * (estimate.variance + estimate.pull**2) + _SHARED_STD**2
-            # What the controller could explain, in this window or the level, is no sign of a tide.
-            running = max(estimate.running_error, float(self.fits.rows[:, -1].mean()))
-            variance += min(100 * running, 2 * abs(residual[0])) ** 2
+            variance += _PULLED_WINDOWS * 1e4 * self._controller_variance(self.level)
             weight = tukey_weight(residual / (2 * math.sqrt(variance))) / variance
             self.sums.add(np.array([start]), residual, weight)
         if start // HOUR != self.tide_hour:
             self.tide, self.tide_hour = self.sums.solve(), start // HOUR
         self.fits.add(start, estimate, window)
+
+    def _controller_variance(self, level: float) -> float:
+        """The fits' scatter beyond their errors. It lasts for hours, and would pass for a tide."""
+        logs, variances, pulls, running = self.fits.rows.T.astype(np.float64)
+        weights = 1 / (variances + pulls**2 + _LEAST_CONTROLLER_SHIFT**2)
+        excess = (weights @ (logs - level) ** 2 - len(logs)) / weights.sum()
+        return float(np.clip(excess, 0.0, running.mean() ** 2))
 
     def is_fresh(self, start: int, window: int) -> bool:
         """Whether the mode was seen in the last hour."""
