@@ -5,7 +5,7 @@ import os
 import sys
 
 SERVICE = ("load", "latency", "footprint", "metrics", "console", "startup")
-NAMES = (*SERVICE, "langevin", "modal", "network", "gp", "fit", "files")
+NAMES = (*SERVICE, "langevin", "modal", "rainflow_counting", "network", "gp", "fit", "files")
 
 
 def main() -> None:

@@ -66,7 +66,7 @@ class Plot(NamedTuple):
     draw: Callable[[], Figure]
 
 
-class Lifetime(NamedTuple):
+class LifetimeTotals(NamedTuple):
     """What a monitor adds up over a turbine's life, and how that is told."""
 
     ledger: Ledger
@@ -126,7 +126,7 @@ class Spec:
     # Its figures other than the indicators against time, and those that lead an alert's.
     plots: Callable[[Source], Iterable[Plot]] = lambda _: ()
     alert_figures: Callable[[Alert], Sequence[Figure]] = lambda _: ()
-    lifetime: Lifetime | None = None
+    lifetime: LifetimeTotals | None = None
 
     # For `init` and `inspect`: whether it can be fed, and what it would watch or needs.
     readiness: Callable[[Available, Settings], tuple[bool, str]] | None = None

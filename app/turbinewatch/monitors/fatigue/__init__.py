@@ -1,0 +1,1 @@
+"""The tower's fatigue: its cycles of deflection, what causes them, and the hours in resonance."""

@@ -1,0 +1,76 @@
+"""The fatigue monitor's rule, its indicators, and what it needs of the data."""
+
+from turbinewatch.alerting.rules import Level, Rule
+from turbinewatch.alerting.wording import Reading, Words
+from turbinewatch.config import Settings
+from turbinewatch.monitors.fatigue import account, figures
+from turbinewatch.monitors.fatigue.layout import LEDGER
+from turbinewatch.spec import Available, Indicator, LifetimeTotals, Metric, Spec
+from turbinewatch.times import DAY, HOUR
+
+COMPONENT = "tower"
+# Any slower, and the samples miss the peaks of the first mode.
+LEAST_RATE_HZ = 2
+_DIRECTION = "(?P<direction>fa|ss|other)"
+_EQUIVALENT = "The range of which 600 cycles do the damage of each ten minutes, at slope 4."
+
+
+def _readiness(data: Available, settings: Settings) -> tuple[bool, str]:
+    tower = settings.tower
+    found = [name for name in tower.top_channels if data.rates_hz.get(name, 0) >= LEAST_RATE_HZ]
+    if not found:
+        return False, f"needs {tower.top} at {LEAST_RATE_HZ} Hz or faster"
+    if tower.tilt_rad_per_m is None:
+        return False, f"needs the level_m of {tower.top} (sensors under [tower])"
+    return True, f"cycles of the top's deflection, from {', '.join(found)}"
+
+
+def _resonance_words(reading: Reading) -> Words:
+    facts = reading.facts
+    summary = (
+        f"The rotor's {facts['harmonic']}P lies on the tower's mode, at {facts['mode_hz']:.3f} Hz,"
+        f" for {reading.value:.0f} more hours in 24 of running than is usual for the wind"
+    )
+    check = (
+        "The controller's speed limits and exclusion zone, any noise or curtailment mode, and"
+        " whether the tower's frequency has moved."
+    )
+    return summary, {"check": check, "indicators": ["fatigue.on_mode"]}
+
+
+# fmt: off
+GROWING_RESONANCE = Rule(
+    "growing_resonance", "vibration", "excess_hours", "h a day",
+    window=DAY, statistic="mean", least=18 * HOUR, pools_scatter=True,
+    levels={"warning": Level(2, 6)}, clear=Level(1, 3), recovery=DAY,
+    title="hours on the mode, over the usual for the wind", words=_resonance_words,
+)
+_INDICATORS = (
+    Indicator(rf"fatigue\.displacement\.{_DIRECTION}",
+        Metric("fatigue_displacement", "meters",
+               "Damage-equivalent range of the top's deflection: slope 4, 600 cycles"),
+        "Equivalent deflection, {direction}", "m", _EQUIVALENT, rank=1, is_scattered=True),
+    Indicator(rf"fatigue\.moment\.{_DIRECTION}",
+        Metric("fatigue_moment", "newton_meters",
+               "Damage-equivalent range of the base moment: slope 4, 600 cycles", "", 1000),
+        "Equivalent base moment, {direction}", "kNm", _EQUIVALENT, rank=1, is_scattered=True),
+    Indicator(r"fatigue\.measured",
+        Metric("fatigue_measured", "ratio", "Share of the window whose cycles were counted")),
+    Indicator(r"fatigue\.lower_bound",
+        Metric("fatigue_lower_bound", "", "1 if the sensor misses slow motion")),
+    Indicator(r"fatigue\.on_mode",
+        Metric("fatigue_on_mode", "", "1 if the rotor's 1P or 3P lies on the tower's first mode")),
+)
+# fmt: on
+FATIGUE = Spec(
+    name="fatigue",
+    monitor=f"{__package__}.monitor:FatigueMonitor",
+    component=COMPONENT,
+    rules=(GROWING_RESONANCE,),
+    subjects={r"fatigue\.resonance": "Tower"},
+    indicators=_INDICATORS,
+    section="Fatigue",
+    plots=figures.plots,
+    readiness=_readiness,
+    lifetime=LifetimeTotals(LEDGER, account.describe, account.table_row, account.TABLE_NOTE),
+)
