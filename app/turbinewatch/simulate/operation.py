@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from turbinewatch.data import Floats
+from turbinewatch.data import Floats, Mask
 from turbinewatch.methods.compiled import kernel
 from turbinewatch.simulate.noise import Noise
 from turbinewatch.simulate.rotor import RotorDesign
@@ -54,11 +54,17 @@ def _lag(target: Floats, minutes: float) -> Floats:
 
 
 def operate(
-    weather: Weather, rotor: RotorDesign, shared: Noise, own: Noise, lost: Floats, held_back: Floats
+    weather: Weather,
+    rotor: RotorDesign,
+    shared: Noise,
+    own: Noise,
+    lost: Floats,
+    held_back: Floats,
+    tripped: Mask,
 ) -> Operation:
-    """The last two are shares of the power in the wind, and of the rated power."""
+    """`lost` is a share of the power in the wind, and `held_back` of the rated power."""
     wind = weather.wind_speed
-    stopped = own.drift("stop", {5 * HOUR: 0.8, 2 * DAY: 0.6}) > 2.1
+    stopped = tripped | (own.drift("stop", {5 * HOUR: 0.8, 2 * DAY: 0.6}) > 2.1)
     running = (wind > _CUT_IN) & (wind < _CUT_OUT) & ~stopped
 
     density = 288.0 / (273.0 + weather.ambient_temp)

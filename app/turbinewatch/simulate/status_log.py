@@ -14,6 +14,7 @@ _WARNINGS = {
     "temperature": ("311", "Lubrication pump overloaded"),
     "frozen": ("720", "Temperature module not answering"),
     "production": ("518", "Pitch position implausible"),
+    "emergency_stop": ("301", "Emergency stop: safety chain open"),
     "cap": ("150", "Power limited by the controller"),
     "vibration": ("604", "Tower acceleration high"),
 }

@@ -13,7 +13,7 @@ from turbinewatch.simulate.modes import TowerDesign, Truth, true_modes
 from turbinewatch.simulate.noise import Noise, key_of
 from turbinewatch.simulate.operation import Operation, operate, readings
 from turbinewatch.simulate.tide import water_level
-from turbinewatch.simulate.vibration import Excitation, Response, measure, respond
+from turbinewatch.simulate.vibration import Excitation, Response, measure, release, respond
 from turbinewatch.simulate.weather import DAY, weather
 from turbinewatch.times import WINDOW
 
@@ -86,7 +86,8 @@ class SimulatedTurbine:
             outside = self._measured.in_place_of(outside, shared)
         times = np.arange(first, first + count) * WINDOW
         lost, held_back = self._total("production", times), self._total("cap", times)
-        operation = operate(outside, self._design.rotor, shared, own, lost, held_back)
+        tripped = self._total("emergency_stop", times) > 0
+        operation = operate(outside, self._design.rotor, shared, own, lost, held_back, tripped)
         turns = np.concatenate([[0.0], np.cumsum(operation.rotor_speed[:-1] * 10)])
         turns -= turns[_LEAD]
         # A whole number of turns in each block keeps the rotor's angle continuous between them.
@@ -140,7 +141,11 @@ class SimulatedTurbine:
             frequency_hz=modes.frequency_hz[i],
             damping=modes.damping[i],
         )
-        return respond(self._design, self._key, conditions)
+        response = respond(self._design, self._key, conditions)
+        before_stop, stopped = self._total("emergency_stop", block.times[i - 1 : i + 1])
+        if stopped and not before_stop and operation.running[i - 1]:
+            release(response, stopped)
+        return response
 
     def _work_out_window(self, window: int) -> tuple[Samples, Samples]:
         """Wind at 1 Hz, and acceleration, each as channels by samples."""

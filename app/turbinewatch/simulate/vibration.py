@@ -166,6 +166,13 @@ def respond(design: TowerDesign, key: int, conditions: Excitation) -> Response:
     return Response(conditions, wind, poles, acceleration, end)
 
 
+def release(response: Response, amplitude: float) -> None:
+    """The thrust is gone as the window begins, and the first fore-aft mode swings back freely."""
+    free = amplitude / 2 * response.poles[0] ** np.arange(1, response.acceleration.shape[1] + 1)
+    response.acceleration[0] -= 2 * free.real
+    response.end_state[0] -= free[-1]
+
+
 def _turned(state: Complexes, before: Response, after: Response) -> Complexes:
     """The same motion of the tower, along the axes of a nacelle that has turned."""
     angle = math.radians(after.conditions.nacelle_position - before.conditions.nacelle_position)

@@ -17,7 +17,7 @@ from turbinewatch.engine.late.journal import Journal
 from turbinewatch.engine.output import Results
 from turbinewatch.engine.recording.held import HeldClips, HeldState
 from turbinewatch.engine.recording.recording import BEFORE, Clip, Reason, Recording
-from turbinewatch.engine.recording.triggers import PeakTrigger, motion_of, sudden_stops
+from turbinewatch.engine.recording.triggers import STOP_DELAY, PeakTrigger, motion_of, sudden_stops
 from turbinewatch.times import DAY, MINUTE, SECOND, WINDOW, to_datetime
 
 _COMPONENT = "tower"
@@ -111,7 +111,8 @@ class Recorder:
         recordings, time = self._state.recordings, time // SECOND * SECOND
         for recording in recordings:
             is_alike = bool(recording.found_by) if found_by else recording.reason == reason
-            is_within = recording.start + BEFORE <= time < recording.end
+            # A stop becomes certain only after the peak that follows it.
+            is_within = recording.start + BEFORE - STOP_DELAY <= time < recording.end
             if is_alike and is_within and time + self._after <= recording.start + _LONGEST:
                 recording.end = max(recording.end, time + self._after)
                 # A stop explains the peak that comes with it.

@@ -30,7 +30,7 @@ class _Fall(NamedTuple):
     # It was at least this, and ends under this share of what it was.
     running: float
     share: float
-    # A rotor cannot halve its speed at once, so a reading that does has lost its sensor.
+    # A rotor cannot lose its speed at once, so a reading that does has lost its sensor.
     has_inertia: bool
 
 
@@ -42,6 +42,10 @@ STOP_SIGNALS = {
 }
 # Steady for the first, then fallen within the second, then low for the first again.
 _STEADY_S, _FALL_S = 5, 15
+# A rotor keeps this share of its speed from one second to the next.
+_MOST_SUDDEN = 2 / 3
+# When the generator is cut off, the rotor speeds up for about this long before it slows.
+_OVERSPEED_S = 4
 # How long after its beginning a stop is certain.
 STOP_DELAY = (_FALL_S + _STEADY_S) * SECOND
 
@@ -121,5 +125,5 @@ def sudden_stops(new: Clip, earlier: Sequence[Clip]) -> Iterator[int]:
     for first in stops[np.diff(stops, prepend=-_FALL_S) >= _FALL_S].tolist():
         shares = spans[first] / before[first]
         last_running = int(np.flatnonzero(shares >= 0.9)[-1])
-        if not fall.has_inertia or shares[last_running + 1] > 0.3:
-            yield int(times[first + last_running])
+        if not fall.has_inertia or shares[last_running + 1] > _MOST_SUDDEN:
+            yield int(times[first + max(last_running - _OVERSPEED_S, _STEADY_S - 1)])

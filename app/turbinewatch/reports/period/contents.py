@@ -3,6 +3,7 @@
 import time
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from typing import Any
@@ -10,13 +11,15 @@ from typing import Any
 from turbinewatch.alerting.alert import UNWATCHED_KINDS
 from turbinewatch.alerting.attention import order_of_attention
 from turbinewatch.alerting.nearby_messages import nearby_messages
+from turbinewatch.archive.storage import ArchiveError
 from turbinewatch.config import Config
 from turbinewatch.data import Repair
 from turbinewatch.drawing.style import Figure
+from turbinewatch.engine.recording.recording import Recording
 from turbinewatch.errors import InputError
 from turbinewatch.monitors import all_rules
 from turbinewatch.plots import draw_alert
-from turbinewatch.reports import lifetime
+from turbinewatch.reports import lifetime, recordings
 from turbinewatch.reports.period.watching import Near, Watching, nearness, watching
 from turbinewatch.reports.sources import stored_source
 from turbinewatch.status_messages import Folded
@@ -24,6 +27,7 @@ from turbinewatch.store import alerts, stored_span, turbines
 from turbinewatch.store.alerts import StoredAlert
 from turbinewatch.store.database import Database
 from turbinewatch.store.history import History
+from turbinewatch.store.recordings import Recordings
 
 # A plot takes up to about 50 KB, and the page must still pass as an attachment.
 MOST_PLOTTED = 100
@@ -55,6 +59,8 @@ class Report:
     messages: dict[str, list[Folded]] = field(default_factory=dict)
     repairs: list[tuple[str, Repair]] = field(default_factory=list)
     nearest: list[Near] = field(default_factory=list)
+    recordings: list[tuple[str, Recording]] = field(default_factory=list)
+    waveforms: list[Figure] = field(default_factory=list)
     # By turbine, as `lifetime.describe` gives them.
     lifetimes: dict[str, dict[str, Any]] = field(default_factory=dict)
 
@@ -99,10 +105,17 @@ def gather(database: Database, config: Config, scope: Scope) -> Report:
             for repair in source.repairs
             if since <= repair.time and (scope.until is None or repair.time < scope.until)
         ]
+        listed = Recordings(database, name).listed()
+        report.recordings += [(name, r) for r in listed if since < r.end and r.start < end]
         own = [s.alert for s in report.alerts[:MOST_PLOTTED] if s.alert.turbine == name]
         report.messages |= {alert.id: nearby_messages(alert, history.messages) for alert in own}
         source = source.between(min(first, end), end + 1)
         report.figures |= {a.id: figure for a in own for figure in draw_alert(source, a)[:1]}
+    # The rest of the report is worth having while the archive is away.
+    with suppress(ArchiveError):
+        report.waveforms = recordings.figures(
+            report.recordings, config, lambda n, key: Recordings(database, n).samples(key), {"top"}
+        )
     report.nearest = sorted(report.nearest, reverse=True)[:_MOST_NEAR]
     report.repairs.sort(key=lambda each: each[1].time)
     return report

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 
 from turbinewatch import __version__
 from turbinewatch.alerting.hours import HourState
-from turbinewatch.reports import lifetime
+from turbinewatch.reports import lifetime, recordings
 from turbinewatch.reports.period.contents import MOST_PLOTTED, Report
 from turbinewatch.reports.period.watching import Tally, watched_share
 from turbinewatch.reports.rendering import fill
@@ -30,6 +30,8 @@ def render(report: Report) -> str:
     return fill(
         "period.html",
         report=report,
+        recordings=recordings.table(report.recordings),
+        RECORDINGS_NOTE=recordings.NOTE,
         since=scope.since or min((each.since for each in report.watching), default=None),
         until=scope.until or max((each.until for each in report.watching), default=None),
         counted_part=(first, last) if counted and is_part else None,

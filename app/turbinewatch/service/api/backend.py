@@ -20,6 +20,7 @@ from turbinewatch.store.connection import StoreUnavailableError
 from turbinewatch.store.database import Database
 from turbinewatch.store.faults import WRITE_FAULTS, StoreFault, UnusableServerError
 from turbinewatch.store.history import History
+from turbinewatch.store.recordings import Recordings
 
 log = logging.getLogger(__name__)
 _FAULT_REMEMBERED_S = 5.0
@@ -113,6 +114,7 @@ def _stored_turbine(service: Service, turbine: str) -> str:
     if not (
         turbines.PROGRESS.get(database, turbine)
         or stored_span.of_turbine(database, turbine, History(database, turbine))
+        or Recordings(database, turbine).by_id
     ):
         raise HTTPException(404, f"no data has come from a turbine named {turbine[:70]!r}")
     return turbine

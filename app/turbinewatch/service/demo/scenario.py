@@ -40,6 +40,8 @@ FAULTS = {
     "stiffness": Fault("T05", "stiffness", _TODAY - 42 * HOUR, 0.07, 12 * HOUR),
     "novelty": Fault("T02", "frequency", _TODAY - 46 * HOUR, 0.012, 12 * HOUR, pair=2),
 }
+# It raises no alert, and leaves a recording of its ring-down.
+STOP = Fault("T01", "emergency_stop", _TODAY - 20 * HOUR, 1.6, end=_TODAY - 19 * HOUR)
 
 
 def fleet_tables() -> dict[str, Any]:
@@ -83,7 +85,7 @@ class Scenario:
     def __init__(self, start: int) -> None:
         self._shift = start + _SCADA_LEAD - _TODAY
         self._tower_start = start + _SCADA_LEAD - _TOWER_LEAD
-        self._farms = _farms(list(FAULTS.values()))
+        self._farms = _farms([*FAULTS.values(), STOP])
 
     def step_end(self, since: int) -> int:
         """Where one sending ends: SCADA alone goes by the day, and tower data by the hour."""

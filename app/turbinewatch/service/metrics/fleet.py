@@ -3,13 +3,14 @@
 import math
 import time
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from turbinewatch.alerting.alert import SEVERITY_RANK
 from turbinewatch.service.metrics.current import current, newest_by_family
 from turbinewatch.service.metrics.names import Family, export_of, label
 from turbinewatch.service.overview import Overview
 from turbinewatch.store.mutes import Mute
+from turbinewatch.store.recordings import Tally
 from turbinewatch.times import SECOND
 
 _INFO = Family("turbine_info", "A turbine and its group.")
@@ -34,6 +35,9 @@ _ALERT = Family("alert_info", "1 for each kind, component and severity of open a
 _SKIPPED = Family("skipped_total", "Rows and windows that were not scored, by reason.", "counter")
 _FAILURES = Family("monitor_failures_total", "Times that a monitor failed.", "counter")
 _EXPIRED = Family("expired_total", "SCADA rows deleted for passing the retention.", "counter")
+_RECORDINGS = Family("recordings", "Recordings of raw samples that are kept, by reason.")
+_RECORDED = Family("recordings_bytes", "The size of their samples.")
+_DROPPED = Family("recordings_dropped_total", "Recordings that were dropped, by cause.", "counter")
 _COUNTS = {
     name: Family(f"{name}_total", description, "counter")
     for name, description in {
@@ -48,7 +52,11 @@ _COUNTS = {
 _Lines = defaultdict[Family, list[str]]
 
 
-def fleet_text(fleet: Iterable[Overview], mutes: Iterable[Mute] = ()) -> str:
+def fleet_text(
+    fleet: Iterable[Overview],
+    mutes: Iterable[Mute] = (),
+    tallies: Mapping[str, Tally] | None = None,
+) -> str:
     lines: _Lines = defaultdict(list)
     now = time.time()
     in_force = [mute for mute in mutes if mute.since <= now * SECOND < mute.until]
@@ -57,6 +65,8 @@ def fleet_text(fleet: Iterable[Overview], mutes: Iterable[Mute] = ()) -> str:
         _add_progress(lines, turbine, each, now)
         _add_indicators(lines, turbine, each)
         _add_states(lines, turbine, each)
+        if tallies and each.turbine in tallies:
+            _add_recordings(lines, turbine, tallies[each.turbine])
         muted = {a.component for a in each.firing if any(mute.covers(a) for mute in in_force)}
         for component in sorted(muted):
             lines[_MUTED].append(f"{turbine},{label('component', component)}}} 1")
@@ -82,6 +92,14 @@ def _add_progress(lines: _Lines, turbine: str, each: Overview, now: float) -> No
         for reason, count in reasons.items():
             labels = f'monitor="{monitor}",{label("reason", reason)}'
             lines[_SKIPPED].append(f"{turbine},{labels}}} {count}")
+
+
+def _add_recordings(lines: _Lines, turbine: str, tally: Tally) -> None:
+    lines[_RECORDED].append(f"{turbine}}} {tally.size}")
+    for reason, count in tally.by_reason.items():
+        lines[_RECORDINGS].append(f'{turbine},reason="{reason}"}} {count}')
+    for cause, count in tally.dropped.items():
+        lines[_DROPPED].append(f'{turbine},cause="{cause}"}} {count}')
 
 
 def _add_indicators(lines: _Lines, turbine: str, each: Overview) -> None:
