@@ -60,8 +60,8 @@ class Config:
             for name, group in document.groups.items()
         }
         _check_rule_names(self.tables, "")
-        for name, group in document.groups.items():
-            _check_rule_names(group, f"groups.{name}.")
+        for name, overrides in document.groups.items():
+            _check_rule_names(overrides, f"groups.{name}.")
         self._own_settings: dict[str, Settings] = {}
         for name, turbine in document.turbines.items():
             if turbine.temperature:

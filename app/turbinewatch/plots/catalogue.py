@@ -63,7 +63,11 @@ def draw_alert(
     if figures and peers and not (rule and rule.is_event):
         figures.insert(1, statistics.beside_peers(source, figures[0]["key"], peers))
     figures = [figure for figure in figures if figure["data"]]
-    figures += islice(_readings_of(source, alert), max(2 - len(figures), 0))
+    if rule and rule.is_absolute:
+        # A limit has a statistic only from its first breach, so its reading shows more.
+        figures[:0] = islice(_readings_of(source, alert), 1)
+    else:
+        figures += islice(_readings_of(source, alert), max(2 - len(figures), 0))
     own = [figure for spec in SPECS for figure in spec.alert_figures(alert)]
     return own + _with_onset(figures, source, alert)
 

@@ -76,7 +76,8 @@ def test_oil_that_steps_to_105_is_critical_with_its_third_row(at, wobble):
     alert = run.announced[-1].alert
     assert (alert.component, alert.evidence["rule"]) == ("gearbox", "max_gearbox_oil")
     assert alert.summary == (
-        "Gearbox oil reads 105 °C, and has been above its limit of 95 °C for 30 minutes"
+        "Gearbox oil reads 105 °C, and has been above its limit of 90 °C for 30 minutes;"
+        " 95 °C is critical"
     )
 
 

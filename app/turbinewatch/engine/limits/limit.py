@@ -84,14 +84,17 @@ class Limit:
         def amount(value: float) -> str:
             return f"{float(f'{value:.4g}'):zg} {self.quantity.unit}".strip()
 
-        given, facts, sign = self.given, reading.facts, self.rule.direction
-        passed = [x.at_least for x in self.rule.levels.values() if reading.value >= x.at_least]
-        level = amount(round(sign * max(passed, default=reading.threshold), 12))
-        where = f"{self.side} its limit of {level}"
+        given, critical = self.given, self.rule.levels.get("critical")
+        first, *higher = map(amount, dict(given.sides())[self.side].values())
+        where = f"{self.side} its limit of {first}"
         if given.of == "excess":
-            where = f"more than {level} over its normal range"
-        summary = f"{self.quantity.label} reads {amount(facts['reading'])}"
+            where = (
+                f"{'more' if self.side == 'above' else 'less'} than {first} over its normal range"
+            )
+        summary = f"{self.quantity.label} reads {amount(reading.facts['reading'])}"
         summary += f", and has been {where} for {reading.lasted}"
+        if higher and critical and reading.value >= critical.at_least:
+            summary += f"; {higher[0]} is critical"
         details = {
             "indicators": [] if self.subject.signal else [self.name],
             "check": given.check or "The component, and then its sensor.",
