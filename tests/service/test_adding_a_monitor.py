@@ -116,11 +116,14 @@ ALLOWED = {
     "tower": (
         "engine/limits/",
         "engine/directions.py",
+        "monitors/imbalance/",
         "monitors/modal/",
         "monitors/novelty/",
         "offline/onboarding/",
         "sources/files/",
     ),
+    # The rotor's balance is measured on the tower.
+    "tower.": ("monitors/tower/",),
     # Its table lists the components' temperatures. The API's is an example in its description.
     "temperature": ("monitors/narx/", "monitors/quality/", "service/api/models.py"),
     # `init` writes its table.

@@ -51,7 +51,10 @@ class Sources:
 
     def expect(self, subjects: Iterable[Subject], time: int) -> Iterator[Verdict]:
         """A source that is new to the settings or models is awaited from `time` on."""
-        components = {s.channels: s.component for s in subjects if s.is_expected}
+        components: dict[tuple[str, ...], str] = {}
+        # A later monitor may judge another component from the same sensors, as the rotor is.
+        for subject in (each for each in subjects if each.is_expected):
+            components.setdefault(subject.channels, subject.component)
         for channels in components:
             source = self._of(channels)
             # A source that was expected before keeps its time, so a restart begins no new wait.
