@@ -17,12 +17,14 @@ _TARGETS = (
 _NARX = ("residual", "rmse.sliding_week", "threshold_1", "threshold_2", "threshold_3")
 _LANGEVIN = "k stiffness first_order alpha beta gamma d0 d1 d2 residual"
 _TOWER = "vibration narx_residual stiffness_change resonance_change k_change"
+_FATIGUE = "displacement.fa displacement.ss moment.fa moment.ss measured lower_bound on_mode"
 INDICATORS = (
     "performance.ratio",
     *(f"temperature.{target}" for target in _TARGETS),
     *(f"narx.{target}.{name}" for target in _TARGETS for name in _NARX),
     *(f"langevin.{name}" for name in _LANGEVIN.split()),
     *(f"tower.{name}" for name in _TOWER.split()),
+    *(f"fatigue.{name}" for name in _FATIGUE.split()),
     *(
         f"mode.{band}.{mode}.{name}"
         for band in ("B1", "B2", "B3")

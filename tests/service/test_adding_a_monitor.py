@@ -116,6 +116,7 @@ ALLOWED = {
     "tower": (
         "engine/limits/",
         "engine/directions.py",
+        "monitors/fatigue/",
         "monitors/imbalance/",
         "monitors/modal/",
         "monitors/novelty/",

@@ -16,6 +16,7 @@ from turbinewatch.engine.limits.limit import KIND, ROWS, Limit, Quantity, limite
 from turbinewatch.engine.monitor import Monitor
 from turbinewatch.errors import InputError
 from turbinewatch.monitors.deviation.spec import DEVIATION
+from turbinewatch.monitors.fatigue.spec import FATIGUE
 from turbinewatch.monitors.imbalance.spec import IMBALANCE
 from turbinewatch.monitors.modal.spec import MODAL
 from turbinewatch.monitors.narx.spec import NARX
@@ -30,7 +31,18 @@ from turbinewatch.spec import Indicator, Metric, Spec, filled
 from turbinewatch.times import DAY
 
 # In the order in which they run.
-SPECS = [QUALITY, TEMPERATURE, NARX, PERFORMANCE, DEVIATION, TOWER, IMBALANCE, MODAL, NOVELTY]
+SPECS = [
+    QUALITY,
+    TEMPERATURE,
+    NARX,
+    PERFORMANCE,
+    DEVIATION,
+    TOWER,
+    IMBALANCE,
+    FATIGUE,
+    MODAL,
+    NOVELTY,
+]
 
 # For what no spec describes, such as the history of a monitor that is gone.
 _OTHER_METRIC = Metric("indicator", "", "Other, in its own unit")

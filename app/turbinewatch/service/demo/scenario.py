@@ -50,6 +50,8 @@ def fleet_tables() -> dict[str, Any]:
         site: {"turbines": list(names), "tower": tower.table()}
         for site, (names, tower) in _SITES.items()
     }
+    for group in groups.values():
+        group["tower"]["fatigue"] = {"moment_knm_per_m": 170_000, "design_moment_knm": 25_000}
     # A lone accelerometer shows no mode shapes.
     groups["valley"]["tower"]["modes"] = []
     targets = ["gearbox_bearing_temp", "generator_bearing_temp", "main_bearing_temp"]
