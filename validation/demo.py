@@ -18,7 +18,14 @@ from harness.processes import COMMAND, Service
 from turbinewatch.config import Config
 from turbinewatch.data import Batch
 from turbinewatch.offline.replay import replay
-from turbinewatch.service.demo.scenario import FAULTS, TURBINES, Scenario, fleet_tables, start_for
+from turbinewatch.service.demo.scenario import (
+    FAULTS,
+    STOP,
+    TURBINES,
+    Scenario,
+    fleet_tables,
+    start_for,
+)
 from turbinewatch.service.demo.setup import models_folder
 from turbinewatch.times import DAY, MINUTE, parse_time
 
@@ -68,6 +75,10 @@ def run_live(folder: Path, cold: bool) -> bool:
         print(f"{'caught up' if live else 'still behind'} after {time.monotonic() - began:.0f} s")
         service.drain()
         passed = verdict("the real demo", service.alerts())
+        route = f"/v1/turbines/{STOP.turbine}/recordings"
+        decays = [service.get(f"{route}/{each['id']}")["ring_down"] for each in service.get(route)]
+        print(f"ring-downs of {STOP.turbine}: {decays}")
+        passed &= any(decays)
         code = service.stop()
     left = [path.name for path in scratch.iterdir()]
     print(f"exit code {code}; left behind: {left or 'nothing'}")

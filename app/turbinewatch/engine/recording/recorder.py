@@ -17,7 +17,13 @@ from turbinewatch.engine.late.journal import Journal
 from turbinewatch.engine.output import Results
 from turbinewatch.engine.recording.held import HeldClips, HeldState
 from turbinewatch.engine.recording.recording import BEFORE, Clip, Reason, Recording
-from turbinewatch.engine.recording.triggers import STOP_DELAY, PeakTrigger, motion_of, sudden_stops
+from turbinewatch.engine.recording.triggers import (
+    STOP_DELAY,
+    PeakTrigger,
+    horizontal,
+    motion_of,
+    sudden_stops,
+)
 from turbinewatch.times import DAY, MINUTE, SECOND, WINDOW, to_datetime
 
 _COMPONENT = "tower"
@@ -167,16 +173,19 @@ class Recorder:
         *,
         with_held: bool = True,
     ) -> None:
-        clips = [*(self.held.between(recording.start, recording.end) if with_held else ()), *new]
+        held = list(self.held.between(recording.start, recording.end)) if with_held else []
+        clips = [*held, *new]
         recording.channels |= {clip.channel: clip.rate_hz for clip in clips}
         recording.left_out = self._sequencer.unrecorded_channels
         recording.recorded_until = max([recording.recorded_until, *(clip.end for clip in clips)])
-        recording.amplitude = max(recording.amplitude, self._amplitude(clips))
+        recording.amplitude = max(recording.amplitude, self._amplitude(held), self._amplitude(new))
         results.recordings.append((deepcopy(recording), clips))
 
     def _amplitude(self, clips: Iterable[Clip]) -> float:
-        swings = (motion_of(clip.samples).swing for clip in clips if clip.channel in self._top)
-        return max(swings, default=0.0)
+        swings = dict.fromkeys(self._top, 0.0)
+        for clip in (clip for clip in clips if clip.channel in swings):
+            swings[clip.channel] = max(swings[clip.channel], motion_of(clip.samples).swing)
+        return horizontal(swings.values())
 
 
 def _is_alert_near(statuses: Iterable[Status]) -> bool:

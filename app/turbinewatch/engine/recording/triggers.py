@@ -1,6 +1,7 @@
 """Finds the events that are worth a recording: a peak far over the usual, and a sudden stop."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -69,6 +70,11 @@ def motion_of(samples: Samples) -> Motion:
     return Motion(max(up, down), min(up, down), index)
 
 
+def horizontal(by_sensor: Iterable[float]) -> float:
+    """The two largest, as if at right angles, so that it matters little how the sensors point."""
+    return math.hypot(*sorted(by_sensor)[-2:])
+
+
 @dataclass(slots=True)
 class PeakTrigger:
     """Learns the usual from each minute's swing, so it needs no model."""
@@ -86,15 +92,17 @@ class PeakTrigger:
             if not (motions := [(motion_of(part.samples), part) for part in parts]):
                 continue
             largest, part = max(motions, key=lambda pair: (pair[0].peak, pair[1].channel))
-            if largest.peak > self._threshold():
+            peak = horizontal(motion.peak for motion, _ in motions)
+            if peak > self._threshold():
                 goes_on = start <= self.over_until <= start + MINUTE
                 self.over_until = start + MINUTE
-                if not goes_on or largest.peak > _GROWTH * self.over_peak:
-                    self.over_peak = largest.peak
+                if not goes_on or peak > _GROWTH * self.over_peak:
+                    self.over_peak = peak
                     yield part.time_of(largest.peak_index)
             # A ring-down must not raise the usual, nor a stuck sensor lower it.
-            elif not 0 <= start - self.over_until < 3 * MINUTE and largest.peak:
-                self._learn(max(m.swing for m, _ in motions), (part.end - part.start) / MINUTE)
+            elif not 0 <= start - self.over_until < 3 * MINUTE and peak:
+                swing = horizontal(motion.swing for motion, _ in motions)
+                self._learn(swing, (part.end - part.start) / MINUTE)
 
     def _threshold(self) -> float:
         below = np.cumsum(self.minutes)

@@ -41,7 +41,7 @@ FAULTS = {
     "novelty": Fault("T02", "frequency", _TODAY - 46 * HOUR, 0.012, 12 * HOUR, pair=2),
 }
 # It raises no alert, and leaves a recording of its ring-down.
-STOP = Fault("T01", "emergency_stop", _TODAY - 20 * HOUR, 1.6, end=_TODAY - 19 * HOUR)
+STOP = Fault("T01", "emergency_stop", _TODAY - 20 * HOUR, 2.0, end=_TODAY - 19 * HOUR)
 
 
 def fleet_tables() -> dict[str, Any]:
