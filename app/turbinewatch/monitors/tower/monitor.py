@@ -79,7 +79,7 @@ class _WaitingWindow:
             return view
         # A lone sensor that is fixed to the tower points side-side only for a while.
         is_lone = self.axes.count == 1 and self.axes.turn_with_nacelle
-        return self.spectrum and View(self.spectrum, is_lone and stated is not None)
+        return View(self.spectrum, is_lone and stated is not None) if self.spectrum else None
 
 
 @dataclass

@@ -89,7 +89,7 @@ class Trained:
         return problem and f"{problem}; fit it again"
 
 
-class _History(NamedTuple):
+class _HealthyWindows(NamedTuple):
     """A turbine's healthy windows of the kind that it has given of late, which will be watched."""
 
     times: Times
@@ -106,7 +106,9 @@ class _History(NamedTuple):
 
 
 def train_towers(training: Training) -> Iterator[Model | Shortfall]:
-    histories = {past.turbine: _history(past) for past in (*training.turbines, *training.peers)}
+    histories = {
+        past.turbine: _healthy_windows(past) for past in (*training.turbines, *training.peers)
+    }
     usual_hz = {name: hz for name, history in histories.items() if (hz := history.usual_hz)}
     for past in training.turbines:
         if past.records.keys() & {FIGURES_SERIES, SIDE_SIDE_SERIES, FIRST_FIGURES_SERIES}:
@@ -116,7 +118,7 @@ def train_towers(training: Training) -> Iterator[Model | Shortfall]:
 
 
 def _train(
-    past: Past, history: _History, peers_hz: list[float], training: Training
+    past: Past, history: _HealthyWindows, peers_hz: list[float], training: Training
 ) -> Model | Shortfall:
     tower, times, figures, fast = (
         training.settings.tower,
@@ -171,7 +173,7 @@ def _healthy(past: Past, series: str, width: int) -> Table:
     return table.take(kept)
 
 
-def _history(past: Past) -> _History:
+def _healthy_windows(past: Past) -> _HealthyWindows:
     across = _healthy(past, SIDE_SIDE_SERIES, len(Figures._fields))
     late = _healthy(past, FIGURES_SERIES, len(Figures._fields))
     early = _healthy(past, FIRST_FIGURES_SERIES, FIRST_WIDTH)
@@ -183,10 +185,10 @@ def _history(past: Past) -> _History:
         bool(2 * of[-144:].sum() > len(of[-144:])) for of in (figures.fast, is_side_side)
     )
     same = (figures.fast == fast) & (is_side_side == side_side)
-    return _History(times[same], figures.take(same), is_early[same], fast, side_side)
+    return _HealthyWindows(times[same], figures.take(same), is_early[same], fast, side_side)
 
 
-def _without_pulled(history: _History) -> tuple[Times, Figures]:
+def _without_pulled(history: _HealthyWindows) -> tuple[Times, Figures]:
     """Without the first release's fits beside a harmonic, if enough others are left."""
     times, figures, is_early, *_ = history
     if not (is_early.any() and (mode_hz := history.usual_hz)):
