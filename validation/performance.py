@@ -12,10 +12,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import polars as pl
 
+from harness.run import Run
+from turbinewatch.config import Settings
+from turbinewatch.data import Batch, Rows
+from turbinewatch.engine.past import Past, Training
+from turbinewatch.engine.training import train_group
 from turbinewatch.times import DAY, parse_time
 from validation.performance_plots import image_of
-from validation.performance_runs import Fault, MeasuredFarm, both_ways, capped, scaled
+from validation.performance_runs import MONITORS, Fault, MeasuredFarm, both_ways, capped, scaled
 
 SPLITS = {
     "Kelmarsh": both_ways("Kelmarsh", "2020-01", "2020-07", "2021-01"),
@@ -70,6 +76,26 @@ def with_fault(runs: Sequence[MeasuredFarm], trial: Trial) -> tuple[str, bool]:
     text += f", median {np.median(delays):.0f} days" if delays else ""
     text += f"; {mistaken / len(cases):.0%} raised the other kind of alert"
     return text, share >= trial.aim
+
+
+def on_ice(data: Path) -> Iterator[tuple[str, bool]]:
+    """IEA Wind Task 19's example year, trained on itself, against the flags that come with it."""
+    table = pl.read_csv(data / "t19_ice_example.csv.gz", infer_schema_length=None)
+    times = table["Timestamp"].str.to_datetime("%d.%m.%Y %H:%M").dt.epoch("ns").to_numpy()
+    names = {"wind_speed": 1, "ambient_temp": 3, "power": 4}
+    rows = Rows(times, {name: table[:, at].to_numpy().astype(float) for name, at in names.items()})
+    models = list(train_group(Training(Settings(), [Past("T01", rows)]), MONITORS))
+    run = Run(Settings(), models, monitors=MONITORS).feed([Batch("T01", rows=[rows])]).finish()
+    is_flagged, is_told = (table["Ice detected"] == "YES").to_numpy(), np.zeros(len(rows), bool)
+    for alert in run.alerts.values():
+        if alert.kind == "performance":
+            end = parse_time(alert.resolved_at) if alert.resolved_at else times[-1]
+            during = (times >= parse_time(alert.started_at)) & (times <= end)
+            is_right = alert.evidence["cause"] == "ice" and is_flagged[during].any()
+            is_told |= during
+            yield f"{alert.started_at} to {alert.resolved_at}: {alert.summary}", is_right
+    share = is_told[is_flagged].mean()
+    yield f"{share:.0%} of {is_flagged.sum() / 6:.0f} flagged hours lie in an alert", share > 0.9
 
 
 def save_plots(runs: Sequence[MeasuredFarm], folder: Path) -> None:

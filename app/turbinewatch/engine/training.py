@@ -1,5 +1,6 @@
 """From history to models, for `fit` and for the service alike."""
 
+import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
@@ -18,6 +19,10 @@ from turbinewatch.errors import ModelError, SurplusModelError
 from turbinewatch.modelfile import Model
 from turbinewatch.periods import rows_by_period
 
+log = logging.getLogger(__name__)
+# The share of the readings of power that may be wild, and the ratio that parts them from the rest.
+_MOST_WILD, _WIDE_GAP = 0.02, 1.5
+
 
 def build_past(
     turbine: str,
@@ -32,8 +37,25 @@ def build_past(
 ) -> Past:
     """From history as it is kept: its rows are screened, and data of a wrong clock is left out."""
     rows, records = screened(rows, settings, monitors), RecordsWithoutStrays(series, read_series)
+    rows = _without_wild_power(turbine, rows)
     by_name = {model.name: model for model in models}
     return Past(turbine, rows.take(is_no_stray(rows.times)), records, repairs, exclusions, by_name)
+
+
+def _without_wild_power(turbine: str, rows: Rows) -> Rows:
+    """Real powers leave no wide gap at the top. A reading beyond one would set every scale."""
+    power = rows.column("power")
+    ordered = np.sort(power[power > 0])
+    top = ordered[int(len(ordered) * (1 - _MOST_WILD)) - 1 :]
+    if not len(gaps := np.flatnonzero(top[1:] > _WIDE_GAP * top[:-1])):
+        return rows
+    is_wild = power > (highest := top[gaps[0]])
+    log.warning(
+        "%s: %d readings of power, up to %.0f kW, lie far above the rest, which end at %.0f kW; "
+        "they are left out of training",
+        *(turbine, is_wild.sum(), top[-1], highest),
+    )
+    return Rows(rows.times, rows.columns | {"power": np.where(is_wild, np.nan, power)})
 
 
 def screened(rows: Rows, settings: Settings, monitors: Sequence[type[Monitor]]) -> Rows:

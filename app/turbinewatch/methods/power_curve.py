@@ -19,7 +19,7 @@ _IDLE = 0.01
 # Rows this close to the highest power lie on its plateau.
 CAP_TOLERANCE = 0.02
 # A plateau is a cap if the wind would have given this much more.
-_CAP_MARGIN = 0.08
+CAP_MARGIN = 0.08
 _FEWEST_ROWS_AT_A_CAP = 6
 # Gusts reach a limit well before the mean of ten minutes does.
 _NEAR_A_LIMIT = 0.85
@@ -94,7 +94,7 @@ def is_beside_a_stop(times: Times, stopped: Mask, period: int) -> Mask:
 
 def is_curtailed(setpoint: Floats, power: Floats, expected: Floats, rated: float) -> Mask:
     """A set-point that the turbine plainly exceeds is not in force: many send 0 for "none"."""
-    in_force = (setpoint < (1 - CAP_TOLERANCE) * rated) & (power <= setpoint + _CAP_MARGIN * rated)
+    in_force = (setpoint < (1 - CAP_TOLERANCE) * rated) & (power <= setpoint + CAP_MARGIN * rated)
     return in_force & (expected > _NEAR_A_LIMIT * setpoint)
 
 
@@ -109,7 +109,7 @@ def find_plateau(power: Floats, expected: Floats, rated: float) -> Plateau:
     """A cap is flat whatever the wind does, which tells it from a curve that is merely low."""
     # The third highest, so that one or two wild readings do not set the level.
     level = float(np.sort(power)[-3:][0]) if len(power) else 0.0
-    could_exceed = expected > level + _CAP_MARGIN * rated
+    could_exceed = expected > level + CAP_MARGIN * rated
     on_plateau = np.count_nonzero(could_exceed & (power > level - CAP_TOLERANCE * rated))
     is_cap = on_plateau >= max(_FEWEST_ROWS_AT_A_CAP, np.count_nonzero(could_exceed) / 2)
     return Plateau(level, is_cap & (expected > _NEAR_A_LIMIT * level))

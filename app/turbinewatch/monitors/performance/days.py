@@ -7,6 +7,7 @@ import numpy as np
 
 from turbinewatch.data import Floats, Mask, Rows
 from turbinewatch.methods import power_curve
+from turbinewatch.methods.power_limits import hourly_limit
 from turbinewatch.monitors.performance.parameters import CurveModel, CurveScatter
 from turbinewatch.times import DAY, HOUR, WINDOW
 
@@ -33,6 +34,8 @@ class RowStates(NamedTuple):
     expected: Floats
     stopped: Mask
     curtailed: Mask
+    # The power is more than any wind explains, so one of the two readings is bad.
+    wild: Mask
 
     @staticmethod
     def of(rows: Rows, parameters: CurveModel) -> "RowStates":
@@ -40,7 +43,11 @@ class RowStates(NamedTuple):
         wind = corrected_wind(rows, parameters.usual_air_c)
         expected, setpoint = curve.expected(wind), rows.column("power_setpoint")
         curtailed = power_curve.is_curtailed(setpoint, power, expected, curve.rated)
-        return RowStates(wind, expected, power_curve.is_stopped(power, curve.rated), curtailed)
+        if parameters.limits_kw:
+            limit = hourly_limit(rows.times, parameters.limits_kw)
+            curtailed |= power_curve.is_curtailed(limit, power, expected, curve.rated)
+        stopped, wild = power_curve.is_stopped(power, curve.rated), power > expected + curve.rated
+        return RowStates(wind, expected, stopped, curtailed, wild)
 
 
 def corrected_wind(rows: Rows, usual_air_c: float | None) -> Floats:
@@ -160,7 +167,7 @@ class Split(NamedTuple):
         operation, power = RowStates.of(rows, parameters), rows.column("power")
         partial = power_curve.is_beside_a_stop(rows.times, operation.stopped, row_period(rows))
         normal = np.isfinite(power + operation.expected)
-        normal &= ~(operation.stopped | partial | operation.curtailed)
+        normal &= ~(operation.stopped | partial | operation.curtailed | operation.wild)
         held = np.zeros(len(rows), np.bool_)
         highest, held[normal] = power_curve.find_plateau(
             power[normal], operation.expected[normal], parameters.curve.rated

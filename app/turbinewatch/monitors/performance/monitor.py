@@ -1,5 +1,6 @@
 """Keeps a day's rows, sums them at its end, and scores the sums once the peers have theirs."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
@@ -14,6 +15,7 @@ from turbinewatch.engine.events import Reference
 from turbinewatch.engine.monitor import Monitor
 from turbinewatch.engine.output import Output, Queued
 from turbinewatch.engine.past import Shortfall, Training
+from turbinewatch.methods.power_limits import hold_setpoint
 from turbinewatch.modelfile import Model
 from turbinewatch.monitors.performance import spec
 from turbinewatch.monitors.performance.days import (
@@ -25,6 +27,7 @@ from turbinewatch.monitors.performance.days import (
     RowStates,
     measure_day,
 )
+from turbinewatch.monitors.performance.ice import ICE_SUBJECT, IceWatch, without_ice
 from turbinewatch.monitors.performance.parameters import COMPONENT, NAME, CurveModel
 from turbinewatch.monitors.performance.scoring import ANEMOMETER, ROTOR, Scorer
 from turbinewatch.monitors.performance.training import train_models
@@ -33,7 +36,8 @@ from turbinewatch.times import DAY
 
 _ROTOR_RULES = (spec.LOST_PRODUCTION, spec.HELD_AT_CAP, spec.ABOVE_CURVE)
 _NO_POWER, _NO_WIND = (Obstacle(f"it has no {name} reading") for name in ("power", "wind speed"))
-_CURTAILED = Obstacle("a set-point holds the turbine back", is_explained=True)
+_CURTAILED = Obstacle("a limit holds the turbine back", is_explained=True)
+_ICED = Obstacle("there is ice on the rotor or the anemometer", is_explained=True)
 _BEYOND_CURVE = Obstacle("the wind is stronger than its power curve knows", is_explained=True)
 # A day's weight in the plotted recent curve falls to a third in two weeks.
 _KEPT_EACH_DAY = 13 / 14
@@ -44,6 +48,8 @@ class _PerformanceState:
     today: Rows = field(default_factory=Rows.empty)
     lately: Energy = field(default_factory=Energy.none)
     repaired_at: int = 0
+    setpoint_kw: float | None = None
+    ice: IceWatch = field(default_factory=IceWatch)
 
 
 class PerformanceMonitor(Monitor):
@@ -67,12 +73,19 @@ class PerformanceMonitor(Monitor):
     def on_rows(self, rows: Rows, out: Output) -> None:
         if self._parameters is None:
             return
-        own = Rows(rows.times, {name: c for name, c in rows.columns.items() if name in SIGNALS})
-        self._state.today = Rows.concatenate([self._state.today, own])
-        operation = RowStates.of(rows, self._parameters)
+        state, rated = self._state, self._parameters.curve.rated
+        own = Rows(rows.times, {name: rows.column(name) for name in SIGNALS})
+        held = math.nan if state.setpoint_kw is None else state.setpoint_kw
+        setpoint = hold_setpoint(own.columns["power_setpoint"], own.columns["power"], held, rated)
+        own.columns["power_setpoint"] = setpoint
+        state.setpoint_kw = None if math.isnan(setpoint[-1]) else float(setpoint[-1])
+        iced = state.ice.follow(own, self._parameters, out)
+        state.today = Rows.concatenate([state.today, without_ice(own, iced)])
+        operation = RowStates.of(own, self._parameters)
         obstacles = [
             (_NO_POWER, np.isnan(rows.column("power"))),
             (STOPPED, operation.stopped),
+            (_ICED, iced > 0),
             (_NO_WIND, np.isnan(operation.wind)),
             (_CURTAILED, operation.curtailed),
             (_BEYOND_CURVE, np.isnan(operation.expected)),
@@ -85,6 +98,7 @@ class PerformanceMonitor(Monitor):
         rows, state.today = state.today, Rows.empty()
         if self._parameters is None or not len(rows):
             return
+        state.ice.end_day(day, out)
         measured = measure_day(day, rows, self._parameters, state.repaired_at)
         if (whole := measured.whole).hours >= LEAST_HOURS:
             out.indicator(RATIO, day * DAY, whole.produced / whole.expected, expected=1.0)
@@ -105,7 +119,7 @@ class PerformanceMonitor(Monitor):
         if repair.component in (COMPONENT, "wind_speed"):
             state.repaired_at = max(repair.time, state.repaired_at)
             state.today = state.today.take(state.today.times >= repair.time)
-            state.lately = Energy.none()
+            state.lately, state.ice.spell = Energy.none(), None
 
     def subjects(self) -> list[Subject]:
         if not self._is_enabled:
@@ -118,6 +132,7 @@ class PerformanceMonitor(Monitor):
         return [
             Subject(ROTOR, COMPONENT, "Production", _ROTOR_RULES, (), NAME, version),
             Subject(ANEMOMETER, "wind_speed", "Anemometer", drift, essential=False),
+            Subject(ICE_SUBJECT, COMPONENT, "Ice", (spec.ICE,), essential=False),
         ]
 
     def details(self) -> dict[str, Any]:

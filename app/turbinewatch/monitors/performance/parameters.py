@@ -1,7 +1,8 @@
 """What a `performance` model holds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from turbinewatch.methods.icing import IceFreeBand
 from turbinewatch.methods.power_curve import PowerCurve
 
 NAME = "performance"
@@ -28,8 +29,13 @@ class CurveModel:
     # Its mean wind speed over that of its group's median turbine.
     exposure: float
     scatter: CurveScatter
+    ice_free: IceFreeBand | None = None
+    # By UTC hour: a limit that held throughout training, and so is taken to be intended.
+    limits_kw: dict[int, float] = field(default_factory=dict)
 
     def problem(self, name: str) -> str | None:
         positive = [self.usual_kwh, self.exposure, self.scatter.alone, self.scatter.beyond_peers]
         is_usable = name == NAME and self.curve.is_well_formed and min(positive) > 0
+        is_usable &= self.ice_free is None or self.ice_free.is_well_formed
+        is_usable &= self.limits_kw.keys() <= set(range(24))
         return None if is_usable else "is no usable power curve"

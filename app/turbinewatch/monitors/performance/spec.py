@@ -1,13 +1,15 @@
 """The performance monitor's rules, its indicator, and what it needs of the data."""
 
 from collections.abc import Iterator
+from itertools import count
+from statistics import median
 
 from turbinewatch.alerting.rules import Level, Rule
 from turbinewatch.config import Settings
 from turbinewatch.modelfile import Model
 from turbinewatch.monitors.performance import figures, wording
 from turbinewatch.spec import Available, FitOutcome, Indicator, Metric, Spec
-from turbinewatch.times import DAY
+from turbinewatch.times import DAY, HOUR
 
 _NEEDED = ("wind_speed", "power")
 # Two and a half times the loss that warns.
@@ -22,7 +24,7 @@ def _readiness(data: Available, settings: Settings) -> tuple[bool, str]:
         return False, f"needs {' and '.join(lacking)} in SCADA rows"
     notes = ["power against wind_speed"]
     if "ambient_temp" not in rows:
-        notes.append("without ambient_temp, not corrected for air density")
+        notes.append("without ambient_temp, not corrected for air density, and no ice is found")
     if "power_setpoint" not in rows:
         notes.append("without power_setpoint, a cap on one turbine warns")
     return True, "; ".join(notes)
@@ -31,7 +33,14 @@ def _readiness(data: Available, settings: Settings) -> tuple[bool, str]:
 def _warns_of(model: Model) -> str:
     usual, alone = (model.scores[f"threshold{how}_percent"] for how in ("", "_alone"))
     without_peers = f" ({alone} % without its peers)" if usual != alone else ""
-    return f"warns of a lasting loss of {usual} %{without_peers}, and of power held under a limit"
+    told = f"warns of a lasting loss of {usual} %{without_peers}, and of power held under a limit"
+    if not (limits := {int(h): kw for h, kw in model.parameters.get("limits_kw", {}).items()}):
+        return told
+    starts = [hour for hour in limits if (hour - 1) % 24 not in limits]
+    ends = (next(h % 24 for h in count(start) if h % 24 not in limits) for start in starts)
+    spans = " and ".join(f"{a:02}:00 to {b:02}:00" for a, b in zip(starts, ends, strict=True))
+    level = median(limits.values())
+    return f"{told}; it found a limit of {level:.0f} kW from {spans} UTC, and takes it as intended"
 
 
 def _unwatched(fit: FitOutcome) -> Iterator[str]:
@@ -52,6 +61,12 @@ HELD_AT_CAP = Rule(
     levels={"warning": Level(0, 3)}, clear=Level(0, 1), recovery=0, tells_total=True,
     title="days held at a cap", words=wording.held_at_cap,
 )
+ICE = Rule(
+    "ice", "performance", "ice_loss", "%",
+    window=3 * HOUR, statistic="mean", least=3 * HOUR,
+    levels={"warning": Level(0, 25)}, clear=Level(0, 10), recovery=12 * HOUR, tells_total=True,
+    title="production lost to ice", words=wording.ice,
+)
 ABOVE_CURVE = Rule(
     "above_curve", None, "energy_loss", "%", direction=-1,
     window=20 * DAY, statistic=0.75, least=20 * DAY,
@@ -71,15 +86,23 @@ _RATIO = Indicator(r"performance\.ratio",
     "Energy produced over energy expected", "ratio",
     "Each day against the turbine's own power curve, without stops, light wind and set-points.",
     period=DAY, is_scattered=True)
+_ICE_LOSS = Indicator(r"performance\.ice",
+    Metric("ice_loss", "joules", "Energy lost on the last day with ice", to_base_unit=3.6e9),
+    "Energy lost to ice", "MWh", "On each day with ice. Small figures come by chance in frost.",
+    period=DAY, is_scattered=True)
 # fmt: on
 PERFORMANCE = Spec(
     name="performance",
     monitor=f"{__package__}.monitor:PerformanceMonitor",
     component="rotor",
     watches=lambda _, signals: _NEEDED if {*_NEEDED} <= {*signals} else (),
-    rules=(LOST_PRODUCTION, HELD_AT_CAP, ABOVE_CURVE, ANEMOMETER_DRIFT),
-    subjects={r"performance\.ratio": "Production", r"performance\.anemometer": "Anemometer"},
-    indicators=(_RATIO,),
+    rules=(LOST_PRODUCTION, HELD_AT_CAP, ICE, ABOVE_CURVE, ANEMOMETER_DRIFT),
+    subjects={
+        r"performance\.ratio": "Production",
+        r"performance\.anemometer": "Anemometer",
+        r"performance\.ice": "Rotor",
+    },
+    indicators=(_RATIO, _ICE_LOSS),
     section="Production",
     plots=figures.plots,
     alert_figures=figures.curve_of_alert,

@@ -12,16 +12,20 @@ from turbinewatch.data import Rows
 from turbinewatch.engine.intake.scada import SLOTS_PER_DAY
 from turbinewatch.engine.past import Past, Shortfall, SinceRepair, Training
 from turbinewatch.engine.peers import make_reference
+from turbinewatch.methods.icing import ICE_FREE_C, IceFreeBand
 from turbinewatch.methods.power_curve import PowerCurve, is_stopped
+from turbinewatch.methods.power_limits import find_hourly_limits, hold_setpoint
 from turbinewatch.modelfile import Model
 from turbinewatch.monitors.performance.days import (
     LIGHT_WIND,
     SIGNALS,
     DailyEnergy,
+    RowStates,
     Split,
     corrected_wind,
     measure_day,
 )
+from turbinewatch.monitors.performance.ice import without_ice
 from turbinewatch.monitors.performance.parameters import COMPONENT, NAME, CurveModel, CurveScatter
 from turbinewatch.monitors.performance.peers import FEWEST_PEERS, compare
 from turbinewatch.monitors.performance.spec import LOST_PRODUCTION
@@ -100,6 +104,16 @@ def _learn(past: Past, fewest_days: int) -> _LearnedCurve | Shortfall | None:
     parameters = CurveModel(
         rough, usual_air, 1.0, 1.0, CurveScatter(_LEAST_ALONE, _LEAST_ALONE, None)
     )
+    free = np.flatnonzero(running & ~RowStates.of(rows, parameters).curtailed)
+    limits = find_hourly_limits(
+        rows.times[free], power[free], rough.expected(wind[free]), rough.rated
+    )
+    parameters = replace(parameters, limits_kw=limits)
+    # The warm rows show what is normal. Any cold row outside that may be iced, and is left out.
+    kept = np.concatenate(_normal_rows(rows, by_day, parameters))
+    parameters = replace(parameters, ice_free=IceFreeBand.fit(wind[kept], power[kept], air[kept]))
+    if parameters.ice_free:
+        rows = without_ice(rows, parameters.ice_free.sides(wind, power) * (air <= ICE_FREE_C))
     normal = _normal_rows(rows, by_day, parameters)
     kept = np.concatenate(normal)
     curve = PowerCurve.fit(wind[kept], power[kept])
@@ -124,7 +138,10 @@ def _learn(past: Past, fewest_days: int) -> _LearnedCurve | Shortfall | None:
 
 def _usable_rows(past: Past) -> Rows:
     rows = Rows(past.rows.times, {name: past.rows.column(name) for name in SIGNALS})
-    usable = np.isfinite(rows.column("wind_speed") + rows.column("power"))
+    power, setpoint = rows.columns["power"], rows.columns["power_setpoint"]
+    highest = np.fmax.reduce(power, initial=0.0)
+    rows.columns["power_setpoint"] = hold_setpoint(setpoint, power, np.nan, highest)
+    usable = np.isfinite(rows.column("wind_speed") + power)
     for component in (COMPONENT, "wind_speed"):
         usable &= past.healthy(component, _AFTER_REPAIRS)
     return rows.take(usable)

@@ -13,7 +13,7 @@ _LEAST_HOURS = 3
 # By cause: what the pattern suggests, and what to check.
 _PATTERNS = {
     "light_wind": (
-        "The loss is greatest in light wind, which suggests ice, dirt or erosion on the blades",
+        "The loss is greatest in light wind, which suggests dirt or erosion on the blades",
         "The blades' surface and leading edges; then the yaw alignment and the anemometer.",
     ),
     "below_rated": (
@@ -70,6 +70,17 @@ def held_at_cap(reading: Reading) -> Words:
     )
     check = "A power limit left in the controller, or a derating for temperature or noise."
     return summary, _details("cap", check) | {"wind_range_ms": speeds}
+
+
+def ice(reading: Reading) -> Words:
+    facts = reading.facts
+    air = "" if facts["air_c"] is None else f", with the air at {facts['air_c']:z.1f} °C"
+    summary = (
+        f"Ice on the rotor is likely: production has been {facts['loss_percent']:.0f} % short of "
+        f"the power curve for {facts['iced_hours']:.0f} h{air}: {facts['lost_mwh']:.1f} MWh lost"
+    )
+    check = "Keep people clear of thrown ice. Then the blades, their heating and the anemometer."
+    return summary, {"cause": "ice", "indicators": ["performance.ice"], "check": check}
 
 
 def above_curve(reading: Reading) -> Words:
