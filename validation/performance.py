@@ -124,6 +124,10 @@ def main() -> int:
             holds &= met
         if arguments.plots:
             save_plots(runs, arguments.plots)
+    print("Ice")
+    for text, met in on_ice(arguments.data):
+        print(f"  {text}{'' if met else '  <- SHORT OF ITS AIM'}")
+        holds &= met
     return 0 if holds else 1
 
 
