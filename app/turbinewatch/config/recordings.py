@@ -8,7 +8,7 @@ from turbinewatch.config.table import ConfigTable, Duration
 from turbinewatch.times import MINUTE, WINDOW
 
 
-class Recordings(ConfigTable):
+class RecordingSettings(ConfigTable):
     after: Duration = 4 * MINUTE
     # For each turbine. With 0, nothing is recorded.
     budget_mb: NonNegativeFloat = 100

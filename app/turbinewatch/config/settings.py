@@ -10,7 +10,7 @@ from turbinewatch.config.deviation import Deviation
 from turbinewatch.config.novelty import Novelty
 from turbinewatch.config.performance import Performance
 from turbinewatch.config.published import Narx
-from turbinewatch.config.recordings import Recordings
+from turbinewatch.config.recordings import RecordingSettings
 from turbinewatch.config.rules import LimitRule, UserRule
 from turbinewatch.config.source import SignalSource, SourceSettings
 from turbinewatch.config.table import ConfigTable, Name
@@ -42,7 +42,7 @@ class Settings(ConfigTable):
     deviation: Deviation = Deviation()
     tower: Tower = Tower()
     novelty: Novelty = Novelty()
-    recordings: Recordings = Recordings()
+    recordings: RecordingSettings = RecordingSettings()
     timing: Timing = Timing()
     rules: tuple[UserRule, ...] = ()
 

@@ -6,7 +6,7 @@ from functools import partial
 
 from turbinewatch.archive import layout
 from turbinewatch.archive.storage import Storage
-from turbinewatch.config.recordings import Recordings
+from turbinewatch.config.recordings import RecordingSettings
 from turbinewatch.engine.recording.recording import DropCause, Recording, newest_first, over_budget
 from turbinewatch.packing import pack
 from turbinewatch.store import archive_link, archiving, keys, presence
@@ -24,7 +24,7 @@ class RecordingSweep:
     """One pass, by the holder of the turbine's shard. Each step can be repeated after a crash."""
 
     def __init__(
-        self, database: Database, lease: Lease, turbine: str, head: int, settings: Recordings
+        self, database: Database, lease: Lease, turbine: str, head: int, settings: RecordingSettings
     ) -> None:
         self._database, self._lease, self._turbine = database, lease, turbine
         self._head, self._settings = head, settings

@@ -17,7 +17,7 @@ _MOST_TAILS = 3
 _MOST_WAIT = 7 * WINDOW
 
 
-class _Entry(NamedTuple):
+class _HeldSpan(NamedTuple):
     channel: str
     start: int
     end: int
@@ -31,7 +31,7 @@ class _Entry(NamedTuple):
 
 @dataclass(slots=True)
 class HeldState:
-    entries: list[_Entry] = field(default_factory=list)
+    entries: list[_HeldSpan] = field(default_factory=list)
     # Only without a journal. There a clip is written once, and not with every save of the state.
     blobs: dict[str, bytes] = field(default_factory=dict)
 
@@ -64,7 +64,7 @@ class HeldClips:
                     self._drop(entry)
 
     def keep(self, clip: Clip, alert_time: int = 0) -> None:
-        entry = _Entry(clip.channel, clip.start, clip.end, alert_time)
+        entry = _HeldSpan(clip.channel, clip.start, clip.end, alert_time)
         if entry not in self._state.entries:
             self._state.entries.append(entry)
         if self._journal:
@@ -82,7 +82,7 @@ class HeldClips:
         for entry in list(self._state.entries):
             self._drop(entry)
 
-    def _drop(self, entry: _Entry) -> None:
+    def _drop(self, entry: _HeldSpan) -> None:
         self._state.entries.remove(entry)
         self._state.blobs.pop(entry.key, None)
         if self._journal:

@@ -21,7 +21,7 @@ from turbinewatch.engine.recording.triggers import (
     STOP_DELAY,
     PeakTrigger,
     horizontal,
-    motion_of,
+    excursion_of,
     sudden_stops,
 )
 from turbinewatch.times import DAY, MINUTE, SECOND, WINDOW, to_datetime
@@ -184,7 +184,7 @@ class Recorder:
     def _amplitude(self, clips: Iterable[Clip]) -> float:
         swings = dict.fromkeys(self._top, 0.0)
         for clip in (clip for clip in clips if clip.channel in swings):
-            swings[clip.channel] = max(swings[clip.channel], motion_of(clip.samples).swing)
+            swings[clip.channel] = max(swings[clip.channel], excursion_of(clip.samples).swing)
         return horizontal(swings.values())
 
 

@@ -51,7 +51,7 @@ _OVERSPEED_S = 4
 STOP_DELAY = (_FALL_S + _STEADY_S) * SECOND
 
 
-class Motion(NamedTuple):
+class Excursion(NamedTuple):
     """Distances from the median, in the samples' unit."""
 
     peak: float
@@ -60,14 +60,14 @@ class Motion(NamedTuple):
     peak_index: int
 
 
-def motion_of(samples: Samples) -> Motion:
+def excursion_of(samples: Samples) -> Excursion:
     ordered = np.sort(samples[np.isfinite(samples)])
     if not len(ordered):
-        return Motion(0.0, 0.0, 0)
+        return Excursion(0.0, 0.0, 0)
     lowest, median, highest = ordered[[0, len(ordered) // 2, -1]].tolist()
     up, down = highest - median, median - lowest
     index = int((samples == (highest if up > down else lowest)).argmax())
-    return Motion(max(up, down), min(up, down), index)
+    return Excursion(max(up, down), min(up, down), index)
 
 
 def horizontal(by_sensor: Iterable[float]) -> float:
@@ -89,7 +89,7 @@ class PeakTrigger:
         """The times of the peaks in one window of the top's channels."""
         for start in range(window, window + WINDOW_S * SECOND, MINUTE):
             parts = filter(None, (clip.between(start, start + MINUTE) for clip in clips))
-            if not (motions := [(motion_of(part.samples), part) for part in parts]):
+            if not (motions := [(excursion_of(part.samples), part) for part in parts]):
                 continue
             largest, part = max(motions, key=lambda pair: (pair[0].peak, pair[1].channel))
             peak = horizontal(motion.peak for motion, _ in motions)

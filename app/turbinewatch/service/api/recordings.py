@@ -23,7 +23,7 @@ def read_recording(service: Backend, turbine: str, name: str) -> tuple[Recording
     if (found := stored.by_id.get(name)) is None:
         raise HTTPException(404, f"{turbine} has no recording {name[:40]!r}")
     if found.dropped:
-        raise HTTPException(410, f"the recording was dropped: {DROP_CAUSES[found.dropped]}")
+        raise HTTPException(404, f"the recording was dropped: {DROP_CAUSES[found.dropped]}")
     return found, stored.samples(name)
 
 
