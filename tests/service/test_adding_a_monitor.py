@@ -116,6 +116,9 @@ ALLOWED = {
     "tower": (
         "engine/limits/",
         "engine/directions.py",
+        "engine/recording/",
+        "engine/intake/sequencer.py",
+        "plots/recording.py",
         "monitors/fatigue/",
         "monitors/imbalance/",
         "monitors/modal/",

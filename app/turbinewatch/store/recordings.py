@@ -29,7 +29,7 @@ WHOLE_FILE = "file"
 
 
 @dataclass
-class Tally:
+class RecordingTally:
     """For the metrics. The sweep keeps it."""
 
     by_reason: dict[str, int] = field(default_factory=dict)
@@ -38,7 +38,7 @@ class Tally:
     dropped: dict[str, int] = field(default_factory=dict)
 
 
-TALLIES = turbines.register("recording-tallies", Tally, turbines.Lifetime.OF_NAME)
+TALLIES = turbines.register("recording-tallies", RecordingTally, turbines.Lifetime.OF_NAME)
 
 
 def digest(packed: bytes) -> str:

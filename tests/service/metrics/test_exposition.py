@@ -10,10 +10,12 @@ from prometheus_client.parser import text_string_to_metric_families
 from harness.instrumented import every_indicator, store_turbine
 from harness.monitoring import promtool
 from tests.service.notifier.desk import Desk
+from turbinewatch.packing import pack
 from turbinewatch.service.latency import observe
 from turbinewatch.service.metrics import exposition
 from turbinewatch.store import presence
 from turbinewatch.store.embedded import embedded_server
+from turbinewatch.store.recordings import TALLIES, RecordingTally
 from turbinewatch.times import DAY, HOUR, WINDOW
 
 ROOT = Path(__file__).parents[3]
@@ -33,6 +35,8 @@ def desk(tmp_path):
 def everything(desk):
     for turbine in ("N1", "S1"):
         store_turbine(desk.database, turbine, HEAD, every_indicator(HEAD))
+    tally = pack(RecordingTally({"stop": 1}, 600_000, {"budget": 1}))
+    desk.database.redis.call("HSET", TALLIES.key(desk.database.shard_of("S1")), "S1", tally)
     desk.report("N1")
     desk.mute("N*", for_s=3600)
     return exposition(desk.database, desk.config).decode()

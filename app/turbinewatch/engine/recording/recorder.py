@@ -20,8 +20,8 @@ from turbinewatch.engine.recording.recording import BEFORE, Clip, Reason, Record
 from turbinewatch.engine.recording.triggers import (
     STOP_DELAY,
     PeakTrigger,
-    horizontal,
     excursion_of,
+    horizontal,
     sudden_stops,
 )
 from turbinewatch.times import DAY, MINUTE, SECOND, WINDOW, to_datetime

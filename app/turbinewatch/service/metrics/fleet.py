@@ -10,7 +10,7 @@ from turbinewatch.service.metrics.current import current, newest_by_family
 from turbinewatch.service.metrics.names import Family, export_of, label
 from turbinewatch.service.overview import Overview
 from turbinewatch.store.mutes import Mute
-from turbinewatch.store.recordings import Tally
+from turbinewatch.store.recordings import RecordingTally
 from turbinewatch.times import SECOND
 
 _INFO = Family("turbine_info", "A turbine and its group.")
@@ -55,7 +55,7 @@ _Lines = defaultdict[Family, list[str]]
 def fleet_text(
     fleet: Iterable[Overview],
     mutes: Iterable[Mute] = (),
-    tallies: Mapping[str, Tally] | None = None,
+    tallies: Mapping[str, RecordingTally] | None = None,
 ) -> str:
     lines: _Lines = defaultdict(list)
     now = time.time()
@@ -94,7 +94,7 @@ def _add_progress(lines: _Lines, turbine: str, each: Overview, now: float) -> No
             lines[_SKIPPED].append(f"{turbine},{labels}}} {count}")
 
 
-def _add_recordings(lines: _Lines, turbine: str, tally: Tally) -> None:
+def _add_recordings(lines: _Lines, turbine: str, tally: RecordingTally) -> None:
     lines[_RECORDED].append(f"{turbine}}} {tally.size}")
     for reason, count in tally.by_reason.items():
         lines[_RECORDINGS].append(f'{turbine},reason="{reason}"}} {count}')
