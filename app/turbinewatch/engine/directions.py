@@ -84,7 +84,21 @@ class TopMotion:
         return [without_outliers(axis, 0.0) for axis in self.samples]
 
 
+# The last result, after the settings and traces that it was made from.
+_latest: tuple[list[object], TopMotion | None] = ([], None)
+
+
 def top_motion(window: Window, settings: Settings) -> TopMotion | None:
+    """As `_read_top`. Several monitors ask in turn and share one result, so none may change it."""
+    global _latest
+    inputs = [settings, *map(window.traces.get, settings.tower.top_channels)]
+    known, motion = _latest
+    if list(map(id, inputs)) != list(map(id, known)):
+        _latest = inputs, (motion := _read_top(window, settings))
+    return motion
+
+
+def _read_top(window: Window, settings: Settings) -> TopMotion | None:
     """From the working sensors among `settings.tower.top_channels`. None if there are none.
 
     A sensor is left out if it has under half the samples of the fullest, another rate than the
@@ -100,8 +114,10 @@ def top_motion(window: Window, settings: Settings) -> TopMotion | None:
     read = [one for one, own in zip(read, seconds, strict=True) if 2 * own > max(seconds)]
     if not read:
         return None
-    loudest = max(spread(values)[2] for _, _, values in read) if len(read) > 1 else 0.0
-    read = [one for one in read if not _only_hisses(one[2], loudest)]
+    if len(read) > 1 and min(rms := [spread(one[2])[2] for one in read]) < _HISS_SHARE * max(rms):
+        # One sensor's spike must not make the other seem dead.
+        loudest = max(spread(without_outliers(values, 0.0))[2] for _, _, values in read)
+        read = [one for one in read if not _only_hisses(one[2], loudest)]
     first, rate_hz, _ = read[0]
     used = [
         (sensor, values)
