@@ -30,7 +30,7 @@ lint: .venv/.installed-dev
 # The long form of each is in docs/validation.
 validate: .venv/.installed-dev .venv/.installed-deploy .venv/.installed-peers
 	$(BIN)/python -m validation.end_to_end $(DATA)
-	set -e; for topic in temperature performance deviation sensors tower modal novelty; do \
+	set -e; for topic in temperature performance deviation sensors plain_faults tower modal novelty; do \
 		$(BIN)/python -m validation.$$topic $(DATA) --quick; done
 	$(BIN)/python -m validation.aeroelastic $(DATA)
 	$(BIN)/python -m validation.cluster

@@ -77,6 +77,12 @@ class RecentScores:
                 return value
         raise ValueError(f"rule {rule.name} asks for more than its whole window")
 
+    def is_normal(self, rule: Rule, clear: float) -> bool:
+        """A limit is not recovering while its reading is beyond it, whatever came before."""
+        if rule.is_absolute:
+            return self.scores[-1].value < clear
+        return self.statistic(rule, uncertainty=1) < clear
+
     def projected(self, rule: Rule) -> float:
         """The statistic if the newest score were to last. A mean or a sum lags behind a step."""
         newest = self.scores[-1]
@@ -229,7 +235,7 @@ class RuleWindow:
                     self.course.add(scored.time, scored.value)
                 recent.earlier = ()
             decision.raise_to(reached[-1], score.time)
-        elif self.severity and recent.statistic(rule, uncertainty=1) < rule.clear.of(scatter):
+        elif self.severity and recent.is_normal(rule, rule.clear.of(scatter)):
             decision.count_normal(score, rule)
             if decision.severity is None:
                 self.course = Course()

@@ -93,7 +93,7 @@ def test_a_rule_waits_its_time_escalates_and_recovers_however_the_rows_are_cut()
     assert told(run) == [
         ("firing", "warning", AT + 5),
         ("escalated", "critical", AT + 8),
-        ("resolved", "critical", AT + 18),
+        ("resolved", "critical", AT + 15),
     ]
     alert = run.announced[0].alert
     assert (alert.component, alert.evidence["check"]) == ("cooler", "Cooler")

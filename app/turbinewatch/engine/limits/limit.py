@@ -53,13 +53,11 @@ class Limit:
             severity: Level(at_least=math.nextafter(sign * level, math.inf))
             for severity, level in dict(given.sides())[self.side].items()
         }
-        # One normal value holds the statistic down for a whole window, and is no recovery.
-        recovery = given.duration + HOUR
         title = "excess over its normal range" if given.of == "excess" else f"{self.side} a limit"
         return Rule(
             given.name, KIND, given.of, self.quantity.unit, direction=sign, is_absolute=True,
             window=given.duration, statistic=1.0, least=given.duration,
-            levels=levels, clear=next(iter(levels.values())), recovery=recovery,
+            levels=levels, clear=next(iter(levels.values())), recovery=HOUR,
             is_event=True, title=title, words=self._words, recovered="back within its limit",
         )  # fmt: skip
 
