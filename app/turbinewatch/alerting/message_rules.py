@@ -18,7 +18,7 @@ _MOST_EPISODES = 200
 
 
 @dataclass(slots=True)
-class _Episode:
+class _MatchedSpan:
     """A stretch of the log that meets a rule, and makes one alert."""
 
     first: int
@@ -31,12 +31,12 @@ class _RuleMemory:
     # The newest matching messages in order, each as its time and a checksum of its words.
     matches: list[tuple[int, int]] = field(default_factory=list)
     # Those that are over, oldest first. A message that falls into one has been told already.
-    told: list[_Episode] = field(default_factory=list)
-    present: _Episode | None = None
+    told: list[_MatchedSpan] = field(default_factory=list)
+    present: _MatchedSpan | None = None
     # Episodes up to here have been forgotten, so that nothing older can be told from a repeat.
     forgotten_until: int = 0
 
-    def add(self, message: StatusMessage, rule: EventRule) -> Iterator[_Episode]:
+    def add(self, message: StatusMessage, rule: EventRule) -> Iterator[_MatchedSpan]:
         """Each run of `count` messages within the rule's time that this one completes."""
         match = message.time, zlib.crc32(f"{message.code}\n{message.text}".encode())
         place = bisect_left(self.matches, match)
@@ -44,7 +44,7 @@ class _RuleMemory:
             return
         self.matches.insert(place, match)
         for last in range(max(place, rule.count - 1), min(place + rule.count, len(self.matches))):
-            run = _Episode(self.matches[last - rule.count + 1][0], self.matches[last][0])
+            run = _MatchedSpan(self.matches[last - rule.count + 1][0], self.matches[last][0])
             if run.last - run.first <= rule.within:
                 yield run
 
@@ -54,7 +54,7 @@ class _RuleMemory:
             self.present = None
             yield Verdict(time, _cause(name), ended)
 
-    def remember(self, episode: _Episode) -> None:
+    def remember(self, episode: _MatchedSpan) -> None:
         self.told = sorted([*self.told, episode], key=lambda each: each.last)
         if len(self.told) > _MOST_EPISODES:
             self.forgotten_until = self.told.pop(0).last + 1
@@ -107,7 +107,7 @@ class MessageWatch:
 
 
 def _judge(
-    rule: EventRule, memory: _RuleMemory, run: _Episode, message: StatusMessage, now: int
+    rule: EventRule, memory: _RuleMemory, run: _MatchedSpan, message: StatusMessage, now: int
 ) -> Iterator[Verdict]:
     is_over = run.last + rule.within <= now
     for episode in filter(None, (memory.present, *reversed(memory.told))):
@@ -138,7 +138,7 @@ def _end_if_quiet(rule: EventRule, memory: _RuleMemory, now: int) -> Iterator[Ve
         yield from memory.end(rule.name, quiet_at, ended)
 
 
-def _finding(rule: EventRule, run: _Episode, message: StatusMessage) -> Finding:
+def _finding(rule: EventRule, run: _MatchedSpan, message: StatusMessage) -> Finding:
     summary = f"Status message: {message.words}"
     if rule.count > 1:
         within = describe_duration(rule.within)

@@ -75,7 +75,8 @@ def evaluate(
     else:
         trained, data = load_models(models), reading.open(files)
         with progress_bar("Replaying") as show:
-            run = run_reference(data.batches(show), data.config, trained, repairs_from(log))
+            batches = data.batches_with_messages(show)
+            run = run_reference(batches, data.config, trained, repairs_from(log))
         replayed = run.replayed
         _warn_if_in_sample(run)
         for name in sorted(replayed.periods.keys() - {model.turbine for model in trained}):

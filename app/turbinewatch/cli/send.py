@@ -58,7 +58,8 @@ def send(
     print(f"Sent {events}{sent.rows:,} SCADA rows and {sent.samples:,} samples.")
     retention, advice = source.config.service.retention, "; raise [service] retention to keep them"
     if client.expired:
-        what = f"{client.expired:,} rows are older than the service's retention, and are deleted"
+        items = "rows and messages" if sent.events else "rows"
+        what = f"{client.expired:,} {items} are older than the service's retention, and are deleted"
         print(f"warning: {what}{advice}", file=sys.stderr)
     elif sent.longest_span > retention + DAY:
         what = (

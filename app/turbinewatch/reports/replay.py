@@ -91,7 +91,7 @@ def _fleet(replayed: Replay, sources: dict[str, Source], names: list[str]) -> Se
     rows = []
     for name in names:
         source, engine = sources[name], replayed.turbines[name].engine
-        span = moment(source.since), moment(source.until)
+        span = (moment(source.since), moment(source.until)) if engine.head else ("", "")
         counts = engine.progress().counts
         numbers = [f"{n:,}" for n in (counts.rows, counts.values, len(source.alerts))]
         rows.append((name, *span, *numbers, _states(replayed.turbines[name])))

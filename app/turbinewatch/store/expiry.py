@@ -42,7 +42,7 @@ def count(database: Database, turbine: str, rows: int) -> None:
 
 
 def rows_past(database: Database, batches: Iterable[Batch], retention: int) -> int:
-    """How many of these rows lie before their turbine's first kept day."""
+    """How many of these rows and status messages lie before their turbine's first kept day."""
     found = 0
     for batch in batches:
         progress = turbines.PROGRESS.get(database, batch.turbine)
@@ -52,8 +52,10 @@ def rows_past(database: Database, batches: Iterable[Batch], retention: int) -> i
             own = filter(follows_data_time, history.names(""))
             first = first_kept_day(history.days(*own), progress.head, retention) * DAY
             found += sum(int((rows.times < first).sum()) for rows in batch.rows)
+            found += sum(message.time < first for message in batch.events)
     return found
 
 
 def has_rows_before(batch: Batch, time: int) -> bool:
-    return any((rows.times < time).any() for rows in batch.rows)
+    has_message = any(message.time < time for message in batch.events)
+    return has_message or any((rows.times < time).any() for rows in batch.rows)

@@ -103,7 +103,8 @@ def test_they_move_no_clock_and_outlast_the_archive_a_renaming_and_the_loss_of_r
     site = Site(store_url, tmp_path / "archive", service=service)
     site.send(Batch("T01", rows=[FARM.rows("T01", START, START + 8 * DAY)]))
     kept = [event(HOUR, HOSTILE), event(HOUR, "Yaw"), *(event((300 + n) * DAY) for n in range(8))]
-    post(site, event(-100 * DAY), *kept)
+    post(site, *kept)
+    assert site.call("POST", "/ingest", 202, events=[event(-100 * DAY)])["expired"] == 1
     post(site, ended := event(HOUR, "Yaw", end=3 * HOUR))
     kept[1] = ended
     assert listed(site) == kept
