@@ -19,7 +19,9 @@ USUAL_OVER = 30 * DAY
 _PERIOD, _ROUTINE_SHARE, _LEAST_PERIODS = 6 * HOUR, 0.1, 3
 # With the spaces that pad it. A sign after a word, as in `E-12`, is a hyphen.
 _NUMBER = re.compile(r" *(?:(?<!\w)[-+])?\d+(?:[.,]\d+)?")
-_CODE_AS_TEXT = re.compile(r"[^\W\d]*[ #-]*\d+")
+_CODE_AS_TEXT = re.compile(
+    r"(?i)(?:(?:alarm|error|fault|warning|event|status|state|code|[a-z]{1,3})[ #_-]*){0,2}\d+"
+)
 
 # A code, and a text without its numbers.
 MessageKind = tuple[str, str]

@@ -70,8 +70,8 @@ class MessageWatch:
 
     @property
     def head(self) -> int:
-        """How far the log has got. The newest time alone may be a wrong one."""
-        return self.newest[0] if len(self.newest) > 1 else 0
+        """How far the log has got. The very newest time may be a wrong one."""
+        return min(self.newest, default=0)
 
     def take(
         self, messages: Sequence[StatusMessage], rules: Iterable[EventRule], data_head: int

@@ -74,7 +74,7 @@ class Overview:
             **asdict(progress.counts),
             "expired": self.expired_rows,
             "held": progress.held,
-            "data_from": format_time(progress.first or progress.newest),
+            "data_from": format_time(progress.first) if progress.head else None,
             "last_arrival_s": round(max(0.0, time.time() - progress.arrived_ms / 1000), 1),
             "needs": [
                 {"model": lack.name, "needs": lack.needs, "progress": lack.progress}

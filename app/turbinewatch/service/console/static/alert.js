@@ -64,7 +64,7 @@ export function alertPage(element, id, refresh) {
       await logIsStale(id, "", async () => (messages = await get(path`v1/alerts/${id}/events`).catch(() => [])));
       show(below,
         alertMessages(messages),
-        !hasPlots && h("p.card.quiet", "There is no history of this alert's time to plot."),
+        !hasPlots && !alert.evidence.message && h("p.card.quiet", "There is no history of this alert's time to plot."),
         tab === "readings" && figures.length > 0 && h("section.card.evidence", h("h3", "Evidence"), facts(figures)));
     },
   };

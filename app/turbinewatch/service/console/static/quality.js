@@ -18,7 +18,7 @@ export function quality(turbine, repairs, refresh) {
     Object.entries(reasons).map(([reason, times]) => [spoken(monitor), spoken(reason), number(times)]));
   return h("div.panels",
     h("section.card", h("h3", "Received"), facts([
-      ["First data", moment(turbine.data_from)],
+      ["First data", turbine.data_from && moment(turbine.data_from)],
       ["Last arrival", ago(turbine.last_arrival_s)],
       ["SCADA rows", number(turbine.rows)],
       ["Samples", number(turbine.values)],
