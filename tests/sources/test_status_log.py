@@ -55,6 +55,11 @@ LOGS = {
         "W1;13.01.2020;10:20:00;417;Öldruck;geht\nW1;13.01.2020;10:00:01;417;Öldruck;kommt\n",
         [("W1", AT, "417", "Öldruck", UNTIL)],
     ),
+    "a row for each alarm, which says whether it has cleared": (
+        f"Turbine,Raised,Cleared,State,Code,Message\nT01,{AT},{UNTIL},Cleared,n/a,Oil\n"
+        f"T01,{UNTIL},,Active,n/a,Oil\n",
+        [("T01", AT, None, "Oil", UNTIL), ("T01", UNTIL, None, "Oil", None)],
+    ),
     "numbered rows, dates apart from times, and the wind at that moment": (
         "Event ID,WTG,Start Date,Start Time,End Date,End Time,Alarm Description,Wind speed\n"
         "1,T01,01/13/2020,10:00:01,01/13/2020,10:20:00,3P vibration,4.5\n"

@@ -119,11 +119,14 @@ def find_log_columns(sheet: Sheet, config: Config, *, is_known_log: bool = False
     rest = [column for column in sheet.columns if column not in (turbine, *end)]
     start = replace(_start_layout(replace(sheet, columns=rest), config), turbine=turbine)
     rest = [column for column in rest if column not in (*start.columns, *start.other_times)]
-    change = _first([column for column in rest if _says_comes_or_goes(sheet, column)])
-    rest = [column for column in rest if column != change and _cells(sheet, column)]
-    code = _first([c for c in _named(rest, *_CODES) if not _counts_rows(sheet, c)])
+    change = None if end else _first([c for c in rest if _says_comes_or_goes(sheet, c)])
+    # A column may be empty in the first rows alone, so it comes last but is not ruled out.
+    empty = [column for column in rest if not _cells(sheet, column)]
+    rest = [column for column in rest if column != change and column not in empty]
+    codes = [column for column in _named(rest, *_CODES) if not _counts_rows(sheet, column)]
+    code = _first(codes + _named(empty, *_CODES[:2]))
     worded = [column for column in rest if column != code and _has_words(sheet, column)]
-    text = _first(_named(worded, *_TEXTS))
+    text = _first(_named(worded, *_TEXTS) + _named(empty, *_TEXTS[:2]))
     code = code or _first([c for c in _named(rest, _STATUS) if c not in worded])
     if is_known_log and not (text or code):
         worded = [column for column in worded if not holds_dates(sheet, column)]
@@ -197,13 +200,12 @@ def _may_hold_times(sheet: Sheet, column: Column) -> bool:
 
 def _counts_rows(sheet: Sheet, column: Column) -> bool:
     """An `Event ID` may number the rows instead of naming the message."""
-    cells = _cells(sheet, column)
-    is_number = bool(_named([column], _CODES[-1])) and all(map(str.isdecimal, cells))
-    if not is_number or len(cells) < 3:
+    numbers = pl.Series(_cells(sheet, column)).cast(pl.Float64, strict=False).drop_nulls()
+    if not _named([column], _CODES[-1]) or len(numbers) < 3:
         return False
-    return abs(np.sign(np.diff(list(map(float, cells)))).sum()) == len(cells) - 1
+    return numbers.is_unique().all() and (numbers.is_sorted() or numbers.is_sorted(descending=True))
 
 
 def _says_comes_or_goes(sheet: Sheet, column: Column) -> bool:
-    cells = {cell.casefold() for cell in _cells(sheet, column)}
+    cells = set(map(letters, _cells(sheet, column)))
     return cells <= _COMES | GOES and not (cells.isdisjoint(_COMES) or cells.isdisjoint(GOES))

@@ -20,6 +20,7 @@ from turbinewatch.sources.files.dates import UNSET
 from turbinewatch.sources.files.decoding import CODE_PAGES
 from turbinewatch.sources.files.formats import open_sheets
 from turbinewatch.sources.files.header import SAMPLE_ROWS
+from turbinewatch.sources.files.labels import letters, tidy
 from turbinewatch.sources.files.layout import TURBINE_NAMES, find_layout
 from turbinewatch.sources.files.paths import find_files
 from turbinewatch.sources.files.plan import Plan
@@ -39,6 +40,7 @@ from turbinewatch.sources.status_columns import GOES, LogColumns, find_log_colum
 from turbinewatch.status_messages import LONGEST_CODE, LONGEST_TEXT, StatusMessage, once_each
 from turbinewatch.times import DAY
 
+_NOTHING = r"(?i)^(?:nan|null|#?n/a|-+)$"
 _LOG_WORDS = re.compile(r"(?i)(?<![a-z])(?:status|alarm|event|message|log)+s?(?![a-z])")
 # What databases write for the end of an alarm that has not ended.
 _YEARS = "(?:0000|0001|1753|1899-12-30 00:00:00|1900|1970|9999)"
@@ -148,9 +150,9 @@ class DataFiles(FileSet):
                 faults["ends before it starts, so it is given no end"].append(row)
                 end = None
             # A code that has been through a float column is still the same code.
-            code = re.sub(r"^(\d+)\.0$", r"\1", code)[:LONGEST_CODE]
+            code = re.sub(r"^(\d+)\.0$", r"\1", tidy(code))[:LONGEST_CODE]
             message = StatusMessage(time, code, text[:LONGEST_TEXT], end)
-            entries.append((turbine, message, change.casefold() in GOES))
+            entries.append((turbine, message, letters(change) in GOES))
         for fault, numbers in faults.items():
             self._remark(f"{sheet.name}: {name_rows(numbers)}: {fault}")
         yield from _with_goings_as_ends(entries)
@@ -189,7 +191,9 @@ def _open_logs(paths: Sequence[Path], config: Config) -> Iterator[StatusLog]:
 
 
 def _texts(rows: pl.DataFrame, column: Column | None) -> list[str]:
-    return list(texts(rows, [column]).to_series()) if column else [""] * len(rows)
+    if column is None:
+        return [""] * len(rows)
+    return list(texts(rows, [column]).to_series().str.replace(_NOTHING, ""))
 
 
 def _ends(
@@ -198,7 +202,9 @@ def _ends(
     """By row. They are read in the starts' zone and order of day and month."""
     if not (columns := log.columns.end):
         return {}
-    ended = rows.filter(~pl.col(columns[0].key).cast(pl.String).str.contains(_NO_END))
+    ended = rows.filter(
+        ~pl.col(columns[0].key).cast(pl.String).str.strip_chars().str.contains(_NO_END)
+    )
     if ended.is_empty():
         return {}
     sheet = replace(log.sheet, columns=columns, sample=ended.head(SAMPLE_ROWS))
@@ -219,8 +225,9 @@ def _with_goings_as_ends(
         if not goes:
             present[key] = message
             yield turbine, message
-        elif key in present:
-            yield turbine, structs.replace(present.pop(key), end=message.time)
+        else:
+            # If it came before the file begins, its going is all that is known.
+            yield turbine, structs.replace(present.pop(key, message), end=message.time)
 
 
 def _day_of(batch: Batch) -> int:

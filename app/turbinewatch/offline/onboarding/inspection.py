@@ -11,6 +11,7 @@ from turbinewatch.offline.onboarding.findings import readiness, suspicions
 from turbinewatch.offline.onboarding.survey import Survey, Values, survey_batches
 from turbinewatch.offline.text_table import TextTable, aligned, printable
 from turbinewatch.sources.files.plan import Plan
+from turbinewatch.sources.files.sheet import Column
 from turbinewatch.sources.logbook import read_logbook
 from turbinewatch.sources.status_log import DataFiles, StatusLog
 from turbinewatch.status_messages import StatusMessage
@@ -63,7 +64,7 @@ def _file(plan: Plan) -> dict[str, Any]:
 
 def _status_log(log: StatusLog) -> dict[str, str | None]:
     columns = log.columns
-    parts = {
+    parts: dict[str, Sequence[Column | None]] = {
         "time": columns.start.time_columns,
         "end": columns.end or [columns.change],
         "turbine": [columns.start.turbine],

@@ -61,7 +61,9 @@ def _compile_simulator() -> None:
 def _place(service: httpx.Client) -> tuple[int, int]:
     """Where this run's data begins, and where to go on. Sending some twice is harmless."""
     turbines = service.get("/v1/turbines").raise_for_status().json()
-    known = [turbine for turbine in turbines if turbine["turbine"] in TURBINES]
+    known = [
+        turbine for turbine in turbines if turbine["turbine"] in TURBINES and turbine["data_from"]
+    ]
     start = min((parse_time(t["data_from"]) for t in known), default=start_for(time.time_ns()))
     if len(known) < len(TURBINES):
         return start, start
