@@ -12,7 +12,7 @@ from turbinewatch.signals import SIGNALS
 
 Kind = Literal[
     "temperature", "stiffness", "local_stiffness", "frequency", "vibration", "gain", "frozen",
-    "spikes", "production", "cap", "anemometer", "pressure", "emergency_stop",
+    "spikes", "production", "cap", "anemometer", "pressure", "emergency_stop", "mass", "pitch",
 ]  # fmt: skip
 LEVELS = 5
 _SHARES = ("stiffness", "local_stiffness", "frequency", "production", "cap", "pressure")
@@ -37,6 +37,8 @@ class Fault:
     | anemometer | share added to the wind speed in SCADA rows | the anemometer |
     | pressure | share lost | `hydraulic_pressure`, of a farm with `hydraulics` |
     | emergency_stop | m/s² at which the top rings down | from the next ten minutes on |
+    | mass | kg added at the tip | one blade |
+    | pitch | degrees of error | one blade |
 
     Levels count from 1, the lowest, to 5, the top.
     """

@@ -128,7 +128,8 @@ class SimulatedTurbine:
         block, modes = self._block(number), self._modes(number)
         operation = block.operation
         before, wind, after = operation.weather.wind_speed[i - 1 : i + 2].tolist()
-        extra = sum(_size(fault, window) for fault in of_kind(self._faults, "vibration"))
+        kinds: tuple[Kind, ...] = ("vibration", "mass", "pitch")
+        extra, kg, degrees = (float(self._total(k, block.times[i : i + 1])[0]) for k in kinds)
         conditions = Excitation(
             window,
             wind_speed=((before + wind) / 2, wind, (wind + after) / 2),
@@ -140,6 +141,8 @@ class SimulatedTurbine:
             nacelle_position=operation.nacelle_position[i],
             frequency_hz=modes.frequency_hz[i],
             damping=modes.damping[i],
+            added_mass_kg=kg,
+            pitch_error_deg=degrees,
         )
         response = respond(self._design, self._key, conditions)
         before_stop, stopped = self._total("emergency_stop", block.times[i - 1 : i + 1])

@@ -29,6 +29,9 @@ _BUMP = 1 - np.cos(2 * np.pi * _SECONDS / WINDOW_S)
 _BUFFETING = np.array([0.018, 0.007, 0.003, 0.002])
 _ORDERS = np.array([1, 3, 6])
 _HARMONICS = 1e-3 * np.array([[2, 14, 2], [4, 7, 1], [0.3, 6, 1], [0.3, 4, 0.7]])
+# The 1P force on the first pair at rated speed, in m/s², for a kilogram at a blade's tip and for a
+# degree of pitch on one blade. They give about the motion of OpenFAST's 5 MW turbine.
+_PER_KG, _PER_DEGREE = np.array([0, 3e-4]), np.array([0.04, 0.006])
 # The random force is flat up to this many times a mode's frequency, and falls above.
 _FORCE_CORNER = 3.0
 
@@ -49,6 +52,9 @@ class Excitation:
     nacelle_position: float
     frequency_hz: Floats
     damping: Floats
+    # Of one blade.
+    added_mass_kg: float = 0.0
+    pitch_error_deg: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -158,6 +164,8 @@ def respond(design: TowerDesign, key: int, conditions: Excitation) -> Response:
     strength = design.harmonics * conditions.force_scale * speed**2
     harmonics = _HARMONICS * strength * (_ORDERS * rpm.max() / 60 < nyquist_hz)
     harmonics[:, 0] *= rotor.imbalance
+    unbalanced = conditions.added_mass_kg * _PER_KG + conditions.pitch_error_deg * _PER_DEGREE
+    harmonics[:2, 0] += speed**2 * unbalanced
     amplitude = 1 + _wander(key, conditions.number, _AMPLITUDE_WANDER, rotor.amplitude_wander)
     acceleration = np.empty((len(poles), count))
     first = key + conditions.number * count * len(poles)

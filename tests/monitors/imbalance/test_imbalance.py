@@ -16,6 +16,7 @@ from turbinewatch.engine.past import Training
 from turbinewatch.errors import ModelError
 from turbinewatch.modelfile import Model
 from turbinewatch.monitors.imbalance.monitor import ImbalanceMonitor
+from turbinewatch.simulate import Farm, Fault, RotorDesign, TowerDesign
 from turbinewatch.times import DAY, HOUR, WINDOW
 
 SENSORS = [{"channel": "x", "heading_deg": 0}, {"channel": "y", "heading_deg": 90}]
@@ -142,3 +143,19 @@ def test_automatic_training_waits_for_days_and_a_damaged_model_is_refused():
     damaged.parameters["own"]["ss"]["levels"] = damaged.parameters["own"]["ss"]["rpm"]
     with pytest.raises(ModelError, match="damaged"):
         run_of(damaged)
+
+
+@pytest.mark.parametrize(("kind", "size", "gains"), [("mass", 60, (0, 3)), ("pitch", 1, (10, 1))])
+def test_the_simulators_faults_raise_their_own_direction(kind, size, gains):
+    rotor = RotorDesign(12.0, 12.0)
+    tower = TowerDesign(2, ("acc_top", "acc_top_y"), rotor=rotor, sensors_turn=True)
+    settings, found = Config({"tower": tower.table()}).defaults, []
+    for faults in ([], [Fault("T01", kind, 0, size)]):
+        farm, start = Farm(1, tower=tower, faults=faults), 20_000 * DAY
+        run = Run(settings, monitors=[ImbalanceMonitor])
+        tables = run.feed(farm.batches(start, start + HOUR, frames=True)).finish().tables
+        found.append([np.median(t.values[:, 0]) for n, t in sorted(tables.items()) if ".1p." in n])
+    gained = np.divide(*found[::-1]) - 1
+    assert (gained > np.array(gains) - 0.3).all() and (gained < 3 * np.array(gains) + 0.3).all(), (
+        gained
+    )

@@ -38,6 +38,7 @@ FAULTS = {
     "deviation": Fault("T03", "pressure", _TODAY - 20 * DAY, 0.12, 10 * DAY),
     "sensor": Fault("T04", "frozen", _TODAY - 87 * HOUR, signal="gearbox_bearing_temp"),
     "stiffness": Fault("T05", "stiffness", _TODAY - 42 * HOUR, 0.07, 12 * HOUR),
+    "imbalance": Fault("T01", "mass", _TODAY - 60 * HOUR, 60.0),
     "novelty": Fault("T02", "frequency", _TODAY - 46 * HOUR, 0.012, 12 * HOUR, pair=2),
 }
 # It raises no alert, and leaves a recording of its ring-down.
