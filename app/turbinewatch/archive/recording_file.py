@@ -59,7 +59,8 @@ def decode(name: str, content: bytes, place: str) -> tuple[str, Recording, pl.Da
 
 
 def _frame_of(clip: Clip) -> pl.DataFrame:
-    present = ~np.isnan(clip.samples)
+    present = np.isfinite(clip.samples)
     name = _OWN_TIME if clip.channel == "time" else clip.channel
-    values = pl.Series(name, clip.samples[present], pl.Float32)
+    # Adding 0 turns -0 into 0, as the file readers do.
+    values = pl.Series(name, clip.samples[present] + 0, pl.Float32)
     return pl.DataFrame([parquet.time_column(clip.times[present]), values])

@@ -44,7 +44,12 @@ def draw_recording(
             "dtick": "D2",
             "minorloglabels": "complete",
         }
-        figures[-1]["layout"]["yaxis"]["dtick"] = 1
+        # Five decades, or an anti-alias filter's fall would flatten all the rest.
+        highest = np.log10(max(max(trace["y"]) for trace in spectra) or 1.0) + 0.2
+        figures[-1]["layout"]["yaxis"] |= {
+            "dtick": 1,
+            "range": [float(highest) - 5, float(highest)],
+        }
     # Rotor speed, wind and power say more of an event than a tower's lower levels do.
     others = sorted(channels.keys() - top, key=lambda n: (n in settings.tower_channels, n))
     for name in others[:_MOST_OTHERS]:

@@ -13,7 +13,7 @@ from turbinewatch.drawing.style import Figure
 from turbinewatch.offline.replay import Replay, ReplayedTurbine
 from turbinewatch.offline.text_table import TextTable
 from turbinewatch.plots import Source, draw_alert, draw_section, sections_of
-from turbinewatch.reports import lifetime
+from turbinewatch.reports import lifetime, recordings
 from turbinewatch.reports.rendering import moment
 from turbinewatch.reports.sections import Section, write_page
 from turbinewatch.reports.sources import replayed_source
@@ -30,6 +30,7 @@ def write_report(replayed: Replay, path: Path) -> None:
     sections = [_alerts(replayed, sources), _fleet(replayed, sources, worst_first)]
     lifetimes = lifetime.tables({name: lifetime.describe(sources[name]) for name in sources})
     sections += [Section(title, note, [table]) for title, note, table in lifetimes]
+    sections += _recordings(replayed)
     for name in worst_first[:_MOST_TURBINES_PLOTTED]:
         sections += _turbine(replayed.turbines[name], sources[name])
     write_page(path, "turbinewatch replay", sections)
@@ -100,6 +101,15 @@ def _fleet(replayed: Replay, sources: dict[str, Source], names: list[str]) -> Se
     if len(names) > _MOST_TURBINES_PLOTTED:
         text += f" The first {_MOST_TURBINES_PLOTTED} are plotted; indicators.csv has them all."
     return Section("Turbines", text, [TextTable(header, rows)])
+
+
+def _recordings(replayed: Replay) -> Iterator[Section]:
+    fleet = replayed.recordings
+    if found := [(name, recording) for name, own in fleet.items() for recording in own.kept]:
+        figures = recordings.figures(
+            found, replayed.config, lambda name, key: fleet[name].samples(key), {"top", "spectrum"}
+        )
+        yield Section("Recordings", recordings.NOTE, [recordings.table(found)], figures)
 
 
 def _states(replayed: ReplayedTurbine) -> str:

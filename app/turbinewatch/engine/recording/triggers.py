@@ -124,6 +124,7 @@ def sudden_stops(new: Clip, earlier: Sequence[Clip]) -> Iterator[int]:
     for clip in (*earlier, new):
         inside = (clip.start <= times) & (times < clip.end)
         values[inside] = clip.samples[clip.times.searchsorted(times[inside], "right") - 1]
+    values[np.isinf(values)] = np.nan
     if len(values) < 2 * _STEADY_S + _FALL_S:
         return
     spans = sliding_window_view(values, 2 * _STEADY_S + _FALL_S)

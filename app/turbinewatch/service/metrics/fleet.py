@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 
 from turbinewatch.alerting.alert import SEVERITY_RANK
+from turbinewatch.engine.recording.recording import DROP_CAUSES
 from turbinewatch.service.metrics.current import current, newest_by_family
 from turbinewatch.service.metrics.names import Family, export_of, label
 from turbinewatch.service.overview import Overview
@@ -98,7 +99,8 @@ def _add_recordings(lines: _Lines, turbine: str, tally: RecordingTally) -> None:
     lines[_RECORDED].append(f"{turbine}}} {tally.size}")
     for reason, count in tally.by_reason.items():
         lines[_RECORDINGS].append(f'{turbine},reason="{reason}"}} {count}')
-    for cause, count in tally.dropped.items():
+    # Each starts at 0, so that Prometheus sees its first increase.
+    for cause, count in (dict.fromkeys(DROP_CAUSES, 0) | tally.dropped).items():
         lines[_DROPPED].append(f'{turbine},cause="{cause}"}} {count}')
 
 

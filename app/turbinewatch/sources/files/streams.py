@@ -8,7 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from turbinewatch.config import Settings
+from turbinewatch.config.tower import Tower
 from turbinewatch.data import Floats, Times
+from turbinewatch.engine.recording.triggers import STOP_SIGNALS
 from turbinewatch.errors import InputError
 from turbinewatch.monitors import modelled_signals
 from turbinewatch.signals import component_of, is_temperature
@@ -153,12 +155,17 @@ class Stream:
         return [part for group in groups for part in self._by_use(group)]
 
     def _by_use(self, group: "RateGroup") -> list["RateGroup"]:
-        """Fast SCADA is averaged into rows. The tower's channels and wind are kept whole."""
+        """Fast SCADA is averaged into rows. The tower's channels and wind are kept whole.
+
+        Where a tower is measured, so are the signals that show a stop, for its recordings.
+        """
         if not (group.holds_frames and self.is_scada):
             return [group]
         whole = [c for c in group.columns if self.signals[c] in self.settings.tower_channels]
         averaged = [c for c in group.columns if c not in whole]
-        whole += [c for c in averaged if self.signals[c] == "wind_speed"]
+        has_tower = whole or self.settings.tower != Tower()
+        kept = {"wind_speed", *((*STOP_SIGNALS, "pitch_angle") if has_tower else ())}
+        whole += [c for c in averaged if self.signals[c] in kept]
         parts = replace(group, columns=averaged, averaged=True), replace(group, columns=whole)
         return [part for part in parts if part.columns]
 
