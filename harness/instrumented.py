@@ -24,6 +24,7 @@ INDICATORS = (
     *(f"narx.{target}.{name}" for target in _TARGETS for name in _NARX),
     *(f"langevin.{name}" for name in _LANGEVIN.split()),
     *(f"tower.{name}" for name in _TOWER.split()),
+    *(f"tower.{name}" for name in ("peak", "vibration.ss", "vibration.horizontal", "1p.fa", "1p.ss")),
     *(f"fatigue.{name}" for name in _FATIGUE.split()),
     *(
         f"mode.{band}.{mode}.{name}"
