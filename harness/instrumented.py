@@ -17,6 +17,7 @@ _TARGETS = (
 _NARX = ("residual", "rmse.sliding_week", "threshold_1", "threshold_2", "threshold_3")
 _LANGEVIN = "k stiffness first_order alpha beta gamma d0 d1 d2 residual"
 _TOWER = "vibration narx_residual stiffness_change resonance_change k_change"
+_MOTION = "peak vibration.ss vibration.horizontal 1p.fa 1p.ss"
 _FATIGUE = "displacement.fa displacement.ss moment.fa moment.ss measured lower_bound on_mode"
 INDICATORS = (
     "performance.ratio",
@@ -24,7 +25,7 @@ INDICATORS = (
     *(f"narx.{target}.{name}" for target in _TARGETS for name in _NARX),
     *(f"langevin.{name}" for name in _LANGEVIN.split()),
     *(f"tower.{name}" for name in _TOWER.split()),
-    *(f"tower.{name}" for name in ("peak", "vibration.ss", "vibration.horizontal", "1p.fa", "1p.ss")),
+    *(f"tower.{name}" for name in _MOTION.split()),
     *(f"fatigue.{name}" for name in _FATIGUE.split()),
     *(
         f"mode.{band}.{mode}.{name}"
