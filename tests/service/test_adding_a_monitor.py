@@ -135,6 +135,8 @@ ALLOWED = {
     # Novelty judges the modes that the modal monitor identifies.
     "modal": ("monitors/novelty/",),
     "mode.": ("monitors/novelty/",),
+    # A rule of the tower monitor, and a kind of alert that both raise.
+    "vibration": ("monitors/fatigue/",),
     # Other things of the same name: the tower's own network, and a reading's mark.
     "narx": ("monitors/tower/",),
     "quality": ("sources/",),

@@ -39,7 +39,7 @@ class Deflection(NamedTuple):
 
     @property
     def seconds(self) -> float:
-        return np.count_nonzero(self.metres[0] == self.metres[0]) / self.rate_hz
+        return int(np.count_nonzero(self.metres[0] == self.metres[0])) / self.rate_hz
 
     def slow_part(self) -> Floats:
         """The means of five seconds each, in m/s² of gravity. A gap counts as the overall mean."""
