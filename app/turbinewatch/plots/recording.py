@@ -109,4 +109,4 @@ def _spectrum(recording: Recording, name: str, table: Table) -> tuple[Floats, Fl
     frequencies = np.fft.rfftfreq(len(samples), 1 / recording.channels[name])
     lowest = min(int(frequencies.searchsorted(_LOWEST_HZ)), len(frequencies) - 1)
     firsts = np.unique(np.geomspace(lowest, len(frequencies) - 1, _SPECTRUM_POINTS).astype(np.intp))
-    return frequencies[firsts], np.maximum.reduceat(amplitudes, firsts)
+    return frequencies[firsts].astype(np.float64), np.maximum.reduceat(amplitudes, firsts)
