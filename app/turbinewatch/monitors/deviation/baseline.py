@@ -153,7 +153,7 @@ def _scatter(departures: Floats) -> float:
     # A signal that wanders slowly shows only a part of its range in a month.
     alike = np.clip(departures[1:] @ departures[:-1] / (departures @ departures + 1e-30), 0, 0.9)
     independent_days = len(departures) * (1 - alike) / (1 + alike)
-    return seen * (1 + float(independent_days) ** -0.5)
+    return seen * (1 + float(independent_days**-0.5))
 
 
 def _departures(baseline: Baseline, days: list[tuple[Rows, Floats]]) -> tuple[Floats, Floats]:

@@ -59,7 +59,8 @@ class DayScorer:
         scatter: float,
         reference: Reference,
     ) -> Score:
-        key, new = f"{signal.name} {rule.measure}", np.float32([[reference.day, departure.size]])
+        key = f"{signal.name} {rule.measure}"
+        new = np.array([[reference.day, departure.size]], np.float32)
         recent = self.recent[key] = np.concatenate([self.recent.get(key, new[:0]), new])[
             -_KEPT_DAYS:
         ]

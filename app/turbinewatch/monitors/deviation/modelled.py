@@ -43,6 +43,7 @@ class ModelledSignal:
         self.name, self.signal = model.name, model.name.removeprefix(spec.PREFIX)
         self.model = own = model.read(SignalModel, SignalModel.problem)
         given = settings.deviation.signals.get(self.signal)
+        threshold = given.threshold if given else None
         source = settings.signals.get(self.signal)
         unit = settings.canonical_unit(self.signal) or (source and source.unit) or ""
         # A blade is judged only against the others.
@@ -54,9 +55,7 @@ class ModelledSignal:
             spec.UNLIKE_PEERS.name: own.least_alone,
         }
         self.rules = {
-            rule.name: _sized(
-                rule, "°" if unit == "deg" else unit, least, given and given.threshold
-            )
+            rule.name: _sized(rule, "°" if unit == "deg" else unit, least, threshold)
             for rule in spec.DEVIATION.rules
             if (least := leasts[rule.name])
         }

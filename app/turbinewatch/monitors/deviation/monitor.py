@@ -71,7 +71,8 @@ class DeviationMonitor(Monitor):
             ]
 
     def on_day_end(self, day: int, out: Output) -> None:
-        state, days, shared = self._state, {}, {}
+        state, days = self._state, {}
+        shared: dict[str, float] = {}
         rows, state.today = state.today, Rows.empty()
         for name, signal in self._modelled.items() if len(rows) else ():
             for score in () if name in state.far else signal.score_calm_rows(rows, (day + 1) * DAY):

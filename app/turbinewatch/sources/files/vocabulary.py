@@ -180,8 +180,8 @@ def _match_words(name: str, quantity: str | None) -> Match | None:
     rank = sum(word not in ("mean", "filler") for word in said) + said.count(None)
     if "other" in have:
         return Match("power_setpoint", True, rank) if _is_power_setpoint(name) else None
-    if measured := have & {"pressure", "current"}:
-        return _match_pressure_or_current(split_words(name), said, min(measured), rank)
+    if measured := next((each for each in ("current", "pressure") if each in have), None):
+        return _match_pressure_or_current(split_words(name), said, measured, rank)
     if "temp" in have:
         if have & _OTHER_SYSTEMS:
             return None
@@ -256,7 +256,7 @@ def _match_temperature(words: Sequence[str], said: Sequence[str | None], rank: i
 
 
 def _match_pressure_or_current(
-    words: Sequence[str], said: Sequence[str | None], quantity: str | None, rank: int
+    words: Sequence[str], said: Sequence[str | None], quantity: str, rank: int
 ) -> Match | None:
     """Builds `<component>[_<part>][_<n>]_pressure`, or the same for a current."""
     # The air's pressure is weather, and "current power" is no current.
@@ -278,7 +278,7 @@ def _match_pressure_or_current(
     if component is None:
         return None
     return Match(
-        numbered("_".join([component, *parts, str(quantity)]), _number(words, said)), True, rank
+        numbered("_".join([component, *parts, quantity]), _number(words, said)), True, rank
     )
 
 
