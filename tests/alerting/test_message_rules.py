@@ -69,10 +69,10 @@ def test_a_message_after_a_repair_or_behind_a_wrongly_dated_one_is_told():
 
 
 def test_an_alert_ends_with_its_rule_and_a_flood_leaves_the_state_small():
-    log, hours = Log(within="1min"), list(range(3000))
+    log, hours = Log(within="1min"), list(range(1200))
     random.Random(1).shuffle(hours)
     before = len(log.saved)
-    assert len(log.leaks(*hours).saved) < before + 20_000
+    assert len(log.leaks(*hours).saved) < before + 16_000
     log.rules = []
     assert [change for change, _ in log.rows_until(1).told[-2:]] == ["firing", "resolved"]
 

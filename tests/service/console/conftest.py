@@ -25,7 +25,7 @@ def batches():
     for since, until in [*spans, (UNTIL - DAY, UNTIL - 3 * HOUR), (UNTIL - 3 * HOUR, UNTIL)]:
         for batch in scenario.batches(since, until):
             has_tower = batch.turbine == "T01" and until == UNTIL
-            yield Batch(batch.turbine, batch.frames if has_tower else [], batch.rows)
+            yield Batch(batch.turbine, batch.frames if has_tower else [], batch.rows, batch.events)
             if batch.turbine == "T08" and until == UNTIL:
                 [rows] = batch.rows
                 yield Batch(ODD, [], [Rows(rows.times, {MARKUP: rows.columns["nacelle_temp"]})])

@@ -167,3 +167,18 @@ def test_an_empty_fleet_an_outage_and_a_dead_link_each_say_so(page, service):
 def test_the_openapi_page_works_offline(page, service):
     page.goto(f"{service.url}/docs")
     expect(page.locator('[data-path="/v1/ingest"]')).to_be_visible()
+
+
+def test_a_turbine_folds_its_routine_messages_and_an_alert_shows_the_unusual(page, service):
+    visit(page, service, "turbines/T07?days=all")
+    messages = page.locator(".messages")
+    expect(messages.get_by_text("Lubrication pump overloaded").first).to_be_visible()
+    expect(messages.get_by_text("Pitch battery test")).to_be_hidden()
+    messages.get_by_text("routine, of").click()
+    expect(messages.get_by_text("Pitch battery test")).to_be_visible()
+    page.goto(
+        f"{service.url}/#/alerts/{service.alerts(turbine='T07', kind='temperature')[0]['id']}"
+    )
+    expect(messages.get_by_role("heading")).to_contain_text("around its onset")
+    expect(messages).to_contain_text("Lubrication pump overloaded")
+    expect(messages).not_to_contain_text("Pitch battery test")
