@@ -152,7 +152,8 @@ def _score(
     out: Output,
 ) -> None:
     worst, facts = excess.add(compared), None
-    if worst.over_limit >= 1:
+    # Any score that is not plainly normal may be the one at which a rule fires.
+    if excess.windows and worst.over_limit >= spec.LASTING.clear.at_least:
         air_c = conditions.means.get("ambient_temp")
         facts = excess.facts() | {
             "indicators": [f"{spec.PREFIX}{name}" for name in compared],
