@@ -91,7 +91,7 @@ _latest: tuple[list[object], TopMotion | None] = ([], None)
 def top_motion(window: Window, settings: Settings) -> TopMotion | None:
     """As `_read_top`. Several monitors ask in turn and share one result, so none may change it."""
     global _latest
-    inputs = [settings, *map(window.traces.get, settings.tower.top_channels)]
+    inputs: list[object] = [settings, *map(window.traces.get, settings.tower.top_channels)]
     known, motion = _latest
     if list(map(id, inputs)) != list(map(id, known)):
         _latest = inputs, (motion := _read_top(window, settings))

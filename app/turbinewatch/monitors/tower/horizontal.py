@@ -70,7 +70,7 @@ class HorizontalMotion:
             return {}
         found = {HORIZONTAL: self.rms}
         if (across := self.axes.directions(nacelle_deg).get(SIDE_SIDE)) is not None:
-            found[SIDE_SIDE] = math.sqrt(max(across @ self.covariance @ across, 0.0))
+            found[SIDE_SIDE] = math.sqrt(max(float(across @ self.covariance @ across), 0.0))
         return found
 
     def score_rms(self, subject: str, tower: Tower, out: Output) -> None:
