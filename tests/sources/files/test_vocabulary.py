@@ -2,6 +2,7 @@
 
 import pytest
 
+from turbinewatch.signals import conversion, find_signal
 from turbinewatch.sources.files.labels import split_unit
 from turbinewatch.sources.files.vocabulary import match_signal
 
@@ -58,14 +59,18 @@ NAMES = {
     "hydraulic_pressure": "Hyd_Pressure_Avg|Hydraulikdruck|液压系统压力|hyd_press_bar",
     "hydraulic_yaw_pressure": "Yaw pressure|偏航压力",
     "gearbox_oil_pressure": "齿轮箱油压|Oil pressure (kPa)",
-    "converter_grid_2_current": "Grd_Prod_CurPhse2_Avg|Current L2 / V (A)|B相电流|I_L2 (A)",
+    "converter_grid_2_current": "Grd_Prod_CurPhse2_Avg|Current L2 / V (A)|B相电流|I_L2 (A)"
+    "|Current phase S|Ib (A)",
+    "converter_grid_3_current": "Current phase T|Current phase W",
+    "converter_coolant_pressure": "Cooling water pressure|Converter cooling water pressure",
     "rotor_pitch_3_current": "Motor current axis 3 (A)|变桨电机3电流",
     None: "WTURReactivePower|WNACWindSpeedStd10min|WROTPitchAngleSP|WEC: max. Rotation|无功功率"
     "|Yaw gear oil temp|Pitch converter temp|Switchgear temp|Ambient temperature (converter)"
     "|Cabinet air temp|Gearbox speed|电网电压|Pitch motor power|Generator cooling pump speed"
     "|Reactive power setpoint|Power setpoint, Max|Power limit status|Power limit (%)"
     "|wtc_BrkTmpGn_mean|Air pressure (hPa)|Pressure|Current power|Current wind speed"
-    "|Battery current|Hydraulic pressure max",
+    "|Battery current|Hydraulic pressure max|Hydraulic pressure switch|Current mode"
+    "|Neutral current|Hydraulic pressure (mA)|Hydraulic pressure (0.1 bar)",
 }
 
 
@@ -74,3 +79,19 @@ def test_makers_names_get_their_canonical_signal(signal):
     names = NAMES[signal].split("|")
     matches = {name: match_signal(name, split_unit(name)[1]) for name in names}
     assert {name: m and m.signal for name, m in matches.items()} == dict.fromkeys(names, signal)
+
+
+@pytest.mark.parametrize(
+    ("name", "factor"),
+    [
+        ("Pitch motor current (mA)", 1e-3),
+        ("Grid current_kA", 1e3),
+        ("Hyd_Press_Pa", 1e-5),
+        ("Hydraulic pressure (kgf/cm²)", 0.980665),
+        ("Hydraulic pressure [psia]", 0.0689476),
+    ],
+)
+def test_a_pressure_or_current_is_converted_from_the_unit_in_its_name(name, factor):
+    unit = split_unit(name)[1]
+    canonical = find_signal(match_signal(name, unit).signal).unit
+    assert conversion(unit, canonical) == pytest.approx((factor, 0))

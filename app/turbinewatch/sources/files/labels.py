@@ -13,7 +13,9 @@ _CANONICAL_UNITS = sorted(
 )
 # Units that cannot be converted. They are recognised so that a column with one is not read as
 # having no unit.
-_FOREIGN = re.compile(r"[kmg]?(wh|varh?|va|nm|v)|%|p\.?u\.?|m|mm|[a-z°]+/[a-z]+\d?")
+_FOREIGN = re.compile(
+    r"[kmg]?(wh|varh?|va|nm|v)|%|p\.?u\.?|m|mm|[a-z°]+/[a-z]+\d?|x?(0[.,]0*1|10+)(bar|[km]pa|a)"
+)
 _TIME_UNITS = {"s", "sec", "seconds", "ms", "us", "μs", "ns", "min", "h", "hours", "d", "days"}
 _SPELLINGS = {
     "m_s": "m/s",
@@ -48,10 +50,12 @@ _UNIT_WORDS = {
     r"deg(?:rees?)?[ ._]*f(?:ahrenheit)?": "°F",
 }
 _BRACKETS = re.compile(r"(.*?\S)\s*[(\[]([^()\[\]]*)[)\]]")
-# A lone C, F or K is as likely a phase or a side, and OpenOA's WTUR_W is in kilowatts.
+# A lone C, F or K is as likely a phase or a side, and "phase S" or "phase W" surely is one.
+# OpenOA's WTUR_W is in kilowatts.
 _SUFFIX = re.compile(
-    r"(.+?)(?<!wtur)[_ ,]+(m_s2?|m/s2?|ms2|mps2?|mm_s2|km_?h|rad_s|[km]?w|rpm|deg(?:_?[cf])?|°[cf]"
-    r"|rad|hz|m?bar|[km]pa|psi|m?g|[mun]?s|sec|seconds)",
+    r"(.+?)(?<!wtur)(?!(?<=phase)[_ ][sw]$)[_ ,]+(m_s2?|m/s2?|ms2|mps2?|mm_s2|km_?h|rad_s"
+    r"|[km]?w|rpm|deg(?:_?[cf])?|°[cf]|rad|hz|m?bar|[km]pa|psi|(?-i:[km]A|Pa)|m?g"
+    r"|[mun]?s|sec|seconds)",
     re.IGNORECASE,
 )
 TIME_NAMES = (

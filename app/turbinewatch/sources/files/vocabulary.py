@@ -125,6 +125,10 @@ _SETPOINT_WORDS |= {"command", "cmd", "soll", "设定", "给定", "限"}
 # Added to the rank of a match that rests on a guess, so that any other match comes first.
 _GUESSED = 100
 _PHASES = {"u": 1, "v": 2, "w": 3, "a": 1, "b": 2, "c": 3}
+_PHASES_OF_CURRENT = {"r": "u", "s": "v", "t": "w", "ia": "u", "ib": "v", "ic": "w"}
+# These make it a state, or "current" an adjective, or the current one that no load explains.
+_NO_PRESSURE_OR_CURRENT = {"switch", "ok", "mode", "code", "production", "neutral", "earth"}
+_NO_PRESSURE_OR_CURRENT |= {"ground", "leakage"}
 
 
 class Match(NamedTuple):
@@ -264,11 +268,15 @@ def _match_pressure_or_current(
         return None
     if any(sense == "temp" and word != "t" for word, sense in zip(words, said, strict=True)):
         return None
+    if _NO_PRESSURE_OR_CURRENT & {*words} and "phase" not in said:
+        return None
     served = [part for part, says in _SERVED.items() if says & {*words, *said}]
     component = _component([sense for sense in said if not (served and sense == "oil")])
     if quantity == "pressure":
         is_gear_oil = "oil" in said and served in ([], ["pump"])
         component = component or ("gearbox" if is_gear_oil else "hydraulic" if served else None)
+        # Of a turbine's parts, the converter is the one that is most often cooled by water.
+        component = component or ("converter" if "coolant" in said else None)
     elif not component and {"yaw", "pitch"} & {*served}:
         component = "rotor"
     elif not component and "elsewhere" not in said:
@@ -277,6 +285,10 @@ def _match_pressure_or_current(
     parts = [*served, *(part for part in _PARTS if part in said and part not in str(component))]
     if component is None:
         return None
+    if "coolant" in parts and "cooling" in parts:
+        parts.remove("cooling")
+    if quantity == "current":
+        words = [_PHASES_OF_CURRENT.get(word, word) for word in words]
     return Match(
         numbered("_".join([component, *parts, quantity]), _number(words, said)), True, rank
     )
