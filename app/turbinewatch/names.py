@@ -1,7 +1,7 @@
 """Which names are accepted, so that none can escape a path, a key or a label."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
 from turbinewatch.errors import InputError
@@ -30,6 +30,12 @@ def check_signal_name(name: str) -> str:
 def monitor_of(name: str) -> str:
     """A model or a subject has its monitor's name, or that and a dot and more."""
     return name.partition(".")[0]
+
+
+def did_you_mean(name: str, known: Iterable[str]) -> str:
+    """The end of a sentence, or nothing if no name is near."""
+    nearest = get_close_matches(name, sorted(known), 1, 0.8)
+    return f"; did you mean {nearest[0]}?" if nearest else ""
 
 
 def list_some(names: Sequence[str], most: int) -> str:

@@ -128,6 +128,10 @@ class Spec:
     alert_figures: Callable[[Alert], Sequence[Figure]] = lambda _: ()
     lifetime: LifetimeTotals | None = None
 
+    # Its settings that cannot do what was meant, given the signals and which others may yet come.
+    idle_settings: Callable[[Settings, Collection[str], Callable[[str], bool]], Iterable[str]] = (
+        lambda *_: ()
+    )
     # For `init` and `inspect`: whether it can be fed, and what it would watch or needs.
     readiness: Callable[[Available, Settings], tuple[bool, str]] | None = None
     # For `fit`'s verdict: what a trained model warns of.

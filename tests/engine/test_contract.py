@@ -66,8 +66,8 @@ def cut_at_random(batches, seed):
 
 def test_the_scenario_exercises_every_monitor():
     run = undisturbed()
-    trained = {"temperature", "narx", "performance", "tower", "novelty"}
-    assert {model.monitor for model in run.models} == trained
+    trained = {"temperature", "narx", "performance", "deviation", "tower", "novelty"}
+    assert {model.monitor for model in run.models} == trained | {"imbalance"}
     kinds = {changes[0].alert.kind for changes in run.transitions_by_alert.values()}
     assert kinds >= {"temperature", "stiffness", "novelty", "sensor"}
     assert len(run.tables["indicator:mode.B1.fa.frequency"]) > 150

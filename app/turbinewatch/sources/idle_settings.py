@@ -7,16 +7,13 @@ loading.
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping
 from difflib import get_close_matches
-from fnmatch import fnmatchcase
 
 from turbinewatch.config import Config, Settings
 from turbinewatch.config.rules import BUILT_IN, LimitRule, rules_of
-from turbinewatch.monitors import may_match_indicator
-from turbinewatch.names import list_some
+from turbinewatch.monitors import SPECS, may_match_indicator
+from turbinewatch.names import did_you_mean, list_some
 from turbinewatch.signals import SIGNALS, find_signal
 
-# No drift is this large, and most components run warmer than this.
-_LARGEST_RISE_K = 30
 _TURBINES_NAMED = 3
 _LIKE_A_TYPO = 0.9
 
@@ -32,18 +29,8 @@ def of_turbine(
     for rule in rules_of(turbine, settings.rules).values():
         if rule.enabled and rule.signal != BUILT_IN.get(rule.name, {}).get("signal"):
             yield from _of_rule(rule, signals, indicators, is_awaited=may_come(rule.signal))
-    table = settings.temperature
-    targets = table.targets_among(signals)
-    for name, given in table.thresholds.items():
-        if not (may_come(name) or name in targets or any(fnmatchcase(t, name) for t in targets)):
-            yield f"[temperature.thresholds] {name} matches no temperature{_hint(name, targets)}"
-        largest = max(given.model_dump(exclude_none=True).values(), default=0)
-        if largest > _LARGEST_RISE_K:
-            yield (
-                f"[temperature.thresholds] {name} = {largest:g} is a rise of {largest:g} K above"
-                " normal, which as good as turns that rule off; for a limit on the temperature"
-                f" itself, remove it and write [[rules]] with above = {largest:g}"
-            )
+    for spec in SPECS:
+        yield from spec.idle_settings(settings, signals, may_come)
 
 
 def of_fleet(
@@ -95,7 +82,7 @@ def _of_rule(
     else:
         has_indicator = any(rule.matches(name, is_indicator=True) for name in indicators)
     if not (is_awaited or has_indicator or any(map(rule.matches, signals))):
-        hint = _hint(rule.signal, [*signals, *(indicators or ())])
+        hint = did_you_mean(rule.signal, [*signals, *(indicators or ())])
         yield f"rule {rule.name} watches nothing: no signal or indicator is {rule.signal}{hint}"
     elif rule.when != "always" and "power" not in signals:
         yield f'rule {rule.name} watches nothing: when = "{rule.when}" needs the signal power'
@@ -105,8 +92,3 @@ def _of_rule(
             if any(x >= high if side == "above" else x <= low for x in levels.values()):
                 possible = f"{low:g} to {high:g} {known.unit}"
                 yield f"rule {rule.name} has a level that no sound reading passes ({possible})"
-
-
-def _hint(name: str, known: Collection[str]) -> str:
-    nearest = get_close_matches(name, sorted(known), 1, 0.8)
-    return f"; did you mean {nearest[0]}?" if nearest else ""

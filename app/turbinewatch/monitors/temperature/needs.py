@@ -1,10 +1,12 @@
 """What the monitor needs of the data, and what is not watched for lack of it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
+from fnmatch import fnmatchcase
 
 import numpy as np
 
 from turbinewatch.config import Settings
+from turbinewatch.names import did_you_mean
 from turbinewatch.signals import COMPONENTS, component_of, label
 from turbinewatch.spec import Available, FitOutcome
 from turbinewatch.times import WINDOW, describe_duration
@@ -13,6 +15,8 @@ from turbinewatch.times import WINDOW, describe_duration
 DRIVERS = ("power", "generator_speed", "rotor_speed", "wind_speed")
 # To compare a day's excess or its air with, and to find a part that was warm all along.
 FEWEST_PEERS, FEWEST_FOR_OUTLIERS = 2, 5
+# No drift is this large, and most components run warmer than this.
+_LARGEST_RISE_K = 30
 
 
 def readiness(data: Available, settings: Settings) -> tuple[bool, str]:
@@ -23,6 +27,23 @@ def readiness(data: Available, settings: Settings) -> tuple[bool, str]:
         return False, f"needs one of {', '.join(DRIVERS)}"
     slow = f"; rows come every {describe_duration(interval)}, and it expects 10 minutes"
     return True, ", ".join(targets) + (slow if interval > WINDOW else "")
+
+
+def idle_settings(
+    settings: Settings, signals: Collection[str], may_come: Callable[[str], bool]
+) -> Iterator[str]:
+    targets = settings.temperature.targets_among(signals)
+    for name, given in settings.temperature.thresholds.items():
+        place = f"[temperature.thresholds] {name}"
+        if not (may_come(name) or name in targets or any(fnmatchcase(t, name) for t in targets)):
+            yield f"{place} matches no temperature{did_you_mean(name, targets)}"
+        largest = max(given.model_dump(exclude_none=True).values(), default=0)
+        if largest > _LARGEST_RISE_K:
+            yield (
+                f"{place} = {largest:g} is a rise of {largest:g} K above normal, which as good as"
+                " turns that rule off; for a limit on the temperature itself, remove it and write"
+                f" [[rules]] with above = {largest:g}"
+            )
 
 
 def unwatched(fit: FitOutcome) -> Iterator[str]:
