@@ -121,6 +121,18 @@ def test_a_breach_waits_for_no_missing_row_and_that_row_still_counts():
     run.assert_same_history(in_order)
 
 
+@pytest.mark.parametrize(
+    ("duration", "values", "late"),
+    [("30min", [62, 55, 62, 63], 1), ("10min", [62, 55, 56, 55, 61, 56, 55, 56, 63], 4)],
+    ids=["adds", "splits"],
+)
+def test_a_row_out_of_order_neither_adds_nor_splits_an_alert(duration, values, late):
+    rule, rows, end = HOT_OIL + f'for = "{duration}"', rows_with(values), AT + len(values)
+    order = [*range(AT + late), *range(AT + late + 1, end), AT + late, *range(end, 72)]
+    run = start(rule).feed(singly(rows, order)).finish()
+    assert told(run) == told(start(rule).feed(whole(rows)).finish())
+
+
 def test_a_breach_in_a_backlog_is_told_once():
     rows = rows_with([62, 63, 64, 65])
     run = start(HOT_OIL).feed(singly(rows, [*range(AT), *range(AT + 4, 72)]))

@@ -100,6 +100,11 @@ class RowOrder:
     # Those repeats that only the stored rows can tell from corrections. They are counted then.
     uncounted: dict[int, Values] = field(default_factory=dict)
 
+    @property
+    def cadence(self) -> int:
+        """The time from one row to the next."""
+        return self._cadence(sorted(self.held))
+
     def admit(self, rows: Rows, counts: Counts, is_known: Callable[[str], bool]) -> Rows:
         """Without the signals for which the turbine has no room."""
         admitted, columns = set(self.signals), {}
@@ -147,7 +152,7 @@ class RowOrder:
                 counts.late += 1
                 continue
             is_correction = bool(earlier) and replaces(values, earlier)
-            if is_correction and self._cadence(sorted(self.held)) > WINDOW // 2:
+            if is_correction and self.cadence > WINDOW // 2:
                 # History keeps a replaced value only if it has been given it.
                 unscored += [(time, earlier), (time, corrected(earlier, values))]
             if is_repeat:

@@ -228,10 +228,10 @@ class Sequencer:
         for piece in pieces_of(Batch("", rows=batch.rows)) if batch.rows else ():
             yield from self._add_rows(piece, clock)
         if batch.rows:
-            yield from self._by_day(*state.rows.release(self._timing.scada_reorder))
             # A breach waits for no missing row. Should that row come after all, it is late data.
-            if urgent := self._limits.newest_urgent(state.rows.held):
-                yield from self._by_day(*state.rows.release(self._timing.scada_reorder, urgent))
+            cadence = state.rows.cadence
+            urgent = max(self._limits.urgent_until(rows, cadence) for rows in batch.rows)
+            yield from self._by_day(*state.rows.release(self._timing.scada_reorder, urgent))
         if touched or batch.rows:
             yield from self._windows(flush=False)
 

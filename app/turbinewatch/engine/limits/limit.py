@@ -16,6 +16,7 @@ from turbinewatch.times import HOUR, WINDOW
 KIND = "limit"
 # What a limit is applied to, where it is not an indicator of the monitor of that name.
 ROWS, FRAMES = "(rows)", "(frames)"
+RECOVERY = HOUR
 
 
 class Quantity(NamedTuple):
@@ -57,7 +58,7 @@ class Limit:
         return Rule(
             given.name, KIND, given.of, self.quantity.unit, direction=sign, is_absolute=True,
             window=given.duration, statistic=1.0, least=given.duration,
-            levels=levels, clear=next(iter(levels.values())), recovery=HOUR,
+            levels=levels, clear=next(iter(levels.values())), recovery=RECOVERY,
             is_event=True, title=title, words=self._words, recovered="back within its limit",
         )  # fmt: skip
 

@@ -5,6 +5,7 @@ back for late data together with the source of its own values.
 """
 
 import math
+from bisect import bisect_right
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -16,9 +17,9 @@ from turbinewatch.alerting.scores import Repaired, Report, Score, Subject
 from turbinewatch.angles import circular_mean
 from turbinewatch.config import Settings
 from turbinewatch.config.rules import rules_of, rules_on
-from turbinewatch.data import Floats, Repair, Rows, Times
+from turbinewatch.data import STAMP_SLACK, Floats, Mask, Repair, Rows, Times
 from turbinewatch.engine.events import Trace
-from turbinewatch.engine.limits.limit import FRAMES, ROWS, Limit, Quantity
+from turbinewatch.engine.limits.limit import FRAMES, RECOVERY, ROWS, Limit, Quantity
 from turbinewatch.engine.output import INDICATOR_FIELDS, Points
 from turbinewatch.signals import ANGLES, find_signal
 from turbinewatch.spans import Spans
@@ -26,6 +27,7 @@ from turbinewatch.times import DAY, HOUR, WINDOW
 
 _UPPER = INDICATOR_FIELDS.index("upper")
 _MOST_WAITING = DAY // WINDOW
+_MOST_RUNS = 8
 
 
 class _Value(NamedTuple):
@@ -57,8 +59,8 @@ class LimitsState:
     breaches: dict[str, _Breach] = field(default_factory=dict)
     producing: Spans = field(default_factory=Spans)
     stopped: Spans = field(default_factory=Spans)
-    # By subject and severity: the first and last time of a breach among rows that were held.
-    hurried: dict[str, tuple[int, int]] = field(default_factory=dict)
+    # By severity and subject: the last few unbroken runs of rows beyond it, noted as they arrive.
+    runs: dict[str, Spans] = field(default_factory=dict)
     # By the subject of a limit on an excess: the last reading that was within it.
     last_within: dict[str, float] = field(default_factory=dict)
 
@@ -92,22 +94,18 @@ class LimitWatch:
     def reads_channel(self, name: str) -> bool:
         return bool(self._limits_on(name, FRAMES)) or (name == "power" and self._needs_power)
 
-    def newest_urgent(self, held: Mapping[int, Mapping[str, float]]) -> int:
-        """The time of the last of these rows that should not wait for earlier ones; 0 if none.
-
-        A breach is urgent only until it must have been told. Otherwise one that lasts for months
-        would turn all that comes slightly out of order into late data.
-        """
-        hurried, newest = self._state.hurried, 0
-        for time, values in sorted(held.items()):
-            for limit, key in self._levels_passed(values):
-                first, last = hurried.get(key, (time, time))
-                if time - last > HOUR:
-                    first = time
-                hurried[key] = first, max(time, last)
-                if time - first <= limit.given.duration + HOUR:
-                    newest = time
-        return newest
+    def urgent_until(self, arrived: Rows, cadence: int) -> int:
+        """Rows up to this time should not wait for missing ones; 0 if all may wait."""
+        period, until = max(cadence, WINDOW), 0
+        for limit, key, is_beyond in self._levels_passed(arrived):
+            runs = self._state.runs.setdefault(key, Spans())
+            starts = (np.unique(arrived.slots[is_beyond])[-_MOST_WAITING:] * WINDOW).tolist()
+            for start in starts:
+                runs.add(start, start + period, period // 2)
+                if _is_new_breach(runs, start, limit.given.duration):
+                    until = max(until, start + WINDOW - STAMP_SLACK - 1)
+            del runs.starts[:-_MOST_RUNS], runs.ends[:-_MOST_RUNS]
+        return until
 
     def on_rows(self, sent: Rows, screened: Rows) -> None:
         starts = sent.slots * WINDOW
@@ -179,13 +177,17 @@ class LimitWatch:
             if limit.subject.name == subject
         ]
 
-    def _levels_passed(self, values: Mapping[str, float]) -> Iterator[tuple[Limit, str]]:
-        for name, value in values.items():
+    def _levels_passed(self, rows: Rows) -> Iterator[tuple[Limit, str, Mask]]:
+        for name, values in rows.columns.items():
             for limit in self._limits_on(name, ROWS):
+                if not limit.is_passed_by(values).any():
+                    continue
                 low, high = _possible(name)
+                signed = limit.rule.direction * values
                 for severity, level in limit.rule.levels.items():
-                    if low <= value <= high and limit.rule.direction * value >= level.at_least:
-                        yield limit, f"{severity} {limit.subject.name}"
+                    is_beyond = (signed >= level.at_least) & (values >= low) & (values <= high)
+                    if is_beyond.any():
+                        yield limit, f"{severity} {limit.subject.name}", is_beyond
 
     def _add(
         self, limit: Limit, starts: Times, compared: Floats, readings: Floats, trusted: Floats
@@ -260,6 +262,20 @@ class LimitWatch:
         breach.scored_at = end
         facts = {"reading": float(f"{value.reading:.6g}")}
         self._reports.append(Score(end, span, subject.name, limit.given.of, compared, facts=facts))
+
+
+def _is_new_breach(runs: Spans, start: int, duration: int) -> bool:
+    """Whether the row at `start` is in a run that makes an alert, whatever the missing rows hold.
+
+    A run is new only until it must have been told. Otherwise one that lasts for months would turn
+    all that comes slightly out of order into late data.
+    """
+    place = bisect_right(runs.starts, start) - 1
+    first, end = runs.starts[place], runs.ends[place]
+    earlier = zip(runs.starts[:place], runs.ends[:place], strict=True)
+    # A missing row may be what keeps an earlier run's alert from recovering.
+    may_be_open = any(b - a >= duration and first - b <= 2 * RECOVERY for a, b in earlier)
+    return not may_be_open and duration <= end - first and start - first <= duration + HOUR
 
 
 def _possible(name: str) -> tuple[float, float]:
