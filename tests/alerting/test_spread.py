@@ -7,6 +7,7 @@ from tests.alerting.bench import FRONT, REAR, RULE, Bench, at, events
 from turbinewatch.alerting.findings import Finding
 from turbinewatch.config import Settings
 from turbinewatch.plots import marks
+from turbinewatch.times import parse_time
 
 
 def test_a_milder_second_signal_notifies_once_and_leads_the_message_and_the_plots():
@@ -17,6 +18,8 @@ def test_a_milder_second_signal_notifies_once_and_leads_the_message_and_the_plot
     assert alert.timeline[1].evidence["spread"] == {"rear": "warning"}
     assert list(marks.statistics_of(alert)) == ["rule.test.rear", "rule.test.front"]
     assert alert.summary.startswith("Front is at 7 K")
+    onsets = (alert.timeline[1].evidence[name] for name in ("since", "spread_since"))
+    assert [*map(parse_time, onsets)] == [at(0), at(3)]
 
 
 def test_a_second_signal_is_told_again_when_it_turns_critical_and_then_keeps_the_lead():

@@ -225,7 +225,9 @@ def _update(incident: Incident, time: int, earlier: Mapping[str, Finding]) -> It
         events = ["eased"]
     if before.timeline and (levels := _spread_levels(before, news, earlier)):
         events.append("spread")
-        alert = replace(alert, evidence=alert.evidence | {"spread": levels})
+        # `since` stays the onset of the whole alert, which plots and training go by.
+        onset = _gravest_first(news.values())[0].evidence.get("since") or format_time(time)
+        alert = replace(alert, evidence=alert.evidence | {"spread": levels, "spread_since": onset})
     if before.timeline and alert.severity != before.severity:
         events.append("escalated")
     # The entries get this too, but it depends on them: a raising one makes the alert new.

@@ -90,10 +90,12 @@ def _kind(alert: Alert) -> str:
 def _opening(note: Notification) -> str:
     transition, alert = note.transition, note.transition.alert
     ended = "No longer watched" if alert.resolution == "unwatched" else "Resolved"
+    # Each limit counts by itself, so a second one may be on the same signal.
+    further = "rule" if alert.kind == "limit" else "signal"
     state = {
         "resolved": ended,
         "escalated": f"Now {alert.severity}",
-        "spread": f"{alert.severity.title()}, on a further signal",
+        "spread": f"{alert.severity.title()}, on a further {further}",
     }.get(transition.change, alert.severity.title())
     return f"From old data. {state}" if note.historical else state
 
@@ -108,7 +110,8 @@ def _facts(alert: Alert, zone: tzinfo) -> dict[str, str]:
             why += ". The fault may still be there."
         facts = {"Resolved": _moment(alert.resolved_at, zone), "Why": why, **tagged}
     else:
-        since = _moment(evidence.get("since") or alert.started_at, zone)
+        onset = evidence.get("spread_since") or evidence.get("since") or alert.started_at
+        since = _moment(onset, zone)
         if "trend" in evidence:
             since += f"; {evidence['trend']} over the last {evidence['trend_over']}"
         peers, check = evidence.get("peers_in_words"), evidence.get("check")

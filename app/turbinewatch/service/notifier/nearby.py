@@ -9,6 +9,7 @@ from turbinewatch.status_messages import Folded
 from turbinewatch.store.database import Database
 from turbinewatch.store.history import History
 from turbinewatch.store.outbox import Notification
+from turbinewatch.times import format_time
 
 _MOST_TOLD = 5
 _PATIENCE_S = 2.0
@@ -24,6 +25,10 @@ class MessageLookup:
         alert = note.transition.alert
         if alert.resolved_at or (self._last and not self._last.done()):
             return note
+        if onset := alert.evidence.get("spread_since"):
+            # The alert itself may be months old.
+            told_at = format_time(note.transition.time)
+            alert = replace(alert, started_at=told_at, evidence={"since": onset})
 
         def look_up() -> list[Folded]:
             history = History(self._database, alert.turbine)

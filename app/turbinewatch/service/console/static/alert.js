@@ -12,7 +12,7 @@ import { moment } from "./zone.js";
 
 const TABS = { why: "Why it fired", readings: "Readings and method" };
 // These have a place of their own on the page.
-const PLACED = ["indicators", "statistics", "curve", "since", "check", "previous_alert", "peak", "resolved_because", "peers_in_words", "tags", "trend", "trend_over", "spread", "attention"];
+const PLACED = ["indicators", "statistics", "curve", "since", "check", "previous_alert", "peak", "resolved_because", "peers_in_words", "tags", "trend", "trend_over", "spread", "spread_since", "attention"];
 const UNITS = { c: "°C", percent: "%", deg: "degrees", kw: "kW", mwh: "MWh", ms: "m/s" };
 const EVENTS = { fired: "Fired", escalated: "Escalated", spread: "Spread to another signal", eased: "Eased", returned: "Returned", resolved: "Resolved" };
 
@@ -100,6 +100,7 @@ function event({ time, event: kind, severity, summary, evidence: { by, text, sil
   if (EVENTS[kind]) {
     const isRaise = ["fired", "escalated", "spread"].includes(kind);
     title = `${EVENTS[kind]}${isRaise && kind !== "spread" ? ` (${severity})` : ""}`;
+    if (kind === "spread" && alert.kind === "limit") title = "A further rule was met";
     words = kind === "resolved" ? sentence(why ?? "") : isRaise && summary !== alert.summary && summary;
   }
   return h("li", { class: EVENTS[kind] ? (["eased", "resolved"].includes(kind) ? "calm" : severity) : "person" },
