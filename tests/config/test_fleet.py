@@ -15,6 +15,13 @@ def load(tmp_path, text, encoding="utf-8"):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ("rules = [{name='a', signal='x', above='9 K'}]", "(in the rule 'a')"),
+        ("rules = [{name='a', signal='x', above=1, count=3}]", 'as in for = "30min"'),
+        ("rules = [{name='a', signal='x', event='y'}]", "either signal or event"),
+        ("rules = [{name='a', signal='x', above=1, critical_below=2}]", "swap the two"),
+        ("rules = [{name='oil > 9', event='y'}]", "name: use up to 64 letters"),
+        ("rules = [{name='max_gearbox_oil', above=99}]", "give critical_above too"),
+        ("rules = [{name='max_gearbox_oill', above=9}]", "did you mean max_gearbox_oil?"),
         ("[towr]", "unknown key 'towr'; did you mean 'tower'?"),
         (
             "[source]\ntime_colum = 'x'",

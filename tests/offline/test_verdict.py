@@ -28,7 +28,8 @@ def test_the_verdict_says_what_is_watched_how_finely_and_what_is_not_and_why():
     for lack in (
         r"Gearbox oil, which needs \d more days of normal production",
         "Transformer, which has no sound reading",
-        "generator, main bearing, converter, hydraulic, for which the data has no temperature",
+        "overheating of generator, main bearing, converter, hydraulic, for which the data has no "
+        "temperature",
         "a part that was warm all along, which needs 5 other turbines to compare with; "
         "the files hold 1",
     ):

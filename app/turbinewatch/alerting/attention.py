@@ -68,7 +68,7 @@ def _level(finding: Finding, size: float | None, is_new: bool) -> tuple[str, str
     if finding.severity == "info":
         return "slight", "For information"
     if finding.kind == "limit":
-        return "urgent", "A limit is breached"
+        return "urgent", "A limit is breached" if "value" in finding.evidence else "A rule is met"
     if finding.severity == "critical":
         return ("urgent", f"Critical and {growth}") if growth else ("soon", "Critical, not growing")
     if size is None:

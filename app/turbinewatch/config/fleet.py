@@ -25,6 +25,7 @@ M = TypeVar("M", bound=BaseModel)
 _IN_TOML_TERMS = {
     "model_type": "should be a table",
     "dict_type": "should be a table",
+    "missing": "is missing",
     "tuple_type": "should be a list in [ ], or tables headed [[ ]]",
 }
 
@@ -180,4 +181,8 @@ def _validate(kind: type[M], tables: Mapping[str, Any], place: str) -> M:
         keys = [part for part in first["loc"] if part not in ("<signal>", "<event>")]
         path = place + "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in keys)
         cause = _IN_TOML_TERMS.get(first["type"]) or first["msg"].removeprefix("Value error, ")
+        match keys:
+            case ["rules", int(number), *_] if isinstance(rule := tables["rules"][number], dict):
+                # Nobody counts the tables of a long file.
+                cause += f" (in the rule {rule['name']!r})" if "name" in rule else ""
         raise InputError(f"{path.lstrip('.')}: {cause}" if path else cause) from None

@@ -1,13 +1,15 @@
 """`[[rules]]`: the user's limits and rules on status messages, and the built-in limits."""
 
+import re
 from collections.abc import Iterator
 from fnmatch import fnmatchcase
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from turbinewatch.config.table import ConfigTable, Duration, Name
 from turbinewatch.config.webhooks import Severity
+from turbinewatch.names import did_you_mean
 from turbinewatch.signals import is_temperature
 from turbinewatch.times import DAY, MINUTE, WINDOW
 
@@ -54,14 +56,40 @@ BUILT_IN: dict[str, dict[str, Any]] = {
 
 # The most messages that a rule remembers.
 MOST_COUNTED = 500
+# By a rule's form: what to write in place of a key that it does not have.
+_INSTEAD = {
+    "<signal>": {
+        **dict.fromkeys(("count", "within", "duration"), 'a limit has for, as in for = "30min"'),
+        "severity": "a limit is critical beyond critical_above or critical_below",
+    },
+    "<event>": {
+        "signal": "a rule has either signal or event",
+        "for": "a rule on messages has count and within",
+    },
+}
+
+
+def _check_name(name: str) -> str:
+    """It is part of an indicator's name, in which dots separate the parts."""
+    if not re.fullmatch(r"\w[\w -]{0,63}", name):
+        raise ValueError("use up to 64 letters, digits, spaces, _ and -")
+    return name
 
 
 class _NamedRule(ConfigTable):
-    # It is part of an indicator's name, in which dots separate the parts.
-    name: Annotated[str, Field(pattern=r"^\w[\w -]{0,63}$")]
+    name: Annotated[str, AfterValidator(_check_name)]
     turbines: tuple[Name, ...] = ("*",)
     check: Annotated[str, Field(min_length=1, max_length=500)] | None = None
     enabled: bool = True
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_keys_of_the_other_form(cls, given: Any) -> Any:
+        """Such a key is no typo, so the nearest of this form's would be a wrong hint."""
+        for key in given if isinstance(given, dict) else ():
+            if key in _INSTEAD[_form(given)]:
+                raise ValueError(f"{key} has no place here; {_INSTEAD[_form(given)][key]}")
+        return given
 
     def applies_to(self, turbine: str) -> bool:
         return any(turbine == each or fnmatchcase(turbine, each) for each in self.turbines)
@@ -109,9 +137,12 @@ class LimitRule(_NamedRule):
     @model_validator(mode="before")
     @classmethod
     def _start_from_built_in(cls, given: Any) -> Any:
-        if isinstance(given, dict) and isinstance(name := given.get("name"), str):
-            return BUILT_IN.get(name, {}) | given
-        return given
+        if not (isinstance(given, dict) and isinstance(name := given.get("name"), str)):
+            return given
+        keys = BUILT_IN.get(name, {}) | given
+        if "signal" not in keys:
+            raise ValueError(f"give signal or event{did_you_mean(name, BUILT_IN)}")
+        return keys
 
     @model_validator(mode="after")
     def _check_levels(self) -> Self:
@@ -122,8 +153,10 @@ class LimitRule(_NamedRule):
             if first is None or last is None:
                 continue
             if last < first if side == "above" else last > first:
-                raise ValueError(f"critical_{side}, {last:g}, must not come before {side}")
-        if self.above is not None and self.below is not None and self.below > self.above:
+                hint = f"; give critical_{side} too" if self.name in BUILT_IN else ""
+                raise ValueError(f"critical_{side}, {last:g}, must not come before {side}{hint}")
+        mildest = {side: next(iter(levels.values())) for side, levels in self.sides()}
+        if len(mildest) == 2 and mildest["below"] > mildest["above"]:
             raise ValueError("every value is either above or below; swap the two")
         if self.duration > 90 * DAY:
             raise ValueError("for must be at most 90d")

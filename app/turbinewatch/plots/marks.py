@@ -6,6 +6,7 @@ from turbinewatch.config import Settings
 from turbinewatch.drawing import style
 from turbinewatch.drawing.source import Source
 from turbinewatch.drawing.style import Figure
+from turbinewatch.engine.limits.limit import KIND
 from turbinewatch.engine.series import SCADA
 from turbinewatch.monitors import describe_indicator, modelled_signals
 from turbinewatch.times import parse_time
@@ -50,7 +51,9 @@ def _raising_entries(alert: Alert) -> list[Entry]:
 
 def reading_keys(alert: Alert, settings: Settings) -> list[str]:
     """The keys of the figures that show the readings behind an alert, the clearest first."""
-    keys = []
+    signal = alert.evidence.get("signal")
+    # A limit is on the reading itself, whatever a model makes of it.
+    keys = [SCADA + signal] if signal and alert.kind == KIND else []
     spread = next((e.evidence for e in reversed(alert.timeline) if e.event == "spread"), {})
     for name in dict.fromkeys(n for e in (spread, alert.evidence) for n in e.get("indicators", ())):
         _, indicator, _, labels = describe_indicator(name)
@@ -61,7 +64,7 @@ def reading_keys(alert: Alert, settings: Settings) -> list[str]:
             keys += [SCADA + labels["signal"], name]
         else:
             keys += [f"{name} excess", name]
-    if signal := alert.evidence.get("signal"):
+    if signal:
         keys += [SCADA + signal, *modelled_signals(settings, [signal]).values()]
     return keys or ["arrivals", SCADA + "power"]
 

@@ -12,10 +12,11 @@ from turbinewatch.config import Config, Settings
 from turbinewatch.config.rules import BUILT_IN, LimitRule, rules_of
 from turbinewatch.monitors import SPECS, may_match_indicator
 from turbinewatch.names import did_you_mean, list_some
-from turbinewatch.signals import SIGNALS, find_signal
+from turbinewatch.signals import COMPONENTS, SIGNALS, find_signal
 
 _TURBINES_NAMED = 3
 _LIKE_A_TYPO = 0.9
+_COMPONENTS = (*COMPONENTS, "rotor", "tower", "controller")
 
 
 def of_turbine(
@@ -28,7 +29,12 @@ def of_turbine(
     """Without `indicators`, any that a monitor can publish is taken to exist."""
     for rule in rules_of(turbine, settings.rules).values():
         if rule.enabled and rule.signal != BUILT_IN.get(rule.name, {}).get("signal"):
-            yield from _of_rule(rule, signals, indicators, is_awaited=may_come(rule.signal))
+            yield from _of_rule(rule, settings, signals, indicators, may_come(rule.signal))
+    for each in settings.rules:
+        # Repairs and routes go by the component, so they would pass this rule's alerts by.
+        named = each.component or ""
+        if named not in _COMPONENTS and (hint := did_you_mean(named.lower(), _COMPONENTS)):
+            yield f"rule {each.name} makes a new component, {named}{hint}"
     for spec in SPECS:
         yield from spec.idle_settings(settings, signals, may_come)
 
@@ -72,23 +78,30 @@ def _may_come(name: str) -> bool:
 
 def _of_rule(
     rule: LimitRule,
+    settings: Settings,
     signals: Collection[str],
     indicators: Collection[str] | None,
-    *,
     is_awaited: bool,
 ) -> Iterator[str]:
     if indicators is None:
         has_indicator = may_match_indicator(rule.signal)
     else:
         has_indicator = any(rule.matches(name, is_indicator=True) for name in indicators)
-    if not (is_awaited or has_indicator or any(map(rule.matches, signals))):
+    if rule.of == "excess" and "." not in rule.signal:
+        needs = 'of = "excess" needs an indicator, such as temperature.gearbox_oil_temp'
+        yield f"rule {rule.name} watches nothing: {needs}"
+    elif not (is_awaited or has_indicator or any(map(rule.matches, signals))):
         hint = did_you_mean(rule.signal, [*signals, *(indicators or ())])
+        if (mapped := settings.readings.get(rule.signal)) and mapped.signal != rule.signal:
+            hint = f"; that column is read as {mapped.signal}, so write that"
         yield f"rule {rule.name} watches nothing: no signal or indicator is {rule.signal}{hint}"
     elif rule.when != "always" and "power" not in signals:
         yield f'rule {rule.name} watches nothing: when = "{rule.when}" needs the signal power'
     elif known := find_signal(rule.signal):
         low, high = known.possible
+        possible = f"{low:g} to {high:g} {known.unit}"
         for side, levels in rule.sides():
-            if any(x >= high if side == "above" else x <= low for x in levels.values()):
-                possible = f"{low:g} to {high:g} {known.unit}"
-                yield f"rule {rule.name} has a level that no sound reading passes ({possible})"
+            if outside := [x for x in levels.values() if not low < x < high]:
+                # Most often it was written in the column's unit.
+                which = "no" if (outside[0] >= high) == (side == "above") else "every"
+                yield f"rule {rule.name} has a level that {which} sound reading passes ({possible})"

@@ -85,6 +85,14 @@ def test_a_small_change_is_told_and_dated(signals, signal, factor, offset, compo
 def test_the_size_is_given_in_the_signals_unit():
     (alert,) = watch(changed(turbine(PRESSURE), [PRESSURE], 0.92)).alerts.values()
     assert (alert.evidence["value"], alert.evidence["unit"]) == (pytest.approx(15, abs=1), "bar")
+    assert alert.summary.endswith("bar is normal, by a provisional model")
+    assert "usual load" not in alert.summary
+
+
+def test_a_size_that_follows_the_load_says_at_which_it_is_given():
+    rows = changed(turbine(*PHASES), PHASES[:1], 1.05)
+    (alert,) = watch(changed(rows, ["power", *PHASES], 0.6)).alerts.values()
+    assert "days, at its usual load: " in alert.summary
 
 
 def test_healthy_signals_are_ok_and_so_are_blades_that_move_together():

@@ -97,7 +97,7 @@ def test_a_turbine_has_its_plots_in_utc_and_zooms_and_downloads(page, service):
     assert plot(page, "Vibration").evaluate("p => p.layout.xaxis.range[0]") == "2021-05-31T21:00:00"
     plot(page, "Drift")
     [size] = service.get("/v1/turbines/T01")["components"]["main_bearing"]["detects"]
-    page.get_by_text("How finely its 3 signals are watched").click()
+    page.get_by_text("How finely its 3 temperatures are watched").click()
     said = f"Main bearing detects +{size['lasting_c']:.1f} °C within a month"
     expect(page.get_by_text(said)).to_be_visible()
     page.get_by_role("link", name="Modes").click()

@@ -10,7 +10,7 @@ from turbinewatch.alerting.scores import Subject
 from turbinewatch.alerting.wording import Reading, Words
 from turbinewatch.config import Settings
 from turbinewatch.config.rules import LimitRule, Side
-from turbinewatch.signals import COMPONENTS, label
+from turbinewatch.signals import COMPONENTS, find_signal, label
 from turbinewatch.times import HOUR, WINDOW
 
 KIND = "limit"
@@ -98,7 +98,10 @@ class Limit:
             "indicators": [] if self.subject.signal else [self.name],
             "check": given.check or "The component, and then its sensor.",
         }
-        return summary, details | ({"signal": self.name} if self.subject.signal else {})
+        # An indicator such as `temperature.gearbox_oil_temp` is of that signal too.
+        modelled = self.name.partition(".")[2]
+        signal = self.subject.signal or (find_signal(modelled) and modelled)
+        return summary, details | ({"signal": signal} if signal else {})
 
 
 def limited_by(subject: str) -> tuple[Side, str] | None:

@@ -13,7 +13,7 @@ from turbinewatch.data import Rows, Samples
 from turbinewatch.engine.events import Reference
 from turbinewatch.monitors.deviation import spec
 from turbinewatch.monitors.deviation.baseline import Departure
-from turbinewatch.monitors.deviation.modelled import ModelledSignal, SignalDay, facts_of
+from turbinewatch.monitors.deviation.modelled import ModelledSignal, SignalDay
 from turbinewatch.robust import median, robust_std
 from turbinewatch.times import DAY
 
@@ -66,8 +66,9 @@ class DayScorer:
         ]
         size, clear, facts = departure.size, signal.rules[rule.name].clear.of(scatter), None
         if abs(size) >= clear:
-            change = size * signal.model.alone.relative_size_at(day.power_kw)
-            facts = facts_of(reference.day * DAY, day.measured, change, day.power_kw)
+            relative = signal.model.alone.relative_size_at(day.power_kw)
+            facts = signal.facts(reference.day * DAY, day.measured, size * relative, day.power_kw)
+            facts["relative_size"] = round(relative, 2)
             onset = began(np.sign(size) * recent[:, 1].astype(np.float64), clear)
             facts["since"] = int(recent[onset, 0]) * DAY
         # A day of light wind shows less, so it must be further off to count.
@@ -110,7 +111,8 @@ def _against_peers(signal: ModelledSignal, day: SignalDay, reference: Reference)
         now, then = level + day.alone.size - median(peers), level - median(peers)
         difference = min(now, then, key=abs) if now * then > 0 else 0.0
         measured, half_kw = median(peers) + difference, signal.model.rated_kw / 2
-        facts = facts_of(reference.day * DAY, measured, difference, half_kw) | {"peers": len(peers)}
+        facts = signal.facts(reference.day * DAY, measured, difference, half_kw)
+        facts["peers"] = len(peers)
         end, measure = (reference.day + 1) * DAY, spec.UNLIKE_PEERS.measure
         yield Score(end, DAY, signal.name, measure, abs(difference), robust_std(peers), facts=facts)
 

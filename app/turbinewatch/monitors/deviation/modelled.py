@@ -42,6 +42,7 @@ class ModelledSignal:
     def __init__(self, model: Model, settings: Settings) -> None:
         self.name, self.signal = model.name, model.name.removeprefix(spec.PREFIX)
         self.model = own = model.read(SignalModel, SignalModel.problem)
+        self._is_provisional = model.provisional
         given = settings.deviation.signals.get(self.signal)
         threshold = given.threshold if given else None
         source = settings.signals.get(self.signal)
@@ -95,7 +96,7 @@ class ModelledSignal:
         for place in np.flatnonzero(is_far[1:] | is_far[:-1]).tolist():
             row, error = judged[place], float(errors[place])
             end = (int(rows.slots[row]) + 1) * WINDOW
-            facts = facts_of(end - WINDOW, float(values[row]), error, float(power[row]))
+            facts = self.facts(end - WINDOW, float(values[row]), error, float(power[row]))
             far_facts = facts if is_far[place + 1] else None
             measure = spec.SUDDEN.measure
             out.score(Score(end, WINDOW, self.name, measure, abs(error), scatter, facts=far_facts))
@@ -123,15 +124,15 @@ class ModelledSignal:
         known = np.isfinite(values)
         return SignalDay(alone, beside, median(values[known]), median(rows.column("power")[known]))
 
-
-def facts_of(time: int, measured: float, change: float, power_kw: float) -> dict[str, Any]:
-    return {
-        "direction": "up" if change > 0 else "down",
-        "measured": float(f"{measured:.4g}"),
-        "expected": float(f"{measured - change:.4g}"),
-        "power_kw": round(power_kw),
-        "measured_at": format_time(time),
-    }
+    def facts(self, time: int, measured: float, change: float, power_kw: float) -> dict[str, Any]:
+        return {
+            "direction": "up" if change > 0 else "down",
+            "measured": float(f"{measured:.4g}"),
+            "expected": float(f"{measured - change:.4g}"),
+            "power_kw": round(power_kw),
+            "measured_at": format_time(time),
+            "provisional": self._is_provisional,
+        }
 
 
 def _sized(rule: Rule, unit: str, least: float, threshold: float | None) -> Rule:

@@ -9,6 +9,8 @@ _CHECKS = {
     "°": "The blade's encoder and zero mark, and its pitch drive or cylinder.",
 }
 _OTHERS = {"A": "phases", "°": "blades"}
+# A change grows with the load. By this share, the figures of one day seem to contradict its size.
+_NOTICED = 0.1
 
 
 def amount(value: float, unit: str) -> str:
@@ -50,6 +52,10 @@ def _words(reading: Reading, what: str, check: str = "") -> Words:
     if "measured" in facts:
         measured, expected = (amount(facts[name], unit) for name in ("measured", "expected"))
         day = facts["measured_at"][:10]
+        if abs(facts.get("relative_size", 1) - 1) > _NOTICED:
+            summary += ", at its usual load"
         summary += f": {measured} on {day}, at {facts['power_kw']} kW, where {expected} is normal"
+    if facts.get("provisional"):
+        summary += ", by a provisional model"
     check = check or _CHECKS.get(unit, "The component, and then its sensor.")
     return summary, {"check": check, "signal": subject.signal, "indicators": [subject.name]}

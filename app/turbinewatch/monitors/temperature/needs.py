@@ -59,7 +59,7 @@ def unwatched(fit: FitOutcome) -> Iterator[str]:
             yield f"{signal}, which names no component; list it as a target under [temperature]"
     present = {*map(config.component, targets), *map(component_of, rows.columns)}
     if absent := [part.replace("_", " ") for part in COMPONENTS if part not in present]:
-        yield f"{', '.join(absent)}, for which the data has no temperature"
+        yield f"overheating of {', '.join(absent)}, for which the data has no temperature"
     if not fit.has_model:
         return
     has = f"other turbines to compare with; the files hold {fit.peers}"

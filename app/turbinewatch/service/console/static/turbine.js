@@ -46,6 +46,8 @@ export function turbinePage(element, name, refresh) {
     show(controls,
       switcher("tabs", "Plots", tabs),
       !LISTS.includes(shown.section) && h("div.range",
+        // They come under the plots, which can be many screens long.
+        messages?.has_log && h("button", { onclick: () => bottom.scrollIntoView() }, "Status messages"),
         switcher("segments", "Time up to the newest data", ranges),
         csvButton(history, `${name}.csv`, afterDownload, `${moment(shown.since)} to ${moment(shown.until)}`)),
       failure && h("p.error", { role: "alert" }, failure));
@@ -62,6 +64,7 @@ export function turbinePage(element, name, refresh) {
   async function loadMessages() {
     const { days = "30", since, until } = chosen;
     messages = await get(path`console/turbines/${name}/messages` + query({ days: days !== "all" && days, since, until }));
+    drawControls();
   }
 
   return {
@@ -104,7 +107,7 @@ function detects(components) {
   const signals = Object.values(components).flatMap((component) => component.detects);
   if (!signals.length) return false;
   const lines = signals.map(({ label, summary }) => h("li", h("strong", label), ` ${summary}`));
-  const title = `How finely ${signals.length === 1 ? "its signal is" : `its ${signals.length} signals are`} watched`;
+  const title = `How finely ${signals.length === 1 ? "its temperature is" : `its ${signals.length} temperatures are`} watched`;
   return h("details.detects", { open: detectsOpen, ontoggle: (event) => (detectsOpen = event.target.open) }, h("summary", title), h("ul", lines));
 }
 
