@@ -75,7 +75,8 @@ class Settings(ConfigTable):
             for name in unmapped
         }
         for name, source in self.signals.items():
-            reading = self._reading(name, source.unit or units.get(name))
+            _, scale, offset = self._reading(name, source.unit or units.get(name))
+            reading = ColumnMapping(name, source.scale * scale, source.offset * scale + offset)
             found |= dict.fromkeys(source.column, reading)
         for sensor in self.tower.sensors:
             mapped = self.signals.get(sensor.channel)

@@ -5,7 +5,7 @@ from datetime import timedelta, timezone, tzinfo
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, FiniteFloat, field_validator, model_validator
 
 from turbinewatch.config.table import ConfigTable, Duration
 
@@ -60,7 +60,17 @@ class SourceSettings(ConfigTable):
 class SignalSource(ConfigTable):
     # The names that the signal goes by.
     column: Annotated[tuple[str, ...], Field(min_length=1)]
+    # A value is multiplied by `scale`, and `offset` is added. The result is in `unit`.
+    scale: FiniteFloat = 1.0
+    offset: FiniteFloat = 0.0
     unit: str | None = None
+
+    @field_validator("scale")
+    @classmethod
+    def _check_scale(cls, scale: float) -> float:
+        if scale == 0:
+            raise ValueError("0 would make every reading the same")
+        return scale
 
     @model_validator(mode="before")
     @classmethod
