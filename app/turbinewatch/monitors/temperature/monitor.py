@@ -15,7 +15,7 @@ from turbinewatch.engine.past import Shortfall, Training
 from turbinewatch.errors import SurplusModelError
 from turbinewatch.methods.network import Network
 from turbinewatch.modelfile import Model
-from turbinewatch.monitors.temperature import air, outliers
+from turbinewatch.monitors.temperature import air, outliers, swaps
 from turbinewatch.monitors.temperature.days import (
     DailyExcess,
     HoursExcess,
@@ -32,6 +32,7 @@ from turbinewatch.monitors.temperature.inputs import (
 from turbinewatch.monitors.temperature.needs import DRIVERS
 from turbinewatch.monitors.temperature.parameters import BASELINE_DAYS, PREFIX
 from turbinewatch.monitors.temperature.predictor import Predictor, Variant
+from turbinewatch.monitors.temperature.spec import SWAPPED
 from turbinewatch.monitors.temperature.target import Memory, Target
 from turbinewatch.monitors.temperature.thresholds import outlier_rules
 from turbinewatch.monitors.temperature.totals import DayTotals
@@ -48,6 +49,7 @@ class _TemperatureState:
     # The latest repair of each component.
     repairs: dict[str, int] = field(default_factory=dict)
     totals: DayTotals = field(default_factory=DayTotals)
+    leads: swaps.Swaps = field(default_factory=swaps.Swaps)
 
 
 @dataclass
@@ -96,10 +98,22 @@ class TemperatureMonitor(Monitor):
                 if signal not in self._signals:
                     state.memories[signal] = Memory()
                     self._signals, self._subjects = sorted([*self._signals, signal]), None
+        if self._targets:
+            rows = self._score_targets(rows, out)
         state.totals.add(rows, self._signals)
-        sources = source_matrix(rows) if self._targets else np.empty(0)
-        hours = [h for t in self._targets.values() for h in t.score(rows, sources, out)]
-        _queue(hours, out)
+
+    def _score_targets(self, rows: Rows, out: Output) -> Rows:
+        """Returns the rows as they were judged, with each reading under its own part's name."""
+        targets, sources, leads = self._targets, source_matrix(rows), self._state.leads
+        forecasts = {signal: target.forecast(rows, sources) for signal, target in targets.items()}
+        expectations = {s: target.expectation(forecasts[s]) for s, target in targets.items()}
+        components = {signal: target.component for signal, target in targets.items()}
+        steps, known = next(iter(forecasts.values())).features.steps, len(leads.scored)
+        rows = leads.undo(rows, steps, expectations, components, out)
+        if len(leads.scored) > known:
+            self._subjects = None
+        _queue([h for s, t in targets.items() for h in t.score(rows, forecasts[s], out)], out)
+        return rows
 
     def on_day_end(self, day: int, out: Output) -> None:
         state, targets = self._state, self._targets
@@ -137,6 +151,8 @@ class TemperatureMonitor(Monitor):
         for target in self._targets.values():
             if target.component == component:
                 target.repair(repair.time)
+                if target.baseline is None:
+                    self._state.leads.forget(target.signal)
         self._subjects = None
 
     def without_repair(self, repair: Repair, before: bytes | None) -> bytes:
@@ -154,6 +170,14 @@ class TemperatureMonitor(Monitor):
         if self._subjects is None:
             air_subjects = [air.SUBJECT] if self._signals else []
             self._subjects = [*map(self._subject, self._signals), *air_subjects]
+            self._subjects += [
+                Subject(
+                    swaps.subject_name(s), self._config.component(s), label(s), (SWAPPED,),
+                    essential=False, signal=s,
+                )
+                for s in self._state.leads.scored
+                if s in self._targets
+            ]  # fmt: skip
         return self._subjects
 
     def _subject(self, signal: str) -> Subject:

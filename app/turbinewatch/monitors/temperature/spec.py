@@ -60,6 +60,13 @@ WRONG_AIR = Rule(
     levels={"warning": Level(4, 2.5)}, clear=Level(2, 1.25), recovery=3 * DAY,
     title="difference from the peers' sensors", words=wording.wrong_air,
 )
+SWAPPED = Rule(
+    "swapped_sensors", "sensor", "swapped", "%",
+    window=6 * HOUR, statistic="mean", least=6 * HOUR,
+    levels={"warning": Level(0, 90)}, clear=Level(0, 10), recovery=0,
+    title="time in which it fits another sensor's model", words=wording.swapped,
+    recovered="each sensor fits its own model again",
+)
 _TARGET = Indicator(r"temperature\.(?P<signal>.+)",
     Metric("temperature", "celsius", "Component temperature", "expected lower upper",
            residual="Measured minus expected temperature"),
@@ -70,8 +77,9 @@ TEMPERATURE = Spec(
     monitor=f"{__package__}.monitor:TemperatureMonitor",
     watches=lambda settings, signals: settings.temperature.targets_among(signals),
     rules=(WARM, WARMER_THAN_SIBLINGS, WARM_WITH_PEERS, HOT, OUTLIER, SIBLING_OUTLIER,
-           WARMER_BASELINE, BELOW_MODEL, WRONG_AIR),
-    subjects={_TARGET.pattern: "{signal}", "temperature air": label("ambient_temp")},
+           WARMER_BASELINE, BELOW_MODEL, WRONG_AIR, SWAPPED),
+    subjects={_TARGET.pattern: "{signal}", "temperature air": label("ambient_temp"),
+              r"temperature leads (?P<signal>.+)": "{signal}"},
     detects=wording.detects,
     indicators=(_TARGET,),
     section="Temperatures",

@@ -1,7 +1,7 @@
 """Scores one temperature row by row, and sums up its hours and its days."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from msgspec import Struct, field
@@ -15,14 +15,15 @@ from turbinewatch.monitors.temperature import spec
 from turbinewatch.monitors.temperature.air import AMBIENT
 from turbinewatch.monitors.temperature.calibration import HardwareOffset
 from turbinewatch.monitors.temperature.days import Excess, HoursExcess
-from turbinewatch.monitors.temperature.inputs import SLOTS_PER_HOUR, Smoother
+from turbinewatch.monitors.temperature.inputs import SLOTS_PER_HOUR, Features, Smoother
 from turbinewatch.monitors.temperature.parameters import BASELINE_DAYS, PREFIX, TargetModel
-from turbinewatch.monitors.temperature.predictor import MOST_UNCERTAINTY_K
+from turbinewatch.monitors.temperature.predictor import MOST_UNCERTAINTY_K, Prediction
 from turbinewatch.monitors.temperature.sample import (
     AFTER_REPAIR,
     LEAST_SLOTS_A_DAY,
     SLOTS_PER_DAY,
 )
+from turbinewatch.monitors.temperature.swaps import Expectation
 from turbinewatch.monitors.temperature.thresholds import model_rules
 from turbinewatch.times import DAY, WINDOW, format_time
 
@@ -67,6 +68,14 @@ class Memory(Struct):
     was_short: bool = False
     # Warming that a new model accepts with no repair to explain it. It is scored once.
     rise: float = 0.0
+
+
+class Forecast(NamedTuple):
+    """All that is known of some rows before their readings are looked at."""
+
+    features: Features
+    obstacles: dict[str, Mask]
+    prediction: Prediction
 
 
 class Target:
@@ -139,16 +148,32 @@ class Target:
         if time > max(self.parameters.normal_since, old.repaired_at):
             self.memory = Memory(old.version, old.smoother, repaired_at=time)
 
-    def score(self, rows: Rows, sources: Floats, out: Output) -> list[HoursExcess]:
-        operation, memory = self.parameters.operation, self.memory
+    def forecast(self, rows: Rows, sources: Floats) -> Forecast:
+        """Call it once for each block of rows, since it advances the inputs' filters."""
+        operation = self.parameters.operation
+        features = self.memory.smoother.advance(rows.slots, sources, operation.limits)
+        obstacles = operation.obstacles(sources, features)
+        wanted = ~np.logical_or.reduce(list(obstacles.values()))
+        prediction = self.parameters.predictor.predict(features.values, wanted)
+        return Forecast(features, obstacles, prediction)
+
+    def expectation(self, forecast: Forecast) -> Expectation:
+        expected, uncertainty, _ = forecast.prediction
+        scatter, baseline = self.parameters.scatter, self.baseline
+        if baseline is None:
+            return Expectation(np.full(len(expected), np.nan), scatter.row_std, scatter.day_std)
+        values = np.where(uncertainty <= MOST_UNCERTAINTY_K, baseline.apply(expected), np.nan)
+        widening = baseline.widening
+        return Expectation(values, scatter.row_std * widening, scatter.day_std * widening)
+
+    def score(self, rows: Rows, forecast: Forecast, out: Output) -> list[HoursExcess]:
+        memory, features = self.memory, forecast.features
         if memory.rise:
             self._score_rise(int(rows.times[0]) + WINDOW, memory.rise, out, after_repair=False)
             memory.rise = 0.0
-        features = memory.smoother.advance(rows.slots, sources, operation.limits)
         measured = rows.column(self.signal)
-        obstacles = {"missing_target": np.isnan(measured), **operation.obstacles(sources, features)}
-        wanted = ~np.logical_or.reduce(list(obstacles.values()))
-        expected, uncertainty, overload = self.parameters.predictor.predict(features.values, wanted)
+        obstacles = {"missing_target": np.isnan(measured), **forecast.obstacles}
+        expected, uncertainty, overload = forecast.prediction
         obstacles |= {
             "too_few_inputs": np.isnan(expected),
             "unseen_conditions": uncertainty - overload > MOST_UNCERTAINTY_K,

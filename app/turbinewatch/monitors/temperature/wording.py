@@ -4,6 +4,7 @@ from typing import Any
 
 from turbinewatch.alerting.wording import Reading, Words
 from turbinewatch.monitors.temperature.cooling import what_to_check
+from turbinewatch.signals import label
 
 # Peers that are less than this far above their own models are not called warm.
 _USUAL_K = 1.0
@@ -137,6 +138,23 @@ def wrong_air(reading: Reading) -> Words:
     )
     details = {"cause": "differs_from_peers", "indicators": [], "check": check}
     return f"{summary} for {reading.lasted}", details
+
+
+def swapped(reading: Reading) -> Words:
+    facts = reading.facts
+    first, second = sorted(map(label, facts["signals"]))
+    after, by = (facts[name][:16].replace("T", " ") for name in ("swapped_after", "swapped_by"))
+    when = f"at {by}" if after == by else f"between {after} and {by}"
+    summary = (
+        f"The sensors of {first} and {second} seem to have been swapped {when} UTC: "
+        "each now fits the other's model"
+    )
+    check = (
+        "Their leads, and their tags in the controller and under [signals]. "
+        "Meanwhile each part is judged by the other sensor's readings."
+    )
+    indicators = [f"temperature.{signal}" for signal in facts["signals"]]
+    return summary, {"cause": "swapped", "indicators": indicators, "check": check}
 
 
 def detects(lasting_c: float | None, sudden_c: float, alone_c: float | None) -> dict[str, Any]:
