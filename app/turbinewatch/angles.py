@@ -19,3 +19,12 @@ def circular_mean(degrees: Floats | list[float]) -> float:
         north = sum(math.cos(math.radians(angle)) for angle in degrees)
         return math.degrees(math.atan2(east, north)) % 360
     return math.degrees(np.angle(np.exp(1j * np.radians(degrees)).sum())) % 360
+
+
+def turn(degrees: Floats) -> Floats:
+    """The same rotations by the shorter way, from -180 to 180.
+
+    >>> turn(np.array([350.0, 30.0]))
+    array([-10.,  30.])
+    """
+    return (degrees + 180) % 360 - 180

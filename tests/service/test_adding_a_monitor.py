@@ -122,6 +122,7 @@ ALLOWED = {
         "monitors/fatigue/",
         "monitors/imbalance/",
         "monitors/modal/",
+        "monitors/north.py",
         "monitors/novelty/",
         "offline/onboarding/",
         "sources/files/",

@@ -1,7 +1,7 @@
 """The alerting layer of one turbine: reports from monitors in, changes of alerts out."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from turbinewatch.alerting import blindness
 from turbinewatch.alerting.alert import Alert, Transition
@@ -21,12 +21,14 @@ from turbinewatch.alerting.scores import (
     Report,
     Score,
     Subject,
+    Trust,
 )
 from turbinewatch.alerting.sources import Arrivals, Sources
 from turbinewatch.alerting.states import Situation, Status
 from turbinewatch.alerting.statistics import Statistic
 from turbinewatch.alerting.tags import with_tags
 from turbinewatch.alerting.thresholds import Thresholds
+from turbinewatch.alerting.trust import WrongSignals
 from turbinewatch.alerting.window import RecentScores
 from turbinewatch.config.source import SignalSource
 from turbinewatch.config.timing import Timing
@@ -45,6 +47,7 @@ class AlertingState:
     sources: Sources = field(default_factory=Sources)
     # Reports that wait for earlier scores, which are themselves waiting for the peers' figures.
     held: list[InOrder] = field(default_factory=list)
+    wrong_signals: WrongSignals = field(default_factory=WrongSignals)
 
 
 @dataclass(frozen=True, slots=True)
@@ -229,7 +232,7 @@ class AlertingLayer:
     def statuses(self, head: int, awaited: Mapping[AlertKey, int] | None = None) -> list[Status]:
         """Of each essential subject that has had data, or that has a model."""
         state, is_silent, waits = self.state, self.is_silent, self._waits(awaited or {})
-        return [
+        statuses = [
             Situation(
                 subject,
                 known := state.coverage.subjects.get(name) or SubjectCoverage(subject.component),
@@ -243,6 +246,12 @@ class AlertingLayer:
             for name, subject in self._read_subjects().items()
             if subject.is_expected or (subject.essential and self._has_had_data(name))
         ]
+        return [self._unless_spoiled(status, head) for status in statuses]
+
+    def _unless_spoiled(self, status: Status, head: int) -> Status:
+        subject = self._subjects.get(status.subject)
+        reason = subject and self.state.wrong_signals.obstacle(subject, head)
+        return replace(status, state="unknown", reason=reason, nearness=None) if reason else status
 
     def _has_had_data(self, subject: str) -> bool:
         known = self.state.coverage.subjects.get(subject)
@@ -250,6 +259,9 @@ class AlertingLayer:
 
     def _take(self, report: Report) -> Iterator[Verdict]:
         state = self.state
+        if isinstance(report, Trust):
+            state.wrong_signals.note(report)
+            return
         if report.subject not in self._subjects:
             # A monitor may discover a new subject in the data.
             self._subjects = self._read_subjects()
@@ -285,7 +297,7 @@ class AlertingLayer:
         """By subject, the time from which its scores are held."""
         waits = {}
         for name, subject in self._subjects.items() if awaited else ():
-            if times := [awaited[key] for key in subject.alert_keys if key in awaited]:
+            if times := [awaited[key] for key in subject.waits_for if key in awaited]:
                 waits[name] = min(times)
         return waits
 
@@ -298,6 +310,10 @@ class AlertingLayer:
         if subject is None:
             return
         yield from self.state.coverage.count(item, subject)
+        if self.state.wrong_signals.obstacle(subject, item.time):
+            # The signal's own alert tells of it.
+            self.hours.overrule(subject.name, item.time)
+            return
         if isinstance(item, Score):
             yield from thresholds.score(item, subject)
             if thresholds.is_stale_by(item, subject):

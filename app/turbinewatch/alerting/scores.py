@@ -11,6 +11,11 @@ from turbinewatch.alerting.rules import Rule
 AlertKey = tuple[str, str | None]
 
 
+def check_of(signal: str) -> AlertKey:
+    """Stands among the alerts that await the peers, for a check of the signal that does so."""
+    return signal, "check"
+
+
 class Unready(NamedTuple):
     """Why a subject has no usable model or baseline."""
 
@@ -45,10 +50,17 @@ class Subject:
     signal: str = ""
     # The indicators to plot for its `coverage` alert.
     indicators: tuple[str, ...] = ()
+    # Signals that another monitor checks. Its scores wait for that check, and do not count if
+    # the signal is found wrong.
+    rests_on: tuple[str, ...] = ()
 
     @property
     def alert_keys(self) -> set[AlertKey]:
         return {(self.component, rule.kind) for rule in self.rules}
+
+    @property
+    def waits_for(self) -> set[AlertKey]:
+        return self.alert_keys.union(map(check_of, self.rests_on))
 
     @property
     def is_expected(self) -> bool:
@@ -95,6 +107,14 @@ class Period(NamedTuple):
     obstacle: Obstacle | None = None
 
 
+class Trust(NamedTuple):
+    """From `since` on, a signal's readings are wrong, or are sound again."""
+
+    signal: str
+    since: int
+    is_sound: bool
+
+
 class Repaired(Struct, array_like=True, frozen=True, tag=True):
     """The subject's component was worked on at `repaired_at`, which became known at `time`."""
 
@@ -120,6 +140,6 @@ class JudgedDay(Struct, array_like=True, frozen=True, tag=True):
     subject: str
 
 
-Report = Score | Period | Repaired
+Report = Score | Period | Repaired | Trust
 # What the layer takes in order of time, after any scores that wait for the peers.
 InOrder = Score | Repaired | Gone | JudgedDay

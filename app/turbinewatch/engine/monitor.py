@@ -87,6 +87,16 @@ class Monitor(ABC):
         """
         return before
 
+    def unconfirmed(self, awaited_days: list[int]) -> dict[str, int]:
+        """For each signal that it checks against the peers', the time from which it may be wrong.
+
+        This only delays scores, so it may use `peer_memory` as well as the other state.
+        """
+        return {}
+
+    def stop_waiting(self) -> None:
+        """The open day may never end, so none of it is to stay `unconfirmed`."""
+
     def subjects(self) -> list[Subject]:
         """All that it can judge under its settings. Called often, so it is cheap."""
         return []

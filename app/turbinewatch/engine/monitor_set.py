@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from turbinewatch.alerting.scores import AlertKey, Report, Subject
+from turbinewatch.alerting.scores import AlertKey, Report, Subject, check_of
 from turbinewatch.config import Settings
 from turbinewatch.data import Repair, Rows
 from turbinewatch.engine.limits.limit import ROWS
@@ -118,6 +118,8 @@ class MonitorSet:
         """By alert, the first midnight whose scores still wait for the peers."""
         found: dict[AlertKey, int] = {}
         for runner in self.runners:
+            unconfirmed = runner.monitor.unconfirmed(runner.awaited_days)
+            found |= {check_of(signal): time for signal, time in unconfirmed.items()}
             if runner.state.queue:
                 midnight = (runner.state.queue[0].day + 1) * DAY
                 for key in {key for subject in runner.subjects() for key in subject.alert_keys}:

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from turbinewatch.alerting.alert import Transition
 from turbinewatch.alerting.coverage import BRIDGED
 from turbinewatch.alerting.hours import Hours
-from turbinewatch.alerting.scores import Obstacle, Period, Report, Score
+from turbinewatch.alerting.scores import Obstacle, Period, Report, Score, Trust
 from turbinewatch.alerting.statistics import Statistic
 from turbinewatch.data import Floats, Rows, Samples, Times
 from turbinewatch.engine.recording.recording import Clip, Recording
@@ -220,6 +220,10 @@ class Output:
     def score(self, score: Score) -> None:
         """Give the subject's rules a measurement. Each measure's scores come in time order."""
         self.reports.append(score)
+
+    def trust(self, trust: Trust) -> None:
+        """Tell the subjects that rest on a signal whether it can be trusted."""
+        self.reports.append(trust)
 
     def judged(self, subject: str, start: int, obstacle: Obstacle | None = None) -> None:
         """Say that the ten minutes from `start` were judged or, with an obstacle, why not."""

@@ -121,6 +121,11 @@ class Turbine:
         self._follow(self._state.messages.end_quiet(self._event_rules, self.head))
         self.react()
         self.rescore()
+        if self._alerting.state.held or self.pipeline.has_work:
+            for runner in self.runners:
+                runner.monitor.stop_waiting()
+            self.pipeline.queue_decision()
+            self.react()
 
     def rescore(self) -> None:
         """Score the late data that has come. It costs about as much for one row as for many."""

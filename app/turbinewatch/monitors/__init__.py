@@ -20,6 +20,7 @@ from turbinewatch.monitors.fatigue.spec import FATIGUE
 from turbinewatch.monitors.imbalance.spec import IMBALANCE
 from turbinewatch.monitors.modal.spec import MODAL
 from turbinewatch.monitors.narx.spec import NARX
+from turbinewatch.monitors.north import NORTH
 from turbinewatch.monitors.novelty.spec import NOVELTY
 from turbinewatch.monitors.performance.spec import PERFORMANCE
 from turbinewatch.monitors.quality.spec import QUALITY
@@ -37,6 +38,7 @@ SPECS = [
     NARX,
     PERFORMANCE,
     DEVIATION,
+    NORTH,
     TOWER,
     IMBALANCE,
     FATIGUE,

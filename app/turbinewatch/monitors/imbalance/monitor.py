@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from turbinewatch.alerting.scores import NO_BASELINE, Obstacle, Score, Subject
 from turbinewatch.config import Settings
@@ -50,6 +50,7 @@ class ImbalanceMonitor(Monitor):
     name = spec.NAME
 
     def __init__(self, settings: Settings, models: Mapping[str, Model], saved: bytes | None):
+        self._turned_by = ("nacelle_position",) if settings.tower.mount == "tower" else ()
         self._settings, self.channels = settings, settings.tower.top_channels
         model = models.get(spec.NAME)
         self._balance = model.read(Balance) if model else None
@@ -112,7 +113,8 @@ class ImbalanceMonitor(Monitor):
         # Essential only with a model, so that a rotor which cannot have one is not `learning`.
         rules = spec.IMBALANCE.rules if self._balance else ()
         about = _SUBJECT, spec.COMPONENT, spec.LABEL, rules, self.channels
-        return [Subject(*about, spec.NAME, self._version, essential=bool(self._balance))]
+        subject = Subject(*about, spec.NAME, self._version, essential=bool(self._balance))
+        return [replace(subject, rests_on=self._turned_by)]
 
     @classmethod
     def train(cls, training: Training) -> Iterator[Model | Shortfall]:

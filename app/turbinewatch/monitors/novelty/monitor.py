@@ -123,7 +123,12 @@ class NoveltyMonitor(Monitor):
         elif model not in self._watches:
             unready = Unready("stale", "the model of the modes is from before the repair")
         version = self._versions.get(model, "")
-        return Subject(name, "tower", label, own, channels, model, version, unready)
+        rests_on = tuple(self._normals[model][1].envelope.names) if model in self._normals else ()
+        if model == MODES and self._settings.tower.mount == "tower":
+            # The modes' labels come from it.
+            rests_on += ("nacelle_position",)
+        about = name, "tower", label, own, channels, model, version, unready
+        return Subject(*about, rests_on=rests_on)
 
     @classmethod
     def train(cls, training: Training) -> Iterator[Model | Shortfall]:

@@ -38,12 +38,16 @@ def subjects_of(
         judged.append(
             (dynamics_name(tower), "The tower's response", _DYNAMICS_RULES if has_baseline else ())
         )
+    # The directions come from the nacelle's position, and so do the baseline's terms for a tower
+    # that is not round. Vibration is too urgent to wait for a check of it.
+    rests_on = {dynamics_name(tower): ("nacelle_position",)}
     if trained and trained.vibration.has_limits:
         judged.append((vibration_name(tower), "Tower vibration", _VIBRATION_RULES))
     channels, limits = tower.top_channels, (spec.VIOLENT_TOWER, spec.TOWER_EVENT)
+    common = channels, NAME, version, unready
     return [
         *(
-            Subject(name, COMPONENT, label, own, channels, NAME, version, unready)
+            Subject(name, COMPONENT, label, own, *common, rests_on=rests_on.get(name, ()))
             for name, label, own in judged
         ),
         Subject(limits_name(tower), COMPONENT, "Tower motion", limits, channels, essential=False),

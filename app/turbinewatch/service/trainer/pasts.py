@@ -54,4 +54,5 @@ def _exclusions(database: Database, turbine: str) -> Iterator[Exclusion]:
         end = parse_time(alert.resolved_at) if alert.resolved_at else _FOR_EVER
         # Closing an alert does not end its fault.
         end = closed_until.get(alert.id, end) or _FOR_EVER
-        yield Exclusion(alert.component, min(map(parse_time, onsets)), end)
+        for component in (alert.component, *alert.evidence.get("also_excludes", ())):
+            yield Exclusion(component, min(map(parse_time, onsets)), end)
