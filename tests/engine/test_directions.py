@@ -31,9 +31,9 @@ def test_sensors_at_any_headings_give_both_directions(headings, mount, facing, t
         assert weights @ motion.samples == pytest.approx(truth, abs=1e-5)
 
 
-def test_what_is_not_known_is_absent_and_explained():
-    assert "position" in measured((0, 90)).axes.why_unknown(None)
-    assert measured((0, 90), "nacelle").axes.why_unknown(None) is None
+def test_what_is_not_known_is_absent():
+    assert not measured((0, 90)).axes.directions(None)
+    assert list(measured((0, 90), "nacelle").axes.directions(None)) == ["fa", "ss"]
     assert measured((0, 180)).axes.count == 1
     lone = measured((0, 90), "nacelle", frozen=(0,))
     assert (lone.channels, list(lone.axes.directions(None))) == (("a90",), ["ss"])

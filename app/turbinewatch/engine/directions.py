@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from turbinewatch.config import Settings
-from turbinewatch.data import Floats
+from turbinewatch.data import Floats, Mask, Samples
 from turbinewatch.engine.events import Window
 from turbinewatch.methods.langevin.cleaning import FLAG, drop_invalid, spread, without_outliers
 
@@ -60,14 +60,6 @@ class Axes:
         least = math.cos(math.radians(_ALIGNED_DEG))
         return {name: np.sign([share]) for name, share in shares if abs(share) >= least}
 
-    def why_unknown(self, nacelle_deg: float | None) -> str | None:
-        """Why `directions` lacks one or both, in words for the user."""
-        if self.count == 1:
-            return "the top is measured in one direction only"
-        if self.heading_deg is None:
-            return "the top's sensors have no heading_deg"
-        return None if self.directions(nacelle_deg) else "the nacelle's position is unknown"
-
 
 @dataclass(frozen=True)
 class TopMotion:
@@ -99,7 +91,7 @@ def top_motion(window: Window, settings: Settings) -> TopMotion | None:
 
 
 def _read_top(window: Window, settings: Settings) -> TopMotion | None:
-    """From the working sensors among `settings.tower.top_channels`. None if there are none.
+    """From the working sensors among `settings.tower.top_sensors`. None if there are none.
 
     A sensor is left out if it has under half the samples of the fullest, another rate than the
     first, or only its own noise. Exactly two without headings are taken to be at right angles.
@@ -147,6 +139,13 @@ def valid_samples(window: Window, channel: str, settings: Settings) -> Floats:
     """With NaN for held values and the logger's flags."""
     trace = window.traces[channel]
     return drop_invalid(trace.samples, trace.rate_hz, logger_flag(channel, settings))
+
+
+def is_flag(samples: Samples, channel: str, settings: Settings) -> Mask:
+    """Which samples are the logger's mark for a lost one."""
+    sizes, flag = np.abs(samples), logger_flag(channel, settings)
+    found: Mask = (sizes >= FLAG) | (np.abs(sizes - flag) < 1e-6 * flag)
+    return found
 
 
 def logger_flag(channel: str, settings: Settings) -> float:

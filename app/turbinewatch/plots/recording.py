@@ -10,7 +10,7 @@ from turbinewatch.drawing import style
 from turbinewatch.drawing.style import Figure, Trace
 from turbinewatch.drawing.thinning import thin
 from turbinewatch.engine.recording.recording import BEFORE, Recording
-from turbinewatch.engine.recording.ring_down import on_grid, ring_down_of
+from turbinewatch.engine.recording.ring_down import on_grid, ring_down_of, top_tables
 from turbinewatch.methods.ring_down import RingDown
 from turbinewatch.signals import ACCELERATION_UNIT, label
 from turbinewatch.times import SECOND
@@ -29,12 +29,12 @@ _SPECTRUM_POINTS, _LOWEST_HZ = 600, 0.05
 def draw_recording(
     recording: Recording, channels: Mapping[str, Table], settings: Settings
 ) -> list[Figure]:
-    top = [name for name in settings.tower.top_channels if name in channels]
-    figures = [_top(recording, top, channels, settings)] if top else []
+    top = top_tables(recording, channels, settings)
+    figures = [_top(recording, top, settings)] if top else []
     if spectra := [
-        style.curve(style.text(name), *_spectrum(recording, name, channels[name]), colour)
+        style.curve(style.text(name), *_spectrum(recording, name, top[name]), colour)
         for name, colour in zip(top, style.SERIES, strict=False)
-        if len(channels[name]) > 16 and name in recording.channels
+        if len(top[name]) > 16
     ]:
         note = "The amplitude at each frequency, over the whole recording."
         unit = ACCELERATION_UNIT
@@ -60,16 +60,13 @@ def draw_recording(
     return figures
 
 
-def _top(
-    recording: Recording, top: list[str], channels: Mapping[str, Table], settings: Settings
-) -> Figure:
+def _top(recording: Recording, top: Mapping[str, Table], settings: Settings) -> Figure:
     data = []
-    for name, colour in zip(top, style.SERIES, strict=False):
-        table = channels[name]
+    for (name, table), colour in zip(top.items(), style.SERIES, strict=False):
         centred = Table(table.times, table.values - np.median(table.values))
         data.append(_waveform(recording, name, centred, colour))
     note = "It has no clean ring-down, so no frequency or damping is given."
-    if decay := ring_down_of(recording, channels, settings):
+    if decay := ring_down_of(recording, top, settings):
         data.append(_envelope(decay))
         note = (
             f"It rings down at {decay.frequency_hz:.3f} Hz, with a damping of "

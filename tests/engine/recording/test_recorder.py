@@ -98,6 +98,18 @@ def test_a_ring_down_gives_its_frequency_and_damping_and_a_quiet_stop_gives_none
     assert quiet is None
 
 
+def test_a_loggers_flags_make_no_recording_and_hide_no_event():
+    values = signals(1800, rings=[(905, 2.0)])
+    values["acc_top"][7::401], values["acc_top"][11::907] = 99999, -99999
+    run = started().feed(batches(values, 600)).finish()
+    assert spans(run) == [("peak", 845, 1145)]
+    assert_whole(run, values)
+    (kept,) = (found := recorded(run)).kept
+    assert kept.amplitude == pytest.approx(2, rel=0.1)
+    rung = ring_down_of(kept, channels_of(found.samples(kept.id)), run.settings)
+    assert rung.damping == pytest.approx(DAMPING, rel=0.05)
+
+
 def test_a_stop_that_cut_the_gateway_off_is_recorded_from_its_backlog():
     values = signals(4200, rings=[(791, 1.0)], stops=[790])
     run = started(Journal()).feed(batches(values, 60, 0, 780)).feed(batches(values, 600, 2400))

@@ -6,11 +6,14 @@ So nothing large waits here, and a channel that lags or comes late only adds its
 
 from collections.abc import Callable, Iterable, Sequence
 from copy import deepcopy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from turbinewatch.alerting.alert import UNWATCHED_KINDS, Transition
 from turbinewatch.alerting.states import Status
 from turbinewatch.config import Settings
+from turbinewatch.engine.directions import is_flag
 from turbinewatch.engine.events import Window
 from turbinewatch.engine.intake.sequencer import Sequencer
 from turbinewatch.engine.late.journal import Journal
@@ -56,7 +59,7 @@ class Recorder:
         journal: Journal | None,
         sequencer: Sequencer,
     ) -> None:
-        self._state, self._sequencer = state, sequencer
+        self._settings, self._state, self._sequencer = settings, state, sequencer
         self._after, self._top = settings.recordings.after, settings.tower.top_channels
         self.held = HeldClips(state.held, journal)
 
@@ -83,7 +86,7 @@ class Recorder:
     def _search(self, window: Window, results: Results, *, may_fire: bool) -> None:
         state = self._state
         clips = list(filter(None, (Clip.of(n, window.start, t) for n, t in window.traces.items())))
-        top = [clip for clip in clips if clip.channel in self._top]
+        top = self._of_top(clips)
         events: list[tuple[int, Reason]]
         events = [(time, "peak") for time in state.peaks.events(window.start, top)]
         for clip in (clip for clip in clips if clip.channel == self._sequencer.stop_signal):
@@ -183,9 +186,17 @@ class Recorder:
 
     def _amplitude(self, clips: Iterable[Clip]) -> float:
         swings = dict.fromkeys(self._top, 0.0)
-        for clip in (clip for clip in clips if clip.channel in swings):
+        for clip in self._of_top(clips):
             swings[clip.channel] = max(swings[clip.channel], excursion_of(clip.samples).swing)
         return horizontal(swings.values())
+
+    def _of_top(self, clips: Iterable[Clip]) -> list[Clip]:
+        """With NaN for the logger's flags, which are recorded but are no motion."""
+        found = []
+        for clip in (clip for clip in clips if clip.channel in self._top):
+            flagged = is_flag(clip.samples, clip.channel, self._settings)
+            found.append(replace(clip, samples=np.where(flagged, np.nan, clip.samples)))
+        return found
 
 
 def _is_alert_near(statuses: Iterable[Status]) -> bool:

@@ -6,6 +6,7 @@ import numpy as np
 
 from turbinewatch.config import Settings
 from turbinewatch.data import Floats, Table
+from turbinewatch.engine.directions import is_flag
 from turbinewatch.engine.recording.recording import BEFORE, Recording
 from turbinewatch.methods.ring_down import RingDown, fit_ring_down
 from turbinewatch.times import SECOND
@@ -23,6 +24,18 @@ def on_grid(recording: Recording, channel: str, table: Table) -> Floats:
     return grid
 
 
+def top_tables(
+    recording: Recording, channels: Mapping[str, Table], settings: Settings
+) -> dict[str, Table]:
+    """The top's channels that have samples, without the logger's flags."""
+    found = {}
+    for name in settings.tower.top_channels:
+        if name in channels and name in recording.channels:
+            table = channels[name]
+            found[name] = table.take(~is_flag(table.values[:, 0], name, settings))
+    return {name: table for name, table in found.items() if len(table)}
+
+
 def ring_down_of(
     recording: Recording, channels: Mapping[str, Table], settings: Settings
 ) -> RingDown | None:
@@ -30,12 +43,12 @@ def ring_down_of(
 
     One sensor that is askew to that line sees two modes beat. With two, no heading is needed.
     """
-    top = [n for n in settings.tower.top_channels if n in channels and n in recording.channels]
+    top = top_tables(recording, channels, settings)
     if not top:
         return None
-    rate_hz = recording.channels[top[0]]
+    rate_hz = recording.channels[next(iter(top))]
     alike = (name for name in top if recording.channels[name] == rate_hz)
-    samples = np.array([on_grid(recording, name, channels[name]) for name in alike])
+    samples = np.array([on_grid(recording, name, top[name]) for name in alike])
     samples -= np.nanmedian(samples, axis=1, keepdims=True)
     whole = samples[:, np.isfinite(samples).all(axis=0)]
     direction = np.linalg.eigh(whole @ whole.T)[1][:, -1]
