@@ -43,6 +43,16 @@ def test_tags_that_are_stamped_a_little_apart_leave_no_gaps(tmp_path):
     assert (found["interval_s"], found["gaps"]) == (600, 0)
 
 
+def test_a_constant_pressure_and_a_counter_are_left_out_with_a_word_why(tmp_path):
+    rows = np.arange(200.0)
+    columns = {"Brake pressure": 0 * rows, "Grid current": rows, "Hyd pressure": 190 + rows % 7}
+    table = scada_table(len(rows)).with_columns(pl.Series(*each) for each in columns.items())
+    text = run("init", save(tmp_path, table))
+    assert columns.keys() & {*map(str, tomllib.loads(text)["signals"].values())} == {"Hyd pressure"}
+    assert "Left out: 'Brake pressure', which is constant" in text
+    assert "Left out: 'Grid current', which moves only one way" in text
+
+
 def test_the_draft_works_unedited_and_marks_its_guesses(tmp_path):
     columns = {"WTUR.W": [1e6] * 4, "Wind (km/h) speed": [1] * 4, "Outdoor temp": [283.15] * 4}
     text, found = drafted(tmp_path, scada(tmp_path, **columns))

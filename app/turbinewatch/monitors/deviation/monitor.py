@@ -14,9 +14,9 @@ from turbinewatch.errors import SurplusModelError
 from turbinewatch.modelfile import Model
 from turbinewatch.monitors.deviation.days import DayScorer, shares
 from turbinewatch.monitors.deviation.modelled import ModelledSignal, SignalDay
-from turbinewatch.monitors.deviation.movement import Movement
 from turbinewatch.monitors.deviation.spec import PREFIX
 from turbinewatch.monitors.deviation.training import train_models
+from turbinewatch.movement import Movement
 from turbinewatch.packing import pack, unpack
 from turbinewatch.signals import label
 from turbinewatch.times import DAY

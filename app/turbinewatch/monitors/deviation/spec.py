@@ -7,7 +7,7 @@ from turbinewatch.alerting.rules import Level, Rule
 from turbinewatch.config import Settings
 from turbinewatch.modelfile import Model
 from turbinewatch.monitors.deviation import wording
-from turbinewatch.monitors.deviation.movement import Movement
+from turbinewatch.movement import Movement
 from turbinewatch.signals import BLADE_ANGLES, OF_COMPONENT, find_signal, label
 from turbinewatch.spec import Available, FitOutcome, Indicator, Metric, Spec
 from turbinewatch.times import DAY, HOUR, WINDOW

@@ -9,9 +9,9 @@ from turbinewatch.config.deviation import siblings_among
 from turbinewatch.engine.past import Past, Shortfall, SinceRepair, Training
 from turbinewatch.modelfile import Model
 from turbinewatch.monitors.deviation.baseline import FEWEST_ROWS, learn
-from turbinewatch.monitors.deviation.movement import Movement
 from turbinewatch.monitors.deviation.parameters import SignalModel, is_producing, readings
 from turbinewatch.monitors.deviation.spec import LASTING, PREFIX
+from turbinewatch.movement import Movement
 from turbinewatch.robust import median
 from turbinewatch.times import DAY
 

@@ -11,10 +11,11 @@ from turbinewatch.data import Batch, Frame
 from turbinewatch.errors import InputError
 from turbinewatch.offline.onboarding.guess import ColumnChoice, Guess
 from turbinewatch.offline.onboarding.survey import Survey, Values, survey_batches
+from turbinewatch.signals import is_only_in_scada, is_temperature
 from turbinewatch.sources.files.plan import Plan
 from turbinewatch.sources.files.plausibility.units import LARGEST_TURBINE_MW, UNIT_WORDS, UnitDoubt
 from turbinewatch.sources.status_log import DataFiles
-from turbinewatch.times import DAY, WINDOW_S
+from turbinewatch.times import DAY, WINDOW, WINDOW_S
 
 # Any start will do for files that count from zero: nothing that is drafted depends on it.
 _ANY_START = 10_000 * DAY
@@ -31,6 +32,8 @@ class Draft:
     notes: list[str] = field(default_factory=list)
     # What reading them showed, which the reader has already said.
     remarks: list[str] = field(default_factory=list)
+    # By column: why it is not mapped, although its name fits.
+    left_out: dict[str, str] = field(default_factory=dict)
 
 
 def draft_config(
@@ -57,8 +60,10 @@ def draft_config(
         draft.notes.append(str(error))
         return draft
     draft.remarks = files.findings.remarks[:_MOST_REMARKS]
-    for signal, choice in guess.signals.items():
+    for signal, choice in list(guess.signals.items()):
         values = [s.signals[signal] for s in surveys.values() if signal in s.signals]
+        if why := _why_no_measurement(signal, values):
+            draft.left_out[guess.signals.pop(signal).columns[0]] = why
         doubts = [doubt for doubt in files.findings.unit_doubts if doubt.signal == signal]
         _check_values(choice, values, doubts)
         if signal in files.findings.converted:
@@ -73,6 +78,15 @@ def draft_config(
     if guess.sensors:
         draft.bands = record.bands(surveys)
     return draft
+
+
+def _why_no_measurement(signal: str, values: list[Values]) -> str | None:
+    """Of a pressure or a current, if every turbine with a day of it shows the same."""
+    if not is_only_in_scada(signal) or is_temperature(signal):
+        return None
+    enough = (own for own in values if own.count >= DAY // WINDOW and not own.rate_hz)
+    reasons = [own.movement.why_left_out for own in enough]
+    return reasons[0] if reasons and all(reasons) else None
 
 
 def _check_values(choice: ColumnChoice, values: list[Values], doubts: list[UnitDoubt]) -> None:

@@ -74,6 +74,8 @@ def _signals(draft: Draft) -> Iterator[str]:
         yield _line(f"{_key(name)} = {_mapping(name, choice)}", _check("; ".join(choice.doubts)))
     if lacking := [name for name in SIGNALS if name not in signals]:
         yield from _comment(f"Not found; add those that you have: {', '.join(lacking)}.")
+    for name, why in draft.left_out.items():
+        yield from _comment(f"Left out: {name!r}, which {why}.")
     used = draft.guess.used
     unused = {
         column.name: None
