@@ -41,14 +41,15 @@ SIGNALS = {
 }
 DRIVE_TRAIN = ("gearbox", "generator", "main_bearing")
 COMPONENTS = (*DRIVE_TRAIN, "transformer", "converter", "hydraulic")
-# These have no temperature that is watched, but may have a pressure or a current.
-_SYSTEMS = ("rotor", "pitch", "yaw", "brake", "grid")
+# These and the rotor have no temperature that is watched, but may have a pressure or a current.
+SYSTEMS = ("pitch", "yaw", "brake", "grid")
+_WITHOUT_TEMPERATURE = ("rotor", *SYSTEMS)
 _NAME = re.compile(
-    rf"(?P<component>{'|'.join(COMPONENTS + _SYSTEMS)})(?P<part>(?:_[a-z0-9]+)*?)"
+    rf"(?P<component>{'|'.join(COMPONENTS + _WITHOUT_TEMPERATURE)})(?P<part>(?:_[a-z0-9]+)*?)"
     r"(?:_(?P<n>[0-9]+))?_(?P<quantity>temp|pressure|current)"
 )
 # The start of such a name, as a regular expression with no groups.
-OF_COMPONENT = rf"(?:{'|'.join(COMPONENTS + _SYSTEMS)})(?:_[a-z0-9]+)*"
+OF_COMPONENT = rf"(?:{'|'.join(COMPONENTS + _WITHOUT_TEMPERATURE)})(?:_[a-z0-9]+)*"
 BLADE_ANGLES = ("pitch_angle", "pitch_2_angle", "pitch_3_angle")
 # By a name's last word: the unit, and the possible range.
 _QUANTITIES = {
@@ -132,7 +133,7 @@ def find_signal(name: str) -> Signal | None:
     if first and name in BLADE_ANGLES:
         return replace(first, label=f"{first.label} {BLADE_ANGLES.index(name) + 1}")
     match = _NAME.fullmatch(name)
-    if not match or (match["quantity"] == "temp" and match["component"] in _SYSTEMS):
+    if not match or (match["quantity"] == "temp" and match["component"] in _WITHOUT_TEMPERATURE):
         return None
     unit, possible = _QUANTITIES[match["quantity"]]
     words = match["component"] + match["part"] + f" {match['quantity']}" * (unit != "°C")

@@ -26,6 +26,20 @@ def test_entries_come_in_order_with_our_components(tmp_path):
     assert repairs_from(entries)["T07"][0] == Repair(START, "generator", "Hot, then replaced")
 
 
+@pytest.mark.parametrize(
+    ("part", "components"),
+    [
+        ("Yaw system", ["rotor", "yaw"]),
+        ("BRAKE_PADS", ["brake", "brake_pads"]),
+        ("Rotor bearing", ["main_bearing"]),
+    ],
+)
+def test_work_on_a_system_also_reaches_the_signals_named_after_it(tmp_path, part, components):
+    path = write(tmp_path, f"turbine,date,component\nA,2024-03-14,{part}\n")
+    repairs = repairs_from(read_logbook(path, Config().defaults))["A"]
+    assert [repair.component for repair in repairs] == components
+
+
 def test_a_plain_table_is_read_in_the_configured_zone(tmp_path):
     path = write(tmp_path, "turbine,date,component,note\nA,14/03/2024,Main bearing,Greased\n")
     settings = Config({"source": {"timezone": "Europe/Paris", "time_column": "Stamp"}}).defaults

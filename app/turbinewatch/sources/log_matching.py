@@ -20,7 +20,7 @@ def warn_of_unmatched(entries: Iterable[LogEntry], watched: Mapping[str, Collect
         if entry.turbine not in watched:
             hint = _nearest(entry.turbine, watched)
             cause = f"no data file has the turbine {entry.turbine!r}{hint}"
-        elif entry.component not in watched[entry.turbine]:
+        elif entry.components.isdisjoint(watched[entry.turbine]):
             known = ", ".join(sorted(watched[entry.turbine])) or "none"
             cause = f"{entry.component!r} is not watched on {entry.turbine} (watched: {known})"
         else:

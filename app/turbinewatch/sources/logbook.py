@@ -14,7 +14,7 @@ from turbinewatch.config import Config, Settings
 from turbinewatch.data import Repair
 from turbinewatch.monitors import SPECS
 from turbinewatch.names import list_some
-from turbinewatch.signals import COMPONENTS
+from turbinewatch.signals import COMPONENTS, SYSTEMS
 from turbinewatch.sources.files.body import data_rows
 from turbinewatch.sources.files.clock import Clock, DateOrders
 from turbinewatch.sources.files.dates import UNSET
@@ -34,6 +34,7 @@ from turbinewatch.sources.files.sheet import ENCODING_IN_DOUBT, ROW, NotData, Re
 from turbinewatch.sources.files.time_forms import holds_dates
 from turbinewatch.sources.files.turbines import TurbineNames
 from turbinewatch.sources.files.vocabulary import match_component
+from turbinewatch.sources.files.words import split_words
 from turbinewatch.sources.work_status import judge_work, never_finished
 from turbinewatch.times import format_time
 
@@ -57,6 +58,12 @@ class LogEntry:
     # The file and row that it is from, for messages.
     log: str = field(default="", compare=False)
     row: int = field(default=0, compare=False)
+    # Work on the yaw system bears on the rotor, and on signals of its own such as `yaw_pressure`.
+    system: str | None = None
+
+    @property
+    def components(self) -> set[str]:
+        return {self.component, self.system or self.component}
 
     def as_plain(self) -> dict[str, str]:
         part = {"turbine": self.turbine, "component": self.component}
@@ -90,7 +97,8 @@ def repairs_from(entries: Iterable[LogEntry]) -> dict[str, list[Repair]]:
     """Each turbine's repairs in time order. Every entry of a maintenance log is one."""
     repairs = defaultdict(list)
     for entry in sorted(entries, key=lambda entry: entry.time):
-        repairs[entry.turbine].append(Repair(entry.time, entry.component, entry.remarks))
+        for component in sorted(entry.components):
+            repairs[entry.turbine].append(Repair(entry.time, component, entry.remarks))
     return dict(repairs)
 
 
@@ -145,7 +153,8 @@ def _entries(
         for turbine, part, time, note, row in zip(
             turbines, parts, _times(clock, chunk), notes, chunk[ROW], strict=True
         ):
-            yield LogEntry(turbine, ours[part], time, tidy(note or ""), sheet.name, row)
+            system = next((word for word in split_words(part) if word in SYSTEMS), None)
+            yield LogEntry(turbine, ours[part], time, tidy(note or ""), sheet.name, row, system)
 
 
 def _layout(sheet: Sheet, settings: Settings, remark: Remark) -> Layout:

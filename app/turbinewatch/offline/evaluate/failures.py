@@ -72,7 +72,7 @@ def score(replayed: Replayed, entries: Iterable[LogEntry], horizon: int = HORIZO
     for turbine, periods in replayed.periods.items():
         episodes = [episode for episode in replayed.episodes if episode.turbine == turbine]
         logged = [
-            e for e in log if e.turbine == turbine and e.component in replayed.watched[turbine]
+            e for e in log if e.turbine == turbine and e.components & {*replayed.watched[turbine]}
         ]
         # Whole days, since an alert stays open through the rows that a filtered export lacks.
         day_starts = np.unique(periods // DAY) * DAY
@@ -113,7 +113,7 @@ def _failures(
         latest[part] = entry.time
         periods = replayed.periods.get(entry.turbine, np.empty(0, np.int64))
         had_data = ((entry.time - horizon <= periods) & (periods < entry.time)).any()
-        if had_data and entry.component in replayed.watched[entry.turbine]:
+        if had_data and entry.components & {*replayed.watched[entry.turbine]}:
             failures.append(entry)
         else:
             unscored.append(entry)
@@ -122,7 +122,8 @@ def _failures(
 
 def _explains(entry: LogEntry, episode: Episode, horizon: int) -> bool:
     return (
-        (entry.turbine, entry.component) == (episode.turbine, episode.component)
+        entry.turbine == episode.turbine
+        and episode.component in entry.components
         and episode.start < entry.time + AFTERMATH
         # An alert that began before the horizon counts only if it lasted until near the failure.
         and (episode.start >= entry.time - horizon or episode.end > entry.time - _LOGGING_DELAY)
@@ -139,7 +140,8 @@ def _warnings_of(replayed: Replayed, failure: LogEntry) -> list[Episode]:
         episode
         for whole in replayed.episodes
         for episode in (whole, *_spreads(whole))
-        if (episode.turbine, episode.component) == (failure.turbine, failure.component)
+        if episode.turbine == failure.turbine
+        and episode.component in failure.components
         and episode.kind not in NOT_OF_HEALTH
         and episode.start < failure.time
     ]
