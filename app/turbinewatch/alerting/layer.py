@@ -33,10 +33,12 @@ from turbinewatch.alerting.window import RecentScores
 from turbinewatch.config.source import SignalSource
 from turbinewatch.config.timing import Timing
 from turbinewatch.data import Repair
+from turbinewatch.times import DAY
 
 SILENCE = "silence"
 # Past this, scores are judged without waiting for the peers any longer, which bounds the state.
 _MOST_HELD = 50_000
+_LIMIT_GONE_AFTER = 7 * DAY
 
 
 @dataclass(slots=True)
@@ -108,11 +110,16 @@ class AlertingLayer:
             verdicts += self._take(report)
         if state.held:
             for item in self._release(awaited or {}):
+                verdicts += self._give_up_limit(item.subject, item.time)
                 for outcome in self._judge(item):
                     if isinstance(outcome, Statistic):
                         self._statistics.append(outcome)
                     else:
                         verdicts.append(outcome)
+        # Later scores may still be to come, from a source that lags or with the peers' figures.
+        settled = min([state.sources.slowest_head, *(awaited or {}).values()])
+        for name in self._subjects:
+            verdicts += self._give_up_limit(name, settled)
         return self._apply(verdicts)
 
     def take_statistics(self) -> list[Statistic]:
@@ -322,6 +329,15 @@ class AlertingLayer:
         yield from coverage.count_unfilled(item, subject, thresholds.is_filled(subject))
         if isinstance(item, JudgedDay) and coverage.subjects[item.subject].lack_of_scores:
             self.hours.overrule(subject.name, item.time)
+
+    def _give_up_limit(self, name: str, before: int) -> Iterable[Verdict]:
+        """A limit reports no periods, so only other data shows that its values have stopped."""
+        subject, state = self._subjects.get(name), self.state
+        if not (subject and subject.rules and subject.rules[0].is_absolute):
+            return ()
+        last = state.thresholds.last_scored_while_raised(name)
+        due = last and state.sources.active.time_after(last, _LIMIT_GONE_AFTER)
+        return state.thresholds.give_up(Gone(due, name)) if due and due < before else ()
 
     def _apply(self, verdicts: list[Verdict]) -> list[Transition]:
         tagged = (with_tags(verdict, self._subjects, self._signals) for verdict in verdicts)

@@ -79,6 +79,11 @@ class Sources:
         for spans in (self.active, self.frames):
             spans.coarsen(spans.ends[-1] if spans.ends else 0)
 
+    @property
+    def slowest_head(self) -> int:
+        """The time that every source which has sent anything has reached."""
+        return min([*(s.head for s in self.known if s.head), *self.active.ends[-1:]], default=0)
+
     def head(self, channels: tuple[str, ...]) -> int:
         return next((source.head for source in self.known if source.channels == channels), 0)
 

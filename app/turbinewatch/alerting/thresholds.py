@@ -113,6 +113,11 @@ class Thresholds:
     def is_raised(self, subject: str) -> bool:
         return any(window.severity for window in self.windows.get(subject, {}).values())
 
+    def last_scored_while_raised(self, subject: str) -> int:
+        """0 if none of its rules is raised. Rescoring does not take this time back."""
+        raised = (each for each in self.windows.get(subject, {}).values() if each.severity)
+        return max((max(w.recent.scored_at, w.decision.decided_at) for w in raised), default=0)
+
     def is_filled(self, subject: Subject) -> bool:
         """Whether its first rule has enough scores to decide."""
         if not subject.rules:
