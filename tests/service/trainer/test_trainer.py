@@ -11,7 +11,7 @@ from turbinewatch.data import Batch
 from turbinewatch.service import overview
 from turbinewatch.service.trainer.fitting import fit_turbine
 from turbinewatch.service.trainer.loop import Trainer
-from turbinewatch.service.trainer.pasts import read_past
+from turbinewatch.service.trainer.pasts import read_past, tells_of_fault
 from turbinewatch.simulate import Farm, Fault
 from turbinewatch.store import alerts, fits, turbines
 from turbinewatch.store.models import ModelStore
@@ -142,6 +142,15 @@ def test_only_an_alert_that_a_new_model_could_hide_holds_the_refit(
     assert site.model("A")
     versions, _ = fit_turbine(site.database, CONFIG, "A", None, {MODEL})
     assert (MODEL in versions) == is_refitted
+
+
+@pytest.mark.parametrize(
+    ("rule", "severity", "is_fault"),
+    [("hot_day", "warning", False), ("hot_day", "critical", True), ("max_excess", "warning", True)],
+)
+def test_a_warning_by_the_users_own_rule_stays_in_training(rule, severity, is_fault):
+    alert = Alert("1", "A", "limit", "gearbox", severity, "firing", "", None, "", {"rule": rule})
+    assert tells_of_fault(alert) == is_fault
 
 
 def test_a_fit_shows_its_progress_while_it_runs_and_none_afterwards(site, monkeypatch):

@@ -6,11 +6,12 @@ import numpy as np
 
 from turbinewatch.alerting.alert import UNWATCHED_KINDS, Alert
 from turbinewatch.config import Settings
+from turbinewatch.config.rules import BUILT_IN
 from turbinewatch.engine.past import Exclusion, Past
 from turbinewatch.engine.series import RECORD
 from turbinewatch.engine.training import build_past
 from turbinewatch.modelfile import Model
-from turbinewatch.monitors import all_monitors
+from turbinewatch.monitors import SPECS, all_monitors
 from turbinewatch.store import alerts, models, turbines
 from turbinewatch.store.database import Database
 from turbinewatch.store.history import History
@@ -37,7 +38,14 @@ def read_past(database: Database, turbine: str, settings: Settings, request: Fit
 
 
 def tells_of_fault(alert: Alert) -> bool:
-    """An `info` alert does not: it is what a whole group raises in a season that is new to it."""
+    """An `info` alert does not: it is what a whole group raises in a season that is new to it.
+
+    Nor does a warning by the user's own rules, which a healthy turbine may meet on every hot day.
+    """
+    if alert.kind == "limit" and alert.severity != "critical":
+        ours = {*BUILT_IN, *(rule.name for spec in SPECS for rule in spec.rules)}
+        if ours.isdisjoint(each.evidence.get("rule") for each in (alert, *alert.timeline)):
+            return False
     return alert.kind not in UNWATCHED_KINDS and alert.severity != "info"
 
 
