@@ -149,7 +149,8 @@ def _failures(run, log) -> Figures:
 def set_ups(data: Path) -> Figures:
     for split in SET_UPS:
         yield from warnings(data, split, ALL)
-        yield from ramps(data, split, ALL)
+        if all(split.logged) or not split.without:
+            yield from ramps(data, split, ALL)
 
 
 def splits(data: Path) -> Figures:

@@ -79,9 +79,10 @@ def _is_told_in_a_gale(turbine: str, rows: Rows, models: list, signal: str) -> b
     return any(e.kind != "sensor" and e.start > start for e in episodes)
 
 
-def _trial(data: Path, is_calm: bool, farms: tuple[str, ...], every: int = 1):
+def _trial(data: Path, is_calm: bool, farms: dict[str, int]):
+    """`farms` gives for each that every n-th span is tried."""
     totals, told = defaultdict(Tally), []
-    for name in farms:
+    for name, every in farms.items():
         farm, log = measured(data, name)
         for end, seen in list(_spans(farm, is_calm))[every // 2 :: every]:
             models = fit(seen, end - 2 * MONTH, end)
@@ -106,8 +107,8 @@ def _trial(data: Path, is_calm: bool, farms: tuple[str, ...], every: int = 1):
 def months(data: Path) -> Iterator[tuple[str, bool]]:
     """A calm month is the calmer half of the days of two months."""
     for is_calm in (True, False):
-        yield from _trial(data, is_calm, ("edp", "la_haute_borne"))
+        yield from _trial(data, is_calm, {"edp": 1 if is_calm else 2, "la_haute_borne": 1})
 
 
 def one_calm_month(data: Path) -> Iterator[tuple[str, bool]]:
-    return _trial(data, True, ("edp",), every=12)
+    return _trial(data, True, {"edp": 12})
