@@ -9,6 +9,8 @@ import numpy as np
 from turbinewatch.data import Rows
 from turbinewatch.offline.evaluate.failures import score
 from turbinewatch.offline.evaluate.reference_run import run_reference
+from turbinewatch.offline.evaluate.replayed import episodes_of
+from turbinewatch.offline.run import FleetRun
 from turbinewatch.periods import Periods
 from turbinewatch.sources.logbook import repairs_from
 from turbinewatch.times import DAY, format_time
@@ -75,7 +77,8 @@ def _is_told_in_a_gale(turbine: str, rows: Rows, models: list, signal: str) -> b
     faulty = {turbine: Rows(rows.times, rows.columns | {signal: heated})}
     own = [m for m in models if (m.turbine, m.name) == (turbine, f"temperature.{signal}")]
     during = batches(faulty, start - 3 * DAY, start + _FAULT_DAYS * DAY)
-    episodes = run_reference(during, FIVE, own, {}, OURS).replayed.episodes
+    run = FleetRun(during, FIVE, own, None, OURS)
+    episodes = episodes_of(each for _, results in run for each in results.transitions)
     return any(e.kind != "sensor" and e.start > start for e in episodes)
 
 
