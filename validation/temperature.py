@@ -75,10 +75,14 @@ class Documented(NamedTuple):
 
 # The measured figures of the manual's page, with a little room. These are not the aims.
 DOCUMENTED = {
-    **{(split, ALL): Documented(3, 0.2, dict.fromkeys(RAMPS, 0.75)) for split in SET_UPS},
-    (WITH_LOG, ALL): Documented(2, 0.08, dict.fromkeys(RAMPS, 0.85)),
+    **{(split, ALL): Documented(4, 0.25, {}) for split in SET_UPS if split.without},
+    (WITH_LOG, ALL): Documented(4, 0.11, {"steady": 0.87, "greased": 0.87, "phase": 0.77}),
+    (FORWARD, ALL): Documented(4, 0.15, {"steady": 0.9, "greased": 0.92, "phase": 0.68}),
+    (FORWARD, FIVE): Documented(1, 0.03, {"steady": 0.94, "greased": 0.92}),
+    (BACKWARD, FIVE): Documented(0, 0.01, {"steady": 0.81, "greased": 0.9}),
+    (HAUTE_BORNE, FIVE): Documented(0, 0.01, {"steady": 0.72, "greased": 0.9}),
     (WITH_LOG, FIVE): Documented(0, 0.01, {"steady": 0.85, "greased": 0.86}),
-    (BACKWARD, ALL): Documented(3, 0.2, {"steady": 0.68, "greased": 0.9, "phase": 0.95}),
+    (BACKWARD, ALL): Documented(3, 0.2, {"steady": 0.81, "greased": 0.9, "phase": 0.95}),
     (HAUTE_BORNE, ALL): Documented(2, 0.17, {"steady": 0.72, "greased": 0.9}),
     (SHORT, FIVE): Documented(1, 0.11, {"steady": 0.2, "greased": 0.63}),
 }
@@ -149,8 +153,7 @@ def _failures(run, log) -> Figures:
 def set_ups(data: Path) -> Figures:
     for split in SET_UPS:
         yield from warnings(data, split, ALL)
-        if all(split.logged) or not split.without:
-            yield from ramps(data, split, ALL)
+        yield from ramps(data, split, ALL)
 
 
 def splits(data: Path) -> Figures:

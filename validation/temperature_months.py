@@ -104,7 +104,7 @@ def _trial(data: Path, is_calm: bool, farms: dict[str, int]):
         which = " and ".join(_CHOSEN_ON) if is_chosen_on else "the other turbines"
         yield f"After {month}, {which}: {total}", total.rate <= _MOST_FALSE_A_YEAR
     text = f"  +{_FAULT_K:g} K from the windiest day, told in {_FAULT_DAYS} days"
-    yield f"{text}: {sum(told)} of {len(told)}", np.mean(told) >= (0.5 if is_calm else 0.9)
+    yield f"{text}: {sum(told)} of {len(told)}", np.mean(told) >= (0.65 if is_calm else 0.9)
 
 
 def months(data: Path) -> Iterator[tuple[str, bool]]:
