@@ -43,8 +43,8 @@ def test_what_is_not_known_is_absent():
 def test_the_top_is_the_highest_sensor_unless_the_default_name_is_in_use():
     sensors = [{"channel": "low", "level_m": 9}, {"channel": "high", "level_m": 80}]
     assert Config({"tower": {"sensors": sensors}}).defaults.tower.top == "high"
-    mapped = Config({"tower": {"sensors": sensors}, "signals": {"acc_top": "A"}})
-    assert mapped.defaults.tower.top_channels == ("acc_top",)
+    listed = Config({"tower": {"sensors": [*sensors, {"channel": "acc_top"}]}})
+    assert listed.defaults.tower.top_channels == ("acc_top",)
 
 
 def test_a_sensors_scale_applies_once_and_with_its_unit():

@@ -2,7 +2,7 @@
 
 from difflib import get_close_matches
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 from pydantic import Field, model_validator
 
@@ -16,7 +16,7 @@ from turbinewatch.config.source import SignalSource, SourceSettings
 from turbinewatch.config.table import ConfigTable, Name
 from turbinewatch.config.temperature import Temperature
 from turbinewatch.config.timing import Timing
-from turbinewatch.config.tower import DEFAULT_TOP, Tower
+from turbinewatch.config.tower import Tower
 from turbinewatch.errors import InputError
 from turbinewatch.signals import ACCELERATION_UNIT, SIGNALS, conversion, find_signal, is_temperature
 
@@ -48,7 +48,7 @@ class Settings(ConfigTable):
 
     @cached_property
     def tower_channels(self) -> frozenset[str]:
-        return frozenset({self.tower.top, *self.tower.modal_channels})
+        return frozenset({*self.tower.top_channels, *self.tower.modal_channels})
 
     def gives_meaning_to(self, signal: str) -> bool:
         is_mapped = any(mapping.signal == signal for mapping in self.readings.values())
@@ -128,15 +128,6 @@ class Settings(ConfigTable):
             return ColumnMapping(signal, *conversion(unit, self.canonical_unit(signal)))
         except InputError as error:
             raise ValueError(f"{signal}: {error}") from None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _keep_mapped_top(cls, given: Any) -> Any:
-        """A column that is mapped to the default name is the top, whatever `sensors` lists."""
-        match given:
-            case {"signals": dict(signals), "tower": dict(tower)} if DEFAULT_TOP in signals:
-                return given | {"tower": {"top": DEFAULT_TOP} | tower}
-        return given
 
     @model_validator(mode="after")
     def _check_mapping(self) -> Self:

@@ -1,7 +1,6 @@
 """`[tower]`: the accelerometers and the bands in which their modes lie."""
 
 import math
-from functools import cached_property
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -78,7 +77,16 @@ class Tower(ConfigTable):
         """The channels that modes are identified from, in the order of a mode shape."""
         return tuple(sensor.channel for sensor in self.sensors) or (self.top,)
 
-    @cached_property
+    @property
+    def is_top_guessed(self) -> bool:
+        """Whether `top` is merely the highest of `sensors`. An unlisted `acc_top` may come."""
+        return self.top != DEFAULT_TOP and "top" not in self.model_fields_set
+
+    def with_default_top(self) -> Self:
+        """For a turbine that does send `acc_top`, which outranks a guess."""
+        return self.model_copy(update={"top": DEFAULT_TOP}) if self.is_top_guessed else self
+
+    @property
     def top_sensors(self) -> tuple[Sensor, ...]:
         """`top`, and then the other sensors of its level."""
         top = next((s for s in self.sensors if s.channel == self.top), None)
@@ -96,7 +104,9 @@ class Tower(ConfigTable):
 
     @property
     def top_channels(self) -> tuple[str, ...]:
-        return tuple(sensor.channel for sensor in self.top_sensors)
+        """Every channel that may bring the top's motion."""
+        listed = tuple(sensor.channel for sensor in self.top_sensors)
+        return (*listed, DEFAULT_TOP) if self.is_top_guessed else listed
 
     @property
     def tilt_rad_per_m(self) -> float | None:

@@ -124,7 +124,7 @@ def _recall_days(docket: _Docket, alerting: AlertingState, settings: Settings) -
 def _rules_behind(
     alert: Alert, monitor: str, key: str, settings: Settings
 ) -> Iterator[tuple[str, Rule]]:
-    evidence = alert.evidence
+    evidence, table = alert.evidence, settings.tower.with_default_top()
     match monitor:
         case "quality":
             yield f"quality.{key}", BAD_READINGS
@@ -135,12 +135,12 @@ def _rules_behind(
             for signal in evidence["signals"]:
                 yield f"narx.{signal}", NARX_RMSE
         case "tower" if alert.kind == "vibration":
-            yield tower.vibration_name(settings.tower), VIBRATION
+            yield tower.vibration_name(table), VIBRATION
         case "tower" if "change_percent" not in evidence:
-            yield tower.dynamics_name(settings.tower), DYNAMICS_CHANGE
+            yield tower.dynamics_name(table), DYNAMICS_CHANGE
         case "tower":
             rule = STIFFNESS_GAIN if evidence["change_percent"] > 0 else STIFFNESS_LOSS
-            yield tower.dynamics_name(settings.tower), rule
+            yield tower.dynamics_name(table), rule
         case "novelty" if alert.kind == "sensor":
             yield "novelty.shapes", SENSOR_LEVEL
         case "novelty" if "shape" in alert.summary.partition(" of ")[0]:

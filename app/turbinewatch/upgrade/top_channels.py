@@ -11,7 +11,8 @@ from turbinewatch.packing import pack
 
 def upgrade(saved: bytes, tower: Tower, journal: Journal | None) -> bytes:
     """With the open windows and the journal of `top` handed on to the level's channels."""
-    old, new = [tower.top], list(tower.top_channels)
+    top = tower.with_default_top().top
+    old, new = [top], list(tower.top_channels)
     if old == new:
         return saved
     state = msgspec.msgpack.decode(saved)
@@ -27,9 +28,9 @@ def upgrade(saved: bytes, tower: Tower, journal: Journal | None) -> bytes:
         return pack(state)
     for each in (each for each in journals if each["channels"] == old):
         for key in [*_checkpoint_keys(each), *(f"window {start}" for start in each["kept"])]:
-            if journal and (blob := journal.get(f"{key} {tower.top}")):
+            if journal and (blob := journal.get(f"{key} {top}")):
                 journal.put(" ".join([key, *new]), blob)
-                journal.remove(f"{key} {tower.top}")
+                journal.remove(f"{key} {top}")
     for each in (each for each in (*gatherings, *journals) if each["channels"] == old):
         each["channels"] = new
     return pack(state)

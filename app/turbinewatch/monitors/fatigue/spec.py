@@ -17,7 +17,8 @@ _EQUIVALENT = "The range of which 600 cycles do the damage of each ten minutes, 
 
 def _readiness(data: Available, settings: Settings) -> tuple[bool, str]:
     tower = settings.tower
-    found = [name for name in tower.top_channels if data.rates_hz.get(name, 0) >= LEAST_RATE_HZ]
+    channels = (sensor.channel for sensor in tower.top_sensors)
+    found = [name for name in channels if data.rates_hz.get(name, 0) >= LEAST_RATE_HZ]
     if not found:
         return False, f"needs {tower.top} at {LEAST_RATE_HZ} Hz or faster"
     if tower.tilt_rad_per_m is None:

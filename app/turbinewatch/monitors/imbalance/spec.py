@@ -17,7 +17,8 @@ _FROM_GENERATOR = " (map generator_speed's column to it too, with scale = 1 / th
 
 
 def _readiness(data: Available, settings: Settings) -> tuple[bool, str]:
-    if not (channels := [name for name in settings.tower.top_channels if name in data.rates_hz]):
+    channels = [s.channel for s in settings.tower.top_sensors if s.channel in data.rates_hz]
+    if not channels:
         return False, "needs an accelerometer at the tower's top, and rotor_speed"
     if "rotor_speed" not in data.signals:
         return False, "needs rotor_speed" + _FROM_GENERATOR * ("generator_speed" in data.signals)

@@ -11,6 +11,8 @@ from turbinewatch.engine.events import Conditions
 FIGURES_SERIES = "tower.figures.2"
 # The same for windows whose fit is of the side-side motion, and not of the channel `top`.
 SIDE_SIDE_SERIES = "tower.figures.side_side"
+# Marks the windows that were read from the highest sensor, for want of `top` and of `acc_top`.
+GUESSED_TOP_SERIES = "tower.guessed_top"
 # The first release's records lack the last two figures, and their fits ignored the rotor.
 FIRST_FIGURES_SERIES, FIRST_WIDTH = "tower.figures", 10
 ADDED_FIGURES = (math.nan, 0.0)

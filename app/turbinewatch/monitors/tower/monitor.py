@@ -10,6 +10,7 @@ import numpy as np
 
 from turbinewatch.alerting.scores import NO_BASELINE, Obstacle, Subject, Unready
 from turbinewatch.config import Settings
+from turbinewatch.config.tower import DEFAULT_TOP, Tower
 from turbinewatch.data import Floats, Repair, Samples
 from turbinewatch.engine.directions import SIDE_SIDE, Axes, TopMotion, logger_flag, top_motion
 from turbinewatch.engine.events import Conditions, Trace, Window
@@ -108,17 +109,25 @@ class TowerMonitor(Monitor):
     name = NAME
 
     def __init__(self, settings: Settings, models: Mapping[str, Model], saved: bytes | None):
-        self._settings = settings
-        self._tower = tower = settings.tower
+        self._settings, tower = settings, settings.tower
         self.channels = tower.top_channels
-        self._flag = logger_flag(tower.top, settings)
-        self._state = unpack(saved, _TowerState) if saved else _TowerState(tower.top)
-        if self._state.channel != tower.top:
-            self._state = _TowerState(tower.top, self._state.repaired)
+        self._state = state = unpack(saved, _TowerState) if saved else _TowerState(tower.top)
         model = models.get(NAME)
         self._model = model.read(Trained, lambda read: read.problem(tower)) if model else None
         self._trained_from = model.span[0] if model else 0
         self._version = model.version if model else ""
+        # A baseline ties the monitor to its channel. Without one, it goes on with the last it read.
+        last_read = None if state.fast is None else state.channel
+        in_use = self._model.channel if self._model else last_read
+        self._follow(tower.with_default_top() if in_use == DEFAULT_TOP else tower)
+
+    def _follow(self, tower: Tower) -> None:
+        """Read this `top` from here on. What was learned from another channel is dropped."""
+        if tower is not self._settings.tower:
+            self._settings = self._settings.model_copy(update={"tower": tower})
+        self._tower, self._flag = tower, logger_flag(tower.top, self._settings)
+        if self._state.channel != tower.top:
+            self._state = _TowerState(tower.top, self._state.repaired)
         if self._state.change.days.version != self._version:
             self._state.change.days = DailyMeans(self._version)
 
@@ -133,6 +142,10 @@ class TowerMonitor(Monitor):
         return model if current else None
 
     def on_window(self, window: Window, out: Output) -> None:
+        may_change_top = self._tower.is_top_guessed and not self._model
+        unlisted = window.traces.get(DEFAULT_TOP) if may_change_top else None
+        if unlisted and Accelerometer().read(unlisted, FLAG):
+            self._follow(self._tower.with_default_top())
         state, trace = self._state, window.traces.get(self._tower.top)
         motion = state.sensor.read(trace, self._flag) if trace else None
         top = top_motion(window, self._settings)
@@ -269,6 +282,8 @@ class TowerMonitor(Monitor):
 
         series = figures.SIDE_SIDE_SERIES if is_side_side else figures.FIGURES_SERIES
         out.record(series, start, row_with(estimate))
+        if self._tower.is_top_guessed:
+            out.record(figures.GUESSED_TOP_SERIES, start, [1])
         out.record(figures.SAMPLES_SERIES, start, np.append(window.clean, wind), bulky=True)
         trained, rms = self._trained, window.figures[1]
         vibration = Vibration(
@@ -334,7 +349,7 @@ class TowerMonitor(Monitor):
             unready = Unready("learning", "a new baseline is needed after the repair")
         elif state.fast not in (None, model.fast):
             unready = Unready("stale", _OTHER_RATE.reason)
-        return subjects.subjects_of(self._tower, model, self._version, unready)
+        return subjects.subjects_of(self._tower, self.channels, model, self._version, unready)
 
     def details(self) -> dict[str, Any]:
         state = self._state

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from turbinewatch.alerting.rules import Level, Rule
 from turbinewatch.config import Settings
+from turbinewatch.config.tower import DEFAULT_TOP
 from turbinewatch.monitors.tower import plots, wording
 from turbinewatch.spec import Available, FitOutcome, Indicator, Metric, Spec
 from turbinewatch.times import HOUR, MINUTE
@@ -14,17 +15,18 @@ _CHANGE = "The last day against the baseline for its wind, temperature and yaw."
 
 
 def _readiness(data: Available, settings: Settings) -> tuple[bool, str]:
-    top = settings.tower.top
+    tower = settings.tower.with_default_top() if DEFAULT_TOP in data.rates_hz else settings.tower
+    top = tower.top
     if top not in data.rates_hz:
         return False, f"needs {top} at 1 Hz or faster (top under [tower])"
     wind = "; without wind_speed, nothing that depends on wind" * ("wind_speed" not in data.signals)
-    found = [channel for channel in settings.tower.top_channels if channel in data.rates_hz]
+    found = [channel for channel in tower.top_channels if channel in data.rates_hz]
     one = f". {wording.SECOND_SENSOR[:-1]}" * (len(found) == 1 and data.rates_hz[top] > 1)
     return True, f"{' and '.join(found)} at {data.rates_hz[top]:g} Hz{wind}{one}"
 
 
 def _unwatched(fit: FitOutcome) -> Iterator[str]:
-    if fit.has_model and len(fit.settings.tower.top_channels) == 1:
+    if fit.has_model and len(fit.settings.tower.top_sensors) == 1:
         yield f"the tower's second direction. {wording.SECOND_SENSOR}"
 
 

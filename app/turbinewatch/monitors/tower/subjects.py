@@ -25,7 +25,11 @@ def limits_name(tower: Tower) -> str:
 
 
 def subjects_of(
-    tower: Tower, trained: Trained | None, version: str, unready: Unready | None
+    tower: Tower,
+    channels: tuple[str, ...],
+    trained: Trained | None,
+    version: str,
+    unready: Unready | None,
 ) -> list[Subject]:
     judged: list[tuple[str, str, tuple[Rule, ...]]] = []
     if trained and trained.fast and trained.resonance:
@@ -43,7 +47,7 @@ def subjects_of(
     rests_on = {dynamics_name(tower): ("nacelle_position",)}
     if trained and trained.vibration.has_limits:
         judged.append((vibration_name(tower), "Tower vibration", _VIBRATION_RULES))
-    channels, limits = tower.top_channels, (spec.VIOLENT_TOWER, spec.TOWER_EVENT)
+    limits = spec.VIOLENT_TOWER, spec.TOWER_EVENT
     common = channels, NAME, version, unready
     return [
         *(

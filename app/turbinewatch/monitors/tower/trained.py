@@ -22,6 +22,7 @@ from turbinewatch.monitors.tower.figures import (
     FIGURES_SERIES,
     FIRST_FIGURES_SERIES,
     FIRST_WIDTH,
+    GUESSED_TOP_SERIES,
     SAMPLES_SERIES,
     SIDE_SIDE_SERIES,
     Figures,
@@ -75,7 +76,7 @@ class Trained:
 
     def problem(self, tower: Tower) -> str | None:
         problem = None
-        if self.channel != tower.top:
+        if self.channel not in (tower.top, tower.with_default_top().top):
             problem = f"was trained on {self.channel!r}, but [tower].top is {tower.top!r}"
             return f"{problem}; set that, or fit it again"
         if self.narx and self.narx.input_count != NARX_INPUTS:
@@ -120,17 +121,15 @@ def train_towers(training: Training) -> Iterator[Model | Shortfall]:
 def _train(
     past: Past, history: _HealthyWindows, peers_hz: list[float], training: Training
 ) -> Model | Shortfall:
-    tower, times, figures, fast = (
-        training.settings.tower,
-        history.times,
-        history.figures,
-        history.fast,
-    )
+    tower, times, figures = training.settings.tower, history.times, history.figures
+    fast = history.fast
     needed, held = _LEAST_AUTOMATIC if training.automatic else _LEAST_ASKED, len(times) * WINDOW
     if held < needed:
         needs = f"{describe_duration(needed - held)} more of tower acceleration"
         return Shortfall(past.turbine, NAME, needs, held / needed)
 
+    if times[-1] not in _healthy(past, GUESSED_TOP_SERIES, 1).times:
+        tower = tower.with_default_top()
     resonance = _fit_resonance(*_without_pulled(history), tower, history.side_side)
     samples = _healthy(past, SAMPLES_SERIES, 2 * WINDOW_S)
     reconstruction, narx = _fit_predictors(samples.values[np.isin(samples.times, times)])
