@@ -60,6 +60,9 @@ _QUANTITIES = {
 ANGLES = frozenset({"nacelle_position", "wind_direction"})
 DIRECTIONS = {"fa": "fore-aft", "ss": "side-side"}
 ACCELERATION_UNIT = "m/s²"
+# A pressure or a current in any other unit, such as %, is kept in it, since it is judged against
+# its own past. Nor does a user's own signal, such as the air's pressure in hPa, take one of these.
+OPTIONAL_UNITS = ("bar", "A")
 _GRAVITY = 9.80665
 
 # Spelling -> (canonical unit, scale, offset).
@@ -103,16 +106,36 @@ _UNITS: dict[str, tuple[str, float, float]] = {
 }
 
 
+def _look_up(unit: str) -> tuple[str, float, float] | None:
+    return _UNITS.get(re.sub(r"[\s^_]", "", unit.lower()).replace("²", "2").replace("º", "°"))
+
+
+@lru_cache(maxsize=1024)
+def dimension(unit: str) -> str | None:
+    """The canonical unit that this one converts to."""
+    return found[0] if (found := _look_up(unit)) else None
+
+
+def stored_unit(unit: str | None, canonical_unit: str | None) -> str:
+    """The unit of readings that came in `unit`, once they are taken in.
+
+    >>> stored_unit("°F", None), stored_unit("hPa", None), stored_unit("%", "A")
+    ('°C', 'hPa', '%')
+    """
+    if unit is None:
+        return canonical_unit or ""
+    found = dimension(unit)
+    if canonical_unit in OPTIONAL_UNITS and found != canonical_unit:
+        return unit
+    return canonical_unit or (found if found and found not in OPTIONAL_UNITS else unit)
+
+
 def conversion(unit: str, canonical_unit: str | None) -> tuple[float, float]:
     """Scale and offset from `unit` to the canonical one, which a user's own signal lacks."""
-    spelling = re.sub(r"[\s^_]", "", unit.lower()).replace("²", "2").replace("º", "°")
-    found = _UNITS.get(spelling)
-    # A user's own signal, such as the air's pressure in hPa, does not become one in bar or A.
-    if found and canonical_unit is None and found[0] in ("bar", "A"):
-        return 1.0, 0.0
-    if found and canonical_unit in (None, found[0]):
+    stored, found = stored_unit(unit, canonical_unit), _look_up(unit)
+    if found and found[0] == stored:
         return found[1], found[2]
-    if canonical_unit is None:
+    if stored == unit:
         return 1.0, 0.0
     known = ", ".join(name for name, (to, _, _) in _UNITS.items() if to == canonical_unit)
     raise InputError(f"unit {unit!r} does not convert to {canonical_unit}; use one of {known}")

@@ -108,3 +108,9 @@ def test_a_turbines_own_thresholds_come_before_its_groups():
 def test_a_threshold_that_could_never_apply_is_refused(text, message):
     with pytest.raises(InputError, match=message):
         Config(tomllib.loads(text))
+
+
+@pytest.mark.parametrize(("unit", "scale"), [("kPa", 0.01), ("%", 1), ("mA", 1)])
+def test_a_pressure_in_a_unit_that_does_not_convert_is_kept_as_it_is(unit, scale):
+    settings = Config({"signals": {"hydraulic_pressure": {"column": "P", "unit": unit}}}).defaults
+    assert settings.reading("P") == ("hydraulic_pressure", scale, 0)

@@ -17,7 +17,7 @@ from turbinewatch.monitors.deviation import spec
 from turbinewatch.monitors.deviation.baseline import Departure
 from turbinewatch.monitors.deviation.parameters import SignalModel, is_producing, readings
 from turbinewatch.robust import median
-from turbinewatch.signals import label
+from turbinewatch.signals import label, stored_unit
 from turbinewatch.times import WINDOW, format_time
 
 _NO_POWER, _NO_READING = (
@@ -46,7 +46,7 @@ class ModelledSignal:
         given = settings.deviation.signals.get(self.signal)
         threshold = given.threshold if given else None
         source = settings.signals.get(self.signal)
-        unit = settings.canonical_unit(self.signal) or (source and source.unit) or ""
+        unit = stored_unit(source.unit if source else None, settings.canonical_unit(self.signal))
         # A blade is judged only against the others.
         leasts = {
             spec.LASTING.name: own.least_alone,

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import count
 
-from turbinewatch.signals import BLADE_ANGLES, component_of, is_only_in_scada
-from turbinewatch.sources.files.labels import bare_name, dimension, split_unit
+from turbinewatch.signals import BLADE_ANGLES, component_of, dimension, is_only_in_scada
+from turbinewatch.sources.files.labels import bare_name, split_unit
 from turbinewatch.sources.files.sheet import Column
 from turbinewatch.sources.files.vocabulary import Match, match_signal, numbered
 from turbinewatch.sources.files.words import meaning, meanings, split_words

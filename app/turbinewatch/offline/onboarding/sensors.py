@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable
 
 from turbinewatch.config.tower import Sensor
-from turbinewatch.signals import ACCELERATION_UNIT
-from turbinewatch.sources.files.labels import dimension, fold, split_unit
+from turbinewatch.signals import ACCELERATION_UNIT, dimension
+from turbinewatch.sources.files.labels import fold, split_unit
 from turbinewatch.sources.files.sheet import Column
 from turbinewatch.sources.files.vocabulary import is_plain_reading
 from turbinewatch.sources.files.words import meaning, split_words

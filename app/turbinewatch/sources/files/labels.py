@@ -4,13 +4,9 @@ import re
 import unicodedata
 from functools import lru_cache
 
-from turbinewatch.errors import InputError
-from turbinewatch.signals import ACCELERATION_UNIT, SIGNALS, conversion
+from turbinewatch.signals import dimension
 from turbinewatch.sources.files.words import meanings
 
-_CANONICAL_UNITS = sorted(
-    {*(signal.unit for signal in SIGNALS.values()), ACCELERATION_UNIT, "Hz", "bar", "A"}
-)
 # Units that cannot be converted. They are recognised so that a column with one is not read as
 # having no unit.
 _FOREIGN = re.compile(
@@ -116,18 +112,6 @@ def read_unit(text: str) -> str | None:
     text = _SPELLINGS.get(text.lower(), text)
     plain = text.lower().replace(" ", "").replace("^", "")
     return text if dimension(text) or plain in _TIME_UNITS or _FOREIGN.fullmatch(plain) else None
-
-
-@lru_cache(maxsize=1024)
-def dimension(unit: str) -> str | None:
-    """The canonical unit that this one converts to."""
-    for canonical in _CANONICAL_UNITS:
-        try:
-            conversion(unit, canonical)
-        except InputError:
-            continue
-        return canonical
-    return None
 
 
 def time_rank(name: str) -> int | None:

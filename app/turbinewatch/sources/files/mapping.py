@@ -8,8 +8,8 @@ from typing import NamedTuple
 from turbinewatch.config import Settings
 from turbinewatch.config.settings import ColumnMapping
 from turbinewatch.errors import InputError
-from turbinewatch.signals import conversion, find_signal
-from turbinewatch.sources.files.labels import bare_name, dimension, fold, split_unit, tidy
+from turbinewatch.signals import OPTIONAL_UNITS, conversion, dimension, find_signal
+from turbinewatch.sources.files.labels import bare_name, fold, split_unit, tidy
 from turbinewatch.sources.files.layout import Layout, find_column, suggest
 from turbinewatch.sources.files.sheet import Column, Sheet
 from turbinewatch.sources.files.vocabulary import is_plain_reading
@@ -134,6 +134,8 @@ def _convert(sheet: Sheet, column: Column, name: str, settings: Settings) -> Map
         scale, offset = conversion(unit, canonical)
         both = ColumnMapping(signal, reading.scale * scale, reading.offset * scale + offset)
         return Mapped(column, both, unit)
+    if canonical in OPTIONAL_UNITS:
+        return Mapped(column, reading, None)
     if not column.listed_unit and not column.name.endswith((")", "]")):
         # The end of a name, as in `gearbox_oil_temp_s`, only looked like a unit.
         return Mapped(column, reading, None)

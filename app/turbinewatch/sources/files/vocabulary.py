@@ -9,11 +9,12 @@ from turbinewatch.signals import (
     BLADE_ANGLES,
     COMPONENTS,
     SIGNALS,
+    dimension,
     find_signal,
     is_only_in_scada,
     sibling_family,
 )
-from turbinewatch.sources.files.labels import dimension, letters, split_unit
+from turbinewatch.sources.files.labels import letters, split_unit
 from turbinewatch.sources.files.words import meanings, split_words
 
 # Names that are known whole, most of them because their words do not say what they are.
