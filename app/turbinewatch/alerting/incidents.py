@@ -299,7 +299,9 @@ def _worded(incident: Incident, active: list[Finding], news: list[Finding]) -> A
     lead, *others = _gravest_first(news) + _gravest_first(f for f in active if f not in news)
     named: dict[str | None, str] = {}
     for finding in (lead, *others):
-        named.setdefault(finding.subject, finding.summary)
+        # Each limit is a subject of its own, but one sentence is enough for a signal.
+        signal = finding.evidence.get("signal") if finding.kind == "limit" else None
+        named.setdefault(signal or finding.subject, finding.summary)
     sentences = list(named.values())
     if len(sentences) > _MOST_NAMED:
         sentences[_MOST_NAMED:] = [f"The same goes for {len(sentences) - _MOST_NAMED} more"]

@@ -11,8 +11,10 @@ from turbinewatch.config import Config
 from turbinewatch.data import Batch, Frame, Repair
 from turbinewatch.engine.late.journal import Journal
 from turbinewatch.engine.monitor import Monitor
+from turbinewatch.engine.series import SCADA
 from turbinewatch.errors import InputError
 from turbinewatch.monitors.quality.monitor import QualityMonitor
+from turbinewatch.plots.marks import reading_keys
 from turbinewatch.times import WINDOW, parse_time
 
 OIL, AT = "gearbox_oil_temp", 30
@@ -79,6 +81,14 @@ def test_oil_that_steps_to_105_is_critical_with_its_third_row(at, wobble):
         "Gearbox oil reads 105 °C, and has been above its limit of 90 °C for 30 minutes;"
         " 95 °C is critical"
     )
+
+
+def test_a_signal_beyond_several_limits_gets_one_sentence_and_its_own_plot():
+    rows = rows_with(105 + 0.3 * (np.arange(12) % 2))
+    run = start(HOT_OIL).feed(singly(rows)[: AT + 12])
+    (alert,) = (each for each in run.alerts.values() if each.kind == "limit")
+    assert (len(alert.evidence["statistics"]), alert.summary.count(" reads ")) == (2, 1)
+    assert reading_keys(alert, Config().defaults)[0] == SCADA + OIL
 
 
 @pytest.mark.parametrize("values", [[205], [140], [205] * 12, [140, 205, 55, 140], [60] * 6])

@@ -93,7 +93,7 @@ class Limit:
         summary = f"{self.quantity.label} reads {amount(reading.facts['reading'])}"
         summary += f", and has been {where} for {reading.lasted}"
         if higher and critical and reading.value >= critical.at_least:
-            summary += f"; {higher[0]} is critical"
+            summary += f"; {higher[0]}{' over it' * (given.of == 'excess')} is critical"
         details = {
             "indicators": [] if self.subject.signal else [self.name],
             "check": given.check or "The component, and then its sensor.",

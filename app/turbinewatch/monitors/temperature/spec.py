@@ -86,5 +86,6 @@ TEMPERATURE = Spec(
     readiness=needs.readiness,
     model_label=lambda name: label(name.removeprefix("temperature.")),
     unwatched=needs.unwatched,
+    idle_settings=needs.idle_settings,
 )
 # fmt: on
