@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from harness.run import Run
-from turbinewatch.config import Settings
+from turbinewatch.config import Config, Settings
 from turbinewatch.data import Batch, Repair, Rows
 from turbinewatch.engine.past import Past, Training
 from turbinewatch.monitors.north import NorthMonitor
@@ -82,3 +82,14 @@ def test_a_signals_scale_and_offset_come_before_its_unit():
     air = {"column": "Air", "scale": 0.1, "offset": 2, "unit": "K"}
     reading = Settings.model_validate({"signals": {"ambient_temp": air}}).readings["Air"]
     assert 2900 * reading.scale + reading.offset == pytest.approx(18.85)
+
+
+def test_one_turbines_offset_leaves_it_among_its_peers_with_its_groups_other_signals():
+    own = {"signals": {SIGNAL: {"column": "Yaw", "offset": -75}}}
+    group = {"turbines": ["T*"], "signals": {SIGNAL: "Yaw", "power": "P"}}
+    config = Config({"turbines": {"T01": own}, "groups": {"hill": group}})
+    assert [config.settings(name).readings["Yaw"].offset for name in ("T01", "T02")] == [-75, 0]
+    assert (config.group_of("T01"), config.settings("T01").readings["P"].signal) == (
+        "hill",
+        "power",
+    )

@@ -64,7 +64,14 @@ class Config:
         for name, overrides in document.groups.items():
             _check_rule_names(overrides, f"groups.{name}.")
         self._own_settings: dict[str, Settings] = {}
+        self._with_own_signals: list[Settings] = []
         for name, turbine in document.turbines.items():
+            if turbine.signals:
+                tables = _override(shared, document.groups.get(self.group_of(name), {}))
+                tables = {key: tables[key] for key in Settings.model_fields if key in tables}
+                tables = _override(tables, {"signals": turbine.signals})
+                self._own_settings[name] = _validate(Settings, tables, f"turbines.{name}")
+                self._with_own_signals.append(self._own_settings[name])
             if turbine.temperature:
                 group = self.settings(name)
                 keys = group.temperature.overridden(turbine.temperature)
@@ -93,7 +100,7 @@ class Config:
 
     @property
     def all_settings(self) -> list[Settings]:
-        return [self.defaults, *self._groups.values()]
+        return [self.defaults, *self._groups.values(), *self._with_own_signals]
 
     def _name_webhooks(self, common: tuple[Webhook, ...]) -> dict[str, Webhook]:
         own = [

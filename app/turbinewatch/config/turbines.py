@@ -1,6 +1,7 @@
-"""`[turbines.NAME]`: the other names that a turbine goes by, and its own thresholds."""
+"""`[turbines.NAME]`: the other names that a turbine goes by, and its own signals and thresholds."""
 
 from collections.abc import Mapping
+from typing import Any
 
 from turbinewatch.config.table import ConfigTable, Name
 from turbinewatch.config.temperature import TurbineTemperature
@@ -10,6 +11,8 @@ from turbinewatch.names import check_turbine_name
 
 class TurbineSettings(ConfigTable):
     aliases: tuple[Name, ...] = ()
+    # As `[signals]`, whose entries these replace, and checked together with it.
+    signals: dict[Name, Any] | None = None
     temperature: TurbineTemperature | None = None
 
 

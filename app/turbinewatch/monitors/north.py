@@ -45,8 +45,9 @@ def _words(reading: Reading) -> Words:
     summary = f"Nacelle position has moved by about {abs(moved)}° against its peers' since {since}"
     check = (
         f"The yaw encoder and its north mark. Set it right, or add {-moved} to the offset of "
-        f"{_SIGNAL} under [signals]. To keep the new north, record a repair of {_SIGNAL}, "
-        "and of any tower that has a model. Until then, what rests on the position is not judged."
+        f"{_SIGNAL} in this turbine's signals. To keep the new north, record a repair of "
+        f"{_SIGNAL}, and of any tower that has a model. "
+        "Until then, what rests on the position is not judged."
     )
     way = "too much" if moved > 0 else "too little"
     details = {"cause": "north_moved", "signal": _SIGNAL, "indicators": [], "check": check}
@@ -64,6 +65,7 @@ NORTH = Spec(
     name=_NAME,
     monitor=f"{__name__}:NorthMonitor",
     component=_SIGNAL,
+    watches=lambda settings, signals: {_SIGNAL}.intersection(signals),
     rules=(NORTH_MOVED,),
     subjects={_NAME: label(_SIGNAL)},
 )
