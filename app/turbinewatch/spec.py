@@ -143,7 +143,6 @@ class Spec:
 
     def load(self) -> type[Monitor]:
         kind: type[Monitor] = pkgutil.resolve_name(self.monitor)
-        kind.describe_indicator = self.quantity_of
         return kind
 
     def quantity_of(self, name: str, settings: Settings) -> Quantity:

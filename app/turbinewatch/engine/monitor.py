@@ -40,7 +40,7 @@ class Monitor(ABC):
     # A dataclass with all the state that `on_reference` and `after_peers` change, which no other
     # hook may use. It can be years behind the rest, so the engine saves and restores it apart.
     peer_memory: Any = None
-    # What a limit on one of its indicators needs to know. `Spec.load` sets it from the spec.
+    # What a limit on one of its indicators needs to know. Set it to the spec's `quantity_of`.
     describe_indicator: ClassVar[Callable[[str, Settings], Quantity]] = Quantity.of_signal
 
     @abstractmethod

@@ -14,7 +14,7 @@ from turbinewatch.errors import SurplusModelError
 from turbinewatch.modelfile import Model
 from turbinewatch.monitors.deviation.days import DayScorer, shares
 from turbinewatch.monitors.deviation.modelled import ModelledSignal, SignalDay
-from turbinewatch.monitors.deviation.spec import PREFIX
+from turbinewatch.monitors.deviation.spec import DEVIATION, PREFIX
 from turbinewatch.monitors.deviation.training import train_models
 from turbinewatch.movement import Movement
 from turbinewatch.packing import pack, unpack
@@ -33,6 +33,7 @@ class _DeviationState:
 
 class DeviationMonitor(Monitor):
     name = "deviation"
+    describe_indicator = DEVIATION.quantity_of
     peer_memory: DayScorer
 
     def __init__(self, settings: Settings, models: Mapping[str, Model], saved: bytes | None):

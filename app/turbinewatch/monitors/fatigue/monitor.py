@@ -27,7 +27,7 @@ from turbinewatch.monitors.fatigue.layout import (
     histogram,
 )
 from turbinewatch.monitors.fatigue.resonance import UsualResonance, excess_hours, harmonic_on_mode
-from turbinewatch.monitors.fatigue.spec import COMPONENT, GROWING_RESONANCE, LEAST_RATE_HZ
+from turbinewatch.monitors.fatigue.spec import COMPONENT, FATIGUE, GROWING_RESONANCE, LEAST_RATE_HZ
 from turbinewatch.packing import pack, unpack
 from turbinewatch.times import WINDOW, WINDOW_S
 
@@ -67,6 +67,7 @@ class _FatigueState:
 
 class FatigueMonitor(Monitor):
     name = "fatigue"
+    describe_indicator = FATIGUE.quantity_of
 
     def __init__(self, settings: Settings, models: Mapping[str, Model], saved: bytes | None):
         self._settings, self.channels = settings, settings.tower.top_channels

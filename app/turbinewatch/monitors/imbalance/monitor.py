@@ -48,6 +48,7 @@ class _ImbalanceState:
 
 class ImbalanceMonitor(Monitor):
     name = spec.NAME
+    describe_indicator = spec.IMBALANCE.quantity_of
 
     def __init__(self, settings: Settings, models: Mapping[str, Model], saved: bytes | None):
         self._turned_by = ("nacelle_position",) if settings.tower.mount == "tower" else ()

@@ -16,6 +16,7 @@ from turbinewatch.methods.modal.record import top_frequency_hz
 from turbinewatch.methods.modal.rotor import find_rotor
 from turbinewatch.methods.modal.spectrum import spectrum_of
 from turbinewatch.modelfile import Model
+from turbinewatch.monitors.modal.spec import MODAL
 from turbinewatch.packing import pack, unpack
 
 _EXPLANATIONS = {
@@ -46,6 +47,7 @@ class _ModalState:
 
 class ModalMonitor(Monitor):
     name = "modal"
+    describe_indicator = MODAL.quantity_of
     slow = True
 
     def __init__(self, settings: Settings, models: Mapping[str, Model], saved: bytes | None):

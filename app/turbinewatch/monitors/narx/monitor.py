@@ -15,7 +15,7 @@ from turbinewatch.methods.network import Network
 from turbinewatch.methods.rmse import WindowedRmse
 from turbinewatch.modelfile import Model
 from turbinewatch.monitors.narx import recipe
-from turbinewatch.monitors.narx.spec import NARX_RMSE
+from turbinewatch.monitors.narx.spec import NARX, NARX_RMSE
 from turbinewatch.monitors.narx.target import NarxMemory, NarxTarget
 from turbinewatch.monitors.narx.training import train_models
 from turbinewatch.packing import pack, unpack
@@ -34,6 +34,7 @@ class _NarxState:
 
 class NarxMonitor(Monitor):
     name = "narx"
+    describe_indicator = NARX.quantity_of
     # It is there for comparison, so in a busy worker the temperature monitor goes first.
     slow = True
 

@@ -39,6 +39,7 @@ class _NoveltyState:
 
 class NoveltyMonitor(Monitor):
     name = "novelty"
+    describe_indicator = spec.NOVELTY.quantity_of
     slow = True
     reads_samples = False
 

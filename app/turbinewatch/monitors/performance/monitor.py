@@ -54,6 +54,7 @@ class _PerformanceState:
 
 class PerformanceMonitor(Monitor):
     name = NAME
+    describe_indicator = spec.PERFORMANCE.quantity_of
 
     def __init__(self, settings: Settings, models: Mapping[str, Model], saved: bytes | None):
         self._is_enabled = settings.performance.enabled

@@ -24,7 +24,7 @@ from turbinewatch.monitors.quality.screen import (
     MISSING,
     SOUND,
 )
-from turbinewatch.monitors.quality.spec import BAD_READINGS
+from turbinewatch.monitors.quality.spec import BAD_READINGS, QUALITY
 from turbinewatch.packing import pack, unpack
 from turbinewatch.signals import SIGNALS, label
 from turbinewatch.times import HOUR, WINDOW
@@ -59,6 +59,7 @@ class _QualityState(Struct):
 
 class QualityMonitor(Monitor):
     name = "quality"
+    describe_indicator = QUALITY.quantity_of
 
     def __init__(self, settings: Settings, models: Mapping[str, Model], saved: bytes | None):
         self._settings = settings

@@ -32,7 +32,7 @@ from turbinewatch.monitors.temperature.inputs import (
 from turbinewatch.monitors.temperature.needs import DRIVERS
 from turbinewatch.monitors.temperature.parameters import BASELINE_DAYS, PREFIX
 from turbinewatch.monitors.temperature.predictor import Predictor, Variant
-from turbinewatch.monitors.temperature.spec import SWAPPED
+from turbinewatch.monitors.temperature.spec import SWAPPED, TEMPERATURE
 from turbinewatch.monitors.temperature.target import Memory, Target
 from turbinewatch.monitors.temperature.thresholds import outlier_rules
 from turbinewatch.monitors.temperature.totals import DayTotals
@@ -62,6 +62,7 @@ class _PeerMemory:
 
 class TemperatureMonitor(Monitor):
     name = "temperature"
+    describe_indicator = TEMPERATURE.quantity_of
     peer_memory: _PeerMemory
 
     def __init__(self, settings: Settings, models: Mapping[str, Model], saved: bytes | None):

@@ -29,6 +29,7 @@ from turbinewatch.monitors.tower.change import HORIZON, HourlyScorer
 from turbinewatch.monitors.tower.horizontal import PEAK, HorizontalMotion
 from turbinewatch.monitors.tower.mode import ModeTracker, View, least_damped, side_side_view
 from turbinewatch.monitors.tower.recent import Recent
+from turbinewatch.monitors.tower.spec import TOWER
 from turbinewatch.monitors.tower.stiffness import Estimate, TrailingStiffness
 from turbinewatch.monitors.tower.sustained import DailyMeans
 from turbinewatch.monitors.tower.trailing import TrailingMoments, bins_for
@@ -107,6 +108,7 @@ class _TowerState:
 
 class TowerMonitor(Monitor):
     name = NAME
+    describe_indicator = TOWER.quantity_of
 
     def __init__(self, settings: Settings, models: Mapping[str, Model], saved: bytes | None):
         self._settings, tower = settings, settings.tower
