@@ -167,7 +167,8 @@ def test_a_tower_record_gets_sensors_a_top_and_a_band(tmp_path):
     assert tower["modes"][0]["band_hz"][0] < 0.4 < tower["modes"][0]["band_hz"][1]
     turbine = found["turbines"]["A"]
     assert (turbine["rows"], turbine["last"]) == (3000, "2024-03-14T00:09:59.800000Z")
-    assert [name for name, m in turbine["monitors"].items() if m["ready"]] == ["tower", "modal"]
+    ready = [name for name, monitor in turbine["monitors"].items() if monitor["ready"]]
+    assert ready == ["tower", "fatigue", "modal"]
 
 
 @pytest.mark.parametrize(
@@ -181,6 +182,17 @@ def test_sensors_named_for_the_nacelles_directions_turn_with_it(tmp_path, names)
     ]
     assert (tower["mount"], tower["top"]) == ("nacelle", names[1])
     assert [sensor["heading_deg"] for sensor in tower["sensors"]] == [90, 0]
+
+
+def test_a_sensor_in_counts_and_a_missing_height_are_marked(tmp_path):
+    motion = 0.1 * np.random.default_rng(1).normal(size=600)
+    spiked = np.r_[5000, motion[1:]]
+    columns = {"time_s": np.arange(600) / 5, "acc_fa": 2000 * motion, "acc_ss": spiked + 9}
+    pl.DataFrame(columns).write_csv(tmp_path / "A.csv")
+    text = run("init", tmp_path / "A.csv", "--start", "2024-03-14")
+    assert "CHECK: acc_fa is usually" in text
+    assert "acc_ss is usually" not in text
+    assert "CHECK: give each its height as level_m" in text
 
 
 def test_inspect_counts_rows_gaps_duplicates_and_values(tmp_path):

@@ -45,7 +45,7 @@ def _warns_of(model: Model) -> str:
 
 def _unwatched(fit: FitOutcome) -> Iterator[str]:
     if fit.settings.performance.enabled and not (fit.has_model or fit.has_shortfall):
-        yield "Production, which needs wind speed and power"
+        yield "Production, which needs wind speed and power in SCADA rows"
 
 
 # fmt: off

@@ -21,6 +21,8 @@ from turbinewatch.times import DAY, WINDOW, WINDOW_S
 _ANY_START = 10_000 * DAY
 _MOST_WINDOWS = 6
 _MOST_REMARKS = 10
+# In m/s². A running tower has about a twentieth of this.
+_LARGEST_USUAL_ACCELERATION = 2.0
 
 
 @dataclass
@@ -77,6 +79,7 @@ def draft_config(
     guess.sensors = [sensor for sensor in guess.sensors if sensor.channel in fast]
     if guess.sensors:
         draft.bands = record.bands(surveys)
+        draft.notes += record.doubts()
     return draft
 
 
@@ -135,6 +138,19 @@ class _LongestFrames:
         if (frame.channels, frame.rate_hz) == (first.channels, first.rate_hz):
             longest = sorted([*self.frames, frame], key=lambda kept: -kept.samples.shape[1])
             self.frames = longest[:_MOST_WINDOWS]
+
+    def doubts(self) -> Iterator[str]:
+        """By the median size, which flags and spikes do not move."""
+        frame = self.frames[0]
+        for channel, samples in zip(frame.channels, frame.samples, strict=True):
+            known = samples[np.isfinite(samples)]
+            if channel in self.channels and len(known):
+                size = np.median(np.abs(known - np.median(known)))
+                if size > _LARGEST_USUAL_ACCELERATION:
+                    yield (
+                        f"{channel} is usually {size:.0f} m/s² from its middle, which no tower is."
+                        ' If it is in counts, give its sensor a scale; or a unit, such as "mg".'
+                    )
 
     def bands(self, surveys: dict[str, Survey]) -> list[tuple[float, float, int]]:
         from turbinewatch.methods.modal import propose_bands

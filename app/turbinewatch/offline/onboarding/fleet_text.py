@@ -107,8 +107,10 @@ def _tower(draft: Draft) -> Iterator[str]:
     elif any(sensor.heading_deg is not None for sensor in sensors):
         yield "# CHECK: headings are clockwise from north; Y is taken to be 90° clockwise from X."
     else:
-        yield "# Give each a level_m and a heading_deg, clockwise from north, to tell fore-aft from"
-        yield '# side-side. If they turn, set mount = "nacelle": heading 0 is then fore-aft.'
+        yield "# Give each a heading_deg, clockwise from north, to tell fore-aft from side-side."
+        yield '# If they turn, set mount = "nacelle": heading 0 is then fore-aft.'
+    if any(sensor.level_m is None for sensor in sensors):
+        yield "# CHECK: give each its height as level_m, without which no fatigue is counted."
     if any(sensor.unit is None for sensor in sensors):
         yield '# CHECK: a sensor with no unit is read as m/s²; add unit = "g" if it is in g.'
     yield "sensors = ["
