@@ -84,6 +84,7 @@ def test_a_fault_is_told_with_its_cause_until_it_is_repaired(fault, cause):
     (fired,) = run.changes()
     alert = fired.alert
     assert (alert.kind, alert.component, alert.evidence["cause"]) == ("imbalance", "rotor", cause)
+    assert alert.evidence["indicators"][0] == f"tower.1p.{'ss' if cause == 'mass' else 'fa'}"
     assert "ice" not in (alert.summary + alert.evidence["check"]).lower()
     assert not run.handle(Repair(37 * HOUR, "rotor")).feed(hours(37, 1)).firing
     assert run.state("rotor")["state"] == "ok"

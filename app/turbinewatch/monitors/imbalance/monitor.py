@@ -158,8 +158,10 @@ def _score(
     # Any score that is not plainly normal may be the one at which a rule fires.
     if excess.windows and worst.over_limit >= spec.LASTING.clear.at_least:
         air_c = conditions.means.get("ambient_temp")
+        # The first is drawn as the reason for the alert.
+        worst_first = sorted(compared, key=lambda name: -compared[name].over_limit)
         facts = excess.facts() | {
-            "indicators": [f"{spec.PREFIX}{name}" for name in compared],
+            "indicators": [f"{spec.PREFIX}{name}" for name in worst_first],
             "amplitudes": {n: float(f"{each.line.amplitude:.3g}") for n, each in compared.items()},
             "rotor_speed": round(speed.rpm, 1),
             "ambient_temp": None if air_c is None else round(air_c, 1),
