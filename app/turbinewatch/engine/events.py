@@ -12,6 +12,8 @@ from turbinewatch.times import WINDOW, WINDOW_S
 _SMALL_GRID, _LEAST_BURST_S = 1024, 10
 # At or below any of these, a turbine is parked or idling.
 _IDLE_UP_TO = {"rotor_speed": 3.0, "power": 0.0, "wind_speed": 4.0}
+# An idling rotor may hover about the first, and only a start takes it to the second.
+PARKED_RPM, _RUNNING_RPM = 3.0, 4.5
 
 
 @dataclass(frozen=True, slots=True)
@@ -120,6 +122,12 @@ class Conditions:
         if generator_rpm <= 0 or "rotor_speed" not in means:
             return None
         return speeds["generator_speed"] * np.float32(means["rotor_speed"] / generator_rpm)
+
+    @property
+    def starts_or_stops(self) -> bool:
+        """False too where the rotor's speed is not known from second to second."""
+        rpm = self.rotor_1hz
+        return rpm is not None and bool((rpm < PARKED_RPM).any() and (rpm > _RUNNING_RPM).any())
 
     def explain(self, obstacle: Obstacle) -> Obstacle:
         """While the turbine is stopped or the wind is calm, any obstacle counts as a stop.

@@ -87,3 +87,23 @@ def test_side_side_motion_is_judged_against_its_own_baseline():
     (fired,) = run.feed(window(n, side_side=0.28) for n in range(42, 48)).changes()
     assert fired.alert.summary.startswith("Side-side tower vibration is 7.")
     assert fired.alert.evidence["indicators"][0] == "tower.vibration.ss"
+
+
+@pytest.mark.parametrize(("last_rpm", "is_stop"), [(0.0, True), (12.0, False)])
+def test_a_swing_in_the_window_of_a_stop_says_so(last_rpm, is_stop):
+    model = run_of(top="y").feed(window(n) for n in range(36)).train()
+    samples, conditions = window(36, fore_aft=1.1)
+    conditions.speeds_1hz["rotor_speed"] = np.repeat(np.float32([12, last_rpm]), 300)
+    (fired,) = run_of(model, top="y").feed([(samples, conditions)]).changes()
+    assert ("The rotor stopped" in fired.alert.summary) == is_stop
+    assert fired.alert.evidence["check"].startswith("The reason for the stop") == is_stop
+
+
+def test_motion_that_no_tower_can_make_is_put_down_to_the_unit():
+    in_counts = run_of().feed(window(n, 300, 80) for n in range(6)).changes()
+    assert {change.alert.kind for change in in_counts} == {"limit", "vibration"}
+    for change in in_counts:
+        assert "suspect the sensor or its unit" in change.alert.summary
+        assert "stopping" not in change.alert.evidence["check"]
+    real = run_of().feed(window(n, 3, 1) for n in range(6)).changes()
+    assert real and all("stopping" in change.alert.evidence["check"] for change in real)

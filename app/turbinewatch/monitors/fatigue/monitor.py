@@ -10,7 +10,7 @@ from turbinewatch.alerting.scores import Score, Subject
 from turbinewatch.config import Settings
 from turbinewatch.data import Floats, Repair
 from turbinewatch.engine.directions import Axes, top_motion
-from turbinewatch.engine.events import Conditions, Window
+from turbinewatch.engine.events import PARKED_RPM, Conditions, Window
 from turbinewatch.engine.monitor import Monitor
 from turbinewatch.engine.output import Output
 from turbinewatch.methods.deflection import deflection_of, slow_power_ratio
@@ -32,8 +32,6 @@ from turbinewatch.packing import pack, unpack
 from turbinewatch.times import WINDOW, WINDOW_S
 
 _SUBJECT = "fatigue.resonance"
-# An idling rotor may hover about the first, and only a start takes it to the second.
-_PARKED_RPM, _RUNNING_RPM = 3.0, 4.5
 # A sensor that reads down to 0 Hz shows the wind's slow changes, and has a mean from the thrust.
 _LEAST_SLOW_RATIO, _LEAST_MEAN = 2.0, 1e-3
 # Whether it does is put to the vote of about this many running windows.
@@ -195,10 +193,10 @@ class FatigueMonitor(Monitor):
 def _operation(conditions: Conditions) -> tuple[Cause, bool]:
     """What the turbine did, and whether that is known from second to second."""
     speeds, means = conditions.rotor_1hz, conditions.means
-    if speeds is not None and (speeds < _PARKED_RPM).any() and (speeds > _RUNNING_RPM).any():
+    if conditions.starts_or_stops:
         return Cause.STARTS_AND_STOPS, True
     if "rotor_speed" in means:
-        is_parked = means["rotor_speed"] < _PARKED_RPM
+        is_parked = means["rotor_speed"] < PARKED_RPM
         return Cause.PARKED if is_parked else Cause.RUNNING, speeds is not None
     if "power" in means:
         return Cause.PARKED if means["power"] <= 0 else Cause.RUNNING, False

@@ -288,9 +288,8 @@ class TowerMonitor(Monitor):
             out.record(figures.GUESSED_TOP_SERIES, start, [1])
         out.record(figures.SAMPLES_SERIES, start, np.append(window.clean, wind), bulky=True)
         trained, rms = self._trained, window.figures[1]
-        vibration = Vibration(
-            start, rms, window.clean_rms, rms_by_direction, wind_ms, bool(stopped)
-        )
+        operation = wind_ms, bool(stopped), conditions.starts_or_stops
+        vibration = Vibration(start, rms, window.clean_rms, rms_by_direction, *operation)
         vibration.record(out)
         if start < state.repaired:
             vibration.publish({}, out)

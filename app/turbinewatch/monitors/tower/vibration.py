@@ -136,6 +136,7 @@ class Vibration:
     rms_by_direction: Mapping[str, float]
     wind_ms: float
     stopped: bool
+    starts_or_stops: bool
 
     def record(self, out: Output) -> None:
         if self.rms_by_direction:
@@ -165,6 +166,7 @@ class Vibration:
         for measure in ("over_limit", "over_loudest"):
             worst = max(compared, key=attrgetter(measure))
             value, facts = getattr(worst, measure), worst.facts(self.wind_ms)
+            facts |= {"rotor": "stopped or started"} if self.starts_or_stops else {}
             out.score(Score(self.start + WINDOW, WINDOW, subject, measure, value, facts=facts))
         return True
 

@@ -9,6 +9,8 @@ _CHECK_VIOLENT = (
     "Consider stopping the turbine. Blades, ice, pitch, the tower damper and the controller's log;"
     " then bolts, and the accelerometer's mounting and unit."
 )
+# In m/s². At the first mode of any tower, 2 g would be a swing of metres.
+_LARGEST_POSSIBLE = 20.0
 
 SECOND_SENSOR = (
     "In one direction the controller can move the running tower's stiffness by 10 %; a second"
@@ -58,16 +60,22 @@ def vibration(reading: Reading) -> Words:
     )
     direction = DIRECTIONS.get(reading.facts.get("direction", ""), "")
     what = f"{direction} tower vibration".strip().capitalize()
-    return f"{what} is {times:.1f} times {normal}", {"check": check}
+    summary = f"{what} is {times:.1f} times {normal}"
+    # A stop sets the tower swinging, but vibration also trips a turbine, so the alert stands.
+    if "rotor" in reading.facts:
+        summary += ". The rotor stopped or started in these ten minutes, which may explain it"
+        check = f"The reason for the stop, and the recording. If the motion came first: {check}"
+    return summary, {"check": check}
 
 
 def violent_tower(reading: Reading) -> Words:
+    """Not "is shaking": the alert keeps these words through the calm hours before it resolves."""
     limit = reading.facts["limit"]
     summary = (
-        f"The tower's top is shaking at {reading.value * limit:.2f} m/s² rms,"
+        f"The tower's top has shaken at {reading.value * limit:.2f} m/s² rms,"
         f" over the limit of {limit:g} m/s²"
     )
-    return summary, {"check": _CHECK_VIOLENT}
+    return _violent(summary, reading.value * limit)
 
 
 def tower_event(reading: Reading) -> Words:
@@ -76,4 +84,11 @@ def tower_event(reading: Reading) -> Words:
         f"The tower's top swung with a peak of {peak:.1f} m/s². It was over {held:.1f} m/s² for"
         f" seconds, against a limit of {limit:g} m/s²"
     )
-    return summary, {"check": _CHECK_VIOLENT}
+    return _violent(summary, held)
+
+
+def _violent(summary: str, size: float) -> Words:
+    if size <= _LARGEST_POSSIBLE:
+        return summary, {"check": _CHECK_VIOLENT}
+    check = "The sensors' unit and scale under [tower], then their mounting and cables."
+    return f"{summary}. No tower moves so much: suspect the sensor or its unit", {"check": check}
