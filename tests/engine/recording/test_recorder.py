@@ -173,6 +173,13 @@ def test_faulty_sensors_and_a_wrong_stamp_make_no_stop_and_no_large_recording():
     assert jump.amplitude < 0.1
 
 
+def test_spikes_to_both_sides_do_not_rank_a_recording_above_real_ones():
+    values = signals(1200)
+    values["acc_top"][[7000, 7200]], values["acc_top"][[7100, 7300]] = 20, -20
+    (spiked,) = recorded(started().feed(batches(values, 600)).finish()).kept
+    assert spiked.amplitude < 0.1
+
+
 def test_in_a_storm_only_larger_events_are_recorded_and_the_rest_are_listed():
     amplitudes = [*np.linspace(3, 2, 16), 5]
     values = signals(10_800, rings=[(600 * n + 100, a) for n, a in enumerate(amplitudes)])

@@ -23,7 +23,7 @@ from turbinewatch.engine.recording.recording import BEFORE, Clip, Reason, Record
 from turbinewatch.engine.recording.triggers import (
     STOP_DELAY,
     PeakTrigger,
-    excursion_of,
+    held_swing,
     horizontal,
     sudden_stops,
 )
@@ -187,7 +187,7 @@ class Recorder:
     def _amplitude(self, clips: Iterable[Clip]) -> float:
         swings = dict.fromkeys(self._top, 0.0)
         for clip in self._of_top(clips):
-            swings[clip.channel] = max(swings[clip.channel], excursion_of(clip.samples).swing)
+            swings[clip.channel] = max(swings[clip.channel], held_swing(clip))
         return horizontal(swings.values())
 
     def _of_top(self, clips: Iterable[Clip]) -> list[Clip]:

@@ -23,6 +23,8 @@ _LEAST_MINUTES = 3
 _FADING = 0.5 ** (1 / (7 * 24 * 60))
 # While the motion stays over the threshold, only growth by this factor is a new event.
 _GROWTH = 1.5
+# A tower stays near the end of a swing for this long, and a few spikes do not.
+_HELD_S, _LEAST_HELD_SAMPLES = 0.2, 3
 
 
 class _Fall(NamedTuple):
@@ -68,6 +70,13 @@ def excursion_of(samples: Samples) -> Excursion:
     up, down = highest - median, median - lowest
     index = int((samples == (highest if up > down else lowest)).argmax())
     return Excursion(max(up, down), min(up, down), index)
+
+
+def held_swing(clip: Clip) -> float:
+    """As `Excursion.swing`, but spikes to both sides have none either."""
+    ordered = np.sort(clip.samples[np.isfinite(clip.samples)])
+    held = max(round(_HELD_S * clip.rate_hz), _LEAST_HELD_SAMPLES)
+    return excursion_of(ordered[held - 1 : 1 - held]).swing
 
 
 def horizontal(by_sensor: Iterable[float]) -> float:
