@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from scipy.ndimage import uniform_filter1d
 
 from tests.monitors.fatigue.records import START, batch, tower
 from tests.service.api.site import Site
@@ -51,6 +52,15 @@ def test_a_replay_tells_the_design_life_the_share_measured_and_the_peers(tmp_pat
         "5 %",
         "16.00 ×",
     )
+
+
+def test_a_peer_whose_sensor_misses_slow_motion_is_not_compared():
+    batches = [batch(number, name) for number in range(3) for name in ("T01", "T02")]
+    for high_passed in batches[1::2]:
+        samples = high_passed.frames[0].samples
+        samples -= uniform_filter1d(samples, 41)
+    described = lifetime.describe(replayed_source(replay(batches, Config({"tower": TOWER})), "T01"))
+    assert described["fatigue"]["period"]["directions"]["fa"]["against_peers"] is None
 
 
 def test_the_cycles_are_those_of_a_replay_whatever_happens(store_url, tmp_path):

@@ -62,16 +62,27 @@ def window_damage(source: Source, direction: str) -> tuple[Times, Floats]:
 
 
 def against_peers(source: Source, direction: str) -> float | None:
-    """Its damage over a peer's in the windows that both measured; the median of all peers."""
+    """Its damage over a peer's in the windows that both measured; the median of all peers.
+
+    A sensor that misses slow motion shows far less damage, so it is compared only with its like.
+    """
     span = max(source.since, source.until - _PEERS_SPAN), source.until
-    times, damage = window_damage(source.between(*span), direction)
-    ratios = []
-    for peer in source.peers().values():
-        peer_times, peer_damage = window_damage(peer.between(*span), direction)
+    source, peers, ratios = source.between(*span), source.peers().values(), []
+    times, damage = window_damage(source, direction)
+    misses_slow_motion = _misses_slow_motion(source)
+    for peer in (each.between(*span) for each in peers):
+        if _misses_slow_motion(peer) != misses_slow_motion:
+            continue
+        peer_times, peer_damage = window_damage(peer, direction)
         _, own, theirs = np.intersect1d(times, peer_times, return_indices=True)
         if peer_damage[theirs].sum() > 0:
             ratios.append(damage[own].sum() / peer_damage[theirs].sum())
     return round(float(np.median(ratios)), 3) if ratios else None
+
+
+def _misses_slow_motion(source: Source) -> bool:
+    flags = source.fields("fatigue.lower_bound")[1][0]
+    return bool(2 * flags.sum() > len(flags))
 
 
 def worst_direction(account: dict[str, Any]) -> str:
