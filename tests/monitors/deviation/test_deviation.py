@@ -82,6 +82,18 @@ def test_a_small_change_is_told_and_dated(signals, signal, factor, offset, compo
     assert words in alert.summary and alert.evidence["indicators"] == [f"deviation.{signal}"]
 
 
+@pytest.mark.parametrize(
+    ("factor", "lasts", "told_within"),
+    [(0.92, 9 * DAY, 2 * DAY), (0.5, DAY, DAY // 12), (0.5, DAY // 24, None)],
+)
+def test_hourly_rows_are_judged_though_half_of_each_day_is_calm(factor, lasts, told_within):
+    rows = changed(turbine(PRESSURE), [PRESSURE], factor, until=ONSET + lasts)
+    power = np.where(rows.times % DAY < DAY // 2, rows.columns["power"], 0.0)
+    alerts = watch(Rows(rows.times, rows.columns | {"power": power}).take(slice(0, None, 6))).alerts
+    waits = [parse_time(alert.started_at) - ONSET for alert in alerts.values()]
+    assert [wait <= told_within for wait in waits] == [True] * bool(told_within)
+
+
 def test_the_size_is_given_in_the_signals_unit():
     (alert,) = watch(changed(turbine(PRESSURE), [PRESSURE], 0.92)).alerts.values()
     assert (alert.evidence["value"], alert.evidence["unit"]) == (pytest.approx(15, abs=1), "bar")

@@ -9,10 +9,8 @@ from turbinewatch.changes import find_changes
 from turbinewatch.data import Floats, Mask, Rows
 from turbinewatch.periods import rows_by_period
 from turbinewatch.robust import median, robust_std
-from turbinewatch.times import DAY
+from turbinewatch.times import DAY, HOUR, WINDOW
 
-# Three hours of production make a day's figure.
-FEWEST_ROWS = 18
 _MOST_BINS, _ROWS_IN_BIN = 16, 60
 # A new level that has lasted this many days of training is the normal one.
 _SETTLED_DAYS = 30
@@ -44,11 +42,14 @@ class Baseline:
     day_scatter: float = 0.0
     # Healthy rows stay within this, but for one in a thousand.
     row_extreme: float = 0.0
+    # The time from one row to the next.
+    period: int = WINDOW
 
     @property
     def is_well_formed(self) -> bool:
         arrays = self.power_kw, self.centre, self.row_scatter, self.relative_size
         is_positive = np.all(self.row_scatter > 0) and np.all(self.relative_size > 0)
+        is_positive &= self.period > 0
         return {a.shape for a in arrays} == {(max(self.power_kw.size, 1),)} and bool(is_positive)
 
     def relative_size_at(self, power_kw: float) -> float:
@@ -67,7 +68,7 @@ class Baseline:
     def departure(self, rows: Rows, values: Floats) -> Departure | None:
         """The median over the rows, weighted by how clearly each would show a fault."""
         known = np.isfinite(values)
-        if known.sum() < FEWEST_ROWS:
+        if known.sum() < fewest_rows(self.period):
             return None
         size = np.interp(rows.column("power")[known], self.power_kw, self.relative_size)
         noise = np.interp(rows.column("power")[known], self.power_kw, self.row_scatter) / size
@@ -84,6 +85,17 @@ class Baseline:
         )
 
 
+def period_of(rows: Rows) -> int:
+    """Ten minutes, or up to an hour in a coarser export."""
+    steps = np.diff(rows.slots)
+    return int(np.clip(int(median(steps)) * WINDOW, WINDOW, HOUR)) if len(steps) else WINDOW
+
+
+def fewest_rows(period: int) -> int:
+    """Three hours of production make a day's figure, in enough rows to outvote a bad one."""
+    return max(3 * HOUR // period, 4)
+
+
 def learn(rows: Rows, values: Floats, sizes: Floats, least: float) -> Baseline | None:
     """From rows in production. A level that is `least` off the normal one is left out.
 
@@ -91,12 +103,13 @@ def learn(rows: Rows, values: Floats, sizes: Floats, least: float) -> Baseline |
     """
     known = np.isfinite(values)
     rows, values, sizes = rows.take(known), values[known], sizes[known]
-    days = [day for day in rows_by_period(rows.times // DAY) if len(day) >= FEWEST_ROWS]
+    period = period_of(rows)
+    days = [day for day in rows_by_period(rows.times // DAY) if len(day) >= fewest_rows(period)]
     if not days:
         return None
     for is_last in (False, True):
         used = np.concatenate(days)
-        baseline = _curve(rows.take(used), values[used], sizes[used], least)
+        baseline = replace(_curve(rows.take(used), values[used], sizes[used], least), period=period)
         by_day = [(rows.take(day), values[day]) for day in days]
         if not is_last:
             normal = _normal_days(_departures(baseline, by_day)[0], least)

@@ -67,6 +67,8 @@ class ModelledSignal:
         )  # fmt: skip
         judged_by = [own.alone] if own.least_alone else own.beside.values()
         self._row_extreme = max(baseline.row_extreme for baseline in judged_by)
+        # However coarse the rows, one alone may be a bad reading.
+        self._row_span = min(own.alone.period, spec.SUDDEN.window // 2)
 
     def expected(self, rows: Rows) -> Floats:
         """By the load or, for a blade, by whichever other blade it is nearest to."""
@@ -98,8 +100,8 @@ class ModelledSignal:
             end = (int(rows.slots[row]) + 1) * WINDOW
             facts = self.facts(end - WINDOW, float(values[row]), error, float(power[row]))
             far_facts = facts if is_far[place + 1] else None
-            measure = spec.SUDDEN.measure
-            out.score(Score(end, WINDOW, self.name, measure, abs(error), scatter, facts=far_facts))
+            span, measure = self._row_span, spec.SUDDEN.measure
+            out.score(Score(end, span, self.name, measure, abs(error), scatter, facts=far_facts))
         return bool(is_far[-1])
 
     def score_calm_rows(self, rows: Rows, end: int) -> Iterator[Score]:
@@ -108,7 +110,7 @@ class ModelledSignal:
         errors = errors[is_producing(rows, self.model.rated_kw) & np.isfinite(errors)]
         calm = errors[errors <= self.rules[spec.SUDDEN.name].clear.of(self._row_extreme)]
         if len(calm):
-            span, measure = len(calm) * WINDOW, spec.SUDDEN.measure
+            span, measure = len(calm) * self.model.alone.period, spec.SUDDEN.measure
             yield Score(end, span, self.name, measure, median(calm), self._row_extreme)
 
     def measure_day(self, rows: Rows) -> SignalDay | None:

@@ -8,7 +8,7 @@ from turbinewatch.config import Settings
 from turbinewatch.config.deviation import siblings_among
 from turbinewatch.engine.past import Past, Shortfall, SinceRepair, Training
 from turbinewatch.modelfile import Model
-from turbinewatch.monitors.deviation.baseline import FEWEST_ROWS, learn
+from turbinewatch.monitors.deviation.baseline import fewest_rows, learn, period_of
 from turbinewatch.monitors.deviation.parameters import SignalModel, is_producing, readings
 from turbinewatch.monitors.deviation.spec import LASTING, PREFIX
 from turbinewatch.movement import Movement
@@ -45,7 +45,8 @@ def _train(
     is_known = np.isfinite(ever)
     healthy = past.healthy(settings.component(signal), SinceRepair(least=fewest * DAY))
     rows = past.rows.take(healthy & is_known & is_producing(past.rows, rated_kw))
-    days = int((np.unique(rows.times // DAY, return_counts=True)[1] >= FEWEST_ROWS).sum())
+    counts = np.unique(rows.times // DAY, return_counts=True)[1]
+    days = int((counts >= fewest_rows(period_of(rows))).sum())
     if days < fewest:
         needs = f"{fewest - days} more days of production"
         return Shortfall(past.turbine, name, needs, days / fewest)
