@@ -93,3 +93,12 @@ def test_one_turbines_offset_leaves_it_among_its_peers_with_its_groups_other_sig
         "hill",
         "power",
     )
+
+
+def test_a_nacelle_that_turns_quickly_leaves_the_tower_ok():
+    rows, run = turbine(0), watch(turbine(0), until=JUMP - 3 * HOUR)
+    assert run.components["tower"]["state"] == "ok"
+    run = Run(SETTINGS, models(), monitors=[NorthMonitor, NoveltyMonitor], saved=run.engine.save())
+    rows.columns[SIGNAL][TIMES == JUMP] += 40
+    run.feed([Batch("T01", rows=[rows.take(abs(TIMES - JUMP - 3 * HOUR) <= 6 * HOUR)])])
+    assert run.components["tower"]["state"] == "ok"

@@ -22,6 +22,7 @@ from turbinewatch.alerting.scores import (
     Score,
     Subject,
     Trust,
+    check_of,
 )
 from turbinewatch.alerting.sources import Arrivals, Sources
 from turbinewatch.alerting.states import Situation, Status
@@ -238,7 +239,9 @@ class AlertingLayer:
 
     def statuses(self, head: int, awaited: Mapping[AlertKey, int] | None = None) -> list[Status]:
         """Of each essential subject that has had data, or that has a model."""
-        state, is_silent, waits = self.state, self.is_silent, self._waits(awaited or {})
+        # Most days bring a doubt of some signal. It ends with the night, and is no loss of sight.
+        peers = {key: time for key, time in (awaited or {}).items() if key != check_of(key[0])}
+        state, is_silent, waits = self.state, self.is_silent, self._waits(peers)
         statuses = [
             Situation(
                 subject,

@@ -53,6 +53,8 @@ class Subject:
     # Signals that another monitor checks. Its scores wait for that check, and do not count if
     # the signal is found wrong.
     rests_on: tuple[str, ...] = ()
+    # If so, they wait only from midnight, as for any peers, and not on the day of a mere doubt.
+    is_urgent: bool = False
 
     @property
     def alert_keys(self) -> set[AlertKey]:
@@ -60,7 +62,8 @@ class Subject:
 
     @property
     def waits_for(self) -> set[AlertKey]:
-        return self.alert_keys.union(map(check_of, self.rests_on))
+        checks = ((s, "sensor") if self.is_urgent else check_of(s) for s in self.rests_on)
+        return self.alert_keys.union(checks)
 
     @property
     def is_expected(self) -> bool:

@@ -51,7 +51,15 @@ def subjects_of(
     common = channels, NAME, version, unready
     return [
         *(
-            Subject(name, COMPONENT, label, own, *common, rests_on=rests_on.get(name, ()))
+            Subject(
+                name,
+                COMPONENT,
+                label,
+                own,
+                *common,
+                rests_on=rests_on.get(name, ()),
+                is_urgent=True,
+            )
             for name, label, own in judged
         ),
         Subject(limits_name(tower), COMPONENT, "Tower motion", limits, channels, essential=False),
