@@ -42,6 +42,11 @@ def yaw(monkeypatch):
     monitors.describe_indicator.cache_clear()
 
 
+def test_every_monitor_describes_its_indicators_by_its_spec(yaw):
+    for spec in (each for each in monitors.SPECS if each.indicators):
+        assert spec.load().describe_indicator == spec.quantity_of, spec.name
+
+
 def rows(first_day, last_day):
     """The vane slips by 12° on the third day."""
     times = np.arange(START + first_day * DAY, START + last_day * DAY, WINDOW)

@@ -41,7 +41,7 @@ class Monitor(ABC):
     # hook may use. It can be years behind the rest, so the engine saves and restores it apart.
     peer_memory: Any = None
     # What a limit on one of its indicators needs to know. Set it to the spec's `quantity_of`.
-    describe_indicator: ClassVar[Callable[[str, Settings], Quantity]] = Quantity.of_signal
+    describe_indicator: ClassVar[Callable[..., Quantity]] = Quantity.of_signal
 
     @abstractmethod
     def __init__(self, settings: Settings, models: Mapping[str, Model], saved: bytes | None):

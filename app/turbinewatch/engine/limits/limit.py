@@ -10,7 +10,7 @@ from turbinewatch.alerting.scores import Subject
 from turbinewatch.alerting.wording import Reading, Words
 from turbinewatch.config import Settings
 from turbinewatch.config.rules import LimitRule, Side
-from turbinewatch.signals import COMPONENTS, find_signal, label
+from turbinewatch.signals import COMPONENTS, find_signal, label, stored_unit
 from turbinewatch.times import HOUR, WINDOW
 
 KIND = "limit"
@@ -33,7 +33,7 @@ class Quantity(NamedTuple):
         if component == name:
             component = next((c for c in COMPONENTS if name.startswith(f"{c}_")), name)
         mapped = settings.signals.get(name)
-        unit = settings.unit_of(name) or (mapped and mapped.unit) or ""
+        unit = stored_unit(mapped.unit if mapped else None, settings.unit_of(name))
         return Quantity(label(name), unit, component)
 
 

@@ -44,7 +44,8 @@ def tells_of_fault(alert: Alert) -> bool:
     """
     if alert.kind == "limit" and alert.severity != "critical":
         ours = {*BUILT_IN, *(rule.name for spec in SPECS for rule in spec.rules)}
-        if ours.isdisjoint(each.evidence.get("rule") for each in (alert, *alert.timeline)):
+        evidence = alert.evidence, *(entry.evidence for entry in alert.timeline)
+        if ours.isdisjoint(each.get("rule") for each in evidence):
             return False
     return alert.kind not in UNWATCHED_KINDS and alert.severity != "info"
 
