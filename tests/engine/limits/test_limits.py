@@ -186,7 +186,11 @@ def test_a_channel_counts_by_its_mean_and_an_acceleration_by_its_extreme(channel
         Batch("T01", [Frame(START + i * WINDOW // 2, 1.0, (channel,), part)])
         for i, part in enumerate(np.hsplit(samples, 10))
     ]
-    assert told(start(rule).feed(frames, restart_every=3)) == [("firing", "warning", window)]
+    run = start(rule).feed(frames, restart_every=3)
+    assert told(run) == [("firing", "warning", window)]
+    alert, is_one_sample = run.announced[0].alert, channel == "acc_top"
+    assert ("for 10 minutes" in alert.summary) != is_one_sample
+    assert ("recording" in alert.evidence["check"]) == is_one_sample
 
 
 def test_a_repair_or_the_rules_removal_ends_the_alert():

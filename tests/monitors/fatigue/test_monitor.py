@@ -15,6 +15,7 @@ from turbinewatch.engine.events import Trace
 from turbinewatch.errors import InputError
 from turbinewatch.monitors.fatigue.layout import BINS_M, LEDGER, TOTALS, Cause
 from turbinewatch.monitors.fatigue.monitor import FatigueMonitor
+from turbinewatch.sources.idle_settings import before_data
 from turbinewatch.times import WINDOW
 
 
@@ -101,6 +102,13 @@ def test_a_high_passed_sensor_is_a_lower_bound_and_a_parked_tower_is_not():
     noise = np.random.default_rng(0).normal(0, 0.001, 600 * RATE_HZ)
     parked = [window(n, spoil=lambda _: noise, rotor_speed=0.2) for n in (1, 2, 3)]
     assert not fed([window(0), *parked]).fields("fatigue.lower_bound")[:, 0].any()
+
+
+def test_settings_that_count_nothing_for_want_of_a_height_are_named():
+    fatigue = {"moment_knm_per_m": 170_000}
+    (told,) = before_data(Config({"tower": {"fatigue": fatigue}}))
+    assert "level_m of acc_top" in told
+    assert not before_data(Config({"tower": {"fatigue": fatigue | {"tilt_deg_per_m": 1.2}}}))
 
 
 def test_what_cannot_be_measured_is_counted_with_its_reason():

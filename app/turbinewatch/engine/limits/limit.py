@@ -17,6 +17,8 @@ KIND = "limit"
 # What a limit is applied to, where it is not an indicator of the monitor of that name.
 ROWS, FRAMES = "(rows)", "(frames)"
 RECOVERY = HOUR
+_CHECK = "The component, and then its sensor."
+_CHECK_TOWER = "The recording, which tells real motion from a bad sample; the controller's log."
 
 
 class Quantity(NamedTuple):
@@ -91,12 +93,15 @@ class Limit:
                 f"{'more' if self.side == 'above' else 'less'} than {first} over its normal range"
             )
         summary = f"{self.quantity.label} reads {amount(reading.facts['reading'])}"
-        summary += f", and has been {where} for {reading.lasted}"
+        # A tower's value may be of one sample, which has lasted no time.
+        is_tower = self.quantity.component == "tower"
+        is_brief = is_tower and reading.duration <= self.quantity.period
+        summary += f", {where}" if is_brief else f", and has been {where} for {reading.lasted}"
         if higher and critical and reading.value >= critical.at_least:
             summary += f"; {higher[0]}{' over it' * (given.of == 'excess')} is critical"
         details = {
             "indicators": [] if self.subject.signal else [self.name],
-            "check": given.check or "The component, and then its sensor.",
+            "check": given.check or (_CHECK_TOWER if is_tower else _CHECK),
         }
         # An indicator such as `temperature.gearbox_oil_temp` is of that signal too.
         modelled = self.name.partition(".")[2]

@@ -1,5 +1,7 @@
 """The fatigue monitor's rule, its indicators, and what it needs of the data."""
 
+from collections.abc import Iterator
+
 from turbinewatch.alerting.rules import Level, Rule
 from turbinewatch.alerting.wording import Reading, Words
 from turbinewatch.config import Settings
@@ -24,6 +26,12 @@ def _readiness(data: Available, settings: Settings) -> tuple[bool, str]:
     if tower.tilt_rad_per_m is None:
         return False, f"needs the level_m of {tower.top} (sensors under [tower])"
     return True, f"cycles of the top's deflection, from {', '.join(found)}"
+
+
+def _idle_settings(settings: Settings, *_: object) -> Iterator[str]:
+    tower = settings.tower
+    if tower.fatigue.moment_knm_per_m and tower.tilt_rad_per_m is None:
+        yield f"[tower.fatigue] counts nothing without tilt_deg_per_m or the level_m of {tower.top}"
 
 
 def _resonance_words(reading: Reading) -> Words:
@@ -73,5 +81,6 @@ FATIGUE = Spec(
     section="Fatigue",
     plots=figures.plots,
     readiness=_readiness,
+    idle_settings=_idle_settings,
     lifetime=LifetimeTotals(LEDGER, account.describe, account.table_row, account.TABLE_NOTE),
 )
