@@ -14,7 +14,7 @@ const TABS = { why: "Why it fired", readings: "Readings and method" };
 // These have a place of their own on the page.
 const PLACED = ["indicators", "statistics", "curve", "since", "check", "previous_alert", "peak", "resolved_because", "peers_in_words", "tags", "trend", "trend_over", "spread", "spread_since", "attention"];
 const UNITS = { c: "°C", percent: "%", deg: "degrees", kw: "kW", mwh: "MWh", ms: "m/s" };
-const EVENTS = { fired: "Fired", escalated: "Escalated", spread: "Spread to another signal or rule", eased: "Eased", returned: "Returned", resolved: "Resolved" };
+const EVENTS = { fired: "Fired", escalated: "Escalated", spread: "Spread to another signal", eased: "Eased", returned: "Returned", resolved: "Resolved" };
 
 export function alertPage(element, id, refresh) {
   const [top, tabs, below, advice, events] = [h("div", h("p.quiet", "Loading…")), h("div"), h("div"), h("section.card.advice"), h("ol.timeline")];

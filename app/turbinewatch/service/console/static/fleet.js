@@ -126,7 +126,7 @@ function legend() {
     h("li", "Nearness to the warning threshold:"),
     key({ nearness: 0 }, "under 60 %"), key({ nearness: 0.6 }, "60 to 80 %"), key({ nearness: 0.8 }, "80 to 100 %"),
     key({ nearness: 1 }, "over it"), key({ watched: false }, "a signal is not being judged"),
-    h("li", recoveredMark(), "recovered in the last 90 days"));
+    h("li", recoveredMark(), "an alert ended by itself in the last 90 days"));
 }
 
 function diagnosis({ alerts, waits, components, unused }) {

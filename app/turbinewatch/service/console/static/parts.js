@@ -55,7 +55,8 @@ export function attentionTag(attention) {
 }
 
 /** On a component whose warning ended by itself not long ago. */
-export const recoveredWords = (recovered) => `Recovered ${moment(recovered.at)}`;
+// It speaks of the alert, since another may still be open on the component.
+export const recoveredWords = (recovered) => `An earlier alert ended ${moment(recovered.at)}`;
 
 /** How pressing it is, and what people have made of it. */
 export function alertTags(alert) {
