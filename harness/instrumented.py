@@ -21,6 +21,8 @@ _MOTION = "peak vibration.ss vibration.horizontal 1p.fa 1p.ss"
 _FATIGUE = "displacement.fa displacement.ss moment.fa moment.ss measured lower_bound on_mode"
 INDICATORS = (
     "performance.ratio",
+    "performance.ice",
+    *(f"deviation.{s}" for s in ("hydraulic_pressure", "grid_current", "pitch_angle", "voltage")),
     *(f"temperature.{target}" for target in _TARGETS),
     *(f"narx.{target}.{name}" for target in _TARGETS for name in _NARX),
     *(f"langevin.{name}" for name in _LANGEVIN.split()),

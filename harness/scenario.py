@@ -39,6 +39,7 @@ CONFIG = Config(tomllib.loads(TOML))
 FARM = Farm(
     turbines=4,
     seed=1,
+    hydraulics=True,
     tower=TowerDesign(rate_hz=4, channels=CONFIG.defaults.tower.modal_channels),
     faults=[
         Fault("T01", "stiffness", START + 2 * HOUR, 0.12),

@@ -162,7 +162,8 @@ def assert_same_indicators(service, turbine, tables, but=()):
     for page in service.pages(f"/v1/turbines/{turbine['turbine']}/history", limit=200):
         for point in page["indicators"]:
             stored[f"indicator:{point['indicator']}"].append(point)
-    assert stored.keys() == {series for series in tables if series.startswith("indicator:")}
+    expected = {series for series in tables if series.startswith("indicator:")}
+    assert stored.keys() == expected, stored.keys() ^ expected
     for series in [series for series in stored if not series.startswith(but)]:
         points, table = stored[series], tables[series]
         assert [parse_time(point["time"]) for point in points] == table.times.tolist(), series

@@ -16,7 +16,7 @@ from turbinewatch.signals import COMPONENTS, SIGNALS, find_signal
 
 _TURBINES_NAMED = 3
 _LIKE_A_TYPO = 0.9
-_COMPONENTS = (*COMPONENTS, "rotor", "tower", "controller")
+_COMPONENTS = (*COMPONENTS, *(spec.component for spec in SPECS if spec.component), "controller")
 
 
 def of_turbine(

@@ -27,7 +27,7 @@ _UNCERTAINTY_FOR_AIR, _UNCERTAINTY_FOR_LOAD = 0.25, 0.5
 MOST_UNCERTAINTY_K = 8.0
 
 
-class Prediction(NamedTuple):
+class ExpectedTemperatures(NamedTuple):
     """NaN where no variant applies."""
 
     expected: Floats
@@ -75,7 +75,7 @@ class Predictor:
         is_its = [FEATURE_SIGNALS[column] == signal for column in columns_of(best.signals)]
         return max(float(best.slopes[is_its].sum()), 0.0)
 
-    def predict(self, features: Floats, wanted: Mask | None = None) -> Prediction:
+    def predict(self, features: Floats, wanted: Mask | None = None) -> ExpectedTemperatures:
         """Above the training range, the expected value stays that of the highest load.
 
         Slopes from calm weather can be wrong by 100 K in a gale, in either direction, so they say
@@ -96,7 +96,7 @@ class Predictor:
             left = left[np.isnan(linear)]
             if not len(left):
                 break
-        return Prediction(expected, uncertainty, overload)
+        return ExpectedTemperatures(expected, uncertainty, overload)
 
 
 def _is_vector(values: Floats, count: int) -> bool:

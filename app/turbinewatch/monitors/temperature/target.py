@@ -17,7 +17,7 @@ from turbinewatch.monitors.temperature.calibration import HardwareOffset
 from turbinewatch.monitors.temperature.days import Excess, HoursExcess
 from turbinewatch.monitors.temperature.inputs import SLOTS_PER_HOUR, Features, Smoother
 from turbinewatch.monitors.temperature.parameters import BASELINE_DAYS, PREFIX, TargetModel
-from turbinewatch.monitors.temperature.predictor import MOST_UNCERTAINTY_K, Prediction
+from turbinewatch.monitors.temperature.predictor import MOST_UNCERTAINTY_K, ExpectedTemperatures
 from turbinewatch.monitors.temperature.sample import (
     AFTER_REPAIR,
     LEAST_SLOTS_A_DAY,
@@ -75,7 +75,7 @@ class Forecast(NamedTuple):
 
     features: Features
     obstacles: dict[str, Mask]
-    prediction: Prediction
+    prediction: ExpectedTemperatures
 
 
 class Target:
