@@ -77,8 +77,18 @@ def test_a_sudden_rise_alerts_within_hours_but_a_brief_one_does_not():
 
 def test_a_sensor_that_freezes_while_hot_is_no_sudden_rise():
     frozen = rows(0, 12)
-    stuck = np.where(frozen.times < at(5), frozen.columns[BEARING], 80.0)
+    values = frozen.columns[BEARING]
+    hottest = frozen.times[np.where(frozen.times < at(5), values, 0).argmax()]
+    stuck = np.where(frozen.times < hottest, values, values[frozen.times == hottest])
     assert run(Rows(frozen.times, frozen.columns | {BEARING: stuck})).changes == []
+
+
+def test_a_reading_that_leaps_and_sticks_passes_a_limit_until_it_is_known_to_be_frozen():
+    """A real step on a whole-degree sensor looks the same at first, and must not wait."""
+    frozen = rows(0, 12)
+    stuck = np.where(frozen.times < at(5), frozen.columns[BEARING], 80.0)
+    result = run(Rows(frozen.times, frozen.columns | {BEARING: stuck}))
+    assert result.changes == [("firing", "critical"), ("resolved", "critical")]
 
 
 def test_the_size_that_it_says_it_detects_is_warned_of_and_half_of_it_is_not():
@@ -168,7 +178,8 @@ def test_a_lost_input_widens_the_band_and_faults_are_still_found(lost):
 def test_air_far_outside_training_is_unknown_and_not_a_fault():
     furnace = heated(heated(rows(0, 10), 70, 0, signal="ambient_temp"), 70, 0)
     result = run(furnace)
-    assert [alert.kind for alert in result.engine.firing] == ["coverage"]
+    # No model can judge it, and the bearing is past its fixed limit whatever the air.
+    assert [alert.kind for alert in result.engine.firing] == ["coverage", "limit"]
     assert result.state.state == "unknown"
 
 

@@ -88,7 +88,10 @@ def test_one_phase_is_caught_against_its_siblings_where_its_model_is_too_coarse(
 def test_a_sudden_rise_says_how_the_peers_were_on_the_day_before():
     fleet = group(0, 12, 3, (WINDING,), warmer(30, 6))
     cooled = fleet | {name: warmer(-7)(fleet[name]) for name in ("T02", "T03")}
-    usual, cool = (fired(each, models(3, (WINDING,)))[0].evidence for each in (fleet, cooled))
+    usual, cool = (
+        next(a.evidence for a in fired(each, models(3, (WINDING,))) if a.kind == "temperature")
+        for each in (fleet, cooled)
+    )
     assert cool["cause"] == "sudden"
     assert cool["peers_excess_c"] - usual["peers_excess_c"] == pytest.approx(-7, abs=0.1)
     assert "no warmer than usual" in cool["peers_in_words"]
