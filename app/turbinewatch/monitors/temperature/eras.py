@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from turbinewatch.changes import find_changes
 from turbinewatch.data import Floats, Mask, Times
 from turbinewatch.monitors.temperature.inputs import columns_of
 from turbinewatch.monitors.temperature.regression import fit_linear
@@ -92,28 +91,22 @@ def _hot_spells(drivers: Floats, residual: Floats) -> Mask:
 
 
 def _find_steps(drivers: Floats, residual: Floats, starts: list[int]) -> tuple[list[int], Floats]:
-    """Add the best of the detector's steps while it is large and significant.
-
-    Each is judged beside the drivers, since the turn of a season looks like a step too. Returns
-    the eras' starts and levels.
-    """
+    """Add the best-fitting step while it is large and significant. Returns starts and levels."""
     count = len(residual)
-    days = np.arange(count)[:, None]
+    index: Times = np.arange(count)
+    steps = (index[:, None] >= index).astype(np.float64)
     most = len(starts) + _MOST_STEPS
     while True:
-        design = np.column_stack([days >= starts, drivers])
+        design = np.column_stack([steps[:, starts], drivers])
         solve = np.linalg.pinv(design, 1e-6)
         fitted = design @ (solve @ residual)
         bound = 3 * robust_std(residual - fitted)
         error = np.clip(residual - fitted, -bound, bound)
         levels = np.cumsum((solve @ (fitted + error))[: len(starts)])
-        if len(starts) == most or count < 4 * _SHORTEST_ERA_DAYS:
+        free = np.abs(index[:, None] - [*starts, count]).min(axis=1) >= _SHORTEST_ERA_DAYS
+        if len(starts) == most or not free.any() or count < 4 * _SHORTEST_ERA_DAYS:
             return starts, levels
-        found = find_changes(error, least=error.std(), evidence=3 * error.std())
-        edges = np.array([*starts, count])
-        if not (found := [day for day in found if abs(day - edges).min() >= _SHORTEST_ERA_DAYS]):
-            return starts, levels
-        unexplained = (days >= found) - design @ (solve @ (days >= found))
+        unexplained = steps[:, free] - design @ (solve @ steps[:, free])
         weight = (unexplained**2).sum(axis=0) + 1e-9
         best = int(np.argmax((error @ unexplained) ** 2 / weight))
         size = (residual - fitted) @ unexplained[:, best] / weight[best]
@@ -123,4 +116,4 @@ def _find_steps(drivers: Floats, residual: Floats, starts: list[int]) -> tuple[l
         chance = after.std() * np.sqrt((1 + correlation) / (1 - correlation) / weight[best])
         if abs(size) < max(_LEAST_STEP_K, _LEAST_T * chance):
             return starts, levels
-        starts = sorted([*starts, found[best]])
+        starts = sorted([*starts, int(index[free][best])])
