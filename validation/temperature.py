@@ -76,8 +76,8 @@ class Documented(NamedTuple):
 # The measured figures of the manual's page, with a little room. These are not the aims.
 DOCUMENTED = {
     **{(split, ALL): Documented(4, 0.25, {}) for split in SET_UPS if split.without},
-    (WITH_LOG, ALL): Documented(4, 0.11, {"steady": 0.87, "greased": 0.87, "phase": 0.77}),
-    (FORWARD, ALL): Documented(4, 0.15, {"steady": 0.9, "greased": 0.92, "phase": 0.68}),
+    (WITH_LOG, ALL): Documented(2, 0.07, {"steady": 0.87, "greased": 0.87, "phase": 0.82}),
+    (FORWARD, ALL): Documented(3, 0.11, {"steady": 0.9, "greased": 0.92, "phase": 0.72}),
     (FORWARD, FIVE): Documented(1, 0.03, {"steady": 0.94, "greased": 0.92}),
     (BACKWARD, FIVE): Documented(0, 0.01, {"steady": 0.81, "greased": 0.9}),
     (HAUTE_BORNE, FIVE): Documented(0, 0.01, {"steady": 0.72, "greased": 0.9}),

@@ -20,8 +20,8 @@ def sent(midnight, since, until):
 def test_the_packaged_models_fit_the_demos_configuration():
     models = load_checked_models(models_folder(), Config(fleet_tables()))
     assert {model.turbine for model in models} == set(TURBINES)
-    trained = {"temperature", "narx", "performance", "tower", "novelty"}
-    assert {model.monitor for model in models} == trained
+    trained = {"temperature", "narx", "performance", "deviation", "tower", "novelty"}
+    assert {model.monitor for model in models} == trained | {"imbalance"}
     assert sum(path.stat().st_size for path in models_folder().glob("*/*.json")) < 1_500_000
 
 
