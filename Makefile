@@ -3,19 +3,28 @@ DATA ?= data
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint requirements.lock --editable
 CONSOLE_TESTS := tests/service/console
+SCENARIO_TESTS := tests/engine/test_contract.py tests/engine/test_blindness.py tests/engine/late \
+	tests/test_pinned.py tests/service/demo
+PYTEST := $(BIN)/pytest --numprocesses 3 --dist loadgroup --no-loadscope-reorder
 
-.PHONY: demo test test-console lint validate benchmark models lock
+.PHONY: demo compiled test test-scenarios test-console lint validate benchmark models lock
 
 demo: .venv/.installed
 	$(BIN)/turbinewatch demo $(ARGS)
 
 # The tests start hundreds of processes, which must not each compile the code and the kernels.
-# A third test process uses the time in which the others wait for servers.
-test: export PYTHONDONTWRITEBYTECODE =
-test: .venv/.installed-dev
+compiled test test-scenarios: export PYTHONDONTWRITEBYTECODE =
+compiled: .venv/.installed-dev
 	$(BIN)/python -m compileall -q app
 	$(BIN)/turbinewatch compile
-	$(BIN)/pytest --numprocesses 3 --dist loadgroup --no-loadscope-reorder --ignore $(CONSOLE_TESTS) $(ARGS)
+
+# A third test process uses the time in which the others wait for servers.
+test: compiled
+	$(PYTEST) $(addprefix --ignore ,$(CONSOLE_TESTS) $(SCENARIO_TESTS)) $(ARGS)
+
+# Apart, because they run every monitor through days of a simulated farm, many times over.
+test-scenarios: compiled
+	$(PYTEST) $(SCENARIO_TESTS) $(ARGS)
 
 # Apart, because they need Chromium, and would take `make test` past five minutes.
 test-console: .venv/.installed-dev
