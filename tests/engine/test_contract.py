@@ -143,7 +143,8 @@ def test_the_first_rule_of_every_watched_subject_gets_scores():
 def test_no_subject_stays_watched_on_its_monitors_word_once_its_scores_stop(monkeypatch):
     monkeypatch.setattr(coverage, "UNSCORED_DAYS", 1)
     monkeypatch.setattr(Output, "score", lambda *_: None)
-    run = start().feed(data()).finish()
+    # Long enough for a day's worth of judged rows, which a pressure has only under load.
+    run = start().feed(scenario.batches(turbines=["T01"])).finish()
     statuses = {status.subject: status for status in run.engine.statuses()}
     alerting = {alert.component for alert in run.engine.firing if alert.kind == "coverage"}
     for subject in expected_subjects(run):
