@@ -25,9 +25,9 @@ END = START + 36 * HOUR
 
 
 def three_peers(day, share):
-    """They are as warm as their models say, and produce what this turbine does."""
-    production = {name: value for name, value in share.items() if name.startswith("performance")}
-    return [dict.fromkeys(share, value) | production for value in (-0.1, 0.0, 0.1)]
+    """They are as warm as their models say, and produce and point as this turbine does."""
+    alike = {n: value for n, value in share.items() if n.startswith(("performance", "north"))}
+    return [dict.fromkeys(share, value) | alike for value in (-0.1, 0.0, 0.1)]
 
 
 def start(with_models=True, late_days=0, journal=None):
