@@ -23,7 +23,6 @@ from turbinewatch.engine.series import (
     SCADA,
     VERSIONS,
     WITHDRAWN,
-    follows_data_time,
     versions_in,
 )
 from turbinewatch.monitors import ledgers
@@ -100,7 +99,7 @@ class HistorySweep:
         self._blocks = sorted(map(Block.parse, fields))
         self._catalog = catalog.decode(stored)
         # Messages age one another only where the turbine has sent nothing else.
-        days = self._days(follows_data_time) or self._days(EVENTS.__eq__)
+        days = self._days(expiry.shows_data) or self._days(EVENTS.__eq__)
         self.kept_from = expiry.first_kept_day(days, head, retention)
 
     def archive(self, storage: Storage, before: int) -> None:

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterable
 
+from turbinewatch.alerting.statistics import PREFIX
 from turbinewatch.data import Batch
-from turbinewatch.engine.series import follows_data_time
+from turbinewatch.engine.series import INDICATOR, follows_data_time
+from turbinewatch.monitors import describe_indicator
 from turbinewatch.store import turbines
 from turbinewatch.store.database import Database
 from turbinewatch.store.history import History
@@ -13,6 +15,20 @@ from turbinewatch.times import DAY
 _WEEK = 7
 # Days that are at most this far apart are one run, so that an outage of two days breaks none.
 _LONGEST_STEP = 3
+
+
+def shows_data(series: str) -> bool:
+    """Whether the turbine sent data on each of its days.
+
+    A figure for a week, and a rule's statistic of it, is stamped at the week's end, data or not.
+
+    >>> shows_data("scada:power"), shows_data("indicator:rule.hot.gearbox")
+    (True, False)
+    """
+    name = series.removeprefix(INDICATOR)
+    if name == series:
+        return follows_data_time(series)
+    return not name.startswith(PREFIX) and describe_indicator(name).indicator.period <= DAY
 
 
 def first_kept_day(stored_days: Iterable[int], head: int, retention: int) -> int:
@@ -49,7 +65,7 @@ def rows_past(database: Database, batches: Iterable[Batch], retention: int) -> i
         # The stored days are read only if the data time leaves the question open.
         if progress and has_rows_before(batch, progress.head - retention):
             history = History(database, batch.turbine)
-            own = filter(follows_data_time, history.names(""))
+            own = filter(shows_data, history.names(""))
             first = first_kept_day(history.days(*own), progress.head, retention) * DAY
             found += sum(int((rows.times < first).sum()) for rows in batch.rows)
             found += sum(message.time < first for message in batch.events)

@@ -43,9 +43,9 @@ def test_the_consoles_routes_are_no_part_of_the_public_schema(service):
 
 def test_the_fleet_is_listed_worst_first(service):
     names = [row["turbine"] for row in service.get("/console/fleet")]
-    assert set(names[:3]) == {"T04", "T07", "T08"}
-    # T02 and T03 have a model of the tower and send no frames, and T01 is wholly watched.
-    assert names.index("T02") < names.index("T03") < names.index(ODD) < names.index("T01")
+    assert set(names[:4]) == {"T03", "T04", "T07", "T08"}
+    # T02 has a model of the tower and sends no frames, and T01 is wholly watched.
+    assert names.index("T02") < names.index(ODD) < names.index("T01")
 
 
 def test_the_fleet_page_agrees_with_the_public_route_and_leaves_out_what_it_does_not_show(service):
