@@ -62,7 +62,12 @@ class Tower(ConfigTable):
     # With "nacelle" the sensors turn with it, and heading 0 is fore-aft.
     mount: Literal["tower", "nacelle"] = "tower"
     sensors: tuple[Sensor, ...] = ()
-    top: Name = Field(default_factory=lambda given: _highest(given.get("sensors", ())))
+    # Not a `Name`, since pydantic 2.11 cannot join that with a default factory.
+    top: str = Field(
+        default_factory=lambda given: _highest(given.get("sensors", ())),
+        min_length=1,
+        max_length=128,
+    )
     fatigue: Fatigue = Fatigue()
     modes: tuple[Band, ...] = ()
     # The trailing window of `langevin.k` and `langevin.stiffness`.
