@@ -55,6 +55,13 @@ def test_a_fault_that_takes_one_phase_to_the_others_level_is_no_swap():
     assert {alert.kind for alert in run.alerts.values()} - {"limit"} == {"temperature"}
 
 
+def test_an_hour_that_looks_swapped_beside_a_lasting_fault_is_no_swap():
+    given = heated(rows(0, 4, WINDOW), 30, SWAP, signal=SECOND)
+    run = watch(heated(given, -30, SWAP + 0.25, end=SWAP + 0.3, signal=THIRD))
+    assert not any("swapped" in alert.summary for alert in run.alerts.values())
+    assert [a.kind for a in run.engine.firing if a.kind != "limit"] == ["temperature"]
+
+
 def test_a_fault_after_a_swap_is_told_of_the_part_that_has_it_however_the_rows_come():
     given = swapped(heated(rows(0, 4), 10, 2.5, signal=FIRST), FIRST, THIRD)
     run = watch(given)

@@ -34,6 +34,8 @@ class _Pair(Struct):
     after: int = 0
     before: int = 0
     last_swapped: int = 0
+    # The judged time for which it has been swapped.
+    held_for: int = 0
 
 
 class Swaps(Struct):
@@ -69,6 +71,9 @@ class Swaps(Struct):
         for_swap = (gaps / 2 - margin - np.maximum(errors, errors.swapaxes(1, 2))) / scale
         nearer_own = (errors - own[:, :, None]) / (2 * scale)
         against_swap = np.minimum(nearer_own, nearer_own.swapaxes(1, 2))
+        # Among many pairs, some look swapped for a few rows by chance. So until a swap has been
+        # told, one sensor that is back with its own model is enough to end it.
+        against_new_swap = np.maximum(nearer_own, nearer_own.swapaxes(1, 2))
         is_suspect, mended = for_swap > 0, read.copy()
         ends, is_judged = (rows.slots + 1) * WINDOW, np.isfinite(own)
 
@@ -90,7 +95,9 @@ class Swaps(Struct):
                         pair.after = min(judged_until(a, row), judged_until(b, row)) or pair.before
                         # An hourly row stands for its hour.
                         pair.after = min(pair.after + span - WINDOW, pair.before)
-                    shown = against_swap if pair.is_swapped else for_swap
+                    pair.held_for = (pair.held_for + span) * pair.is_swapped
+                    against = against_swap if pair.held_for > SWAPPED.window else against_new_swap
+                    shown = against if pair.is_swapped else for_swap
                     self._weigh(pair, float(shown[row, a, b] * steps[row]), end)
                     if pair.last_swapped:
                         self._score(pair, end, span, components, out)
