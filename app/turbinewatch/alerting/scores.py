@@ -55,6 +55,8 @@ class Subject:
     rests_on: tuple[str, ...] = ()
     # If so, they wait only from midnight, as for any peers, and not on the day of a mere doubt.
     is_urgent: bool = False
+    # Its model has not seen a year. The engine sets this.
+    is_provisional: bool = False
 
     @property
     def alert_keys(self) -> set[AlertKey]:

@@ -193,6 +193,8 @@ def _finding(window: RuleWindow, rule: Rule, subject: Subject, score: Score) -> 
     threshold, sign = rule.threshold(score.scatter), rule.shown_sign
     reading = wording.Reading(rule, subject, value, threshold, score.time - decision.since, facts)
     summary, details = wording.describe(reading)
+    if subject.is_provisional:
+        summary, details = f"{summary}; the model is provisional", details | {"provisional": True}
     evidence = {
         "rule": rule.name,
         "subject": subject.name,

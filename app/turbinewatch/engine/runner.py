@@ -60,6 +60,7 @@ class Runner:
         self.out = Output(results, skipped, state.published)
         # Models that this monitor cannot use, with the reason.
         self.refused: dict[str, str] = {}
+        self._provisional = {name for name, model in models.items() if model.provisional}
         self.monitor = self._start(kind, settings, models)
         self._guard("saved state", self._restore_peer_memory)
         state.saved = state.peer_memory = None
@@ -78,13 +79,15 @@ class Runner:
         return None if memory is None else self._guard("saving", lambda: pack(memory))
 
     def subjects(self) -> list[Subject]:
+        own = self._guard("listing its subjects", self.monitor.subjects) or ()
+        return [self._under_its_model(subject) for subject in own]
+
+    def _under_its_model(self, subject: Subject) -> Subject:
         """A subject whose model was refused still counts as watched, so that it raises an alert."""
-        return [
-            replace(subject, version="refused", unready=None, essential=True)
-            if subject.model in self.refused
-            else subject
-            for subject in self._guard("listing its subjects", self.monitor.subjects) or ()
-        ]
+        if subject.model in self.refused:
+            return replace(subject, version="refused", unready=None, essential=True)
+        is_provisional = subject.model in self._provisional
+        return replace(subject, is_provisional=True) if is_provisional else subject
 
     def take_reports(self) -> list[Report]:
         reports, self.out.reports = self.out.reports, []

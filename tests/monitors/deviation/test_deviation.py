@@ -97,7 +97,7 @@ def test_hourly_rows_are_judged_though_half_of_each_day_is_calm(factor, lasts, t
 def test_the_size_is_given_in_the_signals_unit():
     (alert,) = watch(changed(turbine(PRESSURE), [PRESSURE], 0.92)).alerts.values()
     assert (alert.evidence["value"], alert.evidence["unit"]) == (pytest.approx(15, abs=1), "bar")
-    assert alert.summary.endswith("bar is normal, by a provisional model")
+    assert alert.summary.endswith("bar is normal; the model is provisional")
     assert "usual load" not in alert.summary
 
 

@@ -104,7 +104,7 @@ def test_a_model_of_calm_days_leaves_a_gale_unjudged_but_tells_a_large_fault_in_
     assert (healthy.changes, healthy.state.state) == ([], "unknown")
     assert "the load is far above any in its training" in healthy.state.reason
     alert = run(blowing((0, 4), 2000, 55), [model]).first("firing").alert
-    assert "where up to" in alert.summary and "by a provisional model" in alert.summary
+    assert "where up to" in alert.summary and "the model is provisional" in alert.summary
     assert alert.evidence["uncertainty_c"] == pytest.approx(20, abs=1.5)
 
 

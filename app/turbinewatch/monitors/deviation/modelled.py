@@ -42,7 +42,6 @@ class ModelledSignal:
     def __init__(self, model: Model, settings: Settings) -> None:
         self.name, self.signal = model.name, model.name.removeprefix(spec.PREFIX)
         self.model = own = model.read(SignalModel, SignalModel.problem)
-        self._is_provisional = model.provisional
         given = settings.deviation.signals.get(self.signal)
         threshold = given.threshold if given else None
         source = settings.signals.get(self.signal)
@@ -133,7 +132,6 @@ class ModelledSignal:
             "expected": float(f"{measured - change:.4g}"),
             "power_kw": round(power_kw),
             "measured_at": format_time(time),
-            "provisional": self._is_provisional,
         }
 
 

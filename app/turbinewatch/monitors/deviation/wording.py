@@ -55,7 +55,5 @@ def _words(reading: Reading, what: str, check: str = "") -> Words:
         if abs(facts.get("relative_size", 1) - 1) > _NOTICED:
             summary += ", at its usual load"
         summary += f": {measured} on {day}, at {facts['power_kw']} kW, where {expected} is normal"
-    if facts.get("provisional"):
-        summary += ", by a provisional model"
     check = check or _CHECKS.get(unit, "The component, and then its sensor.")
     return summary, {"check": check, "signal": subject.signal, "indicators": [subject.name]}

@@ -92,7 +92,6 @@ class Target:
         self.memory = old
         self._name = model.name
         self._is_borrowed = model.borrowed_from is not None
-        self._is_provisional = model.provisional
         self._per_air = self.parameters.predictor.slope_in(AMBIENT)
 
     @property
@@ -305,7 +304,6 @@ class Target:
             "uncertainty_c": round(reading[_UNCERTAINTY], 1),
             "power_kw": round(reading[_POWER]) if math.isfinite(reading[_POWER]) else None,
             "measured_at": format_time(start),
-            "provisional": self._is_provisional,
         }
 
 

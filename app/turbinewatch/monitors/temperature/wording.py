@@ -30,8 +30,7 @@ def _temperature(reading: Reading, cause: str, sentence: str, **more: Any) -> Wo
         "indicators": [reading.subject.name] if reading.subject.version else [],
         "check": _check(reading),
     }
-    if reading.facts.get("provisional"):
-        sentence += ", by a provisional model"
+    if reading.subject.is_provisional:
         details["check"] = f"{details['check']} {_IF_PROVISIONAL}"
     return f"{reading.subject.label} {sentence}", details | more
 
