@@ -26,7 +26,7 @@ from turbinewatch.times import DAY, WINDOW, format_time, parse_time
 ROOT = Path(__file__).parents[2]
 PACKAGE = ROOT / "app/turbinewatch"
 START = parse_time("2025-01-01T00:00:00Z")
-SAID = "The rotor points 12° further off the wind than usual"
+SAID = "The rotor points 12° further off the wind than usual; the model is provisional"
 
 
 @pytest.fixture

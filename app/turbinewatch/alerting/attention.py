@@ -60,7 +60,8 @@ def _of_finding(finding: Finding, is_new: bool) -> Attention:
     level, why = _level(finding, size, is_new)
     if size is None:
         return {"level": level, "why": why}
-    return {"level": level, "why": f"{why}, at {size:g} times its threshold", "size": size}
+    times = "" if size == 1 else f"{size:g} times "
+    return {"level": level, "why": f"{why}, at {times}its threshold", "size": size}
 
 
 def _level(finding: Finding, size: float | None, is_new: bool) -> tuple[str, str]:

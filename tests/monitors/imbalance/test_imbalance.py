@@ -92,7 +92,7 @@ def test_a_fault_is_told_with_its_cause_until_it_is_repaired(fault, cause):
 
 def test_a_heavy_blade_in_frost_is_told_within_hours_as_perhaps_ice():
     (fired,) = watching().feed(hours(12, 2, side_side=0.02, ambient_temp=-4.0)).changes()
-    assert fired.alert.summary.endswith("at -4 °C it may be ice")
+    assert fired.alert.summary.endswith("at -4 °C it may be ice; the model is provisional")
     assert fired.alert.evidence["times_usual"] == pytest.approx(20, rel=0.2)
 
 

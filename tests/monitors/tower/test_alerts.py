@@ -65,7 +65,9 @@ def test_at_1_hz_the_alert_claims_no_loss_of_stiffness():
     run = tower_run(model(1.0)).feed(days(2, 3, 1.0))
     assert not run.changes()
     (fired,) = run.feed(days(3, 4.5, 1.0, loss=0.05)).changes()
-    assert fired.alert.summary == "The tower's dynamics have changed from its baseline"
+    assert fired.alert.summary == (
+        "The tower's dynamics have changed from its baseline; the model is provisional"
+    )
     assert not len(run.fields("langevin.stiffness"))
 
 

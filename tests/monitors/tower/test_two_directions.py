@@ -80,6 +80,7 @@ def test_a_loss_reads_its_size_and_the_alert_gives_hertz_and_the_peers():
     assert alert.evidence["change_percent"] == pytest.approx(-5, abs=0.7)
     assert alert.summary.endswith(
         "0.315 Hz against 0.323 Hz; its peers were at 0.324 Hz in training"
+        "; the model is provisional"
     )
 
 
