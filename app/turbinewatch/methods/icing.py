@@ -11,7 +11,7 @@ from turbinewatch.times import HOUR, MINUTE
 
 ROTOR, ANEMOMETER = 1, 2
 # Ice forms below the first. The reference is learned above the second, where none lasts.
-_FROST_C, ICE_FREE_C = 0.0, 3.0
+FROST_C, ICE_FREE_C = 0.0, 3.0
 _EVIDENCE = 30 * MINUTE
 # Of rated power. In lighter wind a row shows nothing either way.
 _LIGHT_WIND = 0.1
@@ -94,7 +94,7 @@ class IceEvents:
         for span, side, held, telling, air, kw, expected in zip(
             *(column.tolist() for column in columns), strict=True
         ):
-            if telling and not held and not self.present and air >= _FROST_C:
+            if telling and not held and not self.present and air >= FROST_C:
                 sign = (side == ROTOR) - (side == ANEMOMETER)
                 self.under_when_mild += (sign - self.under_when_mild) * span / _MEMORY
             if air > ICE_FREE_C or not (self.present or self._may_begin(side, air)):
@@ -111,7 +111,7 @@ class IceEvents:
         return np.array(found, np.int8)
 
     def _may_begin(self, side: int, air_c: float) -> bool:
-        return air_c < _FROST_C and self.under_when_mild * (1 if side == ROTOR else -1) < 0.5
+        return air_c < FROST_C and self.under_when_mild * (1 if side == ROTOR else -1) < 0.5
 
     def _note(self, side: int, span: int, kw: float = 0.0, expected_kw: float = 0.0) -> None:
         self.suspected_for = span + self.suspected_for * (side == self.suspected)

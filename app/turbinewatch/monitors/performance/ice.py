@@ -47,6 +47,9 @@ class IceWatch:
         power = np.where(operation.curtailed | operation.wild, np.nan, rows.column("power"))
         band = parameters.ice_free or icing.IceFreeBand.around(parameters.curve)
         iced = self.events.follow(rows.times, operation.wind, power, air_c, band)
+        # A day of frost always has a figure, so that one from late data replaces any earlier one.
+        if (air_c < icing.FROST_C).any():
+            self.lost_today_kwh = self.lost_today_kwh or 0.0
         if self.spell or (iced == icing.ROTOR).any():
             lost_kw = operation.expected - np.maximum(power, 0)
             tells = operation.expected >= LIGHT_WIND * parameters.curve.rated
@@ -68,7 +71,7 @@ class IceWatch:
             out.indicator(ICE_SUBJECT, day * DAY, self.lost_today_kwh / 1000)
         if self.has_scored and not self.spell:
             # One score for a day with no ice, by which an alert can recover.
-            span = DAY if self.lost_today_kwh is None else HOUR
+            span = HOUR if self.lost_today_kwh else DAY
             out.score(Score((day + 1) * DAY, span, ICE_SUBJECT, ICE.measure, 0.0))
         self.lost_today_kwh = None
 

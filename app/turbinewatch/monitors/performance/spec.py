@@ -87,8 +87,8 @@ _RATIO = Indicator(r"performance\.ratio",
     "Each day against the turbine's own power curve, without stops, light wind and set-points.",
     period=DAY, is_scattered=True)
 _ICE_LOSS = Indicator(r"performance\.ice",
-    Metric("ice_loss", "joules", "Energy lost on the last day with ice", to_base_unit=3.6e9),
-    "Energy lost to ice", "MWh", "On each day with ice. Small figures come by chance in frost.",
+    Metric("ice_loss", "joules", "Energy lost on the last day of frost or ice", to_base_unit=3.6e9),
+    "Energy lost to ice", "MWh", "On each day of frost or ice. Small figures come by chance.",
     period=DAY, is_scattered=True)
 # fmt: on
 PERFORMANCE = Spec(
