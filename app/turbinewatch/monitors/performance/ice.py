@@ -41,9 +41,11 @@ class IceWatch:
     lost_today_kwh: float | None = None
     has_scored: bool = False
 
-    def follow(self, rows: Rows, parameters: CurveModel, out: Output) -> NDArray[np.int8]:
+    def follow(
+        self, rows: Rows, operation: RowStates, parameters: CurveModel, out: Output
+    ) -> NDArray[np.int8]:
         spans = np.minimum(np.diff(rows.times, prepend=self.events.last_time), HOUR)
-        operation, air_c = RowStates.of(rows, parameters), rows.column("ambient_temp")
+        air_c = rows.column("ambient_temp")
         power = np.where(operation.curtailed | operation.wild, np.nan, rows.column("power"))
         band = parameters.ice_free or icing.IceFreeBand.around(parameters.curve)
         iced = self.events.follow(rows.times, operation.wind, power, air_c, band)

@@ -80,9 +80,9 @@ class PerformanceMonitor(Monitor):
         setpoint = hold_setpoint(own.columns["power_setpoint"], own.columns["power"], held, rated)
         own.columns["power_setpoint"] = setpoint
         state.setpoint_kw = None if math.isnan(setpoint[-1]) else float(setpoint[-1])
-        iced = state.ice.follow(own, self._parameters, out)
-        state.today = Rows.concatenate([state.today, without_ice(own, iced)])
         operation = RowStates.of(own, self._parameters)
+        iced = state.ice.follow(own, operation, self._parameters, out)
+        state.today = Rows.concatenate([state.today, without_ice(own, iced)])
         obstacles = [
             (_NO_POWER, np.isnan(rows.column("power"))),
             (STOPPED, operation.stopped),
